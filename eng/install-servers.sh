@@ -1,0 +1,51 @@
+#!/usr/bin/env bash
+# Unpacks the Debian packages of the test servers that this machine lacks into .servers/.
+# Nothing is installed system-wide: no root is needed and no service is created.
+set -euo pipefail
+home="$(cd "$(dirname "$0")/.." && pwd)/.servers"
+
+# program:package
+wanted=(pebble:pebble pebble-challtestsrv:pebble caddy:caddy lego:lego certbot:certbot tinyproxy:tinyproxy-bin
+  nginx:nginx openssl:openssl)
+
+programs=() packages=()
+for entry in "${wanted[@]}"; do
+  program="${entry%%:*}"
+  if [ ! -x "$home/bin/$program" ] && ! command -v "$program" >/dev/null; then
+    programs+=("$program")
+    packages+=("${entry#*:}")
+  fi
+done
+[ ${#programs[@]} -gt 0 ] || exit 0
+
+if ! command -v apt-get >/dev/null; then
+  echo "Cannot fetch ${programs[*]}: this machine has no apt-get. Put them on PATH to run their tests." >&2
+  exit 1
+fi
+
+echo "Fetching ${programs[*]} into .servers/"
+mkdir -p "$home"/{bin,root,apt/lists/partial,apt/cache/archives/partial}
+apt=(apt-get -qq -o "Dir::State::Lists=$home/apt/lists" -o "Dir::Cache=$home/apt/cache" -o Debug::NoLocking=1
+  -o "APT::Sandbox::User=$(id -un)" -o Acquire::Retries=3)
+"${apt[@]}" update
+"${apt[@]}" install --yes --reinstall --download-only --no-install-recommends "${packages[@]}" >/dev/null
+for deb in "$home"/apt/cache/archives/*.deb; do
+  dpkg-deb --extract "$deb" "$home/root"
+done
+rm -rf "$home/apt"
+
+for program in "${programs[@]}"; do
+  path="$(cd "$home/root" && find usr/bin usr/sbin -name "$program" 2>/dev/null | head -n 1 || true)"
+  if [ -z "$path" ]; then
+    echo "The packages hold no program named $program." >&2
+    exit 1
+  fi
+  # exec keeps the process id, by which the tests stop the server.
+  cat >"$home/bin/$program" <<SCRIPT
+#!/bin/sh
+root="\$(dirname "\$0")/../root"
+export LD_LIBRARY_PATH="\$root/usr/lib/$(uname -m)-linux-gnu" PYTHONPATH="\$root/usr/lib/python3/dist-packages"
+exec "\$root/$path" "\$@"
+SCRIPT
+  chmod +x "$home/bin/$program"
+done

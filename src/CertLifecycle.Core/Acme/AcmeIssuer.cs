@@ -1,0 +1,106 @@
+using System.Buffers.Text;
+using System.Globalization;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using CertLifecycle.Certificates;
+using CertLifecycle.Hosting;
+using CertLifecycle.Validation;
+using Microsoft.Extensions.Logging;
+
+namespace CertLifecycle.Acme;
+
+/// <summary>The <c>acme</c> issuer (RFC 8555).</summary>
+internal sealed class AcmeIssuer(
+    StepSettings stepSettings, EngineEnvironment environment, AcmeConnections connections, AcmeAccounts accounts, WarmUp warmUp, TimeProvider time, ILogger<AcmeIssuer> logger)
+    : ICertificateIssuer
+{
+    public const string Type = "acme";
+
+    public AcmeSettings Settings { get; } = new(stepSettings, environment.Options.Acme);
+
+    public string Identity => $"acme {Settings.Directory.AbsoluteUri} profile={Settings.Profile} chain={Settings.PreferredChain}";
+
+    /// <summary>A certificate's id for renewal information (RFC 9773 section 4.1), or null if it cannot have one.</summary>
+    public static string? GetRenewalId(IssuedCertificate certificate) => certificate.AuthorityKeyIdentifier is { } authority
+        ? $"{Base64Url.EncodeToString(authority)}.{Base64Url.EncodeToString(Convert.FromHexString(certificate.SerialNumber))}" : null;
+
+    public async Task<IssueResult> IssueAsync(IssueContext context, CancellationToken cancellationToken)
+    {
+        var ticket = new OrderTicket(context);
+        try
+        {
+            return await WithAccountAsync(session => new OrderFlow(session, context, ticket, warmUp, time, logger).RunAsync(cancellationToken), cancellationToken);
+        }
+        catch (CertLifecycleException exception) when (exception.Error.Kind is ErrorKind.Rejected or ErrorKind.Validation)
+        {
+            return IssueResult.Failed(exception.Error);
+        }
+    }
+
+    public async Task RevokeAsync(IssuedCertificate certificate, RevokeOptions options, CancellationToken cancellationToken)
+    {
+        var connection = await connections.GetAsync(Settings, cancellationToken);
+        var url = (await connection.GetDirectoryAsync(cancellationToken)).RevokeCert
+            ?? throw new CertLifecycleException(ErrorKind.Rejected, $"The CA at {Settings.Directory} offers no revocation over ACME.");
+        var payload = new JsonObject { ["certificate"] = Base64Url.EncodeToString(certificate.FullChain[0].Span), ["reason"] = (int)options.Reason };
+        try
+        {
+            if (options.SignWithCertificateKey)
+            {
+                using var signer = new AcmeSigner(PrivateKeys.ImportPkcs8(certificate.Pkcs8Key));
+                await connection.PostAsync(url, payload, signer, "the revocation", cancellationToken);
+            }
+            else
+            {
+                await WithAccountAsync(session => session.PostAsync(url, payload, "the revocation", cancellationToken), cancellationToken);
+            }
+        }
+        catch (CertLifecycleException exception) when (exception.Is("alreadyRevoked"))
+        {
+            // That is what was wanted.
+        }
+        catch (CertLifecycleException exception) when (exception.Is("unauthorized") && !options.SignWithCertificateKey)
+        {
+            throw new CertLifecycleException(exception.Error with { Message = $"{exception.Message} If another account ordered it, set SignWithCertificateKey." });
+        }
+    }
+
+    public async Task<RenewalAdvice?> GetRenewalAdviceAsync(IssuedCertificate certificate, CancellationToken cancellationToken)
+    {
+        var connection = await connections.GetAsync(Settings, cancellationToken);
+        if ((await connection.GetDirectoryAsync(cancellationToken)).RenewalInfo is not { } url || GetRenewalId(certificate) is not { } id)
+            return null;
+
+        var reply = await connection.GetAsync(new Uri($"{url.OriginalString.TrimEnd('/')}/{id}"), "the request for renewal information", cancellationToken);
+        var window = reply.Json.Member("suggestedWindow", JsonValueKind.Object);
+        return new RenewalAdvice(Time("start"), Time("end"))
+        {
+            AskAgainAfter = reply.RetryAfter,
+            ExplanationUrl = reply.Json.String("explanationURL") is { } page ? Text.Excerpt(page, 2000) : null,
+        };
+
+        DateTimeOffset Time(string name) => DateTimeOffset.TryParse(window?.String(name), CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out var value)
+            ? value : throw new CertLifecycleException(ErrorKind.Rejected, $"The CA's renewal information has no readable '{name}'.");
+    }
+
+    // Tries once more if the CA has forgotten the account, or its key was rolled over meanwhile.
+    private async Task<T> WithAccountAsync<T>(Func<AcmeSession, Task<T>> work, CancellationToken cancellationToken)
+    {
+        using var session = await accounts.OpenAsync(Settings, forgottenUrl: null, cancellationToken);
+        try
+        {
+            return await work(session);
+        }
+        catch (CertLifecycleException exception) when (exception.Error.Kind is ErrorKind.Rejected or ErrorKind.Validation)
+        {
+            var forgotten = exception.Is("accountDoesNotExist") ? session.Signer.AccountUrl : null;
+            if (forgotten is not null)
+                logger.AccountForgotten(forgotten);
+
+            using var second = await accounts.OpenAsync(Settings, forgotten, cancellationToken);
+            if (forgotten is null && second.Signer.Thumbprint == session.Signer.Thumbprint)
+                throw;
+            return await work(second);
+        }
+    }
+}

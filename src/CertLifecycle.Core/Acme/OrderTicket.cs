@@ -1,0 +1,30 @@
+using System.Globalization;
+
+namespace CertLifecycle.Acme;
+
+/// <summary>The order that a run is working on, stored so that a later run can continue it.</summary>
+internal sealed class OrderTicket
+{
+    private readonly IssueContext _context;
+
+    public OrderTicket(IssueContext context)
+    {
+        _context = context;
+        if (context.Ticket?.Split(' ', 2) is [var time, var url]
+            && DateTimeOffset.TryParse(time, CultureInfo.InvariantCulture, out var at) && Uri.TryCreate(url, UriKind.Absolute, out var order))
+        {
+            (PlacedAt, Url) = (at, order);
+        }
+    }
+
+    public Uri? Url { get; private set; }
+
+    public DateTimeOffset PlacedAt { get; private set; }
+
+    /// <summary>Stores the order along with the key, and returns the signing request.</summary>
+    public Task<ReadOnlyMemory<byte>> CommitAsync(Uri url, DateTimeOffset placedAt, CancellationToken cancellationToken)
+    {
+        (PlacedAt, Url) = (placedAt, url);
+        return _context.CommitAsync($"{placedAt:O} {url.OriginalString}", cancellationToken);
+    }
+}

@@ -1,0 +1,48 @@
+using System.Net;
+
+namespace CertLifecycle.Acme;
+
+/// <summary>Turns the proxy setting into a handler's proxy.</summary>
+internal static class Proxies
+{
+    public const string Advice = "must be 'none', or an http, https or socks5 URL such as http://proxy.example.com:3128.";
+
+    public static bool IsValid(string setting) => IsNone(setting) || Parse(setting) is not null;
+
+    public static void Apply(string? setting, SocketsHttpHandler handler)
+    {
+        if (setting is null)
+        {
+            handler.Proxy = new SystemProxy(HttpClient.DefaultProxy);
+        }
+        else if (IsNone(setting))
+        {
+            handler.UseProxy = false;
+        }
+        else
+        {
+            var url = Parse(setting) ?? throw new CertLifecycleException(ErrorKind.Configuration, $"The ACME proxy {Advice}");
+
+            // The framework quotes the proxy's address in its errors, so the credentials travel apart from it.
+            var proxy = new WebProxy(new Uri($"{url.Scheme}://{url.Authority}"));
+            if (url.UserInfo.Split(':', 2) is [{ Length: > 0 } user, .. var password])
+                proxy.Credentials = new NetworkCredential(Uri.UnescapeDataString(user), Uri.UnescapeDataString(password.FirstOrDefault() ?? ""));
+            handler.Proxy = proxy;
+        }
+    }
+
+    private static bool IsNone(string setting) => setting.Trim().Equals("none", StringComparison.OrdinalIgnoreCase);
+
+    private static Uri? Parse(string setting) =>
+        Uri.TryCreate(setting.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https" or "socks5" && url.Host.Length > 0 ? url : null;
+
+    private sealed class SystemProxy(IWebProxy system) : IWebProxy
+    {
+        public ICredentials? Credentials { get; set; } = system.Credentials;
+
+        public Uri? GetProxy(Uri destination) =>
+            system.GetProxy(destination) is { } url ? new Uri($"{url.Scheme}://{url.Authority}") : null;
+
+        public bool IsBypassed(Uri host) => host.IsLoopback || system.IsBypassed(host);
+    }
+}

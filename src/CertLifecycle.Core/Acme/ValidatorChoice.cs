@@ -1,0 +1,37 @@
+namespace CertLifecycle.Acme;
+
+/// <summary>Chooses the challenge for each name, and remembers through one run's orders which have failed.</summary>
+internal sealed class ValidatorChoice(IReadOnlyList<IChallengeValidator> validators)
+{
+    private static readonly string[] Preference = [Challenge.TlsAlpn01, Challenge.Http01, Challenge.Dns01];
+
+    private readonly HashSet<(Identifier Name, string Type)> _failed = [];
+    private readonly List<CaProblem> _problems = [];
+
+    /// <summary>The challenges still worth trying, best first. One that an earlier run has set going is the only choice.</summary>
+    public List<OfferedChallenge> GetCandidates(AcmeAuthorization authorization) =>
+    [
+        .. authorization.Challenges
+            .Where(challenge => challenge.Token.Length > 0 && !_failed.Contains((authorization.Name, challenge.Type)) && GetValidators(authorization.Name, challenge.Type).Any())
+            .OrderBy(challenge => challenge.State != "processing")
+            .ThenBy(challenge => (uint)Array.IndexOf(Preference, challenge.Type)),
+    ];
+
+    public IEnumerable<IChallengeValidator> GetValidators(Identifier name, string type) =>
+        validators.Where(validator => validator.ChallengeType == type && validator.CanValidate(name));
+
+    public void MarkFailed(Identifier name, string type) => _failed.Add((name, type));
+
+    public void Report(CaProblem problem) => _problems.Add(problem);
+
+    public RenewalError Describe() => AcmeProblems.ToError("The CA could not validate every name", [.. _problems], kind: ErrorKind.Validation);
+
+    public CertLifecycleException NoneFor(AcmeAuthorization authorization)
+    {
+        var offered = authorization.Challenges.Where(challenge => challenge.Token.Length > 0).Select(challenge => challenge.Type).ToList();
+        var have = validators.Count == 0 ? "the renewal has no validator" : $"the renewal's validators ({string.Join(", ", validators.Select(validator => validator.ChallengeType).Distinct())}) cannot answer that";
+        return new CertLifecycleException(ErrorKind.Configuration,
+            $"For {authorization.Name} the CA offers {(offered.Count == 0 ? "no usable challenge" : Text.Excerpt(string.Join(", ", offered)))}, and {have}. "
+            + "Add a validator of such a type, for example with ValidateWithHttp.");
+    }
+}

@@ -1,0 +1,100 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Text.Json.Nodes;
+using CertLifecycle.Acme;
+using CertLifecycle.Definitions;
+
+namespace CertLifecycle;
+
+/// <summary>Writes a <see cref="RenewalDefinition"/> in C#. Packages add their steps as extension methods.</summary>
+public sealed class CertificateBuilder
+{
+    private readonly List<string> _names = [];
+    private string? _commonName;
+    private RenewalDefinition _definition;
+
+    /// <summary>Starts a definition. With no id, the engine chooses one at creation.</summary>
+    public CertificateBuilder(string? id = null) => _definition = new RenewalDefinition { Id = id };
+
+    /// <summary>The step types that the calls used. <c>AddCertificate</c> registers them.</summary>
+    internal List<StepType> UsedTypes { get; } = [];
+
+    /// <summary>Adds DNS names, wildcards or IP addresses. Internationalized names may be given in Unicode.</summary>
+    public CertificateBuilder ForNames(params IEnumerable<string> names)
+    {
+        ArgumentNullException.ThrowIfNull(names);
+        _names.AddRange(names);
+        return UseFixedNames();
+    }
+
+    /// <summary>Chooses the subject's common name, and adds it to the names. The default is the first DNS name that fits.</summary>
+    public CertificateBuilder WithCommonName(string name)
+    {
+        ArgumentNullException.ThrowIfNull(name);
+        _commonName = name;
+        return UseFixedNames();
+    }
+
+    /// <summary>Sets the label by which people find the renewal.</summary>
+    public CertificateBuilder WithFriendlyName(string friendlyName) => Change(_definition with { FriendlyName = friendlyName });
+
+    /// <summary>Chooses the kind of key. The default is P-256.</summary>
+    public CertificateBuilder WithKey(KeyType keyType) => Change(_definition with { KeyType = keyType });
+
+    /// <summary>Sets when this renewal's certificates are due.</summary>
+    public CertificateBuilder WithSchedule(Action<RenewalSchedule> configure)
+    {
+        ArgumentNullException.ThrowIfNull(configure);
+        var schedule = (_definition.Schedule ?? new()) with { };
+        configure(schedule);
+        return Change(_definition with { Schedule = schedule });
+    }
+
+    /// <summary>Uses another CA, account, profile or chain than <see cref="CertLifecycleOptions.Acme"/>, which fills in the rest.</summary>
+    public CertificateBuilder UseAcme(Action<AcmeOptions> configure) => UseIssuer<AcmeIssuer>(AcmeSettings.ToStep(configure));
+
+    /// <summary>Takes the names from a source, and registers its class under the step's type.</summary>
+    public CertificateBuilder UseSource<[DynamicallyAccessedMembers(StepType.Members)] TSource>(Step step)
+        where TSource : class, INameSource =>
+        Change(_definition with { Source = Register<TSource>(step) });
+
+    /// <summary>Uses an issuer, and registers its class under the step's type.</summary>
+    public CertificateBuilder UseIssuer<[DynamicallyAccessedMembers(StepType.Members)] TIssuer>(Step step)
+        where TIssuer : class, ICertificateIssuer =>
+        Change(_definition with { Issuer = Register<TIssuer>(step) });
+
+    /// <summary>Adds a validator, and registers its class under the step's type.</summary>
+    public CertificateBuilder AddValidator<[DynamicallyAccessedMembers(StepType.Members)] TValidator>(Step step)
+        where TValidator : class, IChallengeValidator =>
+        Change(_definition with { Validators = [.. _definition.Validators, Register<TValidator>(step)] });
+
+    /// <summary>Adds a sink, and registers its class under the step's type.</summary>
+    public CertificateBuilder AddSink<[DynamicallyAccessedMembers(StepType.Members)] TSink>(Step step)
+        where TSink : class, ICertificateSink =>
+        Change(_definition with { Sinks = [.. _definition.Sinks, Register<TSink>(step)] });
+
+    /// <summary>Adds a hook, and registers its class under the step's type.</summary>
+    public CertificateBuilder AddHook<[DynamicallyAccessedMembers(StepType.Members)] THook>(Step step)
+        where THook : class, IDeployHook =>
+        Change(_definition with { Hooks = [.. _definition.Hooks, Register<THook>(step)] });
+
+    /// <summary>Returns the definition. It is checked when it is given to the engine.</summary>
+    public RenewalDefinition Build() => _definition;
+
+    private CertificateBuilder UseFixedNames() =>
+        UseSource<FixedNames>(new Step(FixedNames.Type)
+            .With("names", new JsonArray([.. _names.Select(name => (JsonNode?)name)]))
+            .With("commonName", _commonName));
+
+    private Step Register<[DynamicallyAccessedMembers(StepType.Members)] TStep>(Step step)
+    {
+        ArgumentNullException.ThrowIfNull(step);
+        UsedTypes.Add(new StepType(step.Type, typeof(TStep)));
+        return step;
+    }
+
+    private CertificateBuilder Change(RenewalDefinition definition)
+    {
+        _definition = definition;
+        return this;
+    }
+}

@@ -1,0 +1,82 @@
+using CertLifecycle.Acme;
+using CertLifecycle.Hosting;
+using CertLifecycle.Secrets;
+
+namespace CertLifecycle.Definitions;
+
+/// <summary>Checks a definition and creates its steps.</summary>
+internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment environment, SecretCipher cipher)
+{
+    private const int MaxSteps = 100;
+    private const int MaxFriendlyNameLength = 256;
+
+    private static readonly Step DefaultIssuer = new(AcmeIssuer.Type);
+
+    public SettingsScope NewScope() => new(environment.BaseDirectory, cipher);
+
+    /// <summary>Throws with every mistake that the definition has, and any that the scope already holds.</summary>
+    public BoundRenewal Bind(RenewalDefinition definition, SettingsScope scope)
+    {
+        var bound = TryBind(definition, scope);
+        scope.ThrowIfProblems($"The renewal '{Text.Excerpt(definition.Id ?? "", 60)}' is not valid");
+        return bound!;
+    }
+
+    /// <summary>Returns null if the scope then holds mistakes.</summary>
+    public BoundRenewal? TryBind(RenewalDefinition definition, SettingsScope scope) => TryBind(definition, scope, steps, environment.Options.Schedule);
+
+    /// <summary>The same with no need of a store, for the check at start.</summary>
+    public static BoundRenewal? TryBind(RenewalDefinition definition, SettingsScope scope, StepFactory steps, RenewalSchedule defaults)
+    {
+        CheckOwnSettings(definition, scope);
+        var source = definition.Source is null ? null : steps.Create<INameSource>(definition.Source, "source", scope);
+        var issuer = steps.Create<ICertificateIssuer>(definition.Issuer ?? DefaultIssuer, "issuer", scope);
+        var validators = CreateAll<IChallengeValidator>(steps, definition.Validators, "validators", scope);
+        var sinks = CreateAll<ICertificateSink>(steps, definition.Sinks, "sinks", scope);
+        var hooks = CreateAll<IDeployHook>(steps, definition.Hooks, "hooks", scope);
+        if (source?.Instance is FixedNames names && validators.Count > 0)
+        {
+            scope.Problems.AddRange(names.Names.Where(name => !validators.Exists(validator => validator.Instance.CanValidate(name))).Select(name =>
+                $"validators cannot prove control of {name}. {(name.IsWildcard ? "A wildcard needs a dns-01 validator; add one, or list the host names." : "Add one that can.")}"));
+        }
+
+        if (scope.Problems.Count > 0 || source is null || issuer is null || definition.Id is null)
+            return null;
+
+        var schedule = definition.Schedule?.Over(defaults) ?? defaults;
+        return new BoundRenewal(definition.Id, definition, schedule, source, issuer, validators, sinks, hooks);
+    }
+
+    /// <summary>Creates one step on its own, such as the issuer that is stored with a certificate.</summary>
+    public BoundStep<T> BindStep<T>(Step step, string path)
+        where T : class
+    {
+        var scope = NewScope();
+        var bound = steps.Create<T>(step, path, scope);
+        scope.ThrowIfProblems("The settings are not valid");
+        return bound!;
+    }
+
+    private static void CheckOwnSettings(RenewalDefinition definition, SettingsScope scope)
+    {
+        if (RenewalIds.Check(definition.Id ?? "") is { } problem)
+            scope.Problems.Add(problem);
+        if (definition.FriendlyName is { } name && (string.IsNullOrWhiteSpace(name) || name.Length > MaxFriendlyNameLength || name.Any(char.IsControl)))
+            scope.Problems.Add($"friendlyName must have 1 to {MaxFriendlyNameLength} characters on one line.");
+        if (definition.Source is null)
+            scope.Problems.Add("""source is missing, so there are no names. Call ForNames(...), or write "source": { "type": "names", "names": [...] }.""");
+        if (definition.KeyType is { } keyType && !Enum.IsDefined(keyType))
+            scope.Problems.Add($"keyType must be one of {string.Join(", ", Enum.GetNames<KeyType>())}.");
+        if (definition.Schedule is { } schedule)
+            DefinitionJson.Check(schedule, "schedule", scope);
+    }
+
+    private static List<BoundStep<T>> CreateAll<T>(StepFactory steps, IReadOnlyList<Step> list, string path, SettingsScope scope)
+        where T : class
+    {
+        if (list.Count <= MaxSteps)
+            return [.. list.Select((step, index) => steps.Create<T>(step, $"{path}[{index}]", scope)).OfType<BoundStep<T>>()];
+        scope.Problems.Add($"{path} has {list.Count} steps, and the limit is {MaxSteps}.");
+        return [];
+    }
+}

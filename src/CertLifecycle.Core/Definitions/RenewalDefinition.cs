@@ -1,0 +1,38 @@
+namespace CertLifecycle;
+
+/// <summary>
+/// What is wanted of one renewal: a sequence of certificates made with the same settings. Make one with
+/// <see cref="CertificateBuilder"/>, and change one with a <c>with</c> expression.
+/// </summary>
+public sealed record RenewalDefinition
+{
+    /// <summary>
+    /// Up to 128 ASCII letters, digits, dots, hyphens and underscores, unique in the store in any letter case.
+    /// It is null only before creation, to let the engine choose.
+    /// </summary>
+    public string? Id { get; init; }
+
+    /// <summary>A label of up to 256 characters. The default is the id.</summary>
+    public string? FriendlyName { get; init; }
+
+    /// <summary>Where the names come from: an <see cref="INameSource"/>.</summary>
+    public Step? Source { get; init; }
+
+    /// <summary>The kind of key. The default is P-256.</summary>
+    public KeyType? KeyType { get; init; }
+
+    /// <summary>Who issues: an <see cref="ICertificateIssuer"/>. The default is the CA in <see cref="CertLifecycleOptions.Acme"/>.</summary>
+    public Step? Issuer { get; init; }
+
+    /// <summary>How control of the names is shown: each an <see cref="IChallengeValidator"/>.</summary>
+    public IReadOnlyList<Step> Validators { get; init; } = [];
+
+    /// <summary>Where certificates are written, in order: each an <see cref="ICertificateSink"/>.</summary>
+    public IReadOnlyList<Step> Sinks { get; init; } = [];
+
+    /// <summary>What runs after the sinks, in order: each an <see cref="IDeployHook"/>.</summary>
+    public IReadOnlyList<Step> Hooks { get; init; } = [];
+
+    /// <summary>When certificates are due. What is not set here comes from <see cref="CertLifecycleOptions.Schedule"/>.</summary>
+    public RenewalSchedule? Schedule { get; init; }
+}

@@ -1,0 +1,21 @@
+using CertLifecycle.Secrets;
+
+namespace CertLifecycle.Definitions;
+
+/// <summary>What the readers of one document share: where they resolve paths and secrets, and what they found wrong.</summary>
+internal sealed class SettingsScope(string baseDirectory, SecretCipher? cipher)
+{
+    public string BaseDirectory => baseDirectory;
+
+    public SecretCipher? Cipher => cipher;
+
+    public List<string> Problems { get; } = [];
+
+    public List<string> Warnings { get; } = [];
+
+    public void ThrowIfProblems(string heading)
+    {
+        if (Problems.Count > 0)
+            throw new CertLifecycleException(ErrorKind.Configuration, Failures.List(heading, [.. Problems.Distinct()]));
+    }
+}

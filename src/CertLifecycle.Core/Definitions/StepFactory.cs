@@ -1,0 +1,57 @@
+using Microsoft.Extensions.DependencyInjection;
+
+namespace CertLifecycle.Definitions;
+
+/// <summary>Turns a step's data into an instance of its registered class.</summary>
+internal sealed class StepFactory(IEnumerable<StepType> types, IServiceProvider services)
+{
+    // The last registration of a name wins, so a host can replace a built-in type.
+    private readonly ILookup<string, StepType> _types = types.Reverse().ToLookup(type => type.Name, StringComparer.OrdinalIgnoreCase);
+
+    /// <summary>Returns null after recording in the scope why the step cannot be made.</summary>
+    public BoundStep<T>? Create<T>(Step step, string path, SettingsScope scope)
+        where T : class
+    {
+        if (_types[step.Type].FirstOrDefault(type => type.Implementation.IsAssignableTo(typeof(T))) is not { } type)
+        {
+            scope.Problems.Add($"{path} has the type '{Text.Excerpt(step.Type, 60)}', which is not registered as {typeof(T).Name}. {Advice<T>(step.Type)}");
+            return null;
+        }
+
+        var settings = new StepSettings(step.Json, path, scope);
+        settings.Find("type");
+        try
+        {
+            var instance = (T)ActivatorUtilities.CreateInstance(new WithSettings(services, settings), type.Implementation);
+            var deliveryScope = instance is IDelivery delivery ? settings.GetEnum<DeliveryScope>("scope") ?? delivery.DefaultScope : default;
+            settings.WarnOfUnread();
+            return new BoundStep<T>(instance, step, path, settings, deliveryScope);
+        }
+        catch (Exception exception)
+        {
+            scope.Problems.Add($"{path} ({step.Type}) could not be created: {exception.Describe()}");
+            return null;
+        }
+    }
+
+    private string Advice<T>(string name)
+    {
+        if (typeof(T) == typeof(ICertificateSink) && name.Equals("pem", StringComparison.OrdinalIgnoreCase))
+            return "Reference the package CertLifecycle.Stores and call AddFileSinks().";
+        if (typeof(T) == typeof(IDeployHook) && name.Equals("shell", StringComparison.OrdinalIgnoreCase))
+            return "Reference the package CertLifecycle.Hooks and call AddHooks().";
+
+        var known = _types.Where(group => group.Any(type => type.Implementation.IsAssignableTo(typeof(T)))).Select(group => group.Key).Order().ToList();
+        return $"Correct the name{(known.Count > 0 ? $" (registered: {string.Join(", ", known)})" : "")}, "
+            + "or reference the package that has it and call AddStepType<TStep>(name).";
+    }
+
+    private sealed class WithSettings(IServiceProvider services, StepSettings settings) : IServiceProvider
+    {
+        public object? GetService(Type serviceType) =>
+            serviceType == typeof(StepSettings) ? settings
+            // The container's own answer to "is this a service?" would rule out the constructor that takes the settings.
+            : serviceType == typeof(IServiceProviderIsService) ? null
+            : services.GetService(serviceType);
+    }
+}

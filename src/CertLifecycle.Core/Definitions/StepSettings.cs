@@ -1,0 +1,212 @@
+using System.Globalization;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using CertLifecycle.Definitions;
+
+namespace CertLifecycle;
+
+/// <summary>
+/// Reads a step's settings in its constructor, and only there. Names match in any letter case, and numbers and
+/// booleans may be written as text, so C#, <c>IConfiguration</c> and JSON give the same result. A getter never throws:
+/// it records the mistake and returns nothing, all mistakes are reported together, and that step is not run.
+/// </summary>
+public sealed class StepSettings
+{
+    private const int MaxTextLength = 64 * 1024;
+
+    private readonly Dictionary<string, JsonElement> _values = new(StringComparer.OrdinalIgnoreCase);
+    private readonly HashSet<string> _read = new(StringComparer.OrdinalIgnoreCase);
+    private readonly string _path;
+    private readonly SettingsScope _scope;
+
+    internal StepSettings(JsonElement json, string path, SettingsScope scope)
+    {
+        _path = path;
+        _scope = scope;
+        foreach (var member in json.EnumerateObject())
+        {
+            if (!_values.TryAdd(member.Name, member.Value))
+                ReportProblem(member.Name, "is given twice. Remove one.");
+        }
+    }
+
+    /// <summary>What the stored step says in place of what was given: defaults, and paths made absolute.</summary>
+    internal Dictionary<string, JsonNode> Resolved { get; } = [];
+
+    internal Dictionary<string, Secret> Secrets { get; } = [];
+
+    /// <summary>Whether the setting is present, and neither null nor empty.</summary>
+    public bool Contains(string name) => Find(name) is not null;
+
+    /// <summary>Reads text of at most 65,536 characters. Empty text counts as absent.</summary>
+    public string? GetString(string name) => Find(name) is { } value ? AsString(name, value) : null;
+
+    /// <summary>Reads text that must be present.</summary>
+    public string GetRequiredString(string name)
+    {
+        if (!Contains(name))
+            ReportProblem(name, "is missing.");
+        return GetString(name) ?? "";
+    }
+
+    /// <summary>Reads a list of texts. A single text is a list of one, and an absent setting an empty list.</summary>
+    public IReadOnlyList<string> GetStrings(string name) => [.. Items(name).Select(item => AsString(name, item)).OfType<string>()];
+
+    /// <summary>Reads <c>true</c> or <c>false</c>.</summary>
+    public bool? GetBoolean(string name) =>
+        Parse(name, "true or false", text => bool.TryParse(text, out var value) ? value : (bool?)null);
+
+    /// <summary>Reads a whole number within the given bounds.</summary>
+    public int? GetInt32(string name, int min, int max) =>
+        Parse(name, $"a whole number from {min} to {max}",
+            text => Number(text) is { } value && value >= min && value <= max && double.IsInteger(value) ? (int)value : (int?)null);
+
+    /// <summary>Reads a duration: a number of seconds, <c>hh:mm:ss</c> or <c>d.hh:mm:ss</c>.</summary>
+    public TimeSpan? GetTimeSpan(string name, TimeSpan min, TimeSpan max) =>
+        Parse(name, $"seconds or hh:mm:ss, from {min} to {max}",
+            text => Duration(text) is { } value && value >= min && value <= max ? value : (TimeSpan?)null);
+
+    /// <summary>Reads the name of an enum member. Letter case, hyphens and underscores do not count.</summary>
+    public TEnum? GetEnum<TEnum>(string name)
+        where TEnum : struct, Enum =>
+        Contains(name) ? Parse(name, $"one of {string.Join(", ", Enum.GetNames<TEnum>())}", ParseEnum<TEnum>) : null;
+
+    /// <summary>Reads a path and makes it absolute against the application's content root. It is stored that way.</summary>
+    public string? GetPath(string name)
+    {
+        if (GetString(name) is not { } text)
+            return null;
+        if (text.Length > 4096 || text.Any(char.IsControl))
+        {
+            ReportProblem(name, @"is not a path: it has over 4096 characters or a control character. In JSON, write a backslash as \\.");
+            return null;
+        }
+
+        var path = Path.GetFullPath(text, _scope.BaseDirectory);
+        Store(name, path);
+        return path;
+    }
+
+    /// <summary>Reads a secret: a literal, which is encrypted before it is stored, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
+    public Secret? GetSecret(string name)
+    {
+        if (GetString(name) is not { } text)
+            return null;
+        if (Secret.Check(text) is { } problem)
+        {
+            ReportProblem(name, problem);
+            return null;
+        }
+
+        return Secrets[name] = new Secret(text, Qualify(name), _scope.BaseDirectory, _scope.Cipher);
+    }
+
+    /// <summary>
+    /// Supplies a value for a setting that is absent, for example from options or the environment. Call it before the
+    /// getter. The value is stored with the definition, so another process can renew without it.
+    /// </summary>
+    public void UseDefault(string name, string? value) => UseDefaultValue(name, value);
+
+    /// <summary>Records a mistake. The message follows the setting's name: "must be a port number, for example 80."</summary>
+    public void ReportProblem(string name, string message) => _scope.Problems.Add($"{Qualify(name)} {message}");
+
+    internal void UseDefaultValue(string name, JsonNode? value)
+    {
+        if (value?.ToString() is null or "" || Contains(name))
+            return;
+        _values[name] = value.ToElement();
+        Store(name, value);
+    }
+
+    internal void Store(string name, JsonNode value) => Resolved[name] = value;
+
+    internal double? GetNumber(string name, double min, double max) =>
+        Parse(name, FormattableString.Invariant($"a number from {min} to {max}"),
+            text => Number(text) is { } value && value >= min && value <= max ? value : (double?)null);
+
+    internal StepSettings? GetSection(string name) => Find(name) is { } value ? AsSection(name, value) : null;
+
+    internal Step? GetStep(string name) => Find(name) is { } value ? AsStep(name, value) : null;
+
+    internal IReadOnlyList<Step> GetSteps(string name) =>
+        [.. Items(name).Select((item, index) => AsStep($"{name}[{index}]", item)).OfType<Step>()];
+
+    internal JsonElement? Find(string name)
+    {
+        _read.Add(name);
+        return _values.TryGetValue(name, out var value) && value.ValueKind != JsonValueKind.Null
+            && !(value.ValueKind == JsonValueKind.String && value.ValueEquals(""u8)) ? value : null;
+    }
+
+    /// <summary>Notes the settings that nothing asked for: most often they are typing mistakes.</summary>
+    internal void WarnOfUnread()
+    {
+        foreach (var name in _values.Keys.Where(name => !_read.Contains(name) && !name.StartsWith('$')))
+            _scope.Warnings.Add($"{Qualify(name)} is not a known setting and has no effect. Known here: {string.Join(", ", _read)}.");
+    }
+
+    internal static TEnum? ParseEnum<TEnum>(string text)
+        where TEnum : struct, Enum
+    {
+        var plain = text.Replace("-", "", StringComparison.Ordinal).Replace("_", "", StringComparison.Ordinal);
+        return plain.All(char.IsAsciiLetterOrDigit) && plain is [>= 'A', ..] && Enum.TryParse<TEnum>(plain, ignoreCase: true, out var value) ? value : null;
+    }
+
+    private string Qualify(string name) => _path.Length == 0 ? Text.Excerpt(name, 80) : $"{_path}.{Text.Excerpt(name, 80)}";
+
+    private JsonElement[] Items(string name) => Find(name) switch
+    {
+        null => [],
+        { ValueKind: JsonValueKind.Array } list => [.. list.EnumerateArray()],
+        { } single => [single],
+    };
+
+    private string? AsString(string name, JsonElement value)
+    {
+        var text = value.ValueKind switch
+        {
+            JsonValueKind.String => value.GetString(),
+            JsonValueKind.Number or JsonValueKind.True or JsonValueKind.False => value.GetRawText(),
+            _ => null,
+        };
+        if (text is { Length: <= MaxTextLength })
+            return text;
+        ReportProblem(name, text is null ? "must be text, not a list, an object or null." : $"is longer than {MaxTextLength} characters.");
+        return null;
+    }
+
+    private StepSettings? AsSection(string name, JsonElement value)
+    {
+        if (value.ValueKind == JsonValueKind.Object)
+            return new StepSettings(value, Qualify(name), _scope);
+        ReportProblem(name, "must be an object with named settings, in braces.");
+        return null;
+    }
+
+    private Step? AsStep(string name, JsonElement value) =>
+        AsSection(name, value)?.GetRequiredString("type") is { Length: > 0 } type ? new Step(type.Trim(), value) : null;
+
+    private T? Parse<T>(string name, string expected, Func<string, T?> parse)
+        where T : struct
+    {
+        if (GetString(name) is not { } text)
+            return null;
+        var value = parse(text.Trim());
+        if (value is null)
+            ReportProblem(name, $"is '{Text.Excerpt(text, 60)}', but must be {expected}.");
+        return value;
+    }
+
+    private static double? Number(string text) =>
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value) ? value : null;
+
+    // TimeSpan.Parse alone would read both "30" and "30:00:00" as thirty days.
+    private static TimeSpan? Duration(string text) => text.Split(':') switch
+    {
+        [var seconds] => Number(seconds) is > -1e9 and < 1e9 and var value ? TimeSpan.FromSeconds(value) : null,
+        [var hours, var minutes, var seconds] when ushort.TryParse(hours, NumberStyles.None, CultureInfo.InvariantCulture, out var whole) =>
+            TimeSpan.TryParse($"00:{minutes}:{seconds}", CultureInfo.InvariantCulture, out var rest) ? TimeSpan.FromHours(whole) + rest : null,
+        [_, _, _] => TimeSpan.TryParse(text, CultureInfo.InvariantCulture, out var value) ? value : null,
+        _ => null,
+    };
+}

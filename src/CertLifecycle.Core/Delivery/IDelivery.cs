@@ -1,0 +1,39 @@
+namespace CertLifecycle;
+
+/// <summary>Who carries out a delivery when several machines share a store.</summary>
+public enum DeliveryScope
+{
+    /// <summary>Every machine does it.</summary>
+    Node,
+
+    /// <summary>One machine does it for all.</summary>
+    Cluster,
+}
+
+/// <summary>What sinks and hooks share. Each runs at least once for a certificate and its own settings, and may run again.</summary>
+public interface IDelivery
+{
+    /// <summary>The scope when the step has no <c>scope</c> setting.</summary>
+    DeliveryScope DefaultScope => DeliveryScope.Node;
+}
+
+/// <summary>Puts a certificate and its key where a consumer reads them.</summary>
+public interface ICertificateSink : IDelivery
+{
+    /// <summary>Writes a certificate that is already stored, or throws. A failure is retried with no new order.</summary>
+    /// <returns>What was written. Hooks get it, and so does <see cref="IsIntactAsync"/>.</returns>
+    Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken);
+
+    /// <summary>Says whether what was written is still there. It is asked at every check; false has it written again.</summary>
+    ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => new(true);
+}
+
+/// <summary>Tells the world about a certificate. Hooks run in order, after the sinks.</summary>
+public interface IDeployHook : IDelivery
+{
+    /// <summary>Whether it wants this event.</summary>
+    bool RunsOn(DeployEvent deployEvent) => true;
+
+    /// <summary>Does the work, or throws. A failure is retried with no new order, and the other hooks still run.</summary>
+    Task RunAsync(DeliveryContext context, CancellationToken cancellationToken);
+}

@@ -1,0 +1,98 @@
+using CertLifecycle.Definitions;
+using CertLifecycle.Policy;
+using CertLifecycle.Storage;
+
+namespace CertLifecycle.Engine;
+
+/// <summary>A sink or hook with the name under which its runs are recorded.</summary>
+internal sealed record DeliveryStep(BoundStep Bound, string Key, string? Node);
+
+/// <summary>One sink or hook, for one certificate and event.</summary>
+internal sealed class Delivery(DeliveryPlan plan, OrderState order, DeliveryStep step, CertificateFacts certificate, DeployEvent deployEvent)
+{
+    public BoundStep Step => step.Bound;
+
+    public string Key => step.Key;
+
+    public string? Node => step.Node;
+
+    public CertificateFacts Certificate => certificate;
+
+    public DeployEvent Event => deployEvent;
+
+    public ICertificateSink? Sink => (step.Bound as BoundStep<ICertificateSink>)?.Instance;
+
+    /// <summary>Its last attempt, for this certificate or an earlier one.</summary>
+    public DeliveryRecord? Record => order.Deliveries.Find(IsRecordOfThis);
+
+    public Failure? Failure => Record is { } record && record.Thumbprint == certificate.Thumbprint ? record.Failure : null;
+
+    public bool IsDone => Record is { Failure: null, Again: false } record && record.Thumbprint == certificate.Thumbprint && !plan.Altered.Contains(Key);
+
+    public IReadOnlyList<SinkOutput> Outputs => IsDone ? Record!.Outputs : [];
+
+    public void Put(DeliveryRecord record)
+    {
+        order.Deliveries.RemoveAll(IsRecordOfThis);
+        order.Deliveries.Add(record);
+    }
+
+    /// <summary>Has it run again, at once, whether it succeeded or failed.</summary>
+    public void Repeat()
+    {
+        if (Record is { } record)
+            Put(record with { Again = true });
+    }
+
+    private bool IsRecordOfThis(DeliveryRecord record) =>
+        record.Step == Key && record.Node == Node && (record.Event == DeployEvent.Revoked) == (Event == DeployEvent.Revoked);
+}
+
+/// <summary>Which deliveries an order calls for on this machine, and when.</summary>
+/// <param name="order">The state, which may change between calls.</param>
+/// <param name="steps">The sinks and then the hooks.</param>
+/// <param name="isActive">False leaves only the news of a revocation to deliver.</param>
+/// <param name="startedAt">When this process started.</param>
+internal sealed class DeliveryPlan(OrderState order, IReadOnlyList<DeliveryStep> steps, bool isActive, DateTimeOffset startedAt)
+{
+    /// <summary>The keys of the sinks whose outputs were found deleted or changed.</summary>
+    public HashSet<string> Altered { get; } = [];
+
+    /// <summary>In the order in which they run.</summary>
+    public IEnumerable<Delivery> List(DateTimeOffset now)
+    {
+        // A revocation stays worth telling after the certificate is replaced, but only to the hooks that failed to.
+        var late = order.Previous is { RevokedAt: not null } previous ? For(previous, DeployEvent.Revoked).Where(delivery => delivery.Failure is not null) : [];
+        return order.Certificate switch
+        {
+            { RevokedAt: not null } revoked => For(revoked, DeployEvent.Revoked),
+            { } current when isActive && current.IsGoodAt(now) => late.Concat(For(current, current.Event)),
+            _ => late,
+        };
+    }
+
+    public DateTimeOffset? GetNextRun(DateTimeOffset now) => List(now).Min(delivery => GetRunTime(delivery, now));
+
+    /// <summary>Null if it is done, or has to wait for a sink.</summary>
+    public DateTimeOffset? GetRunTime(Delivery delivery, DateTimeOffset now)
+    {
+        if (delivery.IsDone || (delivery.Sink is null && delivery.Event != DeployEvent.Revoked && NoSinkIsDone(now)))
+            return null;
+
+        // Writing a file again does no harm, and a restart usually follows the fix of a path or a permission.
+        return delivery.Failure is { } failure && !delivery.Record!.Again && (delivery.Sink is null || failure.At >= startedAt) ? failure.RetryTime(now) : now;
+    }
+
+    /// <summary>Forgets steps that left the definition, and machines that have missed two certificates.</summary>
+    public void Prune(string node) =>
+        order.Deliveries.RemoveAll(record => !steps.Any(step => step.Key == record.Step)
+            || (record.Node is not null && record.Node != node && record.Thumbprint != order.Certificate?.Thumbprint && record.Thumbprint != order.Previous?.Thumbprint));
+
+    // One sink that works is enough for the hooks: its reader must not be left with the old certificate because of another.
+    private bool NoSinkIsDone(DateTimeOffset now) =>
+        List(now).Where(delivery => delivery.Sink is not null).ToList() is [_, ..] sinks && !sinks.Exists(sink => sink.IsDone);
+
+    private IEnumerable<Delivery> For(CertificateFacts certificate, DeployEvent deployEvent) =>
+        steps.Where(step => step.Bound is BoundStep<IDeployHook> hook ? hook.Instance.RunsOn(deployEvent) : deployEvent != DeployEvent.Revoked)
+            .Select(step => new Delivery(this, order, step, certificate, deployEvent));
+}

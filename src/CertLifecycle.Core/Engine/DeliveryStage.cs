@@ -1,0 +1,101 @@
+using CertLifecycle.Definitions;
+using CertLifecycle.Hosting;
+using CertLifecycle.Policy;
+using CertLifecycle.Storage;
+using Microsoft.Extensions.Logging;
+
+namespace CertLifecycle.Engine;
+
+/// <summary>Runs the sinks and hooks that are due, recording each before the next begins.</summary>
+internal sealed class DeliveryStage(EngineEnvironment environment, TimeProvider time, ILogger<DeliveryStage> logger)
+{
+    public static void SkipBackoff(OrderRun run, DateTimeOffset now)
+    {
+        foreach (var delivery in run.Order.Deliveries.List(now).Where(delivery => delivery.Failure is not null).ToList())
+            delivery.Repeat();
+    }
+
+    public async Task RunAsync(OrderRun run, CancellationToken cancellationToken)
+    {
+        var plan = run.Order.Deliveries;
+        var deliveries = plan.List(time.GetUtcNow()).ToList();
+        foreach (var (index, delivery) in deliveries.Index())
+        {
+            var now = time.GetUtcNow();
+            if (!(plan.GetRunTime(delivery, now) <= now))
+                continue;
+
+            cancellationToken.ThrowIfCancellationRequested();
+            // Recorded first: after a crash, a mended file would look intact and its hooks would never follow.
+            if (plan.Altered.Remove(delivery.Key) && delivery.IsDone)
+            {
+                logger.OutputAltered(run.Id, delivery.Step.Label);
+                delivery.Repeat();
+                await run.SaveAsync();
+            }
+
+            // What another machine has done with these settings is no news to the hooks that run once for all.
+            var isNewToCluster = delivery.Node is null || !run.State.Deliveries.Exists(
+                record => record.Step == delivery.Key && record.Thumbprint == delivery.Certificate.Thumbprint && record.Failure is null);
+            if (await DeliverAsync(run, delivery, deliveries, cancellationToken))
+            {
+                foreach (var later in deliveries.Skip(index + 1).Where(later => later.Sink is null && later.Event == delivery.Event && (isNewToCluster || later.Node is not null)))
+                    later.Repeat();
+            }
+
+            plan.Prune(environment.NodeName);
+            await run.SaveAsync();
+        }
+    }
+
+    private async Task<bool> DeliverAsync(OrderRun run, Delivery delivery, List<Delivery> all, CancellationToken cancellationToken)
+    {
+        run.Reason ??= RenewalReason.NotInstalled;
+        var record = new DeliveryRecord(delivery.Key, delivery.Certificate.Thumbprint, delivery.Event, time.GetUtcNow(), delivery.Record?.Outputs ?? [], delivery.Node);
+        try
+        {
+            var context = CreateContext(run, delivery, all);
+            if (delivery.Sink is { } sink)
+                record = record with { Outputs = [.. await sink.WriteAsync(context, cancellationToken)] };
+            else
+                await ((BoundStep<IDeployHook>)delivery.Step).Instance.RunAsync(context, cancellationToken);
+
+            delivery.Put(record);
+            run.Outcome ??= RenewalOutcome.Delivered;
+            logger.Delivered(run.Id, delivery.Step.Label, delivery.Event);
+            return true;
+        }
+        catch (Exception exception) when (exception.IsFailure(cancellationToken))
+        {
+            var error = new RenewalError(ErrorKind.Delivery, $"{delivery.Step.Label} failed: {exception.Describe()}");
+            // Until this succeeds, the certificate in use is most likely the previous one.
+            var failure = Backoff.After(delivery.Failure, error, run.State.Previous?.NotAfter, time.GetUtcNow(), Random.Shared.NextDouble());
+            delivery.Put(record with { Failure = failure });
+            run.Errors.Add(error);
+            logger.DeliveryFailed(run.Id, error.Message, failure.RetryAt, exception.IfUnexpected());
+            return false;
+        }
+    }
+
+    private static DeliveryContext CreateContext(OrderRun run, Delivery delivery, List<Delivery> all)
+    {
+        var thumbprint = delivery.Certificate.Thumbprint;
+        var previous = run.Stored?.OpenPrevious();
+        var isCurrent = run.Stored?.Certificate.Thumbprint == thumbprint;
+        return new DeliveryContext
+        {
+            RenewalId = run.Id,
+            FriendlyName = run.Renewal.FriendlyName,
+            MainName = delivery.Certificate.Request.Names[0],
+            Event = delivery.Event,
+            Certificate = isCurrent ? run.Stored!.Certificate
+                : previous?.Thumbprint == thumbprint ? previous
+                : throw new CertLifecycleException(ErrorKind.Store, $"Certificate {delivery.Certificate.SerialNumber} is no longer in the store."),
+            PreviousCertificate = isCurrent ? previous : null,
+            Outputs = delivery.Event != DeployEvent.Revoked
+                ? [.. all.SelectMany(other => other.Outputs)]
+                : [.. run.State.Deliveries.Where(record => record.Thumbprint == thumbprint && record.Failure is null && (record.Node is null || record.Node == delivery.Node))
+                    .SelectMany(record => record.Outputs)],
+        };
+    }
+}

@@ -1,0 +1,70 @@
+using System.Diagnostics.CodeAnalysis;
+using CertLifecycle.Acme;
+using CertLifecycle.Definitions;
+using CertLifecycle.Hosting;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.DependencyInjection.Extensions;
+
+namespace CertLifecycle;
+
+/// <summary>Adds certificates and step types to the engine.</summary>
+public static class CertLifecycleBuilderExtensions
+{
+    /// <summary>
+    /// Defines a renewal that this application owns. It is written to the store at every start, and retired there
+    /// once the application starts without it. The step types that it uses are registered.
+    /// </summary>
+    public static ICertLifecycleBuilder AddCertificate(this ICertLifecycleBuilder builder, string id, Action<CertificateBuilder> configure)
+    {
+        ArgumentNullException.ThrowIfNull(builder);
+        ArgumentNullException.ThrowIfNull(id);
+        ArgumentNullException.ThrowIfNull(configure);
+
+        var certificate = new CertificateBuilder(id);
+        configure(certificate);
+        foreach (var type in certificate.UsedTypes)
+            builder.Add(type);
+        builder.Services.AddSingleton(new OwnedDefinition(certificate.Build()));
+        return builder;
+    }
+
+    /// <summary>
+    /// Registers a source, issuer, validator, sink or hook under the name that definitions give as its <c>type</c>.
+    /// Its constructor may take <see cref="StepSettings"/> and any singleton service. An instance is made for every
+    /// check and is never disposed, so the constructor should only read its settings.
+    /// </summary>
+    public static ICertLifecycleBuilder AddStepType<[DynamicallyAccessedMembers(StepType.Members)] TStep>(this ICertLifecycleBuilder builder, string type)
+        where TStep : class
+    {
+        ArgumentNullException.ThrowIfNull(builder);
+        ArgumentException.ThrowIfNullOrWhiteSpace(type);
+        Type[] seams = [typeof(INameSource), typeof(ICertificateIssuer), typeof(IChallengeValidator), typeof(ICertificateSink), typeof(IDeployHook)];
+        if (!seams.Any(typeof(TStep).IsAssignableTo))
+            throw new ArgumentException($"{typeof(TStep).Name} cannot be a step. Implement one of {string.Join(", ", seams.Select(seam => seam.Name))}.");
+
+        builder.Add(new StepType(type, typeof(TStep)));
+        return builder;
+    }
+
+    /// <summary>
+    /// Sends all requests to CAs through a handler of your own, such as a CA in memory. The handler then answers for
+    /// trust and proxies. It must not retry, since a signed request is good only once. The engine does not dispose it.
+    /// </summary>
+    public static ICertLifecycleBuilder UseHttpHandler(this ICertLifecycleBuilder builder, Func<IServiceProvider, HttpMessageHandler> factory)
+    {
+        ArgumentNullException.ThrowIfNull(builder);
+        ArgumentNullException.ThrowIfNull(factory);
+        builder.Services.Replace(ServiceDescriptor.Singleton(services => new HostHttpHandler(factory(services))));
+        return builder;
+    }
+
+    // A class is registered under a name once, so a fluent call never overrules a replacement that the host made before it.
+    private static void Add(this ICertLifecycleBuilder builder, StepType type)
+    {
+        if (!builder.Services.Any(service => service.ServiceType == typeof(StepType) && !service.IsKeyedService
+            && service.ImplementationInstance is StepType known && known.Name == type.Name && known.Implementation == type.Implementation))
+        {
+            builder.Services.AddSingleton(type);
+        }
+    }
+}

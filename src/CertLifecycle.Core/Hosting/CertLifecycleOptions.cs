@@ -1,0 +1,59 @@
+namespace CertLifecycle;
+
+/// <summary>The settings of the engine. They are read once, and checked at start.</summary>
+public sealed class CertLifecycleOptions
+{
+    /// <summary>The CA and account for renewals that name none of their own. There is no default CA.</summary>
+    public AcmeOptions Acme { get; } = new();
+
+    /// <summary>When certificates are due, unless a renewal says otherwise.</summary>
+    public RenewalSchedule Schedule { get; } = new();
+
+    /// <summary>How challenges are checked before the CA is asked to.</summary>
+    public ValidationOptions Validation { get; } = new();
+
+    /// <summary>
+    /// The owner of the renewals that this application defines. Applications that share a store need different names.
+    /// The default is the host's application name.
+    /// </summary>
+    public string? ApplicationName { get; set; }
+
+    /// <summary>This machine's identity among those that share a store. The default is the machine name.</summary>
+    public string? NodeName { get; set; }
+
+    /// <summary>
+    /// The key that protects the store's secrets: 32 bytes in base64, <c>env:NAME</c> or <c>file:PATH</c>. Without it the
+    /// store keeps its own key. Once a store has been opened with one, every process needs it.
+    /// </summary>
+    public string? StoreKey { get; set; }
+
+    /// <summary>The key that <see cref="StoreKey"/> replaces. After one start with both, it can be removed.</summary>
+    public string? PreviousStoreKey { get; set; }
+
+    /// <summary>How many renewals run at once, from 1 to 256. The default is 4.</summary>
+    public int MaxConcurrentRenewals { get; set; } = 4;
+
+    /// <summary>
+    /// How often the background service looks at every renewal, to notice changed sources and lost outputs.
+    /// Due times are kept whatever this is. From a second to a day; the default is an hour.
+    /// </summary>
+    public TimeSpan CheckInterval { get; set; } = TimeSpan.FromHours(1);
+
+    /// <summary>Whether a host runs the background service. The default is true; when false, only calls to the manager do work.</summary>
+    public bool RunInBackground { get; set; } = true;
+
+    /// <summary>What binding from configuration found, kept so that it is reported with every other mistake.</summary>
+    internal List<string> Problems { get; } = [];
+
+    internal List<string> Warnings { get; } = [];
+}
+
+/// <summary>How challenges are checked before the CA is asked to.</summary>
+public sealed class ValidationOptions
+{
+    /// <summary>Whether to fetch each challenge ourselves first and log the result. It never fails an order. The default is true.</summary>
+    public bool WarmUp { get; set; } = true;
+
+    /// <summary>How long all the fetches of one order may take, up to five minutes. The default is ten seconds.</summary>
+    public TimeSpan WarmUpTimeout { get; set; } = TimeSpan.FromSeconds(10);
+}

@@ -1,0 +1,68 @@
+using CertLifecycle.Acme;
+using CertLifecycle.Definitions;
+using CertLifecycle.Engine;
+using CertLifecycle.Hosting;
+using CertLifecycle.Management;
+using CertLifecycle.Scheduling;
+using CertLifecycle.Secrets;
+using CertLifecycle.Storage;
+using CertLifecycle.Validation;
+using Microsoft.Extensions.Configuration;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.DependencyInjection.Extensions;
+
+namespace CertLifecycle;
+
+/// <summary>Adds the engine to an application.</summary>
+public static class CertLifecycleServiceCollectionExtensions
+{
+    /// <summary>Adds the engine and sets its options in code.</summary>
+    public static ICertLifecycleBuilder AddCertLifecycle(this IServiceCollection services, Action<CertLifecycleOptions> configure)
+    {
+        ArgumentNullException.ThrowIfNull(configure);
+        return services.Configure(configure).AddCertLifecycle();
+    }
+
+    /// <summary>Adds the engine and reads its options from a section, or from the <c>CertLifecycle</c> section beneath it.</summary>
+    public static ICertLifecycleBuilder AddCertLifecycle(this IServiceCollection services, IConfiguration configuration)
+    {
+        ArgumentNullException.ThrowIfNull(configuration);
+        return services.AddCertLifecycle(options => OptionsReader.Bind(configuration, options));
+    }
+
+    /// <summary>
+    /// Adds <see cref="ICertificateManager"/>, <see cref="IAcmeAccountManager"/> and the background service, which runs
+    /// only in a host. Calling it again is harmless.
+    /// </summary>
+    public static ICertLifecycleBuilder AddCertLifecycle(this IServiceCollection services)
+    {
+        ArgumentNullException.ThrowIfNull(services);
+        var builder = new Builder(services);
+        if (services.Any(service => service.ServiceType == typeof(EngineGate)))
+            return builder;
+
+        services.AddOptions().AddLogging().AddHostedService<CertLifecycleService>();
+        services.TryAddSingleton(TimeProvider.System);
+        services.TryAddSingleton<ICertificateManager, CertificateManager>();
+        services.TryAddSingleton<IAcmeAccountManager, AcmeAccountManager>();
+        services.AddSingleton<EngineGate>().AddSingleton<EngineEnvironment>().AddSingleton<SetupCheck>().AddSingleton<OwnedDefinitions>()
+            .AddSingleton<StepFactory>().AddSingleton<DefinitionBinder>()
+            .AddSingleton<Records>().AddSingleton<Leases>().AddSingleton<RenewalFiles>().AddSingleton<CertificateRecords>()
+            .AddSingleton<KeyRing>().AddSingleton<SecretCipher>().AddSingleton<KeyRotation>()
+            .AddSingleton<Inspector>().AddSingleton<RunFactory>().AddSingleton<Reconciler>().AddSingleton<BatchRunner>()
+            .AddSingleton<AdviceStage>().AddSingleton<IssueStage>().AddSingleton<DeliveryStage>()
+            .AddSingleton<RepeatFilter>().AddSingleton<RenewalChanges>().AddSingleton<Scheduler>()
+            .AddSingleton<RenewalCatalog>().AddSingleton<StatusReader>().AddSingleton<Revoker>()
+            .AddSingleton<AcmeConnections>().AddSingleton<AcmeAccounts>()
+            .AddSingleton<ListenerPool>().AddSingleton<WebRootFolders>().AddSingleton<WarmUp>();
+
+        return builder
+            .AddStepType<FixedNames>(FixedNames.Type)
+            .AddStepType<AcmeIssuer>(AcmeIssuer.Type)
+            .AddStepType<HttpListenerValidator>(HttpListenerValidator.Type)
+            .AddStepType<TlsAlpnValidator>(TlsAlpnValidator.Type)
+            .AddStepType<WebRootValidator>(WebRootValidator.Type);
+    }
+
+    private sealed record Builder(IServiceCollection Services) : ICertLifecycleBuilder;
+}

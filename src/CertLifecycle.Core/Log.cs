@@ -1,0 +1,103 @@
+using Microsoft.Extensions.Logging;
+
+namespace CertLifecycle;
+
+/// <summary>Every log message of the engine. The event ids are stable: 1xxx renewals, 2xxx the store, 3xxx ACME and validation.</summary>
+internal static partial class Log
+{
+    [LoggerMessage(1001, LogLevel.Information, "Renewal {RenewalId}: asking for a certificate for {Names} ({Reason})")]
+    public static partial void Issuing(this ILogger logger, string renewalId, IReadOnlyList<string> names, RenewalReason reason);
+
+    [LoggerMessage(1002, LogLevel.Information, "Renewal {RenewalId}: certificate {Serial} is issued, valid until {NotAfter:u}")]
+    public static partial void Issued(this ILogger logger, string renewalId, string serial, DateTimeOffset notAfter);
+
+    [LoggerMessage(1003, LogLevel.Information, "Renewal {RenewalId}: the request is pending; next look at {CheckAt:u}")]
+    public static partial void Pending(this ILogger logger, string renewalId, DateTimeOffset checkAt);
+
+    [LoggerMessage(1004, LogLevel.Error, "Renewal {RenewalId}: no certificate was issued. {Cause} Next attempt at {RetryAt:u}")]
+    public static partial void IssueFailed(this ILogger logger, string renewalId, string cause, DateTimeOffset retryAt, Exception? exception);
+
+    [LoggerMessage(1005, LogLevel.Information, "Renewal {RenewalId}: {Step} is done ({Event})")]
+    public static partial void Delivered(this ILogger logger, string renewalId, string step, DeployEvent @event);
+
+    [LoggerMessage(1006, LogLevel.Error, "Renewal {RenewalId}: {Cause} (next attempt at {RetryAt:u}, with the same certificate)")]
+    public static partial void DeliveryFailed(this ILogger logger, string renewalId, string cause, DateTimeOffset retryAt, Exception? exception);
+
+    [LoggerMessage(1007, LogLevel.Warning, "Renewal {RenewalId}: what {Step} wrote is missing or changed, so it is written again")]
+    public static partial void OutputAltered(this ILogger logger, string renewalId, string step);
+
+    [LoggerMessage(1008, LogLevel.Error, "Renewal {RenewalId}: {Cause}")]
+    public static partial void RunFailed(this ILogger logger, string renewalId, string cause, Exception? exception);
+
+    [LoggerMessage(1009, LogLevel.Information, "Renewal {RenewalId}: certificate {Serial} is revoked ({Reason})")]
+    public static partial void Revoked(this ILogger logger, string renewalId, string serial, RevocationReason reason);
+
+    [LoggerMessage(1010, LogLevel.Warning, "Renewal {RenewalId}: the CA's renewal information is not available, so the known dates stand. {Cause}")]
+    public static partial void AdviceFailed(this ILogger logger, string renewalId, string cause);
+
+    [LoggerMessage(EventId = 1011, Message = "Renewal {RenewalId}: the CA wants it renewed between {Start:u} and {End:u} (explanation: {Url})")]
+    public static partial void WindowChanged(this ILogger logger, LogLevel level, string renewalId, DateTimeOffset start, DateTimeOffset end, string url);
+
+    [LoggerMessage(1012, LogLevel.Warning, "Renewal {RenewalId}: it belonged to the application {OldOwner}, and now belongs to {NewOwner}")]
+    public static partial void OwnerChanged(this ILogger logger, string renewalId, string oldOwner, string newOwner);
+
+    [LoggerMessage(1013, LogLevel.Warning, "Renewal {RenewalId}: {Owner} no longer defines it, so it is retired and will not be renewed")]
+    public static partial void Retired(this ILogger logger, string renewalId, string owner);
+
+    [LoggerMessage(1014, LogLevel.Debug, "Renewal {RenewalId}: not checked for retirement. {Cause}")]
+    public static partial void RetirementSkipped(this ILogger logger, string renewalId, string cause);
+
+    [LoggerMessage(1015, LogLevel.Warning, "{Location}: {Warnings}")]
+    public static partial void UnknownSettings(this ILogger logger, string location, string warnings);
+
+    [LoggerMessage(2001, LogLevel.Error, "The renewals cannot be listed. {Cause} Next attempt at {RetryAt:u}")]
+    public static partial void ListingFailed(this ILogger logger, string cause, DateTimeOffset retryAt);
+
+    [LoggerMessage(2002, LogLevel.Warning, "{Location} was set aside because {Cause}. It is kept as {Kept}")]
+    public static partial void RecordSetAside(this ILogger logger, string location, string cause, string kept);
+
+    [LoggerMessage(2003, LogLevel.Information, "The store's keys are now protected by {NewProtection} instead of {OldProtection}")]
+    public static partial void KeyRingProtectionChanged(this ILogger logger, string oldProtection, string newProtection);
+
+    [LoggerMessage(2004, LogLevel.Information, "Renewal {RenewalId}: certificate {Serial} was found in the store, so no order is needed for it")]
+    public static partial void CertificateRecovered(this ILogger logger, string renewalId, string serial);
+
+    [LoggerMessage(2005, LogLevel.Warning, "Renewal {RenewalId}: its certificate is missing from the store or damaged, so a new one is due")]
+    public static partial void CertificateLost(this ILogger logger, string renewalId);
+
+    [LoggerMessage(2006, LogLevel.Warning, "Renewal {RenewalId}: this run could not be added to its history. {Cause}")]
+    public static partial void HistoryNotWritten(this ILogger logger, string renewalId, string cause);
+
+    [LoggerMessage(3001, LogLevel.Information, "The ACME account {Account} is created")]
+    public static partial void AccountCreated(this ILogger logger, string account);
+
+    [LoggerMessage(3002, LogLevel.Warning, "The CA no longer knows the account {Account}, so it is registered again")]
+    public static partial void AccountForgotten(this ILogger logger, string account);
+
+    [LoggerMessage(3003, LogLevel.Information, "The ACME account {Account} has a new key")]
+    public static partial void AccountKeyChanged(this ILogger logger, string? account);
+
+    [LoggerMessage(3004, LogLevel.Warning, "The ACME account {Account} keeps its old contact address. {Cause}")]
+    public static partial void ContactNotChanged(this ILogger logger, string? account, string cause);
+
+    [LoggerMessage(3005, LogLevel.Warning, "Renewal {RenewalId}: ordering again without 'replaces'. {Cause}")]
+    public static partial void OrderingWithoutReplaces(this ILogger logger, string renewalId, string cause);
+
+    [LoggerMessage(3006, LogLevel.Warning, "Renewal {RenewalId}: trying the next challenge type on a new order. {Cause}")]
+    public static partial void FallingBack(this ILogger logger, string renewalId, string cause);
+
+    [LoggerMessage(3007, LogLevel.Warning, "No chain ends at '{Wanted}', so the CA's default is used. It offers: {Offered}")]
+    public static partial void PreferredChainMissing(this ILogger logger, string wanted, IReadOnlyList<string> offered);
+
+    [LoggerMessage(3008, LogLevel.Warning, "The {Type} answer for {Name} could not be published. {Cause}")]
+    public static partial void NotPublished(this ILogger logger, string type, Identifier name, string cause, Exception? exception);
+
+    [LoggerMessage(3009, LogLevel.Warning, "The {Type} answer for {Name} could not be removed. {Cause}")]
+    public static partial void NotCleanedUp(this ILogger logger, string type, Identifier name, string cause);
+
+    [LoggerMessage(3010, LogLevel.Information, "Warm-up: the answer for {Name} is served at {Target}")]
+    public static partial void WarmUpSucceeded(this ILogger logger, Identifier name, string target);
+
+    [LoggerMessage(3011, LogLevel.Warning, "Warm-up: the answer for {Name} was not found at {Target}. {Cause} The CA is asked all the same")]
+    public static partial void WarmUpFailed(this ILogger logger, Identifier name, string target, string cause);
+}

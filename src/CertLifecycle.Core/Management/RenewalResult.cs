@@ -1,0 +1,57 @@
+namespace CertLifecycle;
+
+/// <summary>What a run, or an entry of the history, came to.</summary>
+public enum RenewalOutcome
+{
+    /// <summary>Nothing was due.</summary>
+    UpToDate,
+
+    /// <summary>A new certificate was issued and delivered.</summary>
+    Issued,
+
+    /// <summary>A stored certificate was delivered, with no new order.</summary>
+    Delivered,
+
+    /// <summary>The request is with the CA, and a later run collects it.</summary>
+    Pending,
+
+    /// <summary>Something failed in this run. A certificate that was issued is kept.</summary>
+    Failed,
+
+    /// <summary>Something failed earlier, and its next attempt is not due yet.</summary>
+    BackingOff,
+
+    /// <summary>The renewal is paused.</summary>
+    Paused,
+
+    /// <summary>The application that defined the renewal no longer does.</summary>
+    Retired,
+
+    /// <summary>The certificate was revoked.</summary>
+    Revoked,
+}
+
+/// <summary>What a run did for one renewal.</summary>
+public sealed record RenewalResult
+{
+    /// <summary>The renewal's id.</summary>
+    public required string Id { get; init; }
+
+    /// <summary>What the run came to.</summary>
+    public required RenewalOutcome Outcome { get; init; }
+
+    /// <summary>Why work was done, or null if none was.</summary>
+    public RenewalReason? Reason { get; init; }
+
+    /// <summary>The failures that stand, from this run or from one that is being backed off from.</summary>
+    public IReadOnlyList<RenewalError> Errors { get; init; } = [];
+
+    /// <summary>When there is work again: a renewal, a retry or a question to the CA.</summary>
+    public DateTimeOffset? NextRunAt { get; init; }
+
+    /// <summary>Whether no failure stands.</summary>
+    public bool Succeeded => Errors.Count == 0;
+
+    /// <summary>One line for a console or a log.</summary>
+    public override string ToString() => $"{Id}: {Outcome}{(Reason is null ? "" : $" ({Reason})")}{string.Concat(Errors.Select(error => $" {error.Message}"))}";
+}

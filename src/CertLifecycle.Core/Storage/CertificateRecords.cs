@@ -1,0 +1,70 @@
+using System.Security.Cryptography;
+using System.Text.Json;
+using CertLifecycle.Certificates;
+using CertLifecycle.Secrets;
+
+namespace CertLifecycle.Storage;
+
+/// <summary>A certificate as it is stored.</summary>
+/// <param name="Facts">What the state repeats.</param>
+/// <param name="FullChain">In PEM.</param>
+/// <param name="Issuer">The issuer step that made it. Only that CA can revoke it or advise on it, whatever the definition says now.</param>
+/// <param name="Key">Encrypted PKCS#8.</param>
+/// <param name="PreviousFullChain">The certificate that it replaced, in PEM.</param>
+internal sealed record CertificateRecord(CertificateFacts Facts, string FullChain, JsonElement Issuer, string? Key = null, string? PreviousFullChain = null)
+    : EngineRecord
+{
+    public Step GetIssuerStep() => new(Issuer.ToObject()["type"]!.ToString(), Issuer);
+
+    public override bool IsSound() => Facts.IsSound() && Issuer.ValueKind == JsonValueKind.Object && Issuer.ToObject()["type"] is not null;
+}
+
+/// <summary>A certificate record that has been opened.</summary>
+internal sealed record StoredCertificate(CertificateRecord Record, string Version, IssuedCertificate Certificate)
+{
+    public IssuedCertificate? OpenPrevious() => Record.PreviousFullChain is { } pem ? CertificateRecords.TryParse(pem, key: null) : null;
+}
+
+/// <summary>Keeps each order's newest certificate with its key.</summary>
+internal sealed class CertificateRecords(Records records, SecretCipher cipher)
+{
+    public static StoreKey KeyFor(string id, string? order) =>
+        new(Collections.Certificates, order is null ? id.ToLowerInvariant() : $"{id.ToLowerInvariant()}~{Hashes.Short(order)}");
+
+    public static IssuedCertificate? TryParse(string pem, byte[]? key)
+    {
+        try
+        {
+            return Pem.Certificates(pem) is [_, ..] chain ? new IssuedCertificate(chain, key) : null;
+        }
+        catch (Exception exception) when (exception is FormatException or CryptographicException)
+        {
+            return null;
+        }
+    }
+
+    public async Task<Read<StoredCertificate>> ReadAsync(StoreKey key, CancellationToken cancellationToken)
+    {
+        var (record, version) = await records.ReadAsync(key, StoredJson.Default.CertificateRecord, cancellationToken);
+        if (record is null || version is null)
+            return new(null, version);
+
+        var privateKey = record.Key is null ? null : await cipher.TryDecryptAsync(record.Key, cancellationToken);
+        return (record.Key is null || privateKey is not null) && TryParse(record.FullChain, privateKey) is { } certificate && certificate.Thumbprint == record.Facts.Thumbprint
+            ? new(new StoredCertificate(record, version, certificate), version)
+            : new(null, version);
+    }
+
+    /// <summary>The caller holds the renewal's lease.</summary>
+    public async Task<StoredCertificate?> ReadOrSetAsideAsync(StoreKey key, CancellationToken cancellationToken)
+    {
+        var read = await ReadAsync(key, cancellationToken);
+        if (read.IsDamaged)
+            await records.SetAsideAsync(key, "it is damaged, or its key cannot be decrypted", cancellationToken);
+        return read.Value;
+    }
+
+    /// <summary>Not cancellable: a certificate that a CA has issued is always worth one more write.</summary>
+    public async Task<StoredCertificate> WriteAsync(StoreKey key, CertificateRecord record, IssuedCertificate certificate, StoredCertificate? replaced) =>
+        new(record, await records.WriteAsync(key, record, StoredJson.Default.CertificateRecord, replaced?.Version, CancellationToken.None), certificate);
+}

@@ -1,0 +1,57 @@
+namespace CertLifecycle.Storage;
+
+/// <summary>Takes the store's leases. Callers in this process queue up; only other processes are polled for.</summary>
+internal sealed class Leases(IRenewalStore store, TimeProvider time)
+{
+    private static readonly TimeSpan MaxWait = TimeSpan.FromMinutes(10);
+
+    private readonly KeyedLock _local = new();
+
+    public static string ForRenewal(string id) => $"renewal~{id.ToLowerInvariant()}";
+
+    public static string ForAccount(string name) => $"account~{name}";
+
+    public async Task<IAsyncDisposable> AcquireAsync(string name, CancellationToken cancellationToken)
+    {
+        using var deadline = new Deadline(MaxWait, time, cancellationToken);
+        try
+        {
+            return await AcquireInStoreAsync(await _local.EnterAsync(name, deadline.Token), name, deadline.Token);
+        }
+        catch (OperationCanceledException) when (deadline.Expired)
+        {
+            throw new CertLifecycleException(ErrorKind.Store,
+                $"The lease '{name}' stayed taken for {MaxWait.TotalMinutes} minutes. Another run on this store is still working, or hangs and should be ended.");
+        }
+    }
+
+    private async Task<IAsyncDisposable> AcquireInStoreAsync(IDisposable local, string name, CancellationToken cancellationToken)
+    {
+        IAsyncDisposable? lease = null;
+        try
+        {
+            var pause = TimeSpan.FromMilliseconds(5);
+            while ((lease = await store.TryAcquireLeaseAsync(name, cancellationToken)) is null)
+            {
+                await Task.Delay(pause, time, cancellationToken);
+                pause = Times.Min(pause * 2, TimeSpan.FromMilliseconds(500));
+            }
+
+            return new Held(local, lease);
+        }
+        finally
+        {
+            if (lease is null)
+                local.Dispose();
+        }
+    }
+
+    private sealed class Held(IDisposable local, IAsyncDisposable lease) : IAsyncDisposable
+    {
+        public async ValueTask DisposeAsync()
+        {
+            using (local)
+                await lease.DisposeAsync();
+        }
+    }
+}

@@ -1,0 +1,110 @@
+using System.Globalization;
+using System.Text.Json;
+using System.Text.Json.Serialization;
+using System.Text.Json.Serialization.Metadata;
+using CertLifecycle.Secrets;
+using Microsoft.Extensions.Logging;
+
+namespace CertLifecycle.Storage;
+
+internal static class Collections
+{
+    public const string State = "state";
+    public const string Certificates = "certificates";
+    public const string Accounts = "accounts";
+    public const string Keys = "keys";
+    public const string SetAside = "set-aside";
+}
+
+/// <summary>A record that the engine alone writes.</summary>
+internal abstract record EngineRecord
+{
+    public const int CurrentFormat = 1;
+
+    [JsonPropertyOrder(-1)]
+    public int FormatVersion { get; } = CurrentFormat;
+
+    /// <summary>Finds damage that still parses.</summary>
+    public virtual bool IsSound() => true;
+}
+
+/// <summary>What a read found. A record that exists but is damaged has a version and no value.</summary>
+internal readonly record struct Read<T>(T? Value, string? Version)
+    where T : class
+{
+    public bool IsDamaged => Value is null && Version is not null;
+}
+
+/// <summary>Reads and writes the engine's own records as JSON.</summary>
+internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Records> logger)
+{
+    public IRenewalStore Store => store;
+
+    public async Task<Read<T>> ReadAsync<T>(StoreKey key, JsonTypeInfo<T> type, CancellationToken cancellationToken)
+        where T : EngineRecord
+    {
+        if (await store.ReadAsync(key, cancellationToken) is not { } record)
+            return default;
+
+        try
+        {
+            var utf8 = TextFile.ToUtf8(record.Content.Span);
+            if (ReadFormat(utf8) is > EngineRecord.CurrentFormat and int format)
+                throw TooNew(store.Describe(key), format);
+            return new Read<T>(JsonSerializer.Deserialize(utf8, type) is { } value && value.IsSound() ? value : null, record.Version);
+        }
+        catch (Exception exception) when (exception is JsonException or FormatException)
+        {
+            return new Read<T>(null, record.Version);
+        }
+    }
+
+    /// <summary>Reads a record; a damaged one is set aside and then counts as absent. The caller holds its lease.</summary>
+    public async Task<Read<T>> ReadOrSetAsideAsync<T>(StoreKey key, JsonTypeInfo<T> type, CancellationToken cancellationToken)
+        where T : EngineRecord
+    {
+        var read = await ReadAsync(key, type, cancellationToken);
+        if (!read.IsDamaged)
+            return read;
+        await SetAsideAsync(key, "it is damaged", cancellationToken);
+        return default;
+    }
+
+    /// <summary>Returns the new version, and throws if somebody else wrote in between.</summary>
+    public async Task<string> WriteAsync<T>(StoreKey key, T value, JsonTypeInfo<T> type, string? expectedVersion, CancellationToken cancellationToken) =>
+        await store.TryWriteAsync(key, JsonSerializer.SerializeToUtf8Bytes(value, type), expectedVersion, cancellationToken) ?? throw Conflict(key);
+
+    /// <summary>Moves a record to where the engine no longer reads it and a person still can.</summary>
+    public async Task SetAsideAsync(StoreKey key, string reason, CancellationToken cancellationToken)
+    {
+        if (await store.ReadAsync(key, cancellationToken) is not { } record)
+            return;
+
+        var stamp = time.GetUtcNow().ToString("yyyyMMdd'T'HHmmss", CultureInfo.InvariantCulture);
+        var kept = new StoreKey(Collections.SetAside, $"{key.Collection}~{key.Name}~{stamp}~{Hashes.Short(record.Version)[..8]}");
+        await store.TryWriteAsync(kept, record.Content, expectedVersion: null, cancellationToken);
+        if (!await store.TryDeleteAsync(key, record.Version, cancellationToken))
+            throw Conflict(key);
+        logger.RecordSetAside(store.Describe(key), reason, store.Describe(kept));
+    }
+
+    public CertLifecycleException Conflict(StoreKey key) =>
+        new(ErrorKind.Store, $"{store.Describe(key)} was changed by somebody else during this run. Nothing was overwritten, and the next run continues from there.");
+
+    public static CertLifecycleException TooNew(string location, int format) =>
+        new(ErrorKind.Store, $"{location} has format version {format}, and this version of CertLifecycle reads up to {EngineRecord.CurrentFormat}. Upgrade CertLifecycle.");
+
+    private static int? ReadFormat(ReadOnlySpan<byte> utf8)
+    {
+        var reader = new Utf8JsonReader(utf8);
+        reader.Read();
+        while (reader.Read() && reader.TokenType == JsonTokenType.PropertyName)
+        {
+            if (reader.ValueTextEquals("formatVersion"u8))
+                return reader.Read() && reader.TokenType == JsonTokenType.Number && reader.TryGetInt32(out var format) ? format : null;
+            reader.Skip();
+        }
+
+        return null;
+    }
+}

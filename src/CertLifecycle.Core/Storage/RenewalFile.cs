@@ -1,0 +1,118 @@
+using System.Text.Json;
+using CertLifecycle.Definitions;
+
+namespace CertLifecycle.Storage;
+
+/// <summary>A renewal document as it was read: the definition, who owns it, and the history.</summary>
+internal sealed class RenewalFile
+{
+    public const int MaxLength = 8 * 1024 * 1024;
+
+    private readonly JsonElement? _history;
+
+    private RenewalFile(string id, string location, StoredRecord record, byte[] utf8, StepSettings settings)
+    {
+        Id = id;
+        Location = location;
+        Version = record.Version;
+        Utf8 = utf8;
+        HadMark = utf8.Length != record.Content.Length;
+        if (settings.GetInt32("formatVersion", 1, int.MaxValue) is > EngineRecord.CurrentFormat and int format)
+            throw Records.TooNew(location, format);
+
+        Definition = DefinitionJson.Read(settings);
+        Owner = settings.GetString("owner");
+        Paused = settings.GetBoolean("paused") ?? false;
+        Retired = settings.GetBoolean("retired") ?? false;
+        _history = settings.Find("history");
+        if (_history is { ValueKind: not JsonValueKind.Array })
+            settings.ReportProblem("history", "must be a list. Remove it to start a new one.");
+        if (!id.Equals(Definition.Id, StringComparison.OrdinalIgnoreCase))
+            settings.ReportProblem("id", $"is {(Definition.Id is null ? "missing" : $"'{Text.Excerpt(Definition.Id, 60)}'")}, but must match the file name: '{id}'.");
+        Definition = Definition with { Id = id };
+        settings.WarnOfUnread();
+    }
+
+    public string Id { get; }
+
+    public string Location { get; }
+
+    public string Version { get; }
+
+    public byte[] Utf8 { get; }
+
+    /// <summary>It had a byte-order mark or was UTF-16. Its editor may need a mark to recognize UTF-8.</summary>
+    public bool HadMark { get; }
+
+    public RenewalDefinition Definition { get; }
+
+    /// <summary>The application whose code or configuration defines it.</summary>
+    public string? Owner { get; }
+
+    public bool Paused { get; }
+
+    /// <summary>Its owner no longer defines it.</summary>
+    public bool Retired { get; }
+
+    /// <exception cref="CertLifecycleException">It is broken (<see cref="ErrorKind.Configuration"/>) or too new.</exception>
+    public static RenewalFile Parse(string id, string location, StoredRecord record, SettingsScope scope)
+    {
+        if (record.Content.Length > MaxLength)
+            throw Broken(location, $"It is larger than {MaxLength / 1024 / 1024} MiB.");
+
+        try
+        {
+            var utf8 = TextFile.ToUtf8(record.Content.Span);
+            if (utf8.AsSpan().IndexOfAnyExcept(" \t\r\n\0"u8) < 0)
+                throw Broken(location, "It is empty.");
+
+            var json = Json.Parse(utf8);
+            if (json.ValueKind != JsonValueKind.Object)
+                throw Broken(location, "At line 1 it must start with {.");
+            if (JsonPlace.Read(utf8).FindRepeatedMember() is { } repeated)
+                throw Broken(location, $"At line {repeated.LineIn(utf8)}, '{Text.Excerpt(repeated.Name!, 60)}' is given a second time. Remove one.");
+
+            var file = new RenewalFile(id, location, record, utf8, new StepSettings(json, "", scope));
+            file.ThrowIfProblems(scope);
+            return file;
+        }
+        catch (JsonException exception)
+        {
+            // The parser's own message can quote the text around the fault, which may be a secret.
+            var hint = exception.Message.Contains("escap", StringComparison.Ordinal) ? @"Write each backslash as \\." : "Look for a missing comma, quote or bracket.";
+            throw Broken(location, $"At line {exception.LineNumber + 1}, position {(exception.BytePositionInLine ?? 0) + 1}, it is not valid JSON. {hint}");
+        }
+        catch (FormatException exception)
+        {
+            throw Broken(location, exception.Message);
+        }
+    }
+
+    /// <summary>Throws with the scope's mistakes, each with the line of the setting that it starts by naming.</summary>
+    public void ThrowIfProblems(SettingsScope scope)
+    {
+        if (scope.Problems.Count == 0)
+            return;
+
+        var root = JsonPlace.Read(Utf8);
+        var problems = scope.Problems.Distinct().Select((problem, index) => index < 100 ? $"line {root.Follow(problem.Split(' ')[0]).LineIn(Utf8)}: {problem}" : problem);
+        throw new CertLifecycleException(ErrorKind.Configuration, Failures.List($"{Location} is not valid", [.. problems]));
+    }
+
+    /// <summary>Oldest first. Entries that cannot be read are passed over here, and stay in the file.</summary>
+    public IReadOnlyList<HistoryEntry> ReadHistory() => _history is { } list ? [.. list.EnumerateArray().Select(ReadEntry).OfType<HistoryEntry>()] : [];
+
+    private static HistoryEntry? ReadEntry(JsonElement entry)
+    {
+        try
+        {
+            return entry.Deserialize(StoredJson.Default.HistoryEntry);
+        }
+        catch (JsonException)
+        {
+            return null;
+        }
+    }
+
+    private static CertLifecycleException Broken(string location, string cause) => new(ErrorKind.Configuration, $"{location} cannot be read. {cause}");
+}

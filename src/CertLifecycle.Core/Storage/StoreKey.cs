@@ -1,0 +1,40 @@
+using System.Buffers;
+
+namespace CertLifecycle;
+
+/// <summary>The address of a record. Both parts are safe as file names on any system.</summary>
+public sealed record StoreKey
+{
+    /// <summary>The collection of renewal documents, which people may edit. The engine alone writes the others.</summary>
+    public const string Renewals = "renewals";
+
+    private static readonly SearchValues<char> Allowed =
+        SearchValues.Create("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-~");
+
+    /// <summary>Creates a key.</summary>
+    /// <exception cref="ArgumentException">A part is not a valid name.</exception>
+    public StoreKey(string collection, string name)
+    {
+        Collection = IsValidName(collection) ? collection : throw new ArgumentException("The collection is not a valid name.", nameof(collection));
+        Name = IsValidName(name) ? name : throw new ArgumentException("The record's name is not a valid name.", nameof(name));
+    }
+
+    /// <summary>The kind of record.</summary>
+    public string Collection { get; }
+
+    /// <summary>The name within the collection.</summary>
+    public string Name { get; }
+
+    /// <summary>
+    /// Whether a text has 1 to 200 ASCII letters, digits and <c>. _ - ~</c>, has no dot at either end, and is not a Windows device name.
+    /// </summary>
+    public static bool IsValidName(string name) =>
+        name is { Length: > 0 and <= 200 } and [not '.', ..] and [.., not '.'] && !name.AsSpan().ContainsAnyExcept(Allowed)
+        && (name.Length > 4 && name[3] != '.' && name[4] != '.' || !IsDevice(name.Split('.')[0].ToUpperInvariant()));
+
+    /// <inheritdoc />
+    public override string ToString() => $"{Collection}/{Name}";
+
+    private static bool IsDevice(string stem) =>
+        stem is "CON" or "PRN" or "AUX" or "NUL" or ['C', 'O', 'M', >= '0' and <= '9'] or ['L', 'P', 'T', >= '0' and <= '9'];
+}

@@ -1,0 +1,37 @@
+using System.Buffers.Text;
+using System.Security.Cryptography;
+using System.Text;
+
+namespace CertLifecycle;
+
+/// <summary>A CA's challenge for one name, with its answer.</summary>
+/// <param name="Type">The challenge type.</param>
+/// <param name="Identifier">The name as it was ordered, with its <c>*.</c> if it is a wildcard.</param>
+/// <param name="Token">The CA's token. It has base64url characters only, so it is safe as a file name.</param>
+/// <param name="KeyAuthorization">The token joined to the account's key: the body of an http-01 answer.</param>
+public sealed record Challenge(string Type, Identifier Identifier, string Token, string KeyAuthorization)
+{
+    /// <summary>An answer served over HTTP on port 80.</summary>
+    public const string Http01 = "http-01";
+
+    /// <summary>An answer in a certificate served on port 443.</summary>
+    public const string TlsAlpn01 = "tls-alpn-01";
+
+    /// <summary>An answer in a TXT record.</summary>
+    public const string Dns01 = "dns-01";
+
+    internal const string HttpFolder = "/.well-known/acme-challenge/";
+
+    /// <summary>The URL of the account that orders.</summary>
+    public string? AccountUrl { get; init; }
+
+    /// <summary>Where the CA asks for an http-01 answer.</summary>
+    public Uri HttpUrl => new UriBuilder("http", Identifier.Value.TrimStart('*', '.')) { Path = HttpFolder + Token }.Uri;
+
+    /// <summary>The value of a dns-01 TXT record.</summary>
+    public string DnsValue => Base64Url.EncodeToString(Digest);
+
+    internal byte[] Digest => SHA256.HashData(Encoding.ASCII.GetBytes(KeyAuthorization));
+
+    internal static bool IsToken(string token) => token.Length is > 0 and <= 255 && token.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
+}

@@ -1,0 +1,29 @@
+namespace CertLifecycle;
+
+/// <summary>
+/// Proves control of a name by publishing the answer to an ACME challenge. An instance serves one run of one renewal,
+/// and its methods are called one at a time. Other renewals run in parallel, perhaps for the same name.
+/// </summary>
+public interface IChallengeValidator
+{
+    /// <summary>The challenge type that it answers, such as <see cref="Challenge.Http01"/>.</summary>
+    string ChallengeType { get; }
+
+    /// <summary>Whether it can answer for that name. By default wildcards need a DNS challenge, and IP addresses cannot have one.</summary>
+    bool CanValidate(Identifier name) => ChallengeType.StartsWith("dns-", StringComparison.Ordinal) ? name.Address is null : !name.IsWildcard;
+
+    /// <summary>Publishes an answer, or throws. All of an order's answers are published before any is waited for.</summary>
+    Task PublishAsync(Challenge challenge, CancellationToken cancellationToken);
+
+    /// <summary>Returns once the CA can see all of these answers. If it throws, the CA is not asked to look.</summary>
+    Task WaitUntilVisibleAsync(IReadOnlyList<Challenge> challenges, CancellationToken cancellationToken) => Task.CompletedTask;
+
+    /// <summary>Where the engine fetches the answer before the CA does, or null for nowhere. By default it is the CA's own http-01 URL.</summary>
+    Uri? GetWarmUpUrl(Challenge challenge) => challenge?.Type == Challenge.Http01 ? challenge.HttpUrl : null;
+
+    /// <summary>
+    /// Removes an answer. It follows every call of <see cref="PublishAsync"/>, also one that threw or was cancelled, and has a
+    /// token of its own. An exception is logged and changes nothing.
+    /// </summary>
+    Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken);
+}

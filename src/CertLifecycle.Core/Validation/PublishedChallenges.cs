@@ -1,0 +1,63 @@
+using Microsoft.Extensions.Logging;
+
+namespace CertLifecycle.Validation;
+
+/// <summary>The answers that one order has published. Disposing it removes them, however the order ended.</summary>
+internal sealed class PublishedChallenges(WarmUp warmUp, TimeProvider time, ILogger logger) : IAsyncDisposable
+{
+    private static readonly TimeSpan CleanUpTimeout = TimeSpan.FromMinutes(1);
+
+    private readonly List<(IChallengeValidator Validator, Challenge Challenge)> _published = [];
+
+    /// <summary>
+    /// Publishes through all the validators, since the CA may come to any of two listeners or web roots, and says whether one worked.
+    /// </summary>
+    public async Task<bool> TryPublishAsync(Challenge challenge, IEnumerable<IChallengeValidator> validators, List<string> causes, CancellationToken cancellationToken)
+    {
+        var before = _published.Count;
+        foreach (var validator in validators)
+        {
+            _published.Add((validator, challenge));
+            try
+            {
+                await validator.PublishAsync(challenge, cancellationToken);
+            }
+            catch (Exception exception) when (exception.IsFailure(cancellationToken))
+            {
+                _published.RemoveAt(_published.Count - 1);
+                await CleanUpAsync(validator, challenge);
+                causes.Add(exception.Describe());
+                logger.NotPublished(challenge.Type, challenge.Identifier, causes[^1], exception.IfUnexpected());
+            }
+        }
+
+        return _published.Count > before;
+    }
+
+    public async Task WaitUntilVisibleAsync(CancellationToken cancellationToken)
+    {
+        foreach (var group in _published.GroupBy(entry => entry.Validator, entry => entry.Challenge))
+            await group.Key.WaitUntilVisibleAsync([.. group], cancellationToken);
+        await warmUp.FetchAsync(_published, cancellationToken);
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        foreach (var (validator, challenge) in _published)
+            await CleanUpAsync(validator, challenge);
+    }
+
+    private async Task CleanUpAsync(IChallengeValidator validator, Challenge challenge)
+    {
+        // Not the order's token: it may be cancelled already, which would strand the answer.
+        using var deadline = new Deadline(CleanUpTimeout, time, CancellationToken.None);
+        try
+        {
+            await validator.CleanUpAsync(challenge, deadline.Token).WaitAsync(deadline.Token);
+        }
+        catch (Exception exception)
+        {
+            logger.NotCleanedUp(challenge.Type, challenge.Identifier, exception.Describe());
+        }
+    }
+}

@@ -1,0 +1,27 @@
+using System.Text.RegularExpressions;
+
+namespace CertLifecycle.Hooks;
+
+/// <summary>Makes a command's output fit for logs and history.</summary>
+internal static partial class HookOutput
+{
+    private const int MaxLength = 4096;
+
+    // Cut last, or the cut could leave a piece of a secret that no pattern knows.
+    public static string Redact(string output)
+    {
+        var text = UrlPassword().Replace(Assignment().Replace(PemBlock().Replace(output, "[PEM REDACTED]"), "$1[REDACTED]"), "$1[REDACTED]@").Trim();
+        return text.Length <= MaxLength ? text : text[..(char.IsHighSurrogate(text[MaxLength - 1]) ? MaxLength - 1 : MaxLength)];
+    }
+
+    [GeneratedRegex(@"-----BEGIN [A-Z0-9 ]{1,60}-----.*?(-----END [A-Z0-9 ]{1,60}-----|\z)", RegexOptions.Singleline)]
+    private static partial Regex PemBlock();
+
+    // A word followed by a colon and a space is most often prose, as in "privkey.pem: No such file", so dots end a key.
+    [GeneratedRegex("""((?:passw|token|secret|api[_-]?key|access[_-]?key|private[_-]?key|privkey|credential|auth|jwt|cookie)[\w-]{0,40}["']?[ \t]{0,8}[=:][ \t]{0,8})(?:"[^"\r\n]*"?|'[^'\r\n]*'?|(?:(?:bearer|basic)[ \t]+)?\S+)""",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    private static partial Regex Assignment();
+
+    [GeneratedRegex(@"(://[^\s/:@]{0,256}:)[^\s/@]{1,1024}@")]
+    private static partial Regex UrlPassword();
+}

@@ -1,0 +1,65 @@
+namespace CertLifecycle.Stores;
+
+/// <summary>
+/// Locks that the operating system holds on open files. It frees them when the holder dies, so a lock file's content, age
+/// and mere presence mean nothing.
+/// </summary>
+internal sealed class FileLocks(StoreFolder store, TimeProvider time)
+{
+    private static readonly TimeSpan MaxWait = TimeSpan.FromMinutes(1);
+
+    private readonly string _folder = Path.Combine(store.Root, "locks");
+    private volatile bool _proven;
+
+    public FileStream? TryTake(string name)
+    {
+        store.Create(_folder);
+        var path = Path.Combine(_folder, $"{name}.lock");
+        var file = TryOpen(path);
+        if (file is null)
+            return null;
+
+        if (store.Owner is { } owner)
+            Posix.TrySetOwner(file.SafeFileHandle, owner);
+        if (_proven)
+            return file;
+
+        // The runtime ignores a file system that cannot lock, and can be told not to lock at all.
+        using var second = TryOpen(path);
+        _proven = second is null;
+        if (_proven)
+            return file;
+        file.Dispose();
+        throw new CertLifecycleException(ErrorKind.Store,
+            $"Files in '{store.Root}' cannot be locked, so two processes could order the same certificate. Use a file system with locks, and do not set DOTNET_SYSTEM_IO_DISABLEFILELOCKING.");
+    }
+
+    public async Task<FileStream> TakeAsync(string name, CancellationToken cancellationToken)
+    {
+        var started = time.GetTimestamp();
+        for (var pause = 1; time.GetElapsedTime(started) < MaxWait; pause = Math.Min(pause * 2, 100))
+        {
+            if (TryTake(name) is { } file)
+                return file;
+            await Task.Delay(TimeSpan.FromMilliseconds(pause), time, cancellationToken);
+        }
+
+        throw new CertLifecycleException(ErrorKind.Store, $"Another process has been writing to '{store.Root}' for a minute. It may be suspended; continue or end it.");
+    }
+
+    private static FileStream? TryOpen(string path)
+    {
+        var options = new FileStreamOptions { Mode = FileMode.OpenOrCreate, Access = FileAccess.ReadWrite, Share = FileShare.None, BufferSize = 0 };
+        if (!OperatingSystem.IsWindows())
+            options.UnixCreateMode = PrivateFiles.FileMode600;
+        try
+        {
+            return new FileStream(path, options);
+        }
+        catch (IOException exception) when (exception.HResult == (OperatingSystem.IsWindows() ? unchecked((int)0x80070020) : OperatingSystem.IsLinux() ? 11 : 35))
+        {
+            // A sharing violation, or EWOULDBLOCK.
+            return null;
+        }
+    }
+}

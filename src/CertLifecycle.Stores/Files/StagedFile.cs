@@ -1,0 +1,99 @@
+namespace CertLifecycle.Stores;
+
+/// <summary>
+/// A file's next content, written and flushed beside it. Committing puts it in place in one step; disposing without
+/// that leaves the file as it was. The owner, the mode and a symbolic link of a file that exists are kept.
+/// </summary>
+internal sealed class StagedFile : IDisposable
+{
+    private const UnixFileMode GroupRights = UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.GroupExecute;
+
+    private readonly string _target;
+    private readonly string _staged;
+    private bool _committed;
+
+    private StagedFile(string path)
+    {
+        _target = Follow(path);
+
+        // A fixed name, so that what a crash leaves behind is removed by the next write. Callers write a file one at a time.
+        _staged = Path.Combine(Folder, $".{Path.GetFileName(_target)}.staged");
+    }
+
+    public string Folder => Path.GetDirectoryName(_target)!;
+
+    /// <summary>The file at the end of any symbolic links, whether it exists or not.</summary>
+    public static string Follow(string path) => new FileInfo(path).LinkTarget is null ? path : File.ResolveLinkTarget(path, returnFinalTarget: true)!.FullName;
+
+    /// <summary>Stages the content. <paramref name="isPrivate"/> and <paramref name="owner"/> apply to a file that is new.</summary>
+    public static StagedFile Create(string path, ReadOnlySpan<byte> content, bool isPrivate, FileOwner? owner = null)
+    {
+        var file = new StagedFile(path);
+        if (Directory.Exists(file._target))
+            throw new IOException($"'{path}' is a folder. Name a file.");
+
+        try
+        {
+            file.Write(content, isPrivate, owner);
+            return file;
+        }
+        catch
+        {
+            file.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>Puts the content in place. The caller then flushes <see cref="Folder"/>.</summary>
+    public async Task CommitAsync(TimeProvider time)
+    {
+        for (var tries = 1; !_committed; tries++)
+        {
+            try
+            {
+                // Replace carries the old file's access rules over.
+                if (OperatingSystem.IsWindows() && File.Exists(_target))
+                    File.Replace(_staged, _target, destinationBackupFileName: null);
+                else
+                    File.Move(_staged, _target, overwrite: true);
+                _committed = true;
+            }
+            catch (Exception exception) when (exception is IOException or UnauthorizedAccessException && OperatingSystem.IsWindows() && tries < 8)
+            {
+                // A virus scanner or a reader has the file open for a moment.
+                await Task.Delay(TimeSpan.FromMilliseconds(10 << tries), time);
+            }
+        }
+    }
+
+    public void Dispose()
+    {
+        try
+        {
+            if (!_committed)
+                File.Delete(_staged);
+        }
+        catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
+        {
+            // The error that led here is the one to report.
+        }
+    }
+
+    private void Write(ReadOnlySpan<byte> content, bool isPrivate, FileOwner? owner)
+    {
+        var exists = File.Exists(_target);
+        File.Delete(_staged);
+        using var stream = isPrivate ? PrivateFiles.CreateNew(_staged) : new FileStream(_staged, FileMode.CreateNew, FileAccess.Write, FileShare.None, bufferSize: 0);
+        if (!OperatingSystem.IsWindows())
+        {
+            var groupIsKept = (exists ? Posix.GetOwner(_target) : owner) is not { } wanted || Posix.TrySetOwner(stream.SafeFileHandle, wanted);
+
+            // Rights that were meant for one group must not pass to another.
+            if (exists)
+                File.SetUnixFileMode(stream.SafeFileHandle, File.GetUnixFileMode(_target) & (groupIsKept || !isPrivate ? ~UnixFileMode.None : ~GroupRights));
+        }
+
+        stream.Write(content);
+        stream.Flush(flushToDisk: true);
+    }
+}

@@ -1,0 +1,75 @@
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
+
+namespace CertLifecycle.Testing.Ca;
+
+/// <summary>A root and the intermediate that signs. Both are valid for centuries, so that any test's clock and the real one accept them.</summary>
+internal sealed class CaSigner
+{
+    private static readonly DateTimeOffset Dawn = new(1970, 1, 2, 0, 0, 0, TimeSpan.Zero);
+    private static readonly DateTimeOffset Dusk = new(2200, 1, 1, 0, 0, 0, TimeSpan.Zero);
+
+    private readonly X509SignatureGenerator _generator;
+
+    public CaSigner()
+    {
+        var mark = RandomNumberGenerator.GetHexString(6);
+        using var rootKey = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+        using var root = Authority($"CN=CertLifecycle Test Root {mark}", rootKey).CreateSelfSigned(Dawn, Dusk);
+        var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+        var request = Authority($"CN=CertLifecycle Test Issuer {mark}", key);
+        request.CertificateExtensions.Add(X509AuthorityKeyIdentifierExtension.CreateFromCertificate(root, includeKeyIdentifier: true, includeIssuerAndSerial: false));
+        Intermediate = request.Create(root, Dawn, Dusk, NewSerial());
+        _generator = X509SignatureGenerator.CreateForECDsa(key);
+        RootPem = root.ExportCertificatePem() + "\n";
+        KeyIdentifier = Intermediate.Extensions.OfType<X509SubjectKeyIdentifierExtension>().Single().SubjectKeyIdentifierBytes.ToArray();
+    }
+
+    public string RootPem { get; }
+
+    public X509Certificate2 Intermediate { get; }
+
+    public byte[] KeyIdentifier { get; }
+
+    public static X509Extension AlternativeNames(IEnumerable<Identifier> names, bool critical)
+    {
+        var builder = new SubjectAlternativeNameBuilder();
+        foreach (var name in names.Where(name => name.Address is null))
+            builder.AddDnsName(name.Value);
+        foreach (var address in names.Select(name => name.Address).OfType<System.Net.IPAddress>())
+            builder.AddIpAddress(address);
+        return builder.Build(critical);
+    }
+
+    public X509Certificate2 Issue(X500DistinguishedName subject, PublicKey key, IEnumerable<Identifier> names, DateTimeOffset notBefore, DateTimeOffset notAfter)
+    {
+        var request = new CertificateRequest(subject, key, HashAlgorithmName.SHA256);
+        request.CertificateExtensions.Add(AlternativeNames(names, critical: subject.Name.Length == 0));
+        request.CertificateExtensions.Add(X509BasicConstraintsExtension.CreateForEndEntity(critical: true));
+        request.CertificateExtensions.Add(new X509KeyUsageExtension(X509KeyUsageFlags.DigitalSignature, critical: true));
+        request.CertificateExtensions.Add(new X509EnhancedKeyUsageExtension([new Oid("1.3.6.1.5.5.7.3.1")], critical: false));
+        request.CertificateExtensions.Add(X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier));
+        return request.Create(Intermediate.SubjectName, _generator, notBefore, notAfter, NewSerial());
+    }
+
+    public X509Certificate2 IssueForLoopback()
+    {
+        using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+        using var certificate = Issue(new X500DistinguishedName("CN=localhost"), new PublicKey(key), [Identifier.Parse("localhost"), Identifier.Parse("127.0.0.1")], Dawn, Dusk);
+        return TlsCertificate.ForServing(certificate.CopyWithPrivateKey(key));
+    }
+
+    public string ToChainPem(byte[] leaf) => $"{PemEncoding.WriteString("CERTIFICATE", leaf)}\n{Intermediate.ExportCertificatePem()}\n";
+
+    // Half of them get a leading zero byte in DER, which clients must keep in a renewal id.
+    private static byte[] NewSerial() => [(byte)RandomNumberGenerator.GetInt32(1, 256), .. RandomNumberGenerator.GetBytes(15)];
+
+    private static CertificateRequest Authority(string name, ECDsa key)
+    {
+        var request = new CertificateRequest(name, key, HashAlgorithmName.SHA256);
+        request.CertificateExtensions.Add(X509BasicConstraintsExtension.CreateForCertificateAuthority());
+        request.CertificateExtensions.Add(new X509KeyUsageExtension(X509KeyUsageFlags.KeyCertSign | X509KeyUsageFlags.CrlSign, critical: true));
+        request.CertificateExtensions.Add(new X509SubjectKeyIdentifierExtension(request.PublicKey, critical: false));
+        return request;
+    }
+}

@@ -1,0 +1,97 @@
+using CertLifecycle.Testing.Ca;
+
+namespace CertLifecycle.Testing;
+
+/// <summary>
+/// An ACME certificate authority (RFC 8555) for tests. It verifies signatures and nonces, validates challenges, and signs
+/// with a root of its own making. Reach it in memory through <see cref="CreateHandler"/>, or over HTTPS after <see cref="Listen"/>.
+/// </summary>
+public sealed class TestCa : IAsyncDisposable
+{
+    private readonly CaState _state;
+    private readonly CaRouter _router;
+    private CaServer? _server;
+
+    /// <summary>Makes a CA with a new root. Its dates follow <paramref name="time"/>, by default the system's clock.</summary>
+    public TestCa(TimeProvider? time = null)
+    {
+        _state = new CaState(time ?? TimeProvider.System);
+        _router = new CaRouter(_state);
+    }
+
+    /// <summary>Its behaviour.</summary>
+    public TestCaOptions Options => _state.Options;
+
+    /// <summary>The directory: on loopback once it listens, and until then under a name that only its handler answers.</summary>
+    public Uri DirectoryUrl => new($"{_server?.Origin ?? "https://ca.test"}/directory");
+
+    /// <summary>The root of its certificates and of its own HTTPS, in PEM.</summary>
+    public string RootPem => _state.Signer.RootPem;
+
+    /// <summary>How many accounts it has.</summary>
+    public int AccountCount => Read(() => _state.Accounts.Count);
+
+    /// <summary>How many orders it has taken.</summary>
+    public int OrderCount => Read(() => _state.Orders.Count);
+
+    /// <summary>The certificates that it has issued, oldest first.</summary>
+    public IReadOnlyList<TestCertificate> Certificates => Read(() => _state.Certificates.Values.Select(certificate => certificate.Facts).ToList());
+
+    /// <summary>Makes a handler that answers in memory, with no socket.</summary>
+    public HttpMessageHandler CreateHandler() => new CaHandler(_router);
+
+    /// <summary>Starts serving HTTPS on 127.0.0.1, by default on a free port, and returns <see cref="DirectoryUrl"/>.</summary>
+    public Uri Listen(int port = 0)
+    {
+        _server = _server is null ? new CaServer(_router, _state.Signer, port) : throw new InvalidOperationException("This CA is listening already.");
+        return DirectoryUrl;
+    }
+
+    /// <summary>Forgets every account, as a CA that was reset does.</summary>
+    public void ForgetAccounts()
+    {
+        lock (_state.Lock)
+            _state.Accounts.Clear();
+    }
+
+    /// <summary>Stops listening.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        if (Interlocked.Exchange(ref _server, null) is { } server)
+            await server.DisposeAsync().ConfigureAwait(false);
+    }
+
+    private T Read<T>(Func<T> read)
+    {
+        lock (_state.Lock)
+            return read();
+    }
+}
+
+/// <summary>A certificate that the test CA has issued.</summary>
+public sealed record TestCertificate
+{
+    /// <summary>The serial number in hex.</summary>
+    public required string SerialNumber { get; init; }
+
+    /// <summary>Its names.</summary>
+    public required IReadOnlyList<string> Names { get; init; }
+
+    /// <summary>When it starts.</summary>
+    public required DateTimeOffset NotBefore { get; init; }
+
+    /// <summary>When it ends.</summary>
+    public required DateTimeOffset NotAfter { get; init; }
+
+    /// <summary>The profile that its order named.</summary>
+    public string? Profile { get; init; }
+
+    /// <summary>The serial number of the certificate that its order named in <c>replaces</c>.</summary>
+    public string? Replaces { get; init; }
+
+    /// <summary>When it was revoked.</summary>
+    public DateTimeOffset? RevokedAt { get; init; }
+
+    /// <summary>Why it was revoked.</summary>
+    public RevocationReason? RevocationReason { get; init; }
+}

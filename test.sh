@@ -1,0 +1,34 @@
+#!/usr/bin/env bash
+# Lints, builds and runs every test. Arguments go to `dotnet test`, for example: ./test.sh --filter Pebble
+set -euo pipefail
+cd "$(dirname "$0")"
+
+# Leave no build server running afterwards.
+export MSBUILDDISABLENODEREUSE=1 UseSharedCompilation=false
+
+eng/install-servers.sh || echo "Some test servers are missing; the tests that need them will be skipped." >&2
+
+dotnet restore
+dotnet build --no-restore
+dotnet format --verify-no-changes --no-restore
+
+results=artifacts/test-results
+rm -rf "$results"
+status=0
+dotnet test --no-build --logger trx --results-directory "$results" \
+  --blame-hang-timeout 5m --blame-hang-dump-type none "$@" || status=$?
+
+outcomes() { cat "$results"/*.trx | grep "<UnitTestResult .* outcome=\"$1\"" || true; }
+count() { outcomes "$1" | wc -l | tr -d ' '; }
+
+if [ "$(count NotExecuted)" -gt 0 ]; then
+  echo "Skipped:"
+  outcomes NotExecuted | sed -E 's/.* testName="([^"]*)".*/  \1/' | sort
+  if [ "${CI:-}" = true ]; then
+    echo "With CI=true a skipped test is a failure." >&2
+    status=1
+  fi
+fi
+[ "$(count Passed)" -gt 0 ] || status=1
+echo "$(count Passed) passed, $(count Failed) failed, $(count NotExecuted) skipped"
+exit "$status"

@@ -1,0 +1,65 @@
+using System.IO.Compression;
+
+namespace CertLifecycle.Tests.Interop;
+
+public sealed class PackageTests : Rig
+{
+    private static readonly Dictionary<string, string> Quiet = new()
+    {
+        ["MSBUILDDISABLENODEREUSE"] = "1",
+        ["UseSharedCompilation"] = "false",
+        ["DOTNET_CLI_TELEMETRY_OPTOUT"] = "1",
+        ["DOTNET_CLI_WORKLOAD_UPDATE_NOTIFY_DISABLE"] = "1",
+        ["NUGET_CERT_REVOCATION_MODE"] = "offline",
+    };
+
+    [Fact]
+    public async Task Quickstart_Runs() =>
+        Assert.Contains("The hook saw: created shop.example.com, renewed shop.example.com", await Tools.RunAsync("dotnet", [Tools.Built("samples/Quickstart")]));
+
+    [Fact]
+    public async Task ReadmeProgram_BuiltFromThePackages_GetsAndRenewsACertificateFromPebble()
+    {
+        var pebble = await Pebble.StartAsync(this, lifetime: TimeSpan.FromSeconds(8));
+        var configuration = new DirectoryInfo(AppContext.BaseDirectory).Parent.Name;
+        await Tools.RunAsync("dotnet", ["pack", "CertLifecycle.sln", "--no-build", "-c", configuration, $"-p:PackageOutputPath={At("feed")}"], Quiet, Tools.Repository);
+        foreach (var project in Directory.GetDirectories(Path.Combine(Tools.Repository, "src"), "CertLifecycle.*").Select(Path.GetFileName))
+        {
+            using var package = ZipFile.OpenRead(Assert.Single(Directory.GetFiles(At("feed"), $"{project}.0.*.nupkg")));
+            Assert.All(["README.md", $"lib/net10.0/{project}.xml"], entry => Assert.NotNull(package.GetEntry(entry)));
+            Assert.Contains(">MIT</license>", new StreamReader(package.GetEntry($"{project}.nuspec").Open()).ReadToEnd());
+            Assert.Single(Directory.GetFiles(At("feed"), $"{project}.0.*.snupkg"));
+        }
+
+        // The packages that the solution has restored serve as the second feed, so nothing is fetched.
+        var restored = (await Tools.RunAsync("dotnet", ["nuget", "locals", "global-packages", "--list"], Quiet, Tools.Repository)).Split(": ", 2)[1].Trim();
+        Write("app/nuget.config", $"""<configuration><packageSources><clear /><add key="ours" value="{At("feed")}" /><add key="restored" value="{restored}" /></packageSources></configuration>""");
+        Write("app/app.csproj", $"""
+            <Project Sdk="Microsoft.NET.Sdk">
+              <PropertyGroup>
+                <OutputType>Exe</OutputType><TargetFramework>net10.0</TargetFramework><ImplicitUsings>enable</ImplicitUsings>
+                <NuGetAudit>false</NuGetAudit><UseAppHost>false</UseAppHost><RestorePackagesPath>{At("packages")}</RestorePackagesPath>
+              </PropertyGroup>
+              <ItemGroup>
+                <PackageReference Include="CertLifecycle.Stores" Version="*" />
+                <PackageReference Include="CertLifecycle.Hooks" Version="*" />
+                <PackageReference Include="Microsoft.Extensions.Hosting" Version="10.0.0" />
+              </ItemGroup>
+            </Project>
+            """);
+        var program = File.ReadAllText(Path.Combine(Tools.Repository, "samples", "Snippets", "Program.cs"))
+            .Replace("AcmeDirectories.LetsEncrypt;", $"new Uri(\"{pebble.Directory}\"); options.Acme.TrustedRootsFile = \"pebble.pem\";")
+            .Replace("IPAddress.Any, 80", $"IPAddress.Loopback, {Http.Port}")
+            .Replace("nginx -s reload", "cp -r tls/shop $CERTMATE_EVENT.new && mv -T $CERTMATE_EVENT.new $CERTMATE_EVENT");
+        Assert.All(["LetsEncrypt", "IPAddress.Any", "nginx"], outside => Assert.DoesNotContain(outside, program));
+        Write("app/Program.cs", program);
+        await Tools.RunAsync("dotnet", ["build", "-o", At("bin")], Quiet, At("app"));
+
+        var app = Own(new Child("dotnet", [At("bin/app.dll")], directory: Folder));
+        await Tools.EventuallyAsync(() => Directory.Exists(At("renewed")), () => app.Output);
+
+        Assert.Contains("DNS:www.shop.example.com", await pebble.VerifyAsync("renewed"));
+        Assert.NotEqual(Installed("created").Thumbprint, Installed("renewed").Thumbprint);
+        Assert.True(File.Exists(At("state/shop.renewal.json")));
+    }
+}
