@@ -16,14 +16,16 @@ for entry in "${wanted[@]}"; do
     packages+=("${entry#*:}")
   fi
 done
-[ ${#programs[@]} -gt 0 ] || exit 0
+suffixes=usr/share/publicsuffix/public_suffix_list.dat
+[ -f "/$suffixes" ] || [ -f "$home/root/$suffixes" ] || packages+=(publicsuffix)
+[ ${#packages[@]} -gt 0 ] || exit 0
 
 if ! command -v apt-get >/dev/null; then
-  echo "Cannot fetch ${programs[*]}: this machine has no apt-get. Put them on PATH to run their tests." >&2
+  echo "Cannot fetch ${packages[*]}: this machine has no apt-get. Put them on PATH to run their tests." >&2
   exit 1
 fi
 
-echo "Fetching ${programs[*]} into .servers/"
+echo "Fetching ${packages[*]} into .servers/"
 mkdir -p "$home"/{bin,root,apt/lists/partial,apt/cache/archives/partial}
 apt=(apt-get -qq -o "Dir::State::Lists=$home/apt/lists" -o "Dir::Cache=$home/apt/cache" -o Debug::NoLocking=1
   -o "APT::Sandbox::User=$(id -un)" -o Acquire::Retries=3)

@@ -8,6 +8,7 @@ namespace CertLifecycle.Benchmarks;
 
 /// <summary>The engine on a durable file store, with the test CA over loopback HTTPS and a real http-01 validation.</summary>
 [MemoryDiagnoser]
+[System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "BenchmarkDotNet calls the clean-up method.")]
 public class EngineBenchmarks
 {
     private const int Renewals = 1000;
@@ -38,7 +39,7 @@ public class EngineBenchmarks
     }
 
     [Benchmark]
-    public async Task OneCertificate() => Expect(RenewalOutcome.Issued, await Manager.RenewAsync("c0", new RenewOptions { Force = true }));
+    public async Task OneCertificate() => Expect(RenewalOutcome.Issued, await Manager.RenewAsync("c0", new RenewOptions { Force = true, NoCache = true }));
 
     [Benchmark]
     public async Task NothingDueAmongAThousand() => Expect(RenewalOutcome.UpToDate, await Manager.RenewDueAsync());

@@ -1,5 +1,3 @@
-using Microsoft.Extensions.Logging;
-
 namespace CertLifecycle;
 
 /// <summary>Every log message of the engine. The event ids are stable: 1xxx renewals, 2xxx the store, 3xxx ACME and validation.</summary>
@@ -50,6 +48,48 @@ internal static partial class Log
     [LoggerMessage(1015, LogLevel.Warning, "{Location}: {Warnings}")]
     public static partial void UnknownSettings(this ILogger logger, string location, string warnings);
 
+    [LoggerMessage(1016, LogLevel.Information, "Renewal {RenewalId}: the recent certificate {Serial} is used in place of a new order")]
+    public static partial void Reused(this ILogger logger, string renewalId, string serial);
+
+    [LoggerMessage(1017, LogLevel.Warning, "Renewal {RenewalId}: the order waits until {RetryAt:u}. {Cause}")]
+    public static partial void Deferred(this ILogger logger, string renewalId, string cause, DateTimeOffset retryAt);
+
+    [LoggerMessage(1018, LogLevel.Warning, "Renewal {RenewalId}: trying {Step}. {Cause}")]
+    public static partial void TryingNextIssuer(this ILogger logger, string renewalId, string step, string cause);
+
+    [LoggerMessage(1019, LogLevel.Warning, "Renewal {RenewalId}: certificate {Serial} is in its CA's revocation list")]
+    public static partial void FoundRevoked(this ILogger logger, string renewalId, string serial);
+
+    [LoggerMessage(1020, LogLevel.Warning, "The revocation list at {Url} cannot be used, so nothing is learnt from it. {Cause}")]
+    public static partial void RevocationListFailed(this ILogger logger, string url, string cause);
+
+    [LoggerMessage(1021, LogLevel.Error, "Renewal {RenewalId}: {Step} failed, and the run goes on. {Cause}")]
+    public static partial void ScriptFailed(this ILogger logger, string renewalId, string step, string cause);
+
+    [LoggerMessage(1022, LogLevel.Error, "Renewal {RenewalId}: {Notifier} did not take the notification, and gets it again later. {Cause}")]
+    public static partial void NotifierFailed(this ILogger logger, string renewalId, string notifier, string cause);
+
+    [LoggerMessage(1023, LogLevel.Information, "Renewal {RenewalId}: it is {Change}")]
+    public static partial void RenewalChanged(this ILogger logger, string renewalId, string change);
+
+    [LoggerMessage(1024, LogLevel.Information, "Renewal {RenewalId}: it takes over the certificates of {OldId}, whose file is gone")]
+    public static partial void Adopted(this ILogger logger, string renewalId, string oldId);
+
+    [LoggerMessage(1025, LogLevel.Information, "Renewal {RenewalId}: the source no longer gives {OrderName}, which will not be renewed")]
+    public static partial void OrderDropped(this ILogger logger, string renewalId, string orderName);
+
+    [LoggerMessage(1026, LogLevel.Information, "Renewal {RenewalId}: the hooks moved or changed what {Step} wrote, so it is not watched")]
+    public static partial void OutputUnwatched(this ILogger logger, string renewalId, string step);
+
+    [LoggerMessage(1027, LogLevel.Information, "Renewal {RenewalId}: the dry run leaves out {Step}, which has not opted in")]
+    public static partial void LeftOutOfDryRun(this ILogger logger, string renewalId, string step);
+
+    [LoggerMessage(1028, LogLevel.Warning, "{Message}")]
+    public static partial void NearExpiry(this ILogger logger, string message);
+
+    [LoggerMessage(2007, LogLevel.Warning, "{Chore} failed, which holds up no renewal. {Cause}")]
+    public static partial void ChoreFailed(this ILogger logger, string chore, string cause);
+
     [LoggerMessage(2001, LogLevel.Error, "The renewals cannot be listed. {Cause} Next attempt at {RetryAt:u}")]
     public static partial void ListingFailed(this ILogger logger, string cause, DateTimeOffset retryAt);
 
@@ -85,6 +125,9 @@ internal static partial class Log
 
     [LoggerMessage(3006, LogLevel.Warning, "Renewal {RenewalId}: trying the next challenge type on a new order. {Cause}")]
     public static partial void FallingBack(this ILogger logger, string renewalId, string cause);
+
+    [LoggerMessage(3012, LogLevel.Warning, "Renewal {RenewalId}: the order that an earlier run left open has failed meanwhile")]
+    public static partial void OrderSpoiled(this ILogger logger, string renewalId);
 
     [LoggerMessage(3007, LogLevel.Warning, "No chain ends at '{Wanted}', so the CA's default is used. It offers: {Offered}")]
     public static partial void PreferredChainMissing(this ILogger logger, string wanted, IReadOnlyList<string> offered);

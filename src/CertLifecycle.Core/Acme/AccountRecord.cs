@@ -1,5 +1,3 @@
-using CertLifecycle.Storage;
-
 namespace CertLifecycle.Acme;
 
 /// <summary>An account as it is stored.</summary>

@@ -1,5 +1,3 @@
-using CertLifecycle.Definitions;
-using CertLifecycle.Hosting;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Acme;

@@ -1,8 +1,4 @@
 using System.Text.Json.Nodes;
-using CertLifecycle.Certificates;
-using CertLifecycle.Secrets;
-using CertLifecycle.Storage;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Acme;
 
@@ -26,6 +22,14 @@ internal sealed class AcmeAccounts(AcmeConnections connections, Records records,
 
         await using var lease = await leases.AcquireAsync(Leases.ForAccount(key.Name), cancellationToken);
         return new AcmeSession(settings, connection, await SettleAsync(key, settings, connection, imported, forgottenUrl, cancellationToken), time);
+    }
+
+    /// <summary>A name for the account that is the same in every process, and whether the CA has it yet.</summary>
+    public async Task<(string Name, bool Exists)> IdentifyAsync(AcmeSettings settings, CancellationToken cancellationToken)
+    {
+        using var imported = await ImportAsync(settings, cancellationToken);
+        var key = KeyFor(settings, imported);
+        return (key.Name, imported is not null || (await records.ReadAsync(key, StoredJson.Default.AccountRecord, cancellationToken)).Value?.Url is not null);
     }
 
     /// <summary>Gives the account a new key (RFC 8555 section 7.3.5).</summary>

@@ -5,19 +5,21 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle.Acme;
 
 /// <summary>Sends requests to one CA (RFC 8555 section 6). A refusal is thrown with the CA's problem in it.</summary>
-internal sealed class AcmeConnection(Uri directoryUrl, HttpMessageInvoker http, TimeSpan timeout, TimeProvider time) : IDisposable
+internal sealed class AcmeConnection(Uri directoryUrl, HttpMessageInvoker http, TimeSpan timeout, RequestThrottle? throttle, TimeProvider time) : IDisposable
 {
     private const int MaxReplyBytes = 4 * 1024 * 1024;
     private const int MaxNonceTries = 20;
     private const int MaxNonces = 256;
 
-    private static readonly string UserAgent = $"CertLifecycle/{typeof(AcmeConnection).Assembly.GetName().Version?.ToString(3)}";
+    public static readonly string UserAgent = $"CertLifecycle/{typeof(AcmeConnection).Assembly.GetName().Version?.ToString(3)}";
 
     private readonly List<string> _nonces = [];
     private volatile AcmeDirectory? _directory;
 
     /// <summary>Orders the runs that must not overlap at this CA.</summary>
     public KeyedLock Locks { get; } = new();
+
+    public HttpMessageInvoker Http => http;
 
     public static bool IsSafe(Uri url) => url.IsAbsoluteUri && (url.Scheme == "https" || (url.Scheme == "http" && url.IsLoopback));
 
@@ -100,6 +102,9 @@ internal sealed class AcmeConnection(Uri directoryUrl, HttpMessageInvoker http, 
         if (!IsSafe(url) || (url.Scheme != "https" && directoryUrl.Scheme == "https"))
             throw new CertLifecycleException(ErrorKind.Rejected, $"The CA named the URL {Text.Excerpt(url.OriginalString)}, which is not https. Correct the CA's external address.");
 
+        if (throttle is not null)
+            await throttle.WaitAsync(url, _directory, cancellationToken);
+
         using var request = new HttpRequestMessage(method, url);
         request.Headers.TryAddWithoutValidation("User-Agent", UserAgent);
         if (body is not null)
@@ -119,7 +124,9 @@ internal sealed class AcmeConnection(Uri directoryUrl, HttpMessageInvoker http, 
             cancellationToken.ThrowIfCancellationRequested();
             var cause = deadline.Expired ? $"It did not answer within {timeout.TotalSeconds} s." : exception.Describe();
             var fix = exception is HttpRequestException { HttpRequestError: HttpRequestError.SecureConnectionError }
-                ? " If it is a private CA, give its root certificate as TrustedRootsFile." : "";
+                ? " If it is a private CA, give its root certificate as TrustedRootsFile."
+                : exception is HttpRequestException { HttpRequestError: HttpRequestError.ConnectionError or HttpRequestError.NameResolutionError } && !cause.Contains($"{url.IdnHost}:{url.Port}", StringComparison.Ordinal)
+                ? " That address is the proxy's." : "";
             throw new CertLifecycleException(new RenewalError(ErrorKind.Unavailable, $"The CA at {url.Authority} could not be reached. {cause}{fix}"), exception);
         }
     }

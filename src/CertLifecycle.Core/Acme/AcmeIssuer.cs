@@ -2,31 +2,51 @@ using System.Buffers.Text;
 using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using CertLifecycle.Certificates;
-using CertLifecycle.Hosting;
-using CertLifecycle.Validation;
-using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Acme;
 
 /// <summary>The <c>acme</c> issuer (RFC 8555).</summary>
 internal sealed class AcmeIssuer(
-    StepSettings stepSettings, EngineEnvironment environment, AcmeConnections connections, AcmeAccounts accounts, WarmUp warmUp, TimeProvider time, ILogger<AcmeIssuer> logger)
-    : ICertificateIssuer
+    StepSettings stepSettings, EngineEnvironment environment, IServiceProvider services, TimeProvider time, ILogger<AcmeIssuer> logger)
+    : ICertificateIssuer, IRateLimitedIssuer
 {
     public const string Type = "acme";
 
-    public AcmeSettings Settings { get; } = new(stepSettings, environment.Options.Acme);
+    private bool _isStaging;
+
+    public AcmeSettings Settings { get; private set; } = new(stepSettings, environment.Options.Acme);
 
     public string Identity => $"acme {Settings.Directory.AbsoluteUri} profile={Settings.Profile} chain={Settings.PreferredChain}";
+
+    // Fetched when needed: an issuer is also made just to check its settings, when there may be no store.
+    private AcmeAccounts Accounts => _isStaging ? services.GetRequiredService<StagingAccounts>().Accounts : services.GetRequiredService<AcmeAccounts>();
+
+    private AcmeConnections Connections => services.GetRequiredService<AcmeConnections>();
+
+    private RateLimits Limits => services.GetRequiredService<RateLimits>();
 
     /// <summary>A certificate's id for renewal information (RFC 9773 section 4.1), or null if it cannot have one.</summary>
     public static string? GetRenewalId(IssuedCertificate certificate) => certificate.AuthorityKeyIdentifier is { } authority
         ? $"{Base64Url.EncodeToString(authority)}.{Base64Url.EncodeToString(Convert.FromHexString(certificate.SerialNumber))}" : null;
 
+    public ICertificateIssuer? ForDryRun()
+    {
+        if (Settings.ToStaging() is not { } settings)
+            return null;
+        var staging = (AcmeIssuer)MemberwiseClone();
+        (staging.Settings, staging._isStaging) = (settings, true);
+        return staging;
+    }
+
+    public Task<Holdup?> AdmitAsync(PlannedOrder order, CancellationToken cancellationToken) => Limits.AdmitAsync(Settings, order, cancellationToken);
+
+    public Task RecordFailureAsync(PlannedOrder order, RenewalError error, bool isOver) => Limits.RecordFailureAsync(Settings, order, error, isOver);
+
     public async Task<IssueResult> IssueAsync(IssueContext context, CancellationToken cancellationToken)
     {
         var ticket = new OrderTicket(context);
+        var warmUp = services.GetRequiredService<WarmUp>();
         try
         {
             return await WithAccountAsync(session => new OrderFlow(session, context, ticket, warmUp, time, logger).RunAsync(cancellationToken), cancellationToken);
@@ -39,7 +59,7 @@ internal sealed class AcmeIssuer(
 
     public async Task RevokeAsync(IssuedCertificate certificate, RevokeOptions options, CancellationToken cancellationToken)
     {
-        var connection = await connections.GetAsync(Settings, cancellationToken);
+        var connection = await Connections.GetAsync(Settings, cancellationToken);
         var url = (await connection.GetDirectoryAsync(cancellationToken)).RevokeCert
             ?? throw new CertLifecycleException(ErrorKind.Rejected, $"The CA at {Settings.Directory} offers no revocation over ACME.");
         var payload = new JsonObject { ["certificate"] = Base64Url.EncodeToString(certificate.FullChain[0].Span), ["reason"] = (int)options.Reason };
@@ -67,7 +87,7 @@ internal sealed class AcmeIssuer(
 
     public async Task<RenewalAdvice?> GetRenewalAdviceAsync(IssuedCertificate certificate, CancellationToken cancellationToken)
     {
-        var connection = await connections.GetAsync(Settings, cancellationToken);
+        var connection = await Connections.GetAsync(Settings, cancellationToken);
         if ((await connection.GetDirectoryAsync(cancellationToken)).RenewalInfo is not { } url || GetRenewalId(certificate) is not { } id)
             return null;
 
@@ -86,7 +106,7 @@ internal sealed class AcmeIssuer(
     // Tries once more if the CA has forgotten the account, or its key was rolled over meanwhile.
     private async Task<T> WithAccountAsync<T>(Func<AcmeSession, Task<T>> work, CancellationToken cancellationToken)
     {
-        using var session = await accounts.OpenAsync(Settings, forgottenUrl: null, cancellationToken);
+        using var session = await Accounts.OpenAsync(Settings, forgottenUrl: null, cancellationToken);
         try
         {
             return await work(session);
@@ -97,7 +117,7 @@ internal sealed class AcmeIssuer(
             if (forgotten is not null)
                 logger.AccountForgotten(forgotten);
 
-            using var second = await accounts.OpenAsync(Settings, forgotten, cancellationToken);
+            using var second = await Accounts.OpenAsync(Settings, forgotten, cancellationToken);
             if (forgotten is null && second.Signer.Thumbprint == session.Signer.Thumbprint)
                 throw;
             return await work(second);

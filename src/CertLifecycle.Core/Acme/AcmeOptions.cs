@@ -42,6 +42,18 @@ public sealed class AcmeOptions
     /// </summary>
     public string? Proxy { get; set; }
 
+    /// <summary>The CA for dry runs. It is known for Let's Encrypt and Google; for any other CA, dry runs are refused without it.</summary>
+    public Uri? StagingDirectory { get; set; }
+
+    /// <summary>The key id for external account binding at the staging CA.</summary>
+    public string? StagingEabKeyId { get; set; }
+
+    /// <summary>The MAC key for external account binding at the staging CA: a literal, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
+    public string? StagingEabKey { get; set; }
+
+    /// <summary>Whether to keep under Let's Encrypt's published limits. The default is true; switch it off if yours have been raised.</summary>
+    public bool? Pace { get; set; }
+
     /// <summary>How long one request may take. The default is 60 seconds.</summary>
     public TimeSpan? RequestTimeout { get; set; }
 

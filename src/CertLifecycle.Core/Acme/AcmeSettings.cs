@@ -1,16 +1,18 @@
 using System.Buffers.Text;
 using System.Net.Mail;
 using System.Text.Json.Nodes;
-using CertLifecycle.Definitions;
 
 namespace CertLifecycle.Acme;
 
 /// <summary>The checked settings of one <c>acme</c> step, completed from the options.</summary>
-internal sealed class AcmeSettings
+internal sealed record AcmeSettings
 {
     public const string EabKeyAdvice = "must be the MAC key in base64url, as the CA shows it.";
 
     private static readonly TimeSpan LongestTimeout = TimeSpan.FromHours(1);
+
+    private readonly (Uri? Directory, string? EabKeyId, Secret? EabKey) _staging;
+    private readonly bool _pace;
 
     public AcmeSettings(StepSettings settings, AcmeOptions options)
     {
@@ -19,7 +21,11 @@ internal sealed class AcmeSettings
             Inherit(settings, options);
         settings.Store("useOptions", false);
 
-        Directory = ReadDirectory(settings);
+        Directory = ReadUrl(settings, "directory") ?? new Uri("about:blank");
+        if (!settings.Contains("directory"))
+            settings.ReportProblem("directory", "is missing, and no CA is the default. Set Acme.Directory, for example to AcmeDirectories.LetsEncrypt.");
+        _staging = (ReadUrl(settings, "stagingDirectory"), settings.GetString("stagingEabKeyId")?.Trim(), settings.GetSecret("stagingEabKey"));
+        _pace = settings.GetBoolean("pace") ?? true;
         Email = settings.GetString("email")?.Trim();
         AccountName = settings.GetString("accountName");
         AcceptTermsOfService = settings.GetBoolean("acceptTermsOfService") ?? false;
@@ -35,7 +41,9 @@ internal sealed class AcmeSettings
         CheckValues(settings);
     }
 
-    public Uri Directory { get; }
+    public Uri Directory { get; private init; }
+
+    public bool IsPaced => _pace && Directory == AcmeDirectories.LetsEncrypt;
 
     public string? Email { get; }
 
@@ -45,11 +53,11 @@ internal sealed class AcmeSettings
 
     public string? TrustedRootsFile { get; }
 
-    public string? EabKeyId { get; }
+    public string? EabKeyId { get; private init; }
 
-    public Secret? EabKey { get; }
+    public Secret? EabKey { get; private init; }
 
-    public Secret? AccountKey { get; }
+    public Secret? AccountKey { get; private init; }
 
     public string? Profile { get; }
 
@@ -71,12 +79,11 @@ internal sealed class AcmeSettings
 
     public static void Bind(StepSettings settings, AcmeOptions options)
     {
-        if (settings.GetString("directory") is { } directory)
-        {
-            options.Directory = Uri.TryCreate(directory.Trim(), UriKind.RelativeOrAbsolute, out var url) ? url
-                : new Uri(Uri.EscapeDataString(directory), UriKind.Relative);
-        }
-
+        options.Directory = ReadUrl(settings, "directory") ?? options.Directory;
+        options.StagingDirectory = ReadUrl(settings, "stagingDirectory") ?? options.StagingDirectory;
+        options.StagingEabKeyId = settings.GetString("stagingEabKeyId") ?? options.StagingEabKeyId;
+        options.StagingEabKey = settings.GetString("stagingEabKey") ?? options.StagingEabKey;
+        options.Pace = settings.GetBoolean("pace") ?? options.Pace;
         options.Email = settings.GetString("email") ?? options.Email;
         options.AccountName = settings.GetString("accountName") ?? options.AccountName;
         options.AcceptTermsOfService = settings.GetBoolean("acceptTermsOfService") ?? options.AcceptTermsOfService;
@@ -106,6 +113,16 @@ internal sealed class AcmeSettings
         return plain.Length > 0 && Base64Url.IsValid(plain) ? Base64Url.DecodeFromChars(plain) : null;
     }
 
+    /// <summary>The settings for a dry run, or null if no staging CA is known.</summary>
+    public AcmeSettings? ToStaging()
+    {
+        var staging = _staging.Directory
+            ?? (Directory == AcmeDirectories.LetsEncrypt || Directory == AcmeDirectories.LetsEncryptStaging ? AcmeDirectories.LetsEncryptStaging
+            : Directory == AcmeDirectories.GoogleTrustServices || Directory == AcmeDirectories.GoogleTrustServicesStaging ? AcmeDirectories.GoogleTrustServicesStaging
+            : null);
+        return staging is null ? null : this with { Directory = staging, EabKeyId = _staging.EabKeyId, EabKey = _staging.EabKey, AccountKey = null };
+    }
+
     private static (string Name, JsonNode? Value, bool BelongsToCa)[] Values(AcmeOptions options) =>
     [
         ("directory", options.Directory?.OriginalString, true),
@@ -118,6 +135,10 @@ internal sealed class AcmeSettings
         ("accountKey", options.AccountKey, true),
         ("profile", options.Profile, true),
         ("preferredChain", options.PreferredChain, true),
+        ("stagingDirectory", options.StagingDirectory?.OriginalString, true),
+        ("stagingEabKeyId", options.StagingEabKeyId, true),
+        ("stagingEabKey", options.StagingEabKey, true),
+        ("pace", options.Pace, false),
         ("proxy", options.Proxy, false),
         ("requestTimeout", options.RequestTimeout?.TotalSeconds, false),
         ("pollTimeout", options.PollTimeout?.TotalSeconds, false),
@@ -135,16 +156,15 @@ internal sealed class AcmeSettings
         }
     }
 
-    private static Uri ReadDirectory(StepSettings settings)
+    private static Uri? ReadUrl(StepSettings settings, string name)
     {
-        var text = settings.GetString("directory");
-        if (Uri.TryCreate(text?.Trim(), UriKind.Absolute, out var url) && AcmeConnection.IsSafe(url) && url.UserInfo.Length == 0)
+        if (settings.GetString(name) is not { } text)
+            return null;
+        if (Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && AcmeConnection.IsSafe(url) && url.UserInfo.Length == 0)
             return url;
 
-        settings.ReportProblem("directory", text is null
-            ? "is missing, and no CA is the default. Set Acme.Directory, for example to AcmeDirectories.LetsEncrypt."
-            : "must be an https URL with no user name in it, such as https://ca.example.com/acme/directory. Plain http is for loopback only.");
-        return new Uri("about:blank");
+        settings.ReportProblem(name, "must be an https URL with no user name in it, such as https://ca.example.com/acme/directory. Plain http is for loopback only.");
+        return null;
     }
 
     private void CheckValues(StepSettings settings)
@@ -153,6 +173,8 @@ internal sealed class AcmeSettings
             settings.ReportProblem("email", $"is '{Text.Excerpt(Email, 60)}', but must be one address such as ops@example.com.");
         if (EabKeyId is null != EabKey is null)
             settings.ReportProblem(EabKey is null ? "eabKey" : "eabKeyId", "is missing. External account binding needs both eabKeyId and eabKey.");
+        if (_staging.Directory == Directory)
+            settings.ReportProblem("stagingDirectory", "is the live CA's directory, so a dry run would get real certificates. Name the staging CA.");
         if (EabKey?.Literal is { } key && DecodeEabKey(key) is null)
             settings.ReportProblem("eabKey", EabKeyAdvice);
         if (Proxy?.Literal is { } proxy && !Proxies.IsValid(proxy))

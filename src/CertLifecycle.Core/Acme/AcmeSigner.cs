@@ -26,12 +26,15 @@ internal sealed class AcmeSigner : IDisposable
         }
         else
         {
-            var point = ((ECDsa)key).ExportParameters(includePrivateParameters: false).Q;
-            (_algorithm, _hash) = key.KeySize switch
+            var numbers = ((ECDsa)key).ExportParameters(includePrivateParameters: false);
+            var point = numbers.Q;
+
+            // Other curves have these sizes too. One that is spelled out instead of named is left to the CA to judge.
+            (_algorithm, _hash) = (key.KeySize, numbers.Curve.IsNamed ? numbers.Curve.Oid.Value : null) switch
             {
-                256 => ("ES256", HashAlgorithmName.SHA256),
-                384 => ("ES384", HashAlgorithmName.SHA384),
-                521 => ("ES512", HashAlgorithmName.SHA512),
+                (256, null or "1.2.840.10045.3.1.7") => ("ES256", HashAlgorithmName.SHA256),
+                (384, null or "1.3.132.0.34") => ("ES384", HashAlgorithmName.SHA384),
+                (521, null or "1.3.132.0.35") => ("ES512", HashAlgorithmName.SHA512),
                 _ => throw new FormatException("Its curve is none of P-256, P-384 and P-521."),
             };
             _jwk = new JsonObject { ["crv"] = $"P-{key.KeySize}", ["kty"] = "EC", ["x"] = Encode(point.X), ["y"] = Encode(point.Y) };

@@ -1,7 +1,5 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
-using CertLifecycle.Certificates;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Acme;
 

@@ -1,6 +1,4 @@
 using System.Text.Json;
-using CertLifecycle.Validation;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Acme;
 
@@ -14,7 +12,7 @@ internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice ch
     /// <summary>Returns the order once it has left validation, or null if it failed and another challenge type is left to try.</summary>
     public async Task<AcmeReply?> RunAsync(Uri orderUrl, AcmeReply order, CancellationToken cancellationToken)
     {
-        var open = await ReadOpenAsync(order, cancellationToken);
+        var open = (await ReadAllAsync(order, cancellationToken)).FindAll(authorization => authorization.State != "valid");
         await using var published = new PublishedChallenges(warmUp, time, logger);
         var chosen = new List<(AcmeAuthorization Authorization, OfferedChallenge Challenge)>();
 
@@ -61,21 +59,34 @@ internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice ch
             ? null : throw new CertLifecycleException(choice.Describe());
     }
 
+    /// <summary>Removes the answers that a run may have left behind when its process died.</summary>
+    public async Task CleanUpLeftoversAsync(AcmeReply order, CancellationToken cancellationToken)
+    {
+        await using var published = new PublishedChallenges(warmUp, time, logger);
+        foreach (var authorization in choice.LeavesTraces ? await ReadAllAsync(order, cancellationToken) : [])
+        {
+            foreach (var offered in authorization.Challenges.Where(offered => offered.Token.Length > 0))
+                published.AddLeftover(ToChallenge(authorization, offered), choice.GetValidators(authorization.Name, offered.Type));
+        }
+    }
+
     // step-ca reports a failed connection on a challenge that stays pending, and looks again only when asked.
     private static bool HasStalled(AcmeReply answer) => answer.State == "pending" && AcmeAuthorization.ErrorOf(answer.Json) is not null;
 
+    private Challenge ToChallenge(AcmeAuthorization authorization, OfferedChallenge offered) =>
+        new(offered.Type, authorization.Name, offered.Token, $"{offered.Token}.{session.Signer.Thumbprint}") { AccountUrl = session.Signer.AccountUrl };
+
     // Sorted, so that orders which share names take the validators' locks in one sequence.
-    private async Task<List<AcmeAuthorization>> ReadOpenAsync(AcmeReply order, CancellationToken cancellationToken)
+    private async Task<List<AcmeAuthorization>> ReadAllAsync(AcmeReply order, CancellationToken cancellationToken)
     {
-        List<AcmeAuthorization> open = [];
+        List<AcmeAuthorization> all = [];
         foreach (var item in order.Json.Array("authorizations").Take(2 * NameSet.MaxNames))
         {
             var url = (item.ValueKind == JsonValueKind.String ? order.Resolve(item.GetString()) : null) ?? throw order.Malformed("lists an authorization that is not a URL.");
-            if (AcmeAuthorization.Read(await session.ReadAsync(url, ReadAuthorization, cancellationToken)) is { State: not "valid" } authorization)
-                open.Add(authorization);
+            all.Add(AcmeAuthorization.Read(await session.ReadAsync(url, ReadAuthorization, cancellationToken)));
         }
 
-        return [.. open.OrderBy(authorization => authorization.Name.Value, StringComparer.Ordinal)];
+        return [.. all.OrderBy(authorization => authorization.Name.Value, StringComparer.Ordinal)];
     }
 
     private async Task<OfferedChallenge> PublishAsync(AcmeAuthorization authorization, PublishedChallenges published, CancellationToken cancellationToken)
@@ -83,11 +94,7 @@ internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice ch
         List<string> causes = [];
         foreach (var offered in choice.GetCandidates(authorization))
         {
-            var challenge = new Challenge(offered.Type, authorization.Name, offered.Token, $"{offered.Token}.{session.Signer.Thumbprint}")
-            {
-                AccountUrl = session.Signer.AccountUrl,
-            };
-            if (await published.TryPublishAsync(challenge, choice.GetValidators(authorization.Name, offered.Type), causes, cancellationToken))
+            if (await published.TryPublishAsync(ToChallenge(authorization, offered), choice.GetValidators(authorization.Name, offered.Type), causes, cancellationToken))
                 return offered;
             choice.MarkFailed(authorization.Name, offered.Type);
         }

@@ -2,8 +2,6 @@ using System.Buffers.Text;
 using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using CertLifecycle.Validation;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Acme;
 
@@ -23,6 +21,7 @@ internal sealed class OrderFlow(AcmeSession session, IssueContext context, Order
         var order = await ResumeAsync(cancellationToken) ?? await PlaceAsync(cancellationToken);
         while (order.State == "pending")
         {
+            context.Report(RenewalStage.Validating);
             var authorization = new OrderAuthorization(session, _choice, warmUp, time, logger);
             if (await authorization.RunAsync(ticket.Url!, order, cancellationToken) is { } authorized)
             {
@@ -35,6 +34,7 @@ internal sealed class OrderFlow(AcmeSession session, IssueContext context, Order
             order = await PlaceAsync(cancellationToken);
         }
 
+        context.Report(RenewalStage.Finalizing);
         if (order.State == "ready")
             order = await FinalizeAsync(order, cancellationToken);
         if (order.State == "processing")
@@ -61,6 +61,15 @@ internal sealed class OrderFlow(AcmeSession session, IssueContext context, Order
         try
         {
             var order = await session.PostAsync(url, null, ReadOrder, cancellationToken);
+            if (context.WasInterrupted)
+                await new OrderAuthorization(session, _choice, warmUp, time, logger).CleanUpLeftoversAsync(order, cancellationToken);
+
+            // A process that dies during every validation would otherwise spend one at each start.
+            if (order.State == "invalid")
+                logger.OrderSpoiled(context.RenewalId);
+            if (order.State == "invalid" && ++ticket.Spoiled > 1)
+                throw new CertLifecycleException(ErrorKind.Validation, "Two orders in a row failed after their run was interrupted. Check that the process is not being stopped during validation.");
+
             var expired = DateTimeOffset.TryParse(order.Json.String("expires"), CultureInfo.InvariantCulture, out var expires)
                 ? expires < time.GetUtcNow() : age > TimeSpan.FromDays(30);
             return order.State == "valid" || (order.State is "pending" or "ready" or "processing" && !expired) ? order : null;

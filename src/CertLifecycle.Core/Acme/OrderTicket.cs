@@ -10,10 +10,10 @@ internal sealed class OrderTicket
     public OrderTicket(IssueContext context)
     {
         _context = context;
-        if (context.Ticket?.Split(' ', 2) is [var time, var url]
+        if (context.Ticket?.Split(' ', 3) is [var time, var spoiled, var url] && int.TryParse(spoiled, CultureInfo.InvariantCulture, out var count)
             && DateTimeOffset.TryParse(time, CultureInfo.InvariantCulture, out var at) && Uri.TryCreate(url, UriKind.Absolute, out var order))
         {
-            (PlacedAt, Url) = (at, order);
+            (PlacedAt, Spoiled, Url) = (at, count, order);
         }
     }
 
@@ -21,10 +21,13 @@ internal sealed class OrderTicket
 
     public DateTimeOffset PlacedAt { get; private set; }
 
+    /// <summary>How many orders before this one failed while no run was there to see it.</summary>
+    public int Spoiled { get; set; }
+
     /// <summary>Stores the order along with the key, and returns the signing request.</summary>
     public Task<ReadOnlyMemory<byte>> CommitAsync(Uri url, DateTimeOffset placedAt, CancellationToken cancellationToken)
     {
         (PlacedAt, Url) = (placedAt, url);
-        return _context.CommitAsync($"{placedAt:O} {url.OriginalString}", cancellationToken);
+        return _context.CommitAsync($"{placedAt:O} {Spoiled} {url.OriginalString}", cancellationToken);
     }
 }

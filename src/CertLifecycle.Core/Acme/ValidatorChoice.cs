@@ -8,6 +8,9 @@ internal sealed class ValidatorChoice(IReadOnlyList<IChallengeValidator> validat
     private readonly HashSet<(Identifier Name, string Type)> _failed = [];
     private readonly List<CaProblem> _problems = [];
 
+    /// <summary>Whether an answer can outlive the process.</summary>
+    public bool LeavesTraces => validators.Any(validator => validator is not (HttpListenerValidator or TlsAlpnValidator));
+
     /// <summary>The challenges still worth trying, best first. One that an earlier run has set going is the only choice.</summary>
     public List<OfferedChallenge> GetCandidates(AcmeAuthorization authorization) =>
     [

@@ -3,31 +3,36 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Certificates;
 
-/// <summary>A certificate's private key, ready to sign a request.</summary>
+/// <summary>The key of a certificate that is being asked for: ours, or one known through a signing request that the user supplied.</summary>
 internal sealed class CertificateKey : IDisposable
 {
-    private readonly AsymmetricAlgorithm _key;
+    private readonly AsymmetricAlgorithm? _key;
+    private readonly byte[]? _suppliedCsr;
 
-    private CertificateKey(AsymmetricAlgorithm key) => _key = key;
+    private CertificateKey(AsymmetricAlgorithm? key, byte[]? suppliedCsr = null) => (_key, _suppliedCsr) = (key, suppliedCsr);
 
-    public static CertificateKey Generate(KeyType type) => new(type switch
-    {
-        KeyType.P256 => ECDsa.Create(ECCurve.NamedCurves.nistP256),
-        KeyType.P384 => ECDsa.Create(ECCurve.NamedCurves.nistP384),
-        KeyType.Rsa2048 => RSA.Create(2048),
-        KeyType.Rsa3072 => RSA.Create(3072),
-        KeyType.Rsa4096 => RSA.Create(4096),
-        _ => throw new ArgumentOutOfRangeException(nameof(type)),
-    });
+    /// <summary>The key for a request: <paramref name="pkcs8"/> if that is given, otherwise a new one, unless the user holds it.</summary>
+    public static CertificateKey For(OrderRequest request, byte[]? pkcs8) => new(
+        pkcs8 is not null ? PrivateKeys.ImportPkcs8(pkcs8) : request.Csr is not null ? null : request.KeyType switch
+        {
+            KeyType.P256 => ECDsa.Create(ECCurve.NamedCurves.nistP256),
+            KeyType.P384 => ECDsa.Create(ECCurve.NamedCurves.nistP384),
+            KeyType.Rsa2048 => RSA.Create(2048),
+            KeyType.Rsa3072 => RSA.Create(3072),
+            KeyType.Rsa4096 => RSA.Create(4096),
+            _ => throw new ArgumentOutOfRangeException(nameof(request)),
+        },
+        request.Csr is null ? null : Convert.FromBase64String(request.Csr));
 
-    public static CertificateKey Import(ReadOnlySpan<byte> pkcs8) => new(PrivateKeys.ImportPkcs8(pkcs8));
+    public byte[]? ExportPkcs8() => _key?.ExportPkcs8PrivateKey();
 
-    public byte[] ExportPkcs8() => _key.ExportPkcs8PrivateKey();
-
-    public byte[] ExportPublicKey() => _key.ExportSubjectPublicKeyInfo();
+    public byte[] ExportPublicKey() => _suppliedCsr is null ? _key!.ExportSubjectPublicKeyInfo() : CsrSource.Load(_suppliedCsr).PublicKey.ExportSubjectPublicKeyInfo();
 
     public byte[] CreateSigningRequest(NameSet names)
     {
+        if (_suppliedCsr is not null)
+            return _suppliedCsr;
+
         // With no name that can be one, the subject is empty: CAs refuse a blank CN, and one that is an address.
         var subject = new X500DistinguishedNameBuilder();
         var commonName = names.CommonName ?? names.Names.FirstOrDefault(NameSet.CanBeCommonName);
@@ -36,10 +41,10 @@ internal sealed class CertificateKey : IDisposable
 
         var request = _key is RSA rsa
             ? new CertificateRequest(subject.Build(), rsa, HashAlgorithmName.SHA256, RSASignaturePadding.Pkcs1)
-            : new CertificateRequest(subject.Build(), (ECDsa)_key, _key.KeySize > 256 ? HashAlgorithmName.SHA384 : HashAlgorithmName.SHA256);
+            : new CertificateRequest(subject.Build(), (ECDsa)_key!, _key!.KeySize > 256 ? HashAlgorithmName.SHA384 : HashAlgorithmName.SHA256);
         request.CertificateExtensions.Add(AlternativeNames.Build(names.Names, critical: commonName is null));
         return request.CreateSigningRequest();
     }
 
-    public void Dispose() => _key.Dispose();
+    public void Dispose() => _key?.Dispose();
 }

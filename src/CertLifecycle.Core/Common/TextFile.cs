@@ -10,17 +10,26 @@ internal static class TextFile
     {
         try
         {
-            await using var stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
-            return await BoundedRead.ToEndAsync(stream, maxBytes, cancellationToken) is { } content
-                ? Encoding.UTF8.GetString(ToUtf8(content))
-                : throw new FormatException($"It is larger than {maxBytes / 1024} KiB.");
+            return Encoding.UTF8.GetString(ToUtf8(await ReadBytesAsync(path, maxBytes, purpose, cancellationToken)));
         }
-        catch (Exception exception) when (exception is IOException or UnauthorizedAccessException or FormatException)
+        catch (FormatException exception)
         {
-            var cause = exception is FileNotFoundException or DirectoryNotFoundException ? "It does not exist. Correct the path."
+            throw Unreadable(path, purpose, exception.Message);
+        }
+    }
+
+    public static async Task<byte[]> ReadBytesAsync(string path, int maxBytes, string purpose, CancellationToken cancellationToken)
+    {
+        try
+        {
+            await using var stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+            return await BoundedRead.ToEndAsync(stream, maxBytes, cancellationToken) ?? throw Unreadable(path, purpose, $"It is larger than {maxBytes / 1024} KiB.");
+        }
+        catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
+        {
+            throw Unreadable(path, purpose, exception is FileNotFoundException or DirectoryNotFoundException ? "It does not exist. Correct the path."
                 : Directory.Exists(path) ? "It is a folder. Name a file."
-                : exception.Message;
-            throw new CertLifecycleException(ErrorKind.Configuration, $"The file '{path}' ({purpose}) cannot be read. {cause}");
+                : exception.Message);
         }
     }
 
@@ -53,4 +62,6 @@ internal static class TextFile
             throw new FormatException($"At line {line} it is not UTF-8 or UTF-16 text. Save it as UTF-8.", exception);
         }
     }
+
+    private static CertLifecycleException Unreadable(string path, string purpose, string cause) => new(ErrorKind.Configuration, $"The file '{path}' ({purpose}) cannot be read. {cause}");
 }

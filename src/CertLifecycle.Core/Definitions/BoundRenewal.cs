@@ -15,13 +15,31 @@ internal sealed record BoundRenewal(
 
     public KeyType KeyType => Definition.KeyType ?? KeyType.P256;
 
-    public IEnumerable<BoundStep> Steps => [Source, Issuer, .. Validators, .. Sinks, .. Hooks];
+    public required IReadOnlyList<BoundStep<ICertificateIssuer>> FallbackIssuers { get; init; }
+
+    public required IReadOnlyList<BoundStep<IExecutionScript>> PreExecution { get; init; }
+
+    public required IReadOnlyList<BoundStep<IExecutionScript>> PostExecution { get; init; }
+
+    public required double ReuseDays { get; init; }
+
+    public IEnumerable<BoundStep<ICertificateIssuer>> Issuers => FallbackIssuers.Prepend(Issuer);
+
+    public IEnumerable<BoundStep> Steps => [Source, .. Issuers, .. Validators, .. Sinks, .. Hooks, .. PreExecution, .. PostExecution];
+
+    /// <summary>With no sink, the store is where the application gets the key from.</summary>
+    public bool DiscardsKey => ReuseDays == 0 && Definition.ReuseKey != true && Sinks.Count > 0;
 
     /// <summary>The definition with every step replaced.</summary>
     public async Task<RenewalDefinition> MapAsync(Func<BoundStep, Task<Step>> map) => Definition with
     {
         Source = await map(Source),
         Issuer = await map(Issuer),
+        FallbackIssuers = await Task.WhenAll(FallbackIssuers.Select(map)),
+
+        // Scripts that come from the options are the running application's, and are not stored.
+        PreExecution = await Task.WhenAll(PreExecution.Take(Definition.PreExecution.Count).Select(map)),
+        PostExecution = await Task.WhenAll(PostExecution.Take(Definition.PostExecution.Count).Select(map)),
         Validators = await Task.WhenAll(Validators.Select(map)),
         Sinks = await Task.WhenAll(Sinks.Select(map)),
         Hooks = await Task.WhenAll(Hooks.Select(map)),

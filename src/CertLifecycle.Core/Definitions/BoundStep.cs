@@ -1,5 +1,4 @@
 using System.Text.Json.Nodes;
-using CertLifecycle.Secrets;
 
 namespace CertLifecycle.Definitions;
 
@@ -11,6 +10,9 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     public Step Step => step;
 
     public DeliveryScope Scope => scope;
+
+    /// <summary>Whether a sink, hook or script takes part in a dry run.</summary>
+    public bool RunsInDryRun { get; init; }
 
     /// <summary>How messages name the step, for example <c>sinks[0] (pem)</c>.</summary>
     public string Label => $"{path} ({step.Type})";

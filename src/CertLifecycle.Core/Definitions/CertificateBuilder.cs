@@ -1,7 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Text.Json.Nodes;
-using CertLifecycle.Acme;
-using CertLifecycle.Definitions;
 
 namespace CertLifecycle;
 
@@ -48,6 +46,39 @@ public sealed class CertificateBuilder
         configure(schedule);
         return Change(_definition with { Schedule = schedule });
     }
+
+    /// <summary>Takes the names from a class of the host's own, which is asked at every check. Its step type is the class's name.</summary>
+    public CertificateBuilder ForNamesFrom<[DynamicallyAccessedMembers(StepType.Members)] TSource>()
+        where TSource : class, INameSource => UseSource<TSource>(new Step(typeof(TSource).Name));
+
+    /// <summary>Takes the names and the public key from a signing request, which goes to the CA as it is.</summary>
+    /// <param name="path">The request, in PEM or DER. It is read at every check.</param>
+    /// <param name="keyPath">Its private key in PEM, if the sinks are to write that too.</param>
+    public CertificateBuilder ForCsr(string path, string? keyPath = null) => UseSource<CsrSource>(new Step(CsrSource.Type).With("path", path).With("keyPath", keyPath));
+
+    /// <summary>Divides the names among several certificates, each with its own dates.</summary>
+    public CertificateBuilder SplitBy(OrderSplit split) => Change(_definition with { Split = split });
+
+    /// <summary>Keeps the key from one certificate to the next, until one is revoked.</summary>
+    public CertificateBuilder ReuseKey() => Change(_definition with { ReuseKey = true });
+
+    /// <summary>Takes the place of <see cref="CertLifecycleOptions.ReuseDays"/>.</summary>
+    public CertificateBuilder WithReuseDays(double days) => Change(_definition with { ReuseDays = days });
+
+    /// <summary>Adds an ACME CA to use when those before it keep failing.</summary>
+    public CertificateBuilder FallBackToAcme(Action<AcmeOptions> configure) => AddFallbackIssuer<AcmeIssuer>(AcmeSettings.ToStep(configure));
+
+    /// <summary>Adds an issuer to use when those before it keep failing, and registers its type.</summary>
+    public CertificateBuilder AddFallbackIssuer<[DynamicallyAccessedMembers(StepType.Members)] TIssuer>(Step step)
+        where TIssuer : class, ICertificateIssuer => Change(_definition with { FallbackIssuers = [.. _definition.FallbackIssuers, Register<TIssuer>(step)] });
+
+    /// <summary>Adds a script that runs before a certificate is asked for, and registers its type.</summary>
+    public CertificateBuilder AddPreExecution<[DynamicallyAccessedMembers(StepType.Members)] TScript>(Step step)
+        where TScript : class, IExecutionScript => Change(_definition with { PreExecution = [.. _definition.PreExecution, Register<TScript>(step)] });
+
+    /// <summary>Adds a script that runs at the end of a run that asked for a certificate, and registers its type.</summary>
+    public CertificateBuilder AddPostExecution<[DynamicallyAccessedMembers(StepType.Members)] TScript>(Step step)
+        where TScript : class, IExecutionScript => Change(_definition with { PostExecution = [.. _definition.PostExecution, Register<TScript>(step)] });
 
     /// <summary>Uses another CA, account, profile or chain than <see cref="CertLifecycleOptions.Acme"/>, which fills in the rest.</summary>
     public CertificateBuilder UseAcme(Action<AcmeOptions> configure) => UseIssuer<AcmeIssuer>(AcmeSettings.ToStep(configure));

@@ -1,7 +1,3 @@
-using CertLifecycle.Acme;
-using CertLifecycle.Hosting;
-using CertLifecycle.Secrets;
-
 namespace CertLifecycle.Definitions;
 
 /// <summary>Checks a definition and creates its steps.</summary>
@@ -23,17 +19,25 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
     }
 
     /// <summary>Returns null if the scope then holds mistakes.</summary>
-    public BoundRenewal? TryBind(RenewalDefinition definition, SettingsScope scope) => TryBind(definition, scope, steps, environment.Options.Schedule);
+    public BoundRenewal? TryBind(RenewalDefinition definition, SettingsScope scope) => TryBind(definition, scope, steps, environment.Options);
 
     /// <summary>The same with no need of a store, for the check at start.</summary>
-    public static BoundRenewal? TryBind(RenewalDefinition definition, SettingsScope scope, StepFactory steps, RenewalSchedule defaults)
+    public static BoundRenewal? TryBind(RenewalDefinition definition, SettingsScope scope, StepFactory steps, CertLifecycleOptions options)
     {
         CheckOwnSettings(definition, scope);
+        scope.IsSplit = definition.Split is OrderSplit.Host or OrderSplit.Domain;
         var source = definition.Source is null ? null : steps.Create<INameSource>(definition.Source, "source", scope);
         var issuer = steps.Create<ICertificateIssuer>(definition.Issuer ?? DefaultIssuer, "issuer", scope);
+        var fallbacks = CreateAll<ICertificateIssuer>(steps, definition.FallbackIssuers, "fallbackIssuers", scope);
+        var before = CreateAll<IExecutionScript>(steps, OrDefault(definition.PreExecution, options.PreExecutionScript), "preExecution", scope);
+        var after = CreateAll<IExecutionScript>(steps, OrDefault(definition.PostExecution, options.PostExecutionScript), "postExecution", scope);
         var validators = CreateAll<IChallengeValidator>(steps, definition.Validators, "validators", scope);
         var sinks = CreateAll<ICertificateSink>(steps, definition.Sinks, "sinks", scope);
         var hooks = CreateAll<IDeployHook>(steps, definition.Hooks, "hooks", scope);
+        if (source?.Instance is CsrSource && scope.IsSplit)
+            scope.Problems.Add("split cannot divide a signing request. Remove it.");
+        if (issuer is not null && fallbacks.Prepend(issuer).DistinctBy(ca => ca.Instance.Identity).Count() <= fallbacks.Count)
+            scope.Problems.Add("fallbackIssuers names a CA twice, or the issuer itself. Give each its own directory.");
         if (source?.Instance is FixedNames names && validators.Count > 0)
         {
             scope.Problems.AddRange(names.Names.Where(name => !validators.Exists(validator => validator.Instance.CanValidate(name))).Select(name =>
@@ -43,8 +47,14 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
         if (scope.Problems.Count > 0 || source is null || issuer is null || definition.Id is null)
             return null;
 
-        var schedule = definition.Schedule?.Over(defaults) ?? defaults;
-        return new BoundRenewal(definition.Id, definition, schedule, source, issuer, validators, sinks, hooks);
+        var schedule = definition.Schedule?.Over(options.Schedule) ?? options.Schedule;
+        return new BoundRenewal(definition.Id, definition, schedule, source, issuer, validators, sinks, hooks)
+        {
+            FallbackIssuers = fallbacks,
+            PreExecution = before,
+            PostExecution = after,
+            ReuseDays = definition.ReuseDays ?? options.ReuseDays,
+        };
     }
 
     /// <summary>Creates one step on its own, such as the issuer that is stored with a certificate.</summary>
@@ -57,6 +67,13 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
         return bound!;
     }
 
+    /// <summary>The issuer of a stored certificate: as the renewal has it today if it still does, otherwise as it was then.</summary>
+    public BoundStep<ICertificateIssuer> FindIssuer(BoundRenewal renewal, CertificateRecord certificate) =>
+        renewal.Issuers.FirstOrDefault(issuer => issuer.Instance.Identity == certificate.Facts.Request.Issuer) ?? BindStep<ICertificateIssuer>(certificate.GetIssuerStep(), "issuer");
+
+    private static IReadOnlyList<Step> OrDefault(IReadOnlyList<Step> scripts, string? command) =>
+        scripts.Count > 0 || string.IsNullOrWhiteSpace(command) ? scripts : [new Step("shell").With("command", command)];
+
     private static void CheckOwnSettings(RenewalDefinition definition, SettingsScope scope)
     {
         if (RenewalIds.Check(definition.Id ?? "") is { } problem)
@@ -67,6 +84,10 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
             scope.Problems.Add("""source is missing, so there are no names. Call ForNames(...), or write "source": { "type": "names", "names": [...] }.""");
         if (definition.KeyType is { } keyType && !Enum.IsDefined(keyType))
             scope.Problems.Add($"keyType must be one of {string.Join(", ", Enum.GetNames<KeyType>())}.");
+        if (definition.Split is { } split && !Enum.IsDefined(split))
+            scope.Problems.Add($"split must be one of {string.Join(", ", Enum.GetNames<OrderSplit>())}.");
+        if (definition.ReuseDays is not (null or (>= 0 and <= DefinitionJson.MaxDays)))
+            scope.Problems.Add($"reuseDays must be from 0 to {DefinitionJson.MaxDays}.");
         if (definition.Schedule is { } schedule)
             DefinitionJson.Check(schedule, "schedule", scope);
     }

@@ -5,7 +5,7 @@ namespace CertLifecycle.Definitions;
 /// <summary>The JSON form of a definition, shared by renewal files and configuration.</summary>
 internal static class DefinitionJson
 {
-    private const double MaxDays = 36_500;
+    public const double MaxDays = 36_500;
 
     public static RenewalDefinition Read(StepSettings settings) => new()
     {
@@ -14,6 +14,12 @@ internal static class DefinitionJson
         Source = settings.GetStep("source"),
         KeyType = settings.GetEnum<KeyType>("keyType"),
         Issuer = settings.GetStep("issuer"),
+        FallbackIssuers = settings.GetSteps("fallbackIssuers"),
+        Split = settings.GetEnum<OrderSplit>("split"),
+        ReuseKey = settings.GetBoolean("reuseKey"),
+        ReuseDays = settings.GetNumber("reuseDays", 0, MaxDays),
+        PreExecution = settings.GetSteps("preExecution"),
+        PostExecution = settings.GetSteps("postExecution"),
         Validators = settings.GetSteps("validators"),
         Sinks = settings.GetSteps("sinks"),
         Hooks = settings.GetSteps("hooks"),
@@ -28,6 +34,12 @@ internal static class DefinitionJson
         target.Set("source", definition.Source?.Json.ToObject());
         target.Set("keyType", definition.KeyType?.ToString());
         target.Set("issuer", definition.Issuer?.Json.ToObject());
+        target.Set("fallbackIssuers", ToArray(definition.FallbackIssuers));
+        target.Set("split", definition.Split?.ToString());
+        target.Set("reuseKey", definition.ReuseKey);
+        target.Set("reuseDays", definition.ReuseDays);
+        target.Set("preExecution", ToArray(definition.PreExecution));
+        target.Set("postExecution", ToArray(definition.PostExecution));
         target.Set("validators", ToArray(definition.Validators));
         target.Set("sinks", ToArray(definition.Sinks));
         target.Set("hooks", ToArray(definition.Hooks));

@@ -24,6 +24,24 @@ public sealed record RenewalDefinition
     /// <summary>Who issues: an <see cref="ICertificateIssuer"/>. The default is the CA in <see cref="CertLifecycleOptions.Acme"/>.</summary>
     public Step? Issuer { get; init; }
 
+    /// <summary>The CAs to try, in order, when <see cref="Issuer"/> keeps failing.</summary>
+    public IReadOnlyList<Step> FallbackIssuers { get; init; } = [];
+
+    /// <summary>How the names are divided among certificates. The default is one for all.</summary>
+    public OrderSplit? Split { get; init; }
+
+    /// <summary>Whether a renewal keeps the key. After a revocation there is a new one all the same. The default is false.</summary>
+    public bool? ReuseKey { get; init; }
+
+    /// <summary>Takes the place of <see cref="CertLifecycleOptions.ReuseDays"/>.</summary>
+    public double? ReuseDays { get; init; }
+
+    /// <summary>What runs before a certificate is asked for: each an <see cref="IExecutionScript"/>.</summary>
+    public IReadOnlyList<Step> PreExecution { get; init; } = [];
+
+    /// <summary>What runs at the end of a run that asked for a certificate, however it went.</summary>
+    public IReadOnlyList<Step> PostExecution { get; init; } = [];
+
     /// <summary>How control of the names is shown: each an <see cref="IChallengeValidator"/>.</summary>
     public IReadOnlyList<Step> Validators { get; init; } = [];
 

@@ -1,11 +1,12 @@
-using CertLifecycle.Secrets;
-
 namespace CertLifecycle.Definitions;
 
 /// <summary>What the readers of one document share: where they resolve paths and secrets, and what they found wrong.</summary>
 internal sealed class SettingsScope(string baseDirectory, SecretCipher? cipher)
 {
     public string BaseDirectory => baseDirectory;
+
+    /// <summary>Whether the renewal that is being read has several orders.</summary>
+    public bool IsSplit { get; set; }
 
     public SecretCipher? Cipher => cipher;
 

@@ -3,7 +3,7 @@ using Microsoft.Extensions.DependencyInjection;
 namespace CertLifecycle.Definitions;
 
 /// <summary>Turns a step's data into an instance of its registered class.</summary>
-internal sealed class StepFactory(IEnumerable<StepType> types, IServiceProvider services)
+internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStepDecorator> decorators, IServiceProvider services)
 {
     // The last registration of a name wins, so a host can replace a built-in type.
     private readonly ILookup<string, StepType> _types = types.Reverse().ToLookup(type => type.Name, StringComparer.OrdinalIgnoreCase);
@@ -24,8 +24,16 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IServiceProvider 
         {
             var instance = (T)ActivatorUtilities.CreateInstance(new WithSettings(services, settings), type.Implementation);
             var deliveryScope = instance is IDelivery delivery ? settings.GetEnum<DeliveryScope>("scope") ?? delivery.DefaultScope : default;
+            var runsInDryRun = instance switch
+            {
+                ICertificateSink sink when typeof(T) == typeof(ICertificateSink) => sink.RunsInDryRun,
+                IDelivery hook => settings.GetBoolean("runInDryRun") ?? hook.RunsInDryRun,
+                IExecutionScript script => settings.GetBoolean("runInDryRun") ?? script.RunsInDryRun,
+                _ => false,
+            };
             settings.WarnOfUnread();
-            return new BoundStep<T>(instance, step, path, settings, deliveryScope);
+            instance = decorators.Aggregate(instance, (inner, decorator) => decorator.Decorate(step, inner));
+            return new BoundStep<T>(instance, step, path, settings, deliveryScope) { RunsInDryRun = runsInDryRun };
         }
         catch (Exception exception)
         {
@@ -38,7 +46,7 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IServiceProvider 
     {
         if (typeof(T) == typeof(ICertificateSink) && name.Equals("pem", StringComparison.OrdinalIgnoreCase))
             return "Reference the package CertLifecycle.Stores and call AddFileSinks().";
-        if (typeof(T) == typeof(IDeployHook) && name.Equals("shell", StringComparison.OrdinalIgnoreCase))
+        if ((typeof(T) == typeof(IDeployHook) || typeof(T) == typeof(IExecutionScript)) && name.Equals("shell", StringComparison.OrdinalIgnoreCase))
             return "Reference the package CertLifecycle.Hooks and call AddHooks().";
 
         var known = _types.Where(group => group.Any(type => type.Implementation.IsAssignableTo(typeof(T)))).Select(group => group.Key).Order().ToList();

@@ -1,7 +1,6 @@
 using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using CertLifecycle.Definitions;
 
 namespace CertLifecycle;
 
@@ -34,6 +33,9 @@ public sealed class StepSettings
     internal Dictionary<string, JsonNode> Resolved { get; } = [];
 
     internal Dictionary<string, Secret> Secrets { get; } = [];
+
+    /// <summary>Whether the renewal is split into several certificates, so that a sink needs a place for each.</summary>
+    public bool IsSplit => _scope.IsSplit;
 
     /// <summary>Whether the setting is present, and neither null nor empty.</summary>
     public bool Contains(string name) => Find(name) is not null;

@@ -36,4 +36,29 @@ public sealed class DeliveryContext
 
     /// <summary>What the renewal's sinks have written of this certificate so far, in their order.</summary>
     public IReadOnlyList<SinkOutput> Outputs { get; init; } = [];
+
+    /// <summary>The host or domain that tells this certificate from the others of a split renewal.</summary>
+    public string? OrderName { get; init; }
+
+    /// <summary>In a dry run, the scratch folder that takes the place of every path. It is removed afterwards.</summary>
+    public string? DryRunFolder { get; init; }
+
+    /// <summary>Whether the certificate is from a staging CA and must reach nothing live.</summary>
+    public bool IsDryRun => DryRunFolder is not null;
+
+    internal Func<string, CancellationToken, Task>? Claim { get; init; }
+
+    /// <summary>A sink calls this before it writes to a <see cref="SinkOutput.Location"/>. It throws if another renewal is known to write there.</summary>
+    public Task ClaimAsync(string location, CancellationToken cancellationToken) => Claim?.Invoke(location, cancellationToken) ?? Task.CompletedTask;
+
+    /// <summary>
+    /// Where to write what the settings put at <paramref name="path"/>. <c>{order}</c> becomes <see cref="OrderName"/>, or else
+    /// <see cref="MainName"/>, with <c>_</c> for a wildcard's star and <c>-</c> for a colon. In a dry run the result is in the scratch folder.
+    /// </summary>
+    public string ResolvePath(string path)
+    {
+        ArgumentNullException.ThrowIfNull(path);
+        var resolved = Path.GetFullPath(path.Replace("{order}", (OrderName ?? MainName).Replace('*', '_').Replace(':', '-'), StringComparison.OrdinalIgnoreCase));
+        return DryRunFolder is null ? resolved : Path.Combine(DryRunFolder, Hashes.Short(Path.GetDirectoryName(resolved) ?? ""), Path.GetFileName(resolved));
+    }
 }

@@ -15,6 +15,12 @@ public interface IDelivery
 {
     /// <summary>The scope when the step has no <c>scope</c> setting.</summary>
     DeliveryScope DefaultScope => DeliveryScope.Node;
+
+    /// <summary>
+    /// Whether it is safe with a staging certificate. A sink that says so writes only where <see cref="DeliveryContext.ResolvePath"/>
+    /// points. For a hook it is the default of the step's <c>runInDryRun</c> setting.
+    /// </summary>
+    bool RunsInDryRun => false;
 }
 
 /// <summary>Puts a certificate and its key where a consumer reads them.</summary>

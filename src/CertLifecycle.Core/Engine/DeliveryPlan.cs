@@ -1,7 +1,3 @@
-using CertLifecycle.Definitions;
-using CertLifecycle.Policy;
-using CertLifecycle.Storage;
-
 namespace CertLifecycle.Engine;
 
 /// <summary>A sink or hook with the name under which its runs are recorded.</summary>
@@ -35,6 +31,19 @@ internal sealed class Delivery(DeliveryPlan plan, OrderState order, DeliveryStep
     {
         order.Deliveries.RemoveAll(IsRecordOfThis);
         order.Deliveries.Add(record);
+    }
+
+    /// <summary>Whether a sink's outputs are as it left them. If it cannot tell, writing again mends them or brings the cause to light.</summary>
+    public async ValueTask<bool> IsIntactAsync(CancellationToken cancellationToken)
+    {
+        try
+        {
+            return await Sink!.IsIntactAsync(Outputs, cancellationToken);
+        }
+        catch (Exception exception) when (exception.IsFailure(cancellationToken))
+        {
+            return false;
+        }
     }
 
     /// <summary>Has it run again, at once, whether it succeeded or failed.</summary>
@@ -73,10 +82,17 @@ internal sealed class DeliveryPlan(OrderState order, IReadOnlyList<DeliveryStep>
 
     public DateTimeOffset? GetNextRun(DateTimeOffset now) => List(now).Min(delivery => GetRunTime(delivery, now));
 
-    /// <summary>Null if it is done, or has to wait for a sink.</summary>
+    /// <summary>A sink has to write, and the key for that was not kept.</summary>
+    public bool NeedsKey(DateTimeOffset now) => order.Certificate is { KeyDiscarded: true } && List(now).Any(delivery => delivery is { Sink: not null, IsDone: false });
+
+    /// <summary>Done here, and by every other machine that had the previous certificate.</summary>
+    public bool IsDoneEverywhere(DateTimeOffset now) =>
+        List(now).All(delivery => delivery.IsDone) && order.Deliveries.TrueForAll(record => record.Event == DeployEvent.Revoked || (record.Thumbprint == order.Certificate?.Thumbprint && record.Failure is null));
+
+    /// <summary>Null if it is done, or has to wait for a sink or for a key.</summary>
     public DateTimeOffset? GetRunTime(Delivery delivery, DateTimeOffset now)
     {
-        if (delivery.IsDone || (delivery.Sink is null && delivery.Event != DeployEvent.Revoked && NoSinkIsDone(now)))
+        if (delivery.IsDone || (delivery.Sink is not null && delivery.Certificate.KeyDiscarded) || (delivery.Sink is null && delivery.Event != DeployEvent.Revoked && NoSinkIsDone(now)))
             return null;
 
         // Writing a file again does no harm, and a restart usually follows the fix of a path or a permission.

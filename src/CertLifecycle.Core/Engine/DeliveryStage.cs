@@ -1,13 +1,7 @@
-using CertLifecycle.Definitions;
-using CertLifecycle.Hosting;
-using CertLifecycle.Policy;
-using CertLifecycle.Storage;
-using Microsoft.Extensions.Logging;
-
 namespace CertLifecycle.Engine;
 
 /// <summary>Runs the sinks and hooks that are due, recording each before the next begins.</summary>
-internal sealed class DeliveryStage(EngineEnvironment environment, TimeProvider time, ILogger<DeliveryStage> logger)
+internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment environment, TimeProvider time, ILogger<DeliveryStage> logger)
 {
     public static void SkipBackoff(OrderRun run, DateTimeOffset now)
     {
@@ -17,12 +11,24 @@ internal sealed class DeliveryStage(EngineEnvironment environment, TimeProvider 
 
     public async Task RunAsync(OrderRun run, CancellationToken cancellationToken)
     {
+        try
+        {
+            await RunDueAsync(run, cancellationToken);
+        }
+        finally
+        {
+            claims.Release(run.Id);
+        }
+    }
+
+    private async Task RunDueAsync(OrderRun run, CancellationToken cancellationToken)
+    {
         var plan = run.Order.Deliveries;
         var deliveries = plan.List(time.GetUtcNow()).ToList();
         foreach (var (index, delivery) in deliveries.Index())
         {
             var now = time.GetUtcNow();
-            if (!(plan.GetRunTime(delivery, now) <= now))
+            if (!(plan.GetRunTime(delivery, now) <= now) || run.Scope.IsOver)
                 continue;
 
             cancellationToken.ThrowIfCancellationRequested();
@@ -43,8 +49,32 @@ internal sealed class DeliveryStage(EngineEnvironment environment, TimeProvider 
                     later.Repeat();
             }
 
+            if (delivery.Sink is null)
+                await ExcuseHooksAsync(run, deliveries, cancellationToken);
             plan.Prune(environment.NodeName);
             await run.SaveAsync();
+        }
+    }
+
+    /// <summary>Calls a sink or a hook, and returns what a sink wrote.</summary>
+    public static Task<IReadOnlyList<SinkOutput>> CallAsync(RunScope scope, BoundStep step, DeliveryContext context) =>
+        scope.RunStepAsync<IReadOnlyList<SinkOutput>>(RenewalStage.Delivering, step, context.OrderName, async token =>
+        {
+            if (step is BoundStep<ICertificateSink> sink)
+                return [.. await sink.Instance.WriteAsync(context, token)];
+            await ((BoundStep<IDeployHook>)step).Instance.RunAsync(context, token);
+            return [];
+        });
+
+    // A hook may move a file away or append to it. Writing it again would run the hook again, without end.
+    private async Task ExcuseHooksAsync(OrderRun run, List<Delivery> deliveries, CancellationToken cancellationToken)
+    {
+        foreach (var sink in deliveries.Where(delivery => delivery is { Sink: not null, IsDone: true, Record.Unwatched: false }))
+        {
+            if (await sink.IsIntactAsync(cancellationToken))
+                continue;
+            sink.Put(sink.Record! with { Unwatched = true });
+            logger.OutputUnwatched(run.Id, sink.Step.Label);
         }
     }
 
@@ -54,12 +84,8 @@ internal sealed class DeliveryStage(EngineEnvironment environment, TimeProvider 
         var record = new DeliveryRecord(delivery.Key, delivery.Certificate.Thumbprint, delivery.Event, time.GetUtcNow(), delivery.Record?.Outputs ?? [], delivery.Node);
         try
         {
-            var context = CreateContext(run, delivery, all);
-            if (delivery.Sink is { } sink)
-                record = record with { Outputs = [.. await sink.WriteAsync(context, cancellationToken)] };
-            else
-                await ((BoundStep<IDeployHook>)delivery.Step).Instance.RunAsync(context, cancellationToken);
-
+            record = record with { Outputs = await CallAsync(run.Scope, delivery.Step, CreateContext(run, delivery, all)) };
+            claims.Note(run.Id, record.Outputs);
             delivery.Put(record);
             run.Outcome ??= RenewalOutcome.Delivered;
             logger.Delivered(run.Id, delivery.Step.Label, delivery.Event);
@@ -77,7 +103,7 @@ internal sealed class DeliveryStage(EngineEnvironment environment, TimeProvider 
         }
     }
 
-    private static DeliveryContext CreateContext(OrderRun run, Delivery delivery, List<Delivery> all)
+    private DeliveryContext CreateContext(OrderRun run, Delivery delivery, List<Delivery> all)
     {
         var thumbprint = delivery.Certificate.Thumbprint;
         var previous = run.Stored?.OpenPrevious();
@@ -87,6 +113,8 @@ internal sealed class DeliveryStage(EngineEnvironment environment, TimeProvider 
             RenewalId = run.Id,
             FriendlyName = run.Renewal.FriendlyName,
             MainName = delivery.Certificate.Request.Names[0],
+            OrderName = run.State.Name,
+            Claim = (location, token) => claims.ClaimAsync(run.Id, location, token),
             Event = delivery.Event,
             Certificate = isCurrent ? run.Stored!.Certificate
                 : previous?.Thumbprint == thumbprint ? previous

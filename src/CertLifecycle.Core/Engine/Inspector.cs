@@ -1,29 +1,26 @@
-using CertLifecycle.Definitions;
-using CertLifecycle.Hosting;
-using CertLifecycle.Secrets;
-using CertLifecycle.Storage;
-using Microsoft.Extensions.Logging;
-
 namespace CertLifecycle.Engine;
 
-/// <summary>Reads a renewal and sets what is wanted beside what has been achieved. It changes nothing and takes no lease.</summary>
+/// <summary>Reads a renewal and sets what is wanted beside what has been achieved. It takes no lease on the renewal and changes nothing of it.</summary>
 internal sealed class Inspector(
     RenewalFiles files,
     Records records,
+    CertificateRecords certificates,
     DefinitionBinder binder,
     OwnedDefinitions owned,
+    OrderPlanner planner,
+    OutputClaims claims,
     EngineEnvironment environment,
     RepeatFilter repeats,
     TimeProvider time,
     ILogger<Inspector> logger)
 {
     /// <summary>Returns null if there is no such renewal, and throws if it cannot be read or run.</summary>
-    public async Task<RenewalView?> InspectAsync(string id, CancellationToken cancellationToken)
+    public async Task<RenewalView?> InspectAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
     {
-        await owned.EnsureAppliedAsync(id, cancellationToken);
+        var definitionError = await owned.EnsureAppliedAsync(id, cancellationToken);
         var scope = binder.NewScope();
         if (await files.ReadAsync(id, scope, cancellationToken) is not { } file)
-            return null;
+            return definitionError is null ? null : throw new CertLifecycleException(definitionError);
 
         var renewal = binder.TryBind(file.Definition, scope);
         if (scope.Warnings.Count > 0 && string.Join(" ", scope.Warnings) is var warnings && repeats.IsNews($"settings {id}", warnings))
@@ -32,10 +29,13 @@ internal sealed class Inspector(
 
         var read = await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken);
         var state = read.Value ?? new RenewalState([]);
+        if (state.Id is { } other && other != id && await records.Store.ReadAsync(RenewalFiles.KeyFor(other), cancellationToken) is { } twin && twin.Version != file.Version)
+            throw new CertLifecycleException(ErrorKind.Configuration, $"{file.Location} has the id of the renewal '{other}' in another letter case. Give it an id of its own.");
+        state.Id = id;
+
         // During a rolling update, another build of this application may have retired what this one still defines.
         RenewalOutcome? inactive = file.Paused ? RenewalOutcome.Paused : file.Retired && !owned.Defines(id) ? RenewalOutcome.Retired : null;
-        var (requests, sourceError) = await GetRequestsAsync(renewal!, state, cancellationToken);
-
+        var (wanted, sourceError) = await planner.PlanAsync(renewal!, state, cancellationToken);
         return new RenewalView
         {
             File = file,
@@ -44,44 +44,17 @@ internal sealed class Inspector(
             StateVersion = read.Version,
             StateIsDamaged = read.IsDamaged,
             HasPlainSecrets = renewal!.Steps.Any(step => step.HasPlainSecrets),
-            SourceError = inactive is null ? sourceError : null,
+            InputErrors = inactive is null ? [.. new[] { definitionError, sourceError }.OfType<RenewalError>()] : [],
             Inactive = inactive,
-            Orders = await GetOrdersAsync(renewal!, state, requests, inactive is null, cancellationToken),
+            Orders = await GetOrdersAsync(renewal!, state, wanted, inactive is null, window, cancellationToken),
         };
     }
 
-    private static async Task<(List<(string? Name, OrderRequest Request)>, RenewalError?)> GetRequestsAsync(
-        BoundRenewal renewal, RenewalState state, CancellationToken cancellationToken)
-    {
-        var issuer = renewal.Issuer.Instance.Identity;
-        string cause;
-        try
-        {
-            var names = await renewal.Source.Instance.GetNamesAsync(cancellationToken);
-            if (names.Names.Count is > 0 and <= NameSet.MaxNames)
-                return ([(null, new OrderRequest([.. names.Names.Select(name => name.Value).Distinct()], renewal.KeyType, issuer, names.CommonName?.Value))], null);
-            cause = $"It gave {names.Names.Count} names, and 1 to {NameSet.MaxNames} are possible.";
-        }
-        catch (Exception exception) when (exception.IsFailure(cancellationToken))
-        {
-            cause = exception.Describe();
-        }
-
-        List<(string?, OrderRequest)> last = [];
-        foreach (var order in state.Orders)
-        {
-            if ((order.Pending?.Request ?? order.Certificate?.Request) is { } request)
-                last.Add((order.Name, request with { KeyType = renewal.KeyType, Issuer = issuer }));
-        }
-
-        return (last, new RenewalError(ErrorKind.Unavailable, $"{renewal.Source.Label} failed{(last.Count > 0 ? ", so its last names stay in use" : "")}. {cause}"));
-    }
-
     private async Task<List<OrderView>> GetOrdersAsync(
-        BoundRenewal renewal, RenewalState state, List<(string? Name, OrderRequest Request)> requests, bool isActive, CancellationToken cancellationToken)
+        BoundRenewal renewal, RenewalState state, List<WantedOrder> wanted, bool isActive, DailyWindow? window, CancellationToken cancellationToken)
     {
-        var settings = renewal.KeyType.ToString();
-        foreach (var step in renewal.Validators.Prepend<BoundStep>(renewal.Issuer))
+        var settings = "";
+        foreach (var step in renewal.Issuers.Concat<BoundStep>(renewal.Validators))
             settings += await step.GetFingerprintAsync(cancellationToken);
 
         List<DeliveryStep> steps = [];
@@ -95,42 +68,42 @@ internal sealed class Inspector(
         }
 
         List<OrderView> orders = [];
-        foreach (var (name, request) in requests)
+        foreach (var (name, request, suppliedKey) in wanted)
         {
             var order = state.Orders.Find(order => order.Name == name);
             if (order is null)
                 state.Orders.Add(order = new OrderState { Name = name });
 
             var deliveries = new DeliveryPlan(order, steps, isActive, environment.StartedAt);
-            await FindAlteredOutputsAsync(deliveries, cancellationToken);
+            await FindAlteredOutputsAsync(renewal.Id, deliveries, cancellationToken);
             orders.Add(new OrderView
             {
                 State = order,
                 Request = request,
-                Schedule = renewal.Schedule,
-                IssueSettings = Hashes.Short($"{settings} {request.CommonName} {string.Join(' ', request.Names)}"),
+                SuppliedKey = suppliedKey,
+                Renewal = renewal,
+                IssueSettings = Hashes.Short($"{settings} {request.GetHash()}"),
                 Deliveries = deliveries,
                 IsActive = isActive,
+                Window = window,
+
+                // A lost record or a wrong store key must show now, not on the day that the certificate is needed.
+                NeedsVerifying = isActive && order.Certificate is { Unusable: false }
+                    && order.Verified != await certificates.GetStampAsync(CertificateRecords.KeyFor(renewal.Id, name), cancellationToken),
             });
         }
 
         return orders;
     }
 
-    private async Task FindAlteredOutputsAsync(DeliveryPlan plan, CancellationToken cancellationToken)
+    private async Task FindAlteredOutputsAsync(string id, DeliveryPlan plan, CancellationToken cancellationToken)
     {
-        foreach (var delivery in plan.List(time.GetUtcNow()))
+        foreach (var delivery in plan.List(time.GetUtcNow()).Where(delivery => delivery is { Sink: not null, IsDone: true, Record.Unwatched: false }))
         {
-            try
-            {
-                if (delivery is { Sink: { } sink, IsDone: true } && !await sink.IsIntactAsync(delivery.Outputs, cancellationToken))
-                    plan.Altered.Add(delivery.Key);
-            }
-            catch (Exception exception) when (exception.IsFailure(cancellationToken))
-            {
-                // Writing again either mends it or brings the cause to light.
+            if (await delivery.IsIntactAsync(cancellationToken))
+                claims.Note(id, delivery.Outputs);
+            else
                 plan.Altered.Add(delivery.Key);
-            }
         }
     }
 }

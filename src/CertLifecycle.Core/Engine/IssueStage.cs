@@ -1,95 +1,105 @@
-using CertLifecycle.Certificates;
-using CertLifecycle.Policy;
-using CertLifecycle.Secrets;
-using CertLifecycle.Storage;
-using Microsoft.Extensions.Logging;
-
 namespace CertLifecycle.Engine;
 
-/// <summary>Calls the issuer, and stores what comes of it: a certificate, a request to come back to, or a failure.</summary>
-internal sealed class IssueStage(SecretCipher cipher, TimeProvider time, ILogger<IssueStage> logger)
+/// <summary>Why a call to an issuer gave neither a certificate nor a request to come back to.</summary>
+internal sealed record Setback(RenewalError Error, bool IsPacing = false, Exception? Exception = null);
+
+/// <summary>Calls one issuer, and takes what comes of it: a certificate, a request to come back to, or a setback.</summary>
+internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProvider time, ILogger<IssueStage> logger)
 {
     private static readonly TimeSpan ClockTolerance = TimeSpan.FromMinutes(5);
 
-    public async Task RunAsync(OrderRun run, CancellationToken cancellationToken)
+    /// <summary>Returns null unless there is a setback. The caller saves the state.</summary>
+    public async Task<Setback?> RunAsync(OrderRun run, BoundStep<ICertificateIssuer> issuer, RenewalReason reason, CancellationToken cancellationToken)
     {
-        var now = time.GetUtcNow();
-        var due = run.Order.GetDue(now);
-        var reason = run.Order.Pending?.Reason ?? (due.At <= now ? due.Reason : RenewalReason.Forced);
-        run.Reason = reason;
+        var request = run.Order.Request with { Issuer = issuer.Instance.Identity };
+        var current = run.State.Certificate;
+        if (current is { KeyCompromised: true } && request.CsrKey is not null && request.CsrKey == current.Request.CsrKey)
+            return new Setback(new RenewalError(ErrorKind.Configuration, "The signing request has the key that was revoked as compromised. Supply one with a new key."));
+
         try
         {
-            using var attempt = await IssueAttempt.OpenAsync(run, reason, cipher, cancellationToken);
-            logger.Issuing(run.Id, run.Order.Request.Names, reason);
-            var result = await run.Renewal.Issuer.Instance.IssueAsync(attempt.Context, cancellationToken);
-            if (result.Chain is { } chain)
-                await AcceptAsync(run, attempt.CommittedKey, chain, cancellationToken);
-            else if (result.CheckAt is { } checkAt)
-                Wait(run, checkAt);
-            else
-                Fail(run, result.Error!, null, dropRequest: true);
+            using var attempt = await IssueAttempt.OpenAsync(run, request, reason, cipher, cancellationToken);
+            var limits = issuer.Instance as IRateLimitedIssuer;
+            var isRenewal = current?.Request.Issuer == request.Issuer && current.Request.Names.ToHashSet().SetEquals(request.Names);
+            var plan = new PlannedOrder(attempt.Context.Names.Names, reason, run.Scope.Options.Force, isRenewal, attempt.Pending is not null, current?.NotAfter);
+            if (limits is not null && await limits.AdmitAsync(plan, cancellationToken) is { } holdup)
+                return new Setback(holdup.Error, holdup.IsPacing);
+
+            var setback = await CallAsync(run, issuer, attempt, reason, cancellationToken);
+            if (setback is not null && limits is not null)
+                await limits.RecordFailureAsync(plan, setback.Error, isOver: run.State.Pending?.Request.Issuer != request.Issuer);
+            return setback;
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            Fail(run, exception.ToError(ErrorKind.Unavailable), exception, dropRequest: false);
+            return new Setback(exception.ToError(ErrorKind.Store), Exception: exception);
         }
-
-        await run.SaveAsync();
     }
 
-    private async Task AcceptAsync(OrderRun run, CertificateKey key, IReadOnlyList<ReadOnlyMemory<byte>> chain, CancellationToken cancellationToken)
+    private static Setback Drop(OrderRun run, IssueAttempt attempt, RenewalError error)
+    {
+        if (attempt.Pending is not null)
+            run.State.Pending = null;
+        return new Setback(error);
+    }
+
+    private async Task<Setback?> CallAsync(OrderRun run, BoundStep<ICertificateIssuer> issuer, IssueAttempt attempt, RenewalReason reason, CancellationToken cancellationToken)
+    {
+        try
+        {
+            await run.Scope.BeginScriptsAsync(run.Renewal);
+            logger.Issuing(run.Id, attempt.Request.Names, reason);
+            var result = await run.Scope.RunStepAsync(RenewalStage.Ordering, issuer, run.State.Name, token => issuer.Instance.IssueAsync(attempt.Context, token), answer => answer.Error);
+            return result.Chain is { } chain ? await AcceptAsync(run, issuer, attempt, reason, chain, cancellationToken)
+                : result.CheckAt is { } checkAt ? Wait(run, attempt, checkAt)
+                : Drop(run, attempt, result.Error!);
+        }
+        catch (Exception exception) when (exception.IsFailure(cancellationToken))
+        {
+            return new Setback(exception.ToError(ErrorKind.Unavailable), Exception: exception);
+        }
+    }
+
+    private async Task<Setback?> AcceptAsync(
+        OrderRun run, BoundStep issuer, IssueAttempt attempt, RenewalReason reason, IReadOnlyList<ReadOnlyMemory<byte>> chain, CancellationToken cancellationToken)
     {
         var now = time.GetUtcNow();
         IssuedCertificate certificate;
         try
         {
-            certificate = CertificateCheck.Accept(chain, key, run.Order.Request.ToNameSet(), now);
+            certificate = CertificateCheck.Accept(chain, attempt.CommittedKey, attempt.Context.Names, now);
         }
         catch (CertLifecycleException exception)
         {
-            Fail(run, exception.Error, null, dropRequest: true);
-            return;
+            return Drop(run, attempt, exception.Error);
         }
 
         // One that clients would not accept yet waits at the CA while the installed one still works.
         var old = run.State.Certificate;
         if (certificate.NotBefore > now + ClockTolerance && old?.IsGoodAt(now) == true)
-        {
-            Wait(run, Times.Min(certificate.NotBefore, old.NotAfter));
-            return;
-        }
+            return Wait(run, attempt, Times.Min(certificate.NotBefore, old.NotAfter));
 
         var facts = new CertificateFacts(certificate.Thumbprint, certificate.SerialNumber, certificate.NotBefore, certificate.NotAfter, now,
-            Random.Shared.NextDouble(), old is null ? DeployEvent.Created : DeployEvent.Renewed, run.Order.Request);
-        var issuer = await run.Renewal.Issuer.ToStoredAsync(cancellationToken);
-        var record = new CertificateRecord(facts, certificate.ExportFullChainPem(), issuer.Json, run.State.Pending!.Key, run.Stored?.Record.FullChain);
-        await run.StoreAsync(record, certificate);
+            Random.Shared.NextDouble(), old is null ? DeployEvent.Created : DeployEvent.Renewed, attempt.Request, Reason: reason);
+        var step = await issuer.ToStoredAsync(cancellationToken);
+        await cache.ReplaceAsync(run, new CertificateRecord(facts, certificate.ExportFullChainPem(), step.Json, attempt.Pending!.Key), certificate);
         run.Outcome = RenewalOutcome.Issued;
         logger.Issued(run.Id, certificate.SerialNumber, certificate.NotAfter);
+        return null;
     }
 
-    private void Wait(OrderRun run, DateTimeOffset checkAt)
+    private Setback? Wait(OrderRun run, IssueAttempt attempt, DateTimeOffset checkAt)
     {
-        var pending = run.State.Pending ?? throw new InvalidOperationException("The issuer answered 'pending' without calling IssueContext.CommitAsync.");
+        var pending = attempt.Pending ?? throw new InvalidOperationException("The issuer answered 'pending' without calling IssueContext.CommitAsync.");
         var now = time.GetUtcNow();
         checkAt = Times.Clamp(checkAt, now + TimeSpan.FromSeconds(1), now + TimeSpan.FromDays(1));
+
         // Only the first wait enters the history, or days of polling would push all else out of it.
         if (pending.CheckAt is null)
             run.Outcome = RenewalOutcome.Pending;
         run.State.Pending = pending with { CheckAt = checkAt };
         run.State.Failure = null;
         logger.Pending(run.Id, checkAt);
-    }
-
-    private void Fail(OrderRun run, RenewalError error, Exception? exception, bool dropRequest)
-    {
-        var state = run.State;
-        var earlier = state.FailedSettings == run.Order.IssueSettings ? state.Failure : null;
-        state.Failure = Backoff.After(earlier, error, state.Certificate?.NotAfter, time.GetUtcNow(), Random.Shared.NextDouble());
-        state.FailedSettings = run.Order.IssueSettings;
-        if (dropRequest)
-            state.Pending = null;
-        run.Errors.Add(error);
-        logger.IssueFailed(run.Id, error.Message, state.Failure.RetryAt, exception?.IfUnexpected());
+        return null;
     }
 }

@@ -1,10 +1,7 @@
-using CertLifecycle.Definitions;
-using CertLifecycle.Storage;
-
 namespace CertLifecycle.Engine;
 
 /// <summary>One order while its renewal's lease is held: what the stages work on, and what they have done.</summary>
-internal sealed class OrderRun(RenewalView view, OrderView order, Records records, CertificateRecords certificates)
+internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope, Records records, CertificateRecords certificates)
 {
     public string Id => view.Id;
 
@@ -13,6 +10,8 @@ internal sealed class OrderRun(RenewalView view, OrderView order, Records record
     public OrderView Order => order;
 
     public OrderState State => order.State;
+
+    public RunScope Scope => scope;
 
     /// <summary>The current certificate with its key.</summary>
     public StoredCertificate? Stored { get; private set; }
@@ -24,6 +23,9 @@ internal sealed class OrderRun(RenewalView view, OrderView order, Records record
 
     public List<RenewalError> Errors { get; } = [];
 
+    /// <summary>The attempts that came before the run's last one, such as a CA that failed before a fallback worked.</summary>
+    public List<HistoryEntry> Earlier { get; } = [];
+
     private StoreKey CertificateKey => CertificateRecords.KeyFor(Id, State.Name);
 
     /// <summary>Not cancellable: a step that has taken effect is always recorded.</summary>
@@ -32,38 +34,57 @@ internal sealed class OrderRun(RenewalView view, OrderView order, Records record
 
     /// <summary>
     /// Opens the certificate record and makes the state agree with it. The record is written first, so after a crash,
-    /// or the loss of the state, it is the one that knows. Returns true if the state had to change.
+    /// or the loss of the state, it is the one that knows. Returns true if the state had another certificate.
     /// </summary>
     public async Task<bool> LoadAsync(CancellationToken cancellationToken)
     {
         Stored = await certificates.ReadOrSetAsideAsync(CertificateKey, cancellationToken);
-        var known = State.Certificate;
-        var facts = Stored?.Record.Facts ?? (known is null ? null : known with { Unusable = true });
-        if (facts is null || (facts.Thumbprint == known?.Thumbprint && facts.RevokedAt == known.RevokedAt && facts.Unusable == known.Unusable))
+        var (known, verified) = (State.Certificate, State.Verified);
+        if ((Stored?.Record.Facts ?? (known is null ? null : known with { Unusable = true })) is not { } facts)
             return false;
 
-        Adopt(facts);
-        await SaveAsync();
-        return true;
+        await AdoptAsync(facts);
+        var isNews = facts.Thumbprint != known?.Thumbprint || facts.Unusable != known.Unusable;
+        if (isNews || verified != State.Verified)
+            await SaveAsync();
+        return isNews;
     }
 
     /// <summary>Stores a certificate and makes it the current one. The state follows with the next save.</summary>
     public async Task StoreAsync(CertificateRecord record, IssuedCertificate certificate)
     {
         Stored = await certificates.WriteAsync(CertificateKey, record, certificate, Stored);
-        Adopt(record.Facts);
+        await AdoptAsync(record.Facts);
     }
 
-    public async Task MarkRevokedAsync(DateTimeOffset at)
+    public async Task MarkRevokedAsync(DateTimeOffset at, bool keyCompromised)
     {
         var (record, _, certificate) = Stored ?? throw new InvalidOperationException("There is no certificate.");
-        await StoreAsync(record with { Facts = record.Facts with { RevokedAt = record.Facts.RevokedAt ?? at } }, certificate);
+        var facts = record.Facts with { RevokedAt = record.Facts.RevokedAt ?? at, KeyCompromised = record.Facts.KeyCompromised || keyCompromised };
+
+        // An open order may have the same key, and the replacement needs a new one.
+        if (record.Facts.RevokedAt is null && (Renewal.Definition.ReuseKey == true || facts.Request.Csr is not null))
+        {
+            State.Pending = null;
+            await SaveAsync();
+        }
+
+        // A revocation is urgent, whatever an earlier attempt was told to wait for. The CA's own limits still hold.
+        if (record.Facts.RevokedAt is null)
+            State.Failure = null;
+        await StoreAsync(record with { Facts = facts }, certificate);
         await SaveAsync();
-        Outcome = RenewalOutcome.Revoked;
-        Reason = RenewalReason.Revoked;
+        (Outcome, Reason) = (RenewalOutcome.Revoked, RenewalReason.Revoked);
     }
 
-    private void Adopt(CertificateFacts facts)
+    public async Task DiscardKeyAsync()
+    {
+        var (record, _, certificate) = Stored ?? throw new InvalidOperationException("There is no certificate.");
+        await StoreAsync(record with { Key = null, Facts = record.Facts with { KeyDiscarded = true } }, new IssuedCertificate(certificate.FullChain, null));
+        await SaveAsync();
+    }
+
+    private async Task AdoptAsync(CertificateFacts facts)
     {
         if (facts.Thumbprint != State.Certificate?.Thumbprint)
         {
@@ -76,5 +97,7 @@ internal sealed class OrderRun(RenewalView view, OrderView order, Records record
         }
 
         State.Certificate = facts;
+        State.Verified = await certificates.ToStampAsync(Stored?.Version, CancellationToken.None);
+        order.NeedsVerifying = false;
     }
 }

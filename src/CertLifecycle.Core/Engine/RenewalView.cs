@@ -1,6 +1,3 @@
-using CertLifecycle.Definitions;
-using CertLifecycle.Storage;
-
 namespace CertLifecycle.Engine;
 
 /// <summary>A renewal's definition beside its state. Everything that it answers follows from those two and the time.</summary>
@@ -22,8 +19,8 @@ internal sealed class RenewalView
 
     public required IReadOnlyList<OrderView> Orders { get; init; }
 
-    /// <summary>Why the source gave no names. The orders then stand for the last names that it gave.</summary>
-    public required RenewalError? SourceError { get; init; }
+    /// <summary>Why the source gave no names, or a new definition was not taken. What was wanted before then still holds.</summary>
+    public required IReadOnlyList<RenewalError> InputErrors { get; init; }
 
     /// <summary><see cref="RenewalOutcome.Paused"/> or <see cref="RenewalOutcome.Retired"/> if it is not to be renewed.</summary>
     public required RenewalOutcome? Inactive { get; init; }
@@ -32,17 +29,22 @@ internal sealed class RenewalView
 
     public DateTimeOffset? NotAfter => Orders.Min(order => order.State.Certificate?.NotAfter);
 
-    public DateTimeOffset? GetNextRun(DateTimeOffset now) =>
-        StateIsDamaged || HasPlainSecrets ? now : Orders.Min(order => order.GetNextRun(now));
+    /// <summary>The stored orders that the source has stopped giving.</summary>
+    public IEnumerable<OrderState> Unwanted => Orders.Count == State.Orders.Count ? [] : State.Orders.Except(Orders.Select(order => order.State));
 
-    public IEnumerable<RenewalError> GetErrors(DateTimeOffset now) =>
-        Orders.SelectMany(order => order.GetErrors(now)).Prepend(SourceError).OfType<RenewalError>();
+    public bool NeedsTidying(DateTimeOffset now) => Inactive is null && InputErrors.Count == 0
+        && (Orders.Any(order => order.State.Dropped) || Unwanted.Any(order => !order.Dropped || !(order.Certificate?.NotAfter > now)));
+
+    public DateTimeOffset? GetNextRun(DateTimeOffset now) =>
+        StateIsDamaged || HasPlainSecrets || NeedsTidying(now) ? now : Orders.Min(order => order.GetNextRun(now));
+
+    public IEnumerable<RenewalError> GetErrors(DateTimeOffset now) => InputErrors.Concat(Orders.SelectMany(order => order.GetErrors(now)));
 
     public RenewalCondition GetCondition(DateTimeOffset now) => Inactive switch
     {
         RenewalOutcome.Paused => RenewalCondition.Paused,
         RenewalOutcome.Retired => RenewalCondition.Retired,
-        _ when SourceError is not null => RenewalCondition.Failing,
+        _ when InputErrors.Count > 0 => RenewalCondition.Failing,
         _ => Orders.Select(order => order.GetCondition(now)).DefaultIfEmpty().Max(),
     };
 
@@ -53,11 +55,20 @@ internal sealed class RenewalView
         return new RenewalResult
         {
             Id = Id,
-            Outcome = SourceError is not null ? RenewalOutcome.Failed
+            Outcome = InputErrors.Count > 0 ? RenewalOutcome.Failed
                 : errors.Count > 0 ? RenewalOutcome.BackingOff
-                : Inactive ?? (Orders.Any(order => order.Pending is not null) ? RenewalOutcome.Pending : RenewalOutcome.UpToDate),
+                : Inactive ?? (Orders.Any(order => order.GetWait(now) is not null) ? RenewalOutcome.Deferred
+                    : Orders.Any(order => order.Pending is not null) ? RenewalOutcome.Pending
+                    : RenewalOutcome.UpToDate),
             Errors = errors,
             NextRunAt = GetNextRun(now),
         };
     }
+
+    public Snapshot ToSnapshot(DateTimeOffset now, TimeSpan warning) => new(Id, Renewal.FriendlyName, GetCondition(now), [.. GetErrors(now)])
+    {
+        Expiry = Inactive is null ? Orders.Select(order => order.GetExpiry(now, warning)).OfType<Expiry>().MinBy(expiry => expiry.NearAt) : null,
+        LacksCertificate = Inactive is null && Orders.Any(order => order.State.Certificate is null or { RevokedAt: not null }),
+        FailsOnEveryNode = Orders.Any(order => order.GetStandingFailure(now) is not null),
+    };
 }

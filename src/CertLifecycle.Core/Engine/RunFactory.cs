@@ -1,12 +1,9 @@
-using CertLifecycle.Storage;
-using Microsoft.Extensions.Logging;
-
 namespace CertLifecycle.Engine;
 
-/// <summary>Readies a renewal's orders for work, mending what a crash or damage left. The caller holds the lease.</summary>
-internal sealed class RunFactory(Records records, CertificateRecords certificates, ILogger<RunFactory> logger)
+/// <summary>Under a renewal's lease, puts its stored state in order and opens the orders that are to be worked on.</summary>
+internal sealed class RunFactory(Records records, CertificateRecords certificates, TimeProvider time, ILogger<RunFactory> logger)
 {
-    public async Task<List<OrderRun>> OpenAsync(RenewalView view, IEnumerable<OrderView> orders, CancellationToken cancellationToken)
+    public async Task<List<OrderRun>> OpenAsync(RenewalView view, IEnumerable<OrderView> orders, RunScope scope, CancellationToken cancellationToken)
     {
         if (view.StateIsDamaged)
         {
@@ -15,10 +12,13 @@ internal sealed class RunFactory(Records records, CertificateRecords certificate
             view.StateIsDamaged = false;
         }
 
+        if (view.NeedsTidying(time.GetUtcNow()))
+            await TidyAsync(view, cancellationToken);
+
         List<OrderRun> runs = [];
         foreach (var order in orders)
         {
-            var run = new OrderRun(view, order, records, certificates);
+            var run = new OrderRun(view, order, scope, records, certificates);
             if (await run.LoadAsync(cancellationToken))
             {
                 if (run.Stored is { } stored)
@@ -31,5 +31,23 @@ internal sealed class RunFactory(Records records, CertificateRecords certificate
         }
 
         return runs;
+    }
+
+    private async Task TidyAsync(RenewalView view, CancellationToken cancellationToken)
+    {
+        foreach (var order in view.Orders)
+            order.State.Dropped = false;
+        foreach (var order in view.Unwanted.ToList())
+        {
+            if (!order.Dropped)
+                logger.OrderDropped(view.Id, order.Name ?? "its names as one order");
+            order.Dropped = true;
+            if (order.Certificate?.NotAfter > time.GetUtcNow())
+                continue;
+            await records.DeleteAsync(CertificateRecords.KeyFor(view.Id, order.Name), cancellationToken);
+            view.State.Orders.Remove(order);
+        }
+
+        view.StateVersion = await records.WriteAsync(RenewalState.KeyFor(view.Id), view.State, StoredJson.Default.RenewalState, view.StateVersion, cancellationToken);
     }
 }

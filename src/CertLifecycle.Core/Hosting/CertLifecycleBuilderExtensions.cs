@@ -1,7 +1,4 @@
 using System.Diagnostics.CodeAnalysis;
-using CertLifecycle.Acme;
-using CertLifecycle.Definitions;
-using CertLifecycle.Hosting;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 
@@ -24,7 +21,7 @@ public static class CertLifecycleBuilderExtensions
         configure(certificate);
         foreach (var type in certificate.UsedTypes)
             builder.Add(type);
-        builder.Services.AddSingleton(new OwnedDefinition(certificate.Build()));
+        builder.Services.AddSingleton(new OwnedDefinition(id, certificate.Build()));
         return builder;
     }
 
@@ -38,7 +35,7 @@ public static class CertLifecycleBuilderExtensions
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentException.ThrowIfNullOrWhiteSpace(type);
-        Type[] seams = [typeof(INameSource), typeof(ICertificateIssuer), typeof(IChallengeValidator), typeof(ICertificateSink), typeof(IDeployHook)];
+        Type[] seams = [typeof(INameSource), typeof(ICertificateIssuer), typeof(IChallengeValidator), typeof(ICertificateSink), typeof(IDeployHook), typeof(IExecutionScript)];
         if (!seams.Any(typeof(TStep).IsAssignableTo))
             throw new ArgumentException($"{typeof(TStep).Name} cannot be a step. Implement one of {string.Join(", ", seams.Select(seam => seam.Name))}.");
 
@@ -55,6 +52,15 @@ public static class CertLifecycleBuilderExtensions
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentNullException.ThrowIfNull(factory);
         builder.Services.Replace(ServiceDescriptor.Singleton(services => new HostHttpHandler(factory(services))));
+        return builder;
+    }
+
+    /// <summary>Adds a receiver for the notifications of failure, recovery and near expiry. It is a singleton.</summary>
+    public static ICertLifecycleBuilder AddNotifier<[DynamicallyAccessedMembers(StepType.Members)] TNotifier>(this ICertLifecycleBuilder builder)
+        where TNotifier : class, INotifier
+    {
+        ArgumentNullException.ThrowIfNull(builder);
+        builder.Services.TryAddEnumerable(ServiceDescriptor.Singleton<INotifier, TNotifier>());
         return builder;
     }
 

@@ -42,6 +42,36 @@ public sealed class CertLifecycleOptions
     /// <summary>Whether a host runs the background service. The default is true; when false, only calls to the manager do work.</summary>
     public bool RunInBackground { get; set; } = true;
 
+    /// <summary>
+    /// For how many days a certificate serves a forced or re-created renewal in place of a new order. The default is 1.
+    /// With 0 there is no cache, and a key leaves the store once it is delivered.
+    /// </summary>
+    public double ReuseDays { get; set; } = 1;
+
+    /// <summary>The local time of day from which the background service does routine renewals. By default it does them when they fall due.</summary>
+    public TimeSpan? StartBoundary { get; set; }
+
+    /// <summary>Over how long after <see cref="StartBoundary"/> the renewals are spread. The default is four hours.</summary>
+    public TimeSpan RandomDelay { get; set; } = TimeSpan.FromHours(4);
+
+    /// <summary>After how long one renewal's run is ended as hung, up to a day. The default is two hours.</summary>
+    public TimeSpan ExecutionTimeLimit { get; set; } = TimeSpan.FromHours(2);
+
+    /// <summary>How many days before its end an unrenewed certificate counts as near expiry, at most a quarter of its lifetime. The default is 14.</summary>
+    public double ExpiryWarningDays { get; set; } = 14;
+
+    /// <summary>Whether to look for a certificate in its CRL when the CA gives no renewal information, or an alarming one. The default is true.</summary>
+    public bool CheckRevocationLists { get; set; } = true;
+
+    /// <summary>The public suffix list, for splitting by domain. The default is the system's, in <c>/usr/share/publicsuffix</c>.</summary>
+    public string? PublicSuffixListFile { get; set; }
+
+    /// <summary>A shell command for the renewals that have no <see cref="RenewalDefinition.PreExecution"/>. It needs <c>AddHooks()</c>.</summary>
+    public string? PreExecutionScript { get; set; }
+
+    /// <summary>A shell command for the renewals that have no <see cref="RenewalDefinition.PostExecution"/>. It needs <c>AddHooks()</c>.</summary>
+    public string? PostExecutionScript { get; set; }
+
     /// <summary>What binding from configuration found, kept so that it is reported with every other mistake.</summary>
     internal List<string> Problems { get; } = [];
 

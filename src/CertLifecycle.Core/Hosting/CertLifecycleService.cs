@@ -1,4 +1,3 @@
-using CertLifecycle.Scheduling;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 

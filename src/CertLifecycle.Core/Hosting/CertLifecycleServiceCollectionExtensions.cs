@@ -1,12 +1,3 @@
-using CertLifecycle.Acme;
-using CertLifecycle.Definitions;
-using CertLifecycle.Engine;
-using CertLifecycle.Hosting;
-using CertLifecycle.Management;
-using CertLifecycle.Scheduling;
-using CertLifecycle.Secrets;
-using CertLifecycle.Storage;
-using CertLifecycle.Validation;
 using Microsoft.Extensions.Configuration;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
@@ -27,7 +18,7 @@ public static class CertLifecycleServiceCollectionExtensions
     public static ICertLifecycleBuilder AddCertLifecycle(this IServiceCollection services, IConfiguration configuration)
     {
         ArgumentNullException.ThrowIfNull(configuration);
-        return services.AddCertLifecycle(options => OptionsReader.Bind(configuration, options));
+        return services.AddSingleton(new ConfiguredDefinitions(configuration)).AddCertLifecycle(options => OptionsReader.Bind(configuration, options));
     }
 
     /// <summary>
@@ -53,11 +44,16 @@ public static class CertLifecycleServiceCollectionExtensions
             .AddSingleton<AdviceStage>().AddSingleton<IssueStage>().AddSingleton<DeliveryStage>()
             .AddSingleton<RepeatFilter>().AddSingleton<RenewalChanges>().AddSingleton<Scheduler>()
             .AddSingleton<RenewalCatalog>().AddSingleton<StatusReader>().AddSingleton<Revoker>()
-            .AddSingleton<AcmeConnections>().AddSingleton<AcmeAccounts>()
+            .AddSingleton<ApplicationDefinitions>().AddSingleton<RenewalEditor>().AddSingleton<DryRunner>().AddSingleton<RunScopes>()
+            .AddSingleton<RunRecorder>().AddSingleton<OutputClaims>().AddSingleton<OrderPlanner>().AddSingleton<PublicSuffixes>().AddSingleton<RevocationLists>()
+            .AddSingleton<IssuerChain>().AddSingleton<CacheStage>().AddSingleton<CertificateCache>().AddSingleton<Orphans>().AddSingleton<Housekeeping>()
+            .AddSingleton<Telemetry>().AddSingleton<StatusBoard>().AddSingleton<Notices>().AddSingleton(CertLifecycleHealthCheck.Create)
+            .AddSingleton<AcmeConnections>().AddSingleton<AcmeAccounts>().AddSingleton<StagingAccounts>().AddSingleton<RateLimits>()
             .AddSingleton<ListenerPool>().AddSingleton<WebRootFolders>().AddSingleton<WarmUp>();
 
         return builder
             .AddStepType<FixedNames>(FixedNames.Type)
+            .AddStepType<CsrSource>(CsrSource.Type)
             .AddStepType<AcmeIssuer>(AcmeIssuer.Type)
             .AddStepType<HttpListenerValidator>(HttpListenerValidator.Type)
             .AddStepType<TlsAlpnValidator>(TlsAlpnValidator.Type)

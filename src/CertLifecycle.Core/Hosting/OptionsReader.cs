@@ -1,6 +1,3 @@
-using CertLifecycle.Acme;
-using CertLifecycle.Definitions;
-using CertLifecycle.Secrets;
 using Microsoft.Extensions.Configuration;
 
 namespace CertLifecycle.Hosting;
@@ -27,6 +24,16 @@ internal static class OptionsReader
         options.MaxConcurrentRenewals = settings.GetInt32(nameof(options.MaxConcurrentRenewals), 1, 256) ?? options.MaxConcurrentRenewals;
         options.CheckInterval = settings.GetTimeSpan(nameof(options.CheckInterval), TimeSpan.FromSeconds(1), TimeSpan.FromDays(1)) ?? options.CheckInterval;
         options.RunInBackground = settings.GetBoolean(nameof(options.RunInBackground)) ?? options.RunInBackground;
+        options.ReuseDays = settings.GetNumber(nameof(options.ReuseDays), 0, DefinitionJson.MaxDays) ?? options.ReuseDays;
+        options.StartBoundary = ReadTimeOfDay(settings, nameof(options.StartBoundary)) ?? options.StartBoundary;
+        options.RandomDelay = settings.GetTimeSpan(nameof(options.RandomDelay), TimeSpan.Zero, TimeSpan.FromDays(1)) ?? options.RandomDelay;
+        options.ExecutionTimeLimit = settings.GetTimeSpan(nameof(options.ExecutionTimeLimit), TimeSpan.Zero, TimeSpan.FromDays(1)) ?? options.ExecutionTimeLimit;
+        options.ExpiryWarningDays = settings.GetNumber(nameof(options.ExpiryWarningDays), 0, DefinitionJson.MaxDays) ?? options.ExpiryWarningDays;
+        options.CheckRevocationLists = settings.GetBoolean(nameof(options.CheckRevocationLists)) ?? options.CheckRevocationLists;
+        options.PublicSuffixListFile = settings.GetString(nameof(options.PublicSuffixListFile)) ?? options.PublicSuffixListFile;
+        options.PreExecutionScript = settings.GetString(nameof(options.PreExecutionScript)) ?? options.PreExecutionScript;
+        options.PostExecutionScript = settings.GetString(nameof(options.PostExecutionScript)) ?? options.PostExecutionScript;
+        settings.Find(ConfiguredDefinitions.SectionName);
         if (settings.GetSection(nameof(options.Acme)) is { } acme)
             AcmeSettings.Bind(acme, options.Acme);
         if (settings.GetSection(nameof(options.Schedule)) is { } schedule)
@@ -53,6 +60,12 @@ internal static class OptionsReader
         Require(string.IsNullOrEmpty(options.PreviousStoreKey) || !string.IsNullOrEmpty(options.StoreKey), "PreviousStoreKey needs the new key in StoreKey.");
         Require(options.MaxConcurrentRenewals is >= 1 and <= 256, "MaxConcurrentRenewals must be from 1 to 256.");
         Require(options.CheckInterval.TotalSeconds is >= 1 and <= 86_400, "CheckInterval must be from a second to a day, for example 01:00:00.");
+        Require(options.ReuseDays is >= 0 and <= DefinitionJson.MaxDays, $"ReuseDays must be from 0 to {DefinitionJson.MaxDays}.");
+        Require(options.ExpiryWarningDays is >= 0 and <= DefinitionJson.MaxDays, $"ExpiryWarningDays must be from 0 to {DefinitionJson.MaxDays}.");
+        Require(options.StartBoundary?.TotalHours is null or (>= 0 and < 24), "StartBoundary must be a time of day, for example 09:00:00.");
+        Require(options.RandomDelay.TotalHours is >= 0 and <= 24, "RandomDelay must be from nothing to a day, for example 04:00:00.");
+        Require(options.ExecutionTimeLimit.TotalSeconds is >= 1 and <= 86_400, "ExecutionTimeLimit must be from a second to a day, for example 02:00:00.");
+        Require(options.PublicSuffixListFile?.Any(char.IsControl) != true, "PublicSuffixListFile is not a path: it has a control character.");
         Require(options.Validation.WarmUpTimeout.TotalSeconds is > 0 and <= 300, "Validation.WarmUpTimeout must be positive and at most five minutes.");
         Require(options.NodeName is not { Length: > 256 } && options.ApplicationName is not { Length: > 256 }, "NodeName and ApplicationName have at most 256 characters.");
 
@@ -61,6 +74,17 @@ internal static class OptionsReader
             if (!condition)
                 scope.Problems.Add(problem);
         }
+    }
+
+    // Not read as a duration, where a bare 9 would be nine seconds.
+    private static TimeSpan? ReadTimeOfDay(StepSettings settings, string name)
+    {
+        if (settings.GetString(name) is not { } text)
+            return null;
+        if (TimeOnly.TryParse(text, System.Globalization.CultureInfo.InvariantCulture, out var time))
+            return time.ToTimeSpan();
+        settings.ReportProblem(name, $"is '{Text.Excerpt(text, 60)}', but must be a time of day, for example 09:00:00.");
+        return null;
     }
 
     private static void CheckKey(string? key, string setting, SettingsScope scope)

@@ -1,17 +1,11 @@
 using System.Collections.Concurrent;
 using System.Text.Json.Nodes;
-using CertLifecycle.Definitions;
-using CertLifecycle.Storage;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Hosting;
 
-/// <summary>A definition from the application's code.</summary>
-internal sealed record OwnedDefinition(RenewalDefinition Definition);
-
 /// <summary>Writes the application's own definitions to the store, and retires those that it no longer has.</summary>
 internal sealed class OwnedDefinitions(
-    IEnumerable<OwnedDefinition> registered,
+    ApplicationDefinitions application,
     RenewalFiles files,
     Records records,
     Leases leases,
@@ -20,38 +14,45 @@ internal sealed class OwnedDefinitions(
     TimeProvider time,
     ILogger<OwnedDefinitions> logger)
 {
-    private readonly Dictionary<string, RenewalDefinition> _definitions =
-        registered.ToDictionary(owned => owned.Definition.Id!, owned => owned.Definition, StringComparer.OrdinalIgnoreCase);
-
     private readonly ConcurrentDictionary<string, RenewalError> _notApplied = new(StringComparer.OrdinalIgnoreCase);
+    private volatile IReadOnlyDictionary<string, OwnedDefinition>? _applied;
 
-    /// <summary>The ids that could not be written. They count as renewals, failed ones, so that they are seen.</summary>
-    public IEnumerable<string> NotApplied => _notApplied.Keys;
+    /// <summary>False at first, and again after the configuration is reloaded.</summary>
+    public bool IsApplied => _applied == application.Current;
 
-    public bool Defines(string id) => _definitions.ContainsKey(id);
+    /// <summary>The ids that are not written yet, or could not be. They count as renewals, so that they are seen.</summary>
+    public IEnumerable<string> NotApplied => IsApplied ? _notApplied.Keys : application.Current.Keys;
+
+    public bool Defines(string id) => application.Find(id) is not null;
 
     public async Task ApplyAsync(CancellationToken cancellationToken)
     {
+        var definitions = application.Current;
         var stored = (await files.ListAsync(cancellationToken)).ToHashSet(StringComparer.OrdinalIgnoreCase);
-        await Parallel.ForEachAsync(_definitions.Keys, cancellationToken, async (id, token) => await ApplyAsync(stored.TryGetValue(id, out var spelled) ? spelled : id, token));
-        await Parallel.ForEachAsync(stored.Where(id => !Defines(id)), cancellationToken, async (id, token) => await RetireIfOursAsync(id, token));
+        foreach (var id in _notApplied.Keys.Where(id => !definitions.ContainsKey(id)))
+            _notApplied.TryRemove(id, out _);
+        await Parallel.ForEachAsync(definitions.Values, cancellationToken, async (owned, token) => await ApplyAsync(stored.TryGetValue(owned.Id, out var spelled) ? spelled : owned.Id, owned, token));
+
+        // An entry whose id is mistyped or missing may be any of ours, so while there is one nothing is retired.
+        if (_notApplied.Keys.All(id => stored.Contains(id) || definitions.GetValueOrDefault(id)?.Error is null))
+            await Parallel.ForEachAsync(stored.Where(id => !definitions.ContainsKey(id)), cancellationToken, async (id, token) => await RetireIfOursAsync(id, token));
+        _applied = definitions;
     }
 
-    /// <summary>Tries again to write a definition that could not be, and throws if it still cannot.</summary>
-    public async ValueTask EnsureAppliedAsync(string id, CancellationToken cancellationToken)
+    /// <summary>Tries again to write a definition that could not be, and returns why it still cannot.</summary>
+    public async ValueTask<RenewalError?> EnsureAppliedAsync(string id, CancellationToken cancellationToken)
     {
-        if (!_notApplied.ContainsKey(id))
-            return;
-        await ApplyAsync(id, cancellationToken);
-        if (_notApplied.TryGetValue(id, out var error))
-            throw new CertLifecycleException(error);
+        if (!_notApplied.ContainsKey(id) || application.Find(id) is not { } owned)
+            return null;
+        await ApplyAsync(id, owned, cancellationToken);
+        return _notApplied.GetValueOrDefault(id);
     }
 
-    private async Task ApplyAsync(string id, CancellationToken cancellationToken)
+    private async Task ApplyAsync(string id, OwnedDefinition owned, CancellationToken cancellationToken)
     {
         try
         {
-            var wanted = binder.Bind(_definitions[id] with { Id = id }, binder.NewScope());
+            var wanted = binder.Bind(owned.Error is { } error ? throw new CertLifecycleException(error) : owned.Definition! with { Id = id }, binder.NewScope());
             await SetAsideIfBrokenAsync(id, cancellationToken);
             await files.UpdateAsync(id, file => TryApplyAsync(wanted, file, cancellationToken), cancellationToken);
             _notApplied.TryRemove(id, out _);

@@ -1,69 +1,59 @@
-using CertLifecycle.Acme;
-using CertLifecycle.Definitions;
 using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Options;
 
 namespace CertLifecycle.Hosting;
 
-/// <summary>Checks the options, the store and the application's definitions, and reports all mistakes in one message.</summary>
-internal sealed class SetupCheck(EngineEnvironment environment, StepFactory steps, IEnumerable<OwnedDefinition> definitions, IServiceProvider services, ILogger<SetupCheck> logger)
+/// <summary>Finds every mistake in the options and in the application's definitions, and throws them as one message.</summary>
+internal sealed class SetupCheck(
+    EngineEnvironment environment, StepFactory steps, ApplicationDefinitions application, PublicSuffixes suffixes, IServiceProvider services, ILogger<SetupCheck> logger)
 {
-    /// <exception cref="OptionsValidationException">Something is wrong.</exception>
     public async Task RunAsync(CancellationToken cancellationToken)
     {
+        var options = environment.Options;
         var scope = new SettingsScope(environment.BaseDirectory, cipher: null);
-        OptionsReader.Check(environment.Options, scope);
-        await CheckRootsAsync(scope, cancellationToken);
-        CheckStore(scope);
+        OptionsReader.Check(options, scope);
+        if (options.Acme.TrustedRootsFile is { Length: > 0 } path && !path.Any(char.IsControl))
+            await TryAsync("Acme.TrustedRootsFile: ", async () => TrustedRoots.ToPolicy(await TrustedRoots.ReadTextAsync(Path.GetFullPath(path, scope.BaseDirectory), cancellationToken), path));
+        if (options.Acme.AccountKey is { Length: > 0 } key && Secret.Check(key) is null && new Secret(key, "Acme.AccountKey", scope.BaseDirectory, null) is { IsLiteral: false } reference)
+            await TryAsync("", async () => await reference.RevealAsync(cancellationToken));
+        if (options.PublicSuffixListFile?.Any(char.IsControl) != true && application.Current.Values.Any(owned => owned.Definition?.Split == OrderSplit.Domain))
+            await TryAsync("", () => suffixes.GetAsync(cancellationToken));
+        await TryAsync("", () => services.GetService<IRenewalStore>() is not null ? Task.CompletedTask
+            : throw new CertLifecycleException(ErrorKind.Configuration, "No store is registered. Reference the package CertLifecycle.Stores and call UseFileStore(folder)."));
         CheckDefinitions(scope);
 
         if (scope.Warnings.Count > 0)
             logger.UnknownSettings("The configuration", string.Join(" ", scope.Warnings));
         if (scope.Problems.Count > 0)
             throw new OptionsValidationException(Options.DefaultName, typeof(CertLifecycleOptions), [Failures.List("CertLifecycle cannot start", [.. scope.Problems.Distinct()])]);
-    }
 
-    private async Task CheckRootsAsync(SettingsScope scope, CancellationToken cancellationToken)
-    {
-        try
+        async Task TryAsync(string prefix, Func<Task> check)
         {
-            if (environment.Options.Acme.TrustedRootsFile is { Length: > 0 } path && !path.Any(char.IsControl))
-                TrustedRoots.ToPolicy(await TrustedRoots.ReadTextAsync(Path.GetFullPath(path, environment.BaseDirectory), cancellationToken), path);
-        }
-        catch (CertLifecycleException exception)
-        {
-            scope.Problems.Add($"Acme.TrustedRootsFile: {exception.Message}");
-        }
-    }
-
-    private void CheckStore(SettingsScope scope)
-    {
-        try
-        {
-            if (services.GetService<IRenewalStore>() is null)
-                scope.Problems.Add("No store is registered. Reference the package CertLifecycle.Stores and call UseFileStore(folder).");
-        }
-        catch (CertLifecycleException exception)
-        {
-            scope.Problems.Add(exception.Message);
+            try
+            {
+                await check();
+            }
+            catch (CertLifecycleException exception)
+            {
+                scope.Problems.Add(prefix + exception.Message);
+            }
         }
     }
 
     private void CheckDefinitions(SettingsScope scope)
     {
-        var ids = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
-        foreach (var definition in definitions.Select(owned => owned.Definition))
+        foreach (var (id, definition, error) in application.Current.Values)
         {
+            if (error is not null)
+                scope.Problems.Add(error.Message);
             var own = new SettingsScope(environment.BaseDirectory, cipher: null);
-            DefinitionBinder.TryBind(definition, own, steps, environment.Options.Schedule);
-            if (!ids.Add(definition.Id ?? ""))
-                own.Problems.Add("it is defined twice. Ids are unique in any letter case.");
+            if (definition is not null)
+                DefinitionBinder.TryBind(definition, own, steps, environment.Options);
 
             // A mistake in the options shows again in every issuer that inherits it.
             scope.Problems.AddRange(own.Problems
                 .Where(problem => !problem.StartsWith("issuer.", StringComparison.Ordinal) || !scope.Problems.Contains($"Acme.{problem["issuer.".Length..]}"))
-                .Select(problem => $"Certificate '{Text.Excerpt(definition.Id ?? "", 60)}': {problem}").ToList());
+                .Select(problem => $"Certificate '{Text.Excerpt(id, 60)}': {problem}").ToList());
         }
     }
 }

@@ -21,6 +21,9 @@ public interface ICertificateIssuer
     /// <summary>Asks the CA when it wants a certificate renewed. Null means that it offers no such advice.</summary>
     Task<RenewalAdvice?> GetRenewalAdviceAsync(IssuedCertificate certificate, CancellationToken cancellationToken) =>
         Task.FromResult<RenewalAdvice?>(null);
+
+    /// <summary>Returns the issuer for a dry run: one at a staging CA, which changes nothing live. Null refuses dry runs.</summary>
+    ICertificateIssuer? ForDryRun() => null;
 }
 
 /// <summary>The window in which a CA wants a certificate renewed (RFC 9773).</summary>

@@ -27,6 +27,14 @@ public sealed class IssueContext
     /// <summary>What an earlier attempt at this same request stored, or null.</summary>
     public string? Ticket { get; internal init; }
 
+    /// <summary>The attempt that stored the ticket did not end by itself.</summary>
+    internal bool WasInterrupted { get; init; }
+
+    internal RunScope? Scope { get; init; }
+
+    /// <summary>Tells the caller's progress reporter, if there is one, what the issuer is doing.</summary>
+    public void Report(RenewalStage stage) => Scope?.Report(stage);
+
     /// <summary>
     /// Stores the key, with a ticket by which a later attempt finds the request again, and only then returns the
     /// certificate signing request in DER. Calling it again replaces the ticket and keeps the key.

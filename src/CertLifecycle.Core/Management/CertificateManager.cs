@@ -1,41 +1,70 @@
-using CertLifecycle.Definitions;
-using CertLifecycle.Engine;
-using CertLifecycle.Hosting;
-using CertLifecycle.Secrets;
-using CertLifecycle.Storage;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Management;
 
 internal sealed class CertificateManager(EngineGate gate, IServiceProvider services) : ICertificateManager
 {
-    public Task<IReadOnlyList<RenewalResult>> RenewDueAsync(CancellationToken cancellationToken = default) =>
-        gate.RunAsync(async () => await Get<BatchRunner>().RunAsync(await Get<RenewalCatalog>().ListAsync(cancellationToken), new RenewOptions(), cancellationToken),
-            cancellationToken);
+    private RenewalCatalog Catalog => Get<RenewalCatalog>();
 
-    public Task<RenewalResult> RenewAsync(string id, RenewOptions? options = null, CancellationToken cancellationToken = default) =>
-        gate.RunAsync(async () => (await Get<BatchRunner>().RunAsync([await Get<RenewalCatalog>().RequireAsync(id, cancellationToken)], options ?? new(), cancellationToken))
-            is [var result] ? result : throw RenewalCatalog.NotFound(id), cancellationToken);
+    public Task<IReadOnlyList<RenewalResult>> RenewDueAsync(CancellationToken cancellationToken = default) => RenewManyAsync(null, null, cancellationToken);
 
-    public Task<IReadOnlyList<RenewalStatus>> ListAsync(CancellationToken cancellationToken = default) =>
-        gate.RunAsync(async () => await Get<StatusReader>().ReadAsync(await Get<RenewalCatalog>().ListAsync(cancellationToken), cancellationToken), cancellationToken);
+    public async Task<RenewalResult> RenewAsync(string id, RenewOptions? options = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        return await RenewManyAsync(new RenewalFilter { Id = id }, options, cancellationToken).ConfigureAwait(false) is [var result] ? result : throw RenewalCatalog.NotFound(id);
+    }
+
+    public Task<IReadOnlyList<RenewalResult>> RenewManyAsync(RenewalFilter? filter, RenewOptions? options = null, CancellationToken cancellationToken = default) =>
+        gate.RunAsync(async () =>
+        {
+            var ids = await Catalog.ListAsync(filter, cancellationToken);
+            if (filter is null && options?.DryRun != true)
+                await Get<Housekeeping>().RunAsync(cancellationToken);
+            return await Get<BatchRunner>().RunAsync(ids, options ?? new(), cancellationToken);
+        }, readOnly: options?.DryRun == true, cancellationToken);
+
+    public Task<IReadOnlyList<RenewalStatus>> ListAsync(RenewalFilter? filter = null, CancellationToken cancellationToken = default) =>
+        gate.RunAsync(async () => await Get<StatusReader>().ReadAsync(await Catalog.ListAsync(filter, cancellationToken), cancellationToken), cancellationToken);
 
     public Task<RenewalStatus?> GetAsync(string id, CancellationToken cancellationToken = default) =>
-        gate.RunAsync(async () => await Get<RenewalCatalog>().FindAsync(id, cancellationToken) is { } found
-            ? await Get<StatusReader>().ReadAsync(found, cancellationToken)
+        gate.RunAsync(async () => await Catalog.FindAsync(id, cancellationToken) is { } found ? await Get<StatusReader>().ReadAsync(found, cancellationToken) : null, cancellationToken);
+
+    public Task<IssuedCertificate?> GetCertificateAsync(string id, string? orderName = null, CancellationToken cancellationToken = default) =>
+        gate.RunAsync(async () => RenewalIds.Check(id) is null && await Catalog.FindAsync(id, cancellationToken) is not null
+            ? (await Get<CertificateRecords>().ReadAsync(CertificateRecords.KeyFor(id, orderName is not null && Identifier.TryParse(orderName, out var name, out _) ? name.Value : orderName), cancellationToken)).Value?.Certificate
             : null, cancellationToken);
 
-    public Task<IssuedCertificate?> GetCertificateAsync(string id, CancellationToken cancellationToken = default) =>
-        gate.RunAsync(async () => RenewalIds.Check(id) is null
-            ? (await Get<CertificateRecords>().ReadAsync(CertificateRecords.KeyFor(id, order: null), cancellationToken)).Value?.Certificate
-            : null, cancellationToken);
+    public Task<RenewalStatus> CreateAsync(RenewalDefinition definition, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(definition);
+        return gate.RunAsync(async () => await DescribeAsync(await Get<RenewalEditor>().CreateAsync(definition, cancellationToken), cancellationToken), cancellationToken);
+    }
+
+    public Task<RenewalStatus> EditAsync(string id, Func<RenewalDefinition, RenewalDefinition> edit, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(edit);
+        return WithAsync(id, async found => await DescribeAsync(await Get<RenewalEditor>().EditAsync(found, edit, cancellationToken), cancellationToken), cancellationToken);
+    }
+
+    public Task PauseAsync(string id, CancellationToken cancellationToken = default) =>
+        WithAsync(id, found => Get<RenewalEditor>().SetPausedAsync(found, true, cancellationToken), cancellationToken);
+
+    public Task ResumeAsync(string id, CancellationToken cancellationToken = default) =>
+        WithAsync(id, found => Get<RenewalEditor>().SetPausedAsync(found, false, cancellationToken), cancellationToken);
+
+    public Task CancelAsync(string id, CancellationToken cancellationToken = default) =>
+        WithAsync(id, found => Get<RenewalEditor>().CancelAsync(found, cancellationToken), cancellationToken);
 
     public Task<RenewalResult> RevokeAsync(string id, RevokeOptions? options = null, CancellationToken cancellationToken = default) =>
-        gate.RunAsync(async () => await Get<Revoker>().RevokeAsync(await Get<RenewalCatalog>().RequireAsync(id, cancellationToken), options ?? new(), cancellationToken),
-            cancellationToken);
+        WithAsync(id, found => Get<Revoker>().RevokeAsync(found, options ?? new(), cancellationToken), cancellationToken);
 
-    public Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default) =>
-        gate.RunAsync(() => Get<KeyRotation>().RotateAsync(cancellationToken), cancellationToken);
+    public Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default) => gate.RunAsync(() => Get<KeyRotation>().RotateAsync(cancellationToken), cancellationToken);
+
+    private Task<T> WithAsync<T>(string id, Func<string, Task<T>> work, CancellationToken cancellationToken) =>
+        gate.RunAsync(async () => await work(await Catalog.RequireAsync(id, cancellationToken)), cancellationToken);
+
+    private async Task<RenewalStatus> DescribeAsync(string id, CancellationToken cancellationToken) =>
+        await Get<StatusReader>().ReadAsync(id, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
 
     // Resolved after the gate has checked the setup, so that a missing store is reported along with every other mistake.
     private T Get<T>()

@@ -8,6 +8,9 @@ public sealed record HistoryEntry(DateTimeOffset At, RenewalOutcome Outcome)
     /// <summary>Why it was made.</summary>
     public RenewalReason? Reason { get; init; }
 
+    /// <summary>The order that it was about, in a split renewal.</summary>
+    public string? OrderName { get; init; }
+
     /// <summary>The machine that made it.</summary>
     public string? Node { get; init; }
 

@@ -10,28 +10,52 @@ public interface ICertificateManager
     /// <returns>One result for each renewal, in the order of their ids.</returns>
     Task<IReadOnlyList<RenewalResult>> RenewDueAsync(CancellationToken cancellationToken = default);
 
-    /// <summary>Does whatever is due for one renewal, or forces it.</summary>
+    /// <summary>Does whatever is due for one renewal, or forces or rehearses it. It never changes the renewal's settings.</summary>
     Task<RenewalResult> RenewAsync(string id, RenewOptions? options = null, CancellationToken cancellationToken = default);
 
-    /// <summary>Returns where every renewal stands, in the order of their ids.</summary>
-    Task<IReadOnlyList<RenewalStatus>> ListAsync(CancellationToken cancellationToken = default);
+    /// <summary>Does the same for the renewals that a filter selects, or for all if it is null.</summary>
+    Task<IReadOnlyList<RenewalResult>> RenewManyAsync(RenewalFilter? filter, RenewOptions? options = null, CancellationToken cancellationToken = default);
+
+    /// <summary>Returns where the selected renewals stand, by default all, in the order of their ids.</summary>
+    Task<IReadOnlyList<RenewalStatus>> ListAsync(RenewalFilter? filter = null, CancellationToken cancellationToken = default);
 
     /// <summary>Returns where a renewal stands, or null if there is none with that id.</summary>
     Task<RenewalStatus?> GetAsync(string id, CancellationToken cancellationToken = default);
 
-    /// <summary>Returns a renewal's current certificate with its key, or null if it has none.</summary>
-    Task<IssuedCertificate?> GetCertificateAsync(string id, CancellationToken cancellationToken = default);
+    /// <summary>
+    /// Returns a renewal's current certificate, with its key if that is kept, or null if it has none.
+    /// For a split renewal, <paramref name="orderName"/> says which.
+    /// </summary>
+    Task<IssuedCertificate?> GetCertificateAsync(string id, string? orderName = null, CancellationToken cancellationToken = default);
 
-    /// <summary>Revokes a renewal's current certificate and runs its hooks for that event. The renewal is then due.</summary>
+    /// <summary>
+    /// Stores a renewal, which the background service or the next run then issues. It replaces the renewal with its id or,
+    /// if it has no id, the one with its friendly name; the history and the certificate stay, and the sinks and hooks run again.
+    /// Its step types must be registered.
+    /// </summary>
+    Task<RenewalStatus> CreateAsync(RenewalDefinition definition, CancellationToken cancellationToken = default);
+
+    /// <summary>
+    /// Changes a renewal's definition, whole or in one step. <paramref name="edit"/> is called again if somebody else changes it
+    /// meanwhile. A renewal that an application defines in code or configuration is changed there, and refused here.
+    /// </summary>
+    Task<RenewalStatus> EditAsync(string id, Func<RenewalDefinition, RenewalDefinition> edit, CancellationToken cancellationToken = default);
+
+    /// <summary>Stops renewing and delivering until <see cref="ResumeAsync"/>.</summary>
+    Task PauseAsync(string id, CancellationToken cancellationToken = default);
+
+    /// <summary>Lets a paused renewal run again.</summary>
+    Task ResumeAsync(string id, CancellationToken cancellationToken = default);
+
+    /// <summary>Removes a renewal from the store. Its certificates stay installed and valid.</summary>
+    Task CancelAsync(string id, CancellationToken cancellationToken = default);
+
+    /// <summary>
+    /// Revokes a renewal's current certificates and runs its hooks for that event. The renewal is then due, with a new key;
+    /// for <see cref="RevocationReason.CessationOfOperation"/> it is paused instead.
+    /// </summary>
     Task<RenewalResult> RevokeAsync(string id, RevokeOptions? options = null, CancellationToken cancellationToken = default);
 
     /// <summary>Makes a new encryption key and encrypts every secret in the store under it. It is safe to repeat after a failure.</summary>
     Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default);
-}
-
-/// <summary>How to run a renewal.</summary>
-public sealed record RenewOptions
-{
-    /// <summary>Whether to renew although nothing is due, ignoring any back-off.</summary>
-    public bool Force { get; init; }
 }

@@ -29,6 +29,15 @@ public enum RenewalOutcome
 
     /// <summary>The certificate was revoked.</summary>
     Revoked,
+
+    /// <summary>A recent certificate from the cache was delivered in place of a new one.</summary>
+    Reused,
+
+    /// <summary>A certificate is due, and waits until <see cref="RenewalResult.NextRunAt"/> so as to stay under the CA's limits.</summary>
+    Deferred,
+
+    /// <summary>A dry run went through every step.</summary>
+    DryRunPassed,
 }
 
 /// <summary>What a run did for one renewal.</summary>

@@ -68,6 +68,9 @@ public sealed record CertificateStatus
     /// <summary>The names that are wanted.</summary>
     public required IReadOnlyList<string> Names { get; init; }
 
+    /// <summary>The host or domain that tells this order from the others of a split renewal.</summary>
+    public string? OrderName { get; init; }
+
     /// <summary>When a new certificate is due.</summary>
     public required DateTimeOffset DueAt { get; init; }
 

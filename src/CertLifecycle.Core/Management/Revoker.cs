@@ -1,17 +1,15 @@
-using CertLifecycle.Definitions;
-using CertLifecycle.Engine;
-using CertLifecycle.Storage;
-using Microsoft.Extensions.Logging;
-
 namespace CertLifecycle.Management;
 
+/// <summary>Revokes a renewal's certificates at the CAs that issued them, and tells the hooks.</summary>
 internal sealed class Revoker(
     Inspector inspector,
     Leases leases,
+    RunScopes scopes,
     RunFactory runs,
     DefinitionBinder binder,
     DeliveryStage deliveries,
-    Reconciler reconciler,
+    RunRecorder recorder,
+    RenewalEditor editor,
     RenewalChanges changes,
     TimeProvider time,
     ILogger<Revoker> logger)
@@ -23,19 +21,28 @@ internal sealed class Revoker(
 
         try
         {
+            using var scope = scopes.Open(id, new RenewOptions(), cancellationToken);
             await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
-            var view = await inspector.InspectAsync(id, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
-            var orders = await runs.OpenAsync(view, view.Orders, cancellationToken);
+            var view = await inspector.InspectAsync(id, window: null, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
+            var orders = await runs.OpenAsync(view, view.Orders, scope, cancellationToken);
             if (orders.All(run => run.Stored is null))
                 throw new CertLifecycleException(ErrorKind.Configuration, $"The renewal '{id}' has no stored certificate to revoke.");
 
+            // Paused first: after a crash, a revoked certificate that is not paused would be replaced.
+            var pause = options.Reason == RevocationReason.CessationOfOperation && !view.File.Paused;
+            if (pause)
+                await editor.SetPausedAsync(id, true, cancellationToken);
             foreach (var run in orders)
             {
                 if (run.Stored is { } stored)
                     await RevokeAsync(run, stored, options, cancellationToken);
             }
 
-            return await reconciler.FinishAsync(view, orders);
+            var revoked = orders.Exists(run => run.Outcome == RenewalOutcome.Revoked);
+            if (pause && !revoked)
+                await editor.SetPausedAsync(id, false, cancellationToken);
+            var (result, _) = await recorder.RecordAsync(view, orders);
+            return scope.Finish(pause && revoked ? result with { NextRunAt = null } : result);
         }
         finally
         {
@@ -45,21 +52,31 @@ internal sealed class Revoker(
 
     private async Task RevokeAsync(OrderRun run, StoredCertificate stored, RevokeOptions options, CancellationToken cancellationToken)
     {
-        try
+        // Today's settings know where files have moved, and those of the issuance know the account that ordered.
+        var failure = await TryAsync(() => binder.FindIssuer(run.Renewal, stored.Record));
+        if (failure is not null && await TryAsync(() => binder.BindStep<ICertificateIssuer>(stored.Record.GetIssuerStep(), "issuer")) is not null)
         {
-            var issuer = binder.BindStep<ICertificateIssuer>(stored.Record.GetIssuerStep(), "issuer");
-            await issuer.Instance.RevokeAsync(stored.Certificate, options, cancellationToken);
-        }
-        catch (Exception exception) when (exception.IsFailure(cancellationToken))
-        {
-            var error = exception.ToError(ErrorKind.Unavailable);
+            var error = failure.ToError(ErrorKind.Unavailable);
             run.Errors.Add(error with { Message = $"Certificate {stored.Certificate.SerialNumber} was not revoked. {error.Message}" });
-            logger.RunFailed(run.Id, run.Errors[^1].Message, exception.IfUnexpected());
+            logger.RunFailed(run.Id, run.Errors[^1].Message, failure.IfUnexpected());
             return;
         }
 
-        await run.MarkRevokedAsync(time.GetUtcNow());
+        await run.MarkRevokedAsync(time.GetUtcNow(), options.Reason == RevocationReason.KeyCompromise);
         logger.Revoked(run.Id, stored.Certificate.SerialNumber, options.Reason);
         await deliveries.RunAsync(run, cancellationToken);
+
+        async Task<Exception?> TryAsync(Func<BoundStep<ICertificateIssuer>> bind)
+        {
+            try
+            {
+                await bind().Instance.RevokeAsync(stored.Certificate, options, cancellationToken);
+                return null;
+            }
+            catch (Exception exception) when (exception.IsFailure(cancellationToken))
+            {
+                return exception;
+            }
+        }
     }
 }

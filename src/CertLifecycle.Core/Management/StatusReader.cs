@@ -1,6 +1,3 @@
-using CertLifecycle.Engine;
-using CertLifecycle.Storage;
-
 namespace CertLifecycle.Management;
 
 /// <summary>Describes renewals without changing anything.</summary>
@@ -19,7 +16,7 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Time
         try
         {
             file = await files.ReadAsync(id, cancellationToken);
-            return await inspector.InspectAsync(id, cancellationToken) is { } view ? Describe(view, time.GetUtcNow()) : null;
+            return await inspector.InspectAsync(id, window: null, cancellationToken) is { } view ? Describe(view, time.GetUtcNow()) : null;
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
@@ -51,6 +48,7 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Time
         return new CertificateStatus
         {
             Names = order.Request.Names,
+            OrderName = order.State.Name,
             DueAt = due.At,
             DueReason = due.Reason,
             Thumbprint = certificate?.Thumbprint,
@@ -59,7 +57,7 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Time
             NotAfter = certificate?.NotAfter,
             RevokedAt = certificate?.RevokedAt,
             ExplanationUrl = order.State.Window?.ExplanationUrl,
-            RetryAt = order.GetStandingFailure(now)?.RetryAt,
+            RetryAt = order.GetWait(now)?.RetryAt,
             Deliveries =
             [
                 .. order.Deliveries.List(now).Select(delivery => new DeliveryStatus

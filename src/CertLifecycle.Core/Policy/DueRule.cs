@@ -1,5 +1,3 @@
-using CertLifecycle.Storage;
-
 namespace CertLifecycle.Policy;
 
 /// <summary>When a new certificate is due, and why.</summary>

@@ -35,4 +35,7 @@ public enum RenewalReason
 
     /// <summary>The caller asked for it.</summary>
     Forced,
+
+    /// <summary>An output must be written, and the key was not kept because <c>ReuseDays</c> is 0.</summary>
+    KeyNotKept,
 }

@@ -1,10 +1,4 @@
 using System.Collections.Concurrent;
-using CertLifecycle.Engine;
-using CertLifecycle.Hosting;
-using CertLifecycle.Management;
-using CertLifecycle.Policy;
-using CertLifecycle.Storage;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Scheduling;
 
@@ -13,39 +7,48 @@ internal sealed class Scheduler(
     EngineGate gate,
     RenewalCatalog catalog,
     Reconciler reconciler,
+    Housekeeping housekeeping,
     RenewalChanges changes,
+    StatusBoard board,
+    IRenewalStore store,
     EngineEnvironment environment,
     TimeProvider time,
     ILogger<Scheduler> logger)
 {
+    private const int LooksPerRound = 512;
+
     // Timers stand still during suspend and know nothing of a clock that is set, so no sleep is longer than this.
     private static readonly TimeSpan LongestSleep = TimeSpan.FromMinutes(1);
-    private const int LooksPerRound = 512;
 
     private readonly Agenda _agenda = new();
     private readonly Alarm _alarm = new(time);
     private readonly ConcurrentQueue<string?> _changed = new();
     private readonly Dictionary<string, Task<RenewalResult?>> _running = [];
-    private readonly Dictionary<string, Failure> _unrecorded = [];
+
+    // The renewals that still had work after a run, with how often in a row and until when they rest.
+    private readonly Dictionary<string, (int Runs, DateTimeOffset Until)> _restless = [];
+    private readonly DailyWindow? _window = environment.Options.StartBoundary is { } start ? new(start, environment.Options.RandomDelay, time.LocalTimeZone) : null;
     private DateTimeOffset _nextListing = DateTimeOffset.MinValue;
     private DateTimeOffset _lastRound;
+
+    public IReadOnlyCollection<Task> Running => _running.Values;
 
     public async Task RunAsync(CancellationToken cancellationToken)
     {
         changes.Changed += OnChanged;
+        using var watch = Watch();
         try
         {
             while (true)
             {
-                await RunRoundAsync(cancellationToken);
-                var now = time.GetUtcNow();
-                await _alarm.SleepUntilAsync(Times.Earliest(_agenda.NextLook, _nextListing, now + LongestSleep)!.Value, cancellationToken);
+                var wakeAt = await RunRoundAsync(cancellationToken);
+                await _alarm.SleepUntilAsync(Times.Min(wakeAt, time.GetUtcNow() + LongestSleep), cancellationToken);
             }
         }
         catch (OperationCanceledException) when (cancellationToken.IsCancellationRequested)
         {
             // The runs are cleaning up their challenges.
-            await ((Task)Task.WhenAll(_running.Values)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Task.WhenAll(Running).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
         finally
         {
@@ -53,19 +56,17 @@ internal sealed class Scheduler(
         }
     }
 
-    private void OnChanged(string? id)
-    {
-        _changed.Enqueue(id);
-        _alarm.Ring();
-    }
-
-    private async Task RunRoundAsync(CancellationToken cancellationToken)
+    /// <summary>Looks at what is due and starts the work. Returns when the next round is, unless a run ends or something changes first.</summary>
+    public async Task<DateTimeOffset> RunRoundAsync(CancellationToken cancellationToken)
     {
         var now = time.GetUtcNow();
+        board.Beat(now);
+
         // After the clock was set back, every time in the agenda is too far away.
         var lookAtAll = _lastRound - now > LongestSleep;
+        if (lookAtAll)
+            _restless.Clear();
         _lastRound = now;
-
         foreach (var (id, run) in _running.Where(entry => entry.Value.IsCompleted).ToList())
         {
             _running.Remove(id);
@@ -86,9 +87,30 @@ internal sealed class Scheduler(
         // Work starts once every due look is done, or the nearest expiry might be among those not seen yet.
         while (_agenda.TakeDueLooks(now, LooksPerRound) is [_, ..] ids)
             await LookAsync([.. ids.Where(id => !_running.ContainsKey(id))], cancellationToken);
-
         while (_running.Count < environment.Options.MaxConcurrentRenewals && _agenda.TakeWork() is { } next)
             Start(next, cancellationToken);
+
+        board.IsCurrent = board.ListingError is null;
+        return Times.Min(_agenda.NextLook ?? _nextListing, _nextListing);
+    }
+
+    private IDisposable? Watch()
+    {
+        try
+        {
+            return store.WatchRenewals(OnChanged);
+        }
+        catch (Exception exception)
+        {
+            logger.ChoreFailed("Watching the store", $"{exception.Describe()} Edits are noticed within CheckInterval.");
+            return null;
+        }
+    }
+
+    private void OnChanged(string? id)
+    {
+        _changed.Enqueue(id);
+        _alarm.Ring();
     }
 
     private async Task ListAsync(DateTimeOffset now, CancellationToken cancellationToken)
@@ -96,52 +118,59 @@ internal sealed class Scheduler(
         try
         {
             await gate.OpenAsync(cancellationToken);
-            foreach (var id in await catalog.ListAsync(cancellationToken))
+            foreach (var id in (await catalog.ListAsync(filter: null, cancellationToken)).Union(board.Snapshots.Select(snapshot => snapshot.Id)))
                 _agenda.LookAt(id, now);
-            _nextListing = now + environment.Options.CheckInterval;
+            await housekeeping.RunAsync(cancellationToken);
+            (_nextListing, board.ListingError) = (now + environment.Options.CheckInterval, null);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            _nextListing = now + Times.Min(environment.Options.CheckInterval, LongestSleep);
-            logger.ListingFailed(exception.Describe(), _nextListing);
+            (_nextListing, board.ListingError) = (now + Times.Min(environment.Options.CheckInterval, LongestSleep), exception.Describe());
+            logger.ListingFailed(board.ListingError, _nextListing);
         }
     }
 
     private async Task LookAsync(List<string> ids, CancellationToken cancellationToken)
     {
         var checks = new Checked?[ids.Count];
-        await Parallel.ForAsync(0, ids.Count, cancellationToken, async (index, token) => checks[index] = await reconciler.CheckAsync(ids[index], token));
+        await Parallel.ForAsync(0, ids.Count, cancellationToken, async (index, token) =>
+        {
+            checks[index] = await reconciler.CheckAsync(ids[index], _window, token);
+            board.Beat(time.GetUtcNow());
+        });
 
         var now = time.GetUtcNow();
         foreach (var (id, check) in ids.Zip(checks))
         {
-            if (check is null)
-                _unrecorded.Remove(id);
-            else if (!check.HasWork)
-                _agenda.LookAt(id, check.Result.NextRunAt ?? (check.Result.Succeeded ? null : now + LongestSleep));
-            else if (_unrecorded.TryGetValue(id, out var failure) && failure.RetryTime(now) > now)
-                _agenda.LookAt(id, failure.RetryAt);
+            if (check is not { HasWork: true })
+            {
+                // What cannot be read may be mended in a way that no watch sees, such as a file that it names.
+                _restless.Remove(id);
+                _agenda.LookAt(id, Times.Earliest(check?.LookAt, check?.Result.Outcome == RenewalOutcome.Failed ? now + LongestSleep : null));
+            }
+            else if (_restless.TryGetValue(id, out var rest) && rest.Until > now)
+            {
+                _agenda.LookAt(id, rest.Until);
+            }
             else
+            {
                 _agenda.AddWork(id, check.Urgency);
+            }
         }
     }
 
     private void Start(string id, CancellationToken cancellationToken)
     {
-        var run = _running[id] = Task.Run(() => reconciler.RunAsync(id, new RenewOptions(), cancellationToken), CancellationToken.None);
+        var run = _running[id] = Task.Run(() => reconciler.RunAsync(id, new RenewOptions(), _window, cancellationToken), CancellationToken.None);
         run.ConfigureAwait(false).GetAwaiter().OnCompleted(_alarm.Ring);
     }
 
+    // A look comes next in any case, since the definition may have changed during the run. But work that is never done,
+    // on a full disk for one, cannot store its back-off, and must not spin the loop.
     private void Finish(string id, RenewalResult? result, DateTimeOffset now)
     {
-        // A failure that could not be stored, on a full disk for one, must back off all the same.
-        if (result is { NextRunAt: null, Errors: [var error, ..] })
-            _unrecorded[id] = Backoff.After(_unrecorded.GetValueOrDefault(id), error, notAfter: null, now, Random.Shared.NextDouble());
-        else
-            _unrecorded.Remove(id);
-
-        // A look comes next in any case, since the definition may have changed during the run. If work is left,
-        // a pause comes first: whatever keeps it from being done must not spin the loop.
-        _agenda.LookAt(id, result?.NextRunAt <= now ? now + TimeSpan.FromSeconds(1) : now);
+        var runs = Math.Max(_restless.GetValueOrDefault(id).Runs + 1, result is { NextRunAt: null, Succeeded: false } ? 9 : 0);
+        _restless[id] = (runs, runs < 3 ? now : now + TimeSpan.FromSeconds(1 << Math.Min(runs - 3, 12)));
+        _agenda.LookAt(id, now);
     }
 }

@@ -1,7 +1,4 @@
 using System.Security.Cryptography;
-using CertLifecycle.Hosting;
-using CertLifecycle.Storage;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Secrets;
 

@@ -1,5 +1,4 @@
 using System.Text;
-using CertLifecycle.Storage;
 
 namespace CertLifecycle.Secrets;
 
@@ -11,11 +10,11 @@ internal sealed class KeyRotation(KeyRing ring, SecretCipher cipher, Records rec
     {
         await ring.AddKeyAsync(cancellationToken);
         var rewritten = 0;
-        foreach (var collection in (string[])[StoreKey.Renewals, Collections.State, Collections.Certificates, Collections.Accounts])
+        foreach (var collection in (string[])[StoreKey.Renewals, Collections.State, Collections.Certificates, Collections.Cache, Collections.Accounts])
         {
             foreach (var name in (await records.Store.ListAsync(collection, cancellationToken)).Where(StoreKey.IsValidName))
             {
-                var lease = collection == Collections.Accounts ? Leases.ForAccount(name) : Leases.ForRenewal(name.Split('~')[0]);
+                var lease = collection == Collections.Accounts ? Leases.ForAccount(name) : collection == Collections.Cache ? CertificateCache.Lease : Leases.ForRenewal(name.Split('~')[0]);
                 await using (await leases.AcquireAsync(lease, cancellationToken))
                     rewritten += await RewriteAsync(new StoreKey(collection, name), cancellationToken) ? 1 : 0;
             }

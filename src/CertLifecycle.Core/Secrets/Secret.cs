@@ -1,5 +1,3 @@
-using CertLifecycle.Secrets;
-
 namespace CertLifecycle;
 
 /// <summary>A secret setting. Its value is looked up when it is needed, and is never printed.</summary>

@@ -1,6 +1,6 @@
 namespace CertLifecycle;
 
-/// <summary>Says which names a renewal covers. It is asked at every check, so it should be quick.</summary>
+/// <summary>Says which names a renewal covers. It is asked at every check, and has 30 seconds to answer.</summary>
 public interface INameSource
 {
     /// <summary>Returns the names as they are now. If this throws or returns none, the last names stay in use.</summary>
@@ -16,6 +16,11 @@ public sealed record NameSet(IReadOnlyList<Identifier> Names)
 
     /// <summary>The subject's common name, which must be one of the DNS names. Null chooses the first that fits.</summary>
     public Identifier? CommonName { get; init; }
+
+    internal SuppliedRequest? Supplied { get; init; }
+
+    /// <summary>Makes a set from texts, or throws <see cref="FormatException"/> for the first that is no name.</summary>
+    public static NameSet Parse(params IEnumerable<string> names) => new([.. names.Select(Identifier.Parse)]);
 
     internal static bool CanBeCommonName(Identifier name) => name.Address is null && name.Value.Length <= MaxCommonNameLength;
 }

@@ -1,7 +1,5 @@
 using System.Security.Cryptography;
 using System.Text.Json;
-using CertLifecycle.Certificates;
-using CertLifecycle.Secrets;
 
 namespace CertLifecycle.Storage;
 
@@ -46,14 +44,22 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     public async Task<Read<StoredCertificate>> ReadAsync(StoreKey key, CancellationToken cancellationToken)
     {
         var (record, version) = await records.ReadAsync(key, StoredJson.Default.CertificateRecord, cancellationToken);
-        if (record is null || version is null)
-            return new(null, version);
+        return new(record is null || version is null ? null : await OpenAsync(record, version, cancellationToken), version);
+    }
 
+    /// <summary>Null if the record is damaged, or its key cannot be decrypted.</summary>
+    public async Task<StoredCertificate?> OpenAsync(CertificateRecord record, string version, CancellationToken cancellationToken)
+    {
         var privateKey = record.Key is null ? null : await cipher.TryDecryptAsync(record.Key, cancellationToken);
         return (record.Key is null || privateKey is not null) && TryParse(record.FullChain, privateKey) is { } certificate && certificate.Thumbprint == record.Facts.Thumbprint
-            ? new(new StoredCertificate(record, version, certificate), version)
-            : new(null, version);
+            ? new StoredCertificate(record, version, certificate) : null;
     }
+
+    /// <summary>Changes when the record or the store's keys do, and costs no parsing. It throws if those keys cannot be opened.</summary>
+    public async Task<string> GetStampAsync(StoreKey key, CancellationToken cancellationToken) =>
+        await ToStampAsync((await records.Store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
+
+    public async ValueTask<string> ToStampAsync(string? version, CancellationToken cancellationToken) => (await cipher.FingerprintAsync(version ?? "", cancellationToken))[..16];
 
     /// <summary>The caller holds the renewal's lease.</summary>
     public async Task<StoredCertificate?> ReadOrSetAsideAsync(StoreKey key, CancellationToken cancellationToken)

@@ -31,6 +31,13 @@ public interface IRenewalStore
     /// <param name="cancellationToken">Cancels the attempt, not the lease.</param>
     Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken);
 
+    /// <summary>
+    /// Reports changes to the <see cref="StoreKey.Renewals"/> collection, by anybody, until the result is disposed. The callback
+    /// gets the name, or null for "any may have changed"; it is quick, and spare calls do no harm. A store that cannot watch
+    /// returns null, and its changes are noticed within <see cref="CertLifecycleOptions.CheckInterval"/>.
+    /// </summary>
+    IDisposable? WatchRenewals(Action<string?> changed) => null;
+
     /// <summary>Says where a person finds the record, such as a file's path. It never holds a credential.</summary>
     string Describe(StoreKey key);
 }

@@ -2,8 +2,6 @@ using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
-using CertLifecycle.Secrets;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Storage;
 
@@ -12,6 +10,9 @@ internal static class Collections
     public const string State = "state";
     public const string Certificates = "certificates";
     public const string Accounts = "accounts";
+    public const string Cache = "cache";
+    public const string Limits = "limits";
+    public const string Notices = "notices";
     public const string Keys = "keys";
     public const string SetAside = "set-aside";
 }
@@ -87,6 +88,17 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
             throw Conflict(key);
         logger.RecordSetAside(store.Describe(key), reason, store.Describe(kept));
     }
+
+    /// <summary>Removes a record whatever it holds. The caller holds its lease.</summary>
+    public async Task DeleteAsync(StoreKey key, CancellationToken cancellationToken)
+    {
+        if (await store.ReadAsync(key, cancellationToken) is { } record && !await store.TryDeleteAsync(key, record.Version, cancellationToken))
+            throw Conflict(key);
+    }
+
+    /// <summary>Writes a record over whatever is there. The caller holds its lease.</summary>
+    public async Task PutAsync<T>(StoreKey key, T value, JsonTypeInfo<T> type, CancellationToken cancellationToken) =>
+        await WriteAsync(key, value, type, (await store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
 
     public CertLifecycleException Conflict(StoreKey key) =>
         new(ErrorKind.Store, $"{store.Describe(key)} was changed by somebody else during this run. Nothing was overwritten, and the next run continues from there.");

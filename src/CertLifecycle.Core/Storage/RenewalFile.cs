@@ -1,5 +1,4 @@
 using System.Text.Json;
-using CertLifecycle.Definitions;
 
 namespace CertLifecycle.Storage;
 
@@ -27,7 +26,7 @@ internal sealed class RenewalFile
         _history = settings.Find("history");
         if (_history is { ValueKind: not JsonValueKind.Array })
             settings.ReportProblem("history", "must be a list. Remove it to start a new one.");
-        if (!id.Equals(Definition.Id, StringComparison.OrdinalIgnoreCase))
+        if (!id.Equals(Definition.Id?.Trim(), StringComparison.OrdinalIgnoreCase))
             settings.ReportProblem("id", $"is {(Definition.Id is null ? "missing" : $"'{Text.Excerpt(Definition.Id, 60)}'")}, but must match the file name: '{id}'.");
         Definition = Definition with { Id = id };
         settings.WarnOfUnread();
@@ -53,6 +52,8 @@ internal sealed class RenewalFile
 
     /// <summary>Its owner no longer defines it.</summary>
     public bool Retired { get; }
+
+    public bool HasHistory => _history is { ValueKind: JsonValueKind.Array } list && list.GetArrayLength() > 0;
 
     /// <exception cref="CertLifecycleException">It is broken (<see cref="ErrorKind.Configuration"/>) or too new.</exception>
     public static RenewalFile Parse(string id, string location, StoredRecord record, SettingsScope scope)

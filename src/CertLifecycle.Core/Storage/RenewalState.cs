@@ -3,7 +3,17 @@ namespace CertLifecycle.Storage;
 /// <summary>What has been achieved for one renewal. If it is lost, it is rebuilt from the certificate records.</summary>
 internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
 {
+    /// <summary>The renewal's id as its file spells it.</summary>
+    public string? Id { get; set; }
+
     public static StoreKey KeyFor(string id) => new(Collections.State, id.ToLowerInvariant());
+
+    /// <summary>Has every sink and hook run again, unless the key for that is gone.</summary>
+    public void RepeatDeliveries()
+    {
+        foreach (var order in Orders.Where(order => order.Certificate is { KeyDiscarded: false }))
+            order.Deliveries = order.Deliveries.ConvertAll(record => record with { Again = record.Again || record.Event != DeployEvent.Revoked });
+    }
 
     public override bool IsSound() => Orders.TrueForAll(order => order?.IsSound() == true);
 }
@@ -14,7 +24,13 @@ internal sealed class OrderState
     /// <summary>Tells apart the orders of a renewal that is split. Null when it is not.</summary>
     public string? Name { get; set; }
 
+    /// <summary>The source no longer gives its names. It is kept until its certificate expires, in case they return.</summary>
+    public bool Dropped { get; set; }
+
     public CertificateFacts? Certificate { get; set; }
+
+    /// <summary>The stamp that the certificate's record had when it was last opened.</summary>
+    public string? Verified { get; set; }
 
     public CertificateFacts? Previous { get; set; }
 
@@ -41,9 +57,18 @@ internal sealed class OrderState
 /// <summary>What was asked of a CA. Two requests that match would give interchangeable certificates.</summary>
 internal sealed record OrderRequest(IReadOnlyList<string> Names, KeyType KeyType, string Issuer, string? CommonName = null)
 {
-    public bool HasNamesOf(OrderRequest other) => CommonName == other.CommonName && Names.ToHashSet().SetEquals(other.Names);
+    /// <summary>The signing request that the user supplied, in base64.</summary>
+    public string? Csr { get; init; }
 
-    public bool Matches(OrderRequest other) => KeyType == other.KeyType && Issuer == other.Issuer && HasNamesOf(other);
+    /// <summary>A hash of the public key in <see cref="Csr"/>.</summary>
+    public string? CsrKey { get; init; }
+
+    public bool HasNamesOf(OrderRequest other) => CommonName == other.CommonName && (Names.SequenceEqual(other.Names) || Names.ToHashSet().SetEquals(other.Names));
+
+    public bool Matches(OrderRequest other) => KeyType == other.KeyType && Issuer == other.Issuer && CsrKey == other.CsrKey && HasNamesOf(other);
+
+    /// <summary>Equal for requests that match.</summary>
+    public string GetHash() => Hashes.Short($"{KeyType} {Issuer} {CsrKey} {CommonName} {string.Join(' ', Names.Order(StringComparer.Ordinal))}");
 
     public NameSet ToNameSet() =>
         new([.. Names.Select(Identifier.Parse)]) { CommonName = CommonName is null ? null : Identifier.Parse(CommonName) };
@@ -62,6 +87,9 @@ internal sealed record OrderRequest(IReadOnlyList<string> Names, KeyType KeyType
 /// <param name="Request">What was asked for.</param>
 /// <param name="RevokedAt">When we revoked it, or learnt that it is revoked.</param>
 /// <param name="Unusable">Its record or its key is lost, so it cannot be delivered again.</param>
+/// <param name="Reason">Why it was ordered.</param>
+/// <param name="KeyDiscarded">Its key was removed from the store on purpose, once delivered.</param>
+/// <param name="KeyCompromised">It was revoked for that reason.</param>
 internal sealed record CertificateFacts(
     string Thumbprint,
     string SerialNumber,
@@ -72,20 +100,29 @@ internal sealed record CertificateFacts(
     DeployEvent Event,
     OrderRequest Request,
     DateTimeOffset? RevokedAt = null,
-    bool Unusable = false)
+    bool Unusable = false,
+    RenewalReason Reason = RenewalReason.NoCertificate,
+    bool KeyDiscarded = false,
+    bool KeyCompromised = false)
 {
     public bool IsGoodAt(DateTimeOffset now) => RevokedAt is null && !Unusable && NotAfter > now;
 
     public bool IsSound() => Draw is >= 0 and <= 1 && NotBefore < NotAfter && Request.IsSound();
 }
 
-/// <summary>A request that may be with the CA, and the encrypted key that goes with it.</summary>
-internal sealed record PendingOrder(OrderRequest Request, string Key, string Ticket, RenewalReason Reason, DateTimeOffset? CheckAt = null);
+/// <summary>A request that may be with the CA, and the encrypted key that goes with it, unless the user holds that.</summary>
+internal sealed record PendingOrder(OrderRequest Request, string Ticket, RenewalReason Reason, string? Key = null, DateTimeOffset? CheckAt = null);
 
-internal sealed record Failure(int Count, DateTimeOffset At, DateTimeOffset RetryAt, RenewalError Error);
+/// <summary>Why a step waits. With <c>IsPacing</c> nothing went wrong: we are keeping under the CA's limits.
+/// <c>Charged</c> is how many of the <c>Count</c> failures a CA holds against us.</summary>
+internal sealed record Failure(int Count, DateTimeOffset At, DateTimeOffset RetryAt, RenewalError Error, bool IsPacing = false, int Charged = 0);
 
 /// <summary>The CA's renewal window, and when it first showed that one.</summary>
-internal sealed record CaWindow(DateTimeOffset Start, DateTimeOffset End, DateTimeOffset SeenAt, string? ExplanationUrl = null);
+internal sealed record CaWindow(DateTimeOffset Start, DateTimeOffset End, DateTimeOffset SeenAt, string? ExplanationUrl = null)
+{
+    /// <summary>A window that was over when it first showed is how a CA says that a certificate is, or will be, revoked.</summary>
+    public bool IsAlarm() => End <= SeenAt;
+}
 
 /// <summary>The last attempt of one sink or hook.</summary>
 /// <param name="Step">The fingerprint of its settings.</param>
@@ -96,6 +133,7 @@ internal sealed record CaWindow(DateTimeOffset Start, DateTimeOffset End, DateTi
 /// <param name="Node">The machine, or null for cluster scope.</param>
 /// <param name="Failure">Set if it failed.</param>
 /// <param name="Again">It must run again although it succeeded.</param>
+/// <param name="Unwatched">The renewal's own hooks moved or changed the outputs, so their absence is no damage.</param>
 internal sealed record DeliveryRecord(
     string Step,
     string Thumbprint,
@@ -104,4 +142,5 @@ internal sealed record DeliveryRecord(
     IReadOnlyList<SinkOutput> Outputs,
     string? Node = null,
     Failure? Failure = null,
-    bool Again = false);
+    bool Again = false,
+    bool Unwatched = false);

@@ -1,6 +1,4 @@
 using System.Text.Json.Serialization;
-using CertLifecycle.Acme;
-using CertLifecycle.Secrets;
 
 namespace CertLifecycle.Storage;
 
@@ -18,5 +16,8 @@ namespace CertLifecycle.Storage;
 [JsonSerializable(typeof(AccountRecord))]
 [JsonSerializable(typeof(RenewalState))]
 [JsonSerializable(typeof(CertificateRecord))]
+[JsonSerializable(typeof(CachedCertificate))]
+[JsonSerializable(typeof(LimitsRecord))]
+[JsonSerializable(typeof(NoticeRecord))]
 [JsonSerializable(typeof(HistoryEntry))]
 internal sealed partial class StoredJson : JsonSerializerContext;

@@ -23,7 +23,7 @@ public interface IChallengeValidator
 
     /// <summary>
     /// Removes an answer. It follows every call of <see cref="PublishAsync"/>, also one that threw or was cancelled, and has a
-    /// token of its own. An exception is logged and changes nothing.
+    /// token of its own. After a crash it is also called for answers that may never have been published. An exception is logged and changes nothing.
     /// </summary>
     Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken);
 }

@@ -1,9 +1,6 @@
 using System.Collections.Concurrent;
 using System.Net;
 using System.Net.Sockets;
-using CertLifecycle.Hosting;
-using CertLifecycle.Secrets;
-using CertLifecycle.Storage;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Validation;

@@ -1,5 +1,3 @@
-using Microsoft.Extensions.Logging;
-
 namespace CertLifecycle.Validation;
 
 /// <summary>The answers that one order has published. Disposing it removes them, however the order ended.</summary>
@@ -33,6 +31,8 @@ internal sealed class PublishedChallenges(WarmUp warmUp, TimeProvider time, ILog
 
         return _published.Count > before;
     }
+
+    public void AddLeftover(Challenge challenge, IEnumerable<IChallengeValidator> validators) => _published.AddRange(validators.Select(validator => (validator, challenge)));
 
     public async Task WaitUntilVisibleAsync(CancellationToken cancellationToken)
     {

@@ -1,5 +1,4 @@
 using System.Net;
-using CertLifecycle.Validation;
 
 namespace CertLifecycle;
 

@@ -4,8 +4,6 @@ using System.Net.Security;
 using System.Net.Sockets;
 using System.Security.Cryptography.X509Certificates;
 using System.Text;
-using CertLifecycle.Hosting;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Validation;
 

@@ -60,9 +60,11 @@ internal sealed class WebRootFolders
         }
     }
 
-    public async Task RemoveAsync(string root, Challenge challenge)
+    public async Task RemoveAsync(string root, Challenge challenge, bool isLeftover)
     {
         using var held = await _lock.EnterAsync(root, CancellationToken.None);
+        if (isLeftover)
+            _uses.GetOrAdd(root, _ => new Use()).Tokens.Add(challenge.Token);
         Remove(root, challenge);
     }
 

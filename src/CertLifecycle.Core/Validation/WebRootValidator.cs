@@ -32,5 +32,5 @@ internal sealed class WebRootValidator : IChallengeValidator
     public Uri GetWarmUpUrl(Challenge challenge) => _warmUpUrl is null ? challenge.HttpUrl : new Uri(_warmUpUrl, challenge.HttpUrl.AbsolutePath);
 
     public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) =>
-        _published.Remove(challenge) ? _folders.RemoveAsync(_root, challenge) : Task.CompletedTask;
+        _folders.RemoveAsync(_root, challenge, isLeftover: !_published.Remove(challenge));
 }

@@ -15,7 +15,7 @@ internal sealed class FileStore : IRenewalStore
     private readonly TimeProvider _time;
     private readonly SemaphoreSlim[] _writers = [.. Enumerable.Range(0, WriteLockCount).Select(_ => new SemaphoreSlim(1))];
 
-    // The renewal files whose ending somebody wrote in another letter case, as the last listing found them.
+    // The renewal files whose ending somebody wrote in another letter case.
     private readonly ConcurrentDictionary<string, string> _spellings = new();
 
     public FileStore(string root, TimeProvider time)
@@ -37,21 +37,13 @@ internal sealed class FileStore : IRenewalStore
     {
         cancellationToken.ThrowIfCancellationRequested();
         var (folder, suffix) = Locate(new StoreKey(collection, "any").Collection);
-        HashSet<string> names = [];
 
         // A store folder that has gone is an error, not an empty store.
-        foreach (var path in collection == StoreKey.Renewals || Directory.Exists(folder) ? Directory.EnumerateFiles(folder) : [])
-        {
-            var file = Path.GetFileName(path);
-            if (file.StartsWith('.') || !file.EndsWith(suffix, StringComparison.OrdinalIgnoreCase))
-                continue;
-            names.Add(file[..^suffix.Length]);
-            if (collection == StoreKey.Renewals && !file.EndsWith(suffix, StringComparison.Ordinal))
-                _spellings[file[..^suffix.Length]] = path;
-        }
-
-        return Task.FromResult<IReadOnlyList<string>>([.. names]);
+        var paths = collection == StoreKey.Renewals || Directory.Exists(folder) ? Directory.EnumerateFiles(folder) : [];
+        return Task.FromResult<IReadOnlyList<string>>([.. paths.Select(path => ToName(path, suffix)).OfType<string>().Distinct()]);
     }
+
+    public IDisposable WatchRenewals(Action<string?> changed) => RenewalWatcher.Start(_folder.Root, path => ToName(path, RenewalSuffix), changed);
 
     // The files are small and local. Reading them on the spot costs less than handing the read to another thread.
     public Task<StoredRecord?> ReadAsync(StoreKey key, CancellationToken cancellationToken)
@@ -101,6 +93,17 @@ internal sealed class FileStore : IRenewalStore
     }
 
     private static string VersionOf(ReadOnlySpan<byte> content) => Convert.ToHexStringLower(SHA256.HashData(content), 0, 16);
+
+    // Null for what is no record, such as an editor's hidden files and our staged ones.
+    private string? ToName(string path, string suffix)
+    {
+        var file = Path.GetFileName(path);
+        if (file.StartsWith('.') || !file.EndsWith(suffix, StringComparison.OrdinalIgnoreCase))
+            return null;
+        if (suffix == RenewalSuffix && !file.EndsWith(suffix, StringComparison.Ordinal))
+            _spellings[file[..^suffix.Length]] = path;
+        return file[..^suffix.Length];
+    }
 
     private (string Folder, string Suffix) Locate(string collection) =>
         collection == StoreKey.Renewals ? (_folder.Root, RenewalSuffix) : (Path.Combine(_folder.Root, collection), RecordSuffix);

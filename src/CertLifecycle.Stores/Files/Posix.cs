@@ -20,6 +20,13 @@ internal static partial class Posix
         _ = Close(descriptor);
     }
 
+    /// <summary>The path with its symbolic links resolved or, if it does not exist, just made absolute.</summary>
+    public static string GetRealPath(string path)
+    {
+        Span<byte> resolved = stackalloc byte[4096];
+        return !OperatingSystem.IsWindows() && RealPath(path, resolved) != 0 ? System.Text.Encoding.UTF8.GetString(resolved[..resolved.IndexOf((byte)0)]) : Path.GetFullPath(path);
+    }
+
     public static FileOwner? GetOwner(string path)
     {
         // Unlike stat, statx has one layout on every processor: 256 bytes, with the user and the group at 20 and 24.
@@ -42,6 +49,9 @@ internal static partial class Posix
 
     [LibraryImport("libc", EntryPoint = "open", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int Open(string path, int flags);
+
+    [LibraryImport("libc", EntryPoint = "realpath", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial nint RealPath(string path, Span<byte> resolved);
 
     [LibraryImport("libc", EntryPoint = "fsync")]
     private static partial int Fsync(int descriptor);

@@ -23,7 +23,17 @@ internal sealed class StagedFile : IDisposable
     public string Folder => Path.GetDirectoryName(_target)!;
 
     /// <summary>The file at the end of any symbolic links, whether it exists or not.</summary>
-    public static string Follow(string path) => new FileInfo(path).LinkTarget is null ? path : File.ResolveLinkTarget(path, returnFinalTarget: true)!.FullName;
+    public static string Follow(string path)
+    {
+        // A link's ".." starts from the folder that it is really in, which the framework does not know when that is reached by a link too.
+        for (var links = 0; new FileInfo(path).LinkTarget is { } target; links++)
+        {
+            var next = Path.Combine(Path.GetDirectoryName(path)!, target);
+            path = links < 40 ? Path.Combine(Posix.GetRealPath(Path.GetDirectoryName(next)!), Path.GetFileName(next)) : throw new IOException($"'{path}' is a link in a loop.");
+        }
+
+        return path;
+    }
 
     /// <summary>Stages the content. <paramref name="isPrivate"/> and <paramref name="owner"/> apply to a file that is new.</summary>
     public static StagedFile Create(string path, ReadOnlySpan<byte> content, bool isPrivate, FileOwner? owner = null)

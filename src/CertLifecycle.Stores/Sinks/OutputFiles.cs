@@ -10,8 +10,11 @@ internal static class OutputFiles
 {
     private const int MaxLength = 64 * 1024 * 1024;
 
-    public static async Task<IReadOnlyList<SinkOutput>> WriteAsync(IReadOnlyList<OutputFile> files, TimeProvider time, CancellationToken cancellationToken)
+    public static async Task<IReadOnlyList<SinkOutput>> WriteAsync(IReadOnlyList<OutputFile> files, DeliveryContext context, TimeProvider time, CancellationToken cancellationToken)
     {
+        foreach (var file in files)
+            await context.ClaimAsync(file.Path, cancellationToken);
+
         // All are staged before any is replaced, so a full disk or a missing right leaves the old set whole.
         List<StagedFile> staged = [];
         try

@@ -37,7 +37,8 @@ internal sealed class CaAuthorizations(CaState state)
             // A client that hangs up does not stop a CA from validating.
             await Task.Run(async () =>
             {
-                var error = await new CaValidator(state.Options).CheckAsync(challenge);
+                var error = state.Faults.Fails(challenge.Identifier) ? new CaRefusal(400, "connection", $"The test made the validation of {challenge.Identifier} fail.")
+                    : await new CaValidator(state.Options).CheckAsync(challenge);
                 lock (state.Lock)
                     (authorization.Error, authorization.Status) = (error, error is null ? "valid" : "invalid");
             }, CancellationToken.None).WaitAsync(cancellationToken).ConfigureAwait(false);

@@ -15,6 +15,7 @@ internal sealed class CaOrders(CaState state)
     public CaReply Create(SignedRequest request)
     {
         var names = ReadNames(request.Body);
+        state.Faults.CheckRateLimits(names);
         var profile = (string?)request.Body["profile"];
         if (profile is not null && !state.Options.Profiles.ContainsKey(profile))
             throw new CaRefusal(400, "invalidProfile", $"There is no profile '{profile}'.");
@@ -44,14 +45,16 @@ internal sealed class CaOrders(CaState state)
         var names = order.Authorizations.Select(authorization => authorization.Name).ToList();
         var csr = ReadCsr(request, names);
         var notBefore = DateTimeOffset.FromUnixTimeSeconds(state.Now.ToUnixTimeSeconds());
-        var notAfter = notBefore + (order.Profile is not null && state.Options.Profiles.TryGetValue(order.Profile, out var lifetime) ? lifetime : state.Options.Lifetime);
-        using var certificate = state.Signer.Issue(csr.SubjectName, csr.PublicKey, names, notBefore, notAfter);
+        var notAfter = notBefore + (order.Profile is not null && state.Options.Profiles.TryGetValue(order.Profile, out var lifetime) ? lifetime
+            : state.Options.ChooseLifetime?.Invoke(names.ConvertAll(name => name.Value)) ?? state.Options.Lifetime);
+        using var certificate = state.Signer.Issue(csr.SubjectName, csr.PublicKey, names, notBefore, notAfter, state.Options.OffersCrl ? $"{request.Origin}/crl" : null);
         order.Certificate = new CaCertificate(order.Account, certificate.RawData, csr.PublicKey.ExportSubjectPublicKeyInfo(), new TestCertificate
         {
             SerialNumber = certificate.SerialNumber,
             Names = names.ConvertAll(name => name.Value),
             NotBefore = notBefore,
             NotAfter = notAfter,
+            OrderedAt = new Uri(request.Origin).Host,
             Profile = order.Profile,
             Replaces = order.Replaces?.Facts.SerialNumber,
         });

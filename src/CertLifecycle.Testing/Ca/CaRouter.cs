@@ -26,6 +26,9 @@ internal sealed class CaRouter(CaState state)
 
     public async Task<CaReply> HandleAsync(CaRequest request, CancellationToken cancellationToken)
     {
+        if (state.Faults.IsDown())
+            return new CaReply(503, "text/html", "<h1>Service Unavailable</h1>"u8.ToArray());
+
         CaReply reply;
         try
         {
@@ -75,6 +78,7 @@ internal sealed class CaRouter(CaState state)
     {
         ["directory"] => Directory(request.Origin),
         ["new-nonce"] => new CaReply(request.Method == "HEAD" ? 200 : 204),
+        ["crl"] => _certificates.ShowCrl(),
         ["terms"] => new CaReply(200, "text/plain", "These certificates are for tests only.\n"u8.ToArray()),
         ["renewal-info", var id] when state.Options.OffersRenewalInfo => _certificates.ShowRenewalInfo(id),
         _ => throw CaRefusal.NotFound(),

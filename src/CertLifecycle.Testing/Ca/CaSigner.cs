@@ -41,7 +41,7 @@ internal sealed class CaSigner
         return builder.Build(critical);
     }
 
-    public X509Certificate2 Issue(X500DistinguishedName subject, PublicKey key, IEnumerable<Identifier> names, DateTimeOffset notBefore, DateTimeOffset notAfter)
+    public X509Certificate2 Issue(X500DistinguishedName subject, PublicKey key, IEnumerable<Identifier> names, DateTimeOffset notBefore, DateTimeOffset notAfter, string? crlUrl = null)
     {
         var request = new CertificateRequest(subject, key, HashAlgorithmName.SHA256);
         request.CertificateExtensions.Add(AlternativeNames(names, critical: subject.Name.Length == 0));
@@ -49,7 +49,18 @@ internal sealed class CaSigner
         request.CertificateExtensions.Add(new X509KeyUsageExtension(X509KeyUsageFlags.DigitalSignature, critical: true));
         request.CertificateExtensions.Add(new X509EnhancedKeyUsageExtension([new Oid("1.3.6.1.5.5.7.3.1")], critical: false));
         request.CertificateExtensions.Add(X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier));
+        if (crlUrl is not null)
+            request.CertificateExtensions.Add(CertificateRevocationListBuilder.BuildCrlDistributionPointExtension([crlUrl]));
         return request.Create(Intermediate.SubjectName, _generator, notBefore, notAfter, NewSerial());
+    }
+
+    public byte[] SignCrl(IEnumerable<TestCertificate> revoked, DateTimeOffset now)
+    {
+        var builder = new CertificateRevocationListBuilder();
+        foreach (var certificate in revoked)
+            builder.AddEntry(Convert.FromHexString(certificate.SerialNumber), certificate.RevokedAt, certificate.RevocationReason is > 0 and var reason ? (X509RevocationReason)reason : null);
+        return builder.Build(Intermediate.SubjectName, _generator, now.UtcTicks, now.AddDays(7), HashAlgorithmName.SHA256,
+            X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier), now);
     }
 
     public X509Certificate2 IssueForLoopback()

@@ -9,10 +9,13 @@ internal sealed class CaState(TimeProvider time)
     private const int MaxNonces = 10_000;
 
     private readonly HashSet<string> _nonces = [];
+    private TestCaFaults? _faults;
 
     public Lock Lock { get; } = new();
 
     public TestCaOptions Options { get; } = new();
+
+    public TestCaFaults Faults => LazyInitializer.EnsureInitialized(ref _faults, () => new TestCaFaults(this));
 
     public CaSigner Signer { get; } = new();
 
@@ -107,4 +110,9 @@ internal sealed class CaCertificate(CaAccount account, byte[] der, byte[] public
     public TestCertificate Facts { get; set; } = facts;
 
     public CaOrder? ReplacedBy { get; set; }
+
+    /// <summary>The renewal window that a test has set.</summary>
+    public RenewalAdvice? Window { get; set; }
+
+    public void Revoke(DateTimeOffset at, RevocationReason reason) => Facts = Facts.RevokedAt is null ? Facts with { RevokedAt = at, RevocationReason = reason } : Facts;
 }

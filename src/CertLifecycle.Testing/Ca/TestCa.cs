@@ -22,6 +22,9 @@ public sealed class TestCa : IAsyncDisposable
     /// <summary>Its behaviour.</summary>
     public TestCaOptions Options => _state.Options;
 
+    /// <summary>Its scripted faults.</summary>
+    public TestCaFaults Faults => _state.Faults;
+
     /// <summary>The directory: on loopback once it listens, and until then under a name that only its handler answers.</summary>
     public Uri DirectoryUrl => new($"{_server?.Origin ?? "https://ca.test"}/directory");
 
@@ -45,13 +48,6 @@ public sealed class TestCa : IAsyncDisposable
     {
         _server = _server is null ? new CaServer(_router, _state.Signer, port) : throw new InvalidOperationException("This CA is listening already.");
         return DirectoryUrl;
-    }
-
-    /// <summary>Forgets every account, as a CA that was reset does.</summary>
-    public void ForgetAccounts()
-    {
-        lock (_state.Lock)
-            _state.Accounts.Clear();
     }
 
     /// <summary>Stops listening.</summary>
@@ -82,6 +78,9 @@ public sealed record TestCertificate
 
     /// <summary>When it ends.</summary>
     public required DateTimeOffset NotAfter { get; init; }
+
+    /// <summary>The host that its order was sent to. In memory one test CA answers for every directory, and this tells them apart.</summary>
+    public required string OrderedAt { get; init; }
 
     /// <summary>The profile that its order named.</summary>
     public string? Profile { get; init; }

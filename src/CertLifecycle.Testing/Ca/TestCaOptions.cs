@@ -22,6 +22,9 @@ public sealed class TestCaOptions
     /// <summary>How long a certificate lasts when its order names no profile. The default is 90 days.</summary>
     public TimeSpan Lifetime { get; set; } = TimeSpan.FromDays(90);
 
+    /// <summary>Chooses the lifetime from an order's names, in place of <see cref="Lifetime"/>.</summary>
+    public Func<IReadOnlyList<string>, TimeSpan>? ChooseLifetime { get; set; }
+
     /// <summary>The profiles that it advertises, each with its lifetime.</summary>
     public IDictionary<string, TimeSpan> Profiles { get; } = new ConcurrentDictionary<string, TimeSpan>();
 
@@ -49,6 +52,12 @@ public sealed class TestCaOptions
 
     /// <summary>Whether it offers renewal information (RFC 9773). The default is true.</summary>
     public bool OffersRenewalInfo { get; set; } = true;
+
+    /// <summary>When it tells clients to ask for renewal information again. The default is six hours.</summary>
+    public TimeSpan RenewalInfoInterval { get; set; } = TimeSpan.FromHours(6);
+
+    /// <summary>Whether its certificates name its CRL. The default is true.</summary>
+    public bool OffersCrl { get; set; } = true;
 
     /// <summary>How long an order stays <c>processing</c> after it is finalized. The default is not at all.</summary>
     public TimeSpan FinalizeDelay { get; set; }

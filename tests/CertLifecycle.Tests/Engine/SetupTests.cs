@@ -16,7 +16,8 @@ public sealed class SetupTests : Rig
         StartWith(builder => builder
             .AddCertificate("../escape", certificate => certificate.ForNames("https://shop.example.com").RunCommand(new string('x', 1025)))
             .AddCertificate("wild", certificate => certificate.ForNames("*.example.com").ValidateWithHttp(Http))
-            .AddCertificate("WILD", certificate => certificate.SaveAsPem("")));
+            .AddCertificate("WILD", certificate => Shop(certificate))
+            .AddCertificate("empty", certificate => certificate.SaveAsPem("")));
 
         var message = (await Assert.ThrowsAsync<OptionsValidationException>(StartServiceAsync)).Message;
 

@@ -31,7 +31,6 @@ public sealed class FileStoreTests : Rig
         Start();
         await ExpectAsync(RenewalOutcome.Issued);
         Write($"state/{file}", "");
-        File.Delete(At("tls/privkey.pem"));
 
         Start();
         Assert.True(Assert.Single(await Manager.RenewDueAsync()).Succeeded, Log);
@@ -168,7 +167,7 @@ public sealed class FileStoreTests : Rig
         foreach (var wrong in new[] { null, SecondKey })
         {
             Assert.Contains("StoreKey", (await Assert.ThrowsAsync<CertLifecycleException>(() => OpenAsync(wrong))).Message);
-            Failure(await Manager.RenewAsync("shop", new RenewOptions { Force = true }), ErrorKind.Store, "StoreKey");
+            await ExpectFailureAsync(ErrorKind.Store, "StoreKey");
         }
 
         Assert.Equal(stored, ReadStore());

@@ -13,8 +13,13 @@ public abstract class Rig : IAsyncLifetime
     private readonly List<IAsyncDisposable> _owned = [];
 
     protected Rig()
+        : this(null)
     {
-        Ca = Own(new TestCa(Clock) { Options = { HttpPort = Tools.FreePort(), TlsPort = Tools.FreePort() } });
+    }
+
+    protected Rig(TestCa ca)
+    {
+        Ca = ca ?? Own(new TestCa(Clock) { Options = { HttpPort = Tools.FreePort(), TlsPort = Tools.FreePort() } });
         Wire = new Wire(Ca.CreateHandler());
     }
 
@@ -25,6 +30,9 @@ public abstract class Rig : IAsyncLifetime
     internal TestCa Ca { get; }
 
     internal Wire Wire { get; }
+
+    /// <summary>Applied to the builder of every application that starts from now on, last.</summary>
+    internal Action<ICertLifecycleBuilder> Finish { get; set; }
 
     internal ConcurrentQueue<string> Logs { get; } = new();
 
@@ -111,6 +119,7 @@ public abstract class Rig : IAsyncLifetime
         if (InMemory)
             builder.UseHttpHandler(_ => Wire);
         build?.Invoke(builder);
+        Finish?.Invoke(builder);
         Services = Own(services.BuildServiceProvider(new ServiceProviderOptions { ValidateScopes = true }));
         return Manager;
     }
@@ -125,9 +134,9 @@ public abstract class Rig : IAsyncLifetime
     }
 
     /// <summary>Runs the one renewal of the last application, and asserts how it ends.</summary>
-    internal async Task<RenewalResult> ExpectAsync(RenewalOutcome outcome, bool force = false)
+    internal async Task<RenewalResult> ExpectAsync(RenewalOutcome outcome, bool force = false, bool noCache = false)
     {
-        var result = force ? await Manager.RenewAsync("shop", new RenewOptions { Force = true }) : Assert.Single(await Manager.RenewDueAsync());
+        var result = force ? await Manager.RenewAsync("shop", new RenewOptions { Force = true, NoCache = noCache }) : Assert.Single(await Manager.RenewDueAsync());
         Assert.True(result.Outcome == outcome, $"Expected {outcome}, but got {result}\n{Log}");
         return result;
     }
@@ -144,20 +153,20 @@ public abstract class Rig : IAsyncLifetime
     {
         public ValueTask DisposeAsync() => new(service.StopAsync(default));
     }
+}
 
-    private sealed class Recorder(ConcurrentQueue<string> lines) : ILoggerProvider, ILogger
+internal sealed class Recorder(ConcurrentQueue<string> lines) : ILoggerProvider, ILogger
+{
+    public ILogger CreateLogger(string categoryName) => this;
+
+    public IDisposable BeginScope<TState>(TState state) => null;
+
+    public bool IsEnabled(LogLevel logLevel) => true;
+
+    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter) =>
+        lines.Enqueue($"{logLevel}: {formatter(state, exception)} {exception}");
+
+    public void Dispose()
     {
-        public ILogger CreateLogger(string categoryName) => this;
-
-        public IDisposable BeginScope<TState>(TState state) => null;
-
-        public bool IsEnabled(LogLevel logLevel) => true;
-
-        public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter) =>
-            lines.Enqueue($"{logLevel}: {formatter(state, exception)} {exception}");
-
-        public void Dispose()
-        {
-        }
     }
 }

@@ -7,7 +7,7 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle.Tests.Support;
 
 /// <summary>A request on its way to the test CA.</summary>
-internal sealed record Call(string Kind, JsonNode Payload, Func<Task<HttpResponseMessage>> Forward)
+internal sealed record Call(string Host, string Kind, JsonNode Payload, Func<Task<HttpResponseMessage>> Forward)
 {
     /// <summary>Forwards the request and changes the JSON of its reply.</summary>
     public async Task<HttpResponseMessage> EditAsync(Action<JsonObject> edit)
@@ -27,6 +27,8 @@ internal sealed class Wire(HttpMessageHandler inner) : DelegatingHandler(inner)
 
     public ConcurrentQueue<Call> Calls { get; } = new();
 
+    public Action Before { get; set; }
+
     public static Task<HttpResponseMessage> Reply(int status, string body) =>
         Task.FromResult(new HttpResponseMessage((HttpStatusCode)status) { Content = new StringContent(body, Encoding.UTF8) });
 
@@ -43,9 +45,10 @@ internal sealed class Wire(HttpMessageHandler inner) : DelegatingHandler(inner)
     protected override async Task<HttpResponseMessage> SendAsync(HttpRequestMessage request, CancellationToken cancellationToken)
     {
         var payload = request.Content is null ? "" : (string)JsonNode.Parse(await request.Content.ReadAsStringAsync(cancellationToken))["payload"];
-        var call = new Call(request.RequestUri.AbsolutePath.Split('/')[1], payload.Length == 0 ? null : JsonNode.Parse(Base64Url.DecodeFromChars(payload)),
+        var call = new Call(request.RequestUri.Host, request.RequestUri.AbsolutePath.Split('/')[1], payload.Length == 0 ? null : JsonNode.Parse(Base64Url.DecodeFromChars(payload)),
             () => base.SendAsync(request, cancellationToken));
         Calls.Enqueue(call);
+        Before?.Invoke();
         return await (_rules.TryGetValue(call.Kind, out var rule) ? rule(call) : call.Forward()).WaitAsync(cancellationToken);
     }
 }

@@ -1,0 +1,25 @@
+namespace CertLifecycle.Engine;
+
+/// <summary>Removes the keys and certificates that nothing will use again, at most once an hour.</summary>
+internal sealed class Housekeeping(CertificateCache cache, Orphans orphans, TimeProvider time, ILogger<Housekeeping> logger)
+{
+    private long _lastHour = -1;
+
+    public async Task RunAsync(CancellationToken cancellationToken)
+    {
+        orphans.Invalidate();
+        var hour = time.GetUtcNow().UtcTicks / TimeSpan.TicksPerHour;
+        if (Interlocked.Exchange(ref _lastHour, hour) == hour)
+            return;
+
+        try
+        {
+            await cache.PruneAsync(cancellationToken);
+            await orphans.PruneAsync(cancellationToken);
+        }
+        catch (Exception exception) when (exception.IsFailure(cancellationToken))
+        {
+            logger.ChoreFailed("Removing old records", exception.Describe());
+        }
+    }
+}

@@ -1,0 +1,81 @@
+namespace CertLifecycle.Engine;
+
+/// <summary>One certificate that a renewal calls for.</summary>
+internal sealed record WantedOrder(string? Name, OrderRequest Request, byte[]? SuppliedKey = null);
+
+/// <summary>Asks a renewal's source for its names, and splits them into orders.</summary>
+internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
+{
+    private const int MaxOrders = 500;
+
+    private static readonly TimeSpan SourceTimeout = TimeSpan.FromSeconds(30);
+
+    /// <summary>If the source fails or gives nothing, the orders are those of <paramref name="state"/>, and the error says why.</summary>
+    public async Task<(List<WantedOrder> Orders, RenewalError? Error)> PlanAsync(BoundRenewal renewal, RenewalState state, CancellationToken cancellationToken)
+    {
+        var issuer = renewal.Issuer.Instance.Identity;
+        try
+        {
+            return (await SplitAsync(renewal, await AskAsync(renewal.Source.Instance, cancellationToken), issuer, cancellationToken), null);
+        }
+        catch (Exception exception) when (exception.IsFailure(cancellationToken))
+        {
+            List<WantedOrder> last = [];
+            foreach (var order in state.Orders.Where(order => !order.Dropped))
+            {
+                if ((order.Pending?.Request ?? order.Certificate?.Request) is { } request)
+                    last.Add(new WantedOrder(order.Name, request with { KeyType = request.Csr is null ? renewal.KeyType : default, Issuer = issuer }));
+            }
+
+            var error = exception.ToError(ErrorKind.Unavailable);
+            return (last, error with { Message = $"{renewal.Source.Label} failed{(last.Count > 0 ? ", so its last names stay in use" : "")}. {error.Message}" });
+        }
+    }
+
+    private async ValueTask<NameSet> AskAsync(INameSource source, CancellationToken cancellationToken)
+    {
+        if (source is FixedNames)
+            return await source.GetNamesAsync(cancellationToken);
+
+        // On a thread of its own and not waited for past the limit: a source that hangs must not hold up the look at the others.
+        using var deadline = new Deadline(SourceTimeout, time, cancellationToken);
+        try
+        {
+            return await Task.Run(async () => await source.GetNamesAsync(deadline.Token), deadline.Token).WaitAsync(deadline.Token);
+        }
+        catch (OperationCanceledException) when (deadline.Expired)
+        {
+            throw new TimeoutException($"It did not answer within {SourceTimeout.TotalSeconds} s.");
+        }
+    }
+
+    private async ValueTask<List<WantedOrder>> SplitAsync(BoundRenewal renewal, NameSet set, string issuer, CancellationToken cancellationToken)
+    {
+        if (set.Names.Count is 0 or > NameSet.MaxNames)
+            throw new CertLifecycleException(ErrorKind.Unavailable, $"It gave {set.Names.Count} names, and 1 to {NameSet.MaxNames} are possible.");
+
+        if (set.Supplied is { } supplied)
+        {
+            var request = new OrderRequest([.. set.Names.Select(name => name.Value)], default, issuer)
+            {
+                Csr = Convert.ToBase64String(supplied.Csr),
+                CsrKey = Hashes.Short(Convert.ToBase64String(supplied.PublicKey)),
+            };
+            return [new WantedOrder(null, request, supplied.Pkcs8Key)];
+        }
+
+        Func<Identifier, string?> nameOf = renewal.Definition.Split switch
+        {
+            OrderSplit.Host => name => name.Value,
+            OrderSplit.Domain => (await suffixes.GetAsync(cancellationToken)).GetRegistrableDomain,
+            _ => _ => null,
+        };
+        List<WantedOrder> orders =
+        [
+            .. set.Names.Distinct().GroupBy(nameOf).Select(group => new WantedOrder(group.Key,
+                new OrderRequest([.. group.Select(name => name.Value)], renewal.KeyType, issuer, group.Contains(set.CommonName) ? set.CommonName!.Value : null))),
+        ];
+        return orders.Count <= MaxOrders ? orders
+            : throw new CertLifecycleException(ErrorKind.Configuration, $"Its names split into {orders.Count} orders, and the limit is {MaxOrders}. Divide them among several renewals.");
+    }
+}

@@ -1,0 +1,57 @@
+namespace CertLifecycle;
+
+/// <summary>How to run a renewal.</summary>
+public sealed record RenewOptions
+{
+    /// <summary>Whether to renew although nothing is due, ignoring any back-off. The cache and the CA's rate limits still apply.</summary>
+    public bool Force { get; init; }
+
+    /// <summary>Whether to order although a recent certificate could serve. It does not make a renewal due.</summary>
+    public bool NoCache { get; init; }
+
+    /// <summary>Whether to rehearse, due or not, at the staging CA and in a scratch folder. Nothing live is changed.</summary>
+    public bool DryRun { get; init; }
+
+    /// <summary>Hears of each step as it begins, possibly from several threads. A renewal with nothing to do reports nothing.</summary>
+    public IProgress<RenewalProgress>? Progress { get; init; }
+}
+
+/// <summary>What a run is doing.</summary>
+public enum RenewalStage
+{
+    /// <summary>Asking the CA about the current certificate.</summary>
+    Checking,
+
+    /// <summary>Running a pre-execution script.</summary>
+    PreExecution,
+
+    /// <summary>Asking for a certificate.</summary>
+    Ordering,
+
+    /// <summary>Proving control of the names.</summary>
+    Validating,
+
+    /// <summary>Waiting for the certificate.</summary>
+    Finalizing,
+
+    /// <summary>Running a sink or a hook.</summary>
+    Delivering,
+
+    /// <summary>Running a post-execution script.</summary>
+    PostExecution,
+
+    /// <summary>The run has ended, well or badly.</summary>
+    Finished,
+}
+
+/// <summary>One step of a run.</summary>
+/// <param name="RenewalId">The renewal's id.</param>
+/// <param name="Stage">What is beginning.</param>
+public sealed record RenewalProgress(string RenewalId, RenewalStage Stage)
+{
+    /// <summary>The order, in a split renewal.</summary>
+    public string? OrderName { get; init; }
+
+    /// <summary>The step, for example <c>sinks[0] (pem)</c>.</summary>
+    public string? Step { get; init; }
+}

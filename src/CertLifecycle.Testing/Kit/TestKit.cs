@@ -1,0 +1,113 @@
+using System.Collections.Concurrent;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Options;
+using Microsoft.Extensions.Time.Testing;
+
+namespace CertLifecycle.Testing;
+
+/// <summary>
+/// A CA, a store and a clock in memory, with a record of what the sinks, hooks and notifiers would have done.
+/// Put it into a host with <see cref="TestKitExtensions.UseTestKit"/>; one kit may serve several hosts, one after another.
+/// </summary>
+public sealed class TestKit
+{
+    private readonly ConcurrentQueue<RecordedDelivery> _writes = new();
+    private readonly ConcurrentQueue<RecordedDelivery> _hookRuns = new();
+    private readonly ConcurrentQueue<RecordedScript> _scriptRuns = new();
+    private readonly ConcurrentQueue<Notification> _notifications = new();
+
+    /// <summary>Makes a kit whose clock starts at the given time, by default the start of 2030.</summary>
+    public TestKit(DateTimeOffset? start = null)
+    {
+        Clock = new FakeTimeProvider(start ?? new DateTimeOffset(2030, 1, 1, 0, 0, 0, TimeSpan.Zero));
+        Ca = new TestCa(Clock) { Options = { Validation = TestValidation.AlwaysValid } };
+    }
+
+    /// <summary>The host's clock. It moves only when told.</summary>
+    public FakeTimeProvider Clock { get; }
+
+    /// <summary>The CA that answers for every ACME directory.</summary>
+    public TestCa Ca { get; }
+
+    /// <summary>The host's store.</summary>
+    public MemoryStore Store { get; } = new();
+
+    /// <summary>The classes of sinks, hooks and scripts that are to run for real as well as be recorded.</summary>
+    public ISet<Type> RealSteps { get; } = new HashSet<Type>();
+
+    /// <summary>Makes a sink or a hook fail whenever it returns true.</summary>
+    public Func<RecordedDelivery, bool>? FailDelivery { get; set; }
+
+    /// <summary>The sinks' successful writes, oldest first.</summary>
+    public IReadOnlyList<RecordedDelivery> Writes => [.. _writes];
+
+    /// <summary>The hooks' successful runs, oldest first.</summary>
+    public IReadOnlyList<RecordedDelivery> HookRuns => [.. _hookRuns];
+
+    /// <summary>The runs of pre- and post-execution scripts, oldest first.</summary>
+    public IReadOnlyList<RecordedScript> ScriptRuns => [.. _scriptRuns];
+
+    /// <summary>The notifications, oldest first.</summary>
+    public IReadOnlyList<Notification> Notifications => [.. _notifications];
+
+    /// <summary>
+    /// Lets time pass for a host, in place of its background service: the clock stops at each moment with work, and at each
+    /// <see cref="CertLifecycleOptions.CheckInterval"/>, and that work is done. With no time it does what is due now.
+    /// </summary>
+    public async Task RunForAsync(IServiceProvider services, TimeSpan duration, CancellationToken cancellationToken = default)
+    {
+        ArgumentOutOfRangeException.ThrowIfLessThan(duration, TimeSpan.Zero);
+        if (services.GetService<TimeProvider>() != Clock)
+            throw new InvalidOperationException("These services do not run on this kit's clock. Call UseTestKit with this kit, after every other registration.");
+
+        var manager = services.GetRequiredService<ICertificateManager>();
+        var interval = services.GetRequiredService<IOptions<CertLifecycleOptions>>().Value.CheckInterval;
+        var end = Clock.GetUtcNow() + duration;
+        Dictionary<string, DateTimeOffset?> next = [];
+        for (var checkAt = Clock.GetUtcNow(); ;)
+        {
+            var now = Clock.GetUtcNow();
+            if (checkAt <= now || now >= end)
+            {
+                next = (await manager.RenewDueAsync(cancellationToken).ConfigureAwait(false)).ToDictionary(result => result.Id, result => result.NextRunAt);
+                checkAt = now + interval;
+            }
+            else
+            {
+                foreach (var id in next.Where(entry => entry.Value <= now).Select(entry => entry.Key).ToList())
+                    next[id] = (await manager.RenewManyAsync(new RenewalFilter { Id = id }, null, cancellationToken).ConfigureAwait(false)) is [var result] ? result.NextRunAt : null;
+            }
+
+            if (now >= end)
+                return;
+            var wanted = next.Values.Append(checkAt).Min()!.Value;
+            Clock.SetUtcNow(new[] { wanted > now ? wanted : now.AddSeconds(1), end }.Min());
+        }
+    }
+
+    internal async Task DeliverAsync(Step step, DeliveryContext context, bool isSink, Func<Task>? real)
+    {
+        var delivery = new RecordedDelivery(Clock.GetUtcNow(), step, context);
+        if (FailDelivery?.Invoke(delivery) == true)
+            throw new CertLifecycleException(ErrorKind.Delivery, "The test made it fail.");
+        if (real is not null)
+            await real().ConfigureAwait(false);
+        (isSink ? _writes : _hookRuns).Enqueue(delivery);
+    }
+
+    internal void Record(Step step, ExecutionScriptContext context) => _scriptRuns.Enqueue(new RecordedScript(Clock.GetUtcNow(), step, context));
+
+    internal void Record(Notification notification) => _notifications.Enqueue(notification);
+}
+
+/// <summary>One call of a sink or a hook.</summary>
+/// <param name="At">When, by the kit's clock.</param>
+/// <param name="Step">Its type and settings.</param>
+/// <param name="Context">What it was given.</param>
+public sealed record RecordedDelivery(DateTimeOffset At, Step Step, DeliveryContext Context);
+
+/// <summary>One call of a pre- or post-execution script.</summary>
+/// <param name="At">When, by the kit's clock.</param>
+/// <param name="Step">Its type and settings.</param>
+/// <param name="Context">What it was given.</param>
+public sealed record RecordedScript(DateTimeOffset At, Step Step, ExecutionScriptContext Context);
