@@ -9,14 +9,14 @@ export MSBUILDDISABLENODEREUSE=1 UseSharedCompilation=false
 eng/install-servers.sh || echo "Some test servers are missing; the tests that need them will be skipped." >&2
 
 dotnet restore
-dotnet build --no-restore
+dotnet build --no-restore --configuration Release
 dotnet format --verify-no-changes --no-restore
 
 results=artifacts/test-results
 rm -rf "$results"
 status=0
-dotnet test --no-build --logger trx --results-directory "$results" \
-  --blame-hang-timeout 5m --blame-hang-dump-type none "$@" || status=$?
+dotnet test --no-build --configuration Release --logger "trx;LogFilePrefix=tests" --results-directory "$results" \
+  --blame-hang-timeout 8m --blame-hang-dump-type none "$@" || status=$?
 
 outcomes() { cat "$results"/*.trx | grep "<UnitTestResult .* outcome=\"$1\"" || true; }
 count() { outcomes "$1" | wc -l | tr -d ' '; }

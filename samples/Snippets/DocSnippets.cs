@@ -1,4 +1,5 @@
 using CertLifecycle;
+using CertLifecycle.Testing;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace Snippets;
@@ -11,6 +12,25 @@ internal static class DocSnippets
         var manager = provider.GetRequiredService<ICertificateManager>();
         foreach (var result in await manager.RenewDueAsync())
             Console.WriteLine(result);
+    }
+
+    public static async Task ManageAsync(ICertificateManager manager)
+    {
+        var shop = await manager.CreateAsync(new CertificateBuilder().WithFriendlyName("Web shop").ForNames("shop.example.com").ValidateWithHttp().SaveAsPem("tls/shop").Build());
+        await manager.EditAsync(shop.Id, definition => definition with { Hooks = [new Step("shell").With("command", "nginx -s reload")] });
+        await manager.RenewManyAsync(new RenewalFilter { FriendlyName = "web *, api-?" }, new RenewOptions { Force = true });
+    }
+
+    public static void Monitor(ICertLifecycleBuilder builder)
+    {
+        builder.AddNotifier<ConsoleNotifier>();
+        builder.Services.AddHealthChecks().AddCheck<CertLifecycleHealthCheck>("certificates");
+    }
+
+    public static async Task CheckStoreAsync(Func<IRenewalStore> createEmptyStore)
+    {
+        foreach (var name in RenewalStoreContract.Cases)
+            await RenewalStoreContract.RunAsync(name, createEmptyStore());
     }
 
     public static void AnotherCa(ICertLifecycleBuilder builder)
@@ -33,6 +53,12 @@ internal static class DocSnippets
             .ValidateWithHttp()
             .AddHook<TouchFile>(new Step("touch").With("path", "reload.flag")));
     }
+}
+
+internal sealed class ConsoleNotifier : INotifier
+{
+    public Task NotifyAsync(Notification notification, CancellationToken cancellationToken) =>
+        Console.Error.WriteLineAsync($"{notification.Kind}: {notification.Message}");
 }
 
 internal sealed class TouchFile(StepSettings settings) : IDeployHook

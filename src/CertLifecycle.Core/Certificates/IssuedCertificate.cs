@@ -7,22 +7,18 @@ namespace CertLifecycle;
 public sealed class IssuedCertificate
 {
     private readonly byte[]? _key;
+    private readonly Lazy<Leaf> _leaf;
 
     /// <exception cref="CryptographicException">The first entry is not a certificate.</exception>
-    internal IssuedCertificate(IReadOnlyList<ReadOnlyMemory<byte>> fullChain, byte[]? pkcs8Key)
+    /// <summary>With <paramref name="known"/>, nothing is parsed until it is needed, which a question to the CA never makes it.</summary>
+    internal IssuedCertificate(IReadOnlyList<ReadOnlyMemory<byte>> fullChain, byte[]? pkcs8Key, CertificateFacts? known = null)
     {
-        using var leaf = X509CertificateLoader.LoadCertificate(fullChain[0].Span);
         _key = pkcs8Key;
+        _leaf = new(() => Leaf.Read(fullChain[0].Span));
         FullChain = fullChain;
-        Thumbprint = leaf.Thumbprint;
-        SerialNumber = leaf.SerialNumber;
-        Subject = leaf.Subject;
-        Issuer = leaf.Issuer;
-        Names = AlternativeNames.Read(leaf);
-        NotBefore = leaf.NotBefore.ToUniversalTime();
-        NotAfter = leaf.NotAfter.ToUniversalTime();
-        PublicKey = leaf.PublicKey.ExportSubjectPublicKeyInfo();
-        AuthorityKeyIdentifier = leaf.Extensions.OfType<X509AuthorityKeyIdentifierExtension>().FirstOrDefault()?.KeyIdentifier?.ToArray();
+        Thumbprint = Convert.ToHexString(CryptographicOperations.HashData(HashAlgorithmName.SHA1, fullChain[0].Span));
+        SerialNumber = known?.SerialNumber ?? _leaf.Value.SerialNumber;
+        AuthorityKeyIdentifier = known is null ? _leaf.Value.AuthorityKeyIdentifier : known.AuthorityKeyId;
     }
 
     /// <summary>The certificate and then each issuer in turn, in DER.</summary>
@@ -35,24 +31,24 @@ public sealed class IssuedCertificate
     public string SerialNumber { get; }
 
     /// <summary>The subject's distinguished name. It may be empty.</summary>
-    public string Subject { get; }
+    public string Subject => _leaf.Value.Subject;
 
     /// <summary>The issuer's distinguished name.</summary>
-    public string Issuer { get; }
+    public string Issuer => _leaf.Value.Issuer;
 
     /// <summary>The DNS names and addresses that it is valid for.</summary>
-    public IReadOnlyList<Identifier> Names { get; }
+    public IReadOnlyList<Identifier> Names => _leaf.Value.Names;
 
     /// <summary>The start of its validity, in UTC.</summary>
-    public DateTimeOffset NotBefore { get; }
+    public DateTimeOffset NotBefore => _leaf.Value.NotBefore;
 
     /// <summary>The end of its validity, in UTC.</summary>
-    public DateTimeOffset NotAfter { get; }
+    public DateTimeOffset NotAfter => _leaf.Value.NotAfter;
 
     /// <summary>Whether the key is at hand.</summary>
     public bool HasPrivateKey => _key is not null;
 
-    internal byte[] PublicKey { get; }
+    internal byte[] PublicKey => _leaf.Value.PublicKey;
 
     internal byte[]? AuthorityKeyIdentifier { get; }
 
@@ -84,4 +80,15 @@ public sealed class IssuedCertificate
 
     /// <inheritdoc />
     public override string ToString() => Thumbprint;
+
+    private sealed record Leaf(
+        string SerialNumber, string Subject, string Issuer, IReadOnlyList<Identifier> Names, DateTimeOffset NotBefore, DateTimeOffset NotAfter, byte[] PublicKey, byte[]? AuthorityKeyIdentifier)
+    {
+        public static Leaf Read(ReadOnlySpan<byte> der)
+        {
+            using var leaf = X509CertificateLoader.LoadCertificate(der);
+            return new Leaf(leaf.SerialNumber, leaf.Subject, leaf.Issuer, AlternativeNames.Read(leaf), leaf.NotBefore.ToUniversalTime(), leaf.NotAfter.ToUniversalTime(),
+                leaf.PublicKey.ExportSubjectPublicKeyInfo(), leaf.Extensions.OfType<X509AuthorityKeyIdentifierExtension>().FirstOrDefault()?.KeyIdentifier?.ToArray());
+        }
+    }
 }

@@ -5,11 +5,11 @@ namespace CertLifecycle;
 /// <summary>Where a value, and each value inside it, stands in a JSON text. Positions count bytes.</summary>
 internal sealed record JsonPlace(string? Name, int NameStart, JsonTokenType Token, int Start, int End, List<JsonPlace> Children)
 {
-    public static JsonPlace Read(ReadOnlySpan<byte> utf8)
+    public static JsonPlace Read(ReadOnlySpan<byte> utf8, string? skip = null)
     {
         var reader = Json.NewReader(utf8);
         reader.Read();
-        return Read(ref reader);
+        return Read(ref reader, skip);
     }
 
     /// <summary>The first member, at any depth, whose name its object already has in some letter case.</summary>
@@ -39,7 +39,8 @@ internal sealed record JsonPlace(string? Name, int NameStart, JsonTokenType Toke
 
     public int LineIn(ReadOnlySpan<byte> utf8) => utf8[..NameStart].Count((byte)'\n') + 1;
 
-    private static JsonPlace Read(ref Utf8JsonReader reader)
+    // The member named "skip" is taken as one piece, with no children.
+    private static JsonPlace Read(ref Utf8JsonReader reader, string? skip)
     {
         var nameStart = (int)reader.TokenStartIndex;
         string? name = null;
@@ -52,10 +53,14 @@ internal sealed record JsonPlace(string? Name, int NameStart, JsonTokenType Toke
         var token = reader.TokenType;
         var start = (int)reader.TokenStartIndex;
         List<JsonPlace> children = [];
-        if (token is JsonTokenType.StartObject or JsonTokenType.StartArray)
+        if (reader.CurrentDepth == 1 && skip is not null && name == skip)
+        {
+            reader.Skip();
+        }
+        else if (token is JsonTokenType.StartObject or JsonTokenType.StartArray)
         {
             while (reader.Read() && reader.TokenType is not (JsonTokenType.EndObject or JsonTokenType.EndArray))
-                children.Add(Read(ref reader));
+                children.Add(Read(ref reader, skip));
         }
 
         return new JsonPlace(name, nameStart, token, start, (int)reader.BytesConsumed, children);

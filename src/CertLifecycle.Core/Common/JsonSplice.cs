@@ -17,10 +17,10 @@ internal sealed class JsonSplice
         _newLine = text.AsSpan().IndexOf("\r\n"u8) >= 0 ? "\r\n" : "\n";
     }
 
-    public static byte[] Apply(byte[] utf8, JsonNode wanted)
+    public static byte[] Apply(byte[] utf8, JsonNode wanted, string? replaceWhole = null)
     {
         var splice = new JsonSplice(utf8);
-        splice.Change(JsonPlace.Read(utf8), wanted);
+        splice.Change(JsonPlace.Read(utf8, replaceWhole), wanted);
 
         using var result = new MemoryStream();
         var position = 0;

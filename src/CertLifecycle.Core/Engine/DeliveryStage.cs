@@ -106,7 +106,7 @@ internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment envir
     private DeliveryContext CreateContext(OrderRun run, Delivery delivery, List<Delivery> all)
     {
         var thumbprint = delivery.Certificate.Thumbprint;
-        var previous = run.Stored?.OpenPrevious();
+        var previous = run.Stored?.OpenPrevious(run.State.Previous);
         var isCurrent = run.Stored?.Certificate.Thumbprint == thumbprint;
         return new DeliveryContext
         {

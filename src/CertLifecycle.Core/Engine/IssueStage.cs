@@ -80,7 +80,10 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProv
             return Wait(run, attempt, Times.Min(certificate.NotBefore, old.NotAfter));
 
         var facts = new CertificateFacts(certificate.Thumbprint, certificate.SerialNumber, certificate.NotBefore, certificate.NotAfter, now,
-            Random.Shared.NextDouble(), old is null ? DeployEvent.Created : DeployEvent.Renewed, attempt.Request, Reason: reason);
+            Random.Shared.NextDouble(), old is null ? DeployEvent.Created : DeployEvent.Renewed, attempt.Request, Reason: reason)
+        {
+            AuthorityKeyId = certificate.AuthorityKeyIdentifier,
+        };
         var step = await issuer.ToStoredAsync(cancellationToken);
         await cache.ReplaceAsync(run, new CertificateRecord(facts, certificate.ExportFullChainPem(), step.Json, attempt.Pending!.Key), certificate);
         run.Outcome = RenewalOutcome.Issued;

@@ -10,6 +10,8 @@ internal sealed partial class SecretCipher(KeyRing ring)
 {
     private const string Prefix = "enc:v1:";
 
+    private volatile Derived? _derived;
+
     public static bool IsEncrypted(string text) => text.StartsWith(Prefix, StringComparison.Ordinal);
 
     public async ValueTask<string> EncryptAsync(ReadOnlyMemory<byte> plain, CancellationToken cancellationToken)
@@ -44,8 +46,9 @@ internal sealed partial class SecretCipher(KeyRing ring)
     public async ValueTask<string> FingerprintAsync(string plain, CancellationToken cancellationToken)
     {
         var keys = await ring.GetAsync(cancellationToken);
-        var key = HKDF.Expand(HashAlgorithmName.SHA256, keys[0], Sealing.KeySize, "fingerprint"u8.ToArray());
-        return Convert.ToHexStringLower(HMACSHA256.HashData(key, Encoding.UTF8.GetBytes(plain)));
+        if (_derived is not { } derived || derived.From != keys[0])
+            _derived = derived = new Derived(keys[0], HKDF.Expand(HashAlgorithmName.SHA256, keys[0], Sealing.KeySize, "fingerprint"u8.ToArray()));
+        return Convert.ToHexStringLower(HMACSHA256.HashData(derived.Key, Encoding.UTF8.GetBytes(plain)));
     }
 
     /// <summary>Encrypts every encrypted value in a JSON text again, under the newest key.</summary>
@@ -63,4 +66,6 @@ internal sealed partial class SecretCipher(KeyRing ring)
 
     [GeneratedRegex($"""(?<="){Prefix}[A-Za-z0-9_-]+(?=")""")]
     private static partial Regex EncryptedValue();
+
+    private sealed record Derived(byte[] From, byte[] Key);
 }

@@ -20,7 +20,10 @@ internal sealed record CertificateRecord(CertificateFacts Facts, string FullChai
 /// <summary>A certificate record that has been opened.</summary>
 internal sealed record StoredCertificate(CertificateRecord Record, string Version, IssuedCertificate Certificate)
 {
-    public IssuedCertificate? OpenPrevious() => Record.PreviousFullChain is { } pem ? CertificateRecords.TryParse(pem, key: null) : null;
+    public IssuedCertificate? OpenPrevious(CertificateFacts? facts) =>
+        Record.PreviousFullChain is not { } pem ? null
+        : CertificateRecords.TryParse(pem, key: null, facts) is { } previous && previous.Thumbprint == facts?.Thumbprint ? previous
+        : CertificateRecords.TryParse(pem, key: null);
 }
 
 /// <summary>Keeps each order's newest certificate with its key.</summary>
@@ -29,11 +32,11 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     public static StoreKey KeyFor(string id, string? order) =>
         new(Collections.Certificates, order is null ? id.ToLowerInvariant() : $"{id.ToLowerInvariant()}~{Hashes.Short(order)}");
 
-    public static IssuedCertificate? TryParse(string pem, byte[]? key)
+    public static IssuedCertificate? TryParse(string pem, byte[]? key, CertificateFacts? known = null)
     {
         try
         {
-            return Pem.Certificates(pem) is [_, ..] chain ? new IssuedCertificate(chain, key) : null;
+            return Pem.Certificates(pem) is [_, ..] chain ? new IssuedCertificate(chain, key, known) : null;
         }
         catch (Exception exception) when (exception is FormatException or CryptographicException)
         {
@@ -51,7 +54,7 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     public async Task<StoredCertificate?> OpenAsync(CertificateRecord record, string version, CancellationToken cancellationToken)
     {
         var privateKey = record.Key is null ? null : await cipher.TryDecryptAsync(record.Key, cancellationToken);
-        return (record.Key is null || privateKey is not null) && TryParse(record.FullChain, privateKey) is { } certificate && certificate.Thumbprint == record.Facts.Thumbprint
+        return (record.Key is null || privateKey is not null) && TryParse(record.FullChain, privateKey, record.Facts) is { } certificate && certificate.Thumbprint == record.Facts.Thumbprint
             ? new StoredCertificate(record, version, certificate) : null;
     }
 

@@ -32,7 +32,7 @@ internal sealed class RenewalFiles(Records records, DefinitionBinder binder)
         json["formatVersion"] ??= EngineRecord.CurrentFormat;
         change(json);
 
-        byte[] content = file is null ? [.. json.ToUtf8(indented: true), .. "\n"u8] : [.. file.HadMark ? "\uFEFF"u8 : [], .. JsonSplice.Apply(file.Utf8, json)];
+        byte[] content = file is null ? [.. json.ToUtf8(indented: true), .. "\n"u8] : [.. file.HadMark ? "\uFEFF"u8 : [], .. JsonSplice.Apply(file.Utf8, json, replaceWhole: "history")];
         if (content.Length > RenewalFile.MaxLength)
             throw new CertLifecycleException(ErrorKind.Configuration, $"The renewal '{id}' would be larger than {RenewalFile.MaxLength / 1024 / 1024} MiB. Divide it.");
         return await records.Store.TryWriteAsync(KeyFor(id), content, file?.Version, cancellationToken) is not null;

@@ -105,6 +105,9 @@ internal sealed record CertificateFacts(
     bool KeyDiscarded = false,
     bool KeyCompromised = false)
 {
+    /// <summary>Its authority key identifier, by which the CA is asked about it.</summary>
+    public byte[]? AuthorityKeyId { get; init; }
+
     public bool IsGoodAt(DateTimeOffset now) => RevokedAt is null && !Unusable && NotAfter > now;
 
     public bool IsSound() => Draw is >= 0 and <= 1 && NotBefore < NotAfter && Request.IsSound();

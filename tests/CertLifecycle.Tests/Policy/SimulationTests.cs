@@ -15,7 +15,7 @@ public sealed class SimulationTests(ITestOutputHelper output)
         var start = kit.Clock.GetUtcNow();
         var lifetimes = Enumerable.Range(0, 200).ToDictionary(index => $"c{index}.example.com", _ => TimeSpan.FromDays(Lifetimes[random.Next(3)]));
         kit.Ca.Options.ChooseLifetime = names => lifetimes[names[0]];
-        kit.Ca.Options.RenewalInfoInterval = TimeSpan.FromDays(1);
+        (kit.Ca.Options.RenewalInfoInterval, kit.Ca.Options.Validation) = (TimeSpan.FromDays(1), TestValidation.PreApproved);
         foreach (var month in Enumerable.Range(0, 12))
             kit.Ca.Faults.Outage(TimeSpan.FromHours(1 + random.Next(36)), start.AddDays((month * 30) + 1 + (random.NextDouble() * 25)));
         var revocation = start.AddDays(100 + (random.NextDouble() * 200));
