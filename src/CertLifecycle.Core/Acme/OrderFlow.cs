@@ -44,6 +44,9 @@ internal sealed class OrderFlow(AcmeSession session, IssueContext context, Order
         return order.State switch
         {
             "valid" => IssueResult.Issued(await ChainDownload.RunAsync(session, order.RequireUrl("certificate"), logger, cancellationToken)),
+            "processing" when context.Replaces?.NotAfter - ticket.PlacedAt is { Ticks: > 0 } left && now - ticket.PlacedAt > Times.Max(left / 2, TimeSpan.FromHours(1)) =>
+                IssueResult.Failed(new RenewalError(ErrorKind.Unavailable,
+                    $"The CA has been processing the order since {ticket.PlacedAt:u}, which is half of the time that the certificate had left. It is given up for a new one.")),
             "processing" => IssueResult.Pending(Times.Min(
                 order.RetryAt ?? now + Times.Max((now - ticket.PlacedAt) / 4, TimeSpan.FromSeconds(15)), now + TimeSpan.FromHours(1))),
             "invalid" => IssueResult.Failed(AcmeProblems.ToError("The CA gave up the order", [
@@ -63,6 +66,10 @@ internal sealed class OrderFlow(AcmeSession session, IssueContext context, Order
             var order = await session.PostAsync(url, null, ReadOrder, cancellationToken);
             if (context.WasInterrupted)
                 await new OrderAuthorization(session, _choice, warmUp, time, logger).CleanUpLeftoversAsync(order, cancellationToken);
+
+            // The CA has had its time and said no. That is a failure to back off from, not a reason to order again at once.
+            if (order.State == "invalid" && !context.WasInterrupted)
+                return order;
 
             // A process that dies during every validation would otherwise spend one at each start.
             if (order.State == "invalid")

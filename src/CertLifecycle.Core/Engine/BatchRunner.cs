@@ -7,7 +7,7 @@ internal sealed class BatchRunner(Reconciler reconciler, DryRunner dryRunner, Re
     {
         var checks = new Checked?[ids.Count];
         if (!options.DryRun)
-            await Parallel.ForAsync(0, ids.Count, cancellationToken, async (index, token) => checks[index] = await reconciler.CheckAsync(ids[index], window: null, token));
+            await Parallel.ForAsync(0, ids.Count, Reconciler.ForChecks(cancellationToken), async (index, token) => checks[index] = await reconciler.CheckAsync(ids[index], window: null, token));
 
         var results = Array.ConvertAll(checks, check => check?.Result);
         var work = Enumerable.Range(0, ids.Count).Where(index => options.DryRun || (checks[index] is { } check && (check.HasWork || options.Force))).OrderBy(index => checks[index]?.Urgency);

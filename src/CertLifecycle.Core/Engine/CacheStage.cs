@@ -38,8 +38,11 @@ internal sealed class CacheStage(CertificateCache cache, AdviceStage advice, Tim
     public async Task ReplaceAsync(OrderRun run, CertificateRecord record, IssuedCertificate certificate)
     {
         var old = run.Stored?.Record;
+
+        // Not if its key lives on: that may be revoked as compromised while the old certificate waits in the cache.
+        var isSpare = old is not null && !old.Facts.Request.Matches(record.Facts.Request) && !run.Stored!.Certificate.PublicKey.AsSpan().SequenceEqual(certificate.PublicKey);
         await run.StoreAsync(record with { PreviousFullChain = old?.FullChain }, certificate);
-        if (old is not null && !old.Facts.Request.Matches(record.Facts.Request))
-            await cache.OfferAsync(old, run.Renewal.ReuseDays);
+        if (isSpare)
+            await cache.OfferAsync(old!, run.Renewal.ReuseDays);
     }
 }

@@ -15,7 +15,10 @@ internal sealed class Inspector(
     ILogger<Inspector> logger)
 {
     /// <summary>Returns null if there is no such renewal, and throws if it cannot be read or run.</summary>
-    public async Task<RenewalView?> InspectAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
+    public Task<RenewalView?> InspectAsync(string id, DailyWindow? window, CancellationToken cancellationToken) => InspectAsync(id, window, withDropped: false, cancellationToken);
+
+    /// <summary>With <paramref name="withDropped"/>, the orders include those that are no longer wanted but have a valid certificate.</summary>
+    public async Task<RenewalView?> InspectAsync(string id, DailyWindow? window, bool withDropped, CancellationToken cancellationToken)
     {
         var definitionError = await owned.EnsureAppliedAsync(id, cancellationToken);
         var scope = binder.NewScope();
@@ -36,6 +39,8 @@ internal sealed class Inspector(
         // During a rolling update, another build of this application may have retired what this one still defines.
         RenewalOutcome? inactive = file.Paused ? RenewalOutcome.Paused : file.Retired && !owned.Defines(id) ? RenewalOutcome.Retired : null;
         var (wanted, sourceError) = await planner.PlanAsync(renewal!, state, cancellationToken);
+        if (withDropped)
+            wanted.AddRange([.. state.Orders.Where(order => order.Certificate?.NotAfter > time.GetUtcNow() && !wanted.Exists(own => own.Name == order.Name)).Select(order => new WantedOrder(order.Name, order.Certificate!.Request))]);
         return new RenewalView
         {
             File = file,

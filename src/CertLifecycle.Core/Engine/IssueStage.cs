@@ -101,7 +101,7 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProv
         if (pending.CheckAt is null)
             run.Outcome = RenewalOutcome.Pending;
         run.State.Pending = pending with { CheckAt = checkAt };
-        run.State.Failure = null;
+        run.State.Failure = run.State.Failure is { } failure ? failure with { IsPast = true } : null;
         logger.Pending(run.Id, checkAt);
         return null;
     }

@@ -16,13 +16,14 @@ internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimePro
         run.Reason = reason;
         var earlier = run.State.FailedSettings == run.Order.IssueSettings ? run.State.Failure : null;
 
-        // The CA that has our open request is asked first.
+        // The CA that has our open request is asked first. If a long wait for it comes to nothing, there is no time for two more.
+        var hasWaited = run.Order.Pending?.CheckAt is not null;
         List<(Failure Failure, Exception? Exception)> failures = [];
         foreach (var issuer in run.Renewal.Issuers.OrderBy(issuer => issuer.Instance.Identity != run.Order.Pending?.Request.Issuer).ToList())
         {
             if (failures is [var (first, _), ..])
             {
-                if (!IsHopeless(first, run.State.Certificate) || run.Scope.IsOver)
+                if (!(IsHopeless(first, run.State.Certificate) || (hasWaited && run.State.Pending is null)) || run.Scope.IsOver)
                     break;
                 logger.TryingNextIssuer(run.Id, issuer.Label, failures[^1].Failure.Error.Message);
             }

@@ -1,3 +1,5 @@
+using System.Collections.Concurrent;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>One certificate that a renewal calls for.</summary>
@@ -10,13 +12,16 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
 
     private static readonly TimeSpan SourceTimeout = TimeSpan.FromSeconds(30);
 
+    // The sources that ran out of time, each with a question that nobody waits for. They are waited for again once one is answered.
+    private readonly ConcurrentDictionary<string, Task<NameSet>> _slow = new();
+
     /// <summary>If the source fails or gives nothing, the orders are those of <paramref name="state"/>, and the error says why.</summary>
     public async Task<(List<WantedOrder> Orders, RenewalError? Error)> PlanAsync(BoundRenewal renewal, RenewalState state, CancellationToken cancellationToken)
     {
         var issuer = renewal.Issuer.Instance.Identity;
         try
         {
-            return (await SplitAsync(renewal, await AskAsync(renewal.Source.Instance, cancellationToken), issuer, cancellationToken), null);
+            return (await SplitAsync(renewal, await AskAsync(renewal.Id, renewal.Source.Instance, cancellationToken), issuer, cancellationToken), null);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
@@ -32,11 +37,30 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
         }
     }
 
-    private async ValueTask<NameSet> AskAsync(INameSource source, CancellationToken cancellationToken)
+    private async ValueTask<NameSet> AskAsync(string id, INameSource source, CancellationToken cancellationToken)
     {
         if (source is FixedNames)
             return await source.GetNamesAsync(cancellationToken);
 
+        if (_slow.TryGetValue(id, out var last) && (!last.IsCompleted || last.Exception?.InnerException is TimeoutException))
+        {
+            if (last.IsCompleted)
+                _slow[id] = AskWithinLimitAsync(source, CancellationToken.None);
+            throw TooSlow();
+        }
+
+        _slow.TryRemove(id, out _);
+        var question = AskWithinLimitAsync(source, cancellationToken);
+        await ((Task)question).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (question.Exception?.InnerException is TimeoutException)
+            _slow[id] = question;
+        return await question;
+    }
+
+    private static TimeoutException TooSlow() => new($"It did not answer within {SourceTimeout.TotalSeconds} s.");
+
+    private async Task<NameSet> AskWithinLimitAsync(INameSource source, CancellationToken cancellationToken)
+    {
         // On a thread of its own and not waited for past the limit: a source that hangs must not hold up the look at the others.
         using var deadline = new Deadline(SourceTimeout, time, cancellationToken);
         try
@@ -45,7 +69,7 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
         }
         catch (OperationCanceledException) when (deadline.Expired)
         {
-            throw new TimeoutException($"It did not answer within {SourceTimeout.TotalSeconds} s.");
+            throw TooSlow();
         }
     }
 

@@ -44,7 +44,7 @@ internal sealed class OrderView
 
     /// <summary>Why the last attempt gave nothing, if an issuance with those same settings is still wanted.</summary>
     public Failure? GetWait(DateTimeOffset now) =>
-        IsActive && State.Failure is not null && State.FailedSettings == IssueSettings && (Pending is not null || GetDue(now).At <= now) ? State.Failure : null;
+        IsActive && State.Failure is { IsPast: false } && State.FailedSettings == IssueSettings && (Pending is not null || GetDue(now).At <= now) ? State.Failure : null;
 
     public Failure? GetStandingFailure(DateTimeOffset now) => GetWait(now) is { IsPacing: false } failure ? failure : null;
 
@@ -69,7 +69,8 @@ internal sealed class OrderView
     public DateTimeOffset? GetAdviceTime(DateTimeOffset now) => IsActive && State.Certificate?.IsGoodAt(now) == true ? Within(State.AskCaAt, now) : null;
 
     public bool ShouldDiscardKey(DateTimeOffset now) =>
-        IsActive && Renewal.DiscardsKey && State.Certificate is { KeyDiscarded: false, Request.Csr: null } certificate && certificate.IsGoodAt(now) && Deliveries.IsDoneEverywhere(now);
+        IsActive && Renewal.DiscardsKey && State.Certificate is { KeyDiscarded: false } certificate && certificate.IsGoodAt(now)
+        && (certificate.Request.Csr is null || SuppliedKey is not null) && Deliveries.IsDoneEverywhere(now);
 
     public DateTimeOffset? GetNextRun(DateTimeOffset now) =>
         NeedsVerifying || ShouldDiscardKey(now) ? now : Times.Earliest(GetIssueTime(now), GetAdviceTime(now), Deliveries.GetNextRun(now));
@@ -85,10 +86,10 @@ internal sealed class OrderView
         : RenewalCondition.Valid;
 
     /// <summary>The certificate that is most likely in use, and from when on its end is worth a warning.</summary>
-    public Expiry? GetExpiry(DateTimeOffset now, TimeSpan warning)
+    public Expiry? GetExpiry(DateTimeOffset now, TimeSpan warning, CertificateFacts? forerunner)
     {
         var isStuck = Deliveries.List(now).Any(delivery => delivery.Failure is not null && delivery.Event != DeployEvent.Revoked);
-        if ((isStuck ? State.Previous ?? State.Certificate : State.Certificate) is not { } certificate)
+        if (((isStuck ? State.Previous : null) ?? State.Certificate ?? forerunner) is not { } certificate)
             return null;
 
         // A schedule that renews late on purpose gets half of its own margin first.

@@ -22,6 +22,9 @@ internal sealed class Reconciler(
     TimeProvider time,
     ILogger<Reconciler> logger)
 {
+    /// <summary>Far more looks at once than there are cores, since some only wait for a source.</summary>
+    public static ParallelOptions ForChecks(CancellationToken cancellationToken) => new() { MaxDegreeOfParallelism = 64, CancellationToken = cancellationToken };
+
     /// <summary>Looks without a lease, so that a run with nothing due only reads. Null if the renewal is gone.</summary>
     public async Task<Checked?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
     {

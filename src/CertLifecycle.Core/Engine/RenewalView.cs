@@ -33,7 +33,10 @@ internal sealed class RenewalView
     public IEnumerable<OrderState> Unwanted => Orders.Count == State.Orders.Count ? [] : State.Orders.Except(Orders.Select(order => order.State));
 
     public bool NeedsTidying(DateTimeOffset now) => Inactive is null && InputErrors.Count == 0
-        && (Orders.Any(order => order.State.Dropped) || Unwanted.Any(order => !order.Dropped || !(order.Certificate?.NotAfter > now)));
+        && (Orders.Any(order => order.State.Dropped) || Unwanted.Any(order => !order.Dropped || CanForget(order, now)));
+
+    public bool CanForget(OrderState unwanted, DateTimeOffset now) =>
+        unwanted.Certificate is not { } certificate || (certificate.NotAfter <= now && Orders.All(order => FindForerunner(order) != certificate));
 
     public DateTimeOffset? GetNextRun(DateTimeOffset now) =>
         StateIsDamaged || HasPlainSecrets || NeedsTidying(now) ? now : Orders.Min(order => order.GetNextRun(now));
@@ -67,8 +70,12 @@ internal sealed class RenewalView
 
     public Snapshot ToSnapshot(DateTimeOffset now, TimeSpan warning) => new(Id, Renewal.FriendlyName, GetCondition(now), [.. GetErrors(now)])
     {
-        Expiry = Inactive is null ? Orders.Select(order => order.GetExpiry(now, warning)).OfType<Expiry>().MinBy(expiry => expiry.NearAt) : null,
+        Expiry = Inactive is null ? Orders.Select(order => order.GetExpiry(now, warning, FindForerunner(order))).OfType<Expiry>().MinBy(expiry => expiry.NearAt) : null,
         LacksCertificate = Inactive is null && Orders.Any(order => order.State.Certificate is null or { RevokedAt: not null }),
         FailsOnEveryNode = Orders.Any(order => order.GetStandingFailure(now) is not null),
     };
+
+    // After a renewal is split another way, its names are served by the old certificate until the new one exists.
+    private CertificateFacts? FindForerunner(OrderView order) => order.State.Certificate is not null ? null
+        : Unwanted.Select(old => old.Certificate).Where(old => old?.Request.Names.Intersect(order.Request.Names).Any() == true).MaxBy(old => old!.NotAfter);
 }

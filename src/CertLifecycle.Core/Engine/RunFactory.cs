@@ -42,7 +42,7 @@ internal sealed class RunFactory(Records records, CertificateRecords certificate
             if (!order.Dropped)
                 logger.OrderDropped(view.Id, order.Name ?? "its names as one order");
             order.Dropped = true;
-            if (order.Certificate?.NotAfter > time.GetUtcNow())
+            if (!view.CanForget(order, time.GetUtcNow()))
                 continue;
             await records.DeleteAsync(CertificateRecords.KeyFor(view.Id, order.Name), cancellationToken);
             view.State.Orders.Remove(order);

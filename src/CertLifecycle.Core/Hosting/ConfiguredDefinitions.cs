@@ -14,7 +14,12 @@ internal sealed class ConfiguredDefinitions(IConfiguration configuration)
 
     public IEnumerable<OwnedDefinition> Read(string baseDirectory, List<string> warnings)
     {
-        foreach (var section in OptionsReader.Locate(configuration).GetSection(SectionName).GetChildren())
+        // A mistyped section must not read as "all removed".
+        var root = OptionsReader.Locate(configuration);
+        foreach (var stray in root.GetSection(SectionName).Exists() ? [] : root.GetChildren().Where(child => HoldsDefinitions(child) || HoldsDefinitions(child.GetSection(SectionName))))
+            yield return new OwnedDefinition(stray.Key, null, new RenewalError(ErrorKind.Configuration, $"{stray.Path} holds certificates, but they are read from {OptionsReader.SectionName}:{SectionName}. Correct its name."));
+
+        foreach (var section in root.GetSection(SectionName).GetChildren())
         {
             var scope = new SettingsScope(baseDirectory, cipher: null);
             var settings = new StepSettings(ConfigurationJson.ToElement(section.GetChildren()), "", scope);
@@ -32,4 +37,6 @@ internal sealed class ConfiguredDefinitions(IConfiguration configuration)
                 : new OwnedDefinition(id, null, new RenewalError(ErrorKind.Configuration, Failures.List($"{section.Path} is not valid", scope.Problems)));
         }
     }
+
+    private static bool HoldsDefinitions(IConfigurationSection section) => section.GetChildren().Any(entry => entry["Source:Type"] is not null && (entry.GetSection("Source:Names").Exists() || entry.GetSection("Validators").Exists()));
 }

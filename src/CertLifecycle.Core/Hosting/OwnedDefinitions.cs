@@ -20,9 +20,6 @@ internal sealed class OwnedDefinitions(
     /// <summary>False at first, and again after the configuration is reloaded.</summary>
     public bool IsApplied => _applied == application.Current;
 
-    /// <summary>The ids that are not written yet, or could not be. They count as renewals, so that they are seen.</summary>
-    public IEnumerable<string> NotApplied => IsApplied ? _notApplied.Keys : application.Current.Keys;
-
     public bool Defines(string id) => application.Find(id) is not null;
 
     public async Task ApplyAsync(CancellationToken cancellationToken)
@@ -39,11 +36,15 @@ internal sealed class OwnedDefinitions(
         _applied = definitions;
     }
 
-    /// <summary>Tries again to write a definition that could not be, and returns why it still cannot.</summary>
+    /// <summary>Tries again to write a definition that could not be, or whose file is gone, and returns why it cannot.</summary>
     public async ValueTask<RenewalError?> EnsureAppliedAsync(string id, CancellationToken cancellationToken)
     {
-        if (!_notApplied.ContainsKey(id) || application.Find(id) is not { } owned)
+        if (application.Find(id) is not { } owned
+            || (!_notApplied.ContainsKey(id) && (!id.Equals(owned.Id, StringComparison.Ordinal) || await records.Store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not null)))
+        {
             return null;
+        }
+
         await ApplyAsync(id, owned, cancellationToken);
         return _notApplied.GetValueOrDefault(id);
     }
@@ -89,6 +90,7 @@ internal sealed class OwnedDefinitions(
         {
             DefinitionJson.Write(definition, json);
             json.Set("owner", environment.ApplicationName);
+            json.Set("ownedAs", wanted.Id);
             json.Remove("retired");
         }, cancellationToken);
     }

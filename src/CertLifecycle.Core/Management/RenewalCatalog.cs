@@ -1,7 +1,7 @@
 namespace CertLifecycle.Management;
 
 /// <summary>Knows which renewals there are: those in the store, and those of this application that are not written there yet.</summary>
-internal sealed class RenewalCatalog(RenewalFiles files, OwnedDefinitions owned, ApplicationDefinitions application, IRenewalStore store)
+internal sealed class RenewalCatalog(RenewalFiles files, ApplicationDefinitions application, IRenewalStore store)
 {
     public static CertLifecycleException NotFound(string id) =>
         new(ErrorKind.Configuration, $"There is no renewal with the id '{Text.Excerpt(id, 60)}'. List the renewals to see their ids.");
@@ -34,7 +34,7 @@ internal sealed class RenewalCatalog(RenewalFiles files, OwnedDefinitions owned,
     private async Task<IReadOnlyList<string>> ListAllAsync(CancellationToken cancellationToken)
     {
         var stored = await files.ListAsync(cancellationToken);
-        return [.. stored.Concat(owned.NotApplied.Except(stored, StringComparer.OrdinalIgnoreCase)).Order(StringComparer.OrdinalIgnoreCase)];
+        return [.. stored.Concat(application.Current.Keys.Except(stored, StringComparer.OrdinalIgnoreCase)).Order(StringComparer.OrdinalIgnoreCase)];
     }
 
     private async Task<string?> GetFriendlyNameAsync(string id, CancellationToken cancellationToken)

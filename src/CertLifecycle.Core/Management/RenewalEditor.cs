@@ -90,6 +90,7 @@ internal sealed class RenewalEditor(
         {
             DefinitionJson.Write(stored, json);
             json.Remove("owner");
+            json.Remove("ownedAs");
             json.Remove("retired");
             more(json);
         }, cancellationToken);

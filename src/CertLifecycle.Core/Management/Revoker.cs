@@ -23,7 +23,7 @@ internal sealed class Revoker(
         {
             using var scope = scopes.Open(id, new RenewOptions(), cancellationToken);
             await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
-            var view = await inspector.InspectAsync(id, window: null, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
+            var view = await inspector.InspectAsync(id, window: null, withDropped: true, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
             var orders = await runs.OpenAsync(view, view.Orders, scope, cancellationToken);
             if (orders.All(run => run.Stored is null))
                 throw new CertLifecycleException(ErrorKind.Configuration, $"The renewal '{id}' has no stored certificate to revoke.");

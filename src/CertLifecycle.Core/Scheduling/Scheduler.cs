@@ -133,7 +133,7 @@ internal sealed class Scheduler(
     private async Task LookAsync(List<string> ids, CancellationToken cancellationToken)
     {
         var checks = new Checked?[ids.Count];
-        await Parallel.ForAsync(0, ids.Count, cancellationToken, async (index, token) =>
+        await Parallel.ForAsync(0, ids.Count, Reconciler.ForChecks(cancellationToken), async (index, token) =>
         {
             checks[index] = await reconciler.CheckAsync(ids[index], _window, token);
             board.Beat(time.GetUtcNow());
@@ -169,7 +169,7 @@ internal sealed class Scheduler(
     // on a full disk for one, cannot store its back-off, and must not spin the loop.
     private void Finish(string id, RenewalResult? result, DateTimeOffset now)
     {
-        var runs = Math.Max(_restless.GetValueOrDefault(id).Runs + 1, result is { NextRunAt: null, Succeeded: false } ? 9 : 0);
+        var runs = Math.Max(_restless.GetValueOrDefault(id).Runs + 1, result is { NextRunAt: null, Errors: [{ Kind: ErrorKind.Store }, ..] } ? 9 : 0);
         _restless[id] = (runs, runs < 3 ? now : now + TimeSpan.FromSeconds(1 << Math.Min(runs - 3, 12)));
         _agenda.LookAt(id, now);
     }

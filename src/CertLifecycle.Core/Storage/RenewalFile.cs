@@ -20,9 +20,13 @@ internal sealed class RenewalFile
             throw Records.TooNew(location, format);
 
         Definition = DefinitionJson.Read(settings);
-        Owner = settings.GetString("owner");
+        var owner = settings.GetString("owner");
+
+        // A copy of an application's file under another id is the user's own, and not that application's to retire.
+        var isCopy = settings.GetString("ownedAs")?.Equals(id, StringComparison.OrdinalIgnoreCase) == false;
+        Owner = isCopy ? null : owner;
         Paused = settings.GetBoolean("paused") ?? false;
-        Retired = settings.GetBoolean("retired") ?? false;
+        Retired = settings.GetBoolean("retired") == true && !isCopy;
         _history = settings.Find("history");
         if (_history is { ValueKind: not JsonValueKind.Array })
             settings.ReportProblem("history", "must be a list. Remove it to start a new one.");

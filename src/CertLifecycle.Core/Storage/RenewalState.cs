@@ -118,7 +118,11 @@ internal sealed record PendingOrder(OrderRequest Request, string Ticket, Renewal
 
 /// <summary>Why a step waits. With <c>IsPacing</c> nothing went wrong: we are keeping under the CA's limits.
 /// <c>Charged</c> is how many of the <c>Count</c> failures a CA holds against us.</summary>
-internal sealed record Failure(int Count, DateTimeOffset At, DateTimeOffset RetryAt, RenewalError Error, bool IsPacing = false, int Charged = 0);
+internal sealed record Failure(int Count, DateTimeOffset At, DateTimeOffset RetryAt, RenewalError Error, bool IsPacing = false, int Charged = 0)
+{
+    /// <summary>A later attempt is pending. Only the counts still matter, in case that one fails too.</summary>
+    public bool IsPast { get; init; }
+}
 
 /// <summary>The CA's renewal window, and when it first showed that one.</summary>
 internal sealed record CaWindow(DateTimeOffset Start, DateTimeOffset End, DateTimeOffset SeenAt, string? ExplanationUrl = null)

@@ -1,10 +1,16 @@
+using System.Collections.Concurrent;
+
 namespace CertLifecycle.Stores;
 
 /// <summary>Watches the renewal files of a folder.</summary>
 internal static class RenewalWatcher
 {
+    // Most programs save by emptying a file and then filling it. That takes real time, whatever the host's clock says.
+    private static readonly TimeSpan Settling = TimeSpan.FromMilliseconds(200);
+
     public static FileSystemWatcher Start(string folder, Func<string, string?> toName, Action<string?> changed)
     {
+        var latest = new ConcurrentDictionary<string, object>();
         var watcher = new FileSystemWatcher(folder) { NotifyFilter = NotifyFilters.FileName | NotifyFilters.LastWrite | NotifyFilters.Size | NotifyFilters.Attributes };
         watcher.Created += (_, change) => Report(change.FullPath);
         watcher.Changed += (_, change) => Report(change.FullPath);
@@ -31,6 +37,13 @@ internal static class RenewalWatcher
         void Report(string path)
         {
             if (toName(path) is { } name)
+                _ = ReportOnceSettledAsync(name, latest[name] = new object());
+        }
+
+        async Task ReportOnceSettledAsync(string name, object change)
+        {
+            await Task.Delay(Settling, TimeProvider.System);
+            if (latest.TryRemove(KeyValuePair.Create(name, change)))
                 changed(name);
         }
     }

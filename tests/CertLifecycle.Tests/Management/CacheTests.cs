@@ -68,6 +68,23 @@ public sealed class CacheTests : KitRig
     }
 
     [Fact]
+    public async Task ReusedKeyThatWasRevoked_NeverComesBackFromTheCache()
+    {
+        foreach (var names in new string[][] { [], ["www.example.com"] })
+        {
+            Start(certificate => Shop(certificate).ForNames(names).ReuseKey());
+            await ExpectAsync(RenewalOutcome.Issued);
+        }
+
+        await Manager.RevokeAsync("shop", new RevokeOptions { Reason = RevocationReason.KeyCompromise });
+        await ExpectAsync(RenewalOutcome.Issued);
+        Start(certificate => Shop(certificate).ReuseKey());
+
+        await ExpectAsync(RenewalOutcome.Issued);
+        Assert.NotEqual(Kit.Writes[0].Context.Certificate.PublicKey, Kit.Writes[^1].Context.Certificate.PublicKey);
+    }
+
+    [Fact]
     public async Task SettingsThatFlipBackAndForth_CostTwoOrders()
     {
         foreach (var index in Enumerable.Range(0, 6))

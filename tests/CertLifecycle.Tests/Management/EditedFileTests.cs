@@ -83,6 +83,20 @@ public sealed class EditedFileTests : Rig
     }
 
     [Fact]
+    public async Task FileOfACodeDefinition_ComesBackIfDeleted_AndItsCopyIsNotRetired()
+    {
+        Start();
+        await ExpectAsync(RenewalOutcome.Issued);
+        var text = Read(Path);
+        File.Delete(At(Path));
+        await ExpectAsync(RenewalOutcome.UpToDate);
+
+        Write("state/blog.renewal.json", text.Replace("\"id\": \"shop\"", "\"id\": \"blog\"").Replace("shop.example", "blog.example").Replace("/tls", "/blog"));
+
+        Assert.Equal([RenewalOutcome.Issued, RenewalOutcome.UpToDate], (await Start().RenewDueAsync()).Select(result => result.Outcome));
+    }
+
+    [Fact]
     public async Task TwoIdsThatDifferOnlyInCase_DoNotUndoEachOther()
     {
         Write(Path, Text());

@@ -170,5 +170,9 @@ public sealed class ManagerTests : KitRig
         Assert.Equal(2, Ca.Certificates.Count(certificate => certificate.Names[0] == "new.example.com"));
         Assert.Equal("blog Retired, shop UpToDate", await ReloadAsync($$"""{ "shop": { {{Entry("new.example.com")}} } }"""));
         Assert.DoesNotContain("not a known setting", Log);
+
+        Write("appsettings.json", Read("appsettings.json").Replace("Certificates", "Certificate"));
+        configuration.Reload();
+        Assert.Equal([RenewalOutcome.Retired, RenewalOutcome.Failed, RenewalOutcome.UpToDate], (await Manager.RenewDueAsync()).Select(result => result.Outcome));
     }
 }

@@ -77,6 +77,30 @@ public sealed class SourceTests : KitRig
         });
 
         Assert.Contains("did not answer within 30 s", Assert.Single((await run).Errors).Message);
+
+        // From now on nobody waits for it, although the clock stands still, until it answers again.
+        await ExpectFailureAsync(ErrorKind.Unavailable, "did not answer");
+        _sites.Give("a.example.com");
+        await Tools.EventuallyAsync(async () =>
+        {
+            Kit.Clock.Advance(TimeSpan.FromSeconds(31));
+            return (await Manager.RenewAsync("shop")).Outcome == RenewalOutcome.Issued;
+        });
+    }
+
+    [Fact]
+    public async Task SplitAnotherWay_TheOldCertificateIsStillWatchedAndRevoked()
+    {
+        StartSites(OrderSplit.None, "a.example.com", "b.example.com");
+        await RunForAsync();
+        Ca.Faults.FailValidation("b.example.com", Days(100));
+        StartSites(OrderSplit.Host, "a.example.com", "b.example.com");
+
+        await RunForAsync(Days(77));
+        await Manager.RevokeAsync("shop");
+
+        Assert.Equal([NotificationKind.Failure, NotificationKind.NearExpiry], Notified);
+        Assert.All([Ca.Certificates[0], Ca.Certificates[^1]], certificate => Assert.NotNull(certificate.RevokedAt));
     }
 
     [Fact]

@@ -198,6 +198,35 @@ public sealed class RateLimitTests : KitRig
         Assert.Equal(Second.Host, Wire.Calls.Single(call => call.Kind == "revoke").Host);
     }
 
+    [Fact]
+    public async Task OrdersThatGoPendingAndThenFail_BackOffLikeAnyOthers()
+    {
+        Ca.Options.FinalizeDelay = TimeSpan.FromMinutes(5);
+        Wire.On("order", call => call.EditAsync(order => order["status"] = (string)order["status"] == "valid" ? "invalid" : (string)order["status"]));
+        Start();
+
+        await RunForAsync(Days(2));
+
+        Assert.InRange(Ca.OrderCount, 4, 5);
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task OrderThatStaysPending_IsGivenUpBeforeTheCertificateExpires(bool hasFallback)
+    {
+        Ca.Options.Lifetime = Days(6);
+        Start(certificate => _ = hasFallback ? Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true)) : Shop(certificate));
+        await RunForAsync();
+        Ca.Options.FinalizeDelay = Days(30);
+        await RunForAsync(Days(4));
+        Ca.Options.FinalizeDelay = default;
+
+        await RunForAsync(Days(1));
+
+        Assert.Equal((2, 3, hasFallback), (Kit.Writes.Count, Ca.OrderCount, Ca.Certificates[^1].OrderedAt == Second.Host));
+    }
+
     // Every request still goes to the CA in memory. The spacing of requests waits on the clock, so each request moves it.
     private void StartPaced()
     {
