@@ -6,7 +6,7 @@ home="$(cd "$(dirname "$0")/.." && pwd)/.servers"
 
 # program:package
 wanted=(pebble:pebble pebble-challtestsrv:pebble caddy:caddy lego:lego certbot:certbot tinyproxy:tinyproxy-bin
-  nginx:nginx openssl:openssl)
+  nginx:nginx haproxy:haproxy openssl:openssl strace:strace wine64:wine64)
 
 programs=() packages=()
 for entry in "${wanted[@]}"; do
@@ -36,8 +36,16 @@ for deb in "$home"/apt/cache/archives/*.deb; do
 done
 rm -rf "$home/apt"
 
+# What Wine's package does when it is installed: choose the server, and mark zlib as one of Wine's own libraries.
+if [[ " ${programs[*]} " == *" wine64 "* ]]; then
+  ln -sf wineserver64 "$home/root/usr/lib/wine/wineserver"
+  zlib="$home/root/usr/lib/x86_64-linux-gnu/wine/x86_64-windows/zlib1.dll"
+  cp "$home/root/usr/x86_64-w64-mingw32/lib/zlib1.dll" "$zlib"
+  { printf 'Wine builtin DLL'; head -c 16 /dev/zero; } | dd of="$zlib" bs=1 seek=64 conv=notrunc status=none
+fi
+
 for program in "${programs[@]}"; do
-  path="$(cd "$home/root" && find usr/bin usr/sbin -name "$program" 2>/dev/null | head -n 1 || true)"
+  path="$(cd "$home/root" && find usr/bin usr/sbin usr/lib/wine -maxdepth 1 -name "$program" 2>/dev/null | head -n 1 || true)"
   if [ -z "$path" ]; then
     echo "The packages hold no program named $program." >&2
     exit 1

@@ -90,6 +90,15 @@ internal static partial class Log
     [LoggerMessage(2007, LogLevel.Warning, "{Chore} failed, which holds up no renewal. {Cause}")]
     public static partial void ChoreFailed(this ILogger logger, string chore, string cause);
 
+    [LoggerMessage(1029, LogLevel.Information, "Renewal {RenewalId}: took over certificate {Serial}, valid until {NotAfter:u}")]
+    public static partial void CertificateAdopted(this ILogger logger, string renewalId, string serial, DateTimeOffset notAfter);
+
+    [LoggerMessage(1030, LogLevel.Information, "Renewal {RenewalId}: was given certificate {Serial} and keeps its own, {Current}, which is the same or newer")]
+    public static partial void NotAdopted(this ILogger logger, string renewalId, string serial, string current);
+
+    [LoggerMessage(1031, LogLevel.Information, "Certificate {Serial}, which no renewal has, is revoked ({Reason})")]
+    public static partial void RevokedOther(this ILogger logger, string serial, RevocationReason reason);
+
     [LoggerMessage(2001, LogLevel.Error, "The renewals cannot be listed. {Cause} Next attempt at {RetryAt:u}")]
     public static partial void ListingFailed(this ILogger logger, string cause, DateTimeOffset retryAt);
 

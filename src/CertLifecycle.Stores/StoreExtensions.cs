@@ -5,12 +5,12 @@ using Microsoft.Extensions.Hosting;
 
 namespace CertLifecycle;
 
-/// <summary>Adds the file store and the sinks that write files.</summary>
+/// <summary>Adds the file store.</summary>
 public static class StoreExtensions
 {
     /// <summary>
     /// Keeps renewals, certificates and accounts in a folder, which is made if need be and which several processes may share.
-    /// A relative path starts at the content root. It also calls <see cref="AddFileSinks"/>.
+    /// A relative path starts at the content root. It also calls <see cref="SinkExtensions.AddSinks"/>.
     /// </summary>
     public static ICertLifecycleBuilder UseFileStore(this ICertLifecycleBuilder builder, string folder)
     {
@@ -26,22 +26,6 @@ public static class StoreExtensions
         // In front, so that a protector of the host's own wins wherever it is registered.
         if (OperatingSystem.IsWindows())
             builder.Services.Insert(0, ServiceDescriptor.Singleton<IStoreKeyProtector, DpapiKeyProtector>());
-        return builder.AddFileSinks();
-    }
-
-    /// <summary>Registers the sink types of this package, for definitions that come from files or configuration.</summary>
-    public static ICertLifecycleBuilder AddFileSinks(this ICertLifecycleBuilder builder) => builder.AddStepType<PemSink>(PemSink.Type);
-
-    /// <summary>Writes <c>cert.pem</c>, <c>chain.pem</c>, <c>fullchain.pem</c> and <c>privkey.pem</c> into a folder, which is made if need be.</summary>
-    public static CertificateBuilder SaveAsPem(this CertificateBuilder certificate, string folder) => certificate.SaveAsPem(pem => pem.Folder = folder);
-
-    /// <summary>Writes PEM files at the given paths.</summary>
-    public static CertificateBuilder SaveAsPem(this CertificateBuilder certificate, Action<PemOptions> configure)
-    {
-        ArgumentNullException.ThrowIfNull(certificate);
-        ArgumentNullException.ThrowIfNull(configure);
-        var options = new PemOptions();
-        configure(options);
-        return certificate.AddSink<PemSink>(options.ToStep());
+        return builder.AddSinks();
     }
 }

@@ -71,7 +71,7 @@ internal sealed class AcmeAccounts(AcmeConnections connections, Records records,
     {
         try
         {
-            return settings.AccountKey is { } secret ? new AcmeSigner(PrivateKeys.ImportPem(await secret.RevealAsync(cancellationToken))) : null;
+            return settings.AccountKey is { } secret ? new AcmeSigner(PemKeys.Import(await secret.RevealAsync(cancellationToken))) : null;
         }
         catch (FormatException exception)
         {

@@ -59,6 +59,8 @@ internal sealed class AcmeIssuer(
 
     public async Task RevokeAsync(IssuedCertificate certificate, RevokeOptions options, CancellationToken cancellationToken)
     {
+        if (options.SignWithCertificateKey && !certificate.HasPrivateKey)
+            throw new CertLifecycleException(ErrorKind.Configuration, "SignWithCertificateKey is set, but the certificate's key is not at hand. Supply it, or revoke with the account.");
         var connection = await Connections.GetAsync(Settings, cancellationToken);
         var url = (await connection.GetDirectoryAsync(cancellationToken)).RevokeCert
             ?? throw new CertLifecycleException(ErrorKind.Rejected, $"The CA at {Settings.Directory} offers no revocation over ACME.");

@@ -6,7 +6,7 @@ namespace CertLifecycle.Certificates;
 /// <summary>Holds what an issuer returned against what was asked for, before it replaces anything.</summary>
 internal static class CertificateCheck
 {
-    private const int MaxChainLength = 16;
+    public const int MaxChainLength = 16;
 
     public static IssuedCertificate Accept(IReadOnlyList<ReadOnlyMemory<byte>> chain, CertificateKey key, NameSet names, DateTimeOffset now)
     {
@@ -16,7 +16,7 @@ internal static class CertificateCheck
         IssuedCertificate certificate;
         try
         {
-            certificate = new IssuedCertificate(chain, key.ExportPkcs8());
+            certificate = new IssuedCertificate(chain, key.ExportPkcs8()) { KeyName = key.Name };
             foreach (var issuer in chain.Skip(1))
                 X509CertificateLoader.LoadCertificate(issuer.Span).Dispose();
         }

@@ -3,13 +3,16 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Certificates;
 
-/// <summary>The key of a certificate that is being asked for: ours, or one known through a signing request that the user supplied.</summary>
+/// <summary>The key of a certificate that is being asked for: ours, a provider's, or one known through a signing request that the user supplied.</summary>
 internal sealed class CertificateKey : IDisposable
 {
     private readonly AsymmetricAlgorithm? _key;
     private readonly byte[]? _suppliedCsr;
 
     private CertificateKey(AsymmetricAlgorithm? key, byte[]? suppliedCsr = null) => (_key, _suppliedCsr) = (key, suppliedCsr);
+
+    /// <summary>Set for a key that a provider holds.</summary>
+    public string? Name { get; private init; }
 
     /// <summary>The key for a request: <paramref name="pkcs8"/> if that is given, otherwise a new one, unless the user holds it.</summary>
     public static CertificateKey For(OrderRequest request, byte[]? pkcs8) => new(
@@ -24,7 +27,11 @@ internal sealed class CertificateKey : IDisposable
         },
         request.Csr is null ? null : Convert.FromBase64String(request.Csr));
 
-    public byte[]? ExportPkcs8() => _key?.ExportPkcs8PrivateKey();
+    /// <summary>A key that stays with its provider, or null if that does not have it.</summary>
+    public static async Task<CertificateKey?> OpenAsync(IKeyProvider provider, string name, CancellationToken cancellationToken) =>
+        await provider.OpenKeyAsync(name, cancellationToken) is { } key ? new CertificateKey(key) { Name = name } : null;
+
+    public byte[]? ExportPkcs8() => Name is null ? _key?.ExportPkcs8PrivateKey() : null;
 
     public byte[] ExportPublicKey() => _suppliedCsr is null ? _key!.ExportSubjectPublicKeyInfo() : CsrSource.Load(_suppliedCsr).PublicKey.ExportSubjectPublicKeyInfo();
 

@@ -17,6 +17,7 @@ public sealed class IssuedCertificate
         _leaf = new(() => Leaf.Read(fullChain[0].Span));
         FullChain = fullChain;
         Thumbprint = Convert.ToHexString(CryptographicOperations.HashData(HashAlgorithmName.SHA1, fullChain[0].Span));
+        KeyName = known?.KeyName;
         SerialNumber = known?.SerialNumber ?? _leaf.Value.SerialNumber;
         AuthorityKeyIdentifier = known is null ? _leaf.Value.AuthorityKeyIdentifier : known.AuthorityKeyId;
     }
@@ -48,11 +49,44 @@ public sealed class IssuedCertificate
     /// <summary>Whether the key is at hand.</summary>
     public bool HasPrivateKey => _key is not null;
 
+    /// <summary>The key's name at the <see cref="IKeyProvider"/> that holds it, if one does.</summary>
+    public string? KeyName { get; internal init; }
+
+    /// <summary>The kind of key, or null for one that the engine does not make.</summary>
+    public KeyType? KeyType => KeyTypes.Of(PublicKey) is (var type, true) ? type : null;
+
+    internal KeyType NearestKeyType => KeyTypes.Of(PublicKey).Nearest;
+
+    internal string? CommonName => _leaf.Value.CommonName;
+
     internal byte[] PublicKey => _leaf.Value.PublicKey;
 
     internal byte[]? AuthorityKeyIdentifier { get; }
 
     internal byte[] Pkcs8Key => _key ?? throw new InvalidOperationException($"The private key of certificate {Thumbprint} is not in the store.");
+
+    /// <summary>Makes one from a chain in DER, the certificate first, and its RSA or ECDSA key as unencrypted PKCS#8.</summary>
+    /// <exception cref="CryptographicException">Something cannot be read, or the key is another certificate's.</exception>
+    public static IssuedCertificate Create(IEnumerable<ReadOnlyMemory<byte>> fullChain, byte[]? pkcs8PrivateKey = null)
+    {
+        ArgumentNullException.ThrowIfNull(fullChain);
+        List<ReadOnlyMemory<byte>> chain = [];
+        foreach (var der in fullChain.Take(CertificateCheck.MaxChainLength + 1))
+        {
+            using var loaded = X509CertificateLoader.LoadCertificate(der.Span);
+            chain.Add(loaded.RawData);
+        }
+
+        if (chain.Count is 0 or > CertificateCheck.MaxChainLength)
+            throw new CryptographicException($"A chain has 1 to {CertificateCheck.MaxChainLength} certificates.");
+        var certificate = new IssuedCertificate(chain, pkcs8PrivateKey?.ToArray());
+        return pkcs8PrivateKey is null || PrivateKeys.GetPublicKey(pkcs8PrivateKey).AsSpan().SequenceEqual(certificate.PublicKey) ? certificate
+            : throw new CryptographicException("The key does not belong to the certificate.");
+    }
+
+    /// <summary>The key as unencrypted PKCS#8 in DER.</summary>
+    /// <exception cref="InvalidOperationException"><see cref="HasPrivateKey"/> is false.</exception>
+    public byte[] ExportPkcs8PrivateKey() => [.. Pkcs8Key];
 
     /// <summary>The certificate alone.</summary>
     public string ExportCertificatePem() => Pem.Write(Pem.CertificateLabel, FullChain[0]);
@@ -82,13 +116,15 @@ public sealed class IssuedCertificate
     public override string ToString() => Thumbprint;
 
     private sealed record Leaf(
-        string SerialNumber, string Subject, string Issuer, IReadOnlyList<Identifier> Names, DateTimeOffset NotBefore, DateTimeOffset NotAfter, byte[] PublicKey, byte[]? AuthorityKeyIdentifier)
+        string SerialNumber, string Subject, string Issuer, IReadOnlyList<Identifier> Names, DateTimeOffset NotBefore, DateTimeOffset NotAfter, byte[] PublicKey, byte[]? AuthorityKeyIdentifier,
+        string? CommonName)
     {
         public static Leaf Read(ReadOnlySpan<byte> der)
         {
             using var leaf = X509CertificateLoader.LoadCertificate(der);
             return new Leaf(leaf.SerialNumber, leaf.Subject, leaf.Issuer, AlternativeNames.Read(leaf), leaf.NotBefore.ToUniversalTime(), leaf.NotAfter.ToUniversalTime(),
-                leaf.PublicKey.ExportSubjectPublicKeyInfo(), leaf.Extensions.OfType<X509AuthorityKeyIdentifierExtension>().FirstOrDefault()?.KeyIdentifier?.ToArray());
+                leaf.PublicKey.ExportSubjectPublicKeyInfo(), leaf.Extensions.OfType<X509AuthorityKeyIdentifierExtension>().FirstOrDefault()?.KeyIdentifier?.ToArray(),
+                leaf.SubjectName.EnumerateRelativeDistinguishedNames().FirstOrDefault(part => !part.HasMultipleElements && part.GetSingleElementType().Value == "2.5.4.3")?.GetSingleElementValue());
         }
     }
 }

@@ -27,6 +27,11 @@ internal sealed record BoundRenewal(
 
     public IEnumerable<BoundStep> Steps => [Source, .. Issuers, .. Validators, .. Sinks, .. Hooks, .. PreExecution, .. PostExecution];
 
+    public IKeyProvider? KeyProvider => Sinks.Select(sink => sink.Instance.KeyProvider).FirstOrDefault(provider => provider is not null);
+
+    /// <summary>The first step that needs the key's bytes.</summary>
+    public BoundStep? KeyExporter => (BoundStep?)Sinks.FirstOrDefault(sink => sink.Instance.ExportsKey) ?? Hooks.FirstOrDefault(hook => hook.Instance.ExportsKey);
+
     /// <summary>With no sink, the store is where the application gets the key from.</summary>
     public bool DiscardsKey => ReuseDays == 0 && Definition.ReuseKey != true && Sinks.Count > 0;
 

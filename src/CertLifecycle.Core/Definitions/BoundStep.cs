@@ -19,6 +19,26 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
 
     public bool HasPlainSecrets => settings.Secrets.Any(secret => secret.Value.IsLiteral && !settings.Resolved.ContainsKey(secret.Key));
 
+    /// <summary>Changes when a variable or a file that a secret names does. Null if there are none, or this process cannot read them.</summary>
+    public async ValueTask<string?> GetSecretsStampAsync(CancellationToken cancellationToken)
+    {
+        var all = "";
+        try
+        {
+            foreach (var secret in settings.Secrets.Values)
+                all += await secret.GetReferenceStampAsync(cancellationToken);
+        }
+        catch (CertLifecycleException)
+        {
+            return null;
+        }
+
+        return all.Length == 0 ? null : Hashes.Short(all);
+    }
+
+    /// <summary>A further step with the same settings.</summary>
+    public BoundStep<T> Derive<T>(T instance, string role) => new(instance, step, $"{role} {path}", settings, scope);
+
     /// <summary>The step as it is stored: with its defaults, absolute paths and encrypted secrets.</summary>
     public async Task<Step> ToStoredAsync(CancellationToken cancellationToken)
     {

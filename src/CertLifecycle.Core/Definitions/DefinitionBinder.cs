@@ -34,6 +34,7 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
         var validators = CreateAll<IChallengeValidator>(steps, definition.Validators, "validators", scope);
         var sinks = CreateAll<ICertificateSink>(steps, definition.Sinks, "sinks", scope);
         var hooks = CreateAll<IDeployHook>(steps, definition.Hooks, "hooks", scope);
+        CheckKeyProvider(source, sinks, hooks, scope);
         if (source?.Instance is CsrSource && scope.IsSplit)
             scope.Problems.Add("split cannot divide a signing request. Remove it.");
         if (issuer is not null && fallbacks.Prepend(issuer).DistinctBy(ca => ca.Instance.Identity).Count() <= fallbacks.Count)
@@ -73,6 +74,19 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
 
     private static IReadOnlyList<Step> OrDefault(IReadOnlyList<Step> scripts, string? command) =>
         scripts.Count > 0 || string.IsNullOrWhiteSpace(command) ? scripts : [new Step("shell").With("command", command)];
+
+    private static void CheckKeyProvider(BoundStep<INameSource>? source, List<BoundStep<ICertificateSink>> sinks, List<BoundStep<IDeployHook>> hooks, SettingsScope scope)
+    {
+        if (sinks.Find(sink => sink.Instance.KeyProvider is not null) is not { Instance.KeyProvider: { } provider } holder)
+            return;
+        var cause = $"{holder.Label} keeps the key in {provider.Identity}";
+        foreach (var step in sinks.Where(sink => sink != holder && sink.Instance.ExportsKey).Concat<BoundStep>(hooks.Where(hook => hook.Instance.ExportsKey)))
+            scope.Problems.Add($"{step.Label} exports the key, but {cause}, which never gives it out. Remove one of them, or give it a renewal of its own.");
+        foreach (var sink in sinks.Where(sink => sink.Instance.KeyProvider is { } other && other.Identity != provider.Identity))
+            scope.Problems.Add($"{sink.Label} wants the key in {sink.Instance.KeyProvider!.Identity}, but {cause}. Give each a renewal of its own.");
+        if (source?.Instance is CsrSource)
+            scope.Problems.Add($"source is a signing request with a key of its own, but {cause}. Give names instead.");
+    }
 
     private static void CheckOwnSettings(RenewalDefinition definition, SettingsScope scope)
     {

@@ -44,8 +44,8 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
 
     private string Advice<T>(string name)
     {
-        if (typeof(T) == typeof(ICertificateSink) && name.Equals("pem", StringComparison.OrdinalIgnoreCase))
-            return "Reference the package CertLifecycle.Stores and call AddFileSinks().";
+        if (typeof(T) == typeof(ICertificateSink) && name.ToLowerInvariant() is "pem" or "pkcs12" or "jks" or "windows-store")
+            return "Reference the package CertLifecycle.Stores and call AddSinks().";
         if ((typeof(T) == typeof(IDeployHook) || typeof(T) == typeof(IExecutionScript)) && name.Equals("shell", StringComparison.OrdinalIgnoreCase))
             return "Reference the package CertLifecycle.Hooks and call AddHooks().";
 

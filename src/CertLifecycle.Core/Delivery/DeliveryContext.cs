@@ -46,19 +46,33 @@ public sealed class DeliveryContext
     /// <summary>Whether the certificate is from a staging CA and must reach nothing live.</summary>
     public bool IsDryRun => DryRunFolder is not null;
 
-    internal Func<string, CancellationToken, Task>? Claim { get; init; }
-
-    /// <summary>A sink calls this before it writes to a <see cref="SinkOutput.Location"/>. It throws if another renewal is known to write there.</summary>
-    public Task ClaimAsync(string location, CancellationToken cancellationToken) => Claim?.Invoke(location, cancellationToken) ?? Task.CompletedTask;
+    internal Func<SinkOutput, CancellationToken, Task<OutputOrigin>>? Claim { get; init; }
 
     /// <summary>
-    /// Where to write what the settings put at <paramref name="path"/>. <c>{order}</c> becomes <see cref="OrderName"/>, or else
-    /// <see cref="MainName"/>, with <c>_</c> for a wildcard's star and <c>-</c> for a colon. In a dry run the result is in the scratch folder.
+    /// A sink calls this before it writes, with the place and the fingerprint of what is there now, and learns who wrote that.
+    /// It throws if another renewal or sink is known to write there.
     /// </summary>
+    public Task<OutputOrigin> ClaimAsync(SinkOutput found, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(found);
+        return Claim?.Invoke(found, cancellationToken) ?? Task.FromResult(OutputOrigin.Unknown);
+    }
+
+    /// <summary>
+    /// Replaces <c>{order}</c> with <see cref="OrderName"/>, or else <see cref="MainName"/>, with <c>_</c> for a wildcard's star
+    /// and <c>-</c> for a colon.
+    /// </summary>
+    public string ResolveName(string text)
+    {
+        ArgumentNullException.ThrowIfNull(text);
+        return text.Replace("{order}", (OrderName ?? MainName).Replace('*', '_').Replace(':', '-'), StringComparison.OrdinalIgnoreCase);
+    }
+
+    /// <summary>Where to write what the settings put at <paramref name="path"/>: after <see cref="ResolveName"/> and, in a dry run, in the scratch folder.</summary>
     public string ResolvePath(string path)
     {
         ArgumentNullException.ThrowIfNull(path);
-        var resolved = Path.GetFullPath(path.Replace("{order}", (OrderName ?? MainName).Replace('*', '_').Replace(':', '-'), StringComparison.OrdinalIgnoreCase));
+        var resolved = Path.GetFullPath(ResolveName(path));
         return DryRunFolder is null ? resolved : Path.Combine(DryRunFolder, Hashes.Short(Path.GetDirectoryName(resolved) ?? ""), Path.GetFileName(resolved));
     }
 }

@@ -21,11 +21,20 @@ public interface IDelivery
     /// points. For a hook it is the default of the step's <c>runInDryRun</c> setting.
     /// </summary>
     bool RunsInDryRun => false;
+
+    /// <summary>Whether it needs the key's bytes, which rules out an <see cref="IKeyProvider"/>. The default is true for a sink.</summary>
+    bool ExportsKey => this is ICertificateSink;
 }
 
 /// <summary>Puts a certificate and its key where a consumer reads them.</summary>
 public interface ICertificateSink : IDelivery
 {
+    /// <summary>Where the renewal's keys are to be made, if this sink takes only keys of its own.</summary>
+    IKeyProvider? KeyProvider => null;
+
+    /// <summary>What to do once every sink and hook has succeeded, such as removing the previous certificate.</summary>
+    IDeployHook? AfterHooks => null;
+
     /// <summary>Writes a certificate that is already stored, or throws. A failure is retried with no new order.</summary>
     /// <returns>What was written. Hooks get it, and so does <see cref="IsIntactAsync"/>.</returns>
     Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken);

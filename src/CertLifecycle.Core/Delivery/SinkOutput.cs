@@ -17,4 +17,37 @@ public sealed record SinkOutput(string Kind, string Location, string? Fingerprin
 
     /// <summary>A PEM file with the unencrypted key.</summary>
     public const string PemKey = "pem-key";
+
+    /// <summary>A PEM file with the encrypted key.</summary>
+    public const string PemEncryptedKey = "pem-encrypted-key";
+
+    /// <summary>A PEM file with the certificate, its issuers and then the key.</summary>
+    public const string PemCombined = "pem-combined";
+
+    /// <summary>A PKCS#12 file.</summary>
+    public const string Pkcs12 = "pkcs12";
+
+    /// <summary>An entry of a Java keystore.</summary>
+    public const string Jks = "jks";
+
+    /// <summary>An entry of a Windows store, such as <c>LocalMachine\MY</c>.</summary>
+    public const string WindowsStore = "windows-store";
+
+    /// <summary>Which entry, where the location has room for several: an alias, or a thumbprint.</summary>
+    public string? Entry { get; init; }
+
+    internal string Place => Entry is null ? Location : $"{Location}#{Entry}";
+}
+
+/// <summary>Who wrote what a sink finds at a place.</summary>
+public enum OutputOrigin
+{
+    /// <summary>This renewal is not known to have written there.</summary>
+    Unknown,
+
+    /// <summary>The place is this renewal's, and its content has changed since, or came with an adopted certificate.</summary>
+    Changed,
+
+    /// <summary>This renewal wrote exactly that.</summary>
+    Unchanged,
 }

@@ -14,7 +14,7 @@ internal sealed class CacheStage(CertificateCache cache, AdviceStage advice, Tim
         var candidate = isOwn ? run.Stored
             : due.Reason is RenewalReason.NoCertificate or RenewalReason.NamesChanged or RenewalReason.SettingsChanged ? await cache.FindAsync(run.Order.Request, cancellationToken)
             : null;
-        if (candidate is not { Record.Facts: var facts } || !facts.IsGoodAt(now) || facts.KeyDiscarded || (now - facts.ObtainedAt).TotalDays >= run.Renewal.ReuseDays
+        if (candidate is not { Record.Facts: var facts } || !facts.IsGoodAt(now) || facts.KeyDiscarded || facts.IsForeign || (now - facts.ObtainedAt).TotalDays >= run.Renewal.ReuseDays
             || DueRule.BySchedule(facts, null, run.Renewal.Schedule).At <= now || await advice.IsWithdrawnAsync(run, candidate, cancellationToken))
         {
             return false;

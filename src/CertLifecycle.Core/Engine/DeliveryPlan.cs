@@ -1,7 +1,7 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>A sink or hook with the name under which its runs are recorded.</summary>
-internal sealed record DeliveryStep(BoundStep Bound, string Key, string? Node);
+/// <summary>A sink or hook with the name under which its runs are recorded. With <c>IsLast</c> it waits until all the others are done.</summary>
+internal sealed record DeliveryStep(BoundStep Bound, string Key, string? Node, bool IsLast = false);
 
 /// <summary>One sink or hook, for one certificate and event.</summary>
 internal sealed class Delivery(DeliveryPlan plan, OrderState order, DeliveryStep step, CertificateFacts certificate, DeployEvent deployEvent)
@@ -11,6 +11,8 @@ internal sealed class Delivery(DeliveryPlan plan, OrderState order, DeliveryStep
     public string Key => step.Key;
 
     public string? Node => step.Node;
+
+    public bool IsLast => step.IsLast;
 
     public CertificateFacts Certificate => certificate;
 
@@ -29,6 +31,8 @@ internal sealed class Delivery(DeliveryPlan plan, OrderState order, DeliveryStep
 
     public void Put(DeliveryRecord record)
     {
+        Ownership.Remember(order, Record?.Outputs ?? []);
+        Ownership.Supersede(order, record.Outputs);
         order.Deliveries.RemoveAll(IsRecordOfThis);
         order.Deliveries.Add(record);
     }
@@ -75,7 +79,7 @@ internal sealed class DeliveryPlan(OrderState order, IReadOnlyList<DeliveryStep>
         return order.Certificate switch
         {
             { RevokedAt: not null } revoked => For(revoked, DeployEvent.Revoked),
-            { } current when isActive && current.IsGoodAt(now) => late.Concat(For(current, current.Event)),
+            { ToReplace: false } current when isActive && current.IsGoodAt(now) => late.Concat(For(current, current.Event)),
             _ => late,
         };
     }
@@ -94,15 +98,21 @@ internal sealed class DeliveryPlan(OrderState order, IReadOnlyList<DeliveryStep>
     {
         if (delivery.IsDone || (delivery.Sink is not null && delivery.Certificate.KeyDiscarded) || (delivery.Sink is null && delivery.Event != DeployEvent.Revoked && NoSinkIsDone(now)))
             return null;
+        if (delivery.IsLast && List(now).Any(other => !other.IsLast && !other.IsDone && other.Event == delivery.Event))
+            return null;
 
         // Writing a file again does no harm, and a restart usually follows the fix of a path or a permission.
         return delivery.Failure is { } failure && !delivery.Record!.Again && (delivery.Sink is null || failure.At >= startedAt) ? failure.RetryTime(now) : now;
     }
 
     /// <summary>Forgets steps that left the definition, and machines that have missed two certificates.</summary>
-    public void Prune(string node) =>
-        order.Deliveries.RemoveAll(record => !steps.Any(step => step.Key == record.Step)
+    public void Prune(string node)
+    {
+        var stale = order.Deliveries.FindAll(record => !steps.Any(step => step.Key == record.Step)
             || (record.Node is not null && record.Node != node && record.Thumbprint != order.Certificate?.Thumbprint && record.Thumbprint != order.Previous?.Thumbprint));
+        order.Deliveries.RemoveAll(stale.Contains);
+        Ownership.Remember(order, stale.SelectMany(record => record.Outputs));
+    }
 
     // One sink that works is enough for the hooks: its reader must not be left with the old certificate because of another.
     private bool NoSinkIsDone(DateTimeOffset now) =>

@@ -82,9 +82,10 @@ internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment envir
     {
         run.Reason ??= RenewalReason.NotInstalled;
         var record = new DeliveryRecord(delivery.Key, delivery.Certificate.Thumbprint, delivery.Event, time.GetUtcNow(), delivery.Record?.Outputs ?? [], delivery.Node);
+        var secrets = delivery.Sink is null ? null : await delivery.Step.GetSecretsStampAsync(cancellationToken);
         try
         {
-            record = record with { Outputs = await CallAsync(run.Scope, delivery.Step, CreateContext(run, delivery, all)) };
+            record = record with { Outputs = await CallAsync(run.Scope, delivery.Step, CreateContext(run, delivery, all)), Secrets = secrets };
             claims.Note(run.Id, record.Outputs);
             delivery.Put(record);
             run.Outcome ??= RenewalOutcome.Delivered;
@@ -103,6 +104,14 @@ internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment envir
         }
     }
 
+    private async Task<OutputOrigin> ClaimAsync(OrderRun run, Delivery delivery, List<Delivery> all, SinkOutput found, CancellationToken cancellationToken)
+    {
+        if (all.Find(other => other != delivery && other.Outputs.Any(output => output.Place == found.Place)) is { } twin)
+            throw new CertLifecycleException(ErrorKind.Configuration, $"'{found.Place}' is written by {twin.Step.Label}. Give each sink paths of its own.");
+        await claims.ClaimAsync(run.Id, found.Place, cancellationToken);
+        return Ownership.Find(run.RenewalState, environment.NodeName, found);
+    }
+
     private DeliveryContext CreateContext(OrderRun run, Delivery delivery, List<Delivery> all)
     {
         var thumbprint = delivery.Certificate.Thumbprint;
@@ -114,7 +123,7 @@ internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment envir
             FriendlyName = run.Renewal.FriendlyName,
             MainName = delivery.Certificate.Request.Names[0],
             OrderName = run.State.Name,
-            Claim = (location, token) => claims.ClaimAsync(run.Id, location, token),
+            Claim = (found, token) => ClaimAsync(run, delivery, all, found, token),
             Event = delivery.Event,
             Certificate = isCurrent ? run.Stored!.Certificate
                 : previous?.Thumbprint == thumbprint ? previous

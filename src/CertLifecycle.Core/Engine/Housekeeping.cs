@@ -14,7 +14,7 @@ internal sealed class Housekeeping(CertificateCache cache, Orphans orphans, Time
 
         try
         {
-            await cache.PruneAsync(cancellationToken);
+            await cache.PruneAsync(revokedThumbprint: null, cancellationToken);
             await orphans.PruneAsync(cancellationToken);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))

@@ -72,6 +72,12 @@ internal sealed class Inspector(
             steps.Add(new DeliveryStep(step, key, step.Scope == DeliveryScope.Node ? environment.NodeName : null));
         }
 
+        foreach (var sink in steps.ToList())
+        {
+            if (sink.Bound is BoundStep<ICertificateSink> { Instance.AfterHooks: { } last })
+                steps.Add(new DeliveryStep(sink.Bound.Derive(last, "the clean-up of"), $"{sink.Key}.", sink.Node, IsLast: true));
+        }
+
         List<OrderView> orders = [];
         foreach (var (name, request, suppliedKey) in wanted)
         {
@@ -105,7 +111,8 @@ internal sealed class Inspector(
     {
         foreach (var delivery in plan.List(time.GetUtcNow()).Where(delivery => delivery is { Sink: not null, IsDone: true, Record.Unwatched: false }))
         {
-            if (await delivery.IsIntactAsync(cancellationToken))
+            var secrets = await delivery.Step.GetSecretsStampAsync(cancellationToken);
+            if ((secrets is null || secrets == delivery.Record!.Secrets) && await delivery.IsIntactAsync(cancellationToken))
                 claims.Note(id, delivery.Outputs);
             else
                 plan.Altered.Add(delivery.Key);

@@ -18,14 +18,19 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProv
 
         try
         {
+            var earlierKey = run.State.Pending?.KeyName;
             using var attempt = await IssueAttempt.OpenAsync(run, request, reason, cipher, cancellationToken);
+            await DeleteIfUnusedAsync(run, earlierKey);
+            earlierKey = run.State.Pending?.KeyName;
             var limits = issuer.Instance as IRateLimitedIssuer;
-            var isRenewal = current?.Request.Issuer == request.Issuer && current.Request.Names.ToHashSet().SetEquals(request.Names);
+            var isRenewal = current is { IsForeign: false } && current.Request.Issuer == request.Issuer && current.Request.Names.ToHashSet().SetEquals(request.Names);
             var plan = new PlannedOrder(attempt.Context.Names.Names, reason, run.Scope.Options.Force, isRenewal, attempt.Pending is not null, current?.NotAfter);
             if (limits is not null && await limits.AdmitAsync(plan, cancellationToken) is { } holdup)
                 return new Setback(holdup.Error, holdup.IsPacing);
 
             var setback = await CallAsync(run, issuer, attempt, reason, cancellationToken);
+            foreach (var key in new[] { earlierKey, attempt.KeyName }.Distinct())
+                await DeleteIfUnusedAsync(run, key);
             if (setback is not null && limits is not null)
                 await limits.RecordFailureAsync(plan, setback.Error, isOver: run.State.Pending?.Request.Issuer != request.Issuer);
             return setback;
@@ -41,6 +46,21 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProv
         if (attempt.Pending is not null)
             run.State.Pending = null;
         return new Setback(error);
+    }
+
+    // Or a name that fails validation for weeks would fill the TPM with keys.
+    private async Task DeleteIfUnusedAsync(OrderRun run, string? keyName)
+    {
+        if (keyName is null || run.Renewal.KeyProvider is not { } provider || new[] { run.State.Pending?.KeyName, run.State.Certificate?.KeyName, run.State.Previous?.KeyName }.Contains(keyName))
+            return;
+        try
+        {
+            await provider.DeleteKeyAsync(keyName, CancellationToken.None);
+        }
+        catch (Exception exception)
+        {
+            logger.ChoreFailed($"Removing the unused key {keyName}", exception.Describe());
+        }
     }
 
     private async Task<Setback?> CallAsync(OrderRun run, BoundStep<ICertificateIssuer> issuer, IssueAttempt attempt, RenewalReason reason, CancellationToken cancellationToken)
@@ -83,6 +103,7 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProv
             Random.Shared.NextDouble(), old is null ? DeployEvent.Created : DeployEvent.Renewed, attempt.Request, Reason: reason)
         {
             AuthorityKeyId = certificate.AuthorityKeyIdentifier,
+            KeyName = certificate.KeyName,
         };
         var step = await issuer.ToStoredAsync(cancellationToken);
         await cache.ReplaceAsync(run, new CertificateRecord(facts, certificate.ExportFullChainPem(), step.Json, attempt.Pending!.Key), certificate);

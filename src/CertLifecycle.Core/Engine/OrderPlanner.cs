@@ -29,7 +29,7 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
             foreach (var order in state.Orders.Where(order => !order.Dropped))
             {
                 if ((order.Pending?.Request ?? order.Certificate?.Request) is { } request)
-                    last.Add(new WantedOrder(order.Name, request with { KeyType = request.Csr is null ? renewal.KeyType : default, Issuer = issuer }));
+                    last.Add(new WantedOrder(order.Name, request with { KeyType = request.Csr is null ? renewal.KeyType : default, Issuer = issuer, KeyProvider = renewal.KeyProvider?.Identity }));
             }
 
             var error = exception.ToError(ErrorKind.Unavailable);
@@ -97,7 +97,10 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
         List<WantedOrder> orders =
         [
             .. set.Names.Distinct().GroupBy(nameOf).Select(group => new WantedOrder(group.Key,
-                new OrderRequest([.. group.Select(name => name.Value)], renewal.KeyType, issuer, group.Contains(set.CommonName) ? set.CommonName!.Value : null))),
+                new OrderRequest([.. group.Select(name => name.Value)], renewal.KeyType, issuer, group.Contains(set.CommonName) ? set.CommonName!.Value : null)
+                {
+                    KeyProvider = renewal.KeyProvider?.Identity,
+                })),
         ];
         return orders.Count <= MaxOrders ? orders
             : throw new CertLifecycleException(ErrorKind.Configuration, $"Its names split into {orders.Count} orders, and the limit is {MaxOrders}. Divide them among several renewals.");

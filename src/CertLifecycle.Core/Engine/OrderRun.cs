@@ -11,6 +11,8 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
 
     public OrderState State => order.State;
 
+    public RenewalState RenewalState => view.State;
+
     public RunScope Scope => scope;
 
     /// <summary>The current certificate with its key.</summary>

@@ -69,7 +69,7 @@ internal sealed class OrderView
     public DateTimeOffset? GetAdviceTime(DateTimeOffset now) => IsActive && State.Certificate?.IsGoodAt(now) == true ? Within(State.AskCaAt, now) : null;
 
     public bool ShouldDiscardKey(DateTimeOffset now) =>
-        IsActive && Renewal.DiscardsKey && State.Certificate is { KeyDiscarded: false } certificate && certificate.IsGoodAt(now)
+        IsActive && Renewal.DiscardsKey && State.Certificate is { KeyDiscarded: false, KeyName: null, IsForeign: false } certificate && certificate.IsGoodAt(now)
         && (certificate.Request.Csr is null || SuppliedKey is not null) && Deliveries.IsDoneEverywhere(now);
 
     public DateTimeOffset? GetNextRun(DateTimeOffset now) =>
@@ -88,7 +88,7 @@ internal sealed class OrderView
     /// <summary>The certificate that is most likely in use, and from when on its end is worth a warning.</summary>
     public Expiry? GetExpiry(DateTimeOffset now, TimeSpan warning, CertificateFacts? forerunner)
     {
-        var isStuck = Deliveries.List(now).Any(delivery => delivery.Failure is not null && delivery.Event != DeployEvent.Revoked);
+        var isStuck = Deliveries.List(now).Any(delivery => delivery.Failure is not null && !delivery.IsLast && delivery.Event != DeployEvent.Revoked);
         if (((isStuck ? State.Previous : null) ?? State.Certificate ?? forerunner) is not { } certificate)
             return null;
 

@@ -13,7 +13,7 @@ internal sealed class OutputClaims(IServiceProvider services)
     public void Note(string id, IEnumerable<SinkOutput> outputs)
     {
         foreach (var output in outputs)
-            _holders[output.Location.GetHashCode(StringComparison.Ordinal)] = id;
+            _holders[output.Place.GetHashCode(StringComparison.Ordinal)] = id;
     }
 
     /// <summary>Throws if another renewal writes there. The claim holds until <see cref="Release"/>.</summary>
@@ -37,7 +37,7 @@ internal sealed class OutputClaims(IServiceProvider services)
         {
             var now = services.GetRequiredService<TimeProvider>().GetUtcNow();
             return await services.GetRequiredService<Inspector>().InspectAsync(id, window: null, cancellationToken) is { } view
-                && view.Orders.SelectMany(order => order.Deliveries.List(now)).SelectMany(delivery => delivery.Outputs).Any(output => output.Location == location);
+                && view.Orders.SelectMany(order => order.Deliveries.List(now)).SelectMany(delivery => delivery.Outputs).Any(output => output.Place == location);
         }
         catch (CertLifecycleException)
         {

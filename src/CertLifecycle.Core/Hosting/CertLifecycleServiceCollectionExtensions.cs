@@ -43,7 +43,7 @@ public static class CertLifecycleServiceCollectionExtensions
             .AddSingleton<Inspector>().AddSingleton<RunFactory>().AddSingleton<Reconciler>().AddSingleton<BatchRunner>()
             .AddSingleton<AdviceStage>().AddSingleton<IssueStage>().AddSingleton<DeliveryStage>()
             .AddSingleton<RepeatFilter>().AddSingleton<RenewalChanges>().AddSingleton<Scheduler>()
-            .AddSingleton<RenewalCatalog>().AddSingleton<StatusReader>().AddSingleton<Revoker>()
+            .AddSingleton<RenewalCatalog>().AddSingleton<StatusReader>().AddSingleton<Revoker>().AddSingleton<Adopter>()
             .AddSingleton<ApplicationDefinitions>().AddSingleton<RenewalEditor>().AddSingleton<DryRunner>().AddSingleton<RunScopes>()
             .AddSingleton<RunRecorder>().AddSingleton<OutputClaims>().AddSingleton<OrderPlanner>().AddSingleton<PublicSuffixes>().AddSingleton<RevocationLists>()
             .AddSingleton<IssuerChain>().AddSingleton<CacheStage>().AddSingleton<CertificateCache>().AddSingleton<Orphans>().AddSingleton<Housekeeping>()

@@ -37,7 +37,7 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
     public Task<RenewalStatus> CreateAsync(RenewalDefinition definition, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(definition);
-        return gate.RunAsync(async () => await DescribeAsync(await Get<RenewalEditor>().CreateAsync(definition, cancellationToken), cancellationToken), cancellationToken);
+        return gate.RunAsync(async () => await DescribeAsync(await Get<RenewalEditor>().CreateAsync(definition, prepare: null, cancellationToken), cancellationToken), cancellationToken);
     }
 
     public Task<RenewalStatus> EditAsync(string id, Func<RenewalDefinition, RenewalDefinition> edit, CancellationToken cancellationToken = default)
@@ -57,6 +57,37 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
 
     public Task<RenewalResult> RevokeAsync(string id, RevokeOptions? options = null, CancellationToken cancellationToken = default) =>
         WithAsync(id, found => Get<Revoker>().RevokeAsync(found, options ?? new(), cancellationToken), cancellationToken);
+
+    public Task<RenewalStatus> AdoptAsync(RenewalDefinition definition, ExistingCertificate existing, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(definition);
+        ArgumentNullException.ThrowIfNull(existing);
+        return gate.RunAsync(async () => await DescribeAsync(await Get<Adopter>().CreateAsync(definition, existing, toReplace: false, cancellationToken), cancellationToken), cancellationToken);
+    }
+
+    public Task<RenewalStatus> AdoptIntoAsync(string id, ExistingCertificate existing, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(existing);
+        return WithAsync(id, async found => await DescribeAsync(await Get<Adopter>().AdoptIntoAsync(found, existing, cancellationToken), cancellationToken), cancellationToken);
+    }
+
+    public async Task<RenewalResult> RenewCertificateAsync(RenewalDefinition definition, ExistingCertificate existing, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(definition);
+        ArgumentNullException.ThrowIfNull(existing);
+        var id = await gate.RunAsync(() => Get<Adopter>().CreateAsync(definition, existing, toReplace: true, cancellationToken), cancellationToken).ConfigureAwait(false);
+        return await RenewAsync(id, new RenewOptions { Force = true }, cancellationToken).ConfigureAwait(false);
+    }
+
+    public Task RevokeCertificateAsync(IssuedCertificate certificate, RevokeOptions? options = null, Step? issuer = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(certificate);
+        return gate.RunAsync(async () =>
+        {
+            await Get<Revoker>().RevokeAsync(certificate, options ?? new(), issuer, cancellationToken);
+            return certificate;
+        }, cancellationToken);
+    }
 
     public Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default) => gate.RunAsync(() => Get<KeyRotation>().RotateAsync(cancellationToken), cancellationToken);
 

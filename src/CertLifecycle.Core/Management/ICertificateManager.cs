@@ -56,6 +56,24 @@ public interface ICertificateManager
     /// </summary>
     Task<RenewalResult> RevokeAsync(string id, RevokeOptions? options = null, CancellationToken cancellationToken = default);
 
+    /// <summary>
+    /// Like <see cref="CreateAsync"/>, with a certificate that was issued elsewhere as the current one, so that nothing is ordered
+    /// until it is due. The names and the key type come from the certificate unless the definition has its own.
+    /// </summary>
+    Task<RenewalStatus> AdoptAsync(RenewalDefinition definition, ExistingCertificate existing, CancellationToken cancellationToken = default);
+
+    /// <summary>Gives such a certificate to a renewal that exists, for example in code. It has no effect if the renewal has a newer one.</summary>
+    Task<RenewalStatus> AdoptIntoAsync(string id, ExistingCertificate existing, CancellationToken cancellationToken = default);
+
+    /// <summary>Like <see cref="AdoptAsync"/>, but replaces the certificate now, and needs no key. After a failure the renewal stays due.</summary>
+    Task<RenewalResult> RenewCertificateAsync(RenewalDefinition definition, ExistingCertificate existing, CancellationToken cancellationToken = default);
+
+    /// <summary>
+    /// Revokes any certificate, or throws. If a renewal has it, that renewal goes on as after <see cref="RevokeAsync"/>.
+    /// The default <paramref name="issuer"/> is that renewal's, or else the CA of the options.
+    /// </summary>
+    Task RevokeCertificateAsync(IssuedCertificate certificate, RevokeOptions? options = null, Step? issuer = null, CancellationToken cancellationToken = default);
+
     /// <summary>Makes a new encryption key and encrypts every secret in the store under it. It is safe to repeat after a failure.</summary>
     Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default);
 }

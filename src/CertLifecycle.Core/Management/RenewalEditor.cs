@@ -16,7 +16,8 @@ internal sealed class RenewalEditor(
     EngineEnvironment environment,
     ILogger<RenewalEditor> logger)
 {
-    public async Task<string> CreateAsync(RenewalDefinition definition, CancellationToken cancellationToken)
+    /// <summary><paramref name="prepare"/> runs under the renewal's lease, before anything else can run the new definition.</summary>
+    public async Task<string> CreateAsync(RenewalDefinition definition, Func<string, Task>? prepare, CancellationToken cancellationToken)
     {
         var bound = Bind(definition with { Id = definition.Id ?? "new" });
         if (definition.Id is null)
@@ -27,7 +28,10 @@ internal sealed class RenewalEditor(
         await using (await leases.AcquireAsync("create", cancellationToken))
         {
             id = definition.Id is { } given ? await catalog.FindAsync(given, cancellationToken) ?? given : await ChooseIdAsync(definition.FriendlyName, cancellationToken);
+            await using var lease = prepare is null ? null : await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
             await files.UpdateAsync(id, file => TryWriteAsync(id, file, definition, json => json.Remove("paused"), cancellationToken), cancellationToken);
+            if (prepare is not null)
+                await prepare(id);
         }
 
         if (await records.Store.ReadAsync(RenewalState.KeyFor(id), cancellationToken) is not null)

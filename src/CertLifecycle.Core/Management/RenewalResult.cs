@@ -38,6 +38,9 @@ public enum RenewalOutcome
 
     /// <summary>A dry run went through every step.</summary>
     DryRunPassed,
+
+    /// <summary>A certificate that was issued elsewhere became the current one.</summary>
+    Adopted,
 }
 
 /// <summary>What a run did for one renewal.</summary>

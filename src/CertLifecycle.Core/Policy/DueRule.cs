@@ -20,6 +20,7 @@ internal static class DueRule
         RenewalReason? reasonNow =
             certificate.RevokedAt is not null ? RenewalReason.Revoked
             : certificate.Unusable ? RenewalReason.Unusable
+            : certificate.ToReplace ? RenewalReason.GivenForRenewal
             : !wanted.HasNamesOf(certificate.Request) ? RenewalReason.NamesChanged
             : !wanted.Matches(certificate.Request) ? RenewalReason.SettingsChanged
             : null;

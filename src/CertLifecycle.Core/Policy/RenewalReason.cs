@@ -38,4 +38,7 @@ public enum RenewalReason
 
     /// <summary>An output must be written, and the key was not kept because <c>ReuseDays</c> is 0.</summary>
     KeyNotKept,
+
+    /// <summary>The certificate was given to <see cref="ICertificateManager.RenewCertificateAsync"/>.</summary>
+    GivenForRenewal,
 }

@@ -65,5 +65,8 @@ public sealed class Secret
             ? await Cipher.FingerprintAsync(value, cancellationToken)
             : _text;
 
+    internal async ValueTask<string?> GetReferenceStampAsync(CancellationToken cancellationToken) =>
+        IsReference ? await Cipher.FingerprintAsync(await RevealAsync(cancellationToken), cancellationToken) : null;
+
     private static bool Has(string text, string prefix) => text.StartsWith(prefix, StringComparison.OrdinalIgnoreCase);
 }

@@ -67,7 +67,7 @@ internal sealed class CsrSource : INameSource
 
         try
         {
-            using var key = PrivateKeys.ImportPem(await TextFile.ReadAsync(_keyPath, MaxBytes, "the signing request's key", cancellationToken));
+            using var key = PemKeys.Import(await TextFile.ReadAsync(_keyPath, MaxBytes, "the signing request's key", cancellationToken));
             return key.ExportSubjectPublicKeyInfo().AsSpan().SequenceEqual(publicKey) ? key.ExportPkcs8PrivateKey() : throw new FormatException($"It is not the key of '{_path}'.");
         }
         catch (FormatException exception)

@@ -15,7 +15,7 @@ internal sealed class CertificateCache(Records records, CertificateRecords certi
     public async Task OfferAsync(CertificateRecord record, double reuseDays)
     {
         var until = Times.Min(record.Facts.ObtainedAt.AddDays(reuseDays), record.Facts.NotAfter);
-        if (until <= time.GetUtcNow() || record.Facts is { RevokedAt: not null } or { KeyDiscarded: true })
+        if (until <= time.GetUtcNow() || record.Facts is { RevokedAt: not null } or { KeyDiscarded: true } or { IsForeign: true } or { KeyName: not null })
             return;
 
         try
@@ -37,13 +37,17 @@ internal sealed class CertificateCache(Records records, CertificateRecords certi
     public Task<bool> TryTakeAsync(StoredCertificate found, CancellationToken cancellationToken) =>
         records.Store.TryDeleteAsync(KeyFor(found.Record.Facts.Request), found.Version, cancellationToken);
 
-    public async Task PruneAsync(CancellationToken cancellationToken)
+    /// <summary>Removes what has had its time and, if one is named, a certificate that was revoked.</summary>
+    public async Task PruneAsync(string? revokedThumbprint, CancellationToken cancellationToken)
     {
         foreach (var name in (await records.Store.ListAsync(Collections.Cache, cancellationToken)).Where(StoreKey.IsValidName))
         {
             var key = new StoreKey(Collections.Cache, name);
-            if (await records.ReadAsync(key, StoredJson.Default.CachedCertificate, cancellationToken) is (var cached, { } version) && !(cached?.Until > time.GetUtcNow()))
+            if (await records.ReadAsync(key, StoredJson.Default.CachedCertificate, cancellationToken) is (var cached, { } version)
+                && (!(cached?.Until > time.GetUtcNow()) || cached.Certificate.Facts.Thumbprint == revokedThumbprint))
+            {
                 await records.Store.TryDeleteAsync(key, version, cancellationToken);
+            }
         }
     }
 

@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace CertLifecycle.Storage;
 
 /// <summary>What has been achieved for one renewal. If it is lost, it is rebuilt from the certificate records.</summary>
@@ -49,9 +51,12 @@ internal sealed class OrderState
 
     public List<DeliveryRecord> Deliveries { get; set; } = [];
 
+    /// <summary>Files that are ours although no delivery has them: those of earlier settings, and of an adopted certificate.</summary>
+    public List<SinkOutput>? FormerOutputs { get; set; }
+
     public bool IsSound() =>
         Certificate?.IsSound() != false && Previous?.IsSound() != false && Pending?.Request.IsSound() != false
-        && Deliveries.TrueForAll(delivery => delivery is not null && delivery.Outputs.All(output => output is not null));
+        && FormerOutputs?.Contains(null!) != true && Deliveries.TrueForAll(delivery => delivery is not null && delivery.Outputs.All(output => output is not null));
 }
 
 /// <summary>What was asked of a CA. Two requests that match would give interchangeable certificates.</summary>
@@ -63,12 +68,15 @@ internal sealed record OrderRequest(IReadOnlyList<string> Names, KeyType KeyType
     /// <summary>A hash of the public key in <see cref="Csr"/>.</summary>
     public string? CsrKey { get; init; }
 
+    /// <summary>The identity of the provider that holds the key, if one does.</summary>
+    public string? KeyProvider { get; init; }
+
     public bool HasNamesOf(OrderRequest other) => CommonName == other.CommonName && (Names.SequenceEqual(other.Names) || Names.ToHashSet().SetEquals(other.Names));
 
-    public bool Matches(OrderRequest other) => KeyType == other.KeyType && Issuer == other.Issuer && CsrKey == other.CsrKey && HasNamesOf(other);
+    public bool Matches(OrderRequest other) => KeyType == other.KeyType && Issuer == other.Issuer && CsrKey == other.CsrKey && KeyProvider == other.KeyProvider && HasNamesOf(other);
 
     /// <summary>Equal for requests that match.</summary>
-    public string GetHash() => Hashes.Short($"{KeyType} {Issuer} {CsrKey} {CommonName} {string.Join(' ', Names.Order(StringComparer.Ordinal))}");
+    public string GetHash() => Hashes.Short($"{KeyType} {Issuer} {CsrKey}{KeyProvider} {CommonName} {string.Join(' ', Names.Order(StringComparer.Ordinal))}");
 
     public NameSet ToNameSet() =>
         new([.. Names.Select(Identifier.Parse)]) { CommonName = CommonName is null ? null : Identifier.Parse(CommonName) };
@@ -108,13 +116,24 @@ internal sealed record CertificateFacts(
     /// <summary>Its authority key identifier, by which the CA is asked about it.</summary>
     public byte[]? AuthorityKeyId { get; init; }
 
+    /// <summary>The key's name at its provider.</summary>
+    public string? KeyName { get; init; }
+
+    /// <summary>It was issued elsewhere, so <see cref="Request"/> is only what it stands in for.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool IsForeign { get; init; }
+
+    /// <summary>It was given for renewal: it is due, and is not delivered.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool ToReplace { get; init; }
+
     public bool IsGoodAt(DateTimeOffset now) => RevokedAt is null && !Unusable && NotAfter > now;
 
     public bool IsSound() => Draw is >= 0 and <= 1 && NotBefore < NotAfter && Request.IsSound();
 }
 
-/// <summary>A request that may be with the CA, and the encrypted key that goes with it, unless the user holds that.</summary>
-internal sealed record PendingOrder(OrderRequest Request, string Ticket, RenewalReason Reason, string? Key = null, DateTimeOffset? CheckAt = null);
+/// <summary>A request that may be with the CA, and the encrypted key that goes with it, unless the user or a provider holds that.</summary>
+internal sealed record PendingOrder(OrderRequest Request, string Ticket, RenewalReason Reason, string? Key = null, DateTimeOffset? CheckAt = null, string? KeyName = null);
 
 /// <summary>Why a step waits. With <c>IsPacing</c> nothing went wrong: we are keeping under the CA's limits.
 /// <c>Charged</c> is how many of the <c>Count</c> failures a CA holds against us.</summary>
@@ -141,6 +160,7 @@ internal sealed record CaWindow(DateTimeOffset Start, DateTimeOffset End, DateTi
 /// <param name="Failure">Set if it failed.</param>
 /// <param name="Again">It must run again although it succeeded.</param>
 /// <param name="Unwatched">The renewal's own hooks moved or changed the outputs, so their absence is no damage.</param>
+/// <param name="Secrets">A stamp of the variables and files from which a sink took its passwords.</param>
 internal sealed record DeliveryRecord(
     string Step,
     string Thumbprint,
@@ -150,4 +170,5 @@ internal sealed record DeliveryRecord(
     string? Node = null,
     Failure? Failure = null,
     bool Again = false,
-    bool Unwatched = false);
+    bool Unwatched = false,
+    string? Secrets = null);

@@ -3,13 +3,21 @@ using System.Runtime.InteropServices;
 namespace CertLifecycle.Stores;
 
 /// <summary>A file's user and group, by number.</summary>
-internal readonly record struct FileOwner(uint User, uint Group);
+internal readonly record struct FileOwner(uint User, uint Group)
+{
+    /// <summary>In place of a number, leaves that part as it is.</summary>
+    public const uint Same = uint.MaxValue;
+}
+
+/// <summary>What kind of thing a path is, and how many names it has.</summary>
+internal readonly record struct FileStatus(FileOwner Owner, uint Links, bool IsRegular, bool IsMountPoint);
 
 /// <summary>The few things about files that the framework does not offer. Owners are known on Linux only.</summary>
 internal static partial class Posix
 {
     private const int CurrentDirectory = -100;
-    private const uint WantUserAndGroup = 0x18;
+    private const uint WantTypeLinksAndOwner = 0x1D;
+    private const int NameBufferSize = 1024 * 1024;
 
     /// <summary>Makes a rename or a removal in the folder survive a power cut, where the file system can.</summary>
     public static void FlushDirectory(string path)
@@ -27,13 +35,18 @@ internal static partial class Posix
         return !OperatingSystem.IsWindows() && RealPath(path, resolved) != 0 ? System.Text.Encoding.UTF8.GetString(resolved[..resolved.IndexOf((byte)0)]) : Path.GetFullPath(path);
     }
 
-    public static FileOwner? GetOwner(string path)
+    public static FileOwner? GetOwner(string path) => GetStatus(path)?.Owner;
+
+    public static FileStatus? GetStatus(string path)
     {
-        // Unlike stat, statx has one layout on every processor: 256 bytes, with the user and the group at 20 and 24.
+        // Unlike stat, statx has one layout on every processor: 256 bytes, with attributes at 8, and links, user, group and mode from 16 on.
         Span<uint> status = stackalloc uint[64];
         try
         {
-            return OperatingSystem.IsLinux() && Statx(CurrentDirectory, path, 0, WantUserAndGroup, status) == 0 ? new FileOwner(status[5], status[6]) : null;
+            return OperatingSystem.IsLinux() && Statx(CurrentDirectory, path, 0, WantTypeLinksAndOwner, status) == 0
+                ? new FileStatus(new FileOwner(status[5], status[6]), status[4],
+                    IsRegular: (MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xF000) == 0x8000, IsMountPoint: (MemoryMarshal.Cast<uint, ulong>(status)[1] & 0x2000) != 0)
+                : null;
         }
         catch (EntryPointNotFoundException)
         {
@@ -41,11 +54,68 @@ internal static partial class Posix
         }
     }
 
-    /// <summary>Sets the owner or, where only root could, at least the group. Says whether the group is set.</summary>
-    public static bool TrySetOwner(SafeHandle file, FileOwner owner) =>
-        Fchown((int)file.DangerousGetHandle(), owner.User, owner.Group) == 0 || Fchown((int)file.DangerousGetHandle(), uint.MaxValue, owner.Group) == 0;
+    public static bool TrySetOwner(SafeHandle file, FileOwner owner) => Fchown((int)file.DangerousGetHandle(), owner.User, owner.Group) == 0;
+
+    /// <summary>Renames a link itself, which the framework refuses for one that points at a folder or at nothing.</summary>
+    public static void Rename(string from, string to)
+    {
+        if (RenameEntry(from, to) != 0)
+            throw new IOException($"{Marshal.GetLastPInvokeErrorMessage()}: '{to}'.");
+    }
+
+    public static bool TryHardLink(string existing, string path) => !OperatingSystem.IsWindows() && Link(existing, path) == 0;
+
+    /// <summary>Gives a file the access control list and the SELinux label of another, as far as that is possible.</summary>
+    public static void CopyAccessAttributes(string from, SafeHandle to)
+    {
+        if (!OperatingSystem.IsLinux())
+            return;
+        var value = new byte[64 * 1024];
+        foreach (var name in (string[])["system.posix_acl_access", "security.selinux"])
+        {
+            // Removed where the old file has none, or the new one would keep what it inherited from the folder.
+            _ = GetAttribute(from, name, value, value.Length) is > 0 and var length
+                ? SetAttribute((int)to.DangerousGetHandle(), name, value, length, flags: 0) : RemoveAttribute((int)to.DangerousGetHandle(), name);
+        }
+    }
+
+    public static uint? FindUser(string name)
+    {
+        Span<nint> entry = stackalloc nint[32];
+        return GetUserByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found) == 0 && found != 0 ? IdOf(entry) : null;
+    }
+
+    public static uint? FindGroup(string name)
+    {
+        Span<nint> entry = stackalloc nint[32];
+        return GetGroupByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found) == 0 && found != 0 ? IdOf(entry) : null;
+    }
 
     public static bool TrySetOwner(string path, FileOwner owner) => Lchown(path, owner.User, owner.Group) == 0;
+
+    // In both passwd and group, the number follows two pointers.
+    private static uint IdOf(Span<nint> entry) => MemoryMarshal.Cast<nint, uint>(entry[2..])[0];
+
+    [LibraryImport("libc", EntryPoint = "getpwnam_r", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int GetUserByName(string name, Span<nint> entry, Span<byte> buffer, nint size, out nint found);
+
+    [LibraryImport("libc", EntryPoint = "getgrnam_r", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int GetGroupByName(string name, Span<nint> entry, Span<byte> buffer, nint size, out nint found);
+
+    [LibraryImport("libc", EntryPoint = "rename", StringMarshalling = StringMarshalling.Utf8, SetLastError = true)]
+    private static partial int RenameEntry(string from, string to);
+
+    [LibraryImport("libc", EntryPoint = "link", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int Link(string existing, string path);
+
+    [LibraryImport("libc", EntryPoint = "getxattr", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial nint GetAttribute(string path, string name, Span<byte> value, nint size);
+
+    [LibraryImport("libc", EntryPoint = "fsetxattr", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int SetAttribute(int descriptor, string name, ReadOnlySpan<byte> value, nint size, int flags);
+
+    [LibraryImport("libc", EntryPoint = "fremovexattr", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int RemoveAttribute(int descriptor, string name);
 
     [LibraryImport("libc", EntryPoint = "open", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int Open(string path, int flags);

@@ -3,9 +3,9 @@ using CertLifecycle.Stores;
 namespace CertLifecycle;
 
 /// <summary>Where the PEM sink writes. A file with no path here, and no folder, is not written.</summary>
-public sealed class PemOptions
+public sealed class PemOptions : FileSinkOptions
 {
-    /// <summary>A folder for all four files under their usual names. A path below takes the place of that one file.</summary>
+    /// <summary>A folder for the next four files under their usual names. A path below takes the place of that one file.</summary>
     public string? Folder { get; set; }
 
     /// <summary>The certificate alone: <c>cert.pem</c>.</summary>
@@ -17,9 +17,19 @@ public sealed class PemOptions
     /// <summary>The certificate, then its issuers: <c>fullchain.pem</c>.</summary>
     public string? FullChainPath { get; set; }
 
-    /// <summary>The private key in PKCS#8: <c>privkey.pem</c>. A new file is readable by its owner only.</summary>
+    /// <summary>The private key in PKCS#8: <c>privkey.pem</c>.</summary>
     public string? KeyPath { get; set; }
 
-    internal Step ToStep() => new Step(PemSink.Type)
-        .With("folder", Folder).With("certificatePath", CertificatePath).With("chainPath", ChainPath).With("fullChainPath", FullChainPath).With("keyPath", KeyPath);
+    /// <summary>The certificate, its issuers and the key in one file, as HAProxy wants it.</summary>
+    public string? CombinedPath { get; set; }
+
+    /// <summary>Encrypts the key in both of its files. It is a secret: a literal, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
+    public string? KeyPassword { get; set; }
+
+    /// <summary>The mode of the files with the key.</summary>
+    public UnixFileMode? KeyMode { get; set; }
+
+    internal Step ToStep() => ToStep(PemSink.Type)
+        .With("folder", Folder).With("certificatePath", CertificatePath).With("chainPath", ChainPath).With("fullChainPath", FullChainPath).With("keyPath", KeyPath)
+        .With("combinedPath", CombinedPath).With("keyPassword", KeyPassword).With("keyMode", Octal(KeyMode));
 }

@@ -1,4 +1,7 @@
+using System.Security.Cryptography;
+using System.Security.Cryptography.Pkcs;
 using System.Text;
+using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Stores;
 
@@ -7,59 +10,66 @@ internal sealed class PemSink : ICertificateSink
 {
     public const string Type = "pem";
 
-    private const string OrderToken = "{order}";
-
     private static readonly Part[] Parts =
     [
         new("certificatePath", "cert.pem", SinkOutput.PemCertificate, certificate => certificate.ExportCertificatePem()),
         new("chainPath", "chain.pem", SinkOutput.PemChain, certificate => certificate.ExportChainPem()),
         new("fullChainPath", "fullchain.pem", SinkOutput.PemFullChain, certificate => certificate.ExportFullChainPem()),
-        new("keyPath", "privkey.pem", SinkOutput.PemKey, certificate => certificate.ExportPrivateKeyPem()),
+        new("keyPath", "privkey.pem", SinkOutput.PemKey, _ => "", HasKey: true),
+        new("combinedPath", null, SinkOutput.PemCombined, certificate => certificate.ExportFullChainPem(), HasKey: true),
     ];
 
     private readonly List<(Part Part, string Path)> _files = [];
-    private readonly bool _keyIsNamed;
-    private readonly TimeProvider _time;
+    private readonly string? _namedKeyFile;
+    private readonly Secret? _password;
+    private readonly OutputFiles _output;
+    private readonly FileRights _rights;
+    private readonly FileRights _keyRights;
 
-    public PemSink(StepSettings settings, TimeProvider time)
+    public PemSink(StepSettings settings, TimeProvider time, ILogger<PemSink> logger)
     {
-        _time = time;
-        _keyIsNamed = settings.Contains("keyPath");
         var folder = settings.GetPath("folder");
-        if (folder is not null && IsShared(folder))
-            folder = Path.Combine(folder, OrderToken);
-
+        if (folder is not null && OutputFiles.IsShared(settings, folder))
+            folder = Path.Combine(folder, OutputFiles.OrderToken);
         foreach (var part in Parts)
         {
-            if ((settings.GetPath(part.Setting) ?? (folder is null ? null : Path.Combine(folder, part.FileName))) is not { } path)
+            if ((settings.GetPath(part.Setting) ?? (folder is null || part.FileName is null ? null : Path.Combine(folder, part.FileName))) is not { } path)
                 continue;
             if (_files.Exists(file => file.Path == path))
-                settings.ReportProblem(part.Setting, "is the path of another file of this sink. Give each its own.");
-            if (IsShared(path))
-                settings.ReportProblem(part.Setting, $"would be one file for all the certificates of a split renewal. Put {OrderToken} into it.");
+                settings.ReportProblem(part.Setting, "is the path of another file of this sink. Give each its own; for everything in one file, use combinedPath.");
+            OutputFiles.RefuseIfShared(settings, part.Setting, path);
             _files.Add((part, path));
         }
 
+        _namedKeyFile = Parts.FirstOrDefault(part => part.HasKey && settings.Contains(part.Setting))?.Setting;
+        _password = settings.GetSecret("keyPassword");
+        _output = new OutputFiles(settings, time, logger);
+        (_rights, _keyRights) = (_output.ReadRights("mode"), _output.ReadRights("keyMode"));
         if (_files.Count == 0)
             settings.ReportProblem("folder", $"is missing. Give a folder, or at least one of {string.Join(", ", Parts.Select(part => part.Setting))}.");
-
-        bool IsShared(string path) => settings.IsSplit && !path.Contains(OrderToken, StringComparison.OrdinalIgnoreCase);
     }
 
     public bool RunsInDryRun => true;
 
-    public Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
-    {
-        var certificate = context.Certificate;
-        if (_keyIsNamed && !certificate.HasPrivateKey)
-            throw new CertLifecycleException(ErrorKind.Delivery, "keyPath is set, but the certificate came from a signing request without its key. Give the source that key, or remove keyPath.");
+    public bool ExportsKey => _files.Exists(file => file.Part.HasKey);
 
-        var files = _files.Where(file => certificate.HasPrivateKey || file.Part.Kind != SinkOutput.PemKey)
-            .Select(file => new OutputFile(file.Part.Kind, context.ResolvePath(file.Path), Encoding.ASCII.GetBytes(file.Part.Export(certificate)), file.Part.Kind == SinkOutput.PemKey));
-        return OutputFiles.WriteAsync([.. files], context, _time, cancellationToken);
+    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
+    {
+        var certificate = _namedKeyFile is null ? context.Certificate : OutputFiles.RequireKey(context, _namedKeyFile);
+        var password = await Passwords.RevealAsync(_password, "keyPassword", mayBeEmpty: false, cancellationToken);
+        var key = !certificate.HasPrivateKey ? null
+            : password is null ? certificate.ExportPrivateKeyPem()
+            : PemEncoding.WriteString("ENCRYPTED PRIVATE KEY", Pkcs8PrivateKeyInfo.Decode(certificate.ExportPkcs8PrivateKey(), out _).Encrypt(password, Pkcs12Writer.Modern)) + "\n";
+        var files = _files.Where(file => key is not null || !file.Part.HasKey).Select(file => new OutputFile(
+            file.Part.Kind == SinkOutput.PemKey && password is not null ? SinkOutput.PemEncryptedKey : file.Part.Kind,
+            context.ResolvePath(file.Path),
+            Encoding.ASCII.GetBytes(file.Part.Export(certificate) + (file.Part.HasKey ? key : "")),
+            file.Part.HasKey,
+            file.Part.HasKey ? _keyRights : _rights));
+        return await _output.WriteAsync([.. files], context, password, cancellationToken);
     }
 
-    public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => new(outputs.All(OutputFiles.IsIntact));
+    public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => OutputFiles.AreIntactAsync(outputs, null, cancellationToken);
 
-    private sealed record Part(string Setting, string FileName, string Kind, Func<IssuedCertificate, string> Export);
+    private sealed record Part(string Setting, string? FileName, string Kind, Func<IssuedCertificate, string> Export, bool HasKey = false);
 }

@@ -9,7 +9,7 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
         var isReal = kit.RealSteps.Contains(instance.GetType());
         return (TSeam)(object)(
             typeof(TSeam) == typeof(IChallengeValidator) ? new Validator((IChallengeValidator)instance)
-            : typeof(TSeam) == typeof(ICertificateSink) ? new Sink(kit, step, isReal ? (ICertificateSink)instance : null)
+            : typeof(TSeam) == typeof(ICertificateSink) ? new Sink(kit, step, ((ICertificateSink)instance).ExportsKey, isReal ? (ICertificateSink)instance : null)
             : typeof(TSeam) == typeof(IDeployHook) ? new Hook(kit, step, (IDeployHook)instance, isReal)
             : typeof(TSeam) == typeof(IExecutionScript) ? new Script(kit, step, isReal ? (IExecutionScript)instance : null)
             : (object)instance);
@@ -28,8 +28,14 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
         public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) => Task.CompletedTask;
     }
 
-    private sealed class Sink(TestKit kit, Step step, ICertificateSink? real) : ICertificateSink
+    private sealed class Sink(TestKit kit, Step step, bool exportsKey, ICertificateSink? real) : ICertificateSink
     {
+        public bool ExportsKey => exportsKey;
+
+        public IKeyProvider? KeyProvider => real?.KeyProvider;
+
+        public IDeployHook? AfterHooks => real?.AfterHooks;
+
         public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
         {
             IReadOnlyList<SinkOutput> outputs = [];
@@ -42,6 +48,8 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
 
     private sealed class Hook(TestKit kit, Step step, IDeployHook inner, bool isReal) : IDeployHook
     {
+        public bool ExportsKey => inner.ExportsKey;
+
         public bool RunsOn(DeployEvent deployEvent) => inner.RunsOn(deployEvent);
 
         public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>

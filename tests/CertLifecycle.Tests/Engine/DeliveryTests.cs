@@ -46,13 +46,14 @@ public sealed class DeliveryTests : Rig
     {
         Start();
         await ExpectAsync(RenewalOutcome.Issued);
-        Directory.CreateDirectory(At("tls/.privkey.pem.staged"));
+        var before = Read("tls/privkey.pem") + Read("tls/cert.pem");
+        File.Delete(At("tls/fullchain.pem"));
+        File.CreateSymbolicLink(At("tls/fullchain.pem"), "../no-such-folder/fullchain.pem");
         Clock.Advance(TimeSpan.FromDays(56));
 
-        await ExpectFailureAsync(ErrorKind.Delivery, "privkey.pem");
+        await ExpectFailureAsync(ErrorKind.Delivery, "fullchain.pem");
 
-        Assert.Equal(Ca.Certificates[0].SerialNumber, Installed().SerialNumber);
-        Assert.Equal(4, Directory.GetFiles(At("tls")).Length);
+        Assert.Equal((before, 4), (Read("tls/privkey.pem") + Read("tls/cert.pem"), Directory.GetFileSystemEntries(At("tls")).Length));
     }
 
     [Fact]
@@ -104,7 +105,7 @@ public sealed class DeliveryTests : Rig
         var before = await Tools.RunAsync("stat", ["-c", "%u %g %a", At("real/site.key")]);
         Directory.CreateDirectory(At("tls"));
         File.CreateSymbolicLink(At("tls/privkey.pem"), "../real/site.key");
-        Start(certificate => certificate.ForNames("shop.example.com").ValidateWithHttp(Http).SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = ("tls/fullchain.pem", "tls/privkey.pem")));
+        Start(certificate => certificate.ForNames("shop.example.com").ValidateWithHttp(Http).SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath, pem.Overwrite) = ("tls/fullchain.pem", "tls/privkey.pem", true)));
 
         await ExpectAsync(RenewalOutcome.Issued);
 

@@ -37,7 +37,7 @@ public sealed class RecoveryTests : Rig
     [Fact]
     public async Task RelativeLinkInALinkedFolder_IsWrittenThrough()
     {
-        Write("acme/archive/key1.pem", "old");
+        Write("acme/archive/key1.pem", "");
         Directory.CreateDirectory(At("acme/live/shop"));
         File.CreateSymbolicLink(At("acme/live/shop/privkey.pem"), "../../archive/key1.pem");
         Directory.CreateSymbolicLink(At("tls"), At("acme/live/shop"));

@@ -54,7 +54,7 @@ public sealed class ManagerTests : KitRig
         await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.EditAsync("shop", definition => definition with { Id = "other" }));
         await ExpectAsync(RenewalOutcome.Delivered);
 
-        Assert.Contains("registered: pem", exception.Message);
+        Assert.Contains("registered: jks, pem, pkcs12, windows-store", exception.Message);
         Assert.Equal((1, 1, "restart"), (Ca.OrderCount, Kit.Writes.Count, Kit.HookRuns[1].Step.Json.GetProperty("command").GetString()));
         Assert.StartsWith("enc:", (await Manager.GetAsync("shop")).Definition.Issuer.Json.GetProperty("proxy").GetString());
     }

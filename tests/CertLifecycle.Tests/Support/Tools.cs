@@ -61,6 +61,14 @@ internal static class Tools
         return child.Output;
     }
 
+    /// <summary>Runs lines of shell, each of which must succeed.</summary>
+    public static Task<string> ShellAsync(string script, string directory)
+    {
+        if (script.Contains("keytool", StringComparison.Ordinal))
+            Find("keytool");
+        return RunAsync("sh", ["-ec", script], new() { ["LC_ALL"] = "C.UTF-8", ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1" }, directory);
+    }
+
     public static Task<string> OpenSslAsync(params string[] arguments) => RunAsync("openssl", arguments);
 
     /// <summary>The built assembly of another project of the solution.</summary>

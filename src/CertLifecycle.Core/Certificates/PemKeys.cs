@@ -1,35 +1,12 @@
-using System.Formats.Asn1;
 using System.Security.Cryptography;
 
 namespace CertLifecycle.Certificates;
 
-/// <summary>Loads RSA and ECDSA private keys.</summary>
-internal static class PrivateKeys
+internal static class PemKeys
 {
-    private const string RsaOid = "1.2.840.113549.1.1.1";
-
-    public static AsymmetricAlgorithm ImportPkcs8(ReadOnlySpan<byte> pkcs8)
-    {
-        string algorithm;
-        try
-        {
-            var info = new AsnReader(pkcs8.ToArray(), AsnEncodingRules.BER).ReadSequence();
-            info.ReadInteger();
-            algorithm = info.ReadSequence().ReadObjectIdentifier();
-        }
-        catch (AsnContentException exception)
-        {
-            throw new CryptographicException("The data is not a PKCS#8 key.", exception);
-        }
-
-        AsymmetricAlgorithm key = algorithm == RsaOid ? RSA.Create() : ECDsa.Create();
-        key.ImportPkcs8PrivateKey(pkcs8, out _);
-        return key;
-    }
-
     /// <summary>Reads the one unencrypted key in a PEM text, as PKCS#8, PKCS#1 or SEC1. Other blocks are passed over.</summary>
     /// <exception cref="FormatException">There is no such key. The message says why and holds nothing of the text.</exception>
-    public static AsymmetricAlgorithm ImportPem(string pem)
+    public static AsymmetricAlgorithm Import(string pem)
     {
         if (pem.Contains("ENCRYPTED PRIVATE KEY", StringComparison.Ordinal) || pem.Contains("Proc-Type: 4,ENCRYPTED", StringComparison.Ordinal))
             throw new FormatException("It is encrypted. Decrypt it first, for example with: openssl pkey -in FILE");
@@ -48,7 +25,7 @@ internal static class PrivateKeys
             }
 
             if (label == "PRIVATE KEY")
-                return ImportPkcs8(data);
+                return PrivateKeys.ImportPkcs8(data);
 
             var ecdsa = ECDsa.Create();
             ecdsa.ImportECPrivateKey(data, out _);

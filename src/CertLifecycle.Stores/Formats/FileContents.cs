@@ -1,0 +1,148 @@
+using System.Security.Cryptography;
+using System.Security.Cryptography.Pkcs;
+
+namespace CertLifecycle.Stores;
+
+/// <summary>A private key as plain PKCS#8, and its SubjectPublicKeyInfo.</summary>
+internal sealed record FoundKey(byte[] Pkcs8, byte[] PublicKey);
+
+/// <summary>The certificates and keys of one file, whatever its format.</summary>
+internal sealed class FileContents
+{
+    public const int MaxFileSize = 8 * 1024 * 1024;
+    private const int MaxKeySize = 10 * 1024;
+    private const int MaxKeys = 20;
+    private const int MaxCertificates = 2000;
+
+    private int _keysSeen;
+
+    public List<byte[]> Certificates { get; } = [];
+
+    public List<FoundKey> Keys { get; } = [];
+
+    /// <summary>The certificate that the file itself marks as the chosen entry's.</summary>
+    public byte[]? Leaf { get; set; }
+
+    /// <summary>It is a keystore with more in it than the entry that was read.</summary>
+    public bool HasOtherEntries { get; set; }
+
+    public HashSet<DerKind> Kinds { get; } = [];
+
+    public static FormatException CutOff() => new("It is cut off. Get a complete copy.");
+
+    /// <exception cref="FormatException">It cannot be read. The message says why, and holds nothing of a key.</exception>
+    public static FileContents Parse(byte[] file, CertificateReadOptions options, CancellationToken cancellationToken) => Guard(() =>
+    {
+        var (contents, decryption) = (new FileContents(), new Decryption(cancellationToken));
+        if (file.Length == 0)
+            throw new FormatException("It is empty.");
+        if (JksFile.IsJks(file))
+            JksFile.Open(file, options.Password).Read(options, contents);
+        else if (file is [0x30, >= 0x80, ..] or [0x30, _, 2 or 6 or 0x30, < 0x20, ..])
+            Der.Split(file).ForEach(value => contents.Add(value, options, decryption));
+        else
+            contents.Add(PemText.Blocks(file), options, decryption);
+        return contents.Certificates.Count <= MaxCertificates ? contents : throw new FormatException($"It has over {MaxCertificates} certificates.");
+    });
+
+    /// <summary>The parsers answer damaged input with exceptions of many kinds.</summary>
+    public static T Guard<T>(Func<T> parse)
+    {
+        try
+        {
+            return parse();
+        }
+        catch (Exception exception) when (exception is not (FormatException or OperationCanceledException))
+        {
+            throw new FormatException($"It is damaged ({Text.Excerpt(exception.Message)}). Get a good copy.", exception);
+        }
+    }
+
+    public void AddKey(ReadOnlyMemory<byte> der)
+    {
+        CheckKey(der.Length);
+        var kind = Der.KindOf(der);
+        try
+        {
+            // Encoded anew, which drops the attributes that Windows adds, so that one key always gives the same bytes.
+            var info = kind is DerKind.RsaKey or DerKind.EcKey ? null : Pkcs8PrivateKeyInfo.Decode(der, out _);
+            var pkcs8 = kind == DerKind.RsaKey || info?.AlgorithmId.Value == PrivateKeys.RsaOid
+                ? new Pkcs8PrivateKeyInfo(new Oid(PrivateKeys.RsaOid), new byte[] { 5, 0 }, info?.PrivateKeyBytes ?? der).Encode()
+                : EncodeEc(der.Span, isPkcs8: info is not null);
+            Keys.Add(new FoundKey(pkcs8, PrivateKeys.GetPublicKey(pkcs8)));
+        }
+        catch (Exception exception) when (exception is CryptographicException or PlatformNotSupportedException)
+        {
+            throw new FormatException("Its key is damaged, or is neither RSA nor ECDSA.", exception);
+        }
+    }
+
+    private static byte[] EncodeEc(ReadOnlySpan<byte> der, bool isPkcs8)
+    {
+        using var key = ECDsa.Create();
+        if (isPkcs8)
+            key.ImportPkcs8PrivateKey(der, out _);
+        else
+            key.ImportECPrivateKey(der, out _);
+        return key.ExportPkcs8PrivateKey();
+    }
+
+    private void CheckKey(int size)
+    {
+        if (size > MaxKeySize || ++_keysSeen > 2 * MaxKeys)
+            throw new FormatException($"It has a key of over {MaxKeySize / 1024} KiB, or over {MaxKeys} keys.");
+    }
+
+    private void Add(IEnumerable<PemBlock> blocks, CertificateReadOptions options, Decryption decryption)
+    {
+        foreach (var block in blocks.Where(block => !block.Label.EndsWith("PARAMETERS", StringComparison.Ordinal)))
+        {
+            var password = options.KeyPassword ?? options.Password;
+            if (block.Label == "OPENSSH PRIVATE KEY")
+                throw new FormatException("It is an SSH key. Give the certificate's key.");
+            if (block.Cipher is not null)
+            {
+                CheckKey(block.Data.Length);
+                AddKey(Decryption.Spellings(password).Select(spelling => PemText.TryDecryptKey(block, spelling)).FirstOrDefault(key => key is not null) ?? throw Decryption.WrongPassword(password, "Its key"));
+            }
+            else
+            {
+                // Only the first: a TRUSTED CERTIFICATE has OpenSSL's notes after it.
+                Add(Der.Split(block.Data) is [var first, ..] ? first : block.Label == "" ? default : throw new FormatException($"Its {block.Label} block is damaged."), options, decryption);
+            }
+        }
+    }
+
+    private void Add(ReadOnlyMemory<byte> value, CertificateReadOptions options, Decryption decryption)
+    {
+        var kind = value.IsEmpty ? DerKind.Unknown : Der.KindOf(value);
+        Kinds.Add(kind);
+        switch (kind)
+        {
+            case DerKind.Certificate:
+                Certificates.Add(value.ToArray());
+                break;
+            case DerKind.Pkcs7:
+                var message = new SignedCms();
+                message.Decode(value.Span);
+                foreach (var certificate in message.Certificates)
+                {
+                    using (certificate)
+                        Certificates.Add(certificate.RawData);
+                }
+
+                break;
+            case DerKind.Pkcs12:
+                Pkcs12File.Open(value, options.Password, decryption).Read(options, this);
+                break;
+            case DerKind.EncryptedKey:
+                var password = options.KeyPassword ?? options.Password;
+                CheckKey(value.Length);
+                AddKey(decryption.TryDecryptKey(value, Decryption.Spellings(password)) ?? throw Decryption.WrongPassword(password, "Its key"));
+                break;
+            case DerKind.Pkcs8Key or DerKind.RsaKey or DerKind.EcKey:
+                AddKey(value);
+                break;
+        }
+    }
+}
