@@ -46,6 +46,22 @@ internal static class DocSnippets
             .SaveAsPem("/etc/tls/wiki"));
     }
 
+    public static void Formats(ICertLifecycleBuilder builder)
+    {
+        builder.AddCertificate("shop", certificate => certificate
+            .ForNames("shop.example.com")
+            .ValidateWithHttp()
+            .SaveAsPem(pem => (pem.CombinedPath, pem.Owner) = ("/etc/haproxy/shop.pem", "haproxy"))
+            .SaveAsPkcs12("shop.pfx", "env:PFX_PASSWORD")
+            .SaveAsJks("/opt/tomcat/keystore.jks", "file:/run/secrets/jks", alias: "shop"));
+    }
+
+    public static async Task AdoptAsync(ICertificateManager manager)
+    {
+        var existing = await CertificateReader.ReadAsync("/etc/tls/fullchain.pem", new() { KeyPath = "/etc/tls/privkey.pem" });
+        await manager.AdoptAsync(new CertificateBuilder("shop").ValidateWithHttp().SaveAsPem("/etc/tls").Build(), existing);
+    }
+
     public static void OwnStep(ICertLifecycleBuilder builder)
     {
         builder.AddCertificate("api", certificate => certificate

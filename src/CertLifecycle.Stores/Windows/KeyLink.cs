@@ -7,7 +7,7 @@ namespace CertLifecycle.Stores;
 
 /// <summary>Where a certificate says that its key is. Going by this opens nothing else, and never brings up a dialog.</summary>
 [SupportedOSPlatform("windows")]
-internal sealed partial record KeyLink(string Name, string Provider, int LegacyType, bool IsMachineKey, int KeyNumber)
+internal sealed partial record KeyLink(string Name, string Provider, int LegacyType, bool IsMachineKey, int KeySpec)
 {
     private const int KeyProviderInfo = 2;
     private const int MachineKeyset = 0x20;
@@ -16,7 +16,7 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
 
     private CspParameters Legacy => new(LegacyType, Provider, Name)
     {
-        KeyNumber = KeyNumber,
+        KeyNumber = (int)(KeySpec == (int)KeyNumber.Signature ? KeyNumber.Signature : KeyNumber.Exchange),
         Flags = CspProviderFlags.UseExistingKey | CspProviderFlags.NoPrompt | (IsMachineKey ? CspProviderFlags.UseMachineKeyStore : CspProviderFlags.NoFlags),
     };
 
