@@ -99,6 +99,9 @@ internal static partial class Log
     [LoggerMessage(1031, LogLevel.Information, "Certificate {Serial}, which no renewal has, is revoked ({Reason})")]
     public static partial void RevokedOther(this ILogger logger, string serial, RevocationReason reason);
 
+    [LoggerMessage(1032, LogLevel.Warning, "Renewal {RenewalId}: certificate {Serial} came without its issuers, so it is delivered with no chain")]
+    public static partial void AdoptedWithoutChain(this ILogger logger, string renewalId, string serial);
+
     [LoggerMessage(2001, LogLevel.Error, "The renewals cannot be listed. {Cause} Next attempt at {RetryAt:u}")]
     public static partial void ListingFailed(this ILogger logger, string cause, DateTimeOffset retryAt);
 

@@ -13,6 +13,9 @@ internal static partial class Log
     [LoggerMessage(5003, LogLevel.Warning, "'{Path}' is no longer a readable keystore, so it is made anew. What it held is kept as '{Copy}'")]
     public static partial void KeystoreReplaced(this ILogger logger, string path, string copy);
 
-    [LoggerMessage(5004, LogLevel.Information, "The keystore '{Path}' has its new password. Other keys in it keep their own")]
+    [LoggerMessage(5005, LogLevel.Warning, "'{Path}' gets a private key, and keeps a mode that lets every user read it. Change that, or set the mode to say that it is wanted")]
+    public static partial void KeyIsReadable(this ILogger logger, string path);
+
+    [LoggerMessage(5004, LogLevel.Information, "The keystore '{Path}' has its new password")]
     public static partial void KeystorePasswordChanged(this ILogger logger, string path);
 }

@@ -43,15 +43,17 @@ public sealed class IssuedTests : WindowsRig
         KeyOf(Find(issued.Thumbprint)).Delete();
     }
 
-    [Fact]
-    public async Task Tpm_MakesAndKeepsTheKey()
+    [Theory]
+    [InlineData(StoreLocation.CurrentUser)]
+    [InlineData(StoreLocation.LocalMachine)]
+    public async Task Tpm_MakesAndKeepsTheKey(StoreLocation location)
     {
         Assert.SkipUnless(Environment.GetEnvironmentVariable("CERTLIFECYCLE_TEST_TPM") == "1", "Set CERTLIFECYCLE_TEST_TPM=1 on a machine with a TPM.");
-        Start(certificate => certificate.WithKey(KeyType.Rsa2048).SaveToWindowsStore(store => store.UseTpm = true), NewCa());
+        Start(certificate => certificate.WithKey(KeyType.Rsa2048).SaveToWindowsStore(store => (store.UseTpm, store.Location) = (true, location)), NewCa());
 
         var issued = await ExpectAsync(RenewalOutcome.Issued);
 
-        var key = KeyOf(Find(issued.Thumbprint));
+        var key = KeyOf(Find(issued.Thumbprint, location: location));
         Assert.Equal((CngProvider.MicrosoftPlatformCryptoProvider, issued.KeyName, false), (key.Provider, key.KeyName, issued.HasPrivateKey));
         Assert.Throws<CryptographicException>(() => key.Export(CngKeyBlobFormat.Pkcs8PrivateBlob));
         key.Delete();

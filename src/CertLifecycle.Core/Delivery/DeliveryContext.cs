@@ -31,6 +31,9 @@ public sealed class DeliveryContext
     /// <summary>The certificate. For <see cref="DeployEvent.Revoked"/> it may come without its key.</summary>
     public required IssuedCertificate Certificate { get; init; }
 
+    /// <summary>Whether the certificate was issued elsewhere and handed to the engine.</summary>
+    public bool IsAdopted { get; init; }
+
     /// <summary>The certificate that it replaced, without its key.</summary>
     public IssuedCertificate? PreviousCertificate { get; init; }
 

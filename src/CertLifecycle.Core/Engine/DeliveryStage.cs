@@ -125,6 +125,7 @@ internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment envir
             OrderName = run.State.Name,
             Claim = (found, token) => ClaimAsync(run, delivery, all, found, token),
             Event = delivery.Event,
+            IsAdopted = delivery.Certificate.IsForeign,
             Certificate = isCurrent ? run.Stored!.Certificate
                 : previous?.Thumbprint == thumbprint ? previous
                 : throw new CertLifecycleException(ErrorKind.Store, $"Certificate {delivery.Certificate.SerialNumber} is no longer in the store."),

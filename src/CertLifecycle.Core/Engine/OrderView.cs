@@ -76,7 +76,10 @@ internal sealed class OrderView
         NeedsVerifying || ShouldDiscardKey(now) ? now : Times.Earliest(GetIssueTime(now), GetAdviceTime(now), Deliveries.GetNextRun(now));
 
     public IEnumerable<RenewalError> GetErrors(DateTimeOffset now) =>
-        Deliveries.List(now).Select(delivery => delivery.Failure).Prepend(GetStandingFailure(now)).OfType<Failure>().Select(failure => failure.Error);
+        Deliveries.List(now).Select(delivery => delivery.Failure).Prepend(GetStandingFailure(now)).OfType<Failure>().Select(failure => failure.Error)
+            .Concat(Deliveries.NeedsKey(now) && GetDue(now).At is var at && at > now
+                ? [new RenewalError(ErrorKind.Delivery, $"An output is missing or out of date, and its key was not kept, since ReuseDays is 0. The next order is at {at:u}; force one to have it sooner.")]
+                : []);
 
     public RenewalCondition GetCondition(DateTimeOffset now) =>
         GetStandingFailure(now) is not null ? RenewalCondition.Failing

@@ -103,13 +103,20 @@ internal sealed class Adopter(
     // An application may hand over the same old file at every start, long after it has been renewed.
     private bool IsWorthTaking(OrderRun run, IssuedCertificate given, bool toReplace) => run.Stored is not { Record.Facts: var facts } stored
         || (facts.Thumbprint == given.Thumbprint
-            ? facts is { IsForeign: true, RevokedAt: null } && (facts.ToReplace != toReplace || (given.HasPrivateKey && !stored.Certificate.HasPrivateKey))
+            ? facts is { IsForeign: true, RevokedAt: null } && (facts.ToReplace != toReplace || (given.HasPrivateKey && !stored.Certificate.HasPrivateKey) || given.FullChain.Count > stored.Certificate.FullChain.Count)
             : given.NotBefore > facts.NotBefore || (facts.IsForeign && !facts.IsGoodAt(time.GetUtcNow()) && given.NotAfter > time.GetUtcNow()));
 
     private async Task StoreAsync(OrderRun run, IssuedCertificate certificate, bool toReplace, CancellationToken cancellationToken)
     {
         var same = run.Stored?.Certificate.Thumbprint == certificate.Thumbprint ? run.Stored : null;
-        certificate = certificate.HasPrivateKey ? certificate : same?.Certificate ?? certificate;
+        if (same?.Certificate is { } known)
+        {
+            certificate = new IssuedCertificate(new[] { certificate, known }.MaxBy(one => one.FullChain.Count)!.FullChain, Array.Find([certificate, known], one => one.HasPrivateKey)?.Pkcs8Key);
+            run.RenewalState.RepeatDeliveries();
+        }
+
+        if (certificate.FullChain.Count == 1 && certificate.Subject != certificate.Issuer && !toReplace)
+            logger.AdoptedWithoutChain(run.Id, certificate.SerialNumber);
         var facts = new CertificateFacts(certificate.Thumbprint, certificate.SerialNumber, certificate.NotBefore, certificate.NotAfter, certificate.NotBefore, Random.Shared.NextDouble(),
             same?.Record.Facts.Event ?? (run.State.Certificate is null ? DeployEvent.Created : DeployEvent.Renewed),
             AsRequest(certificate, run.Order.Request, run.Renewal.Definition.KeyType is not null))

@@ -17,6 +17,8 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
     {
         Directory.CreateDirectory(Path.GetDirectoryName(file.Path)!);
         var exists = File.Exists(StagedFile.Follow(file.Path));
+        if (exists && file is { IsPrivate: true, Rights.Mode: null } && !OperatingSystem.IsWindows() && File.GetUnixFileMode(file.Path).HasFlag(UnixFileMode.OtherRead))
+            logger.KeyIsReadable(file.Path);
         var cause = Posix.GetStatus(file.Path) switch
         {
             { IsMountPoint: true } => "it is a mount point",

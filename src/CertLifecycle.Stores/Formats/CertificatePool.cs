@@ -16,10 +16,10 @@ internal sealed class CertificatePool : IDisposable
         _bySubject = _all.ToLookup(certificate => certificate.Subject, StringComparer.OrdinalIgnoreCase);
     }
 
-    /// <summary>Those that have issued none of the others and, if there are such, are no CA. The newest is first.</summary>
+    /// <summary>Those that have issued none of the others and, if there are such, are no CA. The newest that a CA has issued is first.</summary>
     public List<X509Certificate2> FindLeaves()
     {
-        var ends = _all.Except(_all.SelectMany(IssuersOf)).OrderByDescending(certificate => certificate.NotAfter).ThenBy(certificate => certificate.Thumbprint, StringComparer.Ordinal).ToList();
+        var ends = _all.Except(_all.SelectMany(IssuersOf)).OrderBy(IsSelfSigned).ThenByDescending(certificate => certificate.NotAfter).ThenBy(certificate => certificate.Thumbprint, StringComparer.Ordinal).ToList();
         return ends.FindAll(certificate => !certificate.Extensions.OfType<X509BasicConstraintsExtension>().Any(constraints => constraints.CertificateAuthority)) is [_, ..] leaves ? leaves : ends;
     }
 

@@ -14,6 +14,8 @@ internal sealed class FileContents
     private const int MaxKeys = 20;
     private const int MaxCertificates = 2000;
 
+    private const string EcAdvice = "An EC key must name its curve and be uncompressed: openssl ec -param_enc named_curve -conv_form uncompressed";
+
     private int _keysSeen;
 
     public List<byte[]> Certificates { get; } = [];
@@ -23,7 +25,7 @@ internal sealed class FileContents
     /// <summary>The certificate that the file itself marks as the chosen entry's.</summary>
     public byte[]? Leaf { get; set; }
 
-    /// <summary>It is a keystore with more in it than the entry that was read.</summary>
+    /// <summary>It has several keys, or is a keystore with more in it than the entry that was read.</summary>
     public bool HasOtherEntries { get; set; }
 
     public HashSet<DerKind> Kinds { get; } = [];
@@ -42,6 +44,7 @@ internal sealed class FileContents
             Der.Split(file).ForEach(value => contents.Add(value, options, decryption));
         else
             contents.Add(PemText.Blocks(file), options, decryption);
+        contents.HasOtherEntries |= contents.Keys.DistinctBy(key => Convert.ToBase64String(key.PublicKey)).Count() > 1;
         return contents.Certificates.Count <= MaxCertificates ? contents : throw new FormatException($"It has over {MaxCertificates} certificates.");
     });
 
@@ -73,7 +76,7 @@ internal sealed class FileContents
         }
         catch (Exception exception) when (exception is CryptographicException or PlatformNotSupportedException)
         {
-            throw new FormatException("Its key is damaged, or is neither RSA nor ECDSA.", exception);
+            throw new FormatException($"Its key is damaged, or is neither RSA nor ECDSA. {EcAdvice}", exception);
         }
     }
 
@@ -84,7 +87,7 @@ internal sealed class FileContents
             key.ImportPkcs8PrivateKey(der, out _);
         else
             key.ImportECPrivateKey(der, out _);
-        return key.ExportPkcs8PrivateKey();
+        return key.ExportParameters(includePrivateParameters: false).Curve.IsNamed ? key.ExportPkcs8PrivateKey() : throw new FormatException($"Its key spells out its curve. {EcAdvice}");
     }
 
     private void CheckKey(int size)

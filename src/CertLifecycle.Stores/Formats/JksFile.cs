@@ -36,6 +36,8 @@ internal sealed class JksFile(JksStore store, bool passwordIsRight) : Keystore
         }
     }
 
+    public override bool HasNoKeyBut(string alias) => Aliases.All(other => other == alias || !store.IsKeyEntry(other));
+
     public override byte[]? FindCertificate(string alias) => store.GetCertificate(alias)?.GetEncoded();
 
     public override void Read(CertificateReadOptions options, FileContents contents)

@@ -12,6 +12,9 @@ internal abstract class Keystore
     /// <summary>A JKS file can be listed without its password.</summary>
     public virtual bool PasswordIsRight => true;
 
+    /// <summary>Whether a new password would leave no other key under the old one, which Java servers cannot start with.</summary>
+    public virtual bool HasNoKeyBut(string alias) => false;
+
     public static Keystore Open(byte[] file, string? password, CancellationToken cancellationToken) => FileContents.Guard<Keystore>(() =>
         JksFile.IsJks(file) ? JksFile.Open(file, password)
         : Der.Split(file) is [var only] && Der.KindOf(only) == DerKind.Pkcs12 ? Pkcs12File.Open(only, password, new Decryption(cancellationToken))

@@ -90,7 +90,10 @@ internal sealed class Pkcs12File(List<Pkcs12SafeBag> bags, string? spelling, str
     private static byte[]? Attribute(Pkcs12SafeBag bag, string oid) =>
         bag.Attributes.Cast<CryptographicAttributeObject>().FirstOrDefault(attribute => attribute.Oid.Value == oid && attribute.Values.Count > 0)?.Values[0].RawData;
 
-    private static string? AliasOf(Pkcs12SafeBag bag) => Attribute(bag, Pkcs12Writer.FriendlyNameOid) is { } name
+    // Java numbers the keys that have no name, and servers are set up with those numbers.
+    private string? AliasOf(Pkcs12SafeBag bag) => NameOf(bag) ?? (IsKey(bag) ? $"{bags.FindAll(other => IsKey(other) && NameOf(other) is null).IndexOf(bag) + 1}" : null);
+
+    private static string? NameOf(Pkcs12SafeBag bag) => Attribute(bag, Pkcs12Writer.FriendlyNameOid) is { } name
         ? System.Text.Encoding.BigEndianUnicode.GetString(new AsnReader(name, AsnEncodingRules.BER).PeekContentBytes().Span).TrimEnd('\0').ToLowerInvariant() : null;
 
     private static IEnumerable<Pkcs12SafeBag> Flatten(Pkcs12SafeContents contents, int depth) => depth > 4 ? throw new FormatException("Its bags are nested too deeply.")
@@ -128,6 +131,6 @@ internal sealed class Pkcs12File(List<Pkcs12SafeBag> bags, string? spelling, str
     }
 
     private Pkcs12CertBag? FindLeaf(string alias) => bags.Find(bag => IsKey(bag) && AliasOf(bag) == alias) is { } key
-        ? CertificateBags.FirstOrDefault(bag => IsPair(key, bag))
+        ? CertificateBags.FirstOrDefault(bag => IsPair(key, bag)) ?? CertificateBags.FirstOrDefault(bag => NameOf(bag) == alias)
         : CertificateBags.FirstOrDefault(bag => IsEntry(bag) && AliasOf(bag) == alias);
 }

@@ -60,7 +60,7 @@ public static class CertificateReader
             {
                 var contents = FileContents.Parse(await TextFile.ReadBytesAsync(path, FileContents.MaxFileSize, purpose, cancellationToken), how, cancellationToken);
 
-                // A keystore that has more in it is not given up whole.
+                // A file that has other keys or entries in it is not given up whole.
                 if (!contents.HasOtherEntries)
                     files.Add(Path.GetFullPath(path));
                 return contents;

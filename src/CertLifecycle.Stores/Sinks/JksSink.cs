@@ -97,7 +97,7 @@ internal sealed class JksSink : ICertificateSink
             origin = await context.ClaimAsync(place with { Fingerprint = Fingerprint(leaf, content) }, cancellationToken);
 
         // Only a file that is exactly as we left it proves that the setting has changed, and not the file.
-        if (!keystore.PasswordIsRight && origin != OutputOrigin.Unchanged)
+        if (!keystore.PasswordIsRight && (origin != OutputOrigin.Unchanged || !keystore.HasNoKeyBut(alias)))
             throw Closed(path, "The password is wrong, or the file is damaged.");
         if (!keystore.PasswordIsRight)
             _logger.KeystorePasswordChanged(path);
@@ -106,5 +106,5 @@ internal sealed class JksSink : ICertificateSink
     }
 
     private static CertLifecycleException Closed(string path, string cause) =>
-        new(ErrorKind.Delivery, $"The keystore '{path}' cannot be opened, and is left as it is. {cause} Correct the setting, change the file with keytool, or remove the file.");
+        new(ErrorKind.Delivery, $"The keystore '{path}' cannot be opened, and is left as it is. {cause} Correct the setting, or give the file that password with keytool -storepasswd.");
 }

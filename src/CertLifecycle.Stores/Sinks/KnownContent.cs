@@ -21,6 +21,26 @@ internal static class KnownContent
         }
     }
 
+    /// <summary>Whether it is a PEM file with certificates and no key.</summary>
+    public static bool IsPublic(byte[] file) => file.AsSpan().IndexOf("BEGIN CERTIFICATE"u8) >= 0 && file.AsSpan().IndexOf("PRIVATE KEY"u8) < 0;
+
+    /// <summary>Whether the file has the issuer that a certificate came without.</summary>
+    public static bool HasMissingIssuer(byte[] file, IssuedCertificate certificate, string? password, CancellationToken cancellationToken)
+    {
+        try
+        {
+            return certificate.FullChain is [var leaf] && FileContents.Guard(() =>
+            {
+                using var pool = new CertificatePool(FileContents.Parse(file, new CertificateReadOptions { Password = password }, cancellationToken).Certificates);
+                return pool.ChainOf(leaf.ToArray()).Count > 1;
+            });
+        }
+        catch (FormatException)
+        {
+            return false;
+        }
+    }
+
     public static bool IsOurLeaf(ReadOnlyMemory<byte> leaf, DeliveryContext context) => Known(context).Any(known => known.FullChain[0].Span.SequenceEqual(leaf.Span));
 
     private static IEnumerable<IssuedCertificate> Known(DeliveryContext context) => new[] { context.Certificate, context.PreviousCertificate }.OfType<IssuedCertificate>();

@@ -94,13 +94,15 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     public async Task<IReadOnlyList<SinkOutput>> WriteAsync(IReadOnlyList<OutputFile> files, DeliveryContext context, string? password, CancellationToken cancellationToken)
     {
         var targets = new HashSet<string>();
+        List<OutputFile> cleared = [];
         foreach (var file in files)
         {
-            if (!targets.Add(await AtAsync(file.Path, () => CheckAsync(file, context, password, cancellationToken))))
+            cleared.Add(await AtAsync(file.Path, () => CheckAsync(file, context, password, cancellationToken)));
+            if (!targets.Add(StagedFile.Follow(file.Path)))
                 throw new CertLifecycleException(ErrorKind.Delivery, $"'{file.Path}' is a link to another file of this sink. Give each its own.");
         }
 
-        await CommitAsync(files, cancellationToken);
+        await CommitAsync(cleared, cancellationToken);
         return [.. files.Select(file => new SinkOutput(file.Kind, file.Path, Fingerprint(file.Content)))];
     }
 
@@ -127,7 +129,7 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     }
 
     private static CertLifecycleException Unwritable(string path, Exception exception) =>
-        new(ErrorKind.Delivery, $"'{path}' cannot be written. {exception.Message} Correct the path, or let this process write to its folder.");
+        new(ErrorKind.Delivery, $"'{path}' cannot be written. {exception.Message} Correct the path, or let this process read the file and write to its folder.");
 
     private static string? ReadOwner(StepSettings settings)
     {
@@ -137,28 +139,36 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         return owner;
     }
 
-    // Returns the file at the end of any links.
-    private async Task<string> CheckAsync(OutputFile file, DeliveryContext context, string? password, CancellationToken cancellationToken)
+    private async Task<OutputFile> CheckAsync(OutputFile file, DeliveryContext context, string? password, CancellationToken cancellationToken)
     {
         // Claimed before the clear-up, which must not touch a switch that another renewal is making.
-        var origin = await context.ClaimAsync(new SinkOutput(file.Kind, file.Path), cancellationToken);
+        var mayReplace = await context.ClaimAsync(new SinkOutput(file.Kind, file.Path), cancellationToken) != OutputOrigin.Unknown || Overwrite;
         if (!OperatingSystem.IsWindows())
             SetSwitch.Recover(file.Path);
+        byte[]? found = null;
         try
         {
-            // By content too: a crash may have come between a write and its record, or the state may be lost.
-            if (await ReadAsync(file.Path, cancellationToken) is { } found && !Overwrite && origin == OutputOrigin.Unknown
-                && await context.ClaimAsync(new SinkOutput(file.Kind, file.Path, Fingerprint(found)), cancellationToken) == OutputOrigin.Unknown
-                && !KnownContent.IsOurs(found, context, password, cancellationToken))
-            {
-                throw NotOurs($"'{file.Path}'");
-            }
+            found = await ReadAsync(file.Path, cancellationToken);
         }
-        catch (UnauthorizedAccessException) when (Overwrite || origin != OutputOrigin.Unknown)
+        catch (UnauthorizedAccessException) when (mayReplace)
         {
             // It can be replaced without being read.
         }
 
-        return StagedFile.Follow(file.Path);
+        if (found is null)
+            return file;
+        if (context.IsAdopted && KnownContent.HasMissingIssuer(found, context.Certificate, password, cancellationToken))
+            throw new CertLifecycleException(ErrorKind.Delivery, $"'{file.Path}' would lose the chain, because the certificate was adopted without it. Adopt it again with ChainPath.");
+
+        // By content too: a crash may have come between a write and its record, or the state may be lost.
+        if (!mayReplace && await context.ClaimAsync(new SinkOutput(file.Kind, file.Path, Fingerprint(found)), cancellationToken) == OutputOrigin.Unknown
+            && !KnownContent.IsOurs(found, context, password, cancellationToken))
+        {
+            throw NotOurs($"'{file.Path}'");
+        }
+
+        // A mode that was chosen for certificates alone is not kept for a key.
+        return file is { IsPrivate: true, Rights.Mode: null } && !OperatingSystem.IsWindows() && KnownContent.IsPublic(found)
+            ? file with { Rights = file.Rights with { Mode = PrivateFiles.FileMode600 } } : file;
     }
 }

@@ -33,6 +33,18 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
         }
     }
 
+    public unsafe void AttachTo(X509Certificate2 certificate)
+    {
+        fixed (char* container = Name, provider = Provider)
+        {
+            var info = new ProviderInfo { Container = container, Provider = provider, Type = LegacyType, Flags = IsMachineKey ? MachineKeyset : 0, KeySpec = KeySpec };
+            if (!SetProperty(certificate.Handle, KeyProviderInfo, 0, &info))
+                throw new CryptographicException(Marshal.GetHRForLastWin32Error());
+        }
+
+        GC.KeepAlive(certificate);
+    }
+
     /// <summary>The link stays after the key is gone. A key that this process may not open counts as there.</summary>
     public bool Exists()
     {
@@ -84,6 +96,11 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
     [DefaultDllImportSearchPaths(DllImportSearchPath.System32)]
     [return: MarshalAs(UnmanagedType.Bool)]
     private static unsafe partial bool GetProperty(nint certificate, int property, byte* data, ref int size);
+
+    [LibraryImport("crypt32.dll", EntryPoint = "CertSetCertificateContextProperty", SetLastError = true)]
+    [DefaultDllImportSearchPaths(DllImportSearchPath.System32)]
+    [return: MarshalAs(UnmanagedType.Bool)]
+    private static unsafe partial bool SetProperty(nint certificate, int property, int flags, ProviderInfo* data);
 
     [StructLayout(LayoutKind.Sequential)]
     private unsafe struct ProviderInfo

@@ -14,10 +14,13 @@ internal sealed class TpmKeys(StoreLocation location) : IKeyProvider
     [SupportedOSPlatform("windows")]
     public static X509Certificate2 Join(IssuedCertificate certificate, string name)
     {
-        using var key = Open(name) ?? throw new CertLifecycleException(ErrorKind.Delivery,
+        using var key = Find(name) ?? throw new CertLifecycleException(ErrorKind.Delivery,
             $"The key {name} is not in this machine's TPM: that was cleared, or another machine or user made the key. Force a renewal here with NoCache.");
-        using var leaf = X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span);
-        return key is RSA rsa ? leaf.CopyWithPrivateKey(rsa) : leaf.CopyWithPrivateKey((ECDsa)key);
+
+        // Not with CopyWithPrivateKey: this provider does not tell that a key is the machine's, so the link would name a user's.
+        var leaf = X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span);
+        new KeyLink(name, CngProvider.MicrosoftPlatformCryptoProvider.Provider, LegacyType: 0, name.StartsWith(MachinePrefix, StringComparison.Ordinal), KeySpec: 0).AttachTo(leaf);
+        return leaf;
     }
 
     public Task<string> CreateKeyAsync(KeyType keyType, CancellationToken cancellationToken)

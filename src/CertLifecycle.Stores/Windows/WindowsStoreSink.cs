@@ -134,8 +134,8 @@ internal sealed class WindowsStoreSink : ICertificateSink
 
         public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken)
         {
-            // An adopted certificate may have names that another renewal, or nobody, has taken over: it is still needed.
-            if (OperatingSystem.IsWindows() && context.PreviousCertificate is { } previous && (context.OrderName is null || !previous.Names.Except(context.Certificate.Names).Any()))
+            // A name that the new certificate lacks may still be served with the old one.
+            if (OperatingSystem.IsWindows() && context.PreviousCertificate is { } previous && !previous.Names.Except(context.Certificate.Names).Any())
                 WindowsStores.Remove(sink._location, sink._store, previous.Thumbprint);
             return Task.CompletedTask;
         }

@@ -93,6 +93,34 @@ public sealed class AdoptionTests : SinkRig
     }
 
     [Fact]
+    public async Task Adopt_WithoutTheChain_NeverErasesIt_AndAKeyMakesAPublicFilePrivate()
+    {
+        var pki = await Pki.MakeAsync(Folder);
+        var chain = Read("fullchain.pem");
+        var definition = new CertificateBuilder("shop").ValidateWithHttp(Http).SaveAsPem(pem => (pem.FullChainPath, pem.CombinedPath, pem.Overwrite) = ("fullchain.pem", "cert.pem", true)).Build();
+        await StartWith().AdoptAsync(definition, await pki.ReadAsync("cert.pem", "key.pem"));
+        await ExpectFailureAsync(ErrorKind.Delivery, "ChainPath");
+
+        await Manager.AdoptIntoAsync("shop", await pki.ReadAsync("cert.pem", "key.pem", chain: "ca.pem"));
+
+        await ExpectAsync(RenewalOutcome.Delivered);
+        Assert.Equal((chain, chain + Read("key.pem"), "600"), (Read("fullchain.pem"), Read("cert.pem"), await StatAsync("%a", "cert.pem")));
+    }
+
+    [Fact]
+    public async Task Renew_AKeystoreEntryWithNoName_IsTheOneThatJavaCalls1()
+    {
+        var pki = await Pki.MakeAsync(Folder);
+        await ShellAsync("openssl pkcs12 -export -in fullchain.pem -inkey key.pem -passout pass:changeit -out site.jks");
+
+        await StartWith().RenewCertificateAsync(new CertificateBuilder("shop").ValidateWithHttp(Http).SaveAsJks("site.jks", "changeit", "1").Build(),
+            await pki.ReadAsync("site.jks", password: "changeit", alias: "1"));
+
+        var listing = await ShellAsync("keytool -list -v -keystore site.jks -storepass changeit");
+        Assert.All(["contains 1 entry", Serial], part => Assert.Contains(part, listing, StringComparison.OrdinalIgnoreCase));
+    }
+
+    [Fact]
     public async Task Revoke_OneThatARenewalHas_MakesThatDue()
     {
         Start();

@@ -48,6 +48,8 @@ public sealed class KeystoreTests : SinkRig
 
         await ShellAsync($"keytool -delete {Store} -alias shop");
         await ExpectAsync(RenewalOutcome.Delivered);
+        Sinks(certificate => certificate.SaveAsJks("site.jks", "mistyped", "shop"));
+        await ExpectFailureAsync(ErrorKind.Delivery, "keytool -storepasswd");
     }
 
     [Fact]

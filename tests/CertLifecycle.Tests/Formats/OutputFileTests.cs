@@ -79,6 +79,19 @@ public sealed class OutputFileTests : SinkRig
     }
 
     [Fact]
+    public async Task KeyNotKept_AndTheOutputIsLostTwice_TheWaitIsReported()
+    {
+        Sinks(certificate => certificate.SaveAsPkcs12("site.p12", "pw").WithReuseDays(0));
+        for (var loss = 0; loss < 2; loss++)
+        {
+            await ExpectAsync(RenewalOutcome.Issued);
+            File.Delete(At("site.p12"));
+        }
+
+        Failure(await ExpectAsync(RenewalOutcome.BackingOff), ErrorKind.Delivery, "key was not kept");
+    }
+
+    [Fact]
     public async Task UnknownOwner_FailsAndLeavesNothing()
     {
         Sinks(certificate => certificate.SaveAsPem(pem => (pem.Folder, pem.Owner) = ("tls", "no-such-user")));

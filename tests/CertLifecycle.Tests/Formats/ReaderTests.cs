@@ -139,6 +139,9 @@ public sealed class ReaderTests : Rig
             openssl genpkey -algorithm ed25519 -out ed.key
             openssl pkcs8 -topk8 -scrypt -in key.pem -passout pass:x -out scrypt.key
             cat cert.pem other.pem > two.pem
+            cat key.pem other.key > two.key
+            openssl ec -in key.pem -param_enc explicit -out explicit.key
+            openssl req -x509 -key key.pem -subj /CN=placeholder -days 3650 -addext basicConstraints=CA:FALSE | cat - fullchain.pem > placeholder.pem
             echo Moved permanently > page.html
             : > empty.pem
             head -c 9000000 /dev/zero > huge.pem
@@ -148,13 +151,14 @@ public sealed class ReaderTests : Rig
         [
             ("csr.pem", null, "signing request (CSR)"), ("csr.der", null, "signing request (CSR)"), ("key.pem", null, "a private key and no certificate"), ("public.pem", null, "public key"),
             ("cert.pem", "other.key", "does not belong"), ("fullchain.pem", "ca.key", "does not belong"), ("cert.pem", "ca.pem", "no private key"), ("cert.pem", "ed.key", "neither RSA nor ECDSA"),
-            ("cert.pem", "scrypt.key", "scrypt"), ("two.pem", null, "several certificates"), ("page.html", null, "holds no certificate"), ("empty.pem", null, "is empty"),
+            ("cert.pem", "explicit.key", "named_curve"), ("cert.pem", "scrypt.key", "scrypt"), ("two.pem", null, "several certificates"), ("page.html", null, "holds no certificate"), ("empty.pem", null, "is empty"),
             ("huge.pem", null, "larger than 8192 KiB"), ("missing.pem", null, "does not exist"), (".", null, "is a folder"),
         ];
         foreach (var (file, key, cause) in cases)
             await AssertRefusedAsync(cause, () => _pki.ReadAsync(file, key));
         await AssertRefusedAsync("Outside CA, is not in the file", () => _pki.ReadAsync("cert.pem", chain: "root.pem"));
         Assert.Equal(_pki.Thumbprint("other.pem"), (await _pki.ReadAsync("two.pem", "other.key")).Certificate.Thumbprint);
+        Assert.Equal([At("placeholder.pem")], (await AssertWholeAsync("placeholder.pem", key: "two.key")).Files);
     }
 
     [Fact]
