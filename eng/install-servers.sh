@@ -6,7 +6,16 @@ home="$(cd "$(dirname "$0")/.." && pwd)/.servers"
 
 # program:package
 wanted=(pebble:pebble pebble-challtestsrv:pebble caddy:caddy lego:lego certbot:certbot tinyproxy:tinyproxy-bin
-  nginx:nginx haproxy:haproxy openssl:openssl strace:strace wine64:wine64)
+  nginx:nginx haproxy:haproxy openssl:openssl strace:strace wine64:wine64
+  sshd:openssh-server aiosmtpd:python3-aiosmtpd)
+
+# PowerShell comes as a .NET tool. It would otherwise send telemetry and look for updates.
+if [ ! -x "$home/bin/pwsh" ]; then
+  [ -x "$home/pwsh/pwsh" ] || dotnet tool install --tool-path "$home/pwsh" --version 7.6.10 PowerShell >/dev/null
+  mkdir -p "$home/bin"
+  printf '%s\n' '#!/bin/sh' 'export POWERSHELL_TELEMETRY_OPTOUT=1 POWERSHELL_UPDATECHECK=Off' 'exec "$(dirname "$0")/../pwsh/pwsh" "$@"' >"$home/bin/pwsh"
+  chmod +x "$home/bin/pwsh"
+fi
 
 programs=() packages=()
 for entry in "${wanted[@]}"; do

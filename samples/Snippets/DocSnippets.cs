@@ -62,6 +62,35 @@ internal static class DocSnippets
         await manager.AdoptAsync(new CertificateBuilder("shop").ValidateWithHttp().SaveAsPem("/etc/tls").Build(), existing);
     }
 
+    public static void Hooks(ICertLifecycleBuilder builder)
+    {
+        builder.AddCertificate("shop", certificate => certificate
+            .ForNames("shop.example.com")
+            .ValidateWithHttp()
+            .SaveAsPem("/etc/tls/shop")
+            .RunCommand("nginx -s reload")
+            .RunDelegate("announce", (context, _) => Console.Out.WriteLineAsync($"{context.Event}: {context.Certificate.SerialNumber}"))
+            .VerifyServedAt("localhost:443"));
+    }
+
+    public static async Task<bool> SaveHooksAsync(IServiceProvider services, string json)
+    {
+        await services.GetRequiredService<IHookDocumentManager>().ReplaceAsync(HookDocument.Parse(json), triggeredBy: "ops");
+        var test = await services.GetRequiredService<IHookManager>().TestAsync("reload");
+        return test.Succeeded;
+    }
+
+    public static void Ssh(CertificateBuilder certificate)
+    {
+        certificate.DeployOverSsh(ssh =>
+        {
+            ssh.Hosts = ["deploy@edge-1.example.com", "deploy@edge-2.example.com:2222"];
+            (ssh.PrivateKey, ssh.KnownHostsFile) = ("file:/etc/deploy/id_ed25519", "/etc/deploy/known_hosts");
+            (ssh.FullChainPath, ssh.KeyPath) = ("/etc/tls/fullchain.pem", "/etc/tls/privkey.pem");
+            ssh.Commands = ["sudo systemctl reload nginx"];
+        });
+    }
+
     public static void OwnStep(ICertLifecycleBuilder builder)
     {
         builder.AddCertificate("api", certificate => certificate

@@ -102,6 +102,9 @@ internal static partial class Log
     [LoggerMessage(1032, LogLevel.Warning, "Renewal {RenewalId}: certificate {Serial} came without its issuers, so it is delivered with no chain")]
     public static partial void AdoptedWithoutChain(this ILogger logger, string renewalId, string serial);
 
+    [LoggerMessage(EventId = 4001, Message = "Renewal {RenewalId}: {Step} wrote '{Output}' to standard output and '{Error}' to standard error")]
+    public static partial void HookOutput(this ILogger logger, LogLevel level, string renewalId, string step, string? output, string? error);
+
     [LoggerMessage(2001, LogLevel.Error, "The renewals cannot be listed. {Cause} Next attempt at {RetryAt:u}")]
     public static partial void ListingFailed(this ILogger logger, string cause, DateTimeOffset retryAt);
 

@@ -1,6 +1,4 @@
-using System.ComponentModel;
 using System.Diagnostics;
-using System.Text;
 
 namespace CertLifecycle;
 
@@ -10,8 +8,6 @@ internal sealed record ProcessResult(int? ExitCode, string Output, string Error)
 /// <summary>Runs a process with no input, a time limit and a bound on what is kept of its output.</summary>
 internal static class ProcessRunner
 {
-    private const int MaxKept = 64 * 1024;
-
     // A daemon that the process started keeps the pipes open for as long as it lives.
     private static readonly TimeSpan DrainTime = TimeSpan.FromSeconds(1);
 
@@ -35,11 +31,11 @@ internal static class ProcessRunner
     {
         cancellationToken.ThrowIfCancellationRequested();
         start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = start.CreateNoWindow = true;
+        var tree = new ProcessTree(start);
         using var deadline = new Deadline(timeout, time, cancellationToken);
         using var process = Process.Start(start)!;
         process.StandardInput.Close();
-        StringBuilder output = new(), error = new();
-        var drained = Task.WhenAll(DrainAsync(process.StandardOutput, output), DrainAsync(process.StandardError, error));
+        BoundedOutput output = new(process.StandardOutput.BaseStream, time), error = new(process.StandardError.BaseStream, time);
 
         int? exitCode = null;
         try
@@ -49,42 +45,11 @@ internal static class ProcessRunner
         }
         catch (OperationCanceledException)
         {
-            Kill(process);
+            tree.Kill(process);
             cancellationToken.ThrowIfCancellationRequested();
         }
 
-        await drained.WaitAsync(DrainTime, time, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        return new ProcessResult(exitCode, Snapshot(output), Snapshot(error));
-    }
-
-    private static void Kill(Process process)
-    {
-        try
-        {
-            process.Kill(entireProcessTree: true);
-        }
-        catch (Exception exception) when (exception is AggregateException or Win32Exception)
-        {
-            // A child that runs as another user, under sudo for one, is out of reach.
-        }
-    }
-
-    private static string Snapshot(StringBuilder text)
-    {
-        lock (text)
-            return text.ToString();
-    }
-
-    private static async Task DrainAsync(StreamReader reader, StringBuilder kept)
-    {
-        using (reader)
-        {
-            var buffer = new char[4096];
-            while (await reader.ReadAsync(buffer) is > 0 and var read)
-            {
-                lock (kept)
-                    kept.Append(buffer, 0, Math.Min(read, MaxKept - kept.Length));
-            }
-        }
+        await Task.WhenAll(output.Ended, error.Ended).WaitAsync(DrainTime, time, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        return new ProcessResult(exitCode, output.Take(), error.Take());
     }
 }

@@ -51,6 +51,19 @@ public sealed class AdoptedTests : WindowsRig
     }
 
     [Fact]
+    public async Task BatchFile_GetsItsArgumentsAsText()
+    {
+        var given = await ReadAsync("first");
+        File.WriteAllText(At("my hook.cmd"), "@echo %1 %2\r\n");
+        Start(certificate => certificate.WithFriendlyName("a & echo oops").RunScript(At("my hook.cmd"), script => script.Parameters = "{CertFriendlyName} {5}"));
+        await Manager.AdoptIntoAsync("shop", given);
+
+        await ExpectAsync(RenewalOutcome.Delivered);
+
+        Assert.Equal($"\"a & echo oops\" \"{given.Certificate.Thumbprint}\"", (await Hooks.GetHistoryAsync())[0].Output);
+    }
+
+    [Fact]
     public async Task FileSinks_WriteAndReplace()
     {
         var (first, second) = (await ReadAsync("first"), await ReadAsync("second"));

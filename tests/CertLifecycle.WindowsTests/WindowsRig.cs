@@ -10,6 +10,8 @@ public abstract class WindowsRig : IAsyncLifetime
 
     internal ICertificateManager Manager => _applications[^1].GetRequiredService<ICertificateManager>();
 
+    internal IHookManager Hooks => _applications[^1].GetRequiredService<IHookManager>();
+
     public ValueTask InitializeAsync() => default;
 
     public async ValueTask DisposeAsync()

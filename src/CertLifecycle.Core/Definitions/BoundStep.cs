@@ -14,6 +14,17 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     /// <summary>Whether a sink, hook or script takes part in a dry run.</summary>
     public bool RunsInDryRun { get; init; }
 
+    /// <summary>A hook's <c>id</c>, or else its place.</summary>
+    public string Id { get => field ?? path; init; }
+
+    /// <summary>A hook's <c>name</c>, or else its type.</summary>
+    public string Name { get => field ?? step.Type; init; }
+
+    public bool IsEnabled { get; init; } = true;
+
+    /// <summary>A hook's <c>onEvents</c>.</summary>
+    public IReadOnlySet<DeployEvent>? Events { get; init; }
+
     /// <summary>How messages name the step, for example <c>sinks[0] (pem)</c>.</summary>
     public string Label => $"{path} ({step.Type})";
 
@@ -35,6 +46,9 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
 
         return all.Length == 0 ? null : Hashes.Short(all);
     }
+
+    /// <summary>A hook's failure may quote whatever its command or its server has said.</summary>
+    public string Describe(Exception failure) => this is BoundStep<IDeployHook> ? Redaction.Redact(failure.Describe()) : failure.Describe();
 
     /// <summary>A further step with the same settings.</summary>
     public BoundStep<T> Derive<T>(T instance, string role) => new(instance, step, $"{role} {path}", settings, scope);

@@ -16,6 +16,16 @@ public sealed class CertificateBuilder
     /// <summary>The step types that the calls used. <c>AddCertificate</c> registers them.</summary>
     internal List<StepType> UsedTypes { get; } = [];
 
+    internal List<Action<ICertLifecycleBuilder, string>> Registrations { get; } = [];
+
+    /// <summary>For a package's extension methods: has <c>AddCertificate</c> register what a step needs beside its type. The text is the renewal's id.</summary>
+    public CertificateBuilder Requires(Action<ICertLifecycleBuilder, string> register)
+    {
+        ArgumentNullException.ThrowIfNull(register);
+        Registrations.Add(register);
+        return this;
+    }
+
     /// <summary>Adds DNS names, wildcards or IP addresses. Internationalized names may be given in Unicode.</summary>
     public CertificateBuilder ForNames(params IEnumerable<string> names)
     {

@@ -34,6 +34,8 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
         var validators = CreateAll<IChallengeValidator>(steps, definition.Validators, "validators", scope);
         var sinks = CreateAll<ICertificateSink>(steps, definition.Sinks, "sinks", scope);
         var hooks = CreateAll<IDeployHook>(steps, definition.Hooks, "hooks", scope);
+        foreach (var (index, hook) in hooks.Index().Where(entry => entry.Item.IsEnabled))
+            sinks.AddRange(CreateAll<ICertificateSink>(steps, hook.Instance.RequiredSinks, $"hooks[{index}].files", scope));
         CheckKeyProvider(source, sinks, hooks, scope);
         if (source?.Instance is CsrSource && scope.IsSplit)
             scope.Problems.Add("split cannot divide a signing request. Remove it.");

@@ -31,9 +31,12 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
                 IExecutionScript script => settings.GetBoolean("runInDryRun") ?? script.RunsInDryRun,
                 _ => false,
             };
+            var isHook = typeof(T) == typeof(IDeployHook);
+            var (id, name) = isHook ? (ReadLabel(settings, "id"), ReadLabel(settings, "name")) : default;
+            var (isEnabled, events) = isHook ? (settings.GetBoolean("enabled") != false, ReadEvents(settings)) : (true, null);
             settings.WarnOfUnread();
             instance = decorators.Aggregate(instance, (inner, decorator) => decorator.Decorate(step, inner));
-            return new BoundStep<T>(instance, step, path, settings, deliveryScope) { RunsInDryRun = runsInDryRun };
+            return new BoundStep<T>(instance, step, path, settings, deliveryScope) { RunsInDryRun = runsInDryRun, Id = id!, Name = name!, IsEnabled = isEnabled, Events = events };
         }
         catch (Exception exception)
         {
@@ -42,11 +45,36 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
         }
     }
 
+    private static string? ReadLabel(StepSettings settings, string setting)
+    {
+        var text = settings.GetString(setting);
+        if (text?.Length > 256)
+            settings.ReportProblem(setting, "is longer than 256 characters.");
+        return text;
+    }
+
+    // CertMate's spelling is read too.
+    private static HashSet<DeployEvent>? ReadEvents(StepSettings settings)
+    {
+        if (((string[])["onEvents", "on_events"]).Where(settings.Contains).ToList() is not [var setting, ..])
+            return null;
+        HashSet<DeployEvent> events = [];
+        foreach (var name in settings.GetStrings(setting))
+        {
+            if (StepSettings.ParseEnum<DeployEvent>(name.Trim()) is { } value and not DeployEvent.Manual)
+                events.Add(value);
+            else
+                settings.ReportProblem(setting, $"has '{Text.Excerpt(name, 40)}', which is none of created, renewed, revoked.");
+        }
+
+        return events;
+    }
+
     private string Advice<T>(string name)
     {
         if (typeof(T) == typeof(ICertificateSink) && name.ToLowerInvariant() is "pem" or "pkcs12" or "jks" or "windows-store")
             return "Reference the package CertLifecycle.Stores and call AddSinks().";
-        if ((typeof(T) == typeof(IDeployHook) || typeof(T) == typeof(IExecutionScript)) && name.Equals("shell", StringComparison.OrdinalIgnoreCase))
+        if ((typeof(T) == typeof(IDeployHook) || typeof(T) == typeof(IExecutionScript)) && name.ToLowerInvariant() is "shell" or "script" or "staged" or "ssh" or "webhook" or "verify" && !_types.Contains(name))
             return "Reference the package CertLifecycle.Hooks and call AddHooks().";
 
         var known = _types.Where(group => group.Any(type => type.Implementation.IsAssignableTo(typeof(T)))).Select(group => group.Key).Order().ToList();

@@ -11,6 +11,9 @@ public enum DeployEvent
 
     /// <summary>It was revoked.</summary>
     Revoked,
+
+    /// <summary>Nothing: somebody runs or tests the hook by hand.</summary>
+    Manual,
 }
 
 /// <summary>What a sink or a hook gets.</summary>
@@ -49,7 +52,29 @@ public sealed class DeliveryContext
     /// <summary>Whether the certificate is from a staging CA and must reach nothing live.</summary>
     public bool IsDryRun => DryRunFolder is not null;
 
-    internal Func<SinkOutput, CancellationToken, Task<OutputOrigin>>? Claim { get; init; }
+    /// <summary>The CA's directory, if it is an ACME CA.</summary>
+    public Uri? AcmeDirectory { get; init; }
+
+    /// <summary>The address of the ACME account, if it has one.</summary>
+    public string? AccountEmail { get; init; }
+
+    internal Func<SinkOutput, CancellationToken, Task<OutputOrigin>>? Claim { get; set; }
+
+    internal HookFiring? Firing { get; set; }
+
+    /// <summary>A hook calls this to have a command's result in the audit. The engine redacts and cuts the texts.</summary>
+    public void ReportOutput(int? exitCode, string? output, string? errorOutput) => Firing?.Report(exitCode, output, errorOutput);
+
+    /// <summary>
+    /// A hook with several targets calls this to serve them in turn. Each gets its own row in the audit, a failed one stops
+    /// no other, and a retry leaves out those that have succeeded. It throws at the end if any has failed.
+    /// </summary>
+    public Task RunPartsAsync(IEnumerable<string> parts, Func<string, Task> work, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(parts);
+        ArgumentNullException.ThrowIfNull(work);
+        return (Firing ?? new HookFiring(TimeProvider.System, [])).RunPartsAsync(parts, work, cancellationToken);
+    }
 
     /// <summary>
     /// A sink calls this before it writes, with the place and the fingerprint of what is there now, and learns who wrote that.

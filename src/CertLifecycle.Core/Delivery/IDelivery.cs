@@ -46,7 +46,13 @@ public interface ICertificateSink : IDelivery
 /// <summary>Tells the world about a certificate. Hooks run in order, after the sinks.</summary>
 public interface IDeployHook : IDelivery
 {
-    /// <summary>Whether it wants this event.</summary>
+    /// <summary>The sinks that write the files which it reads at fixed places. They are added to the renewal's own.</summary>
+    IReadOnlyList<Step> RequiredSinks => [];
+
+    /// <summary>Whether it only checks what others have done. At the end of a renewal's list, it then runs after the hooks of an <see cref="IHookSource"/> too.</summary>
+    bool OnlyChecks => false;
+
+    /// <summary>Whether it wants this event. The step's <c>enabled</c> and <c>onEvents</c> narrow that down.</summary>
     bool RunsOn(DeployEvent deployEvent) => true;
 
     /// <summary>Does the work, or throws. A failure is retried with no new order, and the other hooks still run.</summary>

@@ -27,6 +27,9 @@ public sealed record SinkOutput(string Kind, string Location, string? Fingerprin
     /// <summary>A PKCS#12 file.</summary>
     public const string Pkcs12 = "pkcs12";
 
+    /// <summary>A PKCS#12 file that is named after one of the certificate's hosts.</summary>
+    public const string Pkcs12PerHost = "pkcs12-per-host";
+
     /// <summary>An entry of a Java keystore.</summary>
     public const string Jks = "jks";
 

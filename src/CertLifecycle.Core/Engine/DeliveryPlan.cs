@@ -1,8 +1,5 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>A sink or hook with the name under which its runs are recorded. With <c>IsLast</c> it waits until all the others are done.</summary>
-internal sealed record DeliveryStep(BoundStep Bound, string Key, string? Node, bool IsLast = false);
-
 /// <summary>One sink or hook, for one certificate and event.</summary>
 internal sealed class Delivery(DeliveryPlan plan, OrderState order, DeliveryStep step, CertificateFacts certificate, DeployEvent deployEvent)
 {
@@ -13,6 +10,8 @@ internal sealed class Delivery(DeliveryPlan plan, OrderState order, DeliveryStep
     public string? Node => step.Node;
 
     public bool IsLast => step.IsLast;
+
+    public string? Stamp => step.Stamp;
 
     public CertificateFacts Certificate => certificate;
 
@@ -28,6 +27,9 @@ internal sealed class Delivery(DeliveryPlan plan, OrderState order, DeliveryStep
     public bool IsDone => Record is { Failure: null, Again: false } record && record.Thumbprint == certificate.Thumbprint && !plan.Altered.Contains(Key);
 
     public IReadOnlyList<SinkOutput> Outputs => IsDone ? Record!.Outputs : [];
+
+    /// <summary>The parts of a failed hook that need not run again.</summary>
+    public IReadOnlyList<string> PartsDone => Failure is not null && Record is { Again: false, PartsDone: { } parts } ? parts : [];
 
     public void Put(DeliveryRecord record)
     {
@@ -71,6 +73,13 @@ internal sealed class DeliveryPlan(OrderState order, IReadOnlyList<DeliveryStep>
     /// <summary>The keys of the sinks whose outputs were found deleted or changed.</summary>
     public HashSet<string> Altered { get; } = [];
 
+    /// <summary>All of them, whether they are enabled or not.</summary>
+    public IReadOnlyList<DeliveryStep> Steps => steps;
+
+    /// <summary>What the sinks have written of a certificate, as this machine sees it.</summary>
+    public IReadOnlyList<SinkOutput> OutputsOf(CertificateFacts certificate) =>
+        [.. steps.Where(step => step.Bound is BoundStep<ICertificateSink>).SelectMany(step => new Delivery(this, order, step, certificate, certificate.Event).Outputs)];
+
     /// <summary>In the order in which they run.</summary>
     public IEnumerable<Delivery> List(DateTimeOffset now)
     {
@@ -102,13 +111,13 @@ internal sealed class DeliveryPlan(OrderState order, IReadOnlyList<DeliveryStep>
             return null;
 
         // Writing a file again does no harm, and a restart usually follows the fix of a path or a permission.
-        return delivery.Failure is { } failure && !delivery.Record!.Again && (delivery.Sink is null || failure.At >= startedAt) ? failure.RetryTime(now) : now;
+        return delivery.Failure is { } failure && !delivery.Record!.Again && (delivery.Sink is null ? delivery.Record.Stamp == delivery.Stamp : failure.At >= startedAt) ? failure.RetryTime(now) : now;
     }
 
-    /// <summary>Forgets steps that left the definition, and machines that have missed two certificates.</summary>
+    /// <summary>Forgets steps that left the definition or are switched off, and machines that have missed two certificates.</summary>
     public void Prune(string node)
     {
-        var stale = order.Deliveries.FindAll(record => !steps.Any(step => step.Key == record.Step)
+        var stale = order.Deliveries.FindAll(record => !steps.Any(step => step.Key == record.Step && (step.RunsOn(record.Event) || record.Thumbprint == order.Certificate?.Thumbprint && record.Failure is null))
             || (record.Node is not null && record.Node != node && record.Thumbprint != order.Certificate?.Thumbprint && record.Thumbprint != order.Previous?.Thumbprint));
         order.Deliveries.RemoveAll(stale.Contains);
         Ownership.Remember(order, stale.SelectMany(record => record.Outputs));
@@ -119,6 +128,11 @@ internal sealed class DeliveryPlan(OrderState order, IReadOnlyList<DeliveryStep>
         List(now).Where(delivery => delivery.Sink is not null).ToList() is [_, ..] sinks && !sinks.Exists(sink => sink.IsDone);
 
     private IEnumerable<Delivery> For(CertificateFacts certificate, DeployEvent deployEvent) =>
-        steps.Where(step => step.Bound is BoundStep<IDeployHook> hook ? hook.Instance.RunsOn(deployEvent) : deployEvent != DeployEvent.Revoked)
-            .Select(step => new Delivery(this, order, step, certificate, deployEvent));
+        steps.Where(step => step.RunsOn(deployEvent) && IsInForce(step, certificate, deployEvent)).Select(step => new Delivery(this, order, step, certificate, deployEvent));
+
+    // A hook of a source is told of what has happened since it came, and a sink that writes again is such a thing.
+    private bool IsInForce(DeliveryStep hook, CertificateFacts certificate, DeployEvent deployEvent) => hook.Since is not { } since
+        || (deployEvent == DeployEvent.Revoked ? certificate.RevokedAt >= since
+            : certificate.ObtainedAt >= since || order.Deliveries.Exists(record => record.Step == hook.Key && record.Thumbprint == certificate.Thumbprint)
+                || steps.Where(step => step.Bound is BoundStep<ICertificateSink>).Select(step => new Delivery(this, order, step, certificate, deployEvent)).Any(sink => !sink.IsDone || sink.Record!.At >= since));
 }

@@ -1,7 +1,7 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>Runs the sinks and hooks that are due, recording each before the next begins.</summary>
-internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment environment, TimeProvider time, ILogger<DeliveryStage> logger)
+internal sealed class DeliveryStage(HookCalls calls, OutputClaims claims, EngineEnvironment environment, TimeProvider time, ILogger<DeliveryStage> logger)
 {
     public static void SkipBackoff(OrderRun run, DateTimeOffset now)
     {
@@ -56,16 +56,6 @@ internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment envir
         }
     }
 
-    /// <summary>Calls a sink or a hook, and returns what a sink wrote.</summary>
-    public static Task<IReadOnlyList<SinkOutput>> CallAsync(RunScope scope, BoundStep step, DeliveryContext context) =>
-        scope.RunStepAsync<IReadOnlyList<SinkOutput>>(RenewalStage.Delivering, step, context.OrderName, async token =>
-        {
-            if (step is BoundStep<ICertificateSink> sink)
-                return [.. await sink.Instance.WriteAsync(context, token)];
-            await ((BoundStep<IDeployHook>)step).Instance.RunAsync(context, token);
-            return [];
-        });
-
     // A hook may move a file away or append to it. Writing it again would run the hook again, without end.
     private async Task ExcuseHooksAsync(OrderRun run, List<Delivery> deliveries, CancellationToken cancellationToken)
     {
@@ -81,11 +71,16 @@ internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment envir
     private async Task<bool> DeliverAsync(OrderRun run, Delivery delivery, List<Delivery> all, CancellationToken cancellationToken)
     {
         run.Reason ??= RenewalReason.NotInstalled;
-        var record = new DeliveryRecord(delivery.Key, delivery.Certificate.Thumbprint, delivery.Event, time.GetUtcNow(), delivery.Record?.Outputs ?? [], delivery.Node);
-        var secrets = delivery.Sink is null ? null : await delivery.Step.GetSecretsStampAsync(cancellationToken);
+        var record = new DeliveryRecord(delivery.Key, delivery.Certificate.Thumbprint, delivery.Event, time.GetUtcNow(), delivery.Record?.Outputs ?? [], delivery.Node)
+        {
+            Stamp = delivery.Sink is null ? delivery.Stamp : await delivery.Step.GetSecretsStampAsync(cancellationToken),
+        };
+        var firing = new HookFiring(time, delivery.PartsDone);
         try
         {
-            record = record with { Outputs = await CallAsync(run.Scope, delivery.Step, CreateContext(run, delivery, all)), Secrets = secrets };
+            var context = run.CreateContext(delivery.Certificate, delivery.Event, run.Order.Deliveries.OutputsOf(delivery.Certificate));
+            (context.Firing, context.Claim) = (firing, (found, token) => ClaimAsync(run, delivery, all, found, token));
+            record = record with { Outputs = await calls.CallAsync(run.Scope, delivery.Step, context) };
             claims.Note(run.Id, record.Outputs);
             delivery.Put(record);
             run.Outcome ??= RenewalOutcome.Delivered;
@@ -94,46 +89,23 @@ internal sealed class DeliveryStage(OutputClaims claims, EngineEnvironment envir
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            var error = new RenewalError(ErrorKind.Delivery, $"{delivery.Step.Label} failed: {exception.Describe()}");
+            var error = new RenewalError(ErrorKind.Delivery, $"{delivery.Step.Label} failed: {delivery.Step.Describe(exception)}");
             // Until this succeeds, the certificate in use is most likely the previous one.
             var failure = Backoff.After(delivery.Failure, error, run.State.Previous?.NotAfter, time.GetUtcNow(), Random.Shared.NextDouble());
-            delivery.Put(record with { Failure = failure });
+            delivery.Put(record with { Failure = failure, PartsDone = firing.Snapshot().PartsDone is [_, ..] parts ? parts : null });
             run.Errors.Add(error);
-            logger.DeliveryFailed(run.Id, error.Message, failure.RetryAt, exception.IfUnexpected());
+            logger.DeliveryFailed(run.Id, error.Message, failure.RetryAt, Redaction.IsHarmless(exception.ToString()) ? exception.IfUnexpected() : null);
             return false;
         }
     }
 
     private async Task<OutputOrigin> ClaimAsync(OrderRun run, Delivery delivery, List<Delivery> all, SinkOutput found, CancellationToken cancellationToken)
     {
-        if (all.Find(other => other != delivery && other.Outputs.Any(output => output.Place == found.Place)) is { } twin)
+        // Two sinks may share a file into which both put the same bytes.
+        var mayShare = found.Kind is SinkOutput.PemCertificate or SinkOutput.PemChain or SinkOutput.PemFullChain or SinkOutput.PemKey;
+        if (all.Find(other => other != delivery && other.Outputs.Any(output => output.Place == found.Place && !(mayShare && output.Kind == found.Kind))) is { } twin)
             throw new CertLifecycleException(ErrorKind.Configuration, $"'{found.Place}' is written by {twin.Step.Label}. Give each sink paths of its own.");
         await claims.ClaimAsync(run.Id, found.Place, cancellationToken);
         return Ownership.Find(run.RenewalState, environment.NodeName, found);
-    }
-
-    private DeliveryContext CreateContext(OrderRun run, Delivery delivery, List<Delivery> all)
-    {
-        var thumbprint = delivery.Certificate.Thumbprint;
-        var previous = run.Stored?.OpenPrevious(run.State.Previous);
-        var isCurrent = run.Stored?.Certificate.Thumbprint == thumbprint;
-        return new DeliveryContext
-        {
-            RenewalId = run.Id,
-            FriendlyName = run.Renewal.FriendlyName,
-            MainName = delivery.Certificate.Request.Names[0],
-            OrderName = run.State.Name,
-            Claim = (found, token) => ClaimAsync(run, delivery, all, found, token),
-            Event = delivery.Event,
-            IsAdopted = delivery.Certificate.IsForeign,
-            Certificate = isCurrent ? run.Stored!.Certificate
-                : previous?.Thumbprint == thumbprint ? previous
-                : throw new CertLifecycleException(ErrorKind.Store, $"Certificate {delivery.Certificate.SerialNumber} is no longer in the store."),
-            PreviousCertificate = isCurrent ? previous : null,
-            Outputs = delivery.Event != DeployEvent.Revoked
-                ? [.. all.SelectMany(other => other.Outputs)]
-                : [.. run.State.Deliveries.Where(record => record.Thumbprint == thumbprint && record.Failure is null && (record.Node is null || record.Node == delivery.Node))
-                    .SelectMany(record => record.Outputs)],
-        };
     }
 }

@@ -1,8 +1,9 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>Rehearses a renewal at its staging CA, in a scratch folder. It only reads the store.</summary>
+/// <summary>Rehearses a renewal at its staging CA, in a scratch folder. Of the store it writes only the hooks' audit.</summary>
 internal sealed class DryRunner(
-    RenewalFiles files, Records records, ApplicationDefinitions application, DefinitionBinder binder, OrderPlanner planner, RunScopes scopes, TimeProvider time, ILogger<DryRunner> logger)
+    RenewalFiles files, Records records, ApplicationDefinitions application, DefinitionBinder binder, OrderPlanner planner, RunScopes scopes,
+    DeliverySteps steps, HookCalls calls, TimeProvider time, ILogger<DryRunner> logger)
 {
     public async Task<RenewalResult?> RunAsync(string id, RenewOptions options, CancellationToken cancellationToken)
     {
@@ -25,7 +26,7 @@ internal sealed class DryRunner(
             foreach (var order in orders)
             {
                 var isFirst = !state.Orders.Exists(known => known.Name == order.Name && known.Certificate is not null);
-                if (await TryAsync(() => IssueAsync(renewal, issuer, order, scope), "", errors, cancellationToken) is { } certificate)
+                if (await TryAsync(() => IssueAsync(renewal, issuer, order, scope), delivery: null, errors, cancellationToken) is { } certificate)
                     await DeliverAsync(renewal, order, certificate, isFirst ? DeployEvent.Created : DeployEvent.Renewed, folder, scope, errors, cancellationToken);
             }
         }
@@ -42,7 +43,7 @@ internal sealed class DryRunner(
         return scope.Finish(new RenewalResult { Id = id, Outcome = errors.Count == 0 ? RenewalOutcome.DryRunPassed : RenewalOutcome.Failed, Errors = errors });
     }
 
-    private static async Task<T?> TryAsync<T>(Func<Task<T>> step, string label, List<RenewalError> errors, CancellationToken cancellationToken)
+    private static async Task<T?> TryAsync<T>(Func<Task<T>> step, BoundStep? delivery, List<RenewalError> errors, CancellationToken cancellationToken)
         where T : class
     {
         try
@@ -51,7 +52,7 @@ internal sealed class DryRunner(
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            errors.Add(label.Length == 0 ? exception.ToError(ErrorKind.Unavailable) : new RenewalError(ErrorKind.Delivery, $"{label} failed: {exception.Describe()}"));
+            errors.Add(delivery is null ? exception.ToError(ErrorKind.Unavailable) : new RenewalError(ErrorKind.Delivery, $"{delivery.Label} failed: {delivery.Describe(exception)}"));
             return null;
         }
     }
@@ -74,7 +75,9 @@ internal sealed class DryRunner(
         BoundRenewal renewal, WantedOrder order, IssuedCertificate certificate, DeployEvent deployEvent, string folder, RunScope scope, List<RenewalError> errors, CancellationToken cancellationToken)
     {
         List<SinkOutput> outputs = [];
-        foreach (var step in renewal.Sinks.Concat<BoundStep>(renewal.Hooks.Where(hook => hook.Instance.RunsOn(deployEvent))))
+        var acme = (renewal.Issuer.Instance.ForDryRun() as AcmeIssuer)?.Settings;
+        var (all, _) = await steps.ListAsync(renewal, order.Request.Names[0], isDryRun: true, cancellationToken);
+        foreach (var step in all.Where(step => step.RunsOn(deployEvent)).Select(step => step.Bound))
         {
             if (!step.RunsInDryRun)
             {
@@ -92,8 +95,10 @@ internal sealed class DryRunner(
                 Certificate = certificate,
                 Outputs = [.. outputs],
                 DryRunFolder = folder,
+                AcmeDirectory = acme?.Directory,
+                AccountEmail = acme?.Email,
             };
-            outputs.AddRange(await TryAsync(() => DeliveryStage.CallAsync(scope, step, context), step.Label, errors, cancellationToken) ?? []);
+            outputs.AddRange(await TryAsync(() => calls.CallAsync(scope, step, context), step, errors, cancellationToken) ?? []);
         }
     }
 

@@ -8,6 +8,7 @@ internal sealed class Inspector(
     DefinitionBinder binder,
     OwnedDefinitions owned,
     OrderPlanner planner,
+    DeliverySteps deliverySteps,
     OutputClaims claims,
     EngineEnvironment environment,
     RepeatFilter repeats,
@@ -62,22 +63,6 @@ internal sealed class Inspector(
         foreach (var step in renewal.Issuers.Concat<BoundStep>(renewal.Validators))
             settings += await step.GetFingerprintAsync(cancellationToken);
 
-        List<DeliveryStep> steps = [];
-        foreach (var step in renewal.Sinks.Concat<BoundStep>(renewal.Hooks))
-        {
-            // The same command may stand twice in a list, and then runs twice.
-            var key = await step.GetFingerprintAsync(cancellationToken);
-            while (steps.Exists(earlier => earlier.Key == key))
-                key += "+";
-            steps.Add(new DeliveryStep(step, key, step.Scope == DeliveryScope.Node ? environment.NodeName : null));
-        }
-
-        foreach (var sink in steps.ToList())
-        {
-            if (sink.Bound is BoundStep<ICertificateSink> { Instance.AfterHooks: { } last })
-                steps.Add(new DeliveryStep(sink.Bound.Derive(last, "the clean-up of"), $"{sink.Key}.", sink.Node, IsLast: true));
-        }
-
         List<OrderView> orders = [];
         foreach (var (name, request, suppliedKey) in wanted)
         {
@@ -85,6 +70,7 @@ internal sealed class Inspector(
             if (order is null)
                 state.Orders.Add(order = new OrderState { Name = name });
 
+            var (steps, sharedAreOff) = await deliverySteps.ListAsync(renewal, (order.Certificate?.Request is { } held && held.HasNamesOf(request) ? held : request).Names[0], isDryRun: false, cancellationToken);
             var deliveries = new DeliveryPlan(order, steps, isActive, environment.StartedAt);
             await FindAlteredOutputsAsync(renewal.Id, deliveries, cancellationToken);
             orders.Add(new OrderView
@@ -95,6 +81,7 @@ internal sealed class Inspector(
                 Renewal = renewal,
                 IssueSettings = Hashes.Short($"{settings} {request.GetHash()}"),
                 Deliveries = deliveries,
+                SharedHooksAreOff = sharedAreOff,
                 IsActive = isActive,
                 Window = window,
 
@@ -112,7 +99,7 @@ internal sealed class Inspector(
         foreach (var delivery in plan.List(time.GetUtcNow()).Where(delivery => delivery is { Sink: not null, IsDone: true, Record.Unwatched: false }))
         {
             var secrets = await delivery.Step.GetSecretsStampAsync(cancellationToken);
-            if ((secrets is null || secrets == delivery.Record!.Secrets) && await delivery.IsIntactAsync(cancellationToken))
+            if ((secrets is null || secrets == delivery.Record!.Stamp) && await delivery.IsIntactAsync(cancellationToken))
                 claims.Note(id, delivery.Outputs);
             else
                 plan.Altered.Add(delivery.Key);

@@ -59,6 +59,29 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
         await AdoptAsync(record.Facts);
     }
 
+    public DeliveryContext CreateContext(CertificateFacts facts, DeployEvent deployEvent, IReadOnlyList<SinkOutput> outputs)
+    {
+        var previous = Stored?.OpenPrevious(State.Previous);
+        var isCurrent = Stored?.Certificate.Thumbprint == facts.Thumbprint;
+        var acme = (Renewal.Issuers.FirstOrDefault(issuer => issuer.Instance.Identity == facts.Request.Issuer)?.Instance as AcmeIssuer)?.Settings;
+        return new DeliveryContext
+        {
+            RenewalId = Id,
+            FriendlyName = Renewal.FriendlyName,
+            MainName = facts.Request.Names[0],
+            OrderName = State.Name,
+            Event = deployEvent,
+            IsAdopted = facts.IsForeign,
+            Certificate = isCurrent ? Stored!.Certificate
+                : previous?.Thumbprint == facts.Thumbprint ? previous
+                : throw new CertLifecycleException(ErrorKind.Store, $"Certificate {facts.SerialNumber} is no longer in the store."),
+            PreviousCertificate = isCurrent ? previous : null,
+            Outputs = outputs,
+            AcmeDirectory = acme?.Directory,
+            AccountEmail = acme?.Email,
+        };
+    }
+
     public async Task MarkRevokedAsync(DateTimeOffset at, bool keyCompromised)
     {
         var (record, _, certificate) = Stored ?? throw new InvalidOperationException("There is no certificate.");

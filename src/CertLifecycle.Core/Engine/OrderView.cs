@@ -18,6 +18,8 @@ internal sealed class OrderView
 
     public required DeliveryPlan Deliveries { get; init; }
 
+    public bool SharedHooksAreOff { get; init; }
+
     /// <summary>False when the renewal is paused or retired.</summary>
     public required bool IsActive { get; init; }
 

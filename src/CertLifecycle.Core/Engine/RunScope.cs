@@ -122,7 +122,7 @@ internal sealed class RunScope : IDisposable
             catch (Exception exception) when (succeeded is not null || exception.IsFailure(_caller))
             {
                 measure.Failed = true;
-                _logger.ScriptFailed(_id, script.Label, exception.Describe());
+                _logger.ScriptFailed(_id, script.Label, Redaction.Redact(exception.Describe()));
             }
         }
     }

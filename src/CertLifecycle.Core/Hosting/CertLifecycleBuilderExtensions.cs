@@ -21,6 +21,7 @@ public static class CertLifecycleBuilderExtensions
         configure(certificate);
         foreach (var type in certificate.UsedTypes)
             builder.Add(type);
+        certificate.Registrations.ForEach(register => register(builder, id));
         builder.Services.AddSingleton(new OwnedDefinition(id, certificate.Build()));
         return builder;
     }

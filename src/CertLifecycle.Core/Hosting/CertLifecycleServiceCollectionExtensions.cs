@@ -22,7 +22,7 @@ public static class CertLifecycleServiceCollectionExtensions
     }
 
     /// <summary>
-    /// Adds <see cref="ICertificateManager"/>, <see cref="IAcmeAccountManager"/> and the background service, which runs
+    /// Adds <see cref="ICertificateManager"/>, <see cref="IHookManager"/>, <see cref="IAcmeAccountManager"/> and the background service, which runs
     /// only in a host. Calling it again is harmless.
     /// </summary>
     public static ICertLifecycleBuilder AddCertLifecycle(this IServiceCollection services)
@@ -35,6 +35,7 @@ public static class CertLifecycleServiceCollectionExtensions
         services.AddOptions().AddLogging().AddHostedService<CertLifecycleService>();
         services.TryAddSingleton(TimeProvider.System);
         services.TryAddSingleton<ICertificateManager, CertificateManager>();
+        services.TryAddSingleton<IHookManager, HookManager>();
         services.TryAddSingleton<IAcmeAccountManager, AcmeAccountManager>();
         services.AddSingleton<EngineGate>().AddSingleton<EngineEnvironment>().AddSingleton<SetupCheck>().AddSingleton<OwnedDefinitions>()
             .AddSingleton<StepFactory>().AddSingleton<DefinitionBinder>()
@@ -47,6 +48,7 @@ public static class CertLifecycleServiceCollectionExtensions
             .AddSingleton<ApplicationDefinitions>().AddSingleton<RenewalEditor>().AddSingleton<DryRunner>().AddSingleton<RunScopes>()
             .AddSingleton<RunRecorder>().AddSingleton<OutputClaims>().AddSingleton<OrderPlanner>().AddSingleton<PublicSuffixes>().AddSingleton<RevocationLists>()
             .AddSingleton<IssuerChain>().AddSingleton<CacheStage>().AddSingleton<CertificateCache>().AddSingleton<Orphans>().AddSingleton<Housekeeping>()
+            .AddSingleton<DeliverySteps>().AddSingleton<HookCalls>().AddSingleton<HookAudit>().AddSingleton<ManualRuns>()
             .AddSingleton<Telemetry>().AddSingleton<StatusBoard>().AddSingleton<Notices>().AddSingleton(CertLifecycleHealthCheck.Create)
             .AddSingleton<AcmeConnections>().AddSingleton<AcmeAccounts>().AddSingleton<StagingAccounts>().AddSingleton<RateLimits>()
             .AddSingleton<ListenerPool>().AddSingleton<WebRootFolders>().AddSingleton<WarmUp>();

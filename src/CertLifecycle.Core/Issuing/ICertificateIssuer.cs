@@ -41,6 +41,9 @@ public sealed record RenewalAdvice(DateTimeOffset Start, DateTimeOffset End)
 /// <summary>How to revoke.</summary>
 public sealed record RevokeOptions
 {
+    /// <inheritdoc cref="RenewOptions.TriggeredBy" />
+    public string? TriggeredBy { get; init; }
+
     /// <summary>The reason that the CA records.</summary>
     public RevocationReason Reason { get; init; }
 

@@ -12,6 +12,9 @@ public sealed record RenewOptions
     /// <summary>Whether to rehearse, due or not, at the staging CA and in a scratch folder. Nothing live is changed.</summary>
     public bool DryRun { get; init; }
 
+    /// <summary>Who asks, for the hooks' audit. The default is <c>application</c>.</summary>
+    public string? TriggeredBy { get; init; }
+
     /// <summary>Hears of each step as it begins, possibly from several threads. A renewal with nothing to do reports nothing.</summary>
     public IProgress<RenewalProgress>? Progress { get; init; }
 }

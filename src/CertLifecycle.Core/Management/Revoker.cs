@@ -52,7 +52,7 @@ internal sealed class Revoker(
 
         try
         {
-            using var scope = scopes.Open(id, new RenewOptions(), cancellationToken);
+            using var scope = scopes.Open(id, new RenewOptions { TriggeredBy = options.TriggeredBy }, cancellationToken);
             await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
             var view = await inspector.InspectAsync(id, window: null, withDropped: true, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
             var orders = await runs.OpenAsync(view, view.Orders.Where(order => given is null || order.State.Certificate?.Thumbprint == given.Thumbprint), scope, cancellationToken);

@@ -161,7 +161,7 @@ internal sealed class Scheduler(
 
     private void Start(string id, CancellationToken cancellationToken)
     {
-        var run = _running[id] = Task.Run(() => reconciler.RunAsync(id, new RenewOptions(), _window, cancellationToken), CancellationToken.None);
+        var run = _running[id] = Task.Run(() => reconciler.RunAsync(id, new RenewOptions { TriggeredBy = "scheduler" }, _window, cancellationToken), CancellationToken.None);
         run.ConfigureAwait(false).GetAwaiter().OnCompleted(_alarm.Ring);
     }
 

@@ -28,6 +28,18 @@ public sealed class Secret
     private SecretCipher Cipher =>
         _cipher ?? throw new CertLifecycleException(ErrorKind.Configuration, $"{_setting} cannot be an encrypted value. Give it as a literal, env:NAME or file:PATH.");
 
+    /// <summary>Makes a secret of a setting that is no step's, such as a notifier's.</summary>
+    /// <param name="text">A literal, <c>env:NAME</c> or <c>file:PATH</c>.</param>
+    /// <param name="setting">What errors call it.</param>
+    /// <param name="baseDirectory">Where a relative path starts. The default is the current directory.</param>
+    /// <exception cref="CertLifecycleException">The text names no variable or file.</exception>
+    public static Secret Parse(string text, string setting, string? baseDirectory = null)
+    {
+        ArgumentNullException.ThrowIfNull(text);
+        return Check(text) is { } problem ? throw new CertLifecycleException(ErrorKind.Configuration, $"{setting} {problem}")
+            : new Secret(text, setting, Path.GetFullPath(string.IsNullOrEmpty(baseDirectory) ? "." : baseDirectory), cipher: null);
+    }
+
     /// <summary>Returns the value. A file's content comes without its final line breaks.</summary>
     /// <exception cref="CertLifecycleException">The variable or file is missing, or the value cannot be decrypted.</exception>
     public async ValueTask<string> RevealAsync(CancellationToken cancellationToken)

@@ -13,6 +13,7 @@ internal static class Collections
     public const string Cache = "cache";
     public const string Limits = "limits";
     public const string Notices = "notices";
+    public const string Audit = "audit";
     public const string Keys = "keys";
     public const string SetAside = "set-aside";
 }

@@ -160,7 +160,8 @@ internal sealed record CaWindow(DateTimeOffset Start, DateTimeOffset End, DateTi
 /// <param name="Failure">Set if it failed.</param>
 /// <param name="Again">It must run again although it succeeded.</param>
 /// <param name="Unwatched">The renewal's own hooks moved or changed the outputs, so their absence is no damage.</param>
-/// <param name="Secrets">A stamp of the variables and files from which a sink took its passwords.</param>
+/// <param name="Stamp">What it depends on beside its key: a sink's passwords from variables and files, a shared hook's settings.</param>
+/// <param name="PartsDone">The parts of a failed hook that have succeeded.</param>
 internal sealed record DeliveryRecord(
     string Step,
     string Thumbprint,
@@ -171,4 +172,5 @@ internal sealed record DeliveryRecord(
     Failure? Failure = null,
     bool Again = false,
     bool Unwatched = false,
-    string? Secrets = null);
+    string? Stamp = null,
+    IReadOnlyList<string>? PartsDone = null);

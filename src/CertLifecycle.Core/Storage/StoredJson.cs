@@ -19,5 +19,6 @@ namespace CertLifecycle.Storage;
 [JsonSerializable(typeof(CachedCertificate))]
 [JsonSerializable(typeof(LimitsRecord))]
 [JsonSerializable(typeof(NoticeRecord))]
+[JsonSerializable(typeof(AuditRecord))]
 [JsonSerializable(typeof(HistoryEntry))]
 internal sealed partial class StoredJson : JsonSerializerContext;

@@ -3,11 +3,16 @@ namespace CertLifecycle.Hooks;
 /// <summary>The <c>shell</c> pre- or post-execution script.</summary>
 internal sealed class ShellScript(StepSettings settings, IServiceProvider services) : IExecutionScript
 {
-    private readonly ShellCommand _command = new(settings, defaultTimeout: 600, maxTimeout: 3600, services);
+    private readonly string _command = ShellCommand.Read(settings, isHook: false);
+    private readonly HookProcess _process = new(settings, defaultSeconds: 600, maxSeconds: 3600, services);
 
     // A rehearsal needs the same open port as the real thing.
     public bool RunsInDryRun => true;
 
-    public Task RunAsync(ExecutionScriptContext context, CancellationToken cancellationToken) =>
-        _command.RunAsync(context.RenewalId, environment => HookVariables.Set(environment, context), cancellationToken);
+    public Task RunAsync(ExecutionScriptContext context, CancellationToken cancellationToken)
+    {
+        var start = ProcessRunner.ForShell(_command);
+        HookVariables.Set(start.Environment, context);
+        return _process.RunAsync(start, context.RenewalId, cancellationToken);
+    }
 }

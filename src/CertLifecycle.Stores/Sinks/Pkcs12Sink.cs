@@ -38,7 +38,7 @@ internal sealed class Pkcs12Sink : ICertificateSink
         var password = await Passwords.RevealAsync(_password, "password", mayBeEmpty: true, cancellationToken) ?? "";
         var content = new Pkcs12Writer(password, _isLegacy).Add(certificate, context.ResolveName(_friendlyName ?? context.FriendlyName)).Encode();
         var paths = (_folder is null ? [] : HostNames(certificate).Select(name => Path.Combine(_folder, $"{name}.pfx"))).Prepend(_path).OfType<string>().Select(context.ResolvePath).Distinct();
-        List<OutputFile> files = [.. paths.Select(path => new OutputFile(SinkOutput.Pkcs12, path, content, IsPrivate: true, _rights))];
+        List<OutputFile> files = [.. paths.Select(path => new OutputFile(_path is not null && path == context.ResolvePath(_path) ? SinkOutput.Pkcs12 : SinkOutput.Pkcs12PerHost, path, content, IsPrivate: true, _rights))];
         return files.Count > 0 ? await _output.WriteAsync(files, context, password, cancellationToken)
             : throw new CertLifecycleException(ErrorKind.Delivery, "perHostFolder is set, but the certificate has no DNS name. Give a path instead.");
     }

@@ -50,6 +50,10 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
     {
         public bool ExportsKey => inner.ExportsKey;
 
+        public IReadOnlyList<Step> RequiredSinks => inner.RequiredSinks;
+
+        public bool OnlyChecks => inner.OnlyChecks;
+
         public bool RunsOn(DeployEvent deployEvent) => inner.RunsOn(deployEvent);
 
         public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>

@@ -23,7 +23,7 @@ public sealed class SetupTests : Rig
 
         Assert.All(
             ["no CA is the default", "Acme.email", "Acme.eabKey", "missing.pem", "StoreKey must be 32 bytes", "MaxConcurrentRenewals", "renewalDays", "'../escape' cannot be used",
-                "no scheme", "1024 characters", "needs a dns-01 validator", "defined twice", "source is missing", "sinks[0].folder"],
+                "no scheme", "1024 character limit", "needs a dns-01 validator", "defined twice", "source is missing", "sinks[0].folder"],
             part => Assert.Contains(part, message));
         Assert.DoesNotContain("tooshort", message);
         Assert.Equal(message, (await Assert.ThrowsAsync<OptionsValidationException>(() => Manager.RenewDueAsync())).Message);

@@ -20,6 +20,6 @@ public sealed class WineTests : Rig
             {wine} app/CertLifecycle.WindowsTests.exe -noColor -class '*.AdoptedTests'
             """, Folder);
 
-        Assert.Contains("Total: 3, Errors: 0, Failed: 0, Skipped: 0", output);
+        Assert.Contains("Total: 4, Errors: 0, Failed: 0, Skipped: 0", output);
     }
 }

@@ -20,15 +20,15 @@ public sealed class DryRunTests : Rig
 
         Assert.Equal(["before 1", "created 1"], Lines("hook.log"));
         Assert.Equal((false, false, false, false, "True"), (Path.Exists(At("tls")), File.Exists(Lines("path")[0]), File.Exists(At("pushed")), File.Exists(At("sunk")), Read("opted-in")));
-        Assert.Equal("", ReadStore());
+        Assert.Equal("", ReadStore(except: "audit"));
         Assert.All(Wire.Calls, call => Assert.Equal(AcmeDirectories.LetsEncryptStaging.Host, call.Host));
 
         await ExpectAsync(RenewalOutcome.Issued);
-        var live = ReadStore() + Read("tls/fullchain.pem");
+        var live = ReadStore(except: "audit") + Read("tls/fullchain.pem");
         Assert.Equal(RenewalOutcome.DryRunPassed, Assert.Single(await Manager.RenewManyAsync(null, DryRun)).Outcome);
         Ca.Faults.FailValidation("shop.example.com", TimeSpan.FromHours(1));
         Failure(await Manager.RenewAsync("shop", DryRun), ErrorKind.Validation);
-        Assert.Equal(live, ReadStore() + Read("tls/fullchain.pem"));
+        Assert.Equal(live, ReadStore(except: "audit") + Read("tls/fullchain.pem"));
         Assert.Equal(["before 1", "created 1", "before", "created", "opted out", "before 1", "renewed 1", "before 1"], Lines("hook.log"));
     }
 

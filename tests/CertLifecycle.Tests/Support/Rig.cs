@@ -53,6 +53,8 @@ public abstract class Rig : IAsyncLifetime
 
     internal ICertificateManager Manager => Services.GetRequiredService<ICertificateManager>();
 
+    internal IHookManager Hooks => Services.GetRequiredService<IHookManager>();
+
     internal IAcmeAccountManager Accounts => Services.GetRequiredService<IAcmeAccountManager>();
 
     public virtual ValueTask InitializeAsync() => default;
@@ -89,11 +91,18 @@ public abstract class Rig : IAsyncLifetime
         return At(path);
     }
 
+    internal Task<string> ShellAsync(string script) => Tools.ShellAsync(script, Folder);
+
+    internal async Task<string> StatAsync(string format, string files) => (await ShellAsync($"stat -c '{format}' {files}")).Trim().Replace('\n', ' ');
+
+    internal Task RenewAsync() => ExpectAsync(RenewalOutcome.Issued, force: true, noCache: true);
+
     internal string Read(string path) => File.ReadAllText(At(path));
 
     internal string[] Lines(string path) => File.Exists(At(path)) ? File.ReadAllLines(At(path)) : [];
 
-    internal string ReadStore() => string.Concat(Directory.EnumerateFiles(At("state"), "*.json", SearchOption.AllDirectories).Select(File.ReadAllText));
+    internal string ReadStore(string except = null) =>
+        string.Concat(Directory.EnumerateFiles(At("state"), "*.json", SearchOption.AllDirectories).Where(path => Path.GetFileName(Path.GetDirectoryName(path)) != except).Select(File.ReadAllText));
 
     /// <summary>Loads the written pair, which throws unless the key belongs to the certificate.</summary>
     internal X509Certificate2 Installed(string folder = "tls") => X509Certificate2.CreateFromPemFile(At($"{folder}/fullchain.pem"), At($"{folder}/privkey.pem"));

@@ -2,7 +2,7 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using Microsoft.Extensions.Configuration;
 
-namespace CertLifecycle.Hosting;
+namespace CertLifecycle;
 
 /// <summary>Turns configuration into JSON, so that one reader serves files and configuration alike.</summary>
 internal static class ConfigurationJson

@@ -1,18 +1,26 @@
 using System.Text.RegularExpressions;
 
-namespace CertLifecycle.Hooks;
+namespace CertLifecycle;
 
 /// <summary>Makes a command's output fit for logs and history.</summary>
-internal static partial class HookOutput
+internal static partial class Redaction
 {
     private const int MaxLength = 4096;
+    private const int MaxInput = 256 * 1024;
+
+    public static bool IsHarmless(string text) => !PemBlock().IsMatch(text) && !Assignment().IsMatch(text) && !UrlPassword().IsMatch(text);
 
     // Cut last, or the cut could leave a piece of a secret that no pattern knows.
     public static string Redact(string output)
     {
+        output = Terminal().Replace(output.Length > MaxInput ? output[..MaxInput] : output, "");
         var text = UrlPassword().Replace(Assignment().Replace(PemBlock().Replace(output, "[PEM REDACTED]"), "$1[REDACTED]"), "$1[REDACTED]@").Trim();
         return text.Length <= MaxLength ? text : text[..(char.IsHighSurrogate(text[MaxLength - 1]) ? MaxLength - 1 : MaxLength)];
     }
+
+    // Colours, and control characters that would act on the terminal of whoever reads the audit.
+    [GeneratedRegex(@"\e\[[0-9;?]{0,32}[A-Za-z]|[\x00-\x08\x0B-\x1F\x7F-\x9F]")]
+    private static partial Regex Terminal();
 
     [GeneratedRegex(@"-----BEGIN [A-Z0-9 ]{1,60}-----.*?(-----END [A-Z0-9 ]{1,60}-----|\z)", RegexOptions.Singleline)]
     private static partial Regex PemBlock();

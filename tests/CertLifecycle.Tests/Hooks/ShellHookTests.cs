@@ -1,4 +1,4 @@
-namespace CertLifecycle.Tests.Engine;
+namespace CertLifecycle.Tests.Hooks;
 
 public sealed class ShellHookTests : Rig
 {
@@ -51,22 +51,58 @@ public sealed class ShellHookTests : Rig
     [Fact]
     public async Task Timeout_KillsTheCommandAndItsChildren()
     {
-        Start(certificate => Shop(certificate).RunCommand("sleep 600 & echo $! > pid; yes", command => command.Timeout = TimeSpan.FromSeconds(1)));
+        Start(certificate => Shop(certificate).RunCommand("sleep 600 & echo $! > pid; (env -i sleep 600 & echo $! >> pid); (setsid sleep 600 & echo $! >> pid); yes", command => command.Timeout = TimeSpan.FromSeconds(1)));
 
         await ExpectFailureAsync(ErrorKind.Delivery, "timeout after 1s");
 
-        var status = $"/proc/{Lines("pid")[0]}/cmdline";
-        await Tools.EventuallyAsync(async () => await Own(new Child("grep", ["-q", "sleep", status])).WaitAsync() != 0);
+        Assert.Equal(3, Lines("pid").Length);
+        await Tools.EventuallyAsync(async () => await Own(new Child("grep", ["-qs", "sleep", .. Lines("pid").Select(id => $"/proc/{id}/cmdline")])).WaitAsync() != 0);
+        Assert.Equal((null, 4096), (await Hooks.GetHistoryAsync()).Select(row => (row.ExitCode, row.Output.Length)).Single());
     }
 
     [Fact]
     public async Task CommandThatReadsInputAndLeavesADaemon_Ends()
     {
-        Start(certificate => Shop(certificate).RunCommand("cat; sleep 600 & echo $! > pid"));
+        Start(certificate => Shop(certificate).RunCommand("cat; printf 'caf\\351 \\033[31m\\0!'; sleep 600 & echo $! > pid"));
 
         await ExpectAsync(RenewalOutcome.Issued);
 
         await Tools.RunAsync("sh", ["-c", $"kill {Lines("pid")[0]}"]);
+        Assert.Equal("caf\uFFFD !", Assert.Single(await Hooks.GetHistoryAsync()).Output);
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task VariablesOfLegoAndCertbot_NameTheRightFiles(bool withSink)
+    {
+        Configure = options => options.Acme.Email = "ops@example.com";
+        Ca.Options.Validation = TestValidation.PreApproved;
+        Start(certificate => (withSink ? certificate.SaveAsPem("tls") : certificate).ForNames("*.example.com", "example.com").RunCommand("""
+            set -e; env > hook.log; cd "$RENEWED_LINEAGE"; cat cert.pem chain.pem | cmp - fullchain.pem
+            for p in "$LEGO_CERT_PATH" "$LEGO_HOOK_CERT_PATH" "$CERTLIFECYCLE_FULLCHAIN_PATH"; do cmp "$p" fullchain.pem; done
+            for p in "$LEGO_CERT_KEY_PATH" "$LEGO_HOOK_CERT_KEY_PATH" "$CERTLIFECYCLE_KEY_PATH"; do cmp "$p" privkey.pem; done
+            for p in "$LEGO_ISSUER_CERT_PATH" "$LEGO_HOOK_ISSUER_CERT_PATH"; do cmp "$p" chain.pem; done
+            """));
+        await ExpectAsync(RenewalOutcome.Issued);
+
+        string[] expected =
+        [
+            "LEGO_CERT_DOMAIN=*.example.com", "LEGO_HOOK_CERT_NAME_SANITIZED=_.example.com", "LEGO_HOOK_CERT_DOMAINS=*.example.com,example.com", "LEGO_HOOK_CERT_KEY_TYPE=EC256",
+            "LEGO_ACCOUNT_EMAIL=ops@example.com", $"LEGO_HOOK_ACCOUNT_SERVER={Ca.DirectoryUrl}", "RENEWED_DOMAINS=*.example.com example.com", $"CERTLIFECYCLE_SERIAL={Ca.Certificates[0].SerialNumber}",
+        ];
+        Assert.Empty(expected.Except(Lines("hook.log")));
+        Assert.Equal(withSink, Lines("hook.log").Contains($"RENEWED_LINEAGE={At("tls")}"));
+    }
+
+    [Fact]
+    public async Task Output_LosesInheritedSecretsAndLinesOfTheKey()
+    {
+        Environment.SetEnvironmentVariable("HOOK_TEST2_API_TOKEN", "marker-1234567");
+        Start(certificate => Shop(certificate).RunCommand("echo $HOOK_TEST2_API_TOKEN; sed -n 2p $CERTMATE_KEY_PATH"));
+        await ExpectAsync(RenewalOutcome.Issued);
+
+        Assert.Equal("[REDACTED]\n[REDACTED]", Assert.Single(await Hooks.GetHistoryAsync()).Output);
     }
 
     [Fact]
@@ -76,7 +112,7 @@ public sealed class ShellHookTests : Rig
         Environment.SetEnvironmentVariable("HOOK_TEST_KEY", key);
         Environment.SetEnvironmentVariable("HOOK_TEST_OTHER", "kept");
         Configure = options => options.StoreKey = "env:HOOK_TEST_KEY";
-        Start(certificate => Shop(certificate).RunCommand("env | grep ^HOOK_TEST > hook.log"));
+        Start(certificate => Shop(certificate).RunCommand("env | grep ^HOOK_TEST_ > hook.log"));
 
         await ExpectAsync(RenewalOutcome.Issued);
 

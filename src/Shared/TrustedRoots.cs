@@ -1,13 +1,13 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 
-namespace CertLifecycle.Acme;
+namespace CertLifecycle;
 
-/// <summary>The roots that vouch for a private CA's own HTTPS.</summary>
+/// <summary>The roots that vouch for one private server.</summary>
 internal static class TrustedRoots
 {
     private const int MaxBytes = 4 * 1024 * 1024;
-    private const string Purpose = "the CA's trusted roots";
+    private const string Purpose = "trusted roots";
 
     public static async Task<string> ReadTextAsync(string path, CancellationToken cancellationToken) =>
         await TextFile.ReadAsync(path, MaxBytes, Purpose, cancellationToken);

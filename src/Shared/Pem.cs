@@ -1,6 +1,6 @@
 using System.Security.Cryptography;
 
-namespace CertLifecycle.Certificates;
+namespace CertLifecycle;
 
 internal static class Pem
 {

@@ -1,0 +1,60 @@
+using System.Text;
+
+namespace CertLifecycle;
+
+/// <summary>CertMate's <c>deploy_hooks</c>: shell hooks for every certificate, and for single domains. They run after a renewal's own.</summary>
+public sealed record HookDocument
+{
+    /// <summary>The master switch. It is off unless it is set, and has no effect on a renewal's own hooks.</summary>
+    public bool Enabled { get; init; }
+
+    /// <summary>The hooks for every certificate, which run first.</summary>
+    public IReadOnlyList<DocumentHook> GlobalHooks { get; init; } = [];
+
+    /// <summary>The hooks for the certificates whose first name is the key.</summary>
+    public IReadOnlyDictionary<string, IReadOnlyList<DocumentHook>> DomainHooks { get; init; } = new Dictionary<string, IReadOnlyList<DocumentHook>>();
+
+    /// <summary>What reading it has passed over.</summary>
+    internal IReadOnlyList<string> Warnings { get; init; } = [];
+
+    /// <summary>Reads the document, or CertMate's whole settings that have it. It is checked when it is saved.</summary>
+    /// <exception cref="CertLifecycleException">It is not JSON of that shape, or has over 4 MiB.</exception>
+    public static HookDocument Parse(string json)
+    {
+        ArgumentNullException.ThrowIfNull(json);
+        return HookDocumentJson.Read(json);
+    }
+
+    /// <summary>Writes it as CertMate does.</summary>
+    public string ToJson() => Encoding.UTF8.GetString(HookDocumentJson.Write(this).ToUtf8(indented: true));
+}
+
+/// <summary>One hook of a <see cref="HookDocument"/>.</summary>
+/// <param name="Id">Names it for a test, and lasts when its command changes.</param>
+/// <param name="Name">A label for people.</param>
+/// <param name="Command">What the shell runs: at most 1,024 characters.</param>
+public sealed record DocumentHook(string Id, string Name, string Command)
+{
+    /// <inheritdoc cref="HookOptions.Enabled" />
+    public bool Enabled { get; init; } = true;
+
+    /// <summary>In seconds, held to 1 to 300. The default is 30.</summary>
+    public int Timeout { get; init; } = 30;
+
+    /// <summary>The events to run on. Null is all.</summary>
+    public IReadOnlyList<DeployEvent>? OnEvents { get; init; }
+}
+
+/// <summary>Reads and replaces the store's <see cref="HookDocument"/>. Whoever may replace it may run commands on every machine that uses the store.</summary>
+public interface IHookDocumentManager
+{
+    /// <summary>Returns the document, which is empty and switched off if none was saved.</summary>
+    Task<HookDocument> GetAsync(CancellationToken cancellationToken = default);
+
+    /// <summary>Replaces it whole. That fires nothing, but a hook that has failed and is changed is tried again at once.</summary>
+    /// <param name="document">All the hooks that are to remain.</param>
+    /// <param name="triggeredBy">Who does it, for the log.</param>
+    /// <param name="cancellationToken">Stops the saving.</param>
+    /// <exception cref="CertLifecycleException">A hook is not valid, or the guard refuses it. Nothing is saved then.</exception>
+    Task ReplaceAsync(HookDocument document, string? triggeredBy = null, CancellationToken cancellationToken = default);
+}
