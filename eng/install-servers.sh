@@ -7,7 +7,8 @@ home="$(cd "$(dirname "$0")/.." && pwd)/.servers"
 # program:package
 wanted=(pebble:pebble pebble-challtestsrv:pebble caddy:caddy lego:lego certbot:certbot tinyproxy:tinyproxy-bin
   nginx:nginx haproxy:haproxy openssl:openssl strace:strace wine64:wine64
-  sshd:openssh-server aiosmtpd:python3-aiosmtpd)
+  sshd:openssh-server aiosmtpd:python3-aiosmtpd named:bind9 tsig-keygen:bind9 dig:bind9-dnsutils nsupdate:bind9-dnsutils
+  pdns_server:pdns-server moto_server:python3-moto vsftpd:vsftpd)
 
 # PowerShell comes as a .NET tool. It would otherwise send telemetry and look for updates.
 if [ ! -x "$home/bin/pwsh" ]; then
@@ -25,6 +26,10 @@ for entry in "${wanted[@]}"; do
     packages+=("${entry#*:}")
   fi
 done
+[[ " ${programs[*]} " != *" pdns_server "* ]] || packages+=(pdns-backend-sqlite3)
+[[ " ${programs[*]} " != *" moto_server "* ]] || packages+=(python3-flask python3-flask-cors)
+dav=usr/lib/nginx/modules/ngx_http_dav_ext_module.so
+[ -f "/$dav" ] || [ -f "$home/root/$dav" ] || packages+=(libnginx-mod-http-dav-ext)
 suffixes=usr/share/publicsuffix/public_suffix_list.dat
 [ -f "/$suffixes" ] || [ -f "$home/root/$suffixes" ] || packages+=(publicsuffix)
 [ ${#packages[@]} -gt 0 ] || exit 0

@@ -91,6 +91,26 @@ internal static class DocSnippets
         });
     }
 
+    public static void Dns(ICertLifecycleBuilder builder)
+    {
+        builder.AddCertificate("wildcard", certificate => certificate
+            .ForNames("example.com", "*.example.com")
+            .ValidateWithDns("cloudflare")
+            .SaveAsPem("tls/wildcard"));
+        builder.AddCertificate("intranet", certificate => certificate
+            .ForNames("*.corp.example")
+            .ValidateWithDns(new Rfc2136Options { Nameserver = "ns1.corp.example", TsigFile = "/etc/acme.key" })
+            .SaveAsPem("tls/intranet"));
+    }
+
+    public static void Patterns(CertificateBuilder certificate)
+    {
+        certificate
+            .ForNames("shop.example.com", "blog.example.com")
+            .ValidateWithFtp("ftps://ftp.example.com/htdocs", ftp => (ftp.User, ftp.Password) = ("blog", "env:FTP_PASSWORD")).OnlyFor("blog.*")
+            .ValidateWithHttp();
+    }
+
     public static void OwnStep(ICertLifecycleBuilder builder)
     {
         builder.AddCertificate("api", certificate => certificate

@@ -1,5 +1,3 @@
-using System.Net.Security;
-using System.Security.Cryptography.X509Certificates;
 using MailKit.Net.Smtp;
 using MailKit.Security;
 using MimeKit;
@@ -31,7 +29,7 @@ internal sealed class EmailNotifier(EmailOptions options, string? baseDirectory)
         if (!string.IsNullOrEmpty(options.TrustedRootsFile) && Path.Combine(baseDirectory ?? "", options.TrustedRootsFile) is var path)
         {
             var policy = TrustedRoots.ToPolicy(await TrustedRoots.ReadTextAsync(path, cancellationToken), path);
-            client.ServerCertificateValidationCallback = (_, certificate, shown, errors) => (errors & ~SslPolicyErrors.RemoteCertificateChainErrors) == 0 && IsTrusted(certificate, shown, policy);
+            client.ServerCertificateValidationCallback = (_, certificate, shown, errors) => TrustedRoots.Accepts(policy, certificate, shown, errors);
         }
 
         var (port, security) = (options.Security ?? (options.Port == 465 ? EmailSecurity.Tls : EmailSecurity.StartTls)) switch
@@ -49,13 +47,6 @@ internal sealed class EmailNotifier(EmailOptions options, string? baseDirectory)
     }
 
     private static bool IsAddress(string? text) => text is { Length: <= 512 } && !text.Any(char.IsControl) && MailboxAddress.TryParse(text, out var parsed) && parsed.Domain.Length > 0;
-
-    private static bool IsTrusted(X509Certificate? certificate, X509Chain? shown, X509ChainPolicy policy)
-    {
-        using var chain = new X509Chain { ChainPolicy = policy };
-        policy.ExtraStore.AddRange(shown?.ChainPolicy.ExtraStore ?? []);
-        return certificate is X509Certificate2 leaf && chain.Build(leaf);
-    }
 
     private MimeMessage Compose(Notification notification)
     {

@@ -1,10 +1,9 @@
+using Microsoft.Extensions.Logging;
+
 namespace CertLifecycle.Hooks;
 
 internal static partial class Log
 {
-    [LoggerMessage(EventId = 4002, Message = "Renewal {RenewalId}: the command wrote '{Output}' to standard output and '{Error}' to standard error")]
-    public static partial void CommandOutput(this ILogger logger, LogLevel level, string renewalId, string output, string error);
-
     [LoggerMessage(4003, LogLevel.Information, "The deploy hooks are replaced by {TriggeredBy}: there are {Count}, and they are {State}")]
     public static partial void DocumentReplaced(this ILogger logger, string triggeredBy, int count, string state);
 

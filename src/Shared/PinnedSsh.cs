@@ -5,7 +5,7 @@ using Renci.SshNet.Common;
 namespace CertLifecycle;
 
 /// <summary>Opens SSH connections to one server. Its host key is checked during the key exchange, before even the user's name is sent.</summary>
-internal sealed class PinnedSsh(SshTarget target, IReadOnlySet<string> digests, IPrivateKeySource identity)
+internal sealed class PinnedSsh(SshTarget target, IReadOnlySet<string> digests, IPrivateKeySource? identity, string? password = null)
 {
     private readonly Dictionary<string, string> _refused = [];
 
@@ -38,7 +38,8 @@ internal sealed class PinnedSsh(SshTarget target, IReadOnlySet<string> digests, 
         // A server has keys of several types and shows one. The pin may be for another, so each is asked for in turn.
         while (true)
         {
-            var info = new ConnectionInfo(target.Host, target.Port, target.User, new PrivateKeyAuthenticationMethod(target.User, identity));
+            var info = new ConnectionInfo(target.Host, target.Port, target.User,
+                identity is null ? new PasswordAuthenticationMethod(target.User, password) : new PrivateKeyAuthenticationMethod(target.User, identity));
             foreach (var name in info.HostKeyAlgorithms.Keys.Where(name => name.Contains("-cert-", StringComparison.Ordinal) || _refused.ContainsKey(FamilyOf(name))).ToList())
                 info.HostKeyAlgorithms.Remove(name);
             var (client, wasShown, refusedBefore) = (create(info), false, _refused.Count);
@@ -67,7 +68,7 @@ internal sealed class PinnedSsh(SshTarget target, IReadOnlySet<string> digests, 
                 }
 
                 if (exception is SshAuthenticationException)
-                    throw new CertLifecycleException(ErrorKind.Delivery, $"It does not accept the key for the user '{target.User}'. Add the public key to that user's authorized_keys.");
+                    throw new CertLifecycleException(ErrorKind.Delivery, $"It does not accept the {(identity is null ? "password" : "key")} for the user '{target.User}'. {(identity is null ? "Correct it." : "Add the public key to that user's authorized_keys.")}");
                 throw;
             }
         }

@@ -22,7 +22,8 @@ internal static partial class Redaction
     [GeneratedRegex(@"\e\[[0-9;?]{0,32}[A-Za-z]|[\x00-\x08\x0B-\x1F\x7F-\x9F]")]
     private static partial Regex Terminal();
 
-    [GeneratedRegex(@"-----BEGIN [A-Z0-9 ]{1,60}-----.*?(-----END [A-Z0-9 ]{1,60}-----|\z)", RegexOptions.Singleline)]
+    // Also one that has been put into base64 once more, as for a Kubernetes secret.
+    [GeneratedRegex(@"-----BEGIN [A-Z0-9 ]{1,60}-----.*?(-----END [A-Z0-9 ]{1,60}-----|\z)|LS0tLS1CRUdJTi(?:[A-Za-z0-9+/=]|\n(?=[A-Za-z0-9+/=]{4}))*", RegexOptions.Singleline)]
     private static partial Regex PemBlock();
 
     // A word followed by a colon and a space is most often prose, as in "privkey.pem: No such file", so dots end a key.

@@ -4,6 +4,9 @@ namespace CertLifecycle;
 
 internal static class Text
 {
+    /// <summary>A NUL, which a name in a certificate can hold, would end an argument or a variable early.</summary>
+    public static string WithoutNul(string value) => value.Replace('\0', '\uFFFD');
+
     /// <summary>Makes outside text fit for a log line: one line, no control characters, bounded.</summary>
     public static string Excerpt(string text, int maxLength = 200)
     {

@@ -1,3 +1,4 @@
+using System.Net.Security;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 
@@ -11,6 +12,14 @@ internal static class TrustedRoots
 
     public static async Task<string> ReadTextAsync(string path, CancellationToken cancellationToken) =>
         await TextFile.ReadAsync(path, MaxBytes, Purpose, cancellationToken);
+
+    /// <summary>For a library that takes only a callback: the verdict on what a server has shown, with the name checked as usual.</summary>
+    public static bool Accepts(X509ChainPolicy policy, X509Certificate? certificate, X509Chain? shown, SslPolicyErrors errors)
+    {
+        using var chain = new X509Chain { ChainPolicy = policy.Clone() };
+        chain.ChainPolicy.ExtraStore.AddRange(shown?.ChainPolicy.ExtraStore ?? []);
+        return (errors & ~SslPolicyErrors.RemoteCertificateChainErrors) == 0 && certificate is X509Certificate2 leaf && chain.Build(leaf);
+    }
 
     public static X509ChainPolicy ToPolicy(string pem, string path)
     {

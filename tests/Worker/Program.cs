@@ -5,7 +5,7 @@ using Microsoft.Extensions.DependencyInjection;
 
 var configuration = new ConfigurationBuilder().AddCommandLine(args).Build();
 var services = new ServiceCollection();
-services.AddCertLifecycle(configuration).UseFileStore(configuration["Store"]!).AddHooks();
+services.AddCertLifecycle(configuration).UseFileStore(configuration["Store"]!).AddHooks().AddDns();
 await using var provider = services.BuildServiceProvider();
 
 var results = await provider.GetRequiredService<ICertificateManager>().RenewDueAsync();

@@ -16,18 +16,25 @@ internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice ch
         await using var published = new PublishedChallenges(warmUp, time, logger);
         var chosen = new List<(AcmeAuthorization Authorization, OfferedChallenge Challenge)>();
 
+        var waiting = open.TrueForAll(authorization => authorization.State == "pending") ? open : [];
+        var singles = waiting.FindAll(choice.IsSequential);
+        var isGoingWell = true;
+        foreach (var authorization in singles.TakeWhile(_ => isGoingWell))
+            isGoingWell = await RunAloneAsync(authorization, chosen, cancellationToken);
+
         // Nothing is answered until all is published: one name that cannot be served must not cost the others a validation.
-        foreach (var authorization in open.TrueForAll(authorization => authorization.State == "pending") ? open : [])
+        var alone = chosen.Count;
+        foreach (var authorization in isGoingWell ? waiting.Except(singles) : [])
             chosen.Add((authorization, await PublishAsync(authorization, published, cancellationToken)));
         await published.WaitUntilVisibleAsync(cancellationToken);
 
         var started = time.GetTimestamp();
         var answers = new List<AcmeReply>();
-        foreach (var (authorization, challenge) in chosen)
+        foreach (var (authorization, challenge) in chosen.Skip(alone))
             answers.Add(await AnswerAsync(authorization, challenge, cancellationToken));
 
         var awaited = answers.FindAll(answer => answer.State is "pending" or "processing" && !HasStalled(answer)).MaxBy(answer => answer.RetryAfter ?? TimeSpan.Zero);
-        var stalled = answers.Exists(HasStalled);
+        var stalled = !isGoingWell || answers.Exists(HasStalled);
         if (awaited is null || stalled)
             order = await session.ReadAsync(orderUrl, ReadOrder, cancellationToken);
         if (!stalled && order.State == "pending")
@@ -68,6 +75,18 @@ internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice ch
             foreach (var offered in authorization.Challenges.Where(offered => offered.Token.Length > 0))
                 published.AddLeftover(ToChallenge(authorization, offered), choice.GetValidators(authorization.Name, offered.Type));
         }
+    }
+
+    // Says whether the name is valid now. Its answer is gone either way.
+    private async Task<bool> RunAloneAsync(AcmeAuthorization authorization, List<(AcmeAuthorization, OfferedChallenge)> chosen, CancellationToken cancellationToken)
+    {
+        await using var published = new PublishedChallenges(warmUp, time, logger);
+        var challenge = await PublishAsync(authorization, published, cancellationToken);
+        chosen.Add((authorization, challenge));
+        await published.WaitUntilVisibleAsync(cancellationToken);
+        var started = time.GetTimestamp();
+        var answer = await AnswerAsync(authorization, challenge, cancellationToken);
+        return answer.State == "valid" || (!HasStalled(answer) && (await session.PollAsync(authorization.Url, "pending", answer, started, ReadAuthorization, cancellationToken)).State == "valid");
     }
 
     // step-ca reports a failed connection on a challenge that stays pending, and looks again only when asked.

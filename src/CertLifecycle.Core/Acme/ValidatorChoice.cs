@@ -3,7 +3,7 @@ namespace CertLifecycle.Acme;
 /// <summary>Chooses the challenge for each name, and remembers through one run's orders which have failed.</summary>
 internal sealed class ValidatorChoice(IReadOnlyList<IChallengeValidator> validators)
 {
-    private static readonly string[] Preference = [Challenge.TlsAlpn01, Challenge.Http01, Challenge.Dns01];
+    private static readonly string[] Preference = [Challenge.TlsAlpn01, Challenge.Http01, Challenge.DnsAccount01, Challenge.Dns01];
 
     private readonly HashSet<(Identifier Name, string Type)> _failed = [];
     private readonly List<CaProblem> _problems = [];
@@ -22,6 +22,9 @@ internal sealed class ValidatorChoice(IReadOnlyList<IChallengeValidator> validat
 
     public IEnumerable<IChallengeValidator> GetValidators(Identifier name, string type) =>
         validators.Where(validator => validator.ChallengeType == type && validator.CanValidate(name));
+
+    public bool IsSequential(AcmeAuthorization authorization) =>
+        GetCandidates(authorization) is [var best, ..] && GetValidators(authorization.Name, best.Type).Any(validator => validator.IsSequential);
 
     public void MarkFailed(Identifier name, string type) => _failed.Add((name, type));
 

@@ -25,6 +25,9 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     /// <summary>A hook's <c>onEvents</c>.</summary>
     public IReadOnlySet<DeployEvent>? Events { get; init; }
 
+    /// <summary>A validator's <c>onlyFor</c>.</summary>
+    public IReadOnlyList<string> OnlyFor { get; init; } = [];
+
     /// <summary>How messages name the step, for example <c>sinks[0] (pem)</c>.</summary>
     public string Label => $"{path} ({step.Type})";
 

@@ -108,6 +108,19 @@ public sealed class CertificateBuilder
         where TValidator : class, IChallengeValidator =>
         Change(_definition with { Validators = [.. _definition.Validators, Register<TValidator>(step)] });
 
+    /// <summary>
+    /// Gives the names that match a pattern to the validator that was added last, and no others. In a pattern <c>*</c> is any text.
+    /// Validators without patterns serve the names that no pattern matches.
+    /// </summary>
+    /// <exception cref="InvalidOperationException">No validator has been added.</exception>
+    public CertificateBuilder OnlyFor(params IEnumerable<string> patterns)
+    {
+        ArgumentNullException.ThrowIfNull(patterns);
+        return _definition.Validators is [.., var last]
+            ? Change(_definition with { Validators = [.. _definition.Validators.SkipLast(1), last.With(NamePatterns.Setting, new JsonArray([.. patterns.Select(pattern => (JsonNode?)pattern)]))] })
+            : throw new InvalidOperationException("OnlyFor must follow a validator, such as ValidateWithHttp.");
+    }
+
     /// <summary>Adds a sink, and registers its class under the step's type.</summary>
     public CertificateBuilder AddSink<[DynamicallyAccessedMembers(StepType.Members)] TSink>(Step step)
         where TSink : class, ICertificateSink =>

@@ -41,10 +41,10 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
             scope.Problems.Add("split cannot divide a signing request. Remove it.");
         if (issuer is not null && fallbacks.Prepend(issuer).DistinctBy(ca => ca.Instance.Identity).Count() <= fallbacks.Count)
             scope.Problems.Add("fallbackIssuers names a CA twice, or the issuer itself. Give each its own directory.");
-        if (source?.Instance is FixedNames names && validators.Count > 0)
+        if (source?.Instance is FixedNames names && NamePatterns.Apply(validators) is [_, ..] narrowed)
         {
-            scope.Problems.AddRange(names.Names.Where(name => !validators.Exists(validator => validator.Instance.CanValidate(name))).Select(name =>
-                $"validators cannot prove control of {name}. {(name.IsWildcard ? "A wildcard needs a dns-01 validator; add one, or list the host names." : "Add one that can.")}"));
+            scope.Problems.AddRange(names.Names.Where(name => !narrowed.Any(validator => validator.CanValidate(name))).Select(name =>
+                $"validators cannot prove control of {name}. {(name.IsWildcard ? "A wildcard needs a dns-01 validator; add one with ValidateWithDns, or list the host names." : "Add one that can.")}"));
         }
 
         if (scope.Problems.Count > 0 || source is null || issuer is null || definition.Id is null)

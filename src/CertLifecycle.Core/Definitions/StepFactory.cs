@@ -34,9 +34,10 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
             var isHook = typeof(T) == typeof(IDeployHook);
             var (id, name) = isHook ? (ReadLabel(settings, "id"), ReadLabel(settings, "name")) : default;
             var (isEnabled, events) = isHook ? (settings.GetBoolean("enabled") != false, ReadEvents(settings)) : (true, null);
+            var onlyFor = typeof(T) == typeof(IChallengeValidator) ? NamePatterns.Read(settings) : [];
             settings.WarnOfUnread();
             instance = decorators.Aggregate(instance, (inner, decorator) => decorator.Decorate(step, inner));
-            return new BoundStep<T>(instance, step, path, settings, deliveryScope) { RunsInDryRun = runsInDryRun, Id = id!, Name = name!, IsEnabled = isEnabled, Events = events };
+            return new BoundStep<T>(instance, step, path, settings, deliveryScope) { RunsInDryRun = runsInDryRun, Id = id!, Name = name!, IsEnabled = isEnabled, Events = events, OnlyFor = onlyFor };
         }
         catch (Exception exception)
         {
@@ -77,6 +78,8 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
         if ((typeof(T) == typeof(IDeployHook) || typeof(T) == typeof(IExecutionScript)) && name.ToLowerInvariant() is "shell" or "script" or "staged" or "ssh" or "webhook" or "verify" && !_types.Contains(name))
             return "Reference the package CertLifecycle.Hooks and call AddHooks().";
 
+        if (typeof(T) == typeof(IChallengeValidator) && name.ToLowerInvariant() is "dns" or "ftp" or "sftp" or "webdav" or "rest")
+            return name.Equals("dns", StringComparison.OrdinalIgnoreCase) ? "Reference the package CertLifecycle.Dns and call AddDns()." : "Reference the package CertLifecycle.RemoteHttp and call AddRemoteHttp().";
         var known = _types.Where(group => group.Any(type => type.Implementation.IsAssignableTo(typeof(T)))).Select(group => group.Key).Order().ToList();
         return $"Correct the name{(known.Count > 0 ? $" (registered: {string.Join(", ", known)})" : "")}, "
             + "or reference the package that has it and call AddStepType<TStep>(name).";

@@ -131,8 +131,8 @@ internal sealed class DeliveryPlan(OrderState order, IReadOnlyList<DeliveryStep>
         steps.Where(step => step.RunsOn(deployEvent) && IsInForce(step, certificate, deployEvent)).Select(step => new Delivery(this, order, step, certificate, deployEvent));
 
     // A hook of a source is told of what has happened since it came, and a sink that writes again is such a thing.
-    private bool IsInForce(DeliveryStep hook, CertificateFacts certificate, DeployEvent deployEvent) => hook.Since is not { } since
-        || (deployEvent == DeployEvent.Revoked ? certificate.RevokedAt >= since
+    private bool IsInForce(DeliveryStep hook, CertificateFacts certificate, DeployEvent deployEvent) => hook.Since is null
+        || (hook.Since.TryGetValue(deployEvent, out var since) && (deployEvent == DeployEvent.Revoked ? certificate.RevokedAt >= since
             : certificate.ObtainedAt >= since || order.Deliveries.Exists(record => record.Step == hook.Key && record.Thumbprint == certificate.Thumbprint)
-                || steps.Where(step => step.Bound is BoundStep<ICertificateSink>).Select(step => new Delivery(this, order, step, certificate, deployEvent)).Any(sink => !sink.IsDone || sink.Record!.At >= since));
+                || steps.Where(step => step.Bound is BoundStep<ICertificateSink>).Select(step => new Delivery(this, order, step, certificate, deployEvent)).Any(sink => !sink.IsDone || sink.Record!.At >= since)));
 }

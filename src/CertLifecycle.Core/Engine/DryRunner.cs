@@ -63,7 +63,7 @@ internal sealed class DryRunner(
         using var key = CertificateKey.For(order.Request, order.SuppliedKey);
         var context = new IssueContext(renewal.Id, names, (_, _) => Task.FromResult<ReadOnlyMemory<byte>>(key.CreateSigningRequest(names)))
         {
-            Validators = [.. renewal.Validators.Select(validator => validator.Instance)],
+            Validators = NamePatterns.Apply(renewal.Validators),
             Scope = scope,
         };
         var result = await scope.RunStepAsync(RenewalStage.Ordering, renewal.Issuer, order.Name, token => issuer.IssueAsync(context, token), answer => answer.Error);

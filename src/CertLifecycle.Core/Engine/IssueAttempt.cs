@@ -15,7 +15,7 @@ internal sealed class IssueAttempt : IDisposable
         var current = run.Stored?.Record.Facts.Request;
         Context = new IssueContext(run.Id, request.ToNameSet(), CommitAsync)
         {
-            Validators = [.. run.Renewal.Validators.Select(validator => validator.Instance)],
+            Validators = NamePatterns.Apply(run.Renewal.Validators),
             Replaces = current?.Issuer == request.Issuer && current.Names.Intersect(request.Names).Any() ? run.Stored?.Certificate : null,
             Ticket = pending?.Ticket,
             WasInterrupted = pending is { CheckAt: null },

@@ -7,7 +7,7 @@ internal sealed record DeliveryStep(BoundStep Bound, string Key, string? Node)
     public bool IsLast { get; init; }
 
     /// <summary>Set for a hook of a source: when it came into force.</summary>
-    public DateTimeOffset? Since { get; init; }
+    public IReadOnlyDictionary<DeployEvent, DateTimeOffset>? Since { get; init; }
 
     /// <summary>For a hook of a source, whose key does not change with its settings: their fingerprint.</summary>
     public string? Stamp { get; init; }

@@ -28,5 +28,5 @@ public sealed record SharedHooks(IReadOnlyList<SharedHook> Hooks)
 /// <summary>One hook of a source.</summary>
 /// <param name="Key">Tells it from the source's others, and lasts when its settings change.</param>
 /// <param name="Step">Its type and settings.</param>
-/// <param name="Since">When it came into force. It is not told of what happened before.</param>
-public sealed record SharedHook(string Key, Step Step, DateTimeOffset Since);
+/// <param name="Since">When it came into force for each of its events. It is not told of what happened before.</param>
+public sealed record SharedHook(string Key, Step Step, IReadOnlyDictionary<DeployEvent, DateTimeOffset> Since);

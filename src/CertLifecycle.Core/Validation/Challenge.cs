@@ -20,6 +20,9 @@ public sealed record Challenge(string Type, Identifier Identifier, string Token,
     /// <summary>An answer in a TXT record.</summary>
     public const string Dns01 = "dns-01";
 
+    /// <summary>An answer in a TXT record whose name is the account's own, so that several clients can each have theirs delegated.</summary>
+    public const string DnsAccount01 = "dns-account-01";
+
     internal const string HttpFolder = "/.well-known/acme-challenge/";
 
     /// <summary>The URL of the account that orders.</summary>
@@ -28,10 +31,20 @@ public sealed record Challenge(string Type, Identifier Identifier, string Token,
     /// <summary>Where the CA asks for an http-01 answer.</summary>
     public Uri HttpUrl => new UriBuilder("http", Identifier.Value.TrimStart('*', '.')) { Path = HttpFolder + Token }.Uri;
 
-    /// <summary>The value of a dns-01 TXT record.</summary>
+    /// <summary>The name at which the CA looks for the TXT record, with no final dot.</summary>
+    public string DnsName => $"{(Type == DnsAccount01 ? $"_{AccountLabel()}." : "")}_acme-challenge.{Identifier.Value.TrimStart('*', '.')}";
+
+    /// <summary>The value of the TXT record.</summary>
     public string DnsValue => Base64Url.EncodeToString(Digest);
 
     internal byte[] Digest => SHA256.HashData(Encoding.ASCII.GetBytes(KeyAuthorization));
 
     internal static bool IsToken(string token) => token.Length is > 0 and <= 255 && token.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
+
+    // The first 80 bits of the hash, in base32.
+    private string AccountLabel()
+    {
+        var bits = System.Buffers.Binary.BinaryPrimitives.ReadUInt128BigEndian(SHA256.HashData(Encoding.UTF8.GetBytes(AccountUrl ?? "")));
+        return string.Concat(Enumerable.Range(1, 16).Select(digit => "abcdefghijklmnopqrstuvwxyz234567"[(int)((bits >> (128 - (5 * digit))) & 31)]));
+    }
 }

@@ -12,7 +12,10 @@ public interface IChallengeValidator
     /// <summary>Whether it can answer for that name. By default wildcards need a DNS challenge, and IP addresses cannot have one.</summary>
     bool CanValidate(Identifier name) => ChallengeType.StartsWith("dns-", StringComparison.Ordinal) ? name.Address is null : !name.IsWildcard;
 
-    /// <summary>Publishes an answer, or throws. All of an order's answers are published before any is waited for.</summary>
+    /// <summary>Whether it can hold only one answer at a time. Each name is then published, validated and cleaned up before the next.</summary>
+    bool IsSequential => false;
+
+    /// <summary>Publishes an answer, or throws. Unless it is sequential, all of an order's answers are published before any is waited for.</summary>
     Task PublishAsync(Challenge challenge, CancellationToken cancellationToken);
 
     /// <summary>Returns once the CA can see all of these answers. If it throws, the CA is not asked to look.</summary>

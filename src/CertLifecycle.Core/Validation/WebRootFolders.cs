@@ -9,24 +9,6 @@ internal sealed class WebRootFolders
     private const UnixFileMode Readable = UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.OtherRead;
     private const UnixFileMode Enterable = Readable | UnixFileMode.UserExecute | UnixFileMode.GroupExecute | UnixFileMode.OtherExecute;
 
-    // IIS serves no file without an extension, and an application's handlers would take the request first.
-    private const string WebConfig = """
-        <?xml version="1.0" encoding="UTF-8"?>
-        <configuration>
-          <system.webServer>
-            <staticContent>
-              <remove fileExtension="." />
-              <mimeMap fileExtension="." mimeType="text/plain" />
-            </staticContent>
-            <handlers>
-              <clear />
-              <add name="AcmeChallenge" path="*" verb="GET,HEAD" modules="StaticFileModule" resourceType="File" requireAccess="Read" />
-            </handlers>
-          </system.webServer>
-        </configuration>
-
-        """;
-
     private readonly KeyedLock _lock = new();
     private readonly ConcurrentDictionary<string, Use> _uses = new();
 
@@ -46,7 +28,7 @@ internal sealed class WebRootFolders
             if (webConfig && !File.Exists(config))
             {
                 use.WebConfig = config;
-                await WriteAsync(config, WebConfig);
+                await WriteAsync(config, IisConfig.Content);
             }
 
             if (use.Tokens.Count(token => token == challenge.Token) == 1)

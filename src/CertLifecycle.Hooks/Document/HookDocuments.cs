@@ -1,3 +1,6 @@
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
+
 namespace CertLifecycle.Hooks;
 
 /// <summary>Keeps the document in the store, takes it from the application's file or configuration when that changes, and gives its hooks to the engine.</summary>

@@ -25,7 +25,8 @@ internal sealed class SavedHooks
             while (!keys.Add(key))
                 key += "+";
             var options = new HookOptions { Id = hook.Id, Name = hook.Name, Enabled = hook.Enabled, OnEvents = hook.OnEvents, Timeout = TimeSpan.FromSeconds(Math.Clamp(hook.Timeout, 1, 300)) };
-            var from = document.Enabled && hook.Enabled ? _since[key] = since(key) : DateTimeOffset.MaxValue;
+            var events = document.Enabled && hook.Enabled ? hook.OnEvents ?? [DeployEvent.Created, DeployEvent.Renewed, DeployEvent.Revoked] : [];
+            var from = events.Distinct().ToDictionary(value => value, value => _since[$"{key} {HookVariables.NameOf(value)}"] = since($"{key} {HookVariables.NameOf(value)}"));
             all.Add((domain, new SharedHook(key, options.ToStep(ShellCommand.Type).With("command", hook.Command), from)));
         }
 

@@ -74,9 +74,6 @@ internal static class HookVariables
         SetOrRemove(environment, "CERTLIFECYCLE_RESULT", context.Succeeded switch { true => "success", false => "failure", null => null });
     }
 
-    /// <summary>A NUL, which a name in a certificate can hold, would end the value early.</summary>
-    public static string WithoutNul(string value) => value.Replace('\0', '\uFFFD');
-
     private static void SetCommon(IDictionary<string, string?> environment, string renewalId, bool isDryRun)
     {
         environment["CERTLIFECYCLE_RENEWAL_ID"] = renewalId;
@@ -91,6 +88,6 @@ internal static class HookVariables
         if (value is null)
             environment.Remove(name);
         else
-            environment[name] = WithoutNul(value);
+            environment[name] = Text.WithoutNul(value);
     }
 }

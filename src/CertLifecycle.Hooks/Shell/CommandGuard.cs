@@ -47,6 +47,6 @@ internal static partial class CommandGuard
     private static partial Regex Root();
 
     // The system's password files, CertMate's database, and the keys of our own store.
-    [GeneratedRegex(@"(^|[=@:.])/+(\./+)*etc/+(\./+)*(g?shadow-?|master\.passwd|sudoers)$|(^|[/=@])certmate[\w.-]*\.(db|sqlite3?)$|(^|/)keys/ring(-copy)?\.json$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(@"(^|[=@:.])/+(\./+)*etc/+(\./+)*(g?shadow[-*]?|master\.passwd|sudoers)$|(^|[/=@])certmate[\w.-]*\.(db|sqlite3?)$|(^|/)keys/ring(-copy)?\.json$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex Sensitive();
 }

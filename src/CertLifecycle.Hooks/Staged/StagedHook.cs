@@ -45,6 +45,8 @@ internal sealed class StagedHook : DeployingHook
             return RunFileAsync(_file, context, cancellationToken);
         var folder = FindFolder(context.MainName.Replace('*', '_'));
         var names = Directory.Exists(folder) ? ListFiles(folder) : [];
+        if (names.Count == 0 && HookVariables.NamesOf(context).Skip(1).Select(name => Path.Combine(_root, "hooks", name.Replace('*', '_'))).FirstOrDefault(Directory.Exists) is { } other && !Directory.Exists(folder))
+            throw new CertLifecycleException(ErrorKind.Delivery, $"The hooks in '{other}' are not run, because the certificate's first name is {context.MainName}. Rename that folder to '{folder}', or create this one.");
         if (names.Count == 0)
             context.ReportOutput(null, $"There are no hooks in {folder}.", null);
         return context.RunPartsAsync(names, name => RunFileAsync(Path.Combine(folder, name), context, cancellationToken), cancellationToken);
@@ -79,7 +81,11 @@ internal sealed class StagedHook : DeployingHook
         if (text.TrimStart().Split('\n', 2)[0] is var first && !(first.StartsWith("#!", StringComparison.Ordinal) && first.Contains("lego-hook", StringComparison.Ordinal)))
             throw new CertLifecycleException(ErrorKind.Delivery, $"'{path}' does not start with #!/usr/bin/env lego-hook. Add that line, or move the file out of the folder.");
         using var files = new HookFiles(context);
-        var clean = files.Put(Path.Combine("hook", Path.GetFileName(path)), () => Encoding.UTF8.GetBytes(text));
+
+        // A hook may look for files beside itself, so it is copied only if a shell could not read it. The copy lies deep enough that ".." stays private.
+        var content = Encoding.UTF8.GetBytes(text);
+        var clean = (await TextFile.ReadBytesAsync(path, MaxFileSize, "a staged hook", cancellationToken)).AsSpan().SequenceEqual(content) ? path
+            : files.Put(Path.Combine("copy", "of", "hooks", "domain", Path.GetFileName(path)), () => content);
 
         // lego-hook itself needs more than POSIX, so the hooks that were written for it may too.
         var start = new ProcessStartInfo(Array.Find(["/bin/bash", "/usr/local/bin/bash"], File.Exists) ?? "/bin/sh", [files.Put("lego-hook", ReadDriver), clean]);
@@ -89,7 +95,7 @@ internal sealed class StagedHook : DeployingHook
         start.Environment["CERTLIFECYCLE_PUT_FILE"] = ShellUpload.StageCommand;
         start.Environment.TryAdd("LEGO_PATH", _root);
         if (_stages is not null)
-            start.Environment["LEGO_HOOK_STAGES"] = HookVariables.WithoutNul(_stages);
+            start.Environment["LEGO_HOOK_STAGES"] = Text.WithoutNul(_stages);
         await _process.RunAsync(start, context, [], cancellationToken);
     }
 }

@@ -20,7 +20,7 @@ _cl_with_pin() {
   shift
   [ -z "${LEGO_SSH_PORT-}" ] || set -- -o "Port=$LEGO_SSH_PORT" "$@"
   [ -z "${LEGO_SSH_IDENTITY_FILE-}" ] || set -- -i "$LEGO_SSH_IDENTITY_FILE" -o IdentitiesOnly=yes "$@"
-  "$_cl_program" -o 'IgnoreUnknown=KnownHostsCommand' -o KnownHostsCommand=none -o "UserKnownHostsFile=\"$_cl_work/known_hosts\"" \
+  command "$_cl_program" -o 'IgnoreUnknown=KnownHostsCommand' -o KnownHostsCommand=none -o "UserKnownHostsFile=\"$_cl_work/known_hosts\"" \
     -o GlobalKnownHostsFile=/dev/null -o HostKeyAlias=pinned -o StrictHostKeyChecking=yes -o "HostKeyAlgorithms=$_cl_algorithms" \
     -o CheckHostIP=no -o VerifyHostKeyDNS=no -o UpdateHostKeys=no -o NoHostAuthenticationForLocalhost=no -o ControlPath=none \
     -o BatchMode=yes -o PreferredAuthentications=publickey -o RequestTTY=no -o ConnectTimeout=30 -o "User=$LEGO_SSH_USER" "$@"
@@ -101,9 +101,10 @@ _cl_stages=$(printf '%s' "${LEGO_HOOK_STAGES-}" | tr -d "'\"" | tr -s ' \t' '\n\
   exit 2
 }
 
-set -f
-set -- $(printf '%s\n' "$_cl_stages")
-set +f
+set --
+while IFS= read -r _cl_stage; do set -- "$@" "$_cl_stage"; done <<STAGES
+$_cl_stages
+STAGES
 for _cl_stage; do
   case $(LC_ALL=C && command -V "$_cl_stage" 2>/dev/null | head -n 1) in
     *' function'*) ;;

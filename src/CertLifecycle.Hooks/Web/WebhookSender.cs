@@ -39,11 +39,7 @@ internal sealed class WebhookSender(Secret url, Secret? secret, Secret? authoriz
                 value.All(c => c is >= ' ' and <= '~') ? value : throw new CertLifecycleException(ErrorKind.Configuration, "The webhook's authorization must be ASCII on one line."));
         }
 
-        // A redirect would turn the POST into a GET that seems to succeed.
-        using var handler = new SocketsHttpHandler { AllowAutoRedirect = false, UseProxy = !target.IsLoopback, MaxResponseDrainSize = 0 };
-        if (trustedRootsFile is not null)
-            handler.SslOptions.CertificateChainPolicy = TrustedRoots.ToPolicy(await TrustedRoots.ReadTextAsync(trustedRootsFile, cancellationToken), trustedRootsFile);
-        using var client = new HttpMessageInvoker(handler);
+        using var client = new HttpMessageInvoker(await HttpHandlers.CreateAsync(target, trustedRootsFile, cancellationToken));
         using var response = await client.SendAsync(request, cancellationToken);
         return response.IsSuccessStatusCode ? (int)response.StatusCode : throw new CertLifecycleException(ErrorKind.Delivery,
             $"{target.GetLeftPart(UriPartial.Authority)} answered with status {(int)response.StatusCode}.{((int)response.StatusCode is >= 300 and < 400 ? " Redirects are not followed; give the final URL." : "")}");

@@ -32,7 +32,7 @@ internal sealed class CaAuthorizations(CaState state)
         if (request.Payload is not null && authorization is { Status: "pending", Answered: null })
         {
             authorization.Answered = type;
-            var challenge = new Challenge(type, authorization.Name, authorization.Token, $"{authorization.Token}.{request.Key.Thumbprint}");
+            var challenge = new Challenge(type, authorization.Name, authorization.Token, $"{authorization.Token}.{request.Key.Thumbprint}") { AccountUrl = $"{request.Origin}/account/{request.Account.Id}" };
 
             // A client that hangs up does not stop a CA from validating.
             await Task.Run(async () =>
@@ -48,7 +48,10 @@ internal sealed class CaAuthorizations(CaState state)
             return CaReply.Json(ToJson(request, authorization, type)).With("Link", $"<{request.Origin}/authorization/{id}>;rel=\"up\"");
     }
 
-    private static string[] TypesOf(CaAuthorization authorization) => authorization switch
+    private string[] TypesOf(CaAuthorization authorization) =>
+        [.. BasicTypesOf(authorization), .. state.Options.OffersDnsAccount01 && authorization is { Status: "pending", Name.Address: null } ? [Challenge.DnsAccount01] : Array.Empty<string>()];
+
+    private static string[] BasicTypesOf(CaAuthorization authorization) => authorization switch
     {
         { Status: not "pending" } => authorization.Answered is { } type ? [type] : [],
         { Name.IsWildcard: true } => [Challenge.Dns01],

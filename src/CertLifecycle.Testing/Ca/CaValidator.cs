@@ -26,7 +26,7 @@ internal sealed class CaValidator(TestCaOptions options)
             {
                 Challenge.Http01 => await CheckHttpAsync(challenge, deadline.Token),
                 Challenge.TlsAlpn01 => await CheckTlsAsync(challenge.Identifier, digest, deadline.Token),
-                _ => CheckDns($"_acme-challenge.{challenge.Identifier.Value.TrimStart('*', '.')}", digest),
+                _ => CheckDns(challenge.DnsName, digest),
             };
         }
         catch (Exception exception) when (exception is HttpRequestException or SocketException or IOException or AuthenticationException or OperationCanceledException)

@@ -44,6 +44,9 @@ public sealed class TestCaOptions
     /// <summary>The port for tls-alpn-01. The default is 443.</summary>
     public int TlsPort { get; set; } = 443;
 
+    /// <summary>Whether it offers dns-account-01 beside dns-01. The default is false.</summary>
+    public bool OffersDnsAccount01 { get; set; }
+
     /// <summary>Gives the TXT values at a name, for dns-01. By default there are none.</summary>
     public Func<string, IEnumerable<string>>? LookUpTxt { get; set; }
 

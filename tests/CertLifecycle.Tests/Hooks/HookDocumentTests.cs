@@ -53,7 +53,7 @@ public sealed class HookDocumentTests : Rig
 
         File.Delete(At("tls/cert.pem"));
         await ExpectAsync(RenewalOutcome.Delivered);
-        await Documents.ReplaceAsync(HookDocument.Parse(Json.Replace("echo all", "echo changed")));
+        await Documents.ReplaceAsync(HookDocument.Parse(Json.Replace("echo all", "echo changed").Replace("[\"revoked\"]", "[\"revoked\", \"created\"]")));
         Start();
         await ExpectAsync(RenewalOutcome.UpToDate);
         await RenewAsync();

@@ -99,10 +99,10 @@ public sealed class ShellHookTests : Rig
     public async Task Output_LosesInheritedSecretsAndLinesOfTheKey()
     {
         Environment.SetEnvironmentVariable("HOOK_TEST2_API_TOKEN", "marker-1234567");
-        Start(certificate => Shop(certificate).RunCommand("echo $HOOK_TEST2_API_TOKEN; sed -n 2p $CERTMATE_KEY_PATH"));
+        Start(certificate => Shop(certificate).RunCommand("echo $HOOK_TEST2_API_TOKEN; sed -n 2p $CERTMATE_KEY_PATH; base64 $CERTMATE_KEY_PATH"));
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal("[REDACTED]\n[REDACTED]", Assert.Single(await Hooks.GetHistoryAsync()).Output);
+        Assert.Equal("[REDACTED]\n[REDACTED]\n[PEM REDACTED]", Assert.Single(await Hooks.GetHistoryAsync()).Output);
     }
 
     [Fact]

@@ -12,11 +12,12 @@ public sealed class StagedHookTests : Rig
     [Fact]
     public async Task Files_RunAlphabetically_WithTheirListedStages_AndShareNothing()
     {
-        Write($"{Domain}/01-mail", Head + "LEGO_HOOK_STAGES='b a'\na() { echo \"mail a $STATE${LEAK-}\" >> log; }\nb() { STATE=kept; }\nunlisted() { echo never >> log; }");
+        Write($"{Domain}/01-mail", Head + "IFS=' '\nLEGO_HOOK_STAGES='b a'\na() { echo \"mail a $STATE${LEAK-}\" >> log; }\nb() { . \"${BASH_SOURCE%/*}/../../common.sh\"; }\nunlisted() { echo never >> log; }");
         Write("shared-hook", Head + "LEGO_HOOK_STAGES=go\nLEAK=1\ngo() { echo \"proxy $LEGO_CERT_DOMAIN $LEGO_CERT_BASENAME $LEGO_CERT_PATH $LEGO_PATH\" >> log; }");
         File.CreateSymbolicLink(At($"{Domain}/00-proxy"), At("shared-hook"));
         File.WriteAllText(At($"{Domain}/02-windows"), (Head + ": \"${LEGO_HOOK_STAGES:='x y'}\"\nx() { echo x >> log; }\ny() { echo y >> log; }\n").ReplaceLineEndings("\r\n"), Encoding.Unicode);
         Write($"{Domain}/01-mail~", "an editor's backup");
+        Write("lego/common.sh", "STATE=kept");
         Write("lego/hooks/example.com/00-other", "another domain's");
         Define();
 
@@ -131,10 +132,10 @@ public sealed class StagedHookTests : Rig
     private void Define(Action<StagedHookOptions> configure = null) => Start(certificate => certificate.ForNames("*.example.com").RunStagedHooks(staged => { staged.Root = "lego"; configure?.Invoke(staged); }));
 
     private void WriteRemoteHook(Sshd server, string type, string key, string body) => Write($"{Domain}/00-remote", Head + $$"""
-        LEGO_HOOK_STAGES="deploy"
+        LEGO_HOOK_STAGES="ssh"
         LEGO_SSH_HOST=127.0.0.1 LEGO_SSH_PORT={{server.Port}} LEGO_SSH_USER=root LEGO_SSH_IDENTITY_FILE={{At("id_test")}}
         LEGO_SSH_HOST_KEY_ALGORITHM=ssh-{{type}} LEGO_SSH_HOST_KEY_FINGERPRINT={{key}}
-        deploy() {
+        ssh() {
         {{body}}
         }
         """);

@@ -18,12 +18,15 @@ internal sealed class Pebble
 
     public Uri Directory => new($"https://127.0.0.1:{_port}/dir");
 
+    /// <summary>Another DNS server than its own.</summary>
+    public int? DnsPort { get; private init; }
+
     public Child Server { get; private set; }
 
     /// <summary>Starts Pebble and points the rig's applications at it.</summary>
-    public static async Task<Pebble> StartAsync(Rig rig, bool eab = false, int authorizationReuse = 0, TimeSpan? lifetime = null)
+    public static async Task<Pebble> StartAsync(Rig rig, bool eab = false, int authorizationReuse = 0, TimeSpan? lifetime = null, int? dnsPort = null)
     {
-        var pebble = new Pebble(rig);
+        var pebble = new Pebble(rig) { DnsPort = dnsPort };
         await Tools.OpenSslAsync("req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-days", "30", "-subj", "/CN=Pebble HTTPS",
             "-addext", "subjectAltName=IP:127.0.0.1", "-keyout", rig.At("pebble.key"), "-out", rig.At("pebble.pem"));
         rig.Write("pebble.json", JsonSerializer.Serialize(new
@@ -78,7 +81,7 @@ internal sealed class Pebble
     public async Task<string> VerifyAsync(string folder = "tls", int root = 0) => await OpenSsl.VerifyAsync(_rig.At(folder), _rig.Write("root.pem", await GetAsync($"roots/{root}")));
 
     private async Task RunAsync(int authorizationReuse) =>
-        Server = await _rig.Own(new Child("pebble", ["-strict", "-config", _rig.At("pebble.json"), "-dnsserver", $"127.0.0.1:{_dns}"], new()
+        Server = await _rig.Own(new Child("pebble", ["-strict", "-config", _rig.At("pebble.json"), "-dnsserver", $"127.0.0.1:{DnsPort ?? _dns}"], new()
         {
             ["PEBBLE_VA_NOSLEEP"] = "1",
             ["PEBBLE_WFE_NONCEREJECT"] = "30",

@@ -1,4 +1,4 @@
-namespace CertLifecycle.Hooks;
+namespace CertLifecycle;
 
 /// <summary>A hook's <c>timeout</c>. As in CertMate, a value out of range is held to the range and not refused.</summary>
 internal sealed class TimeLimit(int seconds, TimeProvider time)

@@ -1,7 +1,7 @@
 using System.Globalization;
 using System.Net;
 
-namespace CertLifecycle.Hooks;
+namespace CertLifecycle;
 
 internal static class Endpoints
 {

@@ -1,6 +1,6 @@
 using System.Text.RegularExpressions;
 
-namespace CertLifecycle.Hooks;
+namespace CertLifecycle;
 
 /// <summary>Fills the tokens of a parameter text. The text is cut into arguments first, so a value can never add, end or join one.</summary>
 internal static partial class ScriptParameters
@@ -47,7 +47,7 @@ internal static partial class ScriptParameters
     // Null for a token that is not known, which then stays as it is.
     private static string? Resolve(Match token, Func<string, string?> resolve) => (VariableOf(token.Groups[1].Value) is not { } name ? resolve(token.Groups[1].Value)
         : Environment.GetEnvironmentVariable(name) ?? throw new CertLifecycleException(ErrorKind.Configuration, $"The parameters name the variable {name}, which is not set for this process. Set it."))
-        is { } value ? HookVariables.WithoutNul(value) : null;
+        is { } value ? Text.WithoutNul(value) : null;
 
     [GeneratedRegex(@"\{(\w{1,40}|(?i:vault)://[^{}\s]{1,200})\}")]
     private static partial Regex Token();

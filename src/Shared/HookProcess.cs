@@ -1,9 +1,11 @@
 using System.Diagnostics;
 using System.Text.RegularExpressions;
+using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
+using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Options;
 
-namespace CertLifecycle.Hooks;
+namespace CertLifecycle;
 
 /// <summary>Runs the process of a hook, a script or a notifier, and makes a failure of a bad exit.</summary>
 internal sealed partial class HookProcess(TimeLimit limit, string? workingDirectory, IServiceProvider services)
@@ -28,15 +30,18 @@ internal sealed partial class HookProcess(TimeLimit limit, string? workingDirect
     public Task RunAsync(ProcessStartInfo start, DeliveryContext context, IEnumerable<string?> secrets, CancellationToken cancellationToken) =>
         RunAsync(start, context.Certificate, secrets, context.ReportOutput, cancellationToken);
 
-    /// <summary>Runs another process, whose output goes to the log.</summary>
-    public Task RunAsync(ProcessStartInfo start, string renewalId, CancellationToken cancellationToken) => RunAsync(start, null, [], (exitCode, output, error) =>
+    /// <summary>Runs another process, whose output goes to the log under the renewal or the name that it is for.</summary>
+    public Task RunAsync(ProcessStartInfo start, string subject, CancellationToken cancellationToken) => RunAsync(start, null, [], (exitCode, output, error) =>
     {
         (output, error) = (Redaction.Redact(output), Redaction.Redact(error));
         var logger = services.GetRequiredService<ILogger<HookProcess>>();
-        logger.CommandOutput(exitCode == 0 ? LogLevel.Debug : LogLevel.Warning, renewalId, output, error);
+        LogOutput(logger, exitCode == 0 ? LogLevel.Debug : LogLevel.Warning, subject, output, error);
     }, cancellationToken);
 
-    [GeneratedRegex("PASSW|TOKEN|SECRET|API_?KEY|ACCESS_?KEY|PRIVATE_?KEY$|CREDENTIALS?$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [LoggerMessage(EventId = 4002, Message = "The command for {Subject} wrote '{Output}' to standard output and '{Error}' to standard error")]
+    private static partial void LogOutput(ILogger logger, LogLevel level, string subject, string output, string error);
+
+    [GeneratedRegex("PASSW|PASS$|PASSPHRASE|TOKEN|SECRET|API_?KEY|ACCESS_?KEY|PRIVATE_?KEY$|CREDENTIALS?$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex SecretName();
 
     private async Task RunAsync(ProcessStartInfo start, IssuedCertificate? certificate, IEnumerable<string?> secrets, Action<int?, string, string> report, CancellationToken cancellationToken)
@@ -49,6 +54,8 @@ internal sealed partial class HookProcess(TimeLimit limit, string? workingDirect
         var result = await ProcessRunner.RunAsync(start, limit.Span, services.GetRequiredService<TimeProvider>(), cancellationToken);
         var error = Hide(result.Error, certificate, hidden);
         report(result.ExitCode, Hide(result.Output, certificate, hidden), error);
+        if (result.ExitCode is 126 or 127 && error.StartsWith("setsid: ", StringComparison.Ordinal))
+            throw new CertLifecycleException(ErrorKind.Delivery, $"{Text.Excerpt(error["setsid: ".Length..])}. Install that program, or give its whole path.");
         if (result.ExitCode != 0)
             throw result.ExitCode is { } exitCode ? Failure(exitCode, error) : new CertLifecycleException(ErrorKind.Delivery, limit.Message);
     }

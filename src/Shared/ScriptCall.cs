@@ -1,7 +1,7 @@
 using System.Diagnostics;
 using System.Text;
 
-namespace CertLifecycle.Hooks;
+namespace CertLifecycle;
 
 /// <summary>Works out how to start a script so that each value arrives as it is.</summary>
 internal sealed record ScriptCall(string File, string Parameters, string? Interpreter)

@@ -1,0 +1,75 @@
+using System.Text;
+using Amazon;
+using Amazon.Runtime;
+using Amazon.Runtime.CredentialManagement;
+using Amazon.Runtime.Credentials;
+using Amazon.Runtime.Signing;
+
+namespace CertLifecycle.Dns;
+
+/// <summary>Finds the credentials and signs requests, both through the SDK.</summary>
+internal sealed class AwsLogin
+{
+    private readonly Secret? _keyId;
+    private readonly Secret? _secret;
+    private readonly string? _profile;
+    private readonly string? _role;
+    private readonly string? _externalId;
+    private readonly string _signingRegion;
+    private AWSCredentials? _credentials;
+
+    public AwsLogin(DnsProviderSettings settings)
+    {
+        // Keys that come with a session token expire, so they are not stored but left for the SDK to find.
+        settings.KeepTogether("accessKeyId", "secretAccessKey", "profile");
+        var isLasting = string.IsNullOrEmpty(Environment.GetEnvironmentVariable("AWS_SESSION_TOKEN"));
+        (_keyId, _secret) = (settings.GetSecret("accessKeyId", isLasting ? ["AWS_ACCESS_KEY_ID"] : []), settings.GetSecret("secretAccessKey", isLasting ? ["AWS_SECRET_ACCESS_KEY"] : []));
+        _profile = settings.GetString("profile", isLasting ? ["AWS_PROFILE"] : []);
+        (_role, _externalId) = (settings.GetString("assumeRoleArn", "AWS_ASSUME_ROLE_ARN"), settings.GetString("externalId", "AWS_EXTERNAL_ID"));
+        if (_keyId is not null || _secret is not null)
+        {
+            settings.ReportIfMissing("accessKeyId", "AWS_ACCESS_KEY_ID");
+            settings.ReportIfMissing("secretAccessKey", "AWS_SECRET_ACCESS_KEY");
+        }
+
+        (var endpoint, _signingRegion) = settings.GetString("region", "AWS_REGION") switch
+        {
+            ['c', 'n', '-', ..] => ("https://route53.amazonaws.com.cn", "cn-northwest-1"),
+            ['u', 's', '-', 'g', 'o', 'v', ..] => ("https://route53.us-gov.amazonaws.com", "us-gov-west-1"),
+            _ => ("https://route53.amazonaws.com", "us-east-1"),
+        };
+        Api = new DnsApi(settings, "Route 53", "AWS_", endpoint, "AWS_ENDPOINT_URL_ROUTE_53", "AWS_ENDPOINT_URL")
+        {
+            Authorize = SignAsync,
+            IsThrottled = reply => reply.Body.Contains("Throttling", StringComparison.Ordinal) || reply.Body.Contains("PriorRequestNotComplete", StringComparison.Ordinal),
+        };
+    }
+
+    public DnsApi Api { get; }
+
+    private async Task SignAsync(HttpRequestMessage request, string body, CancellationToken cancellationToken)
+    {
+        try
+        {
+            var signed = await AWSSigV4Signer.SignAsync(
+                new AWSSigningRequest { HttpMethod = request.Method, RequestUri = request.RequestUri, Content = Encoding.UTF8.GetBytes(body) },
+                new AWSSigV4Parameters { Credentials = _credentials ??= await FindAsync(cancellationToken), Region = RegionEndpoint.GetBySystemName(_signingRegion), Service = "route53", SignedAt = Api.Time.GetUtcNow().UtcDateTime },
+                cancellationToken);
+            foreach (var (name, value) in signed.Headers)
+                request.SetSecretHeader(name, name.Equals("X-Amz-Security-Token", StringComparison.OrdinalIgnoreCase) ? Api.Hide(value) : value);
+        }
+        catch (Exception exception) when (exception is AmazonClientException or AmazonServiceException)
+        {
+            throw Api.Error($"has no credentials to use. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or give this machine a role. {Text.Excerpt(exception.Message, 400)}");
+        }
+    }
+
+    private async Task<AWSCredentials> FindAsync(CancellationToken cancellationToken)
+    {
+        var own = _secret is not null ? new BasicAWSCredentials((await _keyId!.RevealAsync(cancellationToken)).Trim(), await Api.RevealAsync(_secret, cancellationToken))
+            : _profile is null ? await DefaultAWSCredentialsIdentityResolver.GetCredentialsAsync().WaitAsync(cancellationToken)
+            : new CredentialProfileStoreChain().TryGetAWSCredentials(_profile, out var found) ? found
+            : throw Api.Error($"has no credentials to use: the profile '{Text.Excerpt(_profile, 80)}' is not in this user's AWS files.");
+        return _role is null ? own : new AssumeRoleAWSCredentials(own, _role, "CertLifecycle", new AssumeRoleAWSCredentialsOptions { ExternalId = _externalId });
+    }
+}

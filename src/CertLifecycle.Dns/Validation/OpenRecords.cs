@@ -1,0 +1,80 @@
+using System.Text.Json;
+using System.Text.Json.Nodes;
+
+namespace CertLifecycle.Dns;
+
+/// <summary>The TXT values that may be out there, each as a record in the store, so that a clean-up that a crash or an outage has cut short is finished later.</summary>
+internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProvider time)
+{
+    private const string Collection = "dns";
+
+    // Longer than any run may take, so no order still needs the value.
+    private static readonly TimeSpan StaleAfter = TimeSpan.FromHours(25);
+
+    // A name that has moved to another account must not bring a warning for ever.
+    private static readonly TimeSpan ForgottenAfter = TimeSpan.FromDays(400);
+
+    public async Task NoteAsync(DnsRecord record, CancellationToken cancellationToken)
+    {
+        var (key, challenge) = (KeyFor(record.Challenge), record.Challenge);
+        await store.TryWriteAsync(key, new JsonObject
+        {
+            ["formatVersion"] = 1,
+            ["at"] = time.GetUtcNow(),
+            ["name"] = record.Name,
+            ["zone"] = record.Zone,
+            ["ttl"] = record.Ttl,
+            ["identifier"] = challenge.Identifier.Value,
+            ["token"] = challenge.Token,
+            ["keyAuthorization"] = challenge.KeyAuthorization,
+        }.ToUtf8(indented: true), (await store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
+    }
+
+    public async Task<DnsRecord?> FindAsync(Challenge challenge, CancellationToken cancellationToken) => (await ReadAsync(KeyFor(challenge), challenge, cancellationToken))?.Record;
+
+    /// <summary>What earlier orders have left at the same name, with the same provider.</summary>
+    public async Task<List<DnsRecord>> FindStaleAsync(Challenge challenge, CancellationToken cancellationToken)
+    {
+        List<DnsRecord> stale = [];
+        foreach (var name in (await store.ListAsync(Collection, cancellationToken)).Where(name => name.StartsWith(PrefixFor(challenge), StringComparison.Ordinal) && StoreKey.IsValidName(name)))
+        {
+            var key = new StoreKey(Collection, name);
+            if (await ReadAsync(key, challenge, cancellationToken) is not var (record, at) || time.GetUtcNow() - at < StaleAfter || record.Value == challenge.DnsValue)
+                continue;
+            stale.Add(record);
+            if (time.GetUtcNow() - at > ForgottenAfter)
+                await ForgetAsync(record.Challenge, cancellationToken);
+        }
+
+        return stale;
+    }
+
+    public async Task ForgetAsync(Challenge challenge, CancellationToken cancellationToken)
+    {
+        if (await store.ReadAsync(KeyFor(challenge), cancellationToken) is { } stored)
+            await store.TryDeleteAsync(KeyFor(challenge), stored.Version, cancellationToken);
+    }
+
+    private string PrefixFor(Challenge challenge) => StoreLease.NameFor($"{provider} {challenge.DnsName}");
+
+    private StoreKey KeyFor(Challenge challenge) => new(Collection, $"{PrefixFor(challenge)}~{StoreLease.NameFor(challenge.DnsValue)}");
+
+    // Null if it is absent, or of no use: a value that stays behind does no harm.
+    private async Task<(DnsRecord Record, DateTimeOffset At)?> ReadAsync(StoreKey key, Challenge like, CancellationToken cancellationToken)
+    {
+        try
+        {
+            var json = await store.ReadAsync(key, cancellationToken) is { } stored ? Json.Parse(stored.Content.Span) : default;
+            if (json.NumberAt("formatVersion") != 1)
+                return null;
+            var challenge = like with { Identifier = Identifier.Parse(Get("identifier")), Token = Get("token"), KeyAuthorization = Get("keyAuthorization") };
+            return (new DnsRecord(Get("name"), Get("zone"), json.NumberAt("ttl") ?? 0, challenge), json.GetProperty("at").GetDateTimeOffset());
+
+            string Get(string name) => json.String(name) ?? throw new FormatException();
+        }
+        catch (Exception exception) when (exception is JsonException or FormatException or KeyNotFoundException or InvalidOperationException)
+        {
+            return null;
+        }
+    }
+}

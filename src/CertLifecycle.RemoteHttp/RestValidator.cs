@@ -1,0 +1,45 @@
+namespace CertLifecycle.RemoteHttp;
+
+/// <summary>The <c>rest</c> validator: simple-acme's PUT and DELETE at the URL of the answer.</summary>
+internal sealed class RestValidator : IChallengeValidator
+{
+    public const string Type = "rest";
+
+    private readonly Secret? _token;
+    private readonly bool _useHttps;
+    private readonly Uri? _url;
+    private readonly ServerTrust _trust;
+    private readonly TimeLimit _limit;
+
+    public RestValidator(StepSettings settings, TimeProvider time)
+    {
+        (_token, _useHttps) = (settings.GetSecret("securityToken"), settings.GetBoolean("useHttps") == true);
+        (_trust, _limit) = (new ServerTrust(settings), new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, time));
+        if (settings.GetString("url") is { } text && ((_url = HttpHandlers.ParseBase(text)) is null || (_useHttps && _url.Scheme != "https")))
+            settings.ReportProblem("url", "must be an http or https URL, and with useHttps the second.");
+        if (!settings.Contains("securityToken"))
+            settings.ReportProblem("securityToken", "is missing.");
+    }
+
+    public string ChallengeType => Challenge.Http01;
+
+    public Uri GetWarmUpUrl(Challenge challenge) => _url is null ? challenge.HttpUrl : UrlOf(challenge);
+
+    public Task PublishAsync(Challenge challenge, CancellationToken cancellationToken) => SendAsync(HttpMethod.Put, challenge, cancellationToken);
+
+    public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) => SendAsync(HttpMethod.Delete, challenge, cancellationToken);
+
+    private Uri UrlOf(Challenge challenge) => _url is not null ? new Uri(_url.AbsoluteUri.TrimEnd('/') + challenge.HttpUrl.AbsolutePath)
+        : _useHttps ? new UriBuilder(challenge.HttpUrl) { Scheme = "https", Port = -1 }.Uri : challenge.HttpUrl;
+
+    private Task SendAsync(HttpMethod method, Challenge challenge, CancellationToken cancellationToken) => ServerTrust.AtAsync(UrlOf(challenge), _limit, async token =>
+    {
+        using var client = new HttpMessageInvoker(await _trust.CreateHandlerAsync(UrlOf(challenge), token));
+        using var request = new HttpRequestMessage(method, UrlOf(challenge)) { Content = method == HttpMethod.Put ? new StringContent(challenge.KeyAuthorization) : null };
+        request.Headers.Add("Accept", "application/json");
+        request.SetSecretHeader("Authorization", $"Bearer {(await _token!.RevealAsync(token)).Trim()}");
+        using var response = await client.SendAsync(request, token);
+        if (!response.IsSuccessStatusCode && !(method == HttpMethod.Delete && response.StatusCode == System.Net.HttpStatusCode.NotFound))
+            throw new CertLifecycleException(ErrorKind.Unavailable, $"{method} was answered with status {(int)response.StatusCode}. Check {((int)response.StatusCode is 401 or 403 ? "securityToken" : "useHttps and url")}.");
+    }, cancellationToken);
+}

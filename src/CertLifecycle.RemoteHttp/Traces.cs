@@ -1,0 +1,59 @@
+using System.Text.Json;
+using System.Text.Json.Nodes;
+
+namespace CertLifecycle.RemoteHttp;
+
+/// <summary>What we have made under one web root. It is in the store, so that the last of several orders, or the run after a crash, removes it.</summary>
+internal sealed class Traces
+{
+    private readonly IRenewalStore _store;
+    private readonly StoreKey _key;
+    private string? _version;
+
+    private Traces(IRenewalStore store, StoreKey key) => (_store, _key) = (store, key);
+
+    /// <summary>Each with the time at which it was published.</summary>
+    public Dictionary<string, DateTimeOffset> Tokens { get; } = [];
+
+    /// <summary>The folders, and the <c>web.config</c>.</summary>
+    public HashSet<string> Made { get; } = [];
+
+    /// <summary>The caller holds the server's lease.</summary>
+    public static async Task<Traces> ReadAsync(IRenewalStore store, string name, CancellationToken cancellationToken)
+    {
+        var traces = new Traces(store, new StoreKey("remote", name));
+        var record = await store.ReadAsync(traces._key, cancellationToken);
+        traces._version = record?.Version;
+        try
+        {
+            var json = record is null ? default : Json.Parse(record.Content.Span);
+            traces.Made.UnionWith(json.Array("made").Select(path => path.ToString()));
+            foreach (var token in json.Member("tokens", JsonValueKind.Object)?.EnumerateObject() ?? Enumerable.Empty<JsonProperty>())
+                traces.Tokens[token.Name] = token.Value.GetDateTimeOffset();
+        }
+        catch (Exception exception) when (exception is JsonException or FormatException or InvalidOperationException)
+        {
+            // Then nothing is known to be ours, and nothing but the answers is removed.
+        }
+
+        return traces;
+    }
+
+    /// <summary>Not cancellable: it follows a change on the server.</summary>
+    public async Task SaveAsync()
+    {
+        if (Tokens.Count + Made.Count > 0)
+        {
+            _version = await _store.TryWriteAsync(_key, new JsonObject
+            {
+                ["formatVersion"] = 1,
+                ["tokens"] = new JsonObject(Tokens.Select(token => KeyValuePair.Create(token.Key, (JsonNode?)token.Value))),
+                ["made"] = new JsonArray([.. Made.Select(path => (JsonNode?)path)]),
+            }.ToUtf8(indented: true), _version, CancellationToken.None);
+        }
+        else if (_version is not null && await _store.TryDeleteAsync(_key, _version, CancellationToken.None))
+        {
+            _version = null;
+        }
+    }
+}

@@ -1,0 +1,155 @@
+using System.Collections.Concurrent;
+using System.Text.Json.Nodes;
+using Microsoft.AspNetCore.Http;
+
+namespace CertLifecycle.Tests.Dns;
+
+[Collection("DNS variables")]
+public sealed class DnsStepTests : Rig
+{
+    [Theory]
+    [InlineData("namecheap", "The known ones are acme-dns, acmedns, azuredns, cloudflare,", "use exec", "httpreq")]
+    [InlineData("route53", "CertLifecycle.Dns.Aws", "AddRoute53()")]
+    [InlineData("RFC2136", "set the variable RFC2136_NAMESERVER")]
+    [InlineData("ovh", "OVH_APPLICATION_KEY", "OVH_APPLICATION_SECRET", "OVH_CONSUMER_KEY")]
+    [InlineData("pdns", "PDNS_API_URL", "PDNS_API_KEY")]
+    [InlineData("acme-dns", "ACME_DNS_API_BASE", "ACME_DNS_STORAGE_PATH")]
+    [InlineData("exec", "EXEC_PATH")]
+    [InlineData("httpreq", "HTTPREQ_ENDPOINT")]
+    public async Task UnknownCodeOrMissingVariable_IsNamedAtStart(string code, params string[] parts)
+    {
+        Start(certificate => certificate.ForNames("example.com").ValidateWithDns(code));
+
+        var message = (await Assert.ThrowsAnyAsync<Exception>(() => Manager.RenewDueAsync())).Message;
+
+        Assert.All(parts, part => Assert.Contains(part, message));
+    }
+
+    [Fact]
+    public async Task WhatTheVariablesGaveAtEnrolment_IsStoredEncrypted_AndServesWithoutThem()
+    {
+        var api = new FakeOvh();
+        await api.StartAsync(this);
+        Ca.Options.LookUpTxt = _ => api.Served.Select(record => record.Value);
+        (string, string)[] variables = [("OVH_ENDPOINT", api.Origin), ("OVH_APPLICATION_KEY", "app"), ("OVH_APPLICATION_SECRET", FakeApi.Secret), ("OVH_CONSUMER_KEY", "consumer"), ("OVH_TTL", "99")];
+        Array.ForEach(variables, variable => Environment.SetEnvironmentVariable(variable.Item1, variable.Item2));
+        await StartWith(builder => builder.AddDns()).CreateAsync(new CertificateBuilder("shop").ForNames("example.com").ValidateWithDns(Offline(new DnsOptions("ovh"))).Build());
+        Array.ForEach(variables, variable => Environment.SetEnvironmentVariable(variable.Item1, null));
+
+        StartWith(builder => builder.AddDns());
+        await ExpectAsync(RenewalOutcome.Issued);
+
+        Assert.DoesNotContain(FakeApi.Secret, ReadStore());
+        Assert.Contains("\"ttl\": \"99\"", ReadStore());
+    }
+
+    [Theory]
+    [InlineData("dns.sh", "printf '%s|' \"$@\" > log")]
+    [InlineData("dns.ps1", "param($a, $b, $c, $d, $e, $f)\nSet-Content log -NoNewline \"$a|$b|$c|$d|$e|$f|$args\"")]
+    public async Task F21_ValueWithALeadingHyphen_ReachesAScriptAsItsOwnArgument(string name, string text)
+    {
+        Write(name, text);
+        var challenge = Enumerable.Range(0, 9999).Select(n => new Challenge(Challenge.Dns01, Identifier.Parse("*.www.example.com"), "t", $"t.{n}")).First(found => found.DnsValue is ['-', >= 'a' and <= 'z', ..]);
+        var validator = await BindAsync(new DnsScriptOptions
+        {
+            Script = name,
+            CreateScriptArguments = "add {Identifier} {RecordName} {Token} {ZoneName} {NodeName}",
+            Interpreter = name.EndsWith("ps1", StringComparison.Ordinal) ? Tools.Find("pwsh") : null,
+        });
+
+        await validator.PublishAsync(challenge, default);
+        Assert.Equal($"add|www.example.com|_acme-challenge.www.example.com|{challenge.DnsValue}|example.com|_acme-challenge.www|", Read("log"));
+        await validator.CleanUpAsync(challenge, default);
+        Assert.StartsWith($"delete|www.example.com|_acme-challenge.www.example.com|{challenge.DnsValue}|", Read("log"));
+    }
+
+    [Fact]
+    public async Task ExecInRawMode_GetsLegosArguments_AndNothingIsRemovedThatWasNeverPublished()
+    {
+        Write("dns.sh", "echo \"$@\" >> log");
+        var validator = await BindAsync(new ExecOptions { Path = "./dns.sh", Mode = "raw" });
+        var challenge = new Challenge(Challenge.Dns01, Identifier.Parse("*.example.com"), "-token", "-token.key");
+
+        await validator.CleanUpAsync(challenge, default);
+        await validator.PublishAsync(challenge, default);
+
+        Assert.Equal(["present -- example.com -token -token.key"], Lines("log"));
+        await validator.CleanUpAsync(challenge, default);
+    }
+
+    [Fact]
+    public async Task Sequential_ParallelOrdersTakeTurns_AndAFailedNameEndsItsOrder()
+    {
+        Write("dns.sh", "if [ $1 = present ]; then set -C; echo $3 > slot; else rm slot; fi; echo $2 >> calls");
+        Ca.Options.LookUpTxt = name => name.Contains("bad") ? [] : Lines("slot");
+        StartWith(builder => Array.ForEach(["a", "bad", "c"], id => builder.AddCertificate(id,
+            certificate => certificate.ForNames($"{id}.example.com", $"z.{id}.example.com").ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh" })))));
+
+        var results = await Manager.RenewDueAsync();
+
+        Assert.Equal([RenewalOutcome.Issued, RenewalOutcome.Failed, RenewalOutcome.Issued], results.Select(result => result.Outcome));
+        Failure(results[1], ErrorKind.Validation, "bad.example.com");
+        Assert.Equal(10, Lines("calls").Length);
+    }
+
+    [Fact]
+    public async Task OwnProvider_AndPatterns_DivideTheNames()
+    {
+        var zone = new ConcurrentDictionary<string, string>();
+        Ca.Options.LookUpTxt = name => zone.Where(entry => entry.Value == name).Select(entry => entry.Key).ToList();
+        Finish = builder => builder.AddDnsProvider<Mine>("mine").Services.AddSingleton(zone);
+        Start(certificate => certificate.ForNames("shop.example.com", "a.Intern.example.com", "*.example.com").ValidateWithHttp(Http).ValidateWithDns(Offline(new DnsOptions("mine"))).OnlyFor("*.INTERN.example.com")
+            .ValidateWithDns(Offline(new DnsOptions("mine"))));
+
+        await ExpectAsync(RenewalOutcome.Issued);
+
+        Assert.Equal(["_acme-challenge.example.com", "_acme-challenge.a.intern.example.com"], Logs.Where(line => line.Contains("has the TXT record")).Select(line => line.Trim().Split(' ')[^1]));
+        Assert.Empty(zone);
+    }
+
+    [Fact]
+    public async Task AcmeDns_RegistersOnce_AsksForTheAlias_AndThenIssues()
+    {
+        var (values, registrations) = (new List<string>(), 0);
+        var origin = await WebServer.StartAsync(this, (context, body) =>
+        {
+            var isKnown = context.Request.Headers["X-Api-User"] == "u" && context.Request.Headers["X-Api-Key"] == "acme-dns-password";
+            context.Response.StatusCode = context.Request.Path == "/register" && body.Contains("[\"10.0.0.0/8\"]") && ++registrations > 0 ? 201 : isKnown ? 200 : 401;
+            if (isKnown)
+                values.Add((string)JsonNode.Parse(body)["txt"]);
+            return context.Response.WriteAsync("""{ "username": "u", "password": "acme-dns-password", "subdomain": "s1", "fulldomain": "s1.acme.example.net" }""");
+        });
+        var bind = await new Bind(this).StartAsync();
+        Ca.Options.LookUpTxt = _ => values.TakeLast(2);
+        Write("accounts.json", """{ "other.example": { "password": "theirs", "extra": 1 } }""");
+        Start(certificate => certificate.ForNames("example.com", "*.example.com")
+            .ValidateWithDns(new AcmeDnsOptions { Endpoint = origin, StoragePath = "accounts.json", Allowlist = "10.0.0.0/8", Resolvers = [bind.Address], Wait = TimeSpan.Zero, SequenceInterval = TimeSpan.Zero }));
+
+        for (var attempt = 0; attempt < 2; attempt++)
+            Failure(await ExpectAsync(RenewalOutcome.Failed, force: true), ErrorKind.Configuration, "_acme-challenge.example.com. CNAME s1.acme.example.net.");
+        await ShellAsync($"printf 'server 127.0.0.1 {bind.Port}\\nupdate add _acme-challenge.example.com 1 CNAME s1.acme.example.net\\nsend\\n' | {Tools.Find("nsupdate")} -k tsig.key");
+        await RenewAsync();
+
+        var accounts = JsonNode.Parse(Read("accounts.json"));
+        Assert.Equal((1, 1, origin, "600"), (registrations, (int)accounts["other.example"]["extra"], (string)accounts["example.com"]["server_url"], await StatAsync("%a", "accounts.json")));
+    }
+
+    private static DnsOptions Offline(DnsOptions options)
+    {
+        (options.Zone, options.FollowCname, options.Wait) = ("example.com", false, TimeSpan.Zero);
+        return options;
+    }
+
+    private async Task<IChallengeValidator> BindAsync(DnsOptions options)
+    {
+        await StartWith(builder => builder.AddDns()).ListAsync();
+        return Services.GetRequiredService<Definitions.DefinitionBinder>().BindStep<IChallengeValidator>(new CertificateBuilder().ValidateWithDns(Offline(options)).Build().Validators[0], "dns").Instance;
+    }
+
+    private sealed class Mine(ConcurrentDictionary<string, string> zone) : IDnsProvider
+    {
+        public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) => Task.FromResult(zone.TryAdd(record.Value, record.Name));
+
+        public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) => Task.FromResult(zone.TryRemove(record.Value, out _));
+    }
+}
