@@ -21,7 +21,7 @@ internal sealed class AwsLogin
     public AwsLogin(DnsProviderSettings settings)
     {
         // Keys that come with a session token expire, so they are not stored but left for the SDK to find.
-        settings.KeepTogether("accessKeyId", "secretAccessKey", "profile");
+        settings.KeepApart(["accessKeyId", "secretAccessKey"], ["profile"]);
         var isLasting = string.IsNullOrEmpty(Environment.GetEnvironmentVariable("AWS_SESSION_TOKEN"));
         (_keyId, _secret) = (settings.GetSecret("accessKeyId", isLasting ? ["AWS_ACCESS_KEY_ID"] : []), settings.GetSecret("secretAccessKey", isLasting ? ["AWS_SECRET_ACCESS_KEY"] : []));
         _profile = settings.GetString("profile", isLasting ? ["AWS_PROFILE"] : []);

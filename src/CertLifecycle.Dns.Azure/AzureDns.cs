@@ -21,13 +21,15 @@ internal sealed class AzureDns(DnsProviderSettings settings) : RecordSetProvider
 
     protected override async Task<RecordSet<JsonElement>> ReadAsync(DnsRecord record, CancellationToken cancellationToken) =>
         await Api.GetAsync(await PathAsync(record, cancellationToken), cancellationToken, 404) is not { IsSuccess: true } reply ? new([])
-        : new([.. (reply.Json.At("properties") ?? throw Api.Unreadable()).Array(_api.Records)], reply.Json.NumberAt("properties", _api.Ttl), reply.Json.String("etag") ?? throw Api.Unreadable());
+        : new([.. (reply.Json.At("properties") ?? throw Api.Unreadable()).Array(_api.Records)], reply.Json.NumberAt("properties", _api.Ttl), reply.Json.String("etag") ?? throw Api.Unreadable(),
+            reply.Json.At("properties", "metadata"));
 
     protected override async Task<ApiReply?> WriteAsync(DnsRecord record, RecordSet<JsonElement> old, IReadOnlyList<JsonElement> values, CancellationToken cancellationToken)
     {
-        // A set that exists is patched, which keeps its metadata.
-        var body = new JsonObject { ["properties"] = new JsonObject { [_api.Ttl] = old.Ttl ?? record.Ttl, [_api.Records] = values.ToJson(value => value.Copy()) } };
-        var method = values.Count == 0 ? HttpMethod.Delete : old.Version is null ? HttpMethod.Put : HttpMethod.Patch;
+        var properties = new JsonObject { [_api.Ttl] = old.Ttl ?? record.Ttl, [_api.Records] = values.ToJson(value => value.Copy()) };
+        properties.Set("metadata", old.Metadata?.Copy());
+        var body = new JsonObject { ["properties"] = properties };
+        var method = values.Count == 0 ? HttpMethod.Delete : HttpMethod.Put;
         var reply = await Api.SendAsync(method, await PathAsync(record, cancellationToken), values.Count == 0 ? null : body.ToJsonString(), "application/json",
             old.Version is null ? ("If-None-Match", "*") : ("If-Match", old.Version), old.Version is null ? [409, 412] : [404, 409, 412], cancellationToken);
         return reply.IsSuccess ? null : reply;

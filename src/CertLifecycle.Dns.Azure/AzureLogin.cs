@@ -33,7 +33,7 @@ internal sealed class AzureLogin
         if (own is not null && HttpHandlers.ParseBase(own)?.Scheme != "https")
             settings.ReportProblem("authorityHost", "must be an https URL.");
         (_tenant, _client) = (settings.GetString("tenantId", "AZURE_TENANT_ID"), settings.GetString("clientId", "AZURE_CLIENT_ID"));
-        settings.KeepTogether("clientSecret", "clientCertificatePath");
+        settings.KeepApart(["clientSecret"], ["clientCertificatePath"]);
         (_secret, _certificate) = (settings.GetSecret("clientSecret", "AZURE_CLIENT_SECRET"), settings.GetPath("clientCertificatePath", "AZURE_CLIENT_CERTIFICATE_PATH"));
         _method = settings.GetString("authMethod", "AZURE_AUTH_METHOD")?.ToLowerInvariant() ?? (_secret is null && _certificate is null ? null : "env");
         if (_method is not (null or "env" or "wli" or "msi" or "cli"))

@@ -20,11 +20,12 @@ public sealed class DnsProviderSettings
     /// <summary>The engine's clock.</summary>
     public TimeProvider Time { get; }
 
-    /// <summary>If the step has any of these, none of them is taken from a variable, so that a login of another kind there cannot win.</summary>
-    public void KeepTogether(params string[] names)
+    /// <summary>Names the settings of each kind of login. If the step has a part of one kind, the variables cannot bring in another.</summary>
+    public void KeepApart(params string[][] kinds)
     {
-        ArgumentNullException.ThrowIfNull(names);
-        _notFromEnvironment.UnionWith(names.Any(Step.Contains) ? names : []);
+        ArgumentNullException.ThrowIfNull(kinds);
+        var isGiven = kinds.ToLookup(kind => kind.Any(Step.Contains));
+        _notFromEnvironment.UnionWith(isGiven.Contains(true) ? isGiven[false].SelectMany(kind => kind) : []);
     }
 
     /// <summary>Reads a secret.</summary>

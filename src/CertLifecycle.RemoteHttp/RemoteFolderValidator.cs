@@ -6,9 +6,6 @@ namespace CertLifecycle.RemoteHttp;
 /// <summary>Answers http-01 with a file in a web root on another machine, whatever the protocol.</summary>
 internal abstract class RemoteFolderValidator : IChallengeValidator
 {
-    // Longer than any run may take, so no order still needs the answer.
-    private static readonly TimeSpan StaleAfter = TimeSpan.FromHours(25);
-
     private readonly string _root;
     private readonly string[] _folders;
     private readonly bool _webConfig;
@@ -38,6 +35,9 @@ internal abstract class RemoteFolderValidator : IChallengeValidator
 
     public string ChallengeType => Challenge.Http01;
 
+    // It may have to wait for another order's connection first.
+    public TimeSpan CleanUpTimeout => _limit.Span * 2;
+
     protected Uri Url { get; }
 
     protected string? User { get; }
@@ -55,7 +55,7 @@ internal abstract class RemoteFolderValidator : IChallengeValidator
         // A missing root is a typing mistake. Making it would only cost a failed validation.
         if (_root.Length > 0 && await server.ExistsAsync(_root, isFolder: true, token) == false)
             throw new CertLifecycleException(ErrorKind.Configuration, $"The folder '{_root}' does not exist there. Name the one that the web server serves, by its whole path.");
-        traces.Tokens[challenge.Token] = _time.GetUtcNow();
+        traces.Tokens[Traces.KeyFor(challenge)] = _time.GetUtcNow();
         await traces.SaveAsync();
         foreach (var folder in _folders)
         {
@@ -73,14 +73,9 @@ internal abstract class RemoteFolderValidator : IChallengeValidator
         await server.PutAsync($"{Folder}/{challenge.Token}", Encoding.ASCII.GetBytes(challenge.KeyAuthorization), token);
     }, cancellationToken);
 
-    public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) => ChangeAsync(onlyFor: challenge.Token, async (server, traces, token) =>
+    public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) => ChangeAsync(onlyFor: Traces.KeyFor(challenge), async (server, traces, token) =>
     {
-        foreach (var (name, _) in traces.Tokens.Where(entry => entry.Key == challenge.Token || _time.GetUtcNow() - entry.Value > StaleAfter).ToList())
-        {
-            await server.DeleteFileAsync($"{Folder}/{name}", token);
-            traces.Tokens.Remove(name);
-        }
-
+        await traces.ReleaseAsync(challenge, _time.GetUtcNow(), name => server.DeleteFileAsync($"{Folder}/{name}", token));
         if (traces.Tokens.Count == 0 && traces.Made.Remove(Config))
             await server.DeleteFileAsync(Config, token);
         foreach (var folder in traces.Tokens.Count == 0 ? Enumerable.Reverse(_folders) : [])

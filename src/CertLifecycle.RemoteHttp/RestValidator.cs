@@ -1,3 +1,5 @@
+using Microsoft.Extensions.DependencyInjection;
+
 namespace CertLifecycle.RemoteHttp;
 
 /// <summary>The <c>rest</c> validator: simple-acme's PUT and DELETE at the URL of the answer.</summary>
@@ -10,9 +12,12 @@ internal sealed class RestValidator : IChallengeValidator
     private readonly Uri? _url;
     private readonly ServerTrust _trust;
     private readonly TimeLimit _limit;
+    private readonly IServiceProvider _services;
+    private readonly TimeProvider _time;
 
-    public RestValidator(StepSettings settings, TimeProvider time)
+    public RestValidator(StepSettings settings, IServiceProvider services, TimeProvider time)
     {
+        (_services, _time) = (services, time);
         (_token, _useHttps) = (settings.GetSecret("securityToken"), settings.GetBoolean("useHttps") == true);
         (_trust, _limit) = (new ServerTrust(settings), new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, time));
         if (settings.GetString("url") is { } text && ((_url = HttpHandlers.ParseBase(text)) is null || (_useHttps && _url.Scheme != "https")))
@@ -23,11 +28,29 @@ internal sealed class RestValidator : IChallengeValidator
 
     public string ChallengeType => Challenge.Http01;
 
+    public TimeSpan CleanUpTimeout => _limit.Span * 2;
+
     public Uri GetWarmUpUrl(Challenge challenge) => _url is null ? challenge.HttpUrl : UrlOf(challenge);
 
-    public Task PublishAsync(Challenge challenge, CancellationToken cancellationToken) => SendAsync(HttpMethod.Put, challenge, cancellationToken);
+    public Task PublishAsync(Challenge challenge, CancellationToken cancellationToken) => ChangeAsync(challenge, async traces =>
+    {
+        traces.Tokens[Traces.KeyFor(challenge)] = _time.GetUtcNow();
+        await traces.SaveAsync();
+        await SendAsync(HttpMethod.Put, challenge, cancellationToken);
+    }, cancellationToken);
 
-    public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) => SendAsync(HttpMethod.Delete, challenge, cancellationToken);
+    public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) => ChangeAsync(challenge, async traces =>
+    {
+        await traces.ReleaseAsync(challenge, _time.GetUtcNow(), token => SendAsync(HttpMethod.Delete, challenge with { Token = token }, cancellationToken));
+        await traces.SaveAsync();
+    }, cancellationToken);
+
+    private async Task ChangeAsync(Challenge challenge, Func<Traces, Task> change, CancellationToken cancellationToken)
+    {
+        var (store, name) = (_services.GetRequiredService<IRenewalStore>(), StoreLease.NameFor(UrlOf(challenge with { Token = "" }).AbsoluteUri));
+        await using var lease = await StoreLease.AcquireAsync(store, $"remote~{name}", _time, cancellationToken);
+        await change(await Traces.ReadAsync(store, name, cancellationToken));
+    }
 
     private Uri UrlOf(Challenge challenge) => _url is not null ? new Uri(_url.AbsoluteUri.TrimEnd('/') + challenge.HttpUrl.AbsolutePath)
         : _useHttps ? new UriBuilder(challenge.HttpUrl) { Scheme = "https", Port = -1 }.Uri : challenge.HttpUrl;

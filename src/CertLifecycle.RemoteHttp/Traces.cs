@@ -6,17 +6,22 @@ namespace CertLifecycle.RemoteHttp;
 /// <summary>What we have made under one web root. It is in the store, so that the last of several orders, or the run after a crash, removes it.</summary>
 internal sealed class Traces
 {
+    // Longer than any run may take, so no order still needs the answer.
+    private static readonly TimeSpan StaleAfter = TimeSpan.FromHours(25);
+
     private readonly IRenewalStore _store;
     private readonly StoreKey _key;
     private string? _version;
 
     private Traces(IRenewalStore store, StoreKey key) => (_store, _key) = (store, key);
 
-    /// <summary>Each with the time at which it was published.</summary>
+    /// <summary>Each token, a space and the renewal that needs it, with the time at which it was published.</summary>
     public Dictionary<string, DateTimeOffset> Tokens { get; } = [];
 
     /// <summary>The folders, and the <c>web.config</c>.</summary>
     public HashSet<string> Made { get; } = [];
+
+    public static string KeyFor(Challenge challenge) => $"{challenge.Token} {challenge.RenewalId}";
 
     /// <summary>The caller holds the server's lease.</summary>
     public static async Task<Traces> ReadAsync(IRenewalStore store, string name, CancellationToken cancellationToken)
@@ -37,6 +42,18 @@ internal sealed class Traces
         }
 
         return traces;
+    }
+
+    /// <summary>Lets go of an answer, and of the stale ones. A token is removed when its last renewal is done with it.</summary>
+    public async Task ReleaseAsync(Challenge challenge, DateTimeOffset now, Func<string, Task> remove)
+    {
+        foreach (var (key, _) in Tokens.Where(entry => entry.Key == KeyFor(challenge) || now - entry.Value > StaleAfter).ToList())
+        {
+            var token = key.Split(' ')[0];
+            if (Tokens.Keys.Count(other => other.Split(' ')[0] == token) == 1)
+                await remove(token);
+            Tokens.Remove(key);
+        }
     }
 
     /// <summary>Not cancellable: it follows a change on the server.</summary>

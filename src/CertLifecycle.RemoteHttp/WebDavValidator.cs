@@ -26,8 +26,9 @@ internal sealed class WebDavValidator(StepSettings settings, IServiceProvider se
     {
         private const int MaxListingSize = 1024 * 1024;
 
+        // HEAD comes second: a server may hide from it a file such as web.config, which it lists and lets be overwritten.
         public async Task<bool?> ExistsAsync(string path, bool isFolder, CancellationToken cancellationToken) =>
-            (await SendAsync(isFolder ? "PROPFIND" : "HEAD", isFolder ? $"{path}/" : path, null, "0", cancellationToken, 403, 404, 405, 501)).Status switch { < 300 => true, 404 => false, _ => null };
+            isFolder ? await AskAsync("PROPFIND", $"{path}/", cancellationToken) : await AskAsync("PROPFIND", path, cancellationToken) == true ? true : await AskAsync("HEAD", path, cancellationToken);
 
         public async Task<bool> MakeFolderAsync(string path, CancellationToken cancellationToken) => (await SendAsync("MKCOL", $"{path}/", null, null, cancellationToken, 405)).Status == 201;
 
@@ -63,6 +64,9 @@ internal sealed class WebDavValidator(StepSettings settings, IServiceProvider se
                 return 0;
             }
         }
+
+        private async Task<bool?> AskAsync(string method, string path, CancellationToken cancellationToken) =>
+            (await SendAsync(method, path, null, "0", cancellationToken, 403, 404, 405, 501)).Status switch { < 300 => true, 404 => false, _ => null };
 
         private async Task<(int Status, byte[]? Body)> SendAsync(string method, string path, byte[]? content, string? depth, CancellationToken cancellationToken, params int[] accepted)
         {

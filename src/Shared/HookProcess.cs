@@ -31,7 +31,7 @@ internal sealed partial class HookProcess(TimeLimit limit, string? workingDirect
         RunAsync(start, context.Certificate, secrets, context.ReportOutput, cancellationToken);
 
     /// <summary>Runs another process, whose output goes to the log under the renewal or the name that it is for.</summary>
-    public Task RunAsync(ProcessStartInfo start, string subject, CancellationToken cancellationToken) => RunAsync(start, null, [], (exitCode, output, error) =>
+    public Task RunAsync(ProcessStartInfo start, string subject, IEnumerable<string?> secrets, CancellationToken cancellationToken) => RunAsync(start, null, secrets, (exitCode, output, error) =>
     {
         (output, error) = (Redaction.Redact(output), Redaction.Redact(error));
         var logger = services.GetRequiredService<ILogger<HookProcess>>();

@@ -3,7 +3,7 @@ using System.Text.Json;
 namespace CertLifecycle.Acme;
 
 /// <summary>Proves control of the names of one pending order (RFC 8555 section 7.5).</summary>
-internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice choice, WarmUp warmUp, TimeProvider time, ILogger logger)
+internal sealed class OrderAuthorization(string renewalId, AcmeSession session, ValidatorChoice choice, WarmUp warmUp, TimeProvider time, ILogger logger)
 {
     private const string ReadAuthorization = "to show an authorization";
     private const string ReadOrder = "to show the order";
@@ -16,18 +16,23 @@ internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice ch
         await using var published = new PublishedChallenges(warmUp, time, logger);
         var chosen = new List<(AcmeAuthorization Authorization, OfferedChallenge Challenge)>();
 
-        var waiting = open.TrueForAll(authorization => authorization.State == "pending") ? open : [];
-        var singles = waiting.FindAll(choice.IsSequential);
+        // Nothing is answered until all is published: one name that cannot be served must not cost the others a validation.
+        var (together, singles) = (new List<(AcmeAuthorization, OfferedChallenge)>(), new List<AcmeAuthorization>());
+        foreach (var authorization in open.TrueForAll(authorization => authorization.State == "pending") ? open : [])
+        {
+            if (await PublishAsync(authorization, published, isAlone: false, cancellationToken) is { } challenge)
+                together.Add((authorization, challenge));
+            else
+                singles.Add(authorization);
+        }
+
+        await published.WaitUntilVisibleAsync(cancellationToken);
         var isGoingWell = true;
         foreach (var authorization in singles.TakeWhile(_ => isGoingWell))
             isGoingWell = await RunAloneAsync(authorization, chosen, cancellationToken);
 
-        // Nothing is answered until all is published: one name that cannot be served must not cost the others a validation.
         var alone = chosen.Count;
-        foreach (var authorization in isGoingWell ? waiting.Except(singles) : [])
-            chosen.Add((authorization, await PublishAsync(authorization, published, cancellationToken)));
-        await published.WaitUntilVisibleAsync(cancellationToken);
-
+        chosen.AddRange(isGoingWell ? together : []);
         var started = time.GetTimestamp();
         var answers = new List<AcmeReply>();
         foreach (var (authorization, challenge) in chosen.Skip(alone))
@@ -81,7 +86,7 @@ internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice ch
     private async Task<bool> RunAloneAsync(AcmeAuthorization authorization, List<(AcmeAuthorization, OfferedChallenge)> chosen, CancellationToken cancellationToken)
     {
         await using var published = new PublishedChallenges(warmUp, time, logger);
-        var challenge = await PublishAsync(authorization, published, cancellationToken);
+        var challenge = (await PublishAsync(authorization, published, isAlone: true, cancellationToken))!;
         chosen.Add((authorization, challenge));
         await published.WaitUntilVisibleAsync(cancellationToken);
         var started = time.GetTimestamp();
@@ -93,7 +98,7 @@ internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice ch
     private static bool HasStalled(AcmeReply answer) => answer.State == "pending" && AcmeAuthorization.ErrorOf(answer.Json) is not null;
 
     private Challenge ToChallenge(AcmeAuthorization authorization, OfferedChallenge offered) =>
-        new(offered.Type, authorization.Name, offered.Token, $"{offered.Token}.{session.Signer.Thumbprint}") { AccountUrl = session.Signer.AccountUrl };
+        new(offered.Type, authorization.Name, offered.Token, $"{offered.Token}.{session.Signer.Thumbprint}") { AccountUrl = session.Signer.AccountUrl, RenewalId = renewalId };
 
     // Sorted, so that orders which share names take the validators' locks in one sequence.
     private async Task<List<AcmeAuthorization>> ReadAllAsync(AcmeReply order, CancellationToken cancellationToken)
@@ -108,11 +113,14 @@ internal sealed class OrderAuthorization(AcmeSession session, ValidatorChoice ch
         return [.. all.OrderBy(authorization => authorization.Name.Value, StringComparer.Ordinal)];
     }
 
-    private async Task<OfferedChallenge> PublishAsync(AcmeAuthorization authorization, PublishedChallenges published, CancellationToken cancellationToken)
+    // Null if the name has come to a sequential validator, and must wait until it is alone.
+    private async Task<OfferedChallenge?> PublishAsync(AcmeAuthorization authorization, PublishedChallenges published, bool isAlone, CancellationToken cancellationToken)
     {
         List<string> causes = [];
         foreach (var offered in choice.GetCandidates(authorization))
         {
+            if (choice.IsSequential(authorization.Name, offered.Type) && !isAlone)
+                return null;
             if (await published.TryPublishAsync(ToChallenge(authorization, offered), choice.GetValidators(authorization.Name, offered.Type), causes, cancellationToken))
                 return offered;
             choice.MarkFailed(authorization.Name, offered.Type);

@@ -22,7 +22,7 @@ internal sealed class OrderFlow(AcmeSession session, IssueContext context, Order
         while (order.State == "pending")
         {
             context.Report(RenewalStage.Validating);
-            var authorization = new OrderAuthorization(session, _choice, warmUp, time, logger);
+            var authorization = new OrderAuthorization(context.RenewalId, session, _choice, warmUp, time, logger);
             if (await authorization.RunAsync(ticket.Url!, order, cancellationToken) is { } authorized)
             {
                 order = authorized;
@@ -65,7 +65,7 @@ internal sealed class OrderFlow(AcmeSession session, IssueContext context, Order
         {
             var order = await session.PostAsync(url, null, ReadOrder, cancellationToken);
             if (context.WasInterrupted)
-                await new OrderAuthorization(session, _choice, warmUp, time, logger).CleanUpLeftoversAsync(order, cancellationToken);
+                await new OrderAuthorization(context.RenewalId, session, _choice, warmUp, time, logger).CleanUpLeftoversAsync(order, cancellationToken);
 
             // The CA has had its time and said no. That is a failure to back off from, not a reason to order again at once.
             if (order.State == "invalid" && !context.WasInterrupted)

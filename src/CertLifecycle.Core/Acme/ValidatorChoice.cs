@@ -23,8 +23,13 @@ internal sealed class ValidatorChoice(IReadOnlyList<IChallengeValidator> validat
     public IEnumerable<IChallengeValidator> GetValidators(Identifier name, string type) =>
         validators.Where(validator => validator.ChallengeType == type && validator.CanValidate(name));
 
-    public bool IsSequential(AcmeAuthorization authorization) =>
-        GetCandidates(authorization) is [var best, ..] && GetValidators(authorization.Name, best.Type).Any(validator => validator.IsSequential);
+    // Each holds its turn until the clean-up, so two of them could wait for each other.
+    public bool IsSequential(Identifier name, string type) => GetValidators(name, type).Count(validator => validator.IsSequential) switch
+    {
+        > 1 => throw new CertLifecycleException(ErrorKind.Configuration,
+            $"Several sequential validators answer {type} for {name}, and only one can. Divide the names with onlyFor, set sequential to false, or let one script do all of it."),
+        var count => count == 1,
+    };
 
     public void MarkFailed(Identifier name, string type) => _failed.Add((name, type));
 

@@ -28,6 +28,9 @@ public sealed record Challenge(string Type, Identifier Identifier, string Token,
     /// <summary>The URL of the account that orders.</summary>
     public string? AccountUrl { get; init; }
 
+    /// <summary>The renewal that asks. Two that share a name can get the same challenge, and its answer must stay until both are done with it.</summary>
+    public string? RenewalId { get; init; }
+
     /// <summary>Where the CA asks for an http-01 answer.</summary>
     public Uri HttpUrl => new UriBuilder("http", Identifier.Value.TrimStart('*', '.')) { Path = HttpFolder + Token }.Uri;
 

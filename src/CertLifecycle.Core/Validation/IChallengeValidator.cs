@@ -15,6 +15,9 @@ public interface IChallengeValidator
     /// <summary>Whether it can hold only one answer at a time. Each name is then published, validated and cleaned up before the next.</summary>
     bool IsSequential => false;
 
+    /// <summary>How long one call of <see cref="CleanUpAsync"/> may take.</summary>
+    TimeSpan CleanUpTimeout => TimeSpan.FromMinutes(1);
+
     /// <summary>Publishes an answer, or throws. Unless it is sequential, all of an order's answers are published before any is waited for.</summary>
     Task PublishAsync(Challenge challenge, CancellationToken cancellationToken);
 

@@ -29,6 +29,8 @@ internal static class NamePatterns
 
         public bool IsSequential => inner.IsSequential;
 
+        public TimeSpan CleanUpTimeout => inner.CleanUpTimeout;
+
         public bool CanValidate(Identifier name) => inner.CanValidate(name) && serves(name);
 
         public Task PublishAsync(Challenge challenge, CancellationToken cancellationToken) => inner.PublishAsync(challenge, cancellationToken);

@@ -3,8 +3,6 @@ namespace CertLifecycle.Validation;
 /// <summary>The answers that one order has published. Disposing it removes them, however the order ended.</summary>
 internal sealed class PublishedChallenges(WarmUp warmUp, TimeProvider time, ILogger logger) : IAsyncDisposable
 {
-    private static readonly TimeSpan CleanUpTimeout = TimeSpan.FromMinutes(1);
-
     private readonly List<(IChallengeValidator Validator, Challenge Challenge)> _published = [];
 
     /// <summary>
@@ -50,7 +48,7 @@ internal sealed class PublishedChallenges(WarmUp warmUp, TimeProvider time, ILog
     private async Task CleanUpAsync(IChallengeValidator validator, Challenge challenge)
     {
         // Not the order's token: it may be cancelled already, which would strand the answer.
-        using var deadline = new Deadline(CleanUpTimeout, time, CancellationToken.None);
+        using var deadline = new Deadline(validator.CleanUpTimeout, time, CancellationToken.None);
         try
         {
             await validator.CleanUpAsync(challenge, deadline.Token).WaitAsync(deadline.Token);

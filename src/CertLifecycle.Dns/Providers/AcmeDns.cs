@@ -16,10 +16,10 @@ public sealed class AcmeDnsOptions() : DnsApiOptions("acme-dns")
     public string? Allowlist { get => GetValue<string>(); set => SetValue(value); }
 }
 
-internal sealed class AcmeDns(DnsProviderSettings settings) : IDnsProvider
+internal sealed class AcmeDns(DnsProviderSettings settings, IServiceProvider services) : IDnsProvider
 {
     private readonly DnsApi _api = new(settings, "acme-dns", "ACME_DNS_", null, "ACME_DNS_API_BASE");
-    private readonly AcmeDnsAccounts _accounts = new(settings);
+    private readonly AcmeDnsAccounts _accounts = new(settings, services);
     private readonly string[] _allowed = settings.GetString("allowlist", "ACME_DNS_ALLOWLIST")?.Split(',', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries) ?? [];
 
     // An account keeps only its two newest values, however many names and orders share it. Its TTL is a second.

@@ -1,5 +1,6 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
+using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Dns;
 
@@ -10,10 +11,12 @@ internal sealed class AcmeDnsAccounts
 
     private readonly string? _path;
     private readonly DnsApi? _service;
+    private readonly IServiceProvider _services;
 
-    public AcmeDnsAccounts(DnsProviderSettings settings)
+    public AcmeDnsAccounts(DnsProviderSettings settings, IServiceProvider services)
     {
-        settings.KeepTogether("storagePath", "storageBaseUrl");
+        settings.KeepApart(["storagePath"], ["storageBaseUrl"]);
+        _services = services;
         _path = settings.GetPath("storagePath", "ACME_DNS_STORAGE_PATH");
         if (settings.GetString("storageBaseUrl", "ACME_DNS_STORAGE_BASE_URL") is not { } url)
             settings.ReportIfMissing("storagePath", "ACME_DNS_STORAGE_PATH");
@@ -35,6 +38,7 @@ internal sealed class AcmeDnsAccounts
         entry["server_url"] = server.AbsoluteUri.TrimEnd('/');
         if (_service is not null)
             return (await _service.SendAsync(HttpMethod.Post, $"/{domain}", entry, cancellationToken)).Status == 201;
+        await using var lease = await StoreLease.AcquireAsync(_services.GetRequiredService<IRenewalStore>(), "acme-dns-accounts", _services.GetRequiredService<TimeProvider>(), cancellationToken);
         var all = await ReadFileAsync(cancellationToken);
         all[domain] = entry;
 
@@ -49,7 +53,22 @@ internal sealed class AcmeDnsAccounts
             stream.Flush(flushToDisk: true);
         }
 
-        File.Move(staged, target, overwrite: true);
+        try
+        {
+            File.Move(staged, target, overwrite: true);
+        }
+        catch (IOException) when (File.Exists(target))
+        {
+            // A file that is mounted on its own cannot be replaced. The copy stays until this is whole.
+            await using (var stream = new FileStream(target, FileMode.Truncate, FileAccess.Write))
+            {
+                await stream.WriteAsync(all.ToUtf8(indented: true), CancellationToken.None);
+                stream.Flush(flushToDisk: true);
+            }
+
+            File.Delete(staged);
+        }
+
         return false;
     }
 

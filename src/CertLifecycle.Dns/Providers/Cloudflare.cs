@@ -26,7 +26,7 @@ internal sealed class Cloudflare : RecordProvider
     public Cloudflare(DnsProviderSettings settings)
         : base(new DnsApi(settings, "Cloudflare", "CLOUDFLARE_", "https://api.cloudflare.com/client/v4", "CLOUDFLARE_BASE_URL", "CF_BASE_URL"))
     {
-        settings.KeepTogether("apiToken", "zoneApiToken", "email", "apiKey");
+        settings.KeepApart(["apiToken", "zoneApiToken"], ["email", "apiKey"]);
         var (email, key) = (settings.GetString("email", "CLOUDFLARE_EMAIL", "CF_API_EMAIL"), settings.GetSecret("apiKey", "CLOUDFLARE_API_KEY", "CF_API_KEY"));
         var (token, zoneToken) = (settings.GetSecret("apiToken", "CLOUDFLARE_DNS_API_TOKEN", "CF_DNS_API_TOKEN"), settings.GetSecret("zoneApiToken", "CLOUDFLARE_ZONE_API_TOKEN", "CF_ZONE_API_TOKEN"));
         if (token is null && (email is null || key is null))
@@ -47,7 +47,7 @@ internal sealed class Cloudflare : RecordProvider
     public override DnsProviderTraits Traits => new() { VariablePrefixes = ["CLOUDFLARE_", "CF_"], MinimumTtl = 60 };
 
     protected override async Task<IEnumerable<(string?, string?)>> ListAsync(DnsRecord record, CancellationToken cancellationToken) =>
-        (await PagesAsync($"{await RecordsAsync(record, cancellationToken)}?type=TXT&name={record.Name}", cancellationToken))
+        (await PagesAsync($"{await RecordsAsync(record, cancellationToken)}?type=TXT&name.exact={record.Name}", cancellationToken))
         .Where(item => record.Name.IsName(item.String("name"))).Select(item => (item.String("id"), item.String("content")));
 
     protected override async Task CreateAsync(DnsRecord record, CancellationToken cancellationToken)

@@ -56,12 +56,12 @@ internal sealed class DnsScript : IDnsProvider
     };
 
     /// <summary>The value is in a variable too, for a script that would take a leading hyphen for an option.</summary>
-    public static async Task RunAsync(HookProcess process, ProcessStartInfo start, string what, DnsRecord record, CancellationToken cancellationToken)
+    public static async Task RunAsync(HookProcess process, ProcessStartInfo start, string what, DnsRecord record, IEnumerable<string?> secrets, CancellationToken cancellationToken)
     {
         (start.Environment["CERTLIFECYCLE_DNS_NAME"], start.Environment["CERTLIFECYCLE_DNS_VALUE"]) = (record.Name, record.Value);
         try
         {
-            await process.RunAsync(start, record.Name, cancellationToken);
+            await process.RunAsync(start, record.Name, secrets, cancellationToken);
         }
         catch (CertLifecycleException exception)
         {
@@ -81,5 +81,5 @@ internal sealed class DnsScript : IDnsProvider
         "ZONENAME" => record.Zone,
         "NODENAME" => record.RelativeName,
         _ => null,
-    }, cancellationToken), call.File, record, cancellationToken);
+    }, cancellationToken), call.File, record, ScriptParameters.SecretsIn(call.Parameters), cancellationToken);
 }

@@ -48,6 +48,6 @@ internal sealed class Exec : IDnsProvider
         string[] values = _isRaw ? [action, "--", record.Domain, record.Challenge.Token, record.Challenge.KeyAuthorization] : [action, $"{record.Name}.", record.Value];
         var start = !Path.IsPathRooted(_path) ? new ProcessStartInfo(_path, values)
             : await new ScriptCall(_path, string.Join(' ', values.Select((_, index) => $"{{{index}}}")), null).PrepareAsync(token => values[token[0] - '0'], cancellationToken);
-        await DnsScript.RunAsync(_process, start, $"{_path} {action}", record, cancellationToken);
+        await DnsScript.RunAsync(_process, start, $"{_path} {action}", record, [], cancellationToken);
     }
 }

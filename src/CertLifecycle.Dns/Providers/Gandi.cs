@@ -17,7 +17,7 @@ internal sealed class Gandi : RecordSetProvider<string>
     public Gandi(DnsProviderSettings settings)
         : base(new DnsApi(settings, "Gandi", "GANDIV5_", "https://api.gandi.net/v5/livedns"))
     {
-        settings.KeepTogether("personalAccessToken", "apiKey");
+        settings.KeepApart(["personalAccessToken"], ["apiKey"]);
         var (token, key) = (settings.GetSecret("personalAccessToken", "GANDIV5_PERSONAL_ACCESS_TOKEN"), settings.GetSecret("apiKey", "GANDIV5_API_KEY"));
         if (key is null)
             settings.ReportIfMissing("personalAccessToken", "GANDIV5_PERSONAL_ACCESS_TOKEN");

@@ -6,7 +6,10 @@ namespace CertLifecycle;
 /// <summary>GoDaddy, which opens its DNS API only to some accounts.</summary>
 public sealed class GoDaddyOptions() : DnsApiOptions("godaddy")
 {
-    /// <summary><c>GODADDY_API_KEY</c>.</summary>
+    /// <summary><c>GODADDY_PERSONAL_ACCESS_TOKEN</c>, or <c>GODADDYV3_PERSONAL_ACCESS_TOKEN</c>.</summary>
+    public string? PersonalAccessToken { get => GetValue<string>(); set => SetValue(value); }
+
+    /// <summary>The older login, which GoDaddy is retiring. <c>GODADDY_API_KEY</c>.</summary>
     public string? ApiKey { get => GetValue<string>(); set => SetValue(value); }
 
     /// <summary><c>GODADDY_API_SECRET</c>.</summary>
@@ -20,8 +23,13 @@ internal sealed class GoDaddy : RecordSetProvider<JsonElement>
     public GoDaddy(DnsProviderSettings settings)
         : base(new DnsApi(settings, "GoDaddy", "GODADDY_", "https://api.godaddy.com"))
     {
-        var (key, secret) = (settings.GetRequiredSecret("apiKey", "GODADDY_API_KEY"), settings.GetRequiredSecret("apiSecret", "GODADDY_API_SECRET"));
-        Api.Authorize = async (request, _, token) => request.SetSecretHeader("Authorization", $"sso-key {await Api.RevealAsync(key, token)}:{await Api.RevealAsync(secret, token)}");
+        settings.KeepApart(["personalAccessToken"], ["apiKey", "apiSecret"]);
+        var personal = settings.GetSecret("personalAccessToken", "GODADDY_PERSONAL_ACCESS_TOKEN", "GODADDYV3_PERSONAL_ACCESS_TOKEN");
+        var (key, secret) = (settings.GetSecret("apiKey", "GODADDY_API_KEY"), settings.GetSecret("apiSecret", "GODADDY_API_SECRET"));
+        if (personal is null && (key is null || secret is null))
+            settings.ReportProblem("personalAccessToken", "is missing. Give it, or set the variable GODADDY_PERSONAL_ACCESS_TOKEN, or both GODADDY_API_KEY and GODADDY_API_SECRET.");
+        Api.Authorize = async (request, _, token) => request.SetSecretHeader("Authorization",
+            personal is null ? $"sso-key {await Api.RevealAsync(key!, token)}:{await Api.RevealAsync(secret!, token)}" : $"Bearer {await Api.RevealAsync(personal, token)}");
     }
 
     public override DnsProviderTraits Traits => new() { VariablePrefixes = ["GODADDY_"], MinimumTtl = 600, PropagationTimeout = TimeSpan.FromMinutes(5) };

@@ -27,7 +27,7 @@ internal sealed class OvhLogin
 
         // An endpoint of the user's own takes the place of the login server too.
         _tokens = new DnsApi(settings, "OVH", "OVH_", login ?? api);
-        settings.KeepTogether("applicationKey", "applicationSecret", "consumerKey", "clientId", "clientSecret", "accessToken");
+        settings.KeepApart(["applicationKey", "applicationSecret", "consumerKey"], ["clientId", "clientSecret"], ["accessToken"]);
         (string Setting, string Variable)[][] kinds =
         [
             [("applicationKey", "OVH_APPLICATION_KEY"), ("applicationSecret", "OVH_APPLICATION_SECRET"), ("consumerKey", "OVH_CONSUMER_KEY")],

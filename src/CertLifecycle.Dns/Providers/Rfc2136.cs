@@ -44,7 +44,7 @@ internal sealed class Rfc2136 : IDnsProvider
         if (_zones.Contains(""))
             settings.ReportProblem("zones", "must be domain names, separated by commas.");
         (_tsig, _time) = (new TsigSettings(settings), settings.Time);
-        _lookup = new DnsLookup([_server], settings.GetSeconds("queryTimeout", Variables("DNS_TIMEOUT")) is { Ticks: > 0 } timeout ? timeout : TimeSpan.FromSeconds(10), _time);
+        _lookup = new DnsLookup([_server], settings.GetSeconds("queryTimeout", Variables("DNS_TIMEOUT")) is { Ticks: > 0 } timeout ? timeout : TimeSpan.FromSeconds(10), _time, "Check nameserver, or set zones.");
     }
 
     public DnsProviderTraits Traits => new() { VariablePrefixes = Variables(""), NeedsZone = false };

@@ -19,7 +19,7 @@ internal sealed partial class TsigSettings
     public TsigSettings(DnsProviderSettings settings)
     {
         _algorithm = settings.GetString("tsigAlgorithm", Rfc2136.Variables("TSIG_ALGORITHM")) ?? "hmac-sha1";
-        settings.KeepTogether("tsigFile", "tsigKey", "tsigSecret");
+        settings.KeepApart(["tsigFile"], ["tsigKey", "tsigSecret"]);
         (_name, _secret) = (settings.GetString("tsigKey", Rfc2136.Variables("TSIG_KEY")), settings.GetSecret("tsigSecret", Rfc2136.Variables("TSIG_SECRET")));
         if ((_file = settings.GetPath("tsigFile", Rfc2136.Variables("TSIG_FILE"))) is not null)
             return;

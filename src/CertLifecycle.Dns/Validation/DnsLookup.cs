@@ -10,7 +10,7 @@ namespace CertLifecycle.Dns;
 internal sealed record Nameserver(string Name, IReadOnlyList<IPEndPoint> Addresses);
 
 /// <summary>Asks the resolvers for aliases, zones and name servers. With none configured they are the machine's, never public ones.</summary>
-internal sealed class DnsLookup(IReadOnlyList<(string Host, int Port)> resolvers, TimeSpan timeout, TimeProvider time)
+internal sealed class DnsLookup(IReadOnlyList<(string Host, int Port)> resolvers, TimeSpan timeout, TimeProvider time, string advice = "Set resolvers.")
 {
     private const int MaxAliases = 50;
     private const int MaxNameservers = 50;
@@ -124,7 +124,7 @@ internal sealed class DnsLookup(IReadOnlyList<(string Host, int Port)> resolvers
     {
         List<string> causes = [];
         return await TryQueryAsync(name, type, causes, cancellationToken) ?? throw new CertLifecycleException(ErrorKind.Unavailable,
-            $"No resolver answers for {type.ToString().ToUpperInvariant()} {name} ({string.Join("; ", causes.Distinct().DefaultIfEmpty("this machine has none"))}). Set resolvers.");
+            $"No resolver answers for {type.ToString().ToUpperInvariant()} {name} ({string.Join("; ", causes.Distinct().DefaultIfEmpty("this machine has none"))}). {advice}");
     }
 
     private async Task<DnsMessage?> TryQueryAsync(string name, RecordType type, List<string> causes, CancellationToken cancellationToken)

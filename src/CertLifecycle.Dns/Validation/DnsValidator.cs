@@ -17,7 +17,7 @@ internal sealed partial class DnsValidator : IChallengeValidator
     private readonly ILogger _logger;
     private readonly Dictionary<Challenge, DnsRecord> _published = [];
     private readonly Dictionary<string, long> _removedAt = [];
-    private (IAsyncDisposable Lease, Challenge For)? _turn;
+    private IAsyncDisposable? _turn;
 
     public DnsValidator(StepSettings settings, IServiceProvider services, TimeProvider time, ILogger<DnsValidator> logger)
     {
@@ -35,6 +35,9 @@ internal sealed partial class DnsValidator : IChallengeValidator
 
     public bool IsSequential => _tuning.SequentialScope is not null;
 
+    // Longer than a script's default limit, and than the longest throttling.
+    public TimeSpan CleanUpTimeout => TimeSpan.FromMinutes(15);
+
     // Fetched when needed: a validator is also made just to check its settings, when there may be no store.
     private IRenewalStore Store => _services.GetRequiredService<IRenewalStore>();
 
@@ -43,7 +46,7 @@ internal sealed partial class DnsValidator : IChallengeValidator
     public async Task PublishAsync(Challenge challenge, CancellationToken cancellationToken)
     {
         var record = await LocateAsync(challenge, cancellationToken);
-        await TakeTurnAsync(challenge, cancellationToken);
+        _turn ??= await TakeTurnAsync(cancellationToken);
         if (IsSequential && _removedAt.TryGetValue(record.Name, out var removed) && _tuning.SequenceInterval - _time.GetElapsedTime(removed) is { Ticks: > 0 } pause)
             await Task.Delay(pause, _time, cancellationToken);
         foreach (var stale in await Journal.FindStaleAsync(challenge, cancellationToken))
@@ -75,22 +78,13 @@ internal sealed partial class DnsValidator : IChallengeValidator
 
     public async Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken)
     {
-        try
-        {
-            // After a crash this is asked for every challenge of the order, and the journal knows which were published, and where.
-            if ((_published.Remove(challenge, out var own) ? own : await Journal.FindAsync(challenge, cancellationToken)) is not { } record)
-                return;
-            await TakeTurnAsync(challenge, cancellationToken);
-            await RemoveAsync(record, cancellationToken);
-        }
-        finally
-        {
-            if (_turn is var (lease, holder) && holder == challenge)
-            {
-                _turn = null;
-                await lease.DisposeAsync();
-            }
-        }
+        await using var held = Interlocked.Exchange(ref _turn, null);
+
+        // After a crash this is asked for every challenge of the order, and the journal knows which were published, and where.
+        if ((_published.Remove(challenge, out var own) ? own : await Journal.FindAsync(challenge, cancellationToken)) is not { } record)
+            return;
+        await using var taken = held is null ? await TakeTurnAsync(cancellationToken) : null;
+        await RemoveAsync(record, cancellationToken);
     }
 
     [LoggerMessage(3101, LogLevel.Information, "{Provider} has the TXT record for {Name}")]
@@ -121,17 +115,17 @@ internal sealed partial class DnsValidator : IChallengeValidator
     }
 
     // A provider with room for one value is this order's alone, from publishing it until it is removed.
-    private async Task TakeTurnAsync(Challenge challenge, CancellationToken cancellationToken)
-    {
-        if (_tuning.SequentialScope is { } scope && _turn is null)
-            _turn = (await StoreLease.AcquireAsync(Store, $"dns-turn~{StoreLease.NameFor(scope)}", _time, cancellationToken), challenge);
-    }
+    private async Task<IAsyncDisposable?> TakeTurnAsync(CancellationToken cancellationToken) =>
+        _tuning.SequentialScope is { } scope ? await StoreLease.AcquireAsync(Store, $"dns-turn~{StoreLease.NameFor(scope)}", _time, cancellationToken) : null;
 
     private Task<IAsyncDisposable> LockAsync(DnsRecord record, CancellationToken cancellationToken) => StoreLease.AcquireAsync(Store, $"dns~{StoreLease.NameFor(record.Name)}", _time, cancellationToken);
 
     private async Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken)
     {
-        await using (await LockAsync(record, cancellationToken))
+        await using var lease = await LockAsync(record, cancellationToken);
+
+        // Where orders take turns, no other is using the value now.
+        if (IsSequential || !await Journal.IsSharedAsync(record.Challenge, cancellationToken))
             await _provider.RemoveAsync(record, cancellationToken);
         _removedAt[record.Name] = _time.GetTimestamp();
         await Journal.ForgetAsync(record.Challenge, cancellationToken);

@@ -25,6 +25,7 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
             ["zone"] = record.Zone,
             ["ttl"] = record.Ttl,
             ["identifier"] = challenge.Identifier.Value,
+            ["renewal"] = challenge.RenewalId,
             ["token"] = challenge.Token,
             ["keyAuthorization"] = challenge.KeyAuthorization,
         }.ToUtf8(indented: true), (await store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
@@ -39,7 +40,7 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
         foreach (var name in (await store.ListAsync(Collection, cancellationToken)).Where(name => name.StartsWith(PrefixFor(challenge), StringComparison.Ordinal) && StoreKey.IsValidName(name)))
         {
             var key = new StoreKey(Collection, name);
-            if (await ReadAsync(key, challenge, cancellationToken) is not var (record, at) || time.GetUtcNow() - at < StaleAfter || record.Value == challenge.DnsValue)
+            if (await ReadAsync(key, challenge, cancellationToken) is not var (record, at) || time.GetUtcNow() - at < StaleAfter || key == KeyFor(challenge))
                 continue;
             stale.Add(record);
             if (time.GetUtcNow() - at > ForgottenAfter)
@@ -47,6 +48,18 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
         }
 
         return stale;
+    }
+
+    /// <summary>Whether another renewal, with the same challenge, may still need the value.</summary>
+    public async Task<bool> IsSharedAsync(Challenge challenge, CancellationToken cancellationToken)
+    {
+        foreach (var name in (await store.ListAsync(Collection, cancellationToken)).Where(name => name.StartsWith(ValuePrefixFor(challenge), StringComparison.Ordinal) && StoreKey.IsValidName(name)))
+        {
+            if (name != KeyFor(challenge).Name && await ReadAsync(new StoreKey(Collection, name), challenge, cancellationToken) is var (_, at) && time.GetUtcNow() - at < StaleAfter)
+                return true;
+        }
+
+        return false;
     }
 
     public async Task ForgetAsync(Challenge challenge, CancellationToken cancellationToken)
@@ -57,7 +70,9 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
 
     private string PrefixFor(Challenge challenge) => StoreLease.NameFor($"{provider} {challenge.DnsName}");
 
-    private StoreKey KeyFor(Challenge challenge) => new(Collection, $"{PrefixFor(challenge)}~{StoreLease.NameFor(challenge.DnsValue)}");
+    private string ValuePrefixFor(Challenge challenge) => $"{PrefixFor(challenge)}~{StoreLease.NameFor(challenge.DnsValue)}";
+
+    private StoreKey KeyFor(Challenge challenge) => new(Collection, $"{ValuePrefixFor(challenge)}~{StoreLease.NameFor(challenge.RenewalId ?? "")}");
 
     // Null if it is absent, or of no use: a value that stays behind does no harm.
     private async Task<(DnsRecord Record, DateTimeOffset At)?> ReadAsync(StoreKey key, Challenge like, CancellationToken cancellationToken)
@@ -67,7 +82,7 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
             var json = await store.ReadAsync(key, cancellationToken) is { } stored ? Json.Parse(stored.Content.Span) : default;
             if (json.NumberAt("formatVersion") != 1)
                 return null;
-            var challenge = like with { Identifier = Identifier.Parse(Get("identifier")), Token = Get("token"), KeyAuthorization = Get("keyAuthorization") };
+            var challenge = like with { Identifier = Identifier.Parse(Get("identifier")), Token = Get("token"), KeyAuthorization = Get("keyAuthorization"), RenewalId = json.String("renewal") };
             return (new DnsRecord(Get("name"), Get("zone"), json.NumberAt("ttl") ?? 0, challenge), json.GetProperty("at").GetDateTimeOffset());
 
             string Get(string name) => json.String(name) ?? throw new FormatException();

@@ -21,6 +21,7 @@ internal sealed class ScriptNotifier(ScriptCall call, IServiceProvider services)
             "LOG" => Convert.ToBase64String(Encoding.UTF8.GetBytes(notification.Message)),
             _ => null,
         }, cancellationToken);
-        await new HookProcess(new TimeLimit(seconds: 50, services.GetRequiredService<TimeProvider>()), workingDirectory: null, services).RunAsync(start, notification.RenewalId, cancellationToken);
+        await new HookProcess(new TimeLimit(seconds: 50, services.GetRequiredService<TimeProvider>()), workingDirectory: null, services)
+            .RunAsync(start, notification.RenewalId, ScriptParameters.SecretsIn(call.Parameters), cancellationToken);
     }
 }

@@ -13,6 +13,6 @@ internal sealed class ShellScript(StepSettings settings, IServiceProvider servic
     {
         var start = ProcessRunner.ForShell(_command);
         HookVariables.Set(start.Environment, context);
-        return _process.RunAsync(start, context.RenewalId, cancellationToken);
+        return _process.RunAsync(start, context.RenewalId, [], cancellationToken);
     }
 }

@@ -1,7 +1,7 @@
 namespace CertLifecycle.Dns;
 
 /// <summary>The TXT values at a name as the API gave them, with its TTL, and whatever a write must show to prove that it has seen this version.</summary>
-internal sealed record RecordSet<TValue>(IReadOnlyList<TValue> Values, int? Ttl = null, string? Version = null);
+internal sealed record RecordSet<TValue>(IReadOnlyList<TValue> Values, int? Ttl = null, string? Version = null, System.Text.Json.JsonElement? Metadata = null);
 
 /// <summary>For an API that replaces all of a name's values at once. Others' values are written back exactly as they came.</summary>
 internal abstract class RecordSetProvider<TValue>(DnsApi api) : IDnsProvider

@@ -93,6 +93,73 @@ public sealed class DnsStepTests : Rig
     }
 
     [Fact]
+    public async Task FallingBackToASequentialProvider_StillTakesOneNameAtATime()
+    {
+        Write("dns.sh", "if [ $1 = present ]; then echo $3 > slot; else rm slot; fi");
+        Ca.Options.LookUpTxt = _ => Lines("slot");
+        Start(certificate => certificate.ForNames("a.example.com", "b.example.com").ValidateWithFtp($"ftp://127.0.0.1:{Tools.FreePort()}/").ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh" })));
+
+        await ExpectAsync(RenewalOutcome.Issued);
+    }
+
+    [Fact]
+    public async Task TwoSequentialStepsForOneName_AreRefused_BeforeEitherRuns()
+    {
+        Write("dns.sh", "touch ran");
+        Start(certificate => certificate.ForNames("example.com").ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh" })).ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh", Mode = "raw" })));
+
+        await ExpectFailureAsync(ErrorKind.Configuration, "Several sequential validators", "onlyFor");
+        Assert.False(File.Exists(At("ran")));
+    }
+
+    [Fact]
+    public async Task ChallengeOfTwoRenewals_KeepsItsValueUntilBothAreDone()
+    {
+        Write("dns.sh", "echo $1 >> calls");
+        var validator = await BindAsync(new ExecOptions { Path = "./dns.sh", Sequential = false });
+        var first = new Challenge(Challenge.Dns01, Identifier.Parse("example.com"), "t", "t.key") { RenewalId = "a" };
+        await validator.PublishAsync(first, default);
+        await validator.PublishAsync(first with { RenewalId = "b" }, default);
+
+        await validator.CleanUpAsync(first, default);
+        await validator.CleanUpAsync(first with { RenewalId = "never-published" }, default);
+        Assert.Equal(["present", "present"], Lines("calls"));
+        await validator.CleanUpAsync(first with { RenewalId = "b" }, default);
+        Assert.Equal(["present", "present", "cleanup"], Lines("calls"));
+    }
+
+    [Fact]
+    public async Task SecretInAScriptsArguments_StaysOutOfTheErrorAndTheLog()
+    {
+        Write("dns.sh", "echo \"usage $1\" >&2; exit 2");
+        Environment.SetEnvironmentVariable("DNS_STEP_LOGIN", "plain-looking-value");
+        Start(certificate => certificate.ForNames("example.com").ValidateWithDns(Offline(new DnsScriptOptions { CreateScript = "dns.sh", CreateScriptArguments = "{vault://environment/DNS_STEP_LOGIN}" })));
+
+        await ExpectFailureAsync(ErrorKind.Configuration, "usage [REDACTED]");
+        Assert.DoesNotContain("plain-looking-value", Log);
+    }
+
+    [Theory]
+    [InlineData(null, "GODADDY_PERSONAL_ACCESS_TOKEN")]
+    [InlineData("key", "GODADDY_API_SECRET")]
+    public async Task Variable_GivesALogin_OrTheOtherHalfOfOne(string key, string variable)
+    {
+        var api = new FakeGoDaddy();
+        await api.StartAsync(this);
+        Ca.Options.LookUpTxt = _ => api.Served.Select(record => record.Value);
+        Environment.SetEnvironmentVariable(variable, FakeApi.Secret);
+        try
+        {
+            Start(certificate => certificate.ForNames("example.com").ValidateWithDns(Offline(new GoDaddyOptions { Endpoint = api.Origin, ApiKey = key })));
+            await ExpectAsync(RenewalOutcome.Issued);
+        }
+        finally
+        {
+            Environment.SetEnvironmentVariable(variable, null);
+        }
+    }
+
+    [Fact]
     public async Task OwnProvider_AndPatterns_DivideTheNames()
     {
         var zone = new ConcurrentDictionary<string, string>();

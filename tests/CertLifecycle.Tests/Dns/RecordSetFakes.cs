@@ -36,7 +36,7 @@ internal sealed class FakeGoDaddy : FakeApi
 
     protected override (int, object) Answer(Call call)
     {
-        if (call.Header("Authorization") != $"sso-key key:{Secret}")
+        if (call.Header("Authorization") != $"sso-key key:{Secret}" && call.Header("Authorization") != $"Bearer {Secret}")
             return (403, new { code = "ACCESS_DENIED", message = Refusal });
         if (call.Path is not ["v1", "domains", "example.com", "records", "TXT", var name])
             return (404, new { code = "NOT_FOUND" });
@@ -110,10 +110,12 @@ internal sealed class FakeAzure : FakeApi
         var (name, set) = (Whole(call.Path[^1]), At(Whole(call.Path[^1])));
         var etag = set is [] ? null : $"etag-{set[^1].Id}";
         if (call.Method == "GET")
-            return etag is null ? (404, new { code = "NotFound" }) : (200, new { etag, properties = new { TTL = set[0].Ttl, TXTRecords = set.Select(record => new { value = record.Value.Chunk(5).Select(part => new string(part)) }) } });
+            return etag is null ? (404, new { code = "NotFound" }) : (200, new { etag, properties = new { metadata = new { team = "web" }, TTL = set[0].Ttl, TXTRecords = set.Select(record => new { value = record.Value.Chunk(5).Select(part => new string(part)) }) } });
         if (call.Header("If-Match") != etag || (etag is null && call.Header("If-None-Match") != "*"))
             return (412, new { error = new { code = "PreconditionFailed" } });
         var properties = call.Method == "DELETE" ? null : call.Body["properties"];
+        if (etag is not null && properties is not null && (string)properties["metadata"]?["team"] != "web")
+            return (400, new { error = new { code = "TheMetadataWouldBeLost" } });
         Replace(name, properties?["TXTRecords"].AsArray().Select(item => string.Concat(item["value"].AsArray().Select(part => (string)part))) ?? [], (int?)properties?["TTL"] ?? 0);
         return (200, null);
     }

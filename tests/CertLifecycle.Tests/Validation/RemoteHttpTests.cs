@@ -87,7 +87,7 @@ public sealed class RemoteHttpTests : Rig
             if (request.Method == "GET")
                 return context.Response.WriteAsync(files.GetValueOrDefault(path, ""));
             context.Response.StatusCode = request.Headers.Authorization != "Bearer remote-secret" ? 401
-                : (request.Method == "PUT" ? request.ContentType.StartsWith("text/plain", StringComparison.Ordinal) && files.TryAdd(path, body) : files.TryRemove(path, out _)) ? 204 : 400;
+                : (request.Method == "PUT" ? request.ContentType.StartsWith("text/plain", StringComparison.Ordinal) && files.GetOrAdd(path, body) == body : files.TryRemove(path, out _)) ? 204 : 400;
             return Task.CompletedTask;
         }, port: Http.Port);
         await Pebble.StartAsync(this);
@@ -97,6 +97,17 @@ public sealed class RemoteHttpTests : Rig
         Start(certificate => certificate.ForNames("shop.example.com", "www.example.com").ValidateWithRest("remote-secret", rest => rest.Url = Site));
         await ExpectAsync(RenewalOutcome.Issued);
 
+        Assert.Empty(files);
+
+        // Two renewals can have the same challenge.
+        var step = new CertificateBuilder().ValidateWithRest("remote-secret", rest => rest.Url = Site).Build().Validators[0];
+        var validator = Services.GetRequiredService<Definitions.DefinitionBinder>().BindStep<IChallengeValidator>(step, "rest").Instance;
+        var first = new Challenge(Challenge.Http01, Identifier.Parse("shop.example.com"), "t", "t.key") { RenewalId = "a" };
+        await validator.PublishAsync(first, default);
+        await validator.PublishAsync(first with { RenewalId = "b" }, default);
+        await validator.CleanUpAsync(first, default);
+        Assert.Single(files);
+        await validator.CleanUpAsync(first with { RenewalId = "b" }, default);
         Assert.Empty(files);
     }
 
