@@ -42,6 +42,9 @@ internal abstract class FakeApi
     /// <summary>Runs once, just before the next write.</summary>
     public Action Meddle { get; set; }
 
+    /// <summary>How often a change is still reported as under way.</summary>
+    public int PendingPolls { get; set; }
+
     public string Origin { get; private set; }
 
     public virtual bool NeedsHttps => false;

@@ -67,18 +67,13 @@ public sealed class ProviderContractTests : Rig
     {
         await StartAsync(provider);
 
-        // These take a login from the variables only whole, and half of theirs is in the options here.
-        var takesWholeLogin = provider is nameof(FakeRoute53) or nameof(FakeOvh) or nameof(FakeOvhWithOAuth);
-
         // Without a key Google's goes on to its SDK's search, which would ask a metadata address; and httpreq needs no login.
         if (provider is not (nameof(FakeGoogle) or nameof(FakeHttpReq)))
         {
             Define(null);
-            Assert.Matches(takesWholeLogin ? "ecret(AccessKey)? is missing" : $"is missing.*{_api.Variable}", (await Assert.ThrowsAnyAsync<Exception>(() => Manager.RenewDueAsync())).Message);
+            Assert.Matches($"is missing.*{_api.Variable}", (await Assert.ThrowsAnyAsync<Exception>(() => Manager.RenewDueAsync())).Message);
         }
 
-        if (takesWholeLogin)
-            return;
         var secret = (_api as FakeGoogle)?.KeyFile(FakeApi.Secret) ?? FakeApi.Secret;
         foreach (var (variable, value) in new[] { (_api.Variable, secret), ($"{_api.Variable}_FILE", Write("secret.txt", $"\uFEFF{secret}\r\n")) })
         {
@@ -108,6 +103,26 @@ public sealed class ProviderContractTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.Equal([$"{Owner} meanwhile 777"], Snapshot().Except(before));
+    }
+
+    [Theory]
+    [InlineData(nameof(FakeGoogle))]
+    [InlineData(nameof(FakeRoute53))]
+    public async Task ValueThatTheNameServerShows_IsStillWaitedFor_UntilTheProviderHasAppliedItEverywhere(string provider)
+    {
+        await StartAsync(provider);
+        _api.PendingPolls = 2;
+        var (bind, challenge) = (await new Bind(this).StartAsync(), new Challenge(Challenge.Dns01, Identifier.Parse("example.com"), "t", "t.key"));
+        await ShellAsync($"printf 'server 127.0.0.1 {bind.Port}\\nupdate add {Owner} 1 TXT {challenge.DnsValue}\\nsend\\n' | {Tools.Find("nsupdate")} -k tsig.key");
+        var options = Options(FakeApi.Secret);
+        (options.Wait, options.Nameservers) = (null, [bind.Address]);
+        await Start(certificate => certificate.ForNames("example.com").ValidateWithDns(options)).ListAsync();
+        var validator = Services.GetRequiredService<Definitions.DefinitionBinder>().BindStep<IChallengeValidator>(new CertificateBuilder().ValidateWithDns(options).Build().Validators[0], "dns").Instance;
+
+        await validator.PublishAsync(challenge, default);
+        await validator.WaitUntilVisibleAsync([challenge], default);
+
+        Assert.Equal(-1, _api.PendingPolls);
     }
 
     [Fact]

@@ -163,6 +163,8 @@ internal sealed class FakeGoogle : FakeApi
                     return (old is null ? 409 : 412, new { error = new { message = "conditionNotMet" } });
                 Replace(name, next?["rrdatas"].AsArray().Select(Unquote) ?? [], (int?)next?["ttl"] ?? 0);
                 return (200, new JsonObject { ["id"] = "7", ["status"] = "pending" });
+            case ("GET", ["projects", "p1", "managedZones", "z1", "changes", "7"]):
+                return (200, new { status = PendingPolls-- > 0 ? "pending" : "done" });
             default:
                 return (404, new { error = new { code = 404 } });
         }
@@ -199,6 +201,8 @@ internal sealed class FakeRoute53 : FakeApi
                 var next = ValuesOf(changes.GetValueOrDefault("CREATE")).ToList();
                 Replace(name, next.Select(value => value.Value), next.FirstOrDefault().Ttl);
                 return (200, "<R><ChangeInfo><Id>/change/C1</Id><Status>PENDING</Status></ChangeInfo></R>");
+            case ("GET", ["change", "C1"]):
+                return (200, $"<R><ChangeInfo><Status>{(PendingPolls-- > 0 ? "PENDING" : "INSYNC")}</Status></ChangeInfo></R>");
             default:
                 return (404, Error("NoSuchHostedZone", ""));
         }

@@ -41,6 +41,19 @@ public sealed class SenderTests : Rig
         Assert.Equal([("renewal.failure", true), ("renewal.recovery", true)], Lines("calls").Select(line => JsonNode.Parse(line)).Select(call => ((string)call["body"]["type"], (bool)call["signed"])));
     }
 
+    [Fact]
+    public async Task SecretInAScriptNotifiersArguments_StaysOutOfTheLog()
+    {
+        Write("tell.sh", "echo \"usage $1\" >&2; exit 2");
+        Environment.SetEnvironmentVariable("NOTIFIER_LOGIN", "plain-looking-value");
+        Finish = builder => builder.AddScriptNotifier("tell.sh", "{vault://environment/NOTIFIER_LOGIN}");
+
+        await FailAndRecoverAsync();
+
+        Assert.Contains("usage [REDACTED]", Log);
+        Assert.DoesNotContain("plain-looking-value", Log);
+    }
+
     [Theory]
     [InlineData(EmailSecurity.StartTls, "root.pem", 2)]
     [InlineData(EmailSecurity.Tls, "root.pem", 2)]
