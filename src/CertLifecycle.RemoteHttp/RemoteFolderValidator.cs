@@ -93,10 +93,10 @@ internal abstract class RemoteFolderValidator : IChallengeValidator
     // With onlyFor, nothing is done unless that token was published, which after a crash most were not.
     private async Task ChangeAsync(string? onlyFor, Func<IRemoteFolder, Traces, CancellationToken, Task> change, CancellationToken cancellationToken)
     {
-        var (store, name) = (_services.GetRequiredService<IRenewalStore>(), StoreLease.NameFor($"{User} {Url.Authority} {Folder}"));
+        var (store, name) = (_services.GetRequiredService<IRenewalStore>(), Hashes.Short($"{User} {Url.Authority} {Folder}"));
 
         // One at a time for the whole server: parallel FTPS connections would take each other's TLS sessions.
-        await using var lease = await StoreLease.AcquireAsync(store, $"remote~{StoreLease.NameFor(Url.Host)}", _time, cancellationToken);
+        await using var lease = await StoreLease.AcquireAsync(store, $"remote~{Hashes.Short(Url.Host)}", _time, cancellationToken);
         var traces = await Traces.ReadAsync(store, name, cancellationToken);
         if (onlyFor is not null && !traces.Tokens.ContainsKey(onlyFor))
             return;

@@ -47,7 +47,7 @@ internal sealed class RestValidator : IChallengeValidator
 
     private async Task ChangeAsync(Challenge challenge, Func<Traces, Task> change, CancellationToken cancellationToken)
     {
-        var (store, name) = (_services.GetRequiredService<IRenewalStore>(), StoreLease.NameFor(UrlOf(challenge with { Token = "" }).AbsoluteUri));
+        var (store, name) = (_services.GetRequiredService<IRenewalStore>(), Hashes.Short(UrlOf(challenge with { Token = "" }).AbsoluteUri));
         await using var lease = await StoreLease.AcquireAsync(store, $"remote~{name}", _time, cancellationToken);
         await change(await Traces.ReadAsync(store, name, cancellationToken));
     }

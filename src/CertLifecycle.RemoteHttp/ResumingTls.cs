@@ -24,7 +24,7 @@ internal sealed class ResumingTls : IFtpStream, IDisposable
         _stream.AuthenticateAsClient(new SslClientAuthenticationOptions
         {
             // The framework keeps sessions by name, and none for an address. So an address gets a name, and the check of it is made here.
-            TargetHost = IPAddress.TryParse(host, out _) ? $"{StoreLease.NameFor($"{host} {client.Port}")}.invalid" : host,
+            TargetHost = IPAddress.TryParse(host, out _) ? $"{Hashes.Short($"{host} {client.Port}")}.invalid" : host,
             RemoteCertificateValidationCallback = (sender, certificate, chain, errors) =>
                 accepts(sender, certificate, chain, (certificate as X509Certificate2)?.MatchesHostname(host) == true ? errors & ~SslPolicyErrors.RemoteCertificateNameMismatch : errors | SslPolicyErrors.RemoteCertificateNameMismatch),
         });

@@ -29,13 +29,8 @@ internal sealed class SftpValidator : RemoteFolderValidator
 
     protected override async Task<IRemoteFolder> ConnectAsync(CancellationToken cancellationToken)
     {
-        var pins = new HostKeyPins();
-        foreach (var key in _hostKeys)
-            pins.TryAdd(key);
-        if (_knownHosts is not null)
-            await pins.AddFileAsync(_knownHosts, cancellationToken);
-        using var identity = _privateKey is null ? null
-            : PinnedSsh.ReadIdentity(await _privateKey.RevealAsync(cancellationToken), _passphrase is null ? null : await _passphrase.RevealAsync(cancellationToken), "privateKey");
+        var pins = await HostKeyPins.LoadAsync(_hostKeys, _knownHosts, cancellationToken);
+        using var identity = _privateKey is null ? null : await PinnedSsh.ReadIdentityAsync(_privateKey, _passphrase, cancellationToken);
         var server = new PinnedSsh(_target, pins.For(_target), identity, Password is null ? null : await Password.RevealAsync(cancellationToken));
         return new Connection(await server.ConnectAsync(info => new SftpClient(info), cancellationToken));
     }

@@ -21,10 +21,12 @@ internal sealed class HostKeyPins
     public bool TryAdd(string text) => Lines(text).Select(TryAddLine).ToList() is [_, ..] results && !results.Contains(false);
 
     /// <summary>As OpenSSH does, it passes over lines that it cannot read.</summary>
-    public async Task AddFileAsync(string path, CancellationToken cancellationToken)
+    public static async Task<HostKeyPins> LoadAsync(IEnumerable<string> keys, string? knownHostsFile, CancellationToken cancellationToken)
     {
-        foreach (var words in Lines(await TextFile.ReadAsync(path, MaxFileSize, "the known hosts", cancellationToken)))
-            TryAddLine(words);
+        var pins = new HostKeyPins();
+        foreach (var text in keys.Append(knownHostsFile is null ? "" : await TextFile.ReadAsync(knownHostsFile, MaxFileSize, "the known hosts", cancellationToken)))
+            pins.TryAdd(text);
+        return pins;
     }
 
     public IReadOnlySet<string> For(SshTarget target)

@@ -12,10 +12,11 @@ internal sealed class PinnedSsh(SshTarget target, IReadOnlySet<string> digests, 
     /// <summary>Whether the last attempt got as far as that, so that its failure was the subsystem's.</summary>
     public bool HasLoggedIn { get; private set; }
 
-    public static PrivateKeyFile ReadIdentity(string text, string? passphrase, string setting)
+    public static async Task<PrivateKeyFile> ReadIdentityAsync(Secret privateKey, Secret? secret, CancellationToken cancellationToken)
     {
+        var (text, passphrase) = (await privateKey.RevealAsync(cancellationToken), secret is null ? null : await secret.RevealAsync(cancellationToken));
         if (!text.Contains("-----BEGIN", StringComparison.Ordinal) && !text.Contains("PuTTY-User-Key", StringComparison.Ordinal))
-            throw new CertLifecycleException(ErrorKind.Configuration, $"{setting} is no private key. For a file write file:PATH, and name the one without .pub.");
+            throw new CertLifecycleException(ErrorKind.Configuration, "privateKey is no private key. For a file write file:PATH, and name the one without .pub.");
         try
         {
             return new PrivateKeyFile(new MemoryStream(Encoding.UTF8.GetBytes(text.Trim().ReplaceLineEndings("\n") + "\n")), passphrase);
@@ -23,8 +24,8 @@ internal sealed class PinnedSsh(SshTarget target, IReadOnlySet<string> digests, 
         catch (Exception exception)
         {
             throw new CertLifecycleException(ErrorKind.Configuration, exception is SshPassPhraseNullOrEmptyException
-                ? $"{setting} is encrypted. Give its passphrase."
-                : $"{setting} cannot be read. It is damaged{(passphrase is null ? "" : ", or the passphrase is wrong")}.");
+                ? "privateKey is encrypted. Give its passphrase."
+                : $"privateKey cannot be read. It is damaged{(passphrase is null ? "" : ", or the passphrase is wrong")}.");
         }
     }
 

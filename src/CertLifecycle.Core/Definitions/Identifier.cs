@@ -93,4 +93,7 @@ public sealed record Identifier
         identifier = new Identifier(prefix + name, null);
         return null;
     }
+
+    /// <summary>The text as certificates have it if it is a name, and otherwise as it is.</summary>
+    internal static string? Normalize(string? text) => text is not null && TryParse(text, out var name, out _) ? name.Value : text;
 }

@@ -59,7 +59,7 @@ internal sealed class HookAudit(Records records, EngineEnvironment environment, 
     {
         if (query.Limit is < 1 or > MaxLimit)
             throw new CertLifecycleException(ErrorKind.Configuration, $"Limit is {query.Limit}, and must be from 1 to {MaxLimit}. Page through more with After.");
-        var domain = query.Domain is not null && Identifier.TryParse(query.Domain, out var parsed, out _) ? parsed.Value : query.Domain;
+        var domain = Identifier.Normalize(query.Domain);
         var wanted = new object?[] { query.RenewalId, domain, query.HookId, query.Succeeded }.Select(value => value is null ? null : Tag(value)).ToList();
         var earliest = Stamp(Times.Max(Horizon, query.Since ?? Horizon));
         List<HookRun> rows = [];

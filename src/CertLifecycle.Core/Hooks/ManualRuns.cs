@@ -47,7 +47,7 @@ internal sealed class ManualRuns(
     // The latest first.
     private async Task<List<Target>> FindAsync(string? domain, CancellationToken cancellationToken)
     {
-        var name = domain is not null && Identifier.TryParse(domain, out var parsed, out _) ? parsed.Value : domain;
+        var name = Identifier.Normalize(domain);
         List<(Target Target, int Rank, DateTimeOffset At)> found = [];
         foreach (var id in (await catalog.ListAsync(filter: null, cancellationToken)).Where(id => RenewalIds.Check(id) is null))
         {

@@ -31,7 +31,7 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
 
     public Task<IssuedCertificate?> GetCertificateAsync(string id, string? orderName = null, CancellationToken cancellationToken = default) =>
         gate.RunAsync(async () => RenewalIds.Check(id) is null && await Catalog.FindAsync(id, cancellationToken) is not null
-            ? (await Get<CertificateRecords>().ReadAsync(CertificateRecords.KeyFor(id, orderName is not null && Identifier.TryParse(orderName, out var name, out _) ? name.Value : orderName), cancellationToken)).Value?.Certificate
+            ? (await Get<CertificateRecords>().ReadAsync(CertificateRecords.KeyFor(id, Identifier.Normalize(orderName)), cancellationToken)).Value?.Certificate
             : null, cancellationToken);
 
     public Task<RenewalStatus> CreateAsync(RenewalDefinition definition, CancellationToken cancellationToken = default)

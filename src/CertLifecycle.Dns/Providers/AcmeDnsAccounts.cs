@@ -41,18 +41,14 @@ internal sealed class AcmeDnsAccounts
         await using var lease = await StoreLease.AcquireAsync(_services.GetRequiredService<IRenewalStore>(), "acme-dns-accounts", _services.GetRequiredService<TimeProvider>(), cancellationToken);
         var all = await ReadFileAsync(cancellationToken);
         all[domain] = entry;
+        var content = all.ToUtf8(indented: true);
 
         // The file has the only copy of every password, so it is replaced in one step.
         var file = new FileInfo(_path!);
         var target = (file.LinkTarget is null ? null : file.ResolveLinkTarget(returnFinalTarget: true)?.FullName) ?? file.FullName;
         var staged = $"{target}.{Guid.NewGuid():N}";
         Directory.CreateDirectory(Path.GetDirectoryName(target)!);
-        await using (var stream = PrivateFiles.CreateNew(staged))
-        {
-            await stream.WriteAsync(all.ToUtf8(indented: true), CancellationToken.None);
-            stream.Flush(flushToDisk: true);
-        }
-
+        await WriteAsync(PrivateFiles.CreateNew(staged), content);
         try
         {
             File.Move(staged, target, overwrite: true);
@@ -60,16 +56,20 @@ internal sealed class AcmeDnsAccounts
         catch (IOException) when (File.Exists(target))
         {
             // A file that is mounted on its own cannot be replaced. The copy stays until this is whole.
-            await using (var stream = new FileStream(target, FileMode.Truncate, FileAccess.Write))
-            {
-                await stream.WriteAsync(all.ToUtf8(indented: true), CancellationToken.None);
-                stream.Flush(flushToDisk: true);
-            }
-
+            await WriteAsync(new FileStream(target, FileMode.Truncate, FileAccess.Write), content);
             File.Delete(staged);
         }
 
         return false;
+    }
+
+    private static async Task WriteAsync(FileStream stream, byte[] content)
+    {
+        await using (stream)
+        {
+            await stream.WriteAsync(content, CancellationToken.None);
+            stream.Flush(flushToDisk: true);
+        }
     }
 
     private async Task<JsonObject> ReadFileAsync(CancellationToken cancellationToken)

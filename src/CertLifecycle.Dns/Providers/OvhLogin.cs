@@ -27,13 +27,13 @@ internal sealed class OvhLogin
 
         // An endpoint of the user's own takes the place of the login server too.
         _tokens = new DnsApi(settings, "OVH", "OVH_", login ?? api);
-        settings.KeepApart(["applicationKey", "applicationSecret", "consumerKey"], ["clientId", "clientSecret"], ["accessToken"]);
         (string Setting, string Variable)[][] kinds =
         [
             [("applicationKey", "OVH_APPLICATION_KEY"), ("applicationSecret", "OVH_APPLICATION_SECRET"), ("consumerKey", "OVH_CONSUMER_KEY")],
             [("clientId", "OVH_CLIENT_ID"), ("clientSecret", "OVH_CLIENT_SECRET")],
             [("accessToken", "OVH_ACCESS_TOKEN")],
         ];
+        settings.KeepApart([.. kinds.Select(kind => kind.Select(part => part.Setting).ToArray())]);
         var given = kinds.Where(kind => kind.Any(part => settings.GetSecret(part.Setting, part.Variable) is not null)).ToList();
         if (given.Count > 1)
             settings.ReportProblem(given[1][0].Setting, $"is of another kind of login than {given[0][0].Setting}. Give one kind.");

@@ -116,9 +116,9 @@ internal sealed partial class DnsValidator : IChallengeValidator
 
     // A provider with room for one value is this order's alone, from publishing it until it is removed.
     private async Task<IAsyncDisposable?> TakeTurnAsync(CancellationToken cancellationToken) =>
-        _tuning.SequentialScope is { } scope ? await StoreLease.AcquireAsync(Store, $"dns-turn~{StoreLease.NameFor(scope)}", _time, cancellationToken) : null;
+        _tuning.SequentialScope is { } scope ? await StoreLease.AcquireAsync(Store, $"dns-turn~{Hashes.Short(scope)}", _time, cancellationToken) : null;
 
-    private Task<IAsyncDisposable> LockAsync(DnsRecord record, CancellationToken cancellationToken) => StoreLease.AcquireAsync(Store, $"dns~{StoreLease.NameFor(record.Name)}", _time, cancellationToken);
+    private Task<IAsyncDisposable> LockAsync(DnsRecord record, CancellationToken cancellationToken) => StoreLease.AcquireAsync(Store, $"dns~{Hashes.Short(record.Name)}", _time, cancellationToken);
 
     private async Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken)
     {

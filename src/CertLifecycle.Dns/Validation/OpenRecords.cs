@@ -37,10 +37,9 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
     public async Task<List<DnsRecord>> FindStaleAsync(Challenge challenge, CancellationToken cancellationToken)
     {
         List<DnsRecord> stale = [];
-        foreach (var name in (await store.ListAsync(Collection, cancellationToken)).Where(name => name.StartsWith(PrefixFor(challenge), StringComparison.Ordinal) && StoreKey.IsValidName(name)))
+        foreach (var key in await ListOthersAsync(PrefixFor(challenge), challenge, cancellationToken))
         {
-            var key = new StoreKey(Collection, name);
-            if (await ReadAsync(key, challenge, cancellationToken) is not var (record, at) || time.GetUtcNow() - at < StaleAfter || key == KeyFor(challenge))
+            if (await ReadAsync(key, challenge, cancellationToken) is not var (record, at) || time.GetUtcNow() - at < StaleAfter)
                 continue;
             stale.Add(record);
             if (time.GetUtcNow() - at > ForgottenAfter)
@@ -53,9 +52,9 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
     /// <summary>Whether another renewal, with the same challenge, may still need the value.</summary>
     public async Task<bool> IsSharedAsync(Challenge challenge, CancellationToken cancellationToken)
     {
-        foreach (var name in (await store.ListAsync(Collection, cancellationToken)).Where(name => name.StartsWith(ValuePrefixFor(challenge), StringComparison.Ordinal) && StoreKey.IsValidName(name)))
+        foreach (var key in await ListOthersAsync(ValuePrefixFor(challenge), challenge, cancellationToken))
         {
-            if (name != KeyFor(challenge).Name && await ReadAsync(new StoreKey(Collection, name), challenge, cancellationToken) is var (_, at) && time.GetUtcNow() - at < StaleAfter)
+            if (await ReadAsync(key, challenge, cancellationToken) is var (_, at) && time.GetUtcNow() - at < StaleAfter)
                 return true;
         }
 
@@ -68,11 +67,14 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
             await store.TryDeleteAsync(KeyFor(challenge), stored.Version, cancellationToken);
     }
 
-    private string PrefixFor(Challenge challenge) => StoreLease.NameFor($"{provider} {challenge.DnsName}");
+    private string PrefixFor(Challenge challenge) => Hashes.Short($"{provider} {challenge.DnsName}");
 
-    private string ValuePrefixFor(Challenge challenge) => $"{PrefixFor(challenge)}~{StoreLease.NameFor(challenge.DnsValue)}";
+    private string ValuePrefixFor(Challenge challenge) => $"{PrefixFor(challenge)}~{Hashes.Short(challenge.DnsValue)}";
 
-    private StoreKey KeyFor(Challenge challenge) => new(Collection, $"{ValuePrefixFor(challenge)}~{StoreLease.NameFor(challenge.RenewalId ?? "")}");
+    private StoreKey KeyFor(Challenge challenge) => new(Collection, $"{ValuePrefixFor(challenge)}~{Hashes.Short(challenge.RenewalId ?? "")}");
+
+    private async Task<IEnumerable<StoreKey>> ListOthersAsync(string prefix, Challenge own, CancellationToken cancellationToken) => (await store.ListAsync(Collection, cancellationToken))
+        .Where(name => name.StartsWith(prefix, StringComparison.Ordinal) && StoreKey.IsValidName(name)).Select(name => new StoreKey(Collection, name)).Except([KeyFor(own)]);
 
     // Null if it is absent, or of no use: a value that stays behind does no harm.
     private async Task<(DnsRecord Record, DateTimeOffset At)?> ReadAsync(StoreKey key, Challenge like, CancellationToken cancellationToken)

@@ -43,11 +43,9 @@ internal sealed class SshHook : DeployingHook
 
     public override async Task RunAsync(DeliveryContext context, CancellationToken cancellationToken)
     {
-        var pins = ReadPins();
-        if (_knownHosts is not null)
-            await pins.AddFileAsync(_knownHosts, cancellationToken);
+        var pins = await HostKeyPins.LoadAsync(_hostKeys, _knownHosts, cancellationToken);
         var files = await _files.MakeAsync(context, cancellationToken);
-        using var identity = PinnedSsh.ReadIdentity(await _privateKey!.RevealAsync(cancellationToken), _passphrase is null ? null : await _passphrase.RevealAsync(cancellationToken), "privateKey");
+        using var identity = await PinnedSsh.ReadIdentityAsync(_privateKey!, _passphrase, cancellationToken);
         await context.RunPartsAsync(_targets.Keys, name => _limit.RunAsync(
             token => DeployAsync(new PinnedSsh(_targets[name], pins.For(_targets[name]), identity), files, context, token), cancellationToken), cancellationToken);
     }
@@ -90,14 +88,6 @@ internal sealed class SshHook : DeployingHook
         }
     }
 
-    private HostKeyPins ReadPins(Action<string>? refuse = null)
-    {
-        var pins = new HostKeyPins();
-        foreach (var text in _hostKeys.Where(text => !pins.TryAdd(text)).ToList())
-            refuse?.Invoke(text);
-        return pins;
-    }
-
     private void ReadTargets(StepSettings settings)
     {
         var (hosts, user) = (settings.GetStrings("hosts"), settings.GetString("user"));
@@ -121,7 +111,9 @@ internal sealed class SshHook : DeployingHook
             return;
         }
 
-        var pins = ReadPins(_ => settings.ReportProblem("hostKeys", "has an entry that is neither a line of ssh-keyscan, a whole public key nor a SHA256: fingerprint."));
+        var pins = new HostKeyPins();
+        foreach (var _ in _hostKeys.Where(text => !pins.TryAdd(text)))
+            settings.ReportProblem("hostKeys", "has an entry that is neither a line of ssh-keyscan, a whole public key nor a SHA256: fingerprint.");
         foreach (var (name, _) in _targets.Where(target => _knownHosts is null && pins.For(target.Value).Count == 0))
             settings.ReportProblem("hostKeys", $"pins no key for {name}. Give what ssh-keyscan prints for that name and port, its SHA256: fingerprint, or a knownHostsFile.");
     }

@@ -210,7 +210,7 @@ public sealed class DnsStepTests : Rig
     private async Task<IChallengeValidator> BindAsync(DnsOptions options)
     {
         await StartWith(builder => builder.AddDns()).ListAsync();
-        return Services.GetRequiredService<Definitions.DefinitionBinder>().BindStep<IChallengeValidator>(new CertificateBuilder().ValidateWithDns(Offline(options)).Build().Validators[0], "dns").Instance;
+        return BindValidator(new CertificateBuilder().ValidateWithDns(Offline(options)));
     }
 
     private sealed class Mine(ConcurrentDictionary<string, string> zone) : IDnsProvider

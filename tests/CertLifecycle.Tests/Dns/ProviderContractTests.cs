@@ -117,7 +117,7 @@ public sealed class ProviderContractTests : Rig
         var options = Options(FakeApi.Secret);
         (options.Wait, options.Nameservers) = (null, [bind.Address]);
         await Start(certificate => certificate.ForNames("example.com").ValidateWithDns(options)).ListAsync();
-        var validator = Services.GetRequiredService<Definitions.DefinitionBinder>().BindStep<IChallengeValidator>(new CertificateBuilder().ValidateWithDns(options).Build().Validators[0], "dns").Instance;
+        var validator = BindValidator(new CertificateBuilder().ValidateWithDns(options));
 
         await validator.PublishAsync(challenge, default);
         await validator.WaitUntilVisibleAsync([challenge], default);

@@ -53,6 +53,10 @@ public abstract class Rig : IAsyncLifetime
 
     internal ICertificateManager Manager => Services.GetRequiredService<ICertificateManager>();
 
+    /// <summary>The builder's first validator, to be called without an order.</summary>
+    internal IChallengeValidator BindValidator(CertificateBuilder certificate) =>
+        Services.GetRequiredService<Definitions.DefinitionBinder>().BindStep<IChallengeValidator>(certificate.Build().Validators[0], "validator").Instance;
+
     internal IHookManager Hooks => Services.GetRequiredService<IHookManager>();
 
     internal IAcmeAccountManager Accounts => Services.GetRequiredService<IAcmeAccountManager>();

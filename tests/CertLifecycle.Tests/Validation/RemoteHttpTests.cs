@@ -100,8 +100,7 @@ public sealed class RemoteHttpTests : Rig
         Assert.Empty(files);
 
         // Two renewals can have the same challenge.
-        var step = new CertificateBuilder().ValidateWithRest("remote-secret", rest => rest.Url = Site).Build().Validators[0];
-        var validator = Services.GetRequiredService<Definitions.DefinitionBinder>().BindStep<IChallengeValidator>(step, "rest").Instance;
+        var validator = BindValidator(new CertificateBuilder().ValidateWithRest("remote-secret", rest => rest.Url = Site));
         var first = new Challenge(Challenge.Http01, Identifier.Parse("shop.example.com"), "t", "t.key") { RenewalId = "a" };
         await validator.PublishAsync(first, default);
         await validator.PublishAsync(first with { RenewalId = "b" }, default);

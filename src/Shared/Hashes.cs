@@ -1,7 +1,7 @@
 using System.Security.Cryptography;
 using System.Text;
 
-namespace CertLifecycle.Secrets;
+namespace CertLifecycle;
 
 internal static class Hashes
 {
