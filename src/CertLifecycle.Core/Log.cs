@@ -9,8 +9,8 @@ internal static partial class Log
     [LoggerMessage(1002, LogLevel.Information, "Renewal {RenewalId}: certificate {Serial} is issued, valid until {NotAfter:u}")]
     public static partial void Issued(this ILogger logger, string renewalId, string serial, DateTimeOffset notAfter);
 
-    [LoggerMessage(1003, LogLevel.Information, "Renewal {RenewalId}: the request is pending; next look at {CheckAt:u}")]
-    public static partial void Pending(this ILogger logger, string renewalId, DateTimeOffset checkAt);
+    [LoggerMessage(EventId = 1003, Message = "Renewal {RenewalId}: the request is pending; next look at {CheckAt:u}")]
+    public static partial void Pending(this ILogger logger, LogLevel level, string renewalId, DateTimeOffset checkAt);
 
     [LoggerMessage(1004, LogLevel.Error, "Renewal {RenewalId}: no certificate was issued. {Cause} Next attempt at {RetryAt:u}")]
     public static partial void IssueFailed(this ILogger logger, string renewalId, string cause, DateTimeOffset retryAt, Exception? exception);
@@ -86,6 +86,15 @@ internal static partial class Log
 
     [LoggerMessage(1028, LogLevel.Warning, "{Message}")]
     public static partial void NearExpiry(this ILogger logger, string message);
+
+    [LoggerMessage(1101, LogLevel.Error, "Renewal {RenewalId}: no certificate was issued. {Cause}")]
+    public static partial void Declined(this ILogger logger, string renewalId, string cause);
+
+    [LoggerMessage(1102, LogLevel.Warning, "Renewal {RenewalId}: the request {Reference} is no longer wanted, and could not be withdrawn. {Cause} Look after it at the CA")]
+    public static partial void NotWithdrawn(this ILogger logger, string renewalId, string reference, string cause);
+
+    [LoggerMessage(1103, LogLevel.Warning, "Renewal {RenewalId}: {Cause} (it holds nothing up; next attempt at {RetryAt:u})")]
+    public static partial void OptionalHookFailed(this ILogger logger, string renewalId, string cause, DateTimeOffset retryAt);
 
     [LoggerMessage(2007, LogLevel.Warning, "{Chore} failed, which holds up no renewal. {Cause}")]
     public static partial void ChoreFailed(this ILogger logger, string chore, string cause);

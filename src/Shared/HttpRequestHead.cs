@@ -11,6 +11,9 @@ internal sealed record HttpRequestHead(string Method, string Path, IReadOnlyDict
 {
     public const int MaxLength = 16 * 1024;
 
+    /// <summary>What follows the question mark.</summary>
+    public string Query { get; private init; } = "";
+
     /// <summary>Returns null when the peer stops, or sends something that is too long or is not HTTP.</summary>
     public static async Task<HttpRequestHead?> ReadAsync(Stream stream, CancellationToken cancellationToken)
     {
@@ -50,6 +53,6 @@ internal sealed record HttpRequestHead(string Method, string Path, IReadOnlyDict
             headers[name] = value.Trim();
         }
 
-        return new HttpRequestHead(method, target.Split('?')[0], headers, rest);
+        return new HttpRequestHead(method, target.Split('?')[0], headers, rest) { Query = target.Split('?', 2) is [_, var query] ? query : "" };
     }
 }

@@ -2,9 +2,6 @@ using System.Net;
 
 namespace CertLifecycle.Acme;
 
-/// <summary>The handler that a host supplied for all requests to CAs. The host disposes it.</summary>
-internal sealed record HostHttpHandler(HttpMessageHandler Handler);
-
 /// <summary>Shares connections, directories and nonces among all runs that reach a CA in the same way.</summary>
 internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host = null) : IDisposable
 {

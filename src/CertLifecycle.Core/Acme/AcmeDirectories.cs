@@ -1,6 +1,6 @@
 namespace CertLifecycle;
 
-/// <summary>The directories of public ACME certificate authorities. All but Let's Encrypt need external account binding.</summary>
+/// <summary>The directories of ACME certificate authorities. Of the public ones, all but Let's Encrypt need external account binding.</summary>
 public static class AcmeDirectories
 {
     /// <summary>Let's Encrypt.</summary>
@@ -17,4 +17,19 @@ public static class AcmeDirectories
 
     /// <summary>ZeroSSL.</summary>
     public static Uri ZeroSsl { get; } = new("https://acme.zerossl.com/v2/DV90");
+
+    /// <summary>An ACME profile of an EverTrust Horizon server.</summary>
+    /// <param name="endpoint">The server, such as <c>https://horizon.example.com</c>.</param>
+    /// <param name="profile">The profile's name, with any metadata after a <c>~</c>. At most 2,000 characters.</param>
+    /// <exception cref="CertLifecycleException">One of the two cannot be part of a URL.</exception>
+    public static Uri Horizon(Uri endpoint, string profile)
+    {
+        ArgumentNullException.ThrowIfNull(endpoint);
+        ArgumentNullException.ThrowIfNull(profile);
+        if (!AcmeConnection.IsSafe(endpoint) || endpoint is not { UserInfo: "", Query: "", Fragment: "" })
+            throw new CertLifecycleException(ErrorKind.Configuration, "Horizon's endpoint must be an https URL with no login or query, such as https://horizon.example.com.");
+        return profile.Trim() is { Length: <= 2000 } name and not ("" or "." or "..")
+            ? new Uri($"{endpoint.AbsoluteUri.TrimEnd('/')}/acme/{Uri.EscapeDataString(name)}/directory")
+            : throw new CertLifecycleException(ErrorKind.Configuration, "The ACME profile must be the name that it has in Horizon, of 1 to 2000 characters.");
+    }
 }

@@ -4,6 +4,8 @@ namespace CertLifecycle.Certificates;
 
 internal static class AlternativeNames
 {
+    public const string Oid = "2.5.29.17";
+
     public static X509Extension Build(IEnumerable<Identifier> names, bool critical)
     {
         var builder = new SubjectAlternativeNameBuilder();

@@ -35,6 +35,6 @@ internal static class CertificateCheck
         return certificate;
     }
 
-    private static CertLifecycleException Refuse(string cause) =>
+    public static CertLifecycleException Refuse(string cause) =>
         new(ErrorKind.Rejected, $"The certificate from the CA was not used, because {cause}. What is installed stays as it is.");
 }

@@ -15,14 +15,16 @@ internal sealed class CertificateKey : IDisposable
     public string? Name { get; private init; }
 
     /// <summary>The key for a request: <paramref name="pkcs8"/> if that is given, otherwise a new one, unless the user holds it.</summary>
-    public static CertificateKey For(OrderRequest request, byte[]? pkcs8) => new(
-        pkcs8 is not null ? PrivateKeys.ImportPkcs8(pkcs8) : request.Csr is not null ? null : request.KeyType switch
+    public static CertificateKey For(OrderRequest request, byte[]? pkcs8, KeyType? issuersChoice = null) => new(
+        pkcs8 is not null ? PrivateKeys.ImportPkcs8(pkcs8) : request.Csr is not null ? null : (request.KeyType ?? issuersChoice ?? KeyType.P256) switch
         {
             KeyType.P256 => ECDsa.Create(ECCurve.NamedCurves.nistP256),
             KeyType.P384 => ECDsa.Create(ECCurve.NamedCurves.nistP384),
+            KeyType.P521 => ECDsa.Create(ECCurve.NamedCurves.nistP521),
             KeyType.Rsa2048 => RSA.Create(2048),
             KeyType.Rsa3072 => RSA.Create(3072),
             KeyType.Rsa4096 => RSA.Create(4096),
+            KeyType.Rsa8192 => RSA.Create(8192),
             _ => throw new ArgumentOutOfRangeException(nameof(request)),
         },
         request.Csr is null ? null : Convert.FromBase64String(request.Csr));
@@ -35,7 +37,7 @@ internal sealed class CertificateKey : IDisposable
 
     public byte[] ExportPublicKey() => _suppliedCsr is null ? _key!.ExportSubjectPublicKeyInfo() : CsrSource.Load(_suppliedCsr).PublicKey.ExportSubjectPublicKeyInfo();
 
-    public byte[] CreateSigningRequest(NameSet names)
+    public byte[] CreateSigningRequest(NameSet names, SigningRequestOptions options)
     {
         if (_suppliedCsr is not null)
             return _suppliedCsr;
@@ -46,10 +48,14 @@ internal sealed class CertificateKey : IDisposable
         if (commonName is not null)
             subject.AddCommonName(commonName.Value);
 
+        var name = options.Subject ?? subject.Build();
         var request = _key is RSA rsa
-            ? new CertificateRequest(subject.Build(), rsa, HashAlgorithmName.SHA256, RSASignaturePadding.Pkcs1)
-            : new CertificateRequest(subject.Build(), (ECDsa)_key!, _key!.KeySize > 256 ? HashAlgorithmName.SHA384 : HashAlgorithmName.SHA256);
-        request.CertificateExtensions.Add(AlternativeNames.Build(names.Names, critical: commonName is null));
+            ? new CertificateRequest(name, rsa, HashAlgorithmName.SHA256, RSASignaturePadding.Pkcs1)
+            : new CertificateRequest(name, (ECDsa)_key!, _key!.KeySize > 256 ? HashAlgorithmName.SHA384 : HashAlgorithmName.SHA256);
+        if (names.Names.Count > 0 && !options.Extensions.Any(extension => extension.Oid?.Value == AlternativeNames.Oid))
+            request.CertificateExtensions.Add(AlternativeNames.Build(names.Names, critical: name.Name.Length == 0));
+        foreach (var extension in options.Extensions)
+            request.CertificateExtensions.Add(extension);
         return request.CreateSigningRequest();
     }
 

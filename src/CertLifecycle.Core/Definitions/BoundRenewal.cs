@@ -5,7 +5,7 @@ internal sealed record BoundRenewal(
     string Id,
     RenewalDefinition Definition,
     RenewalSchedule Schedule,
-    BoundStep<INameSource> Source,
+    BoundStep<INameSource>? Source,
     BoundStep<ICertificateIssuer> Issuer,
     IReadOnlyList<BoundStep<IChallengeValidator>> Validators,
     IReadOnlyList<BoundStep<ICertificateSink>> Sinks,
@@ -13,7 +13,7 @@ internal sealed record BoundRenewal(
 {
     public string FriendlyName => Definition.FriendlyName ?? Id;
 
-    public KeyType KeyType => Definition.KeyType ?? KeyType.P256;
+    public KeyType? KeyType => Definition.KeyType ?? Issuer.Instance.DefaultKeyType;
 
     public required IReadOnlyList<BoundStep<ICertificateIssuer>> FallbackIssuers { get; init; }
 
@@ -25,7 +25,7 @@ internal sealed record BoundRenewal(
 
     public IEnumerable<BoundStep<ICertificateIssuer>> Issuers => FallbackIssuers.Prepend(Issuer);
 
-    public IEnumerable<BoundStep> Steps => [Source, .. Issuers, .. Validators, .. Sinks, .. Hooks, .. PreExecution, .. PostExecution];
+    public IEnumerable<BoundStep> Steps => [.. Source is null ? [] : new[] { Source }, .. Issuers, .. Validators, .. Sinks, .. Hooks, .. PreExecution, .. PostExecution];
 
     public IKeyProvider? KeyProvider => Sinks.Select(sink => sink.Instance.KeyProvider).FirstOrDefault(provider => provider is not null);
 
@@ -38,7 +38,7 @@ internal sealed record BoundRenewal(
     /// <summary>The definition with every step replaced.</summary>
     public async Task<RenewalDefinition> MapAsync(Func<BoundStep, Task<Step>> map) => Definition with
     {
-        Source = await map(Source),
+        Source = Source is null ? null : await map(Source),
         Issuer = await map(Issuer),
         FallbackIssuers = await Task.WhenAll(FallbackIssuers.Select(map)),
 

@@ -36,6 +36,8 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
         var hooks = CreateAll<IDeployHook>(steps, definition.Hooks, "hooks", scope);
         foreach (var (index, hook) in hooks.Index().Where(entry => entry.Item.IsEnabled))
             sinks.AddRange(CreateAll<ICertificateSink>(steps, hook.Instance.RequiredSinks, $"hooks[{index}].files", scope));
+        if (definition.Source is null && issuer is not null && fallbacks.Prepend(issuer).Any(ca => ca.Instance.NeedsNames))
+            scope.Problems.Add("""source is missing, so there are no names. Call ForNames(...), or write "source": { "type": "names", "names": [...] }.""");
         CheckKeyProvider(source, sinks, hooks, scope);
         if (source?.Instance is CsrSource && scope.IsSplit)
             scope.Problems.Add("split cannot divide a signing request. Remove it.");
@@ -47,7 +49,7 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
                 $"validators cannot prove control of {name}. {(name.IsWildcard ? "A wildcard needs a dns-01 validator; add one with ValidateWithDns, or list the host names." : "Add one that can.")}"));
         }
 
-        if (scope.Problems.Count > 0 || source is null || issuer is null || definition.Id is null)
+        if (scope.Problems.Count > 0 || issuer is null || definition.Id is null)
             return null;
 
         var schedule = definition.Schedule?.Over(options.Schedule) ?? options.Schedule;
@@ -96,8 +98,6 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
             scope.Problems.Add(problem);
         if (definition.FriendlyName is { } name && (string.IsNullOrWhiteSpace(name) || name.Length > MaxFriendlyNameLength || name.Any(char.IsControl)))
             scope.Problems.Add($"friendlyName must have 1 to {MaxFriendlyNameLength} characters on one line.");
-        if (definition.Source is null)
-            scope.Problems.Add("""source is missing, so there are no names. Call ForNames(...), or write "source": { "type": "names", "names": [...] }.""");
         if (definition.KeyType is { } keyType && !Enum.IsDefined(keyType))
             scope.Problems.Add($"keyType must be one of {string.Join(", ", Enum.GetNames<KeyType>())}.");
         if (definition.Split is { } split && !Enum.IsDefined(split))

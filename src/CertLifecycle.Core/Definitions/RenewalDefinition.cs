@@ -15,10 +15,10 @@ public sealed record RenewalDefinition
     /// <summary>A label of up to 256 characters. The default is the id.</summary>
     public string? FriendlyName { get; init; }
 
-    /// <summary>Where the names come from: an <see cref="INameSource"/>.</summary>
+    /// <summary>Where the names come from: an <see cref="INameSource"/>. Only an issuer that needs no names does without.</summary>
     public Step? Source { get; init; }
 
-    /// <summary>The kind of key. The default is P-256.</summary>
+    /// <summary>The kind of key. The default is P-256, unless the issuer has its own.</summary>
     public KeyType? KeyType { get; init; }
 
     /// <summary>Who issues: an <see cref="ICertificateIssuer"/>. The default is the CA in <see cref="CertLifecycleOptions.Acme"/>.</summary>

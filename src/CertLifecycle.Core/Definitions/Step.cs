@@ -23,6 +23,9 @@ public sealed class Step
         Json = json;
     }
 
+    /// <summary>Reads a step that the engine has stored.</summary>
+    internal static Step FromStored(JsonElement json) => new(json.ToObject()["type"]!.ToString(), json);
+
     /// <summary>The name under which the step's class is registered.</summary>
     public string Type { get; }
 

@@ -80,6 +80,9 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
 
         if (typeof(T) == typeof(IChallengeValidator) && name.ToLowerInvariant() is "dns" or "ftp" or "sftp" or "webdav" or "rest")
             return name.Equals("dns", StringComparison.OrdinalIgnoreCase) ? "Reference the package CertLifecycle.Dns and call AddDns()." : "Reference the package CertLifecycle.RemoteHttp and call AddRemoteHttp().";
+        if (name.ToLowerInvariant() is "webra" or "discovery" && !_types.Contains(name))
+            return "Reference the package CertLifecycle.Horizon and call AddHorizon().";
+
         var known = _types.Where(group => group.Any(type => type.Implementation.IsAssignableTo(typeof(T)))).Select(group => group.Key).Order().ToList();
         return $"Correct the name{(known.Count > 0 ? $" (registered: {string.Join(", ", known)})" : "")}, "
             + "or reference the package that has it and call AddStepType<TStep>(name).";

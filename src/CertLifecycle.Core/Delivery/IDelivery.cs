@@ -52,6 +52,9 @@ public interface IDeployHook : IDelivery
     /// <summary>Whether it only checks what others have done. At the end of a renewal's list, it then runs after the hooks of an <see cref="IHookSource"/> too.</summary>
     bool OnlyChecks => false;
 
+    /// <summary>Whether the certificate counts as installed without it, as with a report. Its failures are then logged, audited and retried, and fail no run.</summary>
+    bool IsOptional => false;
+
     /// <summary>Whether it wants this event. The step's <c>enabled</c> and <c>onEvents</c> narrow that down.</summary>
     bool RunsOn(DeployEvent deployEvent) => true;
 

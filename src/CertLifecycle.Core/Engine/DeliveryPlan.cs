@@ -11,6 +11,8 @@ internal sealed class Delivery(DeliveryPlan plan, OrderState order, DeliveryStep
 
     public bool IsLast => step.IsLast;
 
+    public bool IsOptional => step.Bound is BoundStep<IDeployHook> { Instance.IsOptional: true };
+
     public string? Stamp => step.Stamp;
 
     public CertificateFacts Certificate => certificate;
@@ -93,21 +95,24 @@ internal sealed class DeliveryPlan(OrderState order, IReadOnlyList<DeliveryStep>
         };
     }
 
+    /// <summary>Those without which the certificate does not count as installed.</summary>
+    public IEnumerable<Delivery> ListRequired(DateTimeOffset now) => List(now).Where(delivery => !delivery.IsOptional);
+
     public DateTimeOffset? GetNextRun(DateTimeOffset now) => List(now).Min(delivery => GetRunTime(delivery, now));
 
     /// <summary>A sink has to write, and the key for that was not kept.</summary>
     public bool NeedsKey(DateTimeOffset now) => order.Certificate is { KeyDiscarded: true } && List(now).Any(delivery => delivery is { Sink: not null, IsDone: false });
 
     /// <summary>Done here, and by every other machine that had the previous certificate.</summary>
-    public bool IsDoneEverywhere(DateTimeOffset now) =>
-        List(now).All(delivery => delivery.IsDone) && order.Deliveries.TrueForAll(record => record.Event == DeployEvent.Revoked || (record.Thumbprint == order.Certificate?.Thumbprint && record.Failure is null));
+    public bool IsDoneEverywhere(DateTimeOffset now) => ListRequired(now).All(delivery => delivery.IsDone) && order.Deliveries.TrueForAll(record => record.Event == DeployEvent.Revoked || List(now).Any(delivery => delivery.IsOptional && delivery.Key == record.Step)
+            || (record.Thumbprint == order.Certificate?.Thumbprint && record.Failure is null));
 
     /// <summary>Null if it is done, or has to wait for a sink or for a key.</summary>
     public DateTimeOffset? GetRunTime(Delivery delivery, DateTimeOffset now)
     {
         if (delivery.IsDone || (delivery.Sink is not null && delivery.Certificate.KeyDiscarded) || (delivery.Sink is null && delivery.Event != DeployEvent.Revoked && NoSinkIsDone(now)))
             return null;
-        if (delivery.IsLast && List(now).Any(other => !other.IsLast && !other.IsDone && other.Event == delivery.Event))
+        if (delivery.IsLast && ListRequired(now).Any(other => !other.IsLast && !other.IsDone && other.Event == delivery.Event))
             return null;
 
         // Writing a file again does no harm, and a restart usually follows the fix of a path or a permission.

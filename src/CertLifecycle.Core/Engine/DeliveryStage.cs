@@ -43,7 +43,7 @@ internal sealed class DeliveryStage(HookCalls calls, OutputClaims claims, Engine
             // What another machine has done with these settings is no news to the hooks that run once for all.
             var isNewToCluster = delivery.Node is null || !run.State.Deliveries.Exists(
                 record => record.Step == delivery.Key && record.Thumbprint == delivery.Certificate.Thumbprint && record.Failure is null);
-            if (await DeliverAsync(run, delivery, deliveries, cancellationToken))
+            if (await DeliverAsync(run, delivery, deliveries, cancellationToken) && !delivery.IsOptional)
             {
                 foreach (var later in deliveries.Skip(index + 1).Where(later => later.Sink is null && later.Event == delivery.Event && (isNewToCluster || later.Node is not null)))
                     later.Repeat();
@@ -93,6 +93,12 @@ internal sealed class DeliveryStage(HookCalls calls, OutputClaims claims, Engine
             // Until this succeeds, the certificate in use is most likely the previous one.
             var failure = Backoff.After(delivery.Failure, error, run.State.Previous?.NotAfter, time.GetUtcNow(), Random.Shared.NextDouble());
             delivery.Put(record with { Failure = failure, PartsDone = firing.Snapshot().PartsDone is [_, ..] parts ? parts : null });
+            if (delivery.IsOptional)
+            {
+                logger.OptionalHookFailed(run.Id, error.Message, failure.RetryAt);
+                return false;
+            }
+
             run.Errors.Add(error);
             logger.DeliveryFailed(run.Id, error.Message, failure.RetryAt, Redaction.IsHarmless(exception.ToString()) ? exception.IfUnexpected() : null);
             return false;

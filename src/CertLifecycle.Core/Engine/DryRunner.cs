@@ -61,8 +61,10 @@ internal sealed class DryRunner(
     {
         var names = order.Request.ToNameSet();
         using var key = CertificateKey.For(order.Request, order.SuppliedKey);
-        var context = new IssueContext(renewal.Id, names, (_, _) => Task.FromResult<ReadOnlyMemory<byte>>(key.CreateSigningRequest(names)))
+        var context = new IssueContext(renewal.Id, names, (_, options, _) => Task.FromResult<ReadOnlyMemory<byte>>(key.CreateSigningRequest(names, options!)))
         {
+            Reason = RenewalReason.Forced,
+            KeyType = order.Request.Csr is null ? order.Request.KeyType ?? KeyType.P256 : null,
             Validators = NamePatterns.Apply(renewal.Validators),
             Scope = scope,
         };
@@ -76,7 +78,7 @@ internal sealed class DryRunner(
     {
         List<SinkOutput> outputs = [];
         var acme = (renewal.Issuer.Instance.ForDryRun() as AcmeIssuer)?.Settings;
-        var (all, _) = await steps.ListAsync(renewal, order.Request.Names[0], isDryRun: true, cancellationToken);
+        var (all, _) = await steps.ListAsync(renewal, order.Request.MainName, isDryRun: true, cancellationToken);
         foreach (var step in all.Where(step => step.RunsOn(deployEvent)).Select(step => step.Bound))
         {
             if (!step.RunsInDryRun)
@@ -89,7 +91,7 @@ internal sealed class DryRunner(
             {
                 RenewalId = renewal.Id,
                 FriendlyName = renewal.FriendlyName,
-                MainName = order.Request.Names[0],
+                MainName = order.Request.MainName,
                 OrderName = order.Name,
                 Event = deployEvent,
                 Certificate = certificate,

@@ -70,7 +70,7 @@ internal sealed class Inspector(
             if (order is null)
                 state.Orders.Add(order = new OrderState { Name = name });
 
-            var (steps, sharedAreOff) = await deliverySteps.ListAsync(renewal, (order.Certificate?.Request is { } held && held.HasNamesOf(request) ? held : request).Names[0], isDryRun: false, cancellationToken);
+            var (steps, sharedAreOff) = await deliverySteps.ListAsync(renewal, (order.Certificate?.Request is { } held && held.HasNamesOf(request) ? held : request).MainName, isDryRun: false, cancellationToken);
             var deliveries = new DeliveryPlan(order, steps, isActive, environment.StartedAt);
             await FindAlteredOutputsAsync(renewal.Id, deliveries, cancellationToken);
             orders.Add(new OrderView

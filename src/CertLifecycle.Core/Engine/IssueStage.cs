@@ -4,7 +4,7 @@ namespace CertLifecycle.Engine;
 internal sealed record Setback(RenewalError Error, bool IsPacing = false, Exception? Exception = null);
 
 /// <summary>Calls one issuer, and takes what comes of it: a certificate, a request to come back to, or a setback.</summary>
-internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProvider time, ILogger<IssueStage> logger)
+internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdrawals withdrawals, TimeProvider time, ILogger<IssueStage> logger)
 {
     private static readonly TimeSpan ClockTolerance = TimeSpan.FromMinutes(5);
 
@@ -19,16 +19,17 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProv
         try
         {
             var earlierKey = run.State.Pending?.KeyName;
-            using var attempt = await IssueAttempt.OpenAsync(run, request, reason, cipher, cancellationToken);
+            using var attempt = new IssueAttempt(run, issuer, reason, cipher, withdrawals, time);
+            var context = await attempt.OpenAsync(cancellationToken);
             await DeleteIfUnusedAsync(run, earlierKey);
             earlierKey = run.State.Pending?.KeyName;
             var limits = issuer.Instance as IRateLimitedIssuer;
             var isRenewal = current is { IsForeign: false } && current.Request.Issuer == request.Issuer && current.Request.Names.ToHashSet().SetEquals(request.Names);
-            var plan = new PlannedOrder(attempt.Context.Names.Names, reason, run.Scope.Options.Force, isRenewal, attempt.Pending is not null, current?.NotAfter);
+            var plan = new PlannedOrder(context.Names.Names, reason, run.Scope.Options.Force, isRenewal, attempt.Pending is not null, current?.NotAfter);
             if (limits is not null && await limits.AdmitAsync(plan, cancellationToken) is { } holdup)
                 return new Setback(holdup.Error, holdup.IsPacing);
 
-            var setback = await CallAsync(run, issuer, attempt, reason, cancellationToken);
+            var setback = await CallAsync(run, issuer, attempt, context, cancellationToken);
             foreach (var key in new[] { earlierKey, attempt.KeyName }.Distinct())
                 await DeleteIfUnusedAsync(run, key);
             if (setback is not null && limits is not null)
@@ -63,15 +64,20 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProv
         }
     }
 
-    private async Task<Setback?> CallAsync(OrderRun run, BoundStep<ICertificateIssuer> issuer, IssueAttempt attempt, RenewalReason reason, CancellationToken cancellationToken)
+    private async Task<Setback?> CallAsync(OrderRun run, BoundStep<ICertificateIssuer> issuer, IssueAttempt attempt, IssueContext context, CancellationToken cancellationToken)
     {
         try
         {
-            await run.Scope.BeginScriptsAsync(run.Renewal);
-            logger.Issuing(run.Id, attempt.Request.Names, reason);
-            var result = await run.Scope.RunStepAsync(RenewalStage.Ordering, issuer, run.State.Name, token => issuer.Instance.IssueAsync(attempt.Context, token), answer => answer.Error);
-            return result.Chain is { } chain ? await AcceptAsync(run, issuer, attempt, reason, chain, cancellationToken)
-                : result.CheckAt is { } checkAt ? Wait(run, attempt, checkAt)
+            // A script may stop a web server, which a look at a request under review is no reason for.
+            if (!attempt.IsReviewed || attempt.Pending?.CheckAt is null)
+            {
+                await run.Scope.BeginScriptsAsync(run.Renewal);
+                logger.Issuing(run.Id, attempt.Request.Names.Count > 0 ? attempt.Request.Names : [run.Id], context.Reason);
+            }
+
+            var result = await run.Scope.RunStepAsync(RenewalStage.Ordering, issuer, run.State.Name, token => issuer.Instance.IssueAsync(context, token), answer => answer.Error);
+            return result.Chain is not null ? await AcceptAsync(run, issuer, attempt, context, result, cancellationToken)
+                : result.CheckAt is { } checkAt ? Wait(run, attempt, checkAt, result.Reference)
                 : Drop(run, attempt, result.Error!);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
@@ -81,38 +87,41 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProv
     }
 
     private async Task<Setback?> AcceptAsync(
-        OrderRun run, BoundStep issuer, IssueAttempt attempt, RenewalReason reason, IReadOnlyList<ReadOnlyMemory<byte>> chain, CancellationToken cancellationToken)
+        OrderRun run, BoundStep issuer, IssueAttempt attempt, IssueContext context, IssueResult result, CancellationToken cancellationToken)
     {
         var now = time.GetUtcNow();
         IssuedCertificate certificate;
+        string? encryptedKey;
         try
         {
-            certificate = CertificateCheck.Accept(chain, attempt.CommittedKey, attempt.Context.Names, now);
+            (var key, encryptedKey) = await attempt.GetKeyAsync(result);
+            certificate = CertificateCheck.Accept(result.Chain!, key, context.Names, now);
         }
-        catch (CertLifecycleException exception)
+        catch (CertLifecycleException exception) when (exception.Error.Kind == ErrorKind.Rejected)
         {
-            return Drop(run, attempt, exception.Error);
+            return Drop(run, attempt, attempt.IsReviewed ? exception.Error with { Kind = ErrorKind.Declined } : exception.Error);
         }
 
         // One that clients would not accept yet waits at the CA while the installed one still works.
         var old = run.State.Certificate;
         if (certificate.NotBefore > now + ClockTolerance && old?.IsGoodAt(now) == true)
-            return Wait(run, attempt, Times.Min(certificate.NotBefore, old.NotAfter));
+            return Wait(run, attempt, Times.Min(certificate.NotBefore, old.NotAfter), reference: null);
 
         var facts = new CertificateFacts(certificate.Thumbprint, certificate.SerialNumber, certificate.NotBefore, certificate.NotAfter, now,
-            Random.Shared.NextDouble(), old is null ? DeployEvent.Created : DeployEvent.Renewed, attempt.Request, Reason: reason)
+            Random.Shared.NextDouble(), old is null ? DeployEvent.Created : DeployEvent.Renewed, attempt.Request, Reason: context.Reason)
         {
             AuthorityKeyId = certificate.AuthorityKeyIdentifier,
             KeyName = certificate.KeyName,
         };
         var step = await issuer.ToStoredAsync(cancellationToken);
-        await cache.ReplaceAsync(run, new CertificateRecord(facts, certificate.ExportFullChainPem(), step.Json, attempt.Pending!.Key), certificate);
+        await cache.ReplaceAsync(run, new CertificateRecord(facts, certificate.ExportFullChainPem(), step.Json, encryptedKey), certificate);
         run.Outcome = RenewalOutcome.Issued;
         logger.Issued(run.Id, certificate.SerialNumber, certificate.NotAfter);
+        await run.Scope.BeginScriptsAsync(run.Renewal);
         return null;
     }
 
-    private Setback? Wait(OrderRun run, IssueAttempt attempt, DateTimeOffset checkAt)
+    private Setback? Wait(OrderRun run, IssueAttempt attempt, DateTimeOffset checkAt, string? reference)
     {
         var pending = attempt.Pending ?? throw new InvalidOperationException("The issuer answered 'pending' without calling IssueContext.CommitAsync.");
         var now = time.GetUtcNow();
@@ -121,9 +130,9 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, TimeProv
         // Only the first wait enters the history, or days of polling would push all else out of it.
         if (pending.CheckAt is null)
             run.Outcome = RenewalOutcome.Pending;
-        run.State.Pending = pending with { CheckAt = checkAt };
+        run.State.Pending = pending with { CheckAt = checkAt, Reference = reference is null ? pending.Reference : Text.Excerpt(reference) };
         run.State.Failure = run.State.Failure is { } failure ? failure with { IsPast = true } : null;
-        logger.Pending(run.Id, checkAt);
+        logger.Pending(pending.CheckAt is null ? LogLevel.Information : LogLevel.Debug, run.Id, checkAt);
         return null;
     }
 }

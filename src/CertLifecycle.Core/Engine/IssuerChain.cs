@@ -23,6 +23,9 @@ internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimePro
         {
             if (failures is [var (first, _), ..])
             {
+                // Another CA is no way round an operator's refusal.
+                if (failures[^1].Failure.Error.Kind == ErrorKind.Declined)
+                    break;
                 if (!(IsHopeless(first, run.State.Certificate) || (hasWaited && run.State.Pending is null)) || run.Scope.IsOver)
                     break;
                 logger.TryingNextIssuer(run.Id, issuer.Label, failures[^1].Failure.Error.Message);
@@ -60,6 +63,14 @@ internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimePro
 
     private void Record(OrderRun run, List<(Failure Failure, Exception? Exception)> failures)
     {
+        if (failures[^1].Failure.Error is { Kind: ErrorKind.Declined } declined)
+        {
+            run.Errors.AddRange(failures.SkipLast(1).Where(entry => !entry.Failure.IsPacing).Select(entry => entry.Failure.Error));
+            run.Errors.Add(run.Decline(declined, time.GetUtcNow()));
+            logger.Declined(run.Id, run.Errors[^1].Message);
+            return;
+        }
+
         // The next attempt comes when any of the CAs is worth one. A rate limit at another still holds by itself.
         var retryAt = failures.Min(entry => entry.Failure.RetryAt);
         var real = failures.FindAll(entry => !entry.Failure.IsPacing);

@@ -19,6 +19,9 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
     public async Task<(List<WantedOrder> Orders, RenewalError? Error)> PlanAsync(BoundRenewal renewal, RenewalState state, CancellationToken cancellationToken)
     {
         var issuer = renewal.Issuer.Instance.Identity;
+        if (renewal.Source is null)
+            return ([new WantedOrder(null, new OrderRequest([], issuer, renewal.KeyType) { Holder = renewal.Id.ToLowerInvariant(), KeyProvider = renewal.KeyProvider?.Identity })], null);
+
         try
         {
             return (await SplitAsync(renewal, await AskAsync(renewal.Id, renewal.Source.Instance, cancellationToken), issuer, cancellationToken), null);
@@ -29,7 +32,7 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
             foreach (var order in state.Orders.Where(order => !order.Dropped))
             {
                 if ((order.Pending?.Request ?? order.Certificate?.Request) is { } request)
-                    last.Add(new WantedOrder(order.Name, request with { KeyType = request.Csr is null ? renewal.KeyType : default, Issuer = issuer, KeyProvider = renewal.KeyProvider?.Identity }));
+                    last.Add(new WantedOrder(order.Name, request with { KeyType = request.Csr is null ? renewal.KeyType : null, Issuer = issuer, KeyProvider = renewal.KeyProvider?.Identity }));
             }
 
             var error = exception.ToError(ErrorKind.Unavailable);
@@ -80,7 +83,7 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
 
         if (set.Supplied is { } supplied)
         {
-            var request = new OrderRequest([.. set.Names.Select(name => name.Value)], default, issuer)
+            var request = new OrderRequest([.. set.Names.Select(name => name.Value)], issuer)
             {
                 Csr = Convert.ToBase64String(supplied.Csr),
                 CsrKey = Hashes.Short(Convert.ToBase64String(supplied.PublicKey)),
@@ -97,7 +100,7 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
         List<WantedOrder> orders =
         [
             .. set.Names.Distinct().GroupBy(nameOf).Select(group => new WantedOrder(group.Key,
-                new OrderRequest([.. group.Select(name => name.Value)], renewal.KeyType, issuer, group.Contains(set.CommonName) ? set.CommonName!.Value : null)
+                new OrderRequest([.. group.Select(name => name.Value)], issuer, renewal.KeyType, group.Contains(set.CommonName) ? set.CommonName!.Value : null)
                 {
                     KeyProvider = renewal.KeyProvider?.Identity,
                 })),

@@ -68,7 +68,7 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
         {
             RenewalId = Id,
             FriendlyName = Renewal.FriendlyName,
-            MainName = facts.Request.Names[0],
+            MainName = facts.Request.MainName,
             OrderName = State.Name,
             Event = deployEvent,
             IsAdopted = facts.IsForeign,
@@ -100,6 +100,20 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
         await StoreAsync(record with { Facts = facts }, certificate);
         await SaveAsync();
         (Outcome, Reason) = (RenewalOutcome.Revoked, RenewalReason.Revoked);
+    }
+
+    /// <summary>Holds the request back until the user asks. A forced one that was not due says nothing about the renewal that will be.</summary>
+    public RenewalError Decline(RenewalError error, DateTimeOffset now)
+    {
+        if (order.GetDue(now).At > now)
+        {
+            State.Failure = null;
+            return error;
+        }
+
+        error = error with { Message = $"{error.Message} It is not asked for again until you force the renewal." };
+        (State.Failure, State.FailedSettings) = (new Failure(1, now, now, error), order.Request.GetHash());
+        return error;
     }
 
     public async Task DiscardKeyAsync()

@@ -32,6 +32,8 @@ internal sealed class OrderView
     /// <summary>The request with a CA, unless something else is wanted by now.</summary>
     public PendingOrder? Pending => State.Pending is { } pending && IsWanted(pending.Request) ? pending : null;
 
+    public bool AwaitsReview => IsActive && Pending?.Reviewer is not null;
+
     public bool IsWanted(OrderRequest request) => request.Matches(AsOf(request));
 
     public Due GetDue(DateTimeOffset now)
@@ -46,14 +48,16 @@ internal sealed class OrderView
 
     /// <summary>Why the last attempt gave nothing, if an issuance with those same settings is still wanted.</summary>
     public Failure? GetWait(DateTimeOffset now) =>
-        IsActive && State.Failure is { IsPast: false } && State.FailedSettings == IssueSettings && (Pending is not null || GetDue(now).At <= now) ? State.Failure : null;
+        IsActive && State.Failure is { IsPast: false } failure && State.FailedSettings == (failure.Error.Kind == ErrorKind.Declined ? Request.GetHash() : IssueSettings) && (Pending is not null || GetDue(now).At <= now) ? State.Failure : null;
+
+    public bool IsDeclined(DateTimeOffset now) => Pending is null && GetWait(now)?.Error.Kind == ErrorKind.Declined;
 
     public Failure? GetStandingFailure(DateTimeOffset now) => GetWait(now) is { IsPacing: false } failure ? failure : null;
 
     /// <summary>When the issuer is to be called next.</summary>
     public DateTimeOffset? GetIssueTime(DateTimeOffset now)
     {
-        if (!IsActive)
+        if (!IsActive || IsDeclined(now))
             return null;
 
         var due = GetDue(now);
@@ -77,15 +81,14 @@ internal sealed class OrderView
     public DateTimeOffset? GetNextRun(DateTimeOffset now) =>
         NeedsVerifying || ShouldDiscardKey(now) ? now : Times.Earliest(GetIssueTime(now), GetAdviceTime(now), Deliveries.GetNextRun(now));
 
-    public IEnumerable<RenewalError> GetErrors(DateTimeOffset now) =>
-        Deliveries.List(now).Select(delivery => delivery.Failure).Prepend(GetStandingFailure(now)).OfType<Failure>().Select(failure => failure.Error)
+    public IEnumerable<RenewalError> GetErrors(DateTimeOffset now) => Deliveries.ListRequired(now).Select(delivery => delivery.Failure).Prepend(GetStandingFailure(now)).OfType<Failure>().Select(failure => failure.Error)
             .Concat(Deliveries.NeedsKey(now) && GetDue(now).At is var at && at > now
                 ? [new RenewalError(ErrorKind.Delivery, $"An output is missing or out of date, and its key was not kept, since ReuseDays is 0. The next order is at {at:u}; force one to have it sooner.")]
                 : []);
 
     public RenewalCondition GetCondition(DateTimeOffset now) =>
         GetStandingFailure(now) is not null ? RenewalCondition.Failing
-        : Deliveries.List(now).Any(delivery => !delivery.IsDone) ? RenewalCondition.NotInstalled
+        : Deliveries.ListRequired(now).Any(delivery => !delivery.IsDone) ? RenewalCondition.NotInstalled
         : Pending is not null ? RenewalCondition.Pending
         : GetDue(now).At <= now ? RenewalCondition.Due
         : RenewalCondition.Valid;
@@ -93,14 +96,14 @@ internal sealed class OrderView
     /// <summary>The certificate that is most likely in use, and from when on its end is worth a warning.</summary>
     public Expiry? GetExpiry(DateTimeOffset now, TimeSpan warning, CertificateFacts? forerunner)
     {
-        var isStuck = Deliveries.List(now).Any(delivery => delivery.Failure is not null && !delivery.IsLast && delivery.Event != DeployEvent.Revoked);
+        var isStuck = Deliveries.ListRequired(now).Any(delivery => delivery.Failure is not null && !delivery.IsLast && delivery.Event != DeployEvent.Revoked);
         if (((isStuck ? State.Previous : null) ?? State.Certificate ?? forerunner) is not { } certificate)
             return null;
 
         // A schedule that renews late on purpose gets half of its own margin first.
         var due = DueRule.BySchedule(certificate, null, Renewal.Schedule).At;
         var nearAt = certificate.NotAfter - Times.Min(warning, (certificate.NotAfter - certificate.NotBefore) / 4);
-        return new Expiry(certificate.Thumbprint, certificate.Request.Names[0], certificate.NotAfter, due < nearAt ? nearAt : due + ((certificate.NotAfter - due) / 2));
+        return new Expiry(certificate.Thumbprint, certificate.Request.MainName, certificate.NotAfter, due < nearAt ? nearAt : due + ((certificate.NotAfter - due) / 2));
     }
 
     // These waits are at most a day when they are set. One far beyond that was set under a wrong clock.

@@ -74,7 +74,7 @@ internal sealed class Reconciler(
                 await EncryptSecretsAsync(view, cancellationToken);
 
             var now = time.GetUtcNow();
-            var orders = await runs.OpenAsync(view, view.Orders.Where(order => options.Force || order.GetNextRun(now) <= now), scope, cancellationToken);
+            var orders = await runs.OpenAsync(view, view.Orders.Where(order => options.Force || (options.AsksForNews && order.AwaitsReview) || order.GetNextRun(now) <= now), scope, cancellationToken);
             await RunOrdersAsync(orders, scope, cancellationToken);
             (result, snapshot) = await recorder.RecordAsync(view, orders);
         }
@@ -129,7 +129,7 @@ internal sealed class Reconciler(
     private bool IsIssueDue(OrderRun run)
     {
         var now = time.GetUtcNow();
-        return run.Order.GetIssueTime(now) <= now;
+        return run.Order.GetIssueTime(now) <= now || (run.Scope.Options.AsksForNews && run.Order.AwaitsReview && run.Order.GetWait(now)?.Error.Kind != ErrorKind.RateLimited);
     }
 
     /// <summary>Encrypts the literal secrets that somebody typed into the file. If it changed meanwhile, the next run does.</summary>

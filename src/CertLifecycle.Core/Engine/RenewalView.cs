@@ -59,11 +59,12 @@ internal sealed class RenewalView
         {
             Id = Id,
             Outcome = InputErrors.Count > 0 ? RenewalOutcome.Failed
-                : errors.Count > 0 ? RenewalOutcome.BackingOff
+                : Orders.Any(order => order.IsDeclined(now)) ? RenewalOutcome.Declined : errors.Count > 0 ? RenewalOutcome.BackingOff
                 : Inactive ?? (Orders.Any(order => order.GetWait(now) is not null) ? RenewalOutcome.Deferred
                     : Orders.Any(order => order.Pending is not null) ? RenewalOutcome.Pending
                     : RenewalOutcome.UpToDate),
             Errors = errors,
+            Pending = [.. Orders.Where(order => order.IsActive && order.Pending is not null).Select(order => PendingRequest.Of(Id, order.State)).OfType<PendingRequest>()],
             NextRunAt = GetNextRun(now),
         };
     }

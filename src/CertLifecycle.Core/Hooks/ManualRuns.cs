@@ -54,7 +54,7 @@ internal sealed class ManualRuns(
             foreach (var order in (await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken)).Value?.Orders ?? [])
             {
                 if (order is { Dropped: false, Certificate: { Unusable: false, Request.Names: var names } facts }
-                    && (name is null || names[0] == name ? 0 : id.Equals(domain, StringComparison.OrdinalIgnoreCase) ? 1 : names.Contains(name) ? 2 : -1) is >= 0 and var rank)
+                    && (name is null || facts.Request.MainName == name ? 0 : id.Equals(domain, StringComparison.OrdinalIgnoreCase) ? 1 : names.Contains(name) ? 2 : -1) is >= 0 and var rank)
                 {
                     found.Add((new Target(id, order.Name), rank, facts.ObtainedAt));
                 }
@@ -101,7 +101,7 @@ internal sealed class ManualRuns(
 
         if (steps.Count > 0)
             return null;
-        var error = run.Order.SharedHooksAreOff ? "Deploy hooks disabled" : $"No hooks configured for {facts.Request.Names[0]}";
+        var error = run.Order.SharedHooksAreOff ? "Deploy hooks disabled" : $"No hooks configured for {facts.Request.MainName}";
         await audit.WriteAsync(NewContext(), triggeredBy, hook: null, new PartResult(null, time.GetUtcNow(), default, null, null, null, error));
         return error;
 

@@ -42,7 +42,7 @@ public static class CertLifecycleServiceCollectionExtensions
             .AddSingleton<Records>().AddSingleton<Leases>().AddSingleton<RenewalFiles>().AddSingleton<CertificateRecords>()
             .AddSingleton<KeyRing>().AddSingleton<SecretCipher>().AddSingleton<KeyRotation>()
             .AddSingleton<Inspector>().AddSingleton<RunFactory>().AddSingleton<Reconciler>().AddSingleton<BatchRunner>()
-            .AddSingleton<AdviceStage>().AddSingleton<IssueStage>().AddSingleton<DeliveryStage>()
+            .AddSingleton<Withdrawals>().AddSingleton<PendingCanceller>().AddSingleton<AdviceStage>().AddSingleton<IssueStage>().AddSingleton<DeliveryStage>()
             .AddSingleton<RepeatFilter>().AddSingleton<RenewalChanges>().AddSingleton<Scheduler>()
             .AddSingleton<RenewalCatalog>().AddSingleton<StatusReader>().AddSingleton<Revoker>().AddSingleton<Adopter>()
             .AddSingleton<ApplicationDefinitions>().AddSingleton<RenewalEditor>().AddSingleton<DryRunner>().AddSingleton<RunScopes>()

@@ -70,7 +70,7 @@ internal sealed class OwnedDefinitions(
         if (file?.Owner is { } owner && owner != environment.ApplicationName)
         {
             // With the same names it is this application under a new name. Otherwise two would undo each other at every start.
-            if (!file.Retired && Json.Canonical(file.Definition.Source?.Json.ToObject()) != Json.Canonical(wanted.Source.Step.Json.ToObject()))
+            if (!file.Retired && Json.Canonical(file.Definition.Source?.Json.ToObject()) != Json.Canonical(wanted.Source?.Step.Json.ToObject()))
             {
                 throw new CertLifecycleException(ErrorKind.Configuration,
                     $"{file.Location} belongs to the application '{owner}', which defines it with other names. "

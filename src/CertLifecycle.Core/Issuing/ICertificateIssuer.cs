@@ -9,6 +9,12 @@ public interface ICertificateIssuer
     /// </summary>
     string Identity { get; }
 
+    /// <summary>False if its own settings can say whom a certificate is for, so that a renewal may have no source of names.</summary>
+    bool NeedsNames => true;
+
+    /// <summary>The kind of key for a renewal that names none. Null leaves the choice to each request.</summary>
+    KeyType? DefaultKeyType => KeyType.P256;
+
     /// <summary>
     /// Starts a request or, given <see cref="IssueContext.Ticket"/>, continues one. It must not ask for a second
     /// certificate while the ticket's request can still yield one. An exception counts as a failure that keeps the ticket.

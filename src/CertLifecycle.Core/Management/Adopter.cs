@@ -22,7 +22,7 @@ internal sealed class Adopter(
     public async Task<string> CreateAsync(RenewalDefinition definition, ExistingCertificate existing, bool toReplace, CancellationToken cancellationToken)
     {
         var certificate = existing.Certificate;
-        definition = definition with { Source = definition.Source ?? SourceFor(certificate), KeyType = definition.KeyType ?? certificate.NearestKeyType };
+        definition = definition with { Source = definition.Source ?? SourceFor(certificate, definition.Issuer), KeyType = definition.KeyType ?? certificate.NearestKeyType };
 
         // Checked before the file exists: a renewal that is left without its certificate would order one.
         var renewal = binder.Bind(definition with { Id = definition.Id ?? "new" }, binder.NewScope());
@@ -46,7 +46,9 @@ internal sealed class Adopter(
         return [.. names.Distinct().OrderBy(other => other != commonName).Select(other => other.Value)];
     }
 
-    private static Step SourceFor(IssuedCertificate certificate) => NamesOf(certificate) is [_, ..] names
+    // A common name alone makes no alternative name, where the issuer does not insist on one.
+    private Step? SourceFor(IssuedCertificate certificate, Step? issuer) =>
+        certificate.Names.Count == 0 && issuer is not null && !binder.BindStep<ICertificateIssuer>(issuer, "issuer").Instance.NeedsNames ? null : NamesOf(certificate) is [_, ..] names
         ? new Step(FixedNames.Type).With("names", new JsonArray([.. names.Select(name => (JsonNode)name)]))
         : throw Refuse(certificate, "It has no DNS name or IP address. Give the definition its names.");
 
@@ -73,9 +75,9 @@ internal sealed class Adopter(
             return;
         if (certificate.NotBefore > time.GetUtcNow().AddMinutes(5))
             throw Refuse(certificate, $"It is not valid before {certificate.NotBefore:u}. Adopt it then.");
-        if (!wanted.SelectMany(request => request.Names).Intersect(NamesOf(certificate)).Any())
+        if (renewal.Source is not null && !wanted.SelectMany(request => request.Names).Intersect(NamesOf(certificate)).Any())
             throw Refuse(certificate, $"It is for {Text.Excerpt(string.Join(", ", NamesOf(certificate).DefaultIfEmpty("no host")))}, and the renewal has none of those names.");
-        if (!certificate.HasPrivateKey && renewal.Source.Instance is not CsrSource && renewal.KeyExporter is { } step)
+        if (!certificate.HasPrivateKey && renewal.Source?.Instance is not CsrSource && renewal.KeyExporter is { } step)
             throw Refuse(certificate, $"It came without its key, which {step.Label} needs. Read it together with the key, or renew it instead.");
     }
 
@@ -86,7 +88,7 @@ internal sealed class Adopter(
         var view = await inspector.InspectAsync(id, window: null, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
         Check(view.Renewal, view.Orders.Select(order => order.Request), existing, toReplace);
         var names = NamesOf(existing.Certificate);
-        var orders = await runs.OpenAsync(view, view.Orders.Where(order => toReplace || order.Request.Names.Intersect(names).Any()), scope, cancellationToken);
+        var orders = await runs.OpenAsync(view, view.Orders.Where(order => toReplace || order.Request.Holder is not null || order.Request.Names.Intersect(names).Any()), scope, cancellationToken);
         foreach (var run in orders)
         {
             if (IsWorthTaking(run, existing.Certificate, toReplace))

@@ -46,6 +46,12 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
         return WithAsync(id, async found => await DescribeAsync(await Get<RenewalEditor>().EditAsync(found, edit, cancellationToken), cancellationToken), cancellationToken);
     }
 
+    public async Task<IReadOnlyList<PendingRequest>> ListPendingAsync(CancellationToken cancellationToken = default) =>
+        [.. (await ListAsync(filter: null, cancellationToken).ConfigureAwait(false)).SelectMany(status => status.Pending)];
+
+    public Task<int> CancelPendingAsync(string id, CancellationToken cancellationToken = default) =>
+        WithAsync(id, found => Get<PendingCanceller>().CancelAsync(found, cancellationToken), cancellationToken);
+
     public Task PauseAsync(string id, CancellationToken cancellationToken = default) =>
         WithAsync(id, found => Get<RenewalEditor>().SetPausedAsync(found, true, cancellationToken), cancellationToken);
 
@@ -71,12 +77,14 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
         return WithAsync(id, async found => await DescribeAsync(await Get<Adopter>().AdoptIntoAsync(found, existing, cancellationToken), cancellationToken), cancellationToken);
     }
 
-    public async Task<RenewalResult> RenewCertificateAsync(RenewalDefinition definition, ExistingCertificate existing, CancellationToken cancellationToken = default)
+    public async Task<RenewalResult> RenewCertificateAsync(RenewalDefinition definition, ExistingCertificate existing, RenewOptions? options = null, CancellationToken cancellationToken = default)
     {
+        if (options?.DryRun == true)
+            throw new ArgumentException("This call stores a renewal, so it cannot be a dry run.", nameof(options));
         ArgumentNullException.ThrowIfNull(definition);
         ArgumentNullException.ThrowIfNull(existing);
         var id = await gate.RunAsync(() => Get<Adopter>().CreateAsync(definition, existing, toReplace: true, cancellationToken), cancellationToken).ConfigureAwait(false);
-        return await RenewAsync(id, new RenewOptions { Force = true }, cancellationToken).ConfigureAwait(false);
+        return await RenewAsync(id, (options ?? new()) with { Force = true }, cancellationToken).ConfigureAwait(false);
     }
 
     public Task RevokeCertificateAsync(IssuedCertificate certificate, RevokeOptions? options = null, Step? issuer = null, CancellationToken cancellationToken = default)

@@ -31,7 +31,7 @@ public interface ICertificateManager
     /// <summary>
     /// Stores a renewal, which the background service or the next run then issues. It replaces the renewal with its id or,
     /// if it has no id, the one with its friendly name; the history and the certificate stay, and the sinks and hooks run again.
-    /// Its step types must be registered.
+    /// A request that was declined is made again. Its step types must be registered.
     /// </summary>
     Task<RenewalStatus> CreateAsync(RenewalDefinition definition, CancellationToken cancellationToken = default);
 
@@ -41,13 +41,19 @@ public interface ICertificateManager
     /// </summary>
     Task<RenewalStatus> EditAsync(string id, Func<RenewalDefinition, RenewalDefinition> edit, CancellationToken cancellationToken = default);
 
+    /// <summary>Returns the requests that are with a CA, in the order of their renewals' ids.</summary>
+    Task<IReadOnlyList<PendingRequest>> ListPendingAsync(CancellationToken cancellationToken = default);
+
+    /// <summary>Withdraws a renewal's pending requests, and returns how many there were. They are not made again until the renewal is forced.</summary>
+    Task<int> CancelPendingAsync(string id, CancellationToken cancellationToken = default);
+
     /// <summary>Stops renewing and delivering until <see cref="ResumeAsync"/>.</summary>
     Task PauseAsync(string id, CancellationToken cancellationToken = default);
 
     /// <summary>Lets a paused renewal run again.</summary>
     Task ResumeAsync(string id, CancellationToken cancellationToken = default);
 
-    /// <summary>Removes a renewal from the store. Its certificates stay installed and valid.</summary>
+    /// <summary>Removes a renewal from the store, and withdraws a request that is under review. Its certificates stay installed and valid.</summary>
     Task CancelAsync(string id, CancellationToken cancellationToken = default);
 
     /// <summary>
@@ -66,7 +72,7 @@ public interface ICertificateManager
     Task<RenewalStatus> AdoptIntoAsync(string id, ExistingCertificate existing, CancellationToken cancellationToken = default);
 
     /// <summary>Like <see cref="AdoptAsync"/>, but replaces the certificate now, and needs no key. After a failure the renewal stays due.</summary>
-    Task<RenewalResult> RenewCertificateAsync(RenewalDefinition definition, ExistingCertificate existing, CancellationToken cancellationToken = default);
+    Task<RenewalResult> RenewCertificateAsync(RenewalDefinition definition, ExistingCertificate existing, RenewOptions? options = null, CancellationToken cancellationToken = default);
 
     /// <summary>
     /// Revokes any certificate, or throws. If a renewal has it, that renewal goes on as after <see cref="RevokeAsync"/>.

@@ -12,6 +12,15 @@ public sealed record RenewOptions
     /// <summary>Whether to rehearse, due or not, at the staging CA and in a scratch folder. Nothing live is changed.</summary>
     public bool DryRun { get; init; }
 
+    /// <summary>
+    /// Whether to return only once no request waits for a person any more. It asks every five seconds, and waits through an outage of the CA.
+    /// Cancelling the call ends the wait, and the request stays.
+    /// </summary>
+    public bool WaitForReview { get; init; }
+
+    /// <summary>A caller wants news of the requests under review now, where the background service keeps to their times.</summary>
+    internal bool AsksForNews { get; init; }
+
     /// <summary>Who asks, for the hooks' audit. The default is <c>application</c>.</summary>
     public string? TriggeredBy { get; init; }
 
@@ -42,6 +51,9 @@ public enum RenewalStage
 
     /// <summary>Running a post-execution script.</summary>
     PostExecution,
+
+    /// <summary>Waiting for a person to review the request.</summary>
+    AwaitingReview,
 
     /// <summary>The run has ended, well or badly.</summary>
     Finished,

@@ -11,7 +11,7 @@ internal sealed class RenewalEditor(
     Leases leases,
     DefinitionBinder binder,
     CertificateCache cache,
-    Orphans orphans,
+    Orphans orphans, CertificateRecords certificates, Withdrawals withdrawals,
     RenewalChanges changes,
     EngineEnvironment environment,
     ILogger<RenewalEditor> logger)
@@ -21,7 +21,7 @@ internal sealed class RenewalEditor(
     {
         var bound = Bind(definition with { Id = definition.Id ?? "new" });
         if (definition.Id is null)
-            definition = definition with { FriendlyName = definition.FriendlyName ?? (bound.Source.Instance as FixedNames)?.Names[0].Value };
+            definition = definition with { FriendlyName = definition.FriendlyName ?? (bound.Source?.Instance as FixedNames)?.Names[0].Value };
 
         // One at a time, or two with the same friendly name would both find it free.
         string id;
@@ -67,6 +67,12 @@ internal sealed class RenewalEditor(
         var state = (await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, CancellationToken.None)).Value;
         foreach (var order in state?.Orders ?? [])
         {
+            if (order.Pending is { Reviewer: not null } pending)
+            {
+                var current = (await certificates.ReadAsync(CertificateRecords.KeyFor(id, order.Name), CancellationToken.None)).Value?.Certificate;
+                await withdrawals.AbandonAsync(id, pending, binder.TryBind(file.Definition, binder.NewScope()), current, CancellationToken.None);
+            }
+
             if ((await records.ReadAsync(CertificateRecords.KeyFor(id, order.Name), StoredJson.Default.CertificateRecord, CancellationToken.None)).Value is { } certificate)
                 await cache.OfferAsync(certificate, file.Definition.ReuseDays ?? environment.Options.ReuseDays);
         }
@@ -120,6 +126,7 @@ internal sealed class RenewalEditor(
         if (await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken) is not ({ } state, var version))
             return;
         state.RepeatDeliveries();
+        state.ForgetDeclines();
         await records.WriteAsync(RenewalState.KeyFor(id), state, StoredJson.Default.RenewalState, version, cancellationToken);
     }
 

@@ -41,6 +41,9 @@ public enum RenewalOutcome
 
     /// <summary>A certificate that was issued elsewhere became the current one.</summary>
     Adopted,
+
+    /// <summary>The last request was denied, cancelled or left to expire, and no other is made until the user asks.</summary>
+    Declined,
 }
 
 /// <summary>What a run did for one renewal.</summary>
@@ -60,6 +63,9 @@ public sealed record RenewalResult
 
     /// <summary>When there is work again: a renewal, a retry or a question to the CA.</summary>
     public DateTimeOffset? NextRunAt { get; init; }
+
+    /// <summary>The requests that are with a CA after this run.</summary>
+    public IReadOnlyList<PendingRequest> Pending { get; init; } = [];
 
     /// <summary>Whether no failure stands.</summary>
     public bool Succeeded => Errors.Count == 0;

@@ -52,6 +52,9 @@ public sealed record RenewalStatus
     /// <summary>The failures that stand.</summary>
     public IReadOnlyList<RenewalError> Errors { get; init; } = [];
 
+    /// <summary>Its requests that are with a CA.</summary>
+    public IReadOnlyList<PendingRequest> Pending { get; init; } = [];
+
     /// <summary>The last 50 attempts, oldest first.</summary>
     public IReadOnlyList<HistoryEntry> History { get; init; } = [];
 

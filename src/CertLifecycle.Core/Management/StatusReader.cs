@@ -28,6 +28,7 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Time
         Basics(view.Id, view.File, view.GetCondition(now)) with
         {
             Errors = [.. view.GetErrors(now)],
+            Pending = [.. view.State.Orders.Select(order => PendingRequest.Of(view.Id, order)).OfType<PendingRequest>()],
             Certificates = [.. view.Orders.Select(order => Describe(order, now))],
         };
 
@@ -57,7 +58,7 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Time
             NotAfter = certificate?.NotAfter,
             RevokedAt = certificate?.RevokedAt,
             ExplanationUrl = order.State.Window?.ExplanationUrl,
-            RetryAt = order.GetWait(now)?.RetryAt,
+            RetryAt = order.IsDeclined(now) ? null : order.GetWait(now)?.RetryAt,
             Deliveries =
             [
                 .. order.Deliveries.List(now).Select(delivery => new DeliveryStatus

@@ -12,7 +12,7 @@ namespace CertLifecycle.Storage;
 internal sealed record CertificateRecord(CertificateFacts Facts, string FullChain, JsonElement Issuer, string? Key = null, string? PreviousFullChain = null)
     : EngineRecord
 {
-    public Step GetIssuerStep() => new(Issuer.ToObject()["type"]!.ToString(), Issuer);
+    public Step GetIssuerStep() => Step.FromStored(Issuer);
 
     public override bool IsSound() => Facts.IsSound() && Issuer.ValueKind == JsonValueKind.Object && Issuer.ToObject()["type"] is not null;
 }

@@ -1,3 +1,4 @@
+using System.Text.Json;
 using System.Text.Json.Serialization;
 
 namespace CertLifecycle.Storage;
@@ -15,6 +16,13 @@ internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
     {
         foreach (var order in Orders.Where(order => order.Certificate is { KeyDiscarded: false }))
             order.Deliveries = order.Deliveries.ConvertAll(record => record with { Again = record.Again || record.Event != DeployEvent.Revoked });
+    }
+
+    /// <summary>Lets the requests that were declined be made again.</summary>
+    public void ForgetDeclines()
+    {
+        foreach (var order in Orders.Where(order => order.Failure?.Error.Kind == ErrorKind.Declined))
+            order.Failure = null;
     }
 
     public override bool IsSound() => Orders.TrueForAll(order => order?.IsSound() == true);
@@ -41,7 +49,7 @@ internal sealed class OrderState
     /// <summary>The issuance failures since the last success.</summary>
     public Failure? Failure { get; set; }
 
-    /// <summary>A hash of the settings that failed. Once they change, the back-off no longer holds.</summary>
+    /// <summary>A hash of the settings that failed. Once they change, the back-off no longer holds. After a decline it covers the request alone.</summary>
     public string? FailedSettings { get; set; }
 
     public CaWindow? Window { get; set; }
@@ -59,9 +67,15 @@ internal sealed class OrderState
         && FormerOutputs?.Contains(null!) != true && Deliveries.TrueForAll(delivery => delivery is not null && delivery.Outputs.All(output => output is not null));
 }
 
-/// <summary>What was asked of a CA. Two requests that match would give interchangeable certificates.</summary>
-internal sealed record OrderRequest(IReadOnlyList<string> Names, KeyType KeyType, string Issuer, string? CommonName = null)
+/// <summary>What was asked of a CA. Two requests that match would give interchangeable certificates. With no key type, the issuer chooses.</summary>
+internal sealed record OrderRequest(IReadOnlyList<string> Names, string Issuer, KeyType? KeyType = null, string? CommonName = null)
 {
+    /// <summary>The renewal's id, in a request with no names: such a certificate serves no other renewal.</summary>
+    public string? Holder { get; init; }
+
+    [JsonIgnore]
+    public string MainName => Holder ?? Names[0];
+
     /// <summary>The signing request that the user supplied, in base64.</summary>
     public string? Csr { get; init; }
 
@@ -71,17 +85,17 @@ internal sealed record OrderRequest(IReadOnlyList<string> Names, KeyType KeyType
     /// <summary>The identity of the provider that holds the key, if one does.</summary>
     public string? KeyProvider { get; init; }
 
-    public bool HasNamesOf(OrderRequest other) => CommonName == other.CommonName && (Names.SequenceEqual(other.Names) || Names.ToHashSet().SetEquals(other.Names));
+    public bool HasNamesOf(OrderRequest other) => CommonName == other.CommonName && Holder == other.Holder && (Names.SequenceEqual(other.Names) || Names.ToHashSet().SetEquals(other.Names));
 
     public bool Matches(OrderRequest other) => KeyType == other.KeyType && Issuer == other.Issuer && CsrKey == other.CsrKey && KeyProvider == other.KeyProvider && HasNamesOf(other);
 
     /// <summary>Equal for requests that match.</summary>
-    public string GetHash() => Hashes.Short($"{KeyType} {Issuer} {CsrKey}{KeyProvider} {CommonName} {string.Join(' ', Names.Order(StringComparer.Ordinal))}");
+    public string GetHash() => Hashes.Short($"{KeyType} {Issuer} {CsrKey}{KeyProvider} {CommonName}{Holder} {string.Join(' ', Names.Order(StringComparer.Ordinal))}");
 
     public NameSet ToNameSet() =>
         new([.. Names.Select(Identifier.Parse)]) { CommonName = CommonName is null ? null : Identifier.Parse(CommonName) };
 
-    public bool IsSound() => Names.Count > 0 && Names.All(name => !string.IsNullOrEmpty(name));
+    public bool IsSound() => (Names.Count > 0 || Holder is not null) && Names.All(name => !string.IsNullOrEmpty(name));
 }
 
 /// <summary>All that deciding needs to know of a certificate, so that a check parses no X.509 and opens no key.</summary>
@@ -133,7 +147,16 @@ internal sealed record CertificateFacts(
 }
 
 /// <summary>A request that may be with the CA, and the encrypted key that goes with it, unless the user or a provider holds that.</summary>
-internal sealed record PendingOrder(OrderRequest Request, string Ticket, RenewalReason Reason, string? Key = null, DateTimeOffset? CheckAt = null, string? KeyName = null);
+internal sealed record PendingOrder(OrderRequest Request, string Ticket, RenewalReason Reason, string? Key = null, DateTimeOffset? CheckAt = null, string? KeyName = null)
+{
+    public DateTimeOffset? Since { get; init; }
+
+    /// <summary>What the CA calls it.</summary>
+    public string? Reference { get; init; }
+
+    /// <summary>Set if a person reviews it: the issuer step, which can withdraw it whatever the definition says by then.</summary>
+    public JsonElement? Reviewer { get; init; }
+}
 
 /// <summary>Why a step waits. With <c>IsPacing</c> nothing went wrong: we are keeping under the CA's limits.
 /// <c>Charged</c> is how many of the <c>Count</c> failures a CA holds against us.</summary>

@@ -41,7 +41,7 @@ internal sealed class VerifyHook : DeployingHook
         context.RunPartsAsync(_endpoints.Keys, name => WaitAsync(_endpoints[name].Host, _endpoints[name].Port, context, cancellationToken), cancellationToken);
 
     // A server with both an RSA and an ECDSA certificate shows the one that the client's ciphers call for, which only TLS 1.2 can say.
-    private static CipherSuitesPolicy? CiphersFor(IssuedCertificate certificate) => OperatingSystem.IsWindows() ? null : new CipherSuitesPolicy(certificate.KeyType is KeyType.P256 or KeyType.P384
+    private static CipherSuitesPolicy? CiphersFor(IssuedCertificate certificate) => OperatingSystem.IsWindows() ? null : new CipherSuitesPolicy(certificate.KeyType is KeyType.P256 or KeyType.P384 or KeyType.P521
         ? [TlsCipherSuite.TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256, TlsCipherSuite.TLS_ECDHE_ECDSA_WITH_AES_256_GCM_SHA384]
         : [TlsCipherSuite.TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256, TlsCipherSuite.TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384]);
 

@@ -35,9 +35,9 @@ internal sealed class TpmKeys(StoreLocation location) : IKeyProvider
             ExportPolicy = CngExportPolicies.None,
             KeyCreationOptions = isMachine ? CngKeyCreationOptions.MachineKey : CngKeyCreationOptions.None,
         };
-        var algorithm = keyType switch { KeyType.P256 => CngAlgorithm.ECDsaP256, KeyType.P384 => CngAlgorithm.ECDsaP384, _ => CngAlgorithm.Rsa };
+        var algorithm = keyType switch { KeyType.P256 => CngAlgorithm.ECDsaP256, KeyType.P384 => CngAlgorithm.ECDsaP384, KeyType.P521 => CngAlgorithm.ECDsaP521, _ => CngAlgorithm.Rsa };
         if (algorithm == CngAlgorithm.Rsa)
-            parameters.Parameters.Add(new CngProperty("Length", BitConverter.GetBytes(keyType switch { KeyType.Rsa2048 => 2048, KeyType.Rsa3072 => 3072, _ => 4096 }), CngPropertyOptions.None));
+            parameters.Parameters.Add(new CngProperty("Length", BitConverter.GetBytes(keyType switch { KeyType.Rsa2048 => 2048, KeyType.Rsa3072 => 3072, KeyType.Rsa4096 => 4096, _ => 8192 }), CngPropertyOptions.None));
         try
         {
             CngKey.Create(algorithm, name, parameters).Dispose();

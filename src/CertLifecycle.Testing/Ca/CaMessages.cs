@@ -6,6 +6,13 @@ namespace CertLifecycle.Testing.Ca;
 internal sealed record CaRequest(string Method, string Origin, string Path, string? ContentType, string? UserAgent, byte[] Body)
 {
     public const int MaxBodyLength = 1024 * 1024;
+
+    public IReadOnlyDictionary<string, string> Headers { get; init; } = new Dictionary<string, string>();
+
+    public string Query { get; init; } = "";
+
+    /// <summary>The thumbprint of the certificate that the client has shown.</summary>
+    public string? ClientCertificate { get; init; }
 }
 
 internal sealed record CaReply(int Status, string? ContentType = null, byte[]? Body = null)

@@ -54,6 +54,17 @@ internal sealed class CaSigner
         return request.Create(Intermediate.SubjectName, _generator, notBefore, notAfter, NewSerial());
     }
 
+    /// <summary>Signs for servers and clients alike, with the given extensions in place of alternative names from a list.</summary>
+    public X509Certificate2 IssueWith(X500DistinguishedName subject, PublicKey key, IEnumerable<X509Extension> extensions, DateTimeOffset notBefore, DateTimeOffset notAfter)
+    {
+        var request = new CertificateRequest(subject, key, HashAlgorithmName.SHA256);
+        foreach (var extension in extensions)
+            request.CertificateExtensions.Add(extension);
+        request.CertificateExtensions.Add(new X509EnhancedKeyUsageExtension([new Oid("1.3.6.1.5.5.7.3.1"), new Oid("1.3.6.1.5.5.7.3.2")], critical: false));
+        request.CertificateExtensions.Add(X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier));
+        return request.Create(Intermediate.SubjectName, _generator, notBefore, notAfter, NewSerial());
+    }
+
     public byte[] SignCrl(IEnumerable<TestCertificate> revoked, DateTimeOffset now)
     {
         var builder = new CertificateRevocationListBuilder();

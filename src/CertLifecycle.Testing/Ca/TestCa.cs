@@ -1,5 +1,3 @@
-using CertLifecycle.Testing.Ca;
-
 namespace CertLifecycle.Testing;
 
 /// <summary>
@@ -40,13 +38,17 @@ public sealed class TestCa : IAsyncDisposable
     /// <summary>The certificates that it has issued, oldest first.</summary>
     public IReadOnlyList<TestCertificate> Certificates => Read(() => _state.Certificates.Values.Select(certificate => certificate.Facts).ToList());
 
+    internal CaState State => _state;
+
+    internal CaRouter Router => _router;
+
     /// <summary>Makes a handler that answers in memory, with no socket.</summary>
-    public HttpMessageHandler CreateHandler() => new CaHandler(_router);
+    public HttpMessageHandler CreateHandler() => new CaHandler(_router.HandleAsync);
 
     /// <summary>Starts serving HTTPS on 127.0.0.1, by default on a free port, and returns <see cref="DirectoryUrl"/>.</summary>
     public Uri Listen(int port = 0)
     {
-        _server = _server is null ? new CaServer(_router, _state.Signer, port) : throw new InvalidOperationException("This CA is listening already.");
+        _server = _server is null ? new CaServer(_router.HandleAsync, _state.Signer, port) : throw new InvalidOperationException("This CA is listening already.");
         return DirectoryUrl;
     }
 

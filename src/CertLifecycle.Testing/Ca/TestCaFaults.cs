@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using CertLifecycle.Testing.Ca;
 
 namespace CertLifecycle.Testing;
 

@@ -54,6 +54,8 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
 
         public bool OnlyChecks => inner.OnlyChecks;
 
+        public bool IsOptional => inner.IsOptional;
+
         public bool RunsOn(DeployEvent deployEvent) => inner.RunsOn(deployEvent);
 
         public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>

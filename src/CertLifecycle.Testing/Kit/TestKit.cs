@@ -21,6 +21,7 @@ public sealed class TestKit
     {
         Clock = new FakeTimeProvider(start ?? new DateTimeOffset(2030, 1, 1, 0, 0, 0, TimeSpan.Zero));
         Ca = new TestCa(Clock) { Options = { Validation = TestValidation.AlwaysValid } };
+        Horizon = new TestHorizon(Ca);
     }
 
     /// <summary>The host's clock. It moves only when told.</summary>
@@ -28,6 +29,9 @@ public sealed class TestKit
 
     /// <summary>The CA that answers for every ACME directory.</summary>
     public TestCa Ca { get; }
+
+    /// <summary>The server that answers for every Horizon endpoint. Give it the host's account and profiles.</summary>
+    public TestHorizon Horizon { get; }
 
     /// <summary>The host's store.</summary>
     public MemoryStore Store { get; } = new();

@@ -31,6 +31,6 @@ public static class TestKitExtensions
                 // Nothing may wait on a clock that stands still: a slow order becomes a pending one.
                 (options.RunInBackground, options.Acme.PollTimeout, options.Acme.Pace) = (false, TimeSpan.Zero, false);
             });
-        return builder.UseHttpHandler(_ => kit.Ca.CreateHandler());
+        return builder.UseHttpHandler(_ => kit.Horizon.CreateHandler());
     }
 }

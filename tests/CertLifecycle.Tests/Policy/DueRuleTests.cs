@@ -6,7 +6,7 @@ namespace CertLifecycle.Tests.Policy;
 public sealed class DueRuleTests
 {
     private static readonly DateTimeOffset Start = new(2030, 1, 1, 0, 0, 0, TimeSpan.Zero);
-    private static readonly OrderRequest Request = new(["shop.example.com"], KeyType.P256, "ca");
+    private static readonly OrderRequest Request = new(["shop.example.com"], "ca", KeyType.P256);
 
     [Theory]
     [InlineData(0.5, 0.25, RenewalReason.Lifetime)]

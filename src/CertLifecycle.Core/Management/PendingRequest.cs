@@ -1,0 +1,40 @@
+namespace CertLifecycle;
+
+/// <summary>A request that is with a CA, or may be.</summary>
+public sealed record PendingRequest
+{
+    /// <summary>The renewal's id.</summary>
+    public required string RenewalId { get; init; }
+
+    /// <summary>The order, in a split renewal.</summary>
+    public string? OrderName { get; init; }
+
+    /// <summary>The names that it asks for.</summary>
+    public required IReadOnlyList<string> Names { get; init; }
+
+    /// <summary>What the CA calls it, once that is known.</summary>
+    public string? Reference { get; init; }
+
+    /// <summary>Whether a person reviews it.</summary>
+    public bool IsReviewed { get; init; }
+
+    /// <summary>When it was made.</summary>
+    public DateTimeOffset? Since { get; init; }
+
+    /// <summary>When the background service asks next.</summary>
+    public DateTimeOffset? CheckAt { get; init; }
+
+    // An ACME order that a failed run has left behind is the next attempt's affair, and nobody waits for it.
+    internal static PendingRequest? Of(string id, OrderState order) => order.Pending is { } pending && (pending.CheckAt is not null || pending.Reviewer is not null)
+        ? new PendingRequest
+        {
+            RenewalId = id,
+            OrderName = order.Name,
+            Names = pending.Request.Names,
+            Reference = pending.Reference,
+            IsReviewed = pending.Reviewer is not null,
+            Since = pending.Since,
+            CheckAt = pending.CheckAt,
+        }
+        : null;
+}

@@ -1,0 +1,38 @@
+using System.Text.Json;
+using System.Text.Json.Serialization;
+
+namespace CertLifecycle.Horizon;
+
+/// <summary>What is stored of a request, so that a later run finds it again.</summary>
+/// <param name="Workflow"><c>enroll</c> or <c>renew</c>.</param>
+/// <param name="Mark">A random text in the requester's comment. Horizon has no other key by which a submit could be recognized.</param>
+/// <param name="SentAt">When the submit began.</param>
+internal sealed record RequestTicket(string Workflow, string Mark, DateTimeOffset SentAt)
+{
+    /// <summary>Horizon's id, once a reply has given it.</summary>
+    public string? Id { get; init; }
+
+    /// <summary>The submit is known to be over, so a search that finds nothing is final.</summary>
+    public bool IsSettled { get; init; }
+
+    /// <summary>It was signed with the old certificate's key.</summary>
+    public bool ByPossession { get; init; }
+
+    /// <summary>Horizon makes the key. The engine then encrypts the ticket.</summary>
+    public bool HasServerKey { get; init; }
+
+    public string? Password { get; init; }
+
+    /// <summary>The certificate, and any issuers that came with it, in PEM.</summary>
+    public string? Certificates { get; init; }
+
+    public byte[]? Key { get; init; }
+
+    public static RequestTicket Parse(string text) => JsonSerializer.Deserialize(text, TicketJson.Default.RequestTicket)!;
+
+    public string Serialize() => JsonSerializer.Serialize(this, TicketJson.Default.RequestTicket);
+}
+
+[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault)]
+[JsonSerializable(typeof(RequestTicket))]
+internal sealed partial class TicketJson : JsonSerializerContext;
