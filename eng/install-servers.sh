@@ -8,7 +8,7 @@ home="$(cd "$(dirname "$0")/.." && pwd)/.servers"
 wanted=(pebble:pebble pebble-challtestsrv:pebble caddy:caddy lego:lego certbot:certbot tinyproxy:tinyproxy-bin
   nginx:nginx haproxy:haproxy openssl:openssl strace:strace wine64:wine64
   sshd:openssh-server aiosmtpd:python3-aiosmtpd named:bind9 tsig-keygen:bind9 dig:bind9-dnsutils nsupdate:bind9-dnsutils
-  pdns_server:pdns-server moto_server:python3-moto vsftpd:vsftpd)
+  pdns_server:pdns-server moto_server:python3-moto vsftpd:vsftpd chromium:chromium)
 
 # PowerShell comes as a .NET tool. It would otherwise send telemetry and look for updates.
 if [ ! -x "$home/bin/pwsh" ]; then
@@ -30,6 +30,7 @@ done
 [[ " ${programs[*]} " != *" moto_server "* ]] || packages+=(python3-flask python3-flask-cors)
 dav=usr/lib/nginx/modules/ngx_http_dav_ext_module.so
 [ -f "/$dav" ] || [ -f "$home/root/$dav" ] || packages+=(libnginx-mod-http-dav-ext)
+compgen -G "/usr/lib/postgresql/*/bin/initdb" >/dev/null || compgen -G "$home/root/usr/lib/postgresql/*/bin/initdb" >/dev/null || packages+=(postgresql)
 suffixes=usr/share/publicsuffix/public_suffix_list.dat
 [ -f "/$suffixes" ] || [ -f "$home/root/$suffixes" ] || packages+=(publicsuffix)
 [ ${#packages[@]} -gt 0 ] || exit 0
@@ -59,7 +60,7 @@ if [[ " ${programs[*]} " == *" wine64 "* ]]; then
 fi
 
 for program in "${programs[@]}"; do
-  path="$(cd "$home/root" && find usr/bin usr/sbin usr/lib/wine -maxdepth 1 -name "$program" 2>/dev/null | head -n 1 || true)"
+  path="$(cd "$home/root" && find usr/lib/chromium usr/bin usr/sbin usr/lib/wine -maxdepth 1 ! -type d -name "$program" 2>/dev/null | head -n 1 || true)"
   if [ -z "$path" ]; then
     echo "The packages hold no program named $program." >&2
     exit 1
@@ -68,7 +69,7 @@ for program in "${programs[@]}"; do
   cat >"$home/bin/$program" <<SCRIPT
 #!/bin/sh
 root="\$(dirname "\$0")/../root"
-export LD_LIBRARY_PATH="\$root/usr/lib/$(uname -m)-linux-gnu" PYTHONPATH="\$root/usr/lib/python3/dist-packages"
+export LD_LIBRARY_PATH="\$root/usr/lib/$(uname -m)-linux-gnu:\$root/usr/lib/$(uname -m)-linux-gnu/pulseaudio" PYTHONPATH="\$root/usr/lib/python3/dist-packages"
 exec "\$root/$path" "\$@"
 SCRIPT
   chmod +x "$home/bin/$program"

@@ -96,6 +96,9 @@ internal static partial class Log
     [LoggerMessage(1103, LogLevel.Warning, "Renewal {RenewalId}: {Cause} (it holds nothing up; next attempt at {RetryAt:u})")]
     public static partial void OptionalHookFailed(this ILogger logger, string renewalId, string cause, DateTimeOffset retryAt);
 
+    [LoggerMessage(1104, LogLevel.Warning, "Certificates could not be read from the store, so those in memory stay in use. {Cause}")]
+    public static partial void NotServed(this ILogger logger, string cause);
+
     [LoggerMessage(2007, LogLevel.Warning, "{Chore} failed, which holds up no renewal. {Cause}")]
     public static partial void ChoreFailed(this ILogger logger, string chore, string cause);
 

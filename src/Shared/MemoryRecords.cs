@@ -8,7 +8,7 @@ internal sealed class MemoryRecords : IRenewalStore
 {
     private readonly ConcurrentDictionary<string, ConcurrentDictionary<string, StoredRecord>> _collections = new();
     private readonly ConcurrentDictionary<string, Release> _leases = new();
-    private readonly ConcurrentDictionary<Release, Action<string?>> _watchers = new();
+    private readonly ConcurrentDictionary<Release, (string Collection, Action<string?> Changed)> _watchers = new();
     private long _lastVersion;
 
     public Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) =>
@@ -39,10 +39,12 @@ internal sealed class MemoryRecords : IRenewalStore
         return Task.FromResult<IAsyncDisposable?>(_leases.TryAdd(name, lease) ? lease : null);
     }
 
-    public IDisposable WatchRenewals(Action<string?> changed)
+    public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) => Task.FromResult<IReadOnlyList<string>>([.. _collections.Keys]);
+
+    public IDisposable Watch(string collection, Action<string?> changed)
     {
         var watch = new Release(self => _watchers.TryRemove(self, out _));
-        _watchers[watch] = changed;
+        _watchers[watch] = (collection, changed);
         return watch;
     }
 
@@ -56,12 +58,8 @@ internal sealed class MemoryRecords : IRenewalStore
 
     private bool Announce(StoreKey key, bool changed)
     {
-        if (changed && key.Collection == StoreKey.Renewals)
-        {
-            foreach (var watcher in _watchers.Values)
-                watcher(key.Name);
-        }
-
+        foreach (var watcher in _watchers.Values.Where(watcher => changed && watcher.Collection == key.Collection))
+            watcher.Changed(key.Name);
         return changed;
     }
 

@@ -61,7 +61,8 @@ internal sealed class AcmeAccounts(AcmeConnections connections, Records records,
         var who = imported is not null ? $"key {imported.Thumbprint}"
             : settings.AccountName is { } name ? $"name {name.ToLowerInvariant()}"
             : $"email {settings.Email?.ToLowerInvariant()}";
-        return new StoreKey(Collections.Accounts, Hashes.Short($"{settings.Directory.AbsoluteUri} {who}"));
+        var hash = Hashes.Short($"{settings.Directory.AbsoluteUri} {who}");
+        return new StoreKey(Collections.Accounts, hash) { Lease = Leases.ForAccount(hash) };
     }
 
     private static bool HasNewEmail(AccountRecord record, AcmeSettings settings) =>

@@ -1,7 +1,7 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>Removes the keys, certificates and audit rows that nothing will use again, at most once an hour.</summary>
-internal sealed class Housekeeping(CertificateCache cache, Orphans orphans, HookAudit audit, TimeProvider time, ILogger<Housekeeping> logger)
+internal sealed class Housekeeping(CertificateCache cache, Orphans orphans, HookAudit audit, ChallengeAnswers challenges, TimeProvider time, ILogger<Housekeeping> logger)
 {
     private long _lastHour = -1;
 
@@ -17,6 +17,7 @@ internal sealed class Housekeeping(CertificateCache cache, Orphans orphans, Hook
             await cache.PruneAsync(revokedThumbprint: null, cancellationToken);
             await orphans.PruneAsync(cancellationToken);
             await audit.PruneAsync(cancellationToken);
+            await challenges.PruneAsync(cancellationToken);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {

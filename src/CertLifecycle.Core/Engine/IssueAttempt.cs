@@ -20,7 +20,7 @@ internal sealed class IssueAttempt(OrderRun run, BoundStep<ICertificateIssuer> i
     /// <summary>Takes up the stored request, if there is one that this issuer can continue.</summary>
     public async Task<IssueContext> OpenAsync(CancellationToken cancellationToken)
     {
-        if (run.State.Pending is { } stored && stored.Request.Matches(Request))
+        if (run.State.Pending is { IsGivenUp: false } stored && stored.Request.Matches(Request))
         {
             _key = await OpenKeyAsync(stored, cancellationToken);
             _ticket = _key is not null || stored is { Key: null, KeyName: null } ? await withdrawals.OpenTicketAsync(stored, cancellationToken) : null;

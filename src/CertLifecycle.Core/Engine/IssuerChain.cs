@@ -23,8 +23,8 @@ internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimePro
         {
             if (failures is [var (first, _), ..])
             {
-                // Another CA is no way round an operator's refusal.
-                if (failures[^1].Failure.Error.Kind == ErrorKind.Declined)
+                // Another CA is no way round an operator's refusal, and its order would take the place of a request under review.
+                if (failures[^1].Failure.Error.Kind == ErrorKind.Declined || run.Order.AwaitsReview)
                     break;
                 if (!(IsHopeless(first, run.State.Certificate) || (hasWaited && run.State.Pending is null)) || run.Scope.IsOver)
                     break;

@@ -90,12 +90,12 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
         // An open order may have the same key, and the replacement needs a new one.
         if (record.Facts.RevokedAt is null && (Renewal.Definition.ReuseKey == true || facts.Request.Csr is not null))
         {
-            State.Pending = null;
+            State.Pending = State.Pending is { Reviewer: not null } reviewed ? reviewed with { IsGivenUp = true } : null;
             await SaveAsync();
         }
 
-        // A revocation is urgent, whatever an earlier attempt was told to wait for. The CA's own limits still hold.
-        if (record.Facts.RevokedAt is null)
+        // A revocation is urgent, whatever an earlier attempt was told to wait for. The CA's own limits still hold, and so does a decline.
+        if (record.Facts.RevokedAt is null && State.Failure?.Error.Kind != ErrorKind.Declined)
             State.Failure = null;
         await StoreAsync(record with { Facts = facts }, certificate);
         await SaveAsync();

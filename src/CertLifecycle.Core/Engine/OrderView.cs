@@ -30,7 +30,7 @@ internal sealed class OrderView
     public required bool NeedsVerifying { get; set; }
 
     /// <summary>The request with a CA, unless something else is wanted by now.</summary>
-    public PendingOrder? Pending => State.Pending is { } pending && IsWanted(pending.Request) ? pending : null;
+    public PendingOrder? Pending => State.Pending is { IsGivenUp: false } pending && IsWanted(pending.Request) ? pending : null;
 
     public bool AwaitsReview => IsActive && Pending?.Reviewer is not null;
 

@@ -25,6 +25,14 @@ internal sealed class Reconciler(
     /// <summary>Far more looks at once than there are cores, since some only wait for a source.</summary>
     public static ParallelOptions ForChecks(CancellationToken cancellationToken) => new() { MaxDegreeOfParallelism = 64, CancellationToken = cancellationToken };
 
+    /// <summary>Brings the status board up to date where no background service does.</summary>
+    public async Task<bool> CheckAllAsync(RenewalCatalog catalog, StatusBoard board, CancellationToken cancellationToken)
+    {
+        var ids = (await catalog.ListAsync(filter: null, cancellationToken)).Union(board.Snapshots.Select(snapshot => snapshot.Id)).ToList();
+        await Parallel.ForEachAsync(ids, ForChecks(cancellationToken), async (id, token) => await CheckAsync(id, window: null, token));
+        return true;
+    }
+
     /// <summary>Looks without a lease, so that a run with nothing due only reads. Null if the renewal is gone.</summary>
     public async Task<Checked?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
     {
@@ -54,7 +62,7 @@ internal sealed class Reconciler(
         return new Checked(result, next <= time.GetUtcNow(), next, urgency);
     }
 
-    /// <summary>Waits for the lease if another run holds it. Null if the renewal is gone.</summary>
+    /// <summary>Waits for the lease if another run holds it. Null if the renewal is gone or, where the options say so, left to another process.</summary>
     public async Task<RenewalResult?> RunAsync(string id, RenewOptions options, DailyWindow? window, CancellationToken cancellationToken)
     {
         using var scope = scopes.Open(id, options, cancellationToken);
@@ -62,7 +70,9 @@ internal sealed class Reconciler(
         Snapshot snapshot;
         try
         {
-            await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
+            await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), !options.YieldsToOthers, cancellationToken);
+            if (lease is null)
+                return null;
 
             // Read again: whoever held the lease before may have done the work.
             var view = await inspector.InspectAsync(id, window, cancellationToken);

@@ -72,8 +72,20 @@ internal sealed class RenewalView
     public Snapshot ToSnapshot(DateTimeOffset now, TimeSpan warning) => new(Id, Renewal.FriendlyName, GetCondition(now), [.. GetErrors(now)])
     {
         Expiry = Inactive is null ? Orders.Select(order => order.GetExpiry(now, warning, FindForerunner(order))).OfType<Expiry>().MinBy(expiry => expiry.NearAt) : null,
+        Certificates = Orders.Count == 0 ? [new CertificateSummary { RenewalId = Id, FriendlyName = Renewal.FriendlyName, Condition = GetCondition(now) }] : [.. Orders.Select(order => Summarize(order, now))],
         LacksCertificate = Inactive is null && Orders.Any(order => order.State.Certificate is null or { RevokedAt: not null }),
         FailsOnEveryNode = Orders.Any(order => order.GetStandingFailure(now) is not null),
+    };
+
+    private CertificateSummary Summarize(OrderView order, DateTimeOffset now) => new()
+    {
+        RenewalId = Id,
+        FriendlyName = Renewal.FriendlyName,
+        Condition = Inactive is null && InputErrors.Count == 0 ? order.GetCondition(now) : GetCondition(now),
+        Names = order.Request.Names,
+        NotBefore = order.State.Certificate?.NotBefore,
+        NotAfter = order.State.Certificate?.NotAfter,
+        DueAt = Inactive is null ? order.GetDue(now).At : null,
     };
 
     // After a renewal is split another way, its names are served by the old certificate until the new one exists.

@@ -1,7 +1,7 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>Under a renewal's lease, puts its stored state in order and opens the orders that are to be worked on.</summary>
-internal sealed class RunFactory(Records records, CertificateRecords certificates, TimeProvider time, ILogger<RunFactory> logger)
+internal sealed class RunFactory(Records records, CertificateRecords certificates, Withdrawals withdrawals, TimeProvider time, ILogger<RunFactory> logger)
 {
     public async Task<List<OrderRun>> OpenAsync(RenewalView view, IEnumerable<OrderView> orders, RunScope scope, CancellationToken cancellationToken)
     {
@@ -42,6 +42,13 @@ internal sealed class RunFactory(Records records, CertificateRecords certificate
             if (!order.Dropped)
                 logger.OrderDropped(view.Id, order.Name ?? "its names as one order");
             order.Dropped = true;
+            if (order.Pending is { Reviewer: not null } pending)
+            {
+                var current = await certificates.ReadAsync(CertificateRecords.KeyFor(view.Id, order.Name), cancellationToken);
+                await withdrawals.AbandonAsync(view.Id, pending, view.Renewal, current.Value?.Certificate, cancellationToken);
+                order.Pending = null;
+            }
+
             if (!view.CanForget(order, time.GetUtcNow()))
                 continue;
             await records.DeleteAsync(CertificateRecords.KeyFor(view.Id, order.Name), cancellationToken);

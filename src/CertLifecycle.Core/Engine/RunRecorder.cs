@@ -27,7 +27,11 @@ internal sealed class RunRecorder(RenewalFiles files, StatusBoard board, EngineE
 
         // Its certificate goes on expiring while it cannot be read.
         var known = board.Find(id);
-        var snapshot = board.Put(new Snapshot(id, known?.FriendlyName ?? id, RenewalCondition.Broken, [error]) { Expiry = known?.Expiry });
+        var snapshot = board.Put(new Snapshot(id, known?.FriendlyName ?? id, RenewalCondition.Broken, [error])
+        {
+            Expiry = known?.Expiry,
+            Certificates = [.. known?.Certificates.Select(one => one with { Condition = RenewalCondition.Broken }) ?? [new() { RenewalId = id, FriendlyName = id, Condition = RenewalCondition.Broken }]],
+        });
         return (new RenewalResult { Id = id, Outcome = RenewalOutcome.Failed, Errors = [error] }, snapshot);
     }
 
@@ -46,6 +50,7 @@ internal sealed class RunRecorder(RenewalFiles files, StatusBoard board, EngineE
             last.Add(new HistoryEntry(now, run.Errors.Count > 0 ? RenewalOutcome.Failed : run.Outcome!.Value)
             {
                 Reason = run.Reason,
+                TriggeredBy = run.Scope.Options.TriggeredBy is { } who ? Text.Excerpt(who, 256) : null,
                 OrderName = run.State.Name,
                 Node = environment.NodeName,
                 Thumbprint = run.State.Certificate?.Thumbprint,

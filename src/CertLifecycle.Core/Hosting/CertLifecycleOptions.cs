@@ -42,6 +42,9 @@ public sealed class CertLifecycleOptions
     /// <summary>Whether a host runs the background service. The default is true; when false, only calls to the manager do work.</summary>
     public bool RunInBackground { get; set; } = true;
 
+    /// <summary>Whether the background service works only while the host has fully started, and so while its web server listens. <c>AddAutomaticHttps</c> sets it.</summary>
+    public bool WaitForHostStart { get; set; }
+
     /// <summary>
     /// For how many days a certificate serves a forced or re-created renewal in place of a new order. The default is 1.
     /// With 0 there is no cache, and a key leaves the store once it is delivered.

@@ -14,6 +14,20 @@ internal sealed class CertLifecycleService(EngineGate gate, EngineEnvironment en
 
     protected override Task ExecuteAsync(CancellationToken stoppingToken) =>
         environment.Options.RunInBackground
-            ? Task.Run(() => services.GetRequiredService<Scheduler>().RunAsync(stoppingToken), CancellationToken.None)
-            : Task.CompletedTask;
+            ? Task.Run(() => RunAsync(stoppingToken), CancellationToken.None) : Task.CompletedTask;
+
+    private async Task RunAsync(CancellationToken stoppingToken)
+    {
+        // The web server starts after this service and stops before it, and a validation in either gap would fail.
+        var host = environment.AwaitedHost;
+        using var stop = CancellationTokenSource.CreateLinkedTokenSource(stoppingToken, host?.ApplicationStopping ?? default);
+        if (host is not null)
+        {
+            using var started = CancellationTokenSource.CreateLinkedTokenSource(stop.Token, host.ApplicationStarted);
+            await Task.Delay(Timeout.InfiniteTimeSpan, TimeProvider.System, started.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ForceYielding);
+        }
+
+        if (!stop.IsCancellationRequested)
+            await services.GetRequiredService<Scheduler>().RunAsync(stop.Token);
+    }
 }

@@ -37,6 +37,8 @@ public static class CertLifecycleServiceCollectionExtensions
         services.TryAddSingleton<ICertificateManager, CertificateManager>();
         services.TryAddSingleton<IHookManager, HookManager>();
         services.TryAddSingleton<IAcmeAccountManager, AcmeAccountManager>();
+        services.TryAddSingleton<ICertificateSelector, CertificateSelector>();
+        services.TryAddSingleton<IChallengeAnswers>(provider => provider.GetRequiredService<ChallengeAnswers>());
         services.AddSingleton<EngineGate>().AddSingleton<EngineEnvironment>().AddSingleton<SetupCheck>().AddSingleton<OwnedDefinitions>()
             .AddSingleton<StepFactory>().AddSingleton<DefinitionBinder>()
             .AddSingleton<Records>().AddSingleton<Leases>().AddSingleton<RenewalFiles>().AddSingleton<CertificateRecords>()
@@ -51,7 +53,7 @@ public static class CertLifecycleServiceCollectionExtensions
             .AddSingleton<DeliverySteps>().AddSingleton<HookCalls>().AddSingleton<HookAudit>().AddSingleton<ManualRuns>()
             .AddSingleton<Telemetry>().AddSingleton<StatusBoard>().AddSingleton<Notices>().AddSingleton(CertLifecycleHealthCheck.Create)
             .AddSingleton<AcmeConnections>().AddSingleton<AcmeAccounts>().AddSingleton<StagingAccounts>().AddSingleton<RateLimits>()
-            .AddSingleton<ListenerPool>().AddSingleton<WebRootFolders>().AddSingleton<WarmUp>();
+            .AddSingleton<ChallengeAnswers>().AddSingleton<CertificateSearch>().AddSingleton<StoreCopy>().AddSingleton<ListenerPool>().AddSingleton<WebRootFolders>().AddSingleton<WarmUp>();
 
         return builder
             .AddStepType<FixedNames>(FixedNames.Type)
@@ -59,6 +61,7 @@ public static class CertLifecycleServiceCollectionExtensions
             .AddStepType<AcmeIssuer>(AcmeIssuer.Type)
             .AddStepType<HttpListenerValidator>(HttpListenerValidator.Type)
             .AddStepType<TlsAlpnValidator>(TlsAlpnValidator.Type)
+            .AddStepType<ApplicationValidator>(ApplicationValidator.Type)
             .AddStepType<WebRootValidator>(WebRootValidator.Type);
     }
 

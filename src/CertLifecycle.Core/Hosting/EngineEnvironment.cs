@@ -5,7 +5,7 @@ using Microsoft.Extensions.Options;
 namespace CertLifecycle.Hosting;
 
 /// <summary>The options, with the defaults that depend on the process filled in.</summary>
-internal sealed class EngineEnvironment(IOptions<CertLifecycleOptions> options, TimeProvider time, IHostEnvironment? host = null)
+internal sealed class EngineEnvironment(IOptions<CertLifecycleOptions> options, TimeProvider time, IHostEnvironment? host = null, IHostApplicationLifetime? lifetime = null)
 {
     public CertLifecycleOptions Options { get; } = options.Value;
 
@@ -16,6 +16,9 @@ internal sealed class EngineEnvironment(IOptions<CertLifecycleOptions> options, 
         FirstOf(options.Value.ApplicationName, host?.ApplicationName, Assembly.GetEntryAssembly()?.GetName().Name) ?? "application";
 
     public string NodeName { get; } = FirstOf(options.Value.NodeName) ?? Environment.MachineName;
+
+    /// <summary>Set if challenges can be answered only while this host runs.</summary>
+    public IHostApplicationLifetime? AwaitedHost { get; } = options.Value.WaitForHostStart ? lifetime : null;
 
     public DateTimeOffset StartedAt { get; } = time.GetUtcNow();
 

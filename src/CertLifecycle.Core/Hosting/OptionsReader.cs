@@ -24,6 +24,7 @@ internal static class OptionsReader
         options.MaxConcurrentRenewals = settings.GetInt32(nameof(options.MaxConcurrentRenewals), 1, 256) ?? options.MaxConcurrentRenewals;
         options.CheckInterval = settings.GetTimeSpan(nameof(options.CheckInterval), TimeSpan.FromSeconds(1), TimeSpan.FromDays(1)) ?? options.CheckInterval;
         options.RunInBackground = settings.GetBoolean(nameof(options.RunInBackground)) ?? options.RunInBackground;
+        options.WaitForHostStart = settings.GetBoolean(nameof(options.WaitForHostStart)) ?? options.WaitForHostStart;
         options.ReuseDays = settings.GetNumber(nameof(options.ReuseDays), 0, DefinitionJson.MaxDays) ?? options.ReuseDays;
         options.StartBoundary = ReadTimeOfDay(settings, nameof(options.StartBoundary)) ?? options.StartBoundary;
         options.RandomDelay = settings.GetTimeSpan(nameof(options.RandomDelay), TimeSpan.Zero, TimeSpan.FromDays(1)) ?? options.RandomDelay;

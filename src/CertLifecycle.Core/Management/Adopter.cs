@@ -11,7 +11,7 @@ internal sealed class Adopter(
     Leases leases,
     RunScopes scopes,
     RunFactory runs,
-    CacheStage cache,
+    CacheStage cache, Withdrawals withdrawals,
     RunRecorder recorder,
     RenewalChanges changes,
     SecretCipher cipher,
@@ -117,6 +117,8 @@ internal sealed class Adopter(
             run.RenewalState.RepeatDeliveries();
         }
 
+        if (same is null && run.State.Pending is { } pending)
+            await withdrawals.AbandonAsync(run.Id, pending, run.Renewal, run.Stored?.Certificate, cancellationToken);
         if (certificate.FullChain.Count == 1 && certificate.Subject != certificate.Issuer && !toReplace)
             logger.AdoptedWithoutChain(run.Id, certificate.SerialNumber);
         var facts = new CertificateFacts(certificate.Thumbprint, certificate.SerialNumber, certificate.NotBefore, certificate.NotAfter, certificate.NotBefore, Random.Shared.NextDouble(),

@@ -26,6 +26,9 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
     public Task<IReadOnlyList<RenewalStatus>> ListAsync(RenewalFilter? filter = null, CancellationToken cancellationToken = default) =>
         gate.RunAsync(async () => await Get<StatusReader>().ReadAsync(await Catalog.ListAsync(filter, cancellationToken), cancellationToken), cancellationToken);
 
+    public Task<CertificatePage> SearchAsync(CertificateQuery? query = null, CancellationToken cancellationToken = default) =>
+        gate.RunAsync(() => Get<CertificateSearch>().SearchAsync(query ?? new(), cancellationToken), cancellationToken);
+
     public Task<RenewalStatus?> GetAsync(string id, CancellationToken cancellationToken = default) =>
         gate.RunAsync(async () => await Catalog.FindAsync(id, cancellationToken) is { } found ? await Get<StatusReader>().ReadAsync(found, cancellationToken) : null, cancellationToken);
 
@@ -84,7 +87,8 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
         ArgumentNullException.ThrowIfNull(definition);
         ArgumentNullException.ThrowIfNull(existing);
         var id = await gate.RunAsync(() => Get<Adopter>().CreateAsync(definition, existing, toReplace: true, cancellationToken), cancellationToken).ConfigureAwait(false);
-        return await RenewAsync(id, (options ?? new()) with { Force = true }, cancellationToken).ConfigureAwait(false);
+        var isDue = (await GetAsync(id, cancellationToken).ConfigureAwait(false))?.DueAt <= Get<TimeProvider>().GetUtcNow();
+        return await RenewAsync(id, (options ?? new()) with { Force = options?.Force == true || isDue || definition.Schedule?.RenewalIntervalDays is null }, cancellationToken).ConfigureAwait(false);
     }
 
     public Task RevokeCertificateAsync(IssuedCertificate certificate, RevokeOptions? options = null, Step? issuer = null, CancellationToken cancellationToken = default)
@@ -95,6 +99,14 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
             await Get<Revoker>().RevokeAsync(certificate, options ?? new(), issuer, cancellationToken);
             return certificate;
         }, cancellationToken);
+    }
+
+    public Task<int> CopyStoreAsync(IRenewalStore source, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(source);
+
+        // The application's own definitions are not written first, or they would stand in the way of the source's.
+        return gate.RunAsync(() => Get<StoreCopy>().RunAsync(source, cancellationToken), readOnly: true, cancellationToken);
     }
 
     public Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default) => gate.RunAsync(() => Get<KeyRotation>().RotateAsync(cancellationToken), cancellationToken);

@@ -11,6 +11,9 @@ public sealed record HistoryEntry(DateTimeOffset At, RenewalOutcome Outcome)
     /// <summary>The order that it was about, in a split renewal.</summary>
     public string? OrderName { get; init; }
 
+    /// <summary><c>scheduler</c>, or the name that the caller gave.</summary>
+    public string? TriggeredBy { get; init; }
+
     /// <summary>The machine that made it.</summary>
     public string? Node { get; init; }
 

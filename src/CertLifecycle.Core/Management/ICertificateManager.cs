@@ -19,6 +19,9 @@ public interface ICertificateManager
     /// <summary>Returns where the selected renewals stand, by default all, in the order of their ids.</summary>
     Task<IReadOnlyList<RenewalStatus>> ListAsync(RenewalFilter? filter = null, CancellationToken cancellationToken = default);
 
+    /// <summary>Returns a page of all certificates, the worst first. It answers from memory, and stays quick with very many.</summary>
+    Task<CertificatePage> SearchAsync(CertificateQuery? query = null, CancellationToken cancellationToken = default);
+
     /// <summary>Returns where a renewal stands, or null if there is none with that id.</summary>
     Task<RenewalStatus?> GetAsync(string id, CancellationToken cancellationToken = default);
 
@@ -71,7 +74,7 @@ public interface ICertificateManager
     /// <summary>Gives such a certificate to a renewal that exists, for example in code. It has no effect if the renewal has a newer one.</summary>
     Task<RenewalStatus> AdoptIntoAsync(string id, ExistingCertificate existing, CancellationToken cancellationToken = default);
 
-    /// <summary>Like <see cref="AdoptAsync"/>, but replaces the certificate now, and needs no key. After a failure the renewal stays due.</summary>
+    /// <summary>Like <see cref="AdoptAsync"/>, but needs no key, and replaces the certificate now or, if the definition has a renewal interval, once that is reached. After a failure the renewal stays due.</summary>
     Task<RenewalResult> RenewCertificateAsync(RenewalDefinition definition, ExistingCertificate existing, RenewOptions? options = null, CancellationToken cancellationToken = default);
 
     /// <summary>
@@ -79,6 +82,13 @@ public interface ICertificateManager
     /// The default <paramref name="issuer"/> is that renewal's, or else the CA of the options.
     /// </summary>
     Task RevokeCertificateAsync(IssuedCertificate certificate, RevokeOptions? options = null, Step? issuer = null, CancellationToken cancellationToken = default);
+
+    /// <summary>
+    /// Copies all of another store, which nothing may be using, into this one, and protects its keys as this one's are. The source is not changed.
+    /// It is safe to repeat. If this store has other content for one of the source's renewals or accounts, nothing is copied.
+    /// </summary>
+    /// <returns>How many records it wrote.</returns>
+    Task<int> CopyStoreAsync(IRenewalStore source, CancellationToken cancellationToken = default);
 
     /// <summary>Makes a new encryption key and encrypts every secret in the store under it. It is safe to repeat after a failure.</summary>
     Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default);

@@ -21,6 +21,9 @@ public sealed record RenewOptions
     /// <summary>A caller wants news of the requests under review now, where the background service keeps to their times.</summary>
     internal bool AsksForNews { get; init; }
 
+    /// <summary>A renewal that another process is working on is passed over, so that nodes divide the work.</summary>
+    internal bool YieldsToOthers { get; init; }
+
     /// <summary>Who asks, for the hooks' audit. The default is <c>application</c>.</summary>
     public string? TriggeredBy { get; init; }
 

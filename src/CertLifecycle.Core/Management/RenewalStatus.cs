@@ -111,6 +111,9 @@ public sealed record DeliveryStatus
     /// <summary>Its place and type in the definition, for example <c>sinks[0] (pem)</c>.</summary>
     public required string Step { get; init; }
 
+    /// <summary>For a hook, what <see cref="IHookManager.TestAsync"/> knows it by.</summary>
+    public string? HookId { get; init; }
+
     /// <summary>The event that it is for.</summary>
     public required DeployEvent Event { get; init; }
 

@@ -88,8 +88,11 @@ internal sealed class Revoker(
         OrderRun run, StoredCertificate stored, IssuedCertificate certificate, BoundStep<ICertificateIssuer>? issuer, RevokeOptions options, CancellationToken cancellationToken)
     {
         // Today's settings know where files have moved, and those of the issuance know the account that ordered.
+        // A request that may have reached an operator is not sent twice.
+        var isReviewed = false;
         var failure = await TryAsync(() => issuer ?? binder.FindIssuer(run.Renewal, stored.Record));
-        if (failure is not null && await TryAsync(() => binder.BindStep<ICertificateIssuer>(stored.Record.GetIssuerStep(), "issuer")) is not null)
+        if (failure is not null && ((isReviewed && failure.ToError(ErrorKind.Unavailable).Kind == ErrorKind.Unavailable)
+            || await TryAsync(() => binder.BindStep<ICertificateIssuer>(stored.Record.GetIssuerStep(), "issuer")) is not null))
         {
             var error = failure.ToError(ErrorKind.Unavailable);
             run.Errors.Add(error with { Message = $"Certificate {stored.Certificate.SerialNumber} was not revoked. {error.Message}" });
@@ -105,7 +108,9 @@ internal sealed class Revoker(
         {
             try
             {
-                await bind().Instance.RevokeAsync(certificate, options, cancellationToken);
+                var instance = bind().Instance;
+                isReviewed = instance is IReviewedIssuer;
+                await instance.RevokeAsync(certificate, options, cancellationToken);
                 return null;
             }
             catch (Exception exception) when (exception.IsFailure(cancellationToken))

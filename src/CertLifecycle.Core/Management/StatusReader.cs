@@ -64,6 +64,7 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Time
                 .. order.Deliveries.List(now).Select(delivery => new DeliveryStatus
                 {
                     Step = delivery.Step.Label,
+                    HookId = delivery is { Sink: null, IsLast: false } ? delivery.Step.Id : null,
                     Event = delivery.Event,
                     DeliveredAt = delivery.IsDone ? delivery.Record?.At : null,
                     Error = delivery.Failure?.Error,

@@ -57,11 +57,6 @@ public sealed class CertLifecycleHealthCheck : IHealthCheck
         : snapshot.LacksCertificate ? "no certificate"
         : null;
 
-    private async Task<bool> LookAtAllAsync(StatusBoard board, CancellationToken cancellationToken)
-    {
-        var ids = await _services.GetRequiredService<RenewalCatalog>().ListAsync(filter: null, cancellationToken);
-        var reconciler = _services.GetRequiredService<Reconciler>();
-        await Parallel.ForEachAsync(ids.Union(board.Snapshots.Select(snapshot => snapshot.Id)).ToList(), cancellationToken, async (id, token) => await reconciler.CheckAsync(id, window: null, token));
-        return true;
-    }
+    private Task<bool> LookAtAllAsync(StatusBoard board, CancellationToken cancellationToken) =>
+        _services.GetRequiredService<Reconciler>().CheckAllAsync(_services.GetRequiredService<RenewalCatalog>(), board, cancellationToken);
 }

@@ -20,7 +20,11 @@ internal sealed record NoticeRecord : EngineRecord
     /// <summary>Set after a notifier has failed.</summary>
     public DateTimeOffset? RetryAt { get; set; }
 
-    public static StoreKey KeyFor(string id) => new(Collections.Notices, RenewalIds.Check(id) is null ? id.ToLowerInvariant() : $"~{Hashes.Short(id)}");
+    public static StoreKey KeyFor(string id)
+    {
+        var name = RenewalIds.Check(id) is null ? id.ToLowerInvariant() : $"~{Hashes.Short(id)}";
+        return new StoreKey(Collections.Notices, name) { Lease = $"notice~{name}" };
+    }
 
     public static string? WarningOf(Snapshot snapshot, DateTimeOffset now) =>
         snapshot.Expiry is { } expiry && expiry.NearAt <= now ? $"{expiry.Thumbprint} {(expiry.NotAfter <= now ? "expired" : "near")}" : null;

@@ -33,7 +33,7 @@ internal sealed class Notices(IEnumerable<INotifier> notifiers, Records records,
             return;
 
         var key = NoticeRecord.KeyFor(snapshot.Id);
-        await using var lease = await TryAsync(() => leases.AcquireAsync($"notice~{key.Name}", cancellationToken), cancellationToken);
+        await using var lease = await TryAsync(() => leases.AcquireAsync(key.Lease!, cancellationToken), cancellationToken);
         var record = await ReadAsync(snapshot.Id, cancellationToken);
         var now = time.GetUtcNow();
         record.RetryAt = null;

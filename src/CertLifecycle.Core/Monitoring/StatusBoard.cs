@@ -13,6 +13,8 @@ internal sealed record Snapshot(string Id, string FriendlyName, RenewalCondition
 
     public bool LacksCertificate { get; init; }
 
+    public required IReadOnlyList<CertificateSummary> Certificates { get; init; }
+
     /// <summary>The failure is in the shared state, and not this machine's alone.</summary>
     public bool FailsOnEveryNode { get; init; }
 

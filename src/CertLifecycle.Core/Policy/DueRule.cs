@@ -24,6 +24,8 @@ internal static class DueRule
             : !wanted.HasNamesOf(certificate.Request) ? RenewalReason.NamesChanged
             : !wanted.Matches(certificate.Request) ? RenewalReason.SettingsChanged
             : null;
+        if (reasonNow == RenewalReason.GivenForRenewal && schedule.RenewalIntervalDays is { } days)
+            return new Due(RenewalReason.GivenForRenewal, BeforeExpiry(certificate, TimeSpan.FromDays(days)));
         return reasonNow is { } reason ? new Due(reason, now) : BySchedule(certificate, order.Window, schedule);
     }
 

@@ -20,6 +20,9 @@ internal sealed class Scheduler(
     // Timers stand still during suspend and know nothing of a clock that is set, so no sleep is longer than this.
     private static readonly TimeSpan LongestSleep = TimeSpan.FromMinutes(1);
 
+    // How soon a renewal that another process has is looked at again, in case that one dies.
+    private static readonly TimeSpan BusyPause = TimeSpan.FromSeconds(2);
+
     private readonly Agenda _agenda = new();
     private readonly Alarm _alarm = new(time);
     private readonly ConcurrentQueue<string?> _changed = new();
@@ -98,7 +101,7 @@ internal sealed class Scheduler(
     {
         try
         {
-            return store.WatchRenewals(OnChanged);
+            return store.Watch(StoreKey.Renewals, OnChanged);
         }
         catch (Exception exception)
         {
@@ -161,7 +164,7 @@ internal sealed class Scheduler(
 
     private void Start(string id, CancellationToken cancellationToken)
     {
-        var run = _running[id] = Task.Run(() => reconciler.RunAsync(id, new RenewOptions { TriggeredBy = "scheduler" }, _window, cancellationToken), CancellationToken.None);
+        var run = _running[id] = Task.Run(() => reconciler.RunAsync(id, new RenewOptions { TriggeredBy = "scheduler", YieldsToOthers = true }, _window, cancellationToken), CancellationToken.None);
         run.ConfigureAwait(false).GetAwaiter().OnCompleted(_alarm.Ring);
     }
 
@@ -169,6 +172,12 @@ internal sealed class Scheduler(
     // on a full disk for one, cannot store its back-off, and must not spin the loop.
     private void Finish(string id, RenewalResult? result, DateTimeOffset now)
     {
+        if (result is null)
+        {
+            _agenda.LookAt(id, now + BusyPause);
+            return;
+        }
+
         var runs = Math.Max(_restless.GetValueOrDefault(id).Runs + 1, result is { NextRunAt: null, Errors: [{ Kind: ErrorKind.Store }, ..] } ? 9 : 0);
         _restless[id] = (runs, runs < 3 ? now : now + TimeSpan.FromSeconds(1 << Math.Min(runs - 3, 12)));
         _agenda.LookAt(id, now);

@@ -9,9 +9,10 @@ namespace CertLifecycle.Secrets;
 internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment environment, IEnumerable<IStoreKeyProtector> protectors, ILogger<KeyRing> logger)
 {
     private const string Unprotected = "none";
+    private const string Lease = "keys";
 
-    private static readonly StoreKey Main = new(Collections.Keys, "ring");
-    private static readonly StoreKey Copy = new(Collections.Keys, "ring-copy");
+    private static readonly StoreKey Main = new(Collections.Keys, "ring") { Lease = Lease };
+    private static readonly StoreKey Copy = new(Collections.Keys, "ring-copy") { Lease = Lease };
 
     /// <summary>The protector to write with comes first.</summary>
     private readonly IStoreKeyProtector[] _protectors =
@@ -29,28 +30,39 @@ internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment 
     public async Task<IReadOnlyList<byte[]>> RefreshAsync(CancellationToken cancellationToken) =>
         _opened is { } opened && (await records.Store.ReadAsync(Main, cancellationToken))?.Version == opened.Version
             ? opened.Keys
-            : await OpenAsync(addKey: false, cancellationToken);
+            : await OpenAsync(added: [], cancellationToken);
 
-    public Task AddKeyAsync(CancellationToken cancellationToken) => OpenAsync(addKey: true, cancellationToken);
+    public Task AddKeyAsync(CancellationToken cancellationToken) => OpenAsync([RandomNumberGenerator.GetBytes(Sealing.KeySize)], cancellationToken);
+
+    /// <summary>Adds the keys of another store, which is only read. False if it has none.</summary>
+    public async Task<bool> TakeKeysAsync(Records other, CancellationToken cancellationToken)
+    {
+        var ring = (await other.ReadAsync(Main, StoredJson.Default.KeyRingRecord, cancellationToken)).Value ?? (await other.ReadAsync(Copy, StoredJson.Default.KeyRingRecord, cancellationToken)).Value;
+        if (ring is not null)
+            await OpenAsync([.. (await UnprotectAsync(ring, other.Store, cancellationToken)).Data.Chunk(Sealing.KeySize)], cancellationToken);
+        return ring is not null;
+    }
 
     private static IStoreKeyProtector[] HostKey(EngineEnvironment environment, string? key, string setting) =>
         string.IsNullOrEmpty(key) || Secret.Check(key) is not null
             ? []
             : [new HostKeyProtector(new Secret(key, setting, environment.BaseDirectory, cipher: null), setting)];
 
-    private async Task<IReadOnlyList<byte[]>> OpenAsync(bool addKey, CancellationToken cancellationToken)
+    private async Task<IReadOnlyList<byte[]>> OpenAsync(List<byte[]> added, CancellationToken cancellationToken)
     {
-        await using var lease = await leases.AcquireAsync("keys", cancellationToken);
+        await using var lease = await leases.AcquireAsync(Lease, cancellationToken);
         var main = await records.ReadOrSetAsideAsync(Main, StoredJson.Default.KeyRingRecord, cancellationToken);
         var copy = await records.ReadOrSetAsideAsync(Copy, StoredJson.Default.KeyRingRecord, cancellationToken);
         var ring = main.Value ?? copy.Value;
 
-        var (data, usedProtector) = ring is null ? ([], null) : await UnprotectAsync(ring, cancellationToken);
-        if (addKey || ring is null)
-            data = [.. data, .. RandomNumberGenerator.GetBytes(Sealing.KeySize)];
+        var (data, usedProtector) = ring is null ? ([], null) : await UnprotectAsync(ring, records.Store, cancellationToken);
+        added.RemoveAll(key => data.AsSpan().IndexOf(key) >= 0);
+        if (ring is null && added.Count == 0)
+            added.Add(RandomNumberGenerator.GetBytes(Sealing.KeySize));
+        data = [.. data, .. added.SelectMany(key => key)];
 
         var protector = _protectors.FirstOrDefault();
-        if (addKey || ring is null || usedProtector != protector)
+        if (added.Count > 0 || ring is null || usedProtector != protector)
         {
             if (ring is not null && usedProtector != protector)
                 logger.KeyRingProtectionChanged(ring.Protection, protector?.Name ?? Unprotected);
@@ -63,7 +75,7 @@ internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment 
         return (_opened = new Opened(version, [.. data.Chunk(Sealing.KeySize)])).Keys;
     }
 
-    private async Task<(byte[] Data, IStoreKeyProtector? Protector)> UnprotectAsync(KeyRingRecord ring, CancellationToken cancellationToken)
+    private async Task<(byte[] Data, IStoreKeyProtector? Protector)> UnprotectAsync(KeyRingRecord ring, IRenewalStore store, CancellationToken cancellationToken)
     {
         var data = Convert.FromBase64String(ring.Data);
         if (ring.Protection == Unprotected)
@@ -86,7 +98,7 @@ internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment 
         var fix = ring.Protection == HostKeyProtector.ProtectionName
             ? "Set StoreKey to the store's key; to change it, give the old one as PreviousStoreKey."
             : "Run where that protection works, and set StoreKey there to make the store portable.";
-        throw new CertLifecycleException(ErrorKind.Store, $"The keys in {records.Store.Describe(Main)} cannot be opened. {cause} {fix}");
+        throw new CertLifecycleException(ErrorKind.Store, $"The keys in {store.Describe(Main)} cannot be opened. {cause} {fix}");
     }
 
     private sealed record Opened(string? Version, IReadOnlyList<byte[]> Keys);

@@ -29,8 +29,11 @@ internal sealed record StoredCertificate(CertificateRecord Record, string Versio
 /// <summary>Keeps each order's newest certificate with its key.</summary>
 internal sealed class CertificateRecords(Records records, SecretCipher cipher)
 {
+    /// <summary>Raised with a record's name once this process has written it.</summary>
+    public event Action<string>? Written;
+
     public static StoreKey KeyFor(string id, string? order) =>
-        new(Collections.Certificates, order is null ? id.ToLowerInvariant() : $"{id.ToLowerInvariant()}~{Hashes.Short(order)}");
+        new(Collections.Certificates, order is null ? id.ToLowerInvariant() : $"{id.ToLowerInvariant()}~{Hashes.Short(order)}") { Lease = Leases.ForRenewal(id) };
 
     public static IssuedCertificate? TryParse(string pem, byte[]? key, CertificateFacts? known = null)
     {
@@ -74,6 +77,10 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     }
 
     /// <summary>Not cancellable: a certificate that a CA has issued is always worth one more write.</summary>
-    public async Task<StoredCertificate> WriteAsync(StoreKey key, CertificateRecord record, IssuedCertificate certificate, StoredCertificate? replaced) =>
-        new(record, await records.WriteAsync(key, record, StoredJson.Default.CertificateRecord, replaced?.Version, CancellationToken.None), certificate);
+    public async Task<StoredCertificate> WriteAsync(StoreKey key, CertificateRecord record, IssuedCertificate certificate, StoredCertificate? replaced)
+    {
+        var version = await records.WriteAsync(key, record, StoredJson.Default.CertificateRecord, replaced?.Version, CancellationToken.None);
+        Written?.Invoke(key.Name);
+        return new StoredCertificate(record, version, certificate);
+    }
 }

@@ -6,6 +6,9 @@ namespace CertLifecycle;
 /// </summary>
 public interface IRenewalStore
 {
+    /// <summary>Returns the collections that have records, in any order. Empty ones may be among them.</summary>
+    Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken);
+
     /// <summary>Returns the names in a collection, in any order. A collection that was never written is empty.</summary>
     Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken);
 
@@ -25,18 +28,18 @@ public interface IRenewalStore
     /// <summary>
     /// Takes the lease of that name, or returns null at once if anybody holds it. It lasts until it is disposed, however
     /// long that takes, and a dead holder's lease comes free within a bounded time. Leases save work from being done
-    /// twice; versions keep a holder that stalled from overwriting newer records.
+    /// twice; versions and <see cref="StoreKey.Lease"/> keep a holder that stalled from overwriting newer records.
     /// </summary>
     /// <param name="name">A name for which <see cref="StoreKey.IsValidName"/> holds.</param>
     /// <param name="cancellationToken">Cancels the attempt, not the lease.</param>
     Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken);
 
     /// <summary>
-    /// Reports changes to the <see cref="StoreKey.Renewals"/> collection, by anybody, until the result is disposed. The callback
+    /// Reports changes to <see cref="StoreKey.Renewals"/> or <see cref="StoreKey.Certificates"/>, by anybody, until the result is disposed. The callback
     /// gets the name, or null for "any may have changed"; it is quick, and spare calls do no harm. A store that cannot watch
     /// returns null, and its changes are noticed within <see cref="CertLifecycleOptions.CheckInterval"/>.
     /// </summary>
-    IDisposable? WatchRenewals(Action<string?> changed) => null;
+    IDisposable? Watch(string collection, Action<string?> changed) => null;
 
     /// <summary>Says where a person finds the record, such as a file's path. It never holds a credential.</summary>
     string Describe(StoreKey key);

@@ -11,12 +11,15 @@ internal sealed class Leases(IRenewalStore store, TimeProvider time)
 
     public static string ForAccount(string name) => $"account~{name}";
 
-    public async Task<IAsyncDisposable> AcquireAsync(string name, CancellationToken cancellationToken)
+    public async Task<IAsyncDisposable> AcquireAsync(string name, CancellationToken cancellationToken) => (await AcquireAsync(name, waitsForOthers: true, cancellationToken))!;
+
+    /// <summary>Without <paramref name="waitsForOthers"/> it returns null if another process has the lease.</summary>
+    public async Task<IAsyncDisposable?> AcquireAsync(string name, bool waitsForOthers, CancellationToken cancellationToken)
     {
         using var deadline = new Deadline(MaxWait, time, cancellationToken);
         try
         {
-            return await AcquireInStoreAsync(await _local.EnterAsync(name, deadline.Token), name, deadline.Token);
+            return await AcquireInStoreAsync(await _local.EnterAsync(name, deadline.Token), name, waitsForOthers, deadline.Token);
         }
         catch (OperationCanceledException) when (deadline.Expired)
         {
@@ -25,7 +28,7 @@ internal sealed class Leases(IRenewalStore store, TimeProvider time)
         }
     }
 
-    private async Task<IAsyncDisposable> AcquireInStoreAsync(IDisposable local, string name, CancellationToken cancellationToken)
+    private async Task<IAsyncDisposable?> AcquireInStoreAsync(IDisposable local, string name, bool waits, CancellationToken cancellationToken)
     {
         IAsyncDisposable? lease = null;
         try
@@ -33,6 +36,8 @@ internal sealed class Leases(IRenewalStore store, TimeProvider time)
             var pause = TimeSpan.FromMilliseconds(5);
             while ((lease = await store.TryAcquireLeaseAsync(name, cancellationToken)) is null)
             {
+                if (!waits)
+                    return null;
                 await Task.Delay(pause, time, cancellationToken);
                 pause = Times.Min(pause * 2, TimeSpan.FromMilliseconds(500));
             }

@@ -8,7 +8,8 @@ namespace CertLifecycle.Storage;
 internal static class Collections
 {
     public const string State = "state";
-    public const string Certificates = "certificates";
+    public const string Certificates = StoreKey.Certificates;
+    public const string Challenges = "challenges";
     public const string Accounts = "accounts";
     public const string Cache = "cache";
     public const string Limits = "limits";
@@ -74,7 +75,10 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
 
     /// <summary>Returns the new version, and throws if somebody else wrote in between.</summary>
     public async Task<string> WriteAsync<T>(StoreKey key, T value, JsonTypeInfo<T> type, string? expectedVersion, CancellationToken cancellationToken) =>
-        await store.TryWriteAsync(key, JsonSerializer.SerializeToUtf8Bytes(value, type), expectedVersion, cancellationToken) ?? throw Conflict(key);
+        await TryWriteAsync(key, value, type, expectedVersion, cancellationToken) ?? throw Conflict(key);
+
+    public Task<string?> TryWriteAsync<T>(StoreKey key, T value, JsonTypeInfo<T> type, string? expectedVersion, CancellationToken cancellationToken) =>
+        store.TryWriteAsync(key, JsonSerializer.SerializeToUtf8Bytes(value, type), expectedVersion, cancellationToken);
 
     /// <summary>Moves a record to where the engine no longer reads it and a person still can.</summary>
     public async Task SetAsideAsync(StoreKey key, string reason, CancellationToken cancellationToken)

@@ -9,7 +9,7 @@ internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
     /// <summary>The renewal's id as its file spells it.</summary>
     public string? Id { get; set; }
 
-    public static StoreKey KeyFor(string id) => new(Collections.State, id.ToLowerInvariant());
+    public static StoreKey KeyFor(string id) => new(Collections.State, id.ToLowerInvariant()) { Lease = Leases.ForRenewal(id) };
 
     /// <summary>Has every sink and hook run again, unless the key for that is gone.</summary>
     public void RepeatDeliveries()
@@ -150,6 +150,10 @@ internal sealed record CertificateFacts(
 internal sealed record PendingOrder(OrderRequest Request, string Ticket, RenewalReason Reason, string? Key = null, DateTimeOffset? CheckAt = null, string? KeyName = null)
 {
     public DateTimeOffset? Since { get; init; }
+
+    /// <summary>Its key must not be used. It stays only to be withdrawn.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool IsGivenUp { get; init; }
 
     /// <summary>What the CA calls it.</summary>
     public string? Reference { get; init; }

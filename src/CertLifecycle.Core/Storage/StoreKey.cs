@@ -8,6 +8,9 @@ public sealed record StoreKey
     /// <summary>The collection of renewal documents, which people may edit. The engine alone writes the others.</summary>
     public const string Renewals = "renewals";
 
+    /// <summary>The collection of current certificates.</summary>
+    public const string Certificates = "certificates";
+
     private static readonly SearchValues<char> Allowed =
         SearchValues.Create("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-~");
 
@@ -24,6 +27,18 @@ public sealed record StoreKey
 
     /// <summary>The name within the collection.</summary>
     public string Name { get; }
+
+    /// <summary>
+    /// The lease that guards the record, if one does. It is no part of the address. A store whose leases can lapse refuses to change
+    /// the record, by throwing, while the caller believes that it holds that lease and another has taken it over.
+    /// </summary>
+    public string? Lease { get; init; }
+
+    /// <summary>Whether it is the same address.</summary>
+    public bool Equals(StoreKey? other) => Collection == other?.Collection && Name == other.Name;
+
+    /// <inheritdoc />
+    public override int GetHashCode() => HashCode.Combine(Collection, Name);
 
     /// <summary>
     /// Whether a text has 1 to 200 ASCII letters, digits and <c>. _ - ~</c>, has no dot at either end, and is not a Windows device name.

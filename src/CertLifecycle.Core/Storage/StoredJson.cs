@@ -20,5 +20,6 @@ namespace CertLifecycle.Storage;
 [JsonSerializable(typeof(LimitsRecord))]
 [JsonSerializable(typeof(NoticeRecord))]
 [JsonSerializable(typeof(AuditRecord))]
+[JsonSerializable(typeof(ChallengeRecord))]
 [JsonSerializable(typeof(HistoryEntry))]
 internal sealed partial class StoredJson : JsonSerializerContext;

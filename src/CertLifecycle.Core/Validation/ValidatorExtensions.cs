@@ -25,6 +25,15 @@ public static class ValidatorExtensions
         return certificate.AddValidator<TlsAlpnValidator>(ListenSettings.ToStep(TlsAlpnValidator.Type, endPoint));
     }
 
+    /// <summary>Has the application's own web server answer, on any machine that shares the store. That takes <c>AddAutomaticHttps</c>, or <see cref="IChallengeAnswers"/>.</summary>
+    /// <param name="certificate">The certificate.</param>
+    /// <param name="challengeType"><see cref="Challenge.Http01"/> or <see cref="Challenge.TlsAlpn01"/>.</param>
+    public static CertificateBuilder ValidateInApplication(this CertificateBuilder certificate, string challengeType = Challenge.Http01)
+    {
+        ArgumentNullException.ThrowIfNull(certificate);
+        return certificate.AddValidator<ApplicationValidator>(new Step(ApplicationValidator.Type).With("challenge", challengeType));
+    }
+
     /// <summary>Answers http-01 with a file under <c>.well-known/acme-challenge</c> in another web server's folder.</summary>
     /// <param name="certificate">The certificate.</param>
     /// <param name="path">The folder that the server serves for these names. It must exist.</param>

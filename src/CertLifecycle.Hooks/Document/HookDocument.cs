@@ -44,17 +44,3 @@ public sealed record DocumentHook(string Id, string Name, string Command)
     /// <summary>The events to run on. Null is all.</summary>
     public IReadOnlyList<DeployEvent>? OnEvents { get; init; }
 }
-
-/// <summary>Reads and replaces the store's <see cref="HookDocument"/>. Whoever may replace it may run commands on every machine that uses the store.</summary>
-public interface IHookDocumentManager
-{
-    /// <summary>Returns the document, which is empty and switched off if none was saved.</summary>
-    Task<HookDocument> GetAsync(CancellationToken cancellationToken = default);
-
-    /// <summary>Replaces it whole. That fires nothing, but a hook that has failed and is changed is tried again at once.</summary>
-    /// <param name="document">All the hooks that are to remain.</param>
-    /// <param name="triggeredBy">Who does it, for the log.</param>
-    /// <param name="cancellationToken">Stops the saving.</param>
-    /// <exception cref="CertLifecycleException">A hook is not valid, or the guard refuses it. Nothing is saved then.</exception>
-    Task ReplaceAsync(HookDocument document, string? triggeredBy = null, CancellationToken cancellationToken = default);
-}

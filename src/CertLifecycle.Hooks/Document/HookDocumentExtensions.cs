@@ -7,9 +7,25 @@ using Microsoft.Extensions.Options;
 
 namespace CertLifecycle;
 
-/// <summary>Brings a <see cref="HookDocument"/> with the application. It replaces the store's at first, and whenever it has changed. The last call counts.</summary>
+/// <summary>Reads, replaces and brings along a <see cref="HookDocument"/>. One that the application brings replaces the store's at first, and whenever it has changed; the last call counts.</summary>
 public static class HookDocumentExtensions
 {
+    /// <inheritdoc cref="IHookDocumentManager.GetJsonAsync" />
+    public static async Task<HookDocument> GetAsync(this IHookDocumentManager manager, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(manager);
+        return HookDocument.Parse(await manager.GetJsonAsync(cancellationToken).ConfigureAwait(false));
+    }
+
+    /// <summary>Does what <see cref="IHookDocumentManager.ReplaceJsonAsync"/> does.</summary>
+    public static async Task ReplaceAsync(this IHookDocumentManager manager, HookDocument document, string? triggeredBy = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(manager);
+        ArgumentNullException.ThrowIfNull(document);
+        HookDocumentCheck.Run(document);
+        await manager.ReplaceJsonAsync(HookDocumentJson.Write(document).ToJsonString(), triggeredBy, cancellationToken).ConfigureAwait(false);
+    }
+
     /// <summary>Takes it from a JSON file. A relative path starts at the content root.</summary>
     public static ICertLifecycleBuilder UseHookDocument(this ICertLifecycleBuilder builder, string path)
     {

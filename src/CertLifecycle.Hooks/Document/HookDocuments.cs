@@ -19,13 +19,14 @@ internal sealed class HookDocuments(IServiceProvider services, TimeProvider time
 
     public async ValueTask<SharedHooks> GetHooksAsync(string domain, bool isDryRun, CancellationToken cancellationToken) => (await GetCurrentAsync(isDryRun, cancellationToken)).For(domain);
 
-    public Task<HookDocument> GetAsync(CancellationToken cancellationToken = default) => Task.Run(async () => (await GetCurrentAsync(readOnly: false, cancellationToken)).Document, cancellationToken);
+    public Task<string> GetJsonAsync(CancellationToken cancellationToken = default) => Task.Run(async () => (await GetCurrentAsync(readOnly: false, cancellationToken)).Document.ToJson(), cancellationToken);
 
-    public Task ReplaceAsync(HookDocument document, string? triggeredBy = null, CancellationToken cancellationToken = default)
+    public Task ReplaceJsonAsync(string json, string? triggeredBy = null, CancellationToken cancellationToken = default)
     {
-        ArgumentNullException.ThrowIfNull(document);
+        ArgumentNullException.ThrowIfNull(json);
         return Task.Run(async () =>
         {
+            var document = HookDocument.Parse(json);
             HookDocumentCheck.Run(document);
             var seed = services.GetService<HookDocumentSeed>() is { } source ? await source.TryReadAsync(cancellationToken) : null;
             await SaveAsync(saved => saved.Replace(document, seed?.Hash ?? saved.Loaded, time.GetUtcNow()), triggeredBy ?? "application", cancellationToken);

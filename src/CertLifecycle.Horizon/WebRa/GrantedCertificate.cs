@@ -30,7 +30,7 @@ internal static class GrantedCertificate
     {
         const string Purpose = "the question about the certificate's chain";
         var known = Pem.Certificates(ticket.Certificates!);
-        var reply = await desk.SendAsync(HttpMethod.Get, $"rfc5280/tc/{Uri.EscapeDataString(Pem.Write(Pem.CertificateLabel, known[0]))}?order=ltr", null, cancellationToken);
+        var reply = await desk.GetChainAsync(Pem.Write(Pem.CertificateLabel, known[0]), cancellationToken);
         var named = !reply.IsRefusal && reply.Read(Purpose) is { ValueKind: JsonValueKind.Array } list ? list.EnumerateArray().Take(100).SelectMany(entry => Pem.Certificates(entry.String("pem") ?? "")) : [];
         if (Link(known[0], [.. named, .. known, .. reply.IsRefusal ? old?.FullChain ?? [] : []]) is { } chain)
             return chain;

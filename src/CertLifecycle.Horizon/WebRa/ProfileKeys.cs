@@ -14,7 +14,7 @@ internal sealed class ProfileKeys(JsonElement template)
 
     private readonly JsonElement _capabilities = template.Member("capabilities", JsonValueKind.Object) ?? default;
 
-    public bool AreMadeByServer => _capabilities.Member("decentralized", JsonValueKind.False) is not null;
+    public bool AreMadeByServer => _capabilities.Member("centralized", JsonValueKind.True) is not null && _capabilities.Member("decentralized", JsonValueKind.True) is null;
 
     public static string NameOf(KeyType type) => Array.Find(Names, entry => entry.Type == type).Name;
 

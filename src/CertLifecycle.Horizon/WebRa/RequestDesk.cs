@@ -4,7 +4,7 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle.Horizon;
 
 /// <summary>Finds, reads and cancels a request that was sent. What a proof of possession may not do is tried with the account.</summary>
-internal sealed class RequestDesk(HorizonClient? holder, HorizonClient? account)
+internal sealed class RequestDesk(HorizonClient? holder, HorizonClient? account, HorizonClient anonymous)
 {
     private const int PageSize = 100;
     private const int MaxPages = 100;
@@ -26,6 +26,9 @@ internal sealed class RequestDesk(HorizonClient? holder, HorizonClient? account)
     public async Task<string?> FindAsync(RequestTicket ticket, CancellationToken cancellationToken)
     {
         const string Purpose = "the search for a request whose reply was lost";
+
+        // Another login's own requests would not include it, which would pass for "it never arrived".
+        var sender = (ticket.ByPossession ? holder : account) ?? throw new CertLifecycleException(ErrorKind.Configuration, "The login that sent the last request is no longer at hand.");
         for (var page = 1; page <= MaxPages; page++)
         {
             var query = new JsonObject
@@ -37,7 +40,7 @@ internal sealed class RequestDesk(HorizonClient? holder, HorizonClient? account)
                 ["pageSize"] = PageSize,
                 ["scope"] = "self",
             };
-            var found = (await SendAsync(HttpMethod.Post, "requests/search", query, cancellationToken)).Read(Purpose);
+            var found = await sender.CallAsync(HttpMethod.Post, "requests/search", query, Purpose, cancellationToken);
             if (found.Member("results", JsonValueKind.Array) is null)
                 throw new CertLifecycleException(ErrorKind.Unavailable, $"Horizon's answer to {Purpose} has no results in it.");
 
@@ -63,7 +66,15 @@ internal sealed class RequestDesk(HorizonClient? holder, HorizonClient? account)
             reply.Read($"the cancellation of request {id}");
     }
 
-    public async Task<HorizonReply> SendAsync(HttpMethod method, string path, JsonObject? body, CancellationToken cancellationToken)
+    /// <summary>The vendor's clients ask for a chain with an account, or with no login at all.</summary>
+    public async Task<HorizonReply> GetChainAsync(string pem, CancellationToken cancellationToken)
+    {
+        var path = $"rfc5280/tc/{Uri.EscapeDataString(pem)}?order=ltr";
+        var reply = await (account ?? anonymous).SendAsync(HttpMethod.Get, path, null, cancellationToken);
+        return reply.LacksRight && holder is not null ? await holder.SendAsync(HttpMethod.Get, path, null, cancellationToken) : reply;
+    }
+
+    private async Task<HorizonReply> SendAsync(HttpMethod method, string path, JsonObject? body, CancellationToken cancellationToken)
     {
         var reply = await (holder ?? account ?? throw WebRaIssuer.NoLogin()).SendAsync(method, path, body, cancellationToken);
         return reply.LacksRight && holder is not null && account is not null ? await account.SendAsync(method, path, body, cancellationToken) : reply;

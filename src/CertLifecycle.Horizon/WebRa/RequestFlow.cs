@@ -34,7 +34,7 @@ internal sealed class RequestFlow(IssueContext context, Enrollment enrollment, W
     private async Task<IssueResult> SubmitAsync(CancellationToken cancellationToken)
     {
         var canEnroll = enrollment.Profile is not null && logins.Account is not null;
-        if (Submission.CanRenew(enrollment, context) && logins.ChooseToActOnCertificate() is var client
+        if (Submission.CanRenew(enrollment, context) && !(canEnroll && context.Replaces!.NotAfter <= time.GetUtcNow()) && logins.ChooseToActOnCertificate() is var client
             && await Submission.ToRenewAsync(client, enrollment, context, canEnroll, cancellationToken) is { } renewal
             && await SendAsync(client, renewal, canEnroll, cancellationToken) is { } result)
         {
@@ -66,7 +66,7 @@ internal sealed class RequestFlow(IssueContext context, Enrollment enrollment, W
         }
         catch (CertLifecycleException)
         {
-            if (reply is { Problems.Count: > 0 } or { Status: 503 })
+            if (reply is { Problems.Count: > 0 })
                 await SaveAsync(ticket = ticket with { IsSettled = true });
             if (await TryFindAsync(ticket, cancellationToken) is { } found)
                 return await FollowAsync(found, request: null, cancellationToken);
@@ -125,6 +125,7 @@ internal sealed class RequestFlow(IssueContext context, Enrollment enrollment, W
                 if ((status is "completed" or "approved" ? GrantedCertificate.Take(found, ticket, context.Replaces) : null) is not { } granted)
                 {
                     return status != "completed" ? IssueResult.Pending(now + pollInterval, ticket.Id)
+                        : (RequestDesk.DateOf(found, "lastModificationDate") ?? ticket.SentAt).AddHours(1) < now ? Declined(ticket, "is completed, and has had no new certificate for an hour")
                         : throw new CertLifecycleException(ErrorKind.Unavailable, $"Horizon shows request {ticket.Id} as completed, with no new certificate.");
                 }
 

@@ -5,16 +5,18 @@ internal sealed class WebRaLogins(HorizonServer server, IssuedCertificate? certi
 {
     private readonly HorizonClient? _holder = certificate is { HasPrivateKey: true } ? new HorizonClient(server, host, time, certificate) : null;
 
-    public HorizonClient? Account { get; } = server.HasAccount ? new HorizonClient(server, host, time) : null;
+    private readonly HorizonClient _plain = new(server, host, time);
+
+    public HorizonClient? Account => server.HasAccount ? _plain : null;
 
     public HorizonClient ChooseToActOnCertificate() => (prefersPossession ? _holder : Account ?? _holder) ?? throw new CertLifecycleException(ErrorKind.Configuration,
         $"A proof of possession needs the key of certificate {certificate?.SerialNumber}, which is not at hand. Supply it, or use an account: apiId and apiKey, or clientCertificateFile.");
 
-    public RequestDesk GetDesk(RequestTicket ticket) => new(ticket.ByPossession ? _holder : null, Account);
+    public RequestDesk GetDesk(RequestTicket ticket) => new(ticket.ByPossession ? _holder : null, Account, _plain);
 
     public void Dispose()
     {
         _holder?.Dispose();
-        Account?.Dispose();
+        _plain.Dispose();
     }
 }

@@ -43,7 +43,15 @@ internal sealed class FileStore : IRenewalStore
         return Task.FromResult<IReadOnlyList<string>>([.. paths.Select(path => ToName(path, suffix)).OfType<string>().Distinct()]);
     }
 
-    public IDisposable WatchRenewals(Action<string?> changed) => RenewalWatcher.Start(_folder.Root, path => ToName(path, RenewalSuffix), changed);
+    public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) =>
+        Task.FromResult<IReadOnlyList<string>>([.. Directory.EnumerateDirectories(_folder.Root).Select(Path.GetFileName).OfType<string>().Where(StoreKey.IsValidName).Union([StoreKey.Renewals])]);
+
+    public IDisposable Watch(string collection, Action<string?> changed)
+    {
+        var (folder, suffix) = Locate(new StoreKey(collection, "any").Collection);
+        _folder.Create(folder);
+        return FolderWatcher.Start(folder, path => ToName(path, suffix), changed);
+    }
 
     // The files are small and local. Reading them on the spot costs less than handing the read to another thread.
     public Task<StoredRecord?> ReadAsync(StoreKey key, CancellationToken cancellationToken)

@@ -22,7 +22,10 @@ public sealed class MemoryStore : IRenewalStore
     public Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) => _records.TryAcquireLeaseAsync(name, cancellationToken);
 
     /// <inheritdoc/>
-    public IDisposable? WatchRenewals(Action<string?> changed) => _records.WatchRenewals(changed);
+    public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) => _records.ListCollectionsAsync(cancellationToken);
+
+    /// <inheritdoc/>
+    public IDisposable? Watch(string collection, Action<string?> changed) => _records.Watch(collection, changed);
 
     /// <inheritdoc/>
     public string Describe(StoreKey key) => _records.Describe(key);

@@ -72,6 +72,7 @@ public static class RenewalStoreContract
             Require(await ReadAsync(other, key) == $"{key}", $"{key} has its own content.");
         foreach (var collection in collections)
             Require((await other.ListAsync(collection, None)).Order().SequenceEqual(names.Order()), "A listing has each name once, as it was written.");
+        Require(!collections.Except(await other.ListCollectionsAsync(None)).Any(), "Every collection that has records is listed.");
     }
 
     private static async Task WriteVersionsAsync(IRenewalStore store, IRenewalStore other)
@@ -157,14 +158,16 @@ public static class RenewalStoreContract
         Require(write.IsCanceled && await other.ReadAsync(Key, None) is null, "A write that is cancelled beforehand throws and writes nothing.");
     }
 
-    private static async Task WatchAsync(IRenewalStore store, IRenewalStore other)
+    private static Task WatchAsync(IRenewalStore store, IRenewalStore other) => Task.WhenAll(WatchAsync(store, other, Key), WatchAsync(store, other, new StoreKey(StoreKey.Certificates, "blog")));
+
+    private static async Task WatchAsync(IRenewalStore store, IRenewalStore other, StoreKey key)
     {
         var seen = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
-        using var watch = store.WatchRenewals(name => _ = (name is null || name == Key.Name) && seen.TrySetResult());
+        using var watch = store.Watch(key.Collection, name => _ = (name is null || name == key.Name) && seen.TrySetResult());
         if (watch is null)
             return;
 
-        await WriteAsync(other, Key, "one", null);
+        await WriteAsync(other, key, "one", null);
         await seen.Task.WaitAsync(TimeSpan.FromSeconds(30), TimeProvider.System).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         Require(seen.Task.IsCompleted, "A store that watches reports another instance's write.");
     }

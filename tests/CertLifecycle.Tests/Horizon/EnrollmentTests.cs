@@ -72,7 +72,7 @@ public sealed class EnrollmentTests : HorizonRig
     [InlineData("manual", "ec-secp384r1")]
     public async Task AServerMadeKey_SurvivesRestartsAndIsNeverStoredInClear(string mode, string type)
     {
-        Profile.Template["capabilities"] = new JsonObject { ["centralized"] = true, ["decentralized"] = false, ["defaultKeyType"] = type, ["p12passwordMode"] = mode };
+        Profile.Template["capabilities"] = new JsonObject { ["centralized"] = true, ["decentralized"] = mode == "manual" ? false : null, ["defaultKeyType"] = type, ["p12passwordMode"] = mode };
         Profile.Template["passwordPolicy"] = JsonNode.Parse("""{ "minChar": 12, "maxChar": 14, "minUpChar": 3, "minDiChar": 3, "minSpChar": 2, "spChar": "@*" }""");
         Enroll();
         await ExpectAsync(RenewalOutcome.Pending);

@@ -38,7 +38,11 @@ public sealed class LifecycleTests : HorizonRig
         var old = await CertificateReader.ReadAsync(At(file), new() { Password = "changeit", KeyPath = file.EndsWith(".pem", StringComparison.Ordinal) ? At("tls/privkey.pem") : null });
 
         Login = _ => { };
-        var definition = new CertificateBuilder("shop").UseWebRa(_ => { }).SaveAsPem("new").Build();
+        var definition = new CertificateBuilder("shop").UseWebRa(_ => { }).SaveAsPem("new").WithSchedule(schedule => schedule.RenewalIntervalDays = 30).Build();
+        Assert.Equal(RenewalOutcome.UpToDate, (await StartWith().RenewCertificateAsync(definition, old)).Outcome);
+        Clock.Advance(TimeSpan.FromDays(336));
+        var submits = 0;
+        Server.Fault = path => path == "requests/submit" && ++submits == 2 && commonName is null ? TestHorizonFault.LoseReply : default;
         Assert.Equal(RenewalOutcome.Pending, (await StartWith().RenewCertificateAsync(definition, old)).Outcome);
         Assert.Equal(("renew", $"pop:{old.Certificate.SerialNumber}"), (Last.Workflow, Last.Requester));
         await ExpectAsync(RenewalOutcome.Pending);

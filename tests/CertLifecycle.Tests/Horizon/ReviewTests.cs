@@ -74,6 +74,50 @@ public sealed class ReviewTests : HorizonRig
     }
 
     [Fact]
+    public async Task AnOutage_NeverTradesARequestUnderReviewForAFallback()
+    {
+        Enroll(build: certificate => certificate.ValidateWithHttp(Http).FallBackToAcme(acme => (acme.Directory, acme.TrustedRootsFile, acme.AcceptTermsOfService)
+            = (AcmeDirectories.Horizon(Server.Endpoint, "web"), "root.pem", true)));
+        await ExpectAsync(RenewalOutcome.Pending);
+        Break("requests", TestHorizonFault.ErrorPage, times: 5);
+        for (var count = 0; count < 5; count++)
+            await ExpectFailureAsync(ErrorKind.Unavailable);
+        await ApproveAsync();
+        Assert.Equal((1, 0), (Server.Requests.Count, Ca.OrderCount));
+    }
+
+    [Fact]
+    public async Task Revoking_WithdrawsARequestForTheSameKeyIsSentOnceAndLiftsNoDecline()
+    {
+        Enroll(build: certificate => certificate.ReuseKey());
+        await ApproveAsync();
+        Clock.Advance(TimeSpan.FromDays(250));
+        await ExpectAsync(RenewalOutcome.Pending);
+        Break("requests/submit", TestHorizonFault.LoseReply);
+        Assert.False((await Manager.RevokeAsync("shop")).Succeeded);
+        await Manager.RevokeAsync("shop");
+        await ApproveAsync();
+        Assert.Equal(["enroll completed", "renew canceled", "revoke pending", "revoke pending", "enroll completed"], Server.Requests.Select(request => $"{request.Workflow} {request.Status}"));
+
+        Clock.Advance(TimeSpan.FromDays(250));
+        await ExpectAsync(RenewalOutcome.Pending);
+        Server.Deny(Last.Id);
+        await ExpectAsync(RenewalOutcome.Failed);
+        await Manager.RevokeAsync("shop");
+        await ExpectAsync(RenewalOutcome.Declined);
+    }
+
+    [Fact]
+    public async Task ANameThatLeavesASplitRenewal_HasItsRequestWithdrawn()
+    {
+        Enroll(build: certificate => certificate.ForNames("old.example.com"), name: null);
+        await ExpectAsync(RenewalOutcome.Pending);
+        Start(certificate => certificate.ForNames("new.example.com").SplitBy(OrderSplit.Host).UseWebRa(webra => webra.Profile = "servers"));
+        await ExpectAsync(RenewalOutcome.Pending);
+        Assert.Equal(["canceled", "pending"], Server.Requests.Select(request => request.Status));
+    }
+
+    [Fact]
     public async Task DenyingAnEarlyRenewal_DoesNotHoldTheOneThatFallsDue()
     {
         Enroll();

@@ -50,5 +50,7 @@ internal abstract class ForwardingStore(IRenewalStore inner) : IRenewalStore
 
     public virtual Task<IAsyncDisposable> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) => inner.TryAcquireLeaseAsync(name, cancellationToken);
 
+    public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) => inner.ListCollectionsAsync(cancellationToken);
+
     public string Describe(StoreKey key) => inner.Describe(key);
 }

@@ -49,7 +49,7 @@ public abstract class Rig : IAsyncLifetime
     internal bool InMemory { get; set; } = true;
 
     /// <summary>The services of the application that started last.</summary>
-    internal ServiceProvider Services { get; private set; }
+    internal IServiceProvider Services { get; set; }
 
     internal ICertificateManager Manager => Services.GetRequiredService<ICertificateManager>();
 
@@ -123,18 +123,22 @@ public abstract class Rig : IAsyncLifetime
             .AddSingleton<TimeProvider>(Clock)
             .AddSingleton<IHostEnvironment>(new HostingEnvironment { ContentRootPath = Folder, ApplicationName = "tests" })
             .AddLogging(logging => logging.SetMinimumLevel(LogLevel.Trace).AddProvider(new Recorder(Logs)));
+        var builder = AddEngine(services);
+        build?.Invoke(builder);
+        Finish?.Invoke(builder);
+        Services = Own(services.BuildServiceProvider(new ServiceProviderOptions { ValidateScopes = true }));
+        return Manager;
+    }
+
+    internal ICertLifecycleBuilder AddEngine(IServiceCollection services)
+    {
         var builder = services.AddCertLifecycle(options =>
         {
             options.Acme.Directory = Ca.DirectoryUrl;
             options.Acme.AcceptTermsOfService = true;
             Configure?.Invoke(options);
         }).UseFileStore("state").AddHooks();
-        if (InMemory)
-            builder.UseHttpHandler(_ => Wire);
-        build?.Invoke(builder);
-        Finish?.Invoke(builder);
-        Services = Own(services.BuildServiceProvider(new ServiceProviderOptions { ValidateScopes = true }));
-        return Manager;
+        return InMemory ? builder.UseHttpHandler(_ => Wire) : builder;
     }
 
     internal async Task StartServiceAsync()

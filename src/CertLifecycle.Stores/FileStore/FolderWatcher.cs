@@ -2,8 +2,8 @@ using System.Collections.Concurrent;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>Watches the renewal files of a folder.</summary>
-internal static class RenewalWatcher
+/// <summary>Watches the records in a folder.</summary>
+internal static class FolderWatcher
 {
     // Most programs save by emptying a file and then filling it. That takes real time, whatever the host's clock says.
     private static readonly TimeSpan Settling = TimeSpan.FromMilliseconds(200);

@@ -1,0 +1,16 @@
+namespace CertLifecycle.AspNetCore;
+
+internal static partial class Log
+{
+    [LoggerMessage(10001, LogLevel.Debug, "A connection was closed before its handshake. {Cause}")]
+    public static partial void HandshakeGivenUp(this ILogger logger, string cause);
+
+    [LoggerMessage(10002, LogLevel.Error, "An HTTPS endpoint gets no automatic certificates, because the application has its own ConfigureEndpointDefaults. Call UseAutomaticHttps() on it in place of UseHttps()")]
+    public static partial void DefaultsReplaced(this ILogger logger);
+
+    [LoggerMessage(10003, LogLevel.Warning, "{Name} gets no certificate on demand. {Cause} Further such cases are not logged for a minute")]
+    public static partial void NotOnDemand(this ILogger logger, string name, string cause);
+
+    [LoggerMessage(10004, LogLevel.Information, "{Caller} called {Method} {Path}, which answered {Status}")]
+    public static partial void Called(this ILogger logger, string caller, string method, string path, int status);
+}
