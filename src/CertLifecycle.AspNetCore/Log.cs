@@ -13,4 +13,10 @@ internal static partial class Log
 
     [LoggerMessage(10004, LogLevel.Information, "{Caller} called {Method} {Path}, which answered {Status}")]
     public static partial void Called(this ILogger logger, string caller, string method, string path, int status);
+
+    [LoggerMessage(10005, LogLevel.Warning, "Kestrel:Certificates:Default is not served for unknown names. {Cause}")]
+    public static partial void NoDefaultCertificate(this ILogger logger, string cause);
+
+    [LoggerMessage(10006, LogLevel.Warning, "Today's settings could not be given to {Subject}. {Cause}")]
+    public static partial void NotRedefined(this ILogger logger, string subject, string cause);
 }

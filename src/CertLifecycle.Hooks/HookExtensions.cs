@@ -18,7 +18,8 @@ public static class HookExtensions
         builder.Services.TryAddSingleton<IHookDocumentManager>(services => services.GetRequiredService<HookDocuments>());
         builder.Services.TryAddEnumerable(ServiceDescriptor.Singleton<IHookSource, HookDocuments>(services => services.GetRequiredService<HookDocuments>()));
         return builder.AddStepType<ShellHook>(ShellCommand.Type).AddStepType<ShellScript>(ShellCommand.Type).AddStepType<ScriptHook>(ScriptHook.Type).AddStepType<StagedHook>(StagedHook.Type)
-            .AddStepType<SshHook>(SshHook.Type).AddStepType<WebhookHook>(WebhookHook.Type).AddStepType<VerifyHook>(VerifyHook.Type).AddStepType<DelegateHook>(DelegateHook.Type);
+            .AddStepType<SshHook>(SshHook.Type).AddStepType<WebhookHook>(WebhookHook.Type).AddStepType<VerifyHook>(VerifyHook.Type).AddStepType<DelegateHook>(DelegateHook.Type)
+            .AddStepType<IisSource>(IisSource.Type).AddStepType<IisHook>(IisHook.Type);
     }
 
     /// <summary>Runs a command through <c>sh -c</c>, or <c>cmd.exe</c> on Windows. It gets the variables of CertMate, lego and certbot.</summary>
@@ -32,6 +33,16 @@ public static class HookExtensions
     /// <summary>Writes the certificate where lego would, and runs the files in <c>hooks/&lt;domain&gt;/</c> as lego-hook would.</summary>
     public static CertificateBuilder RunStagedHooks(this CertificateBuilder certificate, Action<StagedHookOptions>? configure = null) =>
         Add<StagedHook>(certificate, HookOptions.From(configure).ToStagedStep());
+
+    /// <summary>Takes the names from the bindings of IIS, so that a new binding makes the renewal due.</summary>
+    public static CertificateBuilder ForIisSites(this CertificateBuilder certificate, Action<IisSourceOptions>? configure = null)
+    {
+        ArgumentNullException.ThrowIfNull(certificate);
+        return certificate.UseSource<IisSource>(HookOptions.From(configure).ToStep());
+    }
+
+    /// <summary>Points the https bindings of IIS at the certificate, and adds one for each of its names that has only http.</summary>
+    public static CertificateBuilder UpdateIisBindings(this CertificateBuilder certificate, Action<IisHookOptions>? configure = null) => Add<IisHook>(certificate, HookOptions.From(configure).ToIisStep());
 
     /// <summary>Uploads files to one or many hosts, and then runs commands there.</summary>
     public static CertificateBuilder DeployOverSsh(this CertificateBuilder certificate, Action<SshHookOptions> configure) => Add<SshHook>(certificate, HookOptions.From(configure).ToSshStep());

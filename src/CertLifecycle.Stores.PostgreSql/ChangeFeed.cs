@@ -6,8 +6,9 @@ namespace CertLifecycle.Stores.PostgreSql;
 internal sealed class ChangeFeed(Database database, PostgreSqlStoreOptions options, ILogger logger) : IDisposable
 {
     // Rows are committed a little after their time is taken, and not in the order of their ids.
+    // Times travel as numbers, since a switch of the host's changes how Npgsql reads and writes timestamps.
     private const string Read = """
-        SELECT now(), id, collection, name FROM (SELECT) AS one LEFT JOIN {schema}.changes ON at > coalesce($1, now()) - interval '5 seconds'
+        SELECT extract(epoch FROM now())::float8, id, collection, name FROM (SELECT) AS one LEFT JOIN {schema}.changes ON at > coalesce(to_timestamp($1::float8), now()) - interval '5 seconds'
         """;
 
     private static readonly TimeSpan Retention = TimeSpan.FromMinutes(30);
@@ -69,14 +70,14 @@ internal sealed class ChangeFeed(Database database, PostgreSqlStoreOptions optio
     private async Task PollAsync(CancellationToken stop)
     {
         var started = TimeProvider.System.GetTimestamp();
-        DateTime? last = null, pruned = null;
+        TimeSpan? last = null, pruned = null;
         HashSet<long> seen = [];
         for (var isAway = false; !stop.IsCancellationRequested;)
         {
             try
             {
                 var (rows, _) = await database.QueryAsync(
-                    Read, [last ?? (object)DBNull.Value], row => (Now: row.GetDateTime(0), Change: row.IsDBNull(1) ? null : new Change(row.GetInt64(1), row.GetString(2), row.GetString(3))), stop);
+                    Read, [last?.TotalSeconds ?? (object)DBNull.Value], row => (Now: TimeSpan.FromSeconds(row.GetDouble(0)), Change: row.IsDBNull(1) ? null : new Change(row.GetInt64(1), row.GetString(2), row.GetString(3))), stop);
                 var now = rows[0].Now;
 
                 // After an outage the engine has failures to get over, and after a long silence the table no longer has it all.

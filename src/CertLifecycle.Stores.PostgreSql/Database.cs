@@ -6,6 +6,8 @@ namespace CertLifecycle.Stores.PostgreSql;
 /// </summary>
 internal sealed class Database(NpgsqlDataSource source, bool ownsSource, PostgreSqlStoreOptions options) : IDisposable
 {
+    // A host's own pool may be far larger than several nodes can have of the server's connections.
+    private readonly SemaphoreSlim _turns = new(8);
     private volatile bool _isMigrated;
     private long _awaySince;
 
@@ -21,7 +23,7 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
         {
             try
             {
-                var rows = await QueryOnceAsync(sql, values, read, cancellationToken);
+                var rows = await QueryInTurnAsync(sql, values, read, cancellationToken);
                 Volatile.Write(ref _awaySince, 0);
                 return (rows, tries > 0);
             }
@@ -57,6 +59,20 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
             _ => "",
         };
         return new(new RenewalError(ErrorKind.Store, $"The database {Name} cannot be used. {Text.Excerpt(exception.Message, 500).TrimEnd('.')}.{fix}"), exception);
+    }
+
+    private async Task<List<T>> QueryInTurnAsync<T>(string sql, object[] values, Func<NpgsqlDataReader, T> read, CancellationToken cancellationToken)
+    {
+        if (!await _turns.WaitAsync(TimeSpan.FromSeconds(30), cancellationToken))
+            throw new NpgsqlException("It has not answered earlier statements for 30 s");
+        try
+        {
+            return await QueryOnceAsync(sql, values, read, cancellationToken);
+        }
+        finally
+        {
+            _turns.Release();
+        }
     }
 
     private async Task<List<T>> QueryOnceAsync<T>(string sql, object[] values, Func<NpgsqlDataReader, T> read, CancellationToken cancellationToken)

@@ -23,7 +23,7 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy)
     private static bool IsCrossSite(HttpRequest request)
     {
         var headers = request.Headers;
-        if (headers.Cookie.Count == 0 && $"{headers.Authorization}".StartsWith("Bearer ", StringComparison.OrdinalIgnoreCase))
+        if ((headers.Cookie.Count == 0 || (headers.Origin.Count == 0 && !headers.ContainsKey("Sec-Fetch-Site"))) && $"{headers.Authorization}".StartsWith("Bearer ", StringComparison.OrdinalIgnoreCase))
             return false;
         if (headers.TryGetValue("Sec-Fetch-Site", out var site))
             return site != "same-origin";

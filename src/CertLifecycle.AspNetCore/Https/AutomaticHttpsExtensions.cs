@@ -36,7 +36,7 @@ public static class AutomaticHttpsExtensions
         names.ForEach(name => builder.AddCertificate(ManagedNames.IdOf(name), certificate => ManagedNames.Define(options, name, certificate)));
         options.DefaultName = options.DefaultName is { } own ? Normalize(own) : names.FirstOrDefault();
 
-        builder.Services.AddSingleton(options).AddSingleton<IAutomaticHttps, ManagedNames>().AddSingleton<OnDemand>().AddSingleton<TlsFront>()
+        builder.Services.AddSingleton(options).AddSingleton<IAutomaticHttps, ManagedNames>().AddHostedService<ManagedNames>().AddSingleton<OnDemand>().AddSingleton<TlsFront>()
             .PostConfigure<CertLifecycleOptions>(engine => engine.WaitForHostStart = true);
 
         // In front: Kestrel applies its defaults as each endpoint is added, and a challenge must come before host filtering.

@@ -9,7 +9,7 @@ using Microsoft.Extensions.Options;
 namespace CertLifecycle.AspNetCore;
 
 /// <summary>Puts <see cref="TlsFront"/> before Kestrel's handshake, and hands that the certificate which the front has chosen.</summary>
-internal sealed class KestrelSetup(TlsFront front) : IConfigureOptions<KestrelServerOptions>
+internal sealed class KestrelSetup(TlsFront front, IServiceProvider services) : IConfigureOptions<KestrelServerOptions>
 {
     public static ListenOptions Use(ListenOptions listen, TlsFront front, Action<SslServerAuthenticationOptions>? configure)
     {
@@ -32,18 +32,20 @@ internal sealed class KestrelSetup(TlsFront front) : IConfigureOptions<KestrelSe
     {
         // Whether an endpoint has TLS is known only once it is bound, and shows only in its address.
         options.ConfigureEndpointDefaults(listen => listen.Use((ConnectionDelegate next) => $"{listen}".StartsWith("https:", StringComparison.Ordinal) ? front.Wrap(next) : next));
+        var fallback = DefaultCertificate.Load(services);
         options.ConfigureHttpsDefaults(https =>
         {
-            // Its presence keeps Kestrel from demanding a certificate at start.
-            Func<ConnectionContext?, string?, System.Security.Cryptography.X509Certificates.X509Certificate2?> placeholder = (_, _) => null;
-            var own = new Lazy<SslStreamCertificateContext?>(() => https.ServerCertificate is { } certificate ? SslStreamCertificateContext.Create(certificate, https.ServerCertificateChain, offline: true) : null);
+            // Its presence keeps Kestrel from demanding a certificate at start. It is asked only where the application has replaced OnAuthenticate.
+            Func<ConnectionContext?, string?, System.Security.Cryptography.X509Certificates.X509Certificate2?> placeholder =
+                (connection, _) => connection?.Features.Get<TlsChoice>()?.Certificate?.TargetCertificate ?? https.ServerCertificate ?? fallback?.TargetCertificate;
+            var own = new Lazy<SslStreamCertificateContext?>(() => https.ServerCertificate is { } certificate ? SslStreamCertificateContext.Create(certificate, https.ServerCertificateChain, offline: true) : fallback);
             https.ServerCertificateSelector = placeholder;
             https.OnAuthenticate = (connection, ssl) =>
             {
                 var choice = connection.Features.Get<TlsChoice>() ?? front.ComplainOfDefaults();
 
                 // An endpoint's own certificate or selector serves the names that the store has none for.
-                if (choice.Certificate is null && https.ServerCertificateSelector != placeholder)
+                if (choice.Certificate is null && (https.ServerCertificateSelector != placeholder || ssl.ServerCertificateContext is not null))
                     return;
                 (ssl.ServerCertificateSelectionCallback, ssl.ServerCertificate) = (null, null);
                 ssl.ServerCertificateContext = choice.Certificate ?? own.Value ?? throw NoCertificate(choice);

@@ -22,10 +22,14 @@ internal sealed class OnDemand(
     private int _questions;
     private long? _lastComplaint;
 
-    public async ValueTask<SslStreamCertificateContext?> GetAsync(string serverName, CancellationToken cancellationToken)
+    public async ValueTask<SslStreamCertificateContext?> GetAsync(string serverName, SslStreamCertificateContext? found, CancellationToken cancellationToken)
     {
-        if (!Identifier.TryParse(serverName, out var name, out _) || name is not { Address: null, IsWildcard: false } || Join(name.Value) is not { } flight)
-            return null;
+        // One in the last tenth of its life may have a renewal that is retired, as after its name has left the fixed ones.
+        var left = found?.TargetCertificate.NotAfter.ToUniversalTime() - time.GetUtcNow().UtcDateTime;
+        if (left > (found?.TargetCertificate.NotAfter - found?.TargetCertificate.NotBefore) / 10)
+            return found;
+        if (!Identifier.TryParse(serverName, out var name, out _) || name is not { Address: null, IsWildcard: false } || Join(name.Value) is not { } flight || left > TimeSpan.Zero)
+            return found;
         await flight.WaitAsync(options.OnDemandTimeout, time, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return await selector.SelectAsync(name.Value, cancellationToken);
     }
@@ -60,7 +64,7 @@ internal sealed class OnDemand(
             // A name that failed keeps its renewal, whose back-off then holds for further handshakes too.
             var result = await manager.RenewAsync(await names.AddNameAsync(name, host.ApplicationStopping), new RenewOptions { TriggeredBy = "on demand" }, host.ApplicationStopping);
             await selector.RefreshAsync(host.ApplicationStopping);
-            isRefused = !result.Succeeded || await selector.SelectAsync(name, host.ApplicationStopping) is null;
+            isRefused = result.Outcome != RenewalOutcome.Issued || await selector.SelectAsync(name, host.ApplicationStopping) is null;
         }
         catch (Exception exception)
         {

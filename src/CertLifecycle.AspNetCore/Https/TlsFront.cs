@@ -34,7 +34,7 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
         if (serverName.Length > 0)
         {
             var found = await Selector.SelectAsync(serverName, cancellationToken);
-            return new TlsChoice(serverName, found ?? (options.AllowOnDemand is null ? null : await services.GetRequiredService<OnDemand>().GetAsync(serverName, cancellationToken)));
+            return new TlsChoice(serverName, options.AllowOnDemand is null ? found : await services.GetRequiredService<OnDemand>().GetAsync(serverName, found, cancellationToken));
         }
 
         var address = (local as IPEndPoint)?.Address;
@@ -62,8 +62,9 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
                     await AnswerAsync(connection, hello.ServerName, deadline.Token);
             }
 
+            // What is no ClientHello may be for a later middleware, such as the header of the PROXY protocol.
             if (hello is not { OffersAcme: false })
-                return false;
+                return hello is null;
             connection.Features.Set(await ChooseAsync(hello.ServerName, connection.LocalEndPoint, connection.ConnectionClosed));
             return true;
         }

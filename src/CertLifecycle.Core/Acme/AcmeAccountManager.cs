@@ -10,6 +10,24 @@ internal sealed class AcmeAccountManager(EngineGate gate, IServiceProvider servi
     public Task<AcmeAccount> RollOverKeyAsync(Action<AcmeOptions>? configure = null, CancellationToken cancellationToken = default) =>
         RunAsync(configure, (accounts, settings) => accounts.RollOverAsync(settings, cancellationToken), cancellationToken);
 
+    public Task<bool> ImportKeyAsync(string email, string privateKeyPem, CancellationToken cancellationToken = default)
+    {
+        ArgumentException.ThrowIfNullOrWhiteSpace(email);
+        ArgumentNullException.ThrowIfNull(privateKeyPem);
+        return gate.RunAsync(() =>
+        {
+            try
+            {
+                using var signer = new AcmeSigner(PemKeys.Import(privateKeyPem));
+                return services.GetRequiredService<ImportedAccountKeys>().AddAsync(email, signer.ExportPkcs8(), cancellationToken);
+            }
+            catch (FormatException exception)
+            {
+                throw new CertLifecycleException(ErrorKind.Configuration, $"The account key for {Text.Excerpt(email)} cannot be used. {exception.Message}");
+            }
+        }, cancellationToken);
+    }
+
     private Task<AcmeAccount> RunAsync(Action<AcmeOptions>? configure, Func<AcmeAccounts, AcmeSettings, Task<AcmeSession>> open, CancellationToken cancellationToken) =>
         gate.RunAsync(async () =>
         {

@@ -86,12 +86,14 @@ internal sealed class AcmeAccounts(AcmeConnections connections, Records records,
     {
         var (record, version) = await records.ReadOrSetAsideAsync(key, StoredJson.Default.AccountRecord, cancellationToken);
         var signer = record is null ? null : await OpenKeyAsync(record.Key, cancellationToken);
-        var mayExist = signer is not null || imported is not null;
+        var mayExist = true;
         if (record is null || signer is null)
         {
             if (record is not null)
                 await records.SetAsideAsync(key, "its key cannot be decrypted", cancellationToken);
-            signer = imported is null ? AcmeSigner.Generate() : new AcmeSigner(PrivateKeys.ImportPkcs8(imported.ExportPkcs8()));
+            signer = imported is not null ? new AcmeSigner(PrivateKeys.ImportPkcs8(imported.ExportPkcs8()))
+                : await new ImportedAccountKeys(records, leases, cipher).ChooseAsync(settings.AccountName is null ? settings.Email : null, connection, cancellationToken);
+            (mayExist, signer) = (signer is not null, signer ?? AcmeSigner.Generate());
             record = new AccountRecord(settings.Directory.AbsoluteUri, await cipher.EncryptAsync(signer.ExportPkcs8(), cancellationToken), Name: settings.AccountName);
             version = await WriteAsync(key, record, null);
         }

@@ -1,4 +1,6 @@
 using System.Net;
+using System.Net.Security;
+using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Acme;
 
@@ -7,7 +9,7 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
 {
     private readonly Dictionary<string, AcmeConnection> _connections = [];
     private readonly RequestThrottle _letsEncrypt = new(time);
-    private readonly Lazy<HttpMessageInvoker> _plain = new(() => Open(host, null, null, null));
+    private readonly Lazy<HttpMessageInvoker> _plain = new(() => Open(host, null, false, null));
 
     /// <summary>The way to a CA with these settings, or the system's way if there are none.</summary>
     public async Task<HttpMessageInvoker> GetHttpAsync(AcmeSettings? settings, CancellationToken cancellationToken) =>
@@ -16,15 +18,16 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
     public async Task<AcmeConnection> GetAsync(AcmeSettings settings, CancellationToken cancellationToken)
     {
         // Read each time, so that a replaced root or proxy password takes effect with no restart.
-        var roots = host is null && settings.TrustedRootsFile is { } path ? await TrustedRoots.ReadTextAsync(path, cancellationToken) : null;
+        var path = settings.TrustedRootsFile ?? settings.ExtraRootsFile;
+        var roots = host is null && path is not null ? await TrustedRoots.ReadTextAsync(path, cancellationToken) : null;
         var proxy = host is null && settings.Proxy is { } secret ? await secret.RevealAsync(cancellationToken) : null;
-        var key = Hashes.Short($"{settings.Directory.AbsoluteUri}\n{settings.RequestTimeout}\n{settings.IsPaced}\n{proxy}\n{roots}");
+        var key = Hashes.Short($"{settings.Directory.AbsoluteUri}\n{settings.RequestTimeout}\n{settings.IsPaced}\n{settings.ExtraRootsFile}\n{proxy}\n{roots}");
         lock (_connections)
         {
             if (!_connections.TryGetValue(key, out var connection))
             {
                 _connections[key] = connection = new AcmeConnection(
-                    settings.Directory, Open(host, settings.TrustedRootsFile, roots, proxy), settings.RequestTimeout, settings.IsPaced ? _letsEncrypt : null, time);
+                    settings.Directory, Open(host, roots is null ? null : TrustedRoots.ToPolicy(roots, path!), settings.ExtraRootsFile is not null, proxy), settings.RequestTimeout, settings.IsPaced ? _letsEncrypt : null, time);
             }
 
             return connection;
@@ -42,7 +45,7 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
         }
     }
 
-    private static HttpMessageInvoker Open(HostHttpHandler? host, string? rootsFile, string? roots, string? proxy)
+    private static HttpMessageInvoker Open(HostHttpHandler? host, X509ChainPolicy? roots, bool areExtra, string? proxy)
     {
         if (host is not null)
             return new HttpMessageInvoker(host.Handler, disposeHandler: false);
@@ -54,8 +57,10 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
             UseCookies = false,
             AutomaticDecompression = DecompressionMethods.GZip,
             PooledConnectionLifetime = TimeSpan.FromMinutes(10),
-            SslOptions = { CertificateChainPolicy = roots is null ? null : TrustedRoots.ToPolicy(roots, rootsFile!) },
+            SslOptions = { CertificateChainPolicy = areExtra ? null : roots },
         };
+        if (areExtra && roots is not null)
+            handler.SslOptions.RemoteCertificateValidationCallback = (_, certificate, chain, errors) => errors == SslPolicyErrors.None || TrustedRoots.Accepts(roots, certificate, chain, errors);
         Proxies.Apply(proxy, handler);
         return new HttpMessageInvoker(handler);
     }

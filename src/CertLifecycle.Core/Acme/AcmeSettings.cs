@@ -30,6 +30,7 @@ internal sealed record AcmeSettings
         AccountName = settings.GetString("accountName");
         AcceptTermsOfService = settings.GetBoolean("acceptTermsOfService") ?? false;
         TrustedRootsFile = settings.GetPath("trustedRootsFile");
+        ExtraRootsFile = TrustedRootsFile is null && options is { Directory: null, TrustedRootsFile: { Length: > 0 } general } ? settings.Resolve(general) : null;
         EabKeyId = settings.GetString("eabKeyId")?.Trim();
         EabKey = settings.GetSecret("eabKey");
         AccountKey = settings.GetSecret("accountKey");
@@ -52,6 +53,9 @@ internal sealed record AcmeSettings
     public bool AcceptTermsOfService { get; }
 
     public string? TrustedRootsFile { get; }
+
+    /// <summary>Roots that the options give for no CA in particular. They count beside the system's.</summary>
+    public string? ExtraRootsFile { get; }
 
     public string? EabKeyId { get; private init; }
 

@@ -12,6 +12,12 @@ public interface IAcmeAccountManager
 
     /// <summary>Gives the account a new key. Its URL stays, and an interruption at any point leaves it usable.</summary>
     Task<AcmeAccount> RollOverKeyAsync(Action<AcmeOptions>? configure = null, CancellationToken cancellationToken = default);
+
+    /// <summary>
+    /// Stores another client's account key, in PEM, without asking any CA. It is used when an account for that address is first needed at a CA.
+    /// </summary>
+    /// <returns>False if the store has that key already.</returns>
+    Task<bool> ImportKeyAsync(string email, string privateKeyPem, CancellationToken cancellationToken = default);
 }
 
 /// <summary>An account at an ACME certificate authority.</summary>

@@ -1,3 +1,5 @@
+using System.Text.Json.Nodes;
+
 namespace CertLifecycle;
 
 /// <summary>
@@ -53,4 +55,26 @@ public sealed record RenewalDefinition
 
     /// <summary>When certificates are due. What is not set here comes from <see cref="CertLifecycleOptions.Schedule"/>.</summary>
     public RenewalSchedule? Schedule { get; init; }
+
+    /// <summary>Reads the JSON that <see cref="ToJson"/> gives. Its steps are checked when it is given to the engine.</summary>
+    /// <exception cref="CertLifecycleException">A member is unknown or not valid.</exception>
+    public static RenewalDefinition FromJson(JsonObject json)
+    {
+        ArgumentNullException.ThrowIfNull(json);
+        var scope = new SettingsScope(Environment.CurrentDirectory, cipher: null);
+        var settings = new StepSettings(json.ToElement(), "", scope);
+        var definition = DefinitionJson.Read(settings);
+        settings.WarnOfUnread();
+        scope.Problems.AddRange(scope.Warnings);
+        scope.ThrowIfProblems("The definition is not valid");
+        return definition;
+    }
+
+    /// <summary>Returns it as a renewal file has it, with any secrets as they were given. Members are found in any letter case.</summary>
+    public JsonObject ToJson()
+    {
+        var json = Json.NewObject();
+        DefinitionJson.Write(this, json);
+        return json;
+    }
 }

@@ -84,6 +84,11 @@ public sealed class StepSettings
             return null;
         }
 
+        if (!OperatingSystem.IsWindows() && text is [_, ':', '\\', ..] or ['\\', '\\', ..])
+        {
+            ReportProblem(name, $"is the Windows path '{Text.Excerpt(text, 200)}'. Give a path on this machine.");
+            return null;
+        }
         var path = Path.GetFullPath(text, _scope.BaseDirectory);
         Store(name, path);
         return path;
@@ -119,6 +124,8 @@ public sealed class StepSettings
         _values[name] = value.ToElement();
         Store(name, value);
     }
+
+    internal string Resolve(string path) => Path.GetFullPath(path, _scope.BaseDirectory);
 
     internal void Store(string name, JsonNode value) => Resolved[name] = value;
 

@@ -87,13 +87,15 @@ public sealed class DeliveryContext
     }
 
     /// <summary>
-    /// Replaces <c>{order}</c> with <see cref="OrderName"/>, or else <see cref="MainName"/>, with <c>_</c> for a wildcard's star
+    /// Replaces <c>{order}</c> with <see cref="OrderName"/>, or else <see cref="MainName"/>, and <c>{name}</c> with the latter, with <c>_</c> for a wildcard's star
     /// and <c>-</c> for a colon.
     /// </summary>
     public string ResolveName(string text)
     {
         ArgumentNullException.ThrowIfNull(text);
-        return text.Replace("{order}", (OrderName ?? MainName).Replace('*', '_').Replace(':', '-'), StringComparison.OrdinalIgnoreCase);
+        return text.Replace("{order}", Safe(OrderName ?? MainName), StringComparison.OrdinalIgnoreCase).Replace("{name}", Safe(MainName), StringComparison.OrdinalIgnoreCase);
+
+        static string Safe(string name) => name.Replace('*', '_').Replace(':', '-');
     }
 
     /// <summary>Where to write what the settings put at <paramref name="path"/>: after <see cref="ResolveName"/> and, in a dry run, in the scratch folder.</summary>

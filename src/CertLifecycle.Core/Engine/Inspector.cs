@@ -29,6 +29,8 @@ internal sealed class Inspector(
         var renewal = binder.TryBind(file.Definition, scope);
         if (scope.Warnings.Count > 0 && string.Join(" ", scope.Warnings) is var warnings && repeats.IsNews($"settings {id}", warnings))
             logger.UnknownSettings(file.Location, warnings);
+        if (renewal is null && file.IsDraft)
+            throw new CertLifecycleException(ErrorKind.Configuration, Failures.List($"The renewal '{id}' is imported, and cannot run yet", file.Needs)) { IsAboutDraft = true };
         file.ThrowIfProblems(scope);
 
         var read = await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken);

@@ -128,6 +128,7 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
         if (facts.Thumbprint != State.Certificate?.Thumbprint)
         {
             State.Previous = State.Certificate;
+            State.Inherited = null;
             State.Pending = null;
             State.Failure = null;
             State.FailedSettings = null;

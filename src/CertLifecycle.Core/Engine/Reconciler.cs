@@ -1,3 +1,5 @@
+using Microsoft.Extensions.DependencyInjection;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>What a look at a renewal found: the result if nothing is done, when to look again, and how soon it would expire.</summary>
@@ -18,8 +20,7 @@ internal sealed class Reconciler(
     DeliveryStage deliveries,
     RunRecorder recorder,
     RenewalFiles files,
-    Notices notices,
-    TimeProvider time,
+    Notices notices, IServiceProvider services, TimeProvider time,
     ILogger<Reconciler> logger)
 {
     /// <summary>Far more looks at once than there are cores, since some only wait for a source.</summary>
@@ -50,8 +51,8 @@ internal sealed class Reconciler(
 
             (result, snapshot) = recorder.Observe(view);
 
-            // A first certificate ranks behind those about to expire, which are serving traffic.
-            urgency = view.NotAfter ?? time.GetUtcNow() + TimeSpan.FromDays(1);
+            // A first certificate ranks behind those about to expire, which are serving traffic. One that is ordered already comes before other first ones.
+            urgency = view.NotAfter ?? time.GetUtcNow() + TimeSpan.FromHours(view.Orders.Any(order => order.Pending is not null) ? 12 : 24);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
@@ -78,6 +79,11 @@ internal sealed class Reconciler(
             var view = await inspector.InspectAsync(id, window, cancellationToken);
             if (view is not null && await orphans.TryAdoptAsync(view, cancellationToken))
                 view = await inspector.InspectAsync(id, window, cancellationToken);
+            if (view is { State.Imported: not null })
+            {
+                await services.GetRequiredService<Inheritance>().TakeAsync(view, scope, areInstalled: false, cancellationToken);
+                view = await inspector.InspectAsync(id, window, cancellationToken);
+            }
             if (view is null)
                 return null;
             if (view.HasPlainSecrets)

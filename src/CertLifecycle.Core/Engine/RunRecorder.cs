@@ -21,6 +21,11 @@ internal sealed class RunRecorder(RenewalFiles files, StatusBoard board, EngineE
     // and must not make one that can back off.
     public (RenewalResult Result, Snapshot Snapshot) ObserveFailure(string id, Exception exception)
     {
+        if (exception is CertLifecycleException { IsAboutDraft: true })
+        {
+            var draft = new Snapshot(id, id, RenewalCondition.Paused, []) { Certificates = [new() { RenewalId = id, FriendlyName = id, Condition = RenewalCondition.Paused }] };
+            return (new RenewalResult { Id = id, Outcome = RenewalOutcome.Paused }, board.Put(draft));
+        }
         var error = exception.ToError(ErrorKind.Store);
         if (repeats.IsNews($"run {id}", error.Message))
             logger.RunFailed(Text.Excerpt(id), error.Message, exception.IfUnexpected());

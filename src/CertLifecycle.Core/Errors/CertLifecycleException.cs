@@ -28,4 +28,7 @@ public sealed class CertLifecycleException : Exception
 
     /// <summary>The failure, with the CA's problems if there are any.</summary>
     public RenewalError Error { get; }
+
+    /// <summary>It says only that a paused import is not complete, which is nothing to raise an alarm about.</summary>
+    internal bool IsAboutDraft { get; init; }
 }

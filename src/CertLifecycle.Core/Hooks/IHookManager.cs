@@ -15,7 +15,7 @@ public interface IHookManager
 
     /// <summary>Runs one hook, even a disabled one, with the latest certificate that it is for.</summary>
     /// <param name="hookId">Its <c>id</c> or, if it has none, its place, such as <c>hooks[0]</c>.</param>
-    /// <param name="domain">Narrows the choice of certificate.</param>
+    /// <param name="domain">Narrows the choice of certificate. Here a renewal's id comes before a name.</param>
     /// <param name="triggeredBy">Who asks, for the audit.</param>
     /// <param name="cancellationToken">Ends the hook.</param>
     /// <exception cref="CertLifecycleException">No certificate has that hook.</exception>

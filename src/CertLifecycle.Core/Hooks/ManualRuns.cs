@@ -15,7 +15,8 @@ internal sealed class ManualRuns(
 
     public async Task<HookRunSummary> TestAsync(string hookId, string? domain, string? triggeredBy, CancellationToken cancellationToken)
     {
-        foreach (var target in await FindAsync(domain, cancellationToken))
+        // Every renewal has a hooks[0], so an id must not be taken for the name of another renewal's certificate.
+        foreach (var target in await FindByIdAsync(domain, cancellationToken) is [_, ..] own ? own : await FindAsync(domain, cancellationToken))
         {
             if (await HasHookAsync(target, hookId, cancellationToken))
                 return await TestAsync(target, order => WithId(order, hookId), triggeredBy, cancellationToken);
@@ -43,6 +44,12 @@ internal sealed class ManualRuns(
         var error = await RunAsync(target, select, triggeredBy, rows, cancellationToken);
         return new HookRunSummary(rows) { Error = error };
     }
+
+    private async Task<List<Target>> FindByIdAsync(string? id, CancellationToken cancellationToken) =>
+        id is not null && RenewalIds.Check(id) is null && await records.Store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not null
+            && (await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken)).Value is { } state
+            ? [.. state.Orders.Where(order => order is { Dropped: false, Certificate.Unusable: false }).OrderByDescending(order => order.Certificate!.ObtainedAt).Select(order => new Target(id, order.Name))]
+            : [];
 
     // The latest first.
     private async Task<List<Target>> FindAsync(string? domain, CancellationToken cancellationToken)

@@ -51,6 +51,7 @@ public static class CertLifecycleServiceCollectionExtensions
             .AddSingleton<RunRecorder>().AddSingleton<OutputClaims>().AddSingleton<OrderPlanner>().AddSingleton<PublicSuffixes>().AddSingleton<RevocationLists>()
             .AddSingleton<IssuerChain>().AddSingleton<CacheStage>().AddSingleton<CertificateCache>().AddSingleton<Orphans>().AddSingleton<Housekeeping>()
             .AddSingleton<DeliverySteps>().AddSingleton<HookCalls>().AddSingleton<HookAudit>().AddSingleton<ManualRuns>()
+            .AddSingleton<Drafts>().AddSingleton<Importer>().AddSingleton<Inheritance>().AddSingleton<ImportedAccountKeys>()
             .AddSingleton<Telemetry>().AddSingleton<StatusBoard>().AddSingleton<Notices>().AddSingleton(CertLifecycleHealthCheck.Create)
             .AddSingleton<AcmeConnections>().AddSingleton<AcmeAccounts>().AddSingleton<StagingAccounts>().AddSingleton<RateLimits>()
             .AddSingleton<ChallengeAnswers>().AddSingleton<CertificateSearch>().AddSingleton<StoreCopy>().AddSingleton<ListenerPool>().AddSingleton<WebRootFolders>().AddSingleton<WarmUp>();

@@ -92,7 +92,7 @@ internal sealed class Adopter(
         foreach (var run in orders)
         {
             if (IsWorthTaking(run, existing.Certificate, toReplace))
-                await StoreAsync(run, existing.Certificate, toReplace, cancellationToken);
+                await StoreAsync(run, existing.Certificate, toReplace, run.Renewal.Definition.KeyType is not null, cancellationToken);
             else
                 logger.NotAdopted(id, existing.Certificate.SerialNumber, run.Stored!.Certificate.SerialNumber);
             Ownership.Adopt(run.State, existing.Files);
@@ -108,7 +108,8 @@ internal sealed class Adopter(
             ? facts is { IsForeign: true, RevokedAt: null } && (facts.ToReplace != toReplace || (given.HasPrivateKey && !stored.Certificate.HasPrivateKey) || given.FullChain.Count > stored.Certificate.FullChain.Count)
             : given.NotBefore > facts.NotBefore || (facts.IsForeign && !facts.IsGoodAt(time.GetUtcNow()) && given.NotAfter > time.GetUtcNow()));
 
-    private async Task StoreAsync(OrderRun run, IssuedCertificate certificate, bool toReplace, CancellationToken cancellationToken)
+    /// <summary>With <paramref name="keyTypeIsChosen"/>, a certificate with another kind of key than the renewal's is due at once.</summary>
+    public async Task StoreAsync(OrderRun run, IssuedCertificate certificate, bool toReplace, bool keyTypeIsChosen, CancellationToken cancellationToken)
     {
         var same = run.Stored?.Certificate.Thumbprint == certificate.Thumbprint ? run.Stored : null;
         if (same?.Certificate is { } known)
@@ -123,7 +124,7 @@ internal sealed class Adopter(
             logger.AdoptedWithoutChain(run.Id, certificate.SerialNumber);
         var facts = new CertificateFacts(certificate.Thumbprint, certificate.SerialNumber, certificate.NotBefore, certificate.NotAfter, certificate.NotBefore, Random.Shared.NextDouble(),
             same?.Record.Facts.Event ?? (run.State.Certificate is null ? DeployEvent.Created : DeployEvent.Renewed),
-            AsRequest(certificate, run.Order.Request, run.Renewal.Definition.KeyType is not null))
+            AsRequest(certificate, run.Order.Request, keyTypeIsChosen))
         {
             AuthorityKeyId = certificate.AuthorityKeyIdentifier,
             IsForeign = true,

@@ -74,6 +74,12 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
         return gate.RunAsync(async () => await DescribeAsync(await Get<Adopter>().CreateAsync(definition, existing, toReplace: false, cancellationToken), cancellationToken), cancellationToken);
     }
 
+    public Task<ImportResult> ImportAsync(ImportedRenewal renewal, bool dryRun = false, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(renewal);
+        return gate.RunAsync(() => Get<Importer>().ImportAsync(renewal, dryRun, cancellationToken), readOnly: dryRun, cancellationToken);
+    }
+
     public Task<RenewalStatus> AdoptIntoAsync(string id, ExistingCertificate existing, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(existing);

@@ -53,7 +53,7 @@ public interface ICertificateManager
     /// <summary>Stops renewing and delivering until <see cref="ResumeAsync"/>.</summary>
     Task PauseAsync(string id, CancellationToken cancellationToken = default);
 
-    /// <summary>Lets a paused renewal run again.</summary>
+    /// <summary>Lets a paused renewal run again. An import whose definition is still not valid is refused.</summary>
     Task ResumeAsync(string id, CancellationToken cancellationToken = default);
 
     /// <summary>Removes a renewal from the store, and withdraws a request that is under review. Its certificates stay installed and valid.</summary>
@@ -70,6 +70,12 @@ public interface ICertificateManager
     /// until it is due. The names and the key type come from the certificate unless the definition has its own.
     /// </summary>
     Task<RenewalStatus> AdoptAsync(RenewalDefinition definition, ExistingCertificate existing, CancellationToken cancellationToken = default);
+
+    /// <summary>
+    /// Stores another client's renewal, unless it has been imported before. Nothing is ordered, written or run until it is due.
+    /// With <paramref name="dryRun"/> it only says what it would do.
+    /// </summary>
+    Task<ImportResult> ImportAsync(ImportedRenewal renewal, bool dryRun = false, CancellationToken cancellationToken = default);
 
     /// <summary>Gives such a certificate to a renewal that exists, for example in code. It has no effect if the renewal has a newer one.</summary>
     Task<RenewalStatus> AdoptIntoAsync(string id, ExistingCertificate existing, CancellationToken cancellationToken = default);

@@ -9,8 +9,7 @@ internal sealed class RenewalEditor(
     RenewalFiles files,
     Records records,
     Leases leases,
-    DefinitionBinder binder,
-    CertificateCache cache,
+    DefinitionBinder binder, Drafts drafts, CertificateCache cache,
     Orphans orphans, CertificateRecords certificates, Withdrawals withdrawals,
     RenewalChanges changes,
     EngineEnvironment environment,
@@ -29,7 +28,7 @@ internal sealed class RenewalEditor(
         {
             id = definition.Id is { } given ? await catalog.FindAsync(given, cancellationToken) ?? given : await ChooseIdAsync(definition.FriendlyName, cancellationToken);
             await using var lease = prepare is null ? null : await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
-            await files.UpdateAsync(id, file => TryWriteAsync(id, file, definition, json => json.Remove("paused"), cancellationToken), cancellationToken);
+            await files.UpdateAsync(id, file => TryWriteAsync(id, file, definition, Activate, cancellationToken), cancellationToken);
             if (prepare is not null)
                 await prepare(id);
         }
@@ -41,18 +40,29 @@ internal sealed class RenewalEditor(
 
     public async Task<string> EditAsync(string id, Func<RenewalDefinition, RenewalDefinition> edit, CancellationToken cancellationToken)
     {
-        await files.UpdateAsync(id, file =>
+        var isSame = false;
+        await files.UpdateAsync(id, async file =>
         {
             var edited = edit(file?.Definition ?? throw RenewalCatalog.NotFound(id));
-            return edited.Id is null || edited.Id.Equals(id, StringComparison.OrdinalIgnoreCase) ? TryWriteAsync(id, file, edited, _ => { }, cancellationToken)
-                : throw new CertLifecycleException(ErrorKind.Configuration, $"An edit cannot change the id of the renewal '{id}'. Cancel it and create the new one.");
+            if (edited.Id?.Equals(id, StringComparison.OrdinalIgnoreCase) == false)
+                throw new CertLifecycleException(ErrorKind.Configuration, $"An edit cannot change the id of the renewal '{id}'. Cancel it and create the new one.");
+            edited = edited with { Id = id };
+
+            // What an import lacks is supplied one step at a time, so the other steps may still be wrong.
+            if (file.IsDraft && await drafts.ToStoredAsync(edited, cancellationToken) is var draft)
+                return await files.TryWriteAsync(id, file, json => DefinitionJson.Write(draft, json), cancellationToken);
+            isSame = file.Owner is null && binder.TryBind(file.Definition, binder.NewScope()) is { } present && !present.Steps.Any(step => step.HasPlainSecrets)
+                && await present.GetFingerprintAsync(cancellationToken) == await Bind(edited).GetFingerprintAsync(cancellationToken);
+            return isSame || await TryWriteAsync(id, file, edited, _ => { }, cancellationToken);
         }, cancellationToken);
-        return Announce(id, "edited");
+        return isSame ? id : Announce(id, "edited");
     }
 
     public async Task<string> SetPausedAsync(string id, bool paused, CancellationToken cancellationToken)
     {
-        await files.ChangeAsync(id, json => json.Set("paused", paused ? true : null), cancellationToken);
+        await files.UpdateAsync(id, async file => file is null || await (file.IsDraft && !paused
+            ? TryWriteAsync(id, file, file.Definition, Activate, cancellationToken)
+            : files.TryWriteAsync(id, file, json => json.Set("paused", paused ? true : null), cancellationToken)), cancellationToken);
         return Announce(id, paused ? "paused" : "resumed");
     }
 
@@ -79,6 +89,12 @@ internal sealed class RenewalEditor(
 
         await orphans.DeleteAsync(id, state, CancellationToken.None);
         return Announce(id, "cancelled");
+    }
+
+    private static void Activate(JsonObject json)
+    {
+        json.Remove("paused");
+        json.Remove("needs");
     }
 
     private static void RefuseIfOwned(RenewalFile? file)

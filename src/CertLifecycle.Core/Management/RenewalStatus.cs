@@ -52,6 +52,9 @@ public sealed record RenewalStatus
     /// <summary>The failures that stand.</summary>
     public IReadOnlyList<RenewalError> Errors { get; init; } = [];
 
+    /// <summary>For an import that is paused: what had to be supplied when it came.</summary>
+    public IReadOnlyList<string> Needs { get; init; } = [];
+
     /// <summary>Its requests that are with a CA.</summary>
     public IReadOnlyList<PendingRequest> Pending { get; init; } = [];
 

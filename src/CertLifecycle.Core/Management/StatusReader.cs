@@ -1,7 +1,7 @@
 namespace CertLifecycle.Management;
 
 /// <summary>Describes renewals without changing anything.</summary>
-internal sealed class StatusReader(Inspector inspector, RenewalFiles files, TimeProvider time)
+internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Records records, EngineEnvironment environment, TimeProvider time)
 {
     public async Task<IReadOnlyList<RenewalStatus>> ReadAsync(IReadOnlyList<string> ids, CancellationToken cancellationToken)
     {
@@ -16,13 +16,70 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Time
         try
         {
             file = await files.ReadAsync(id, cancellationToken);
-            return await inspector.InspectAsync(id, window: null, cancellationToken) is { } view ? Describe(view, time.GetUtcNow()) : null;
+            return await inspector.InspectAsync(id, window: null, cancellationToken) is not { } view ? null
+                : view.State.Imported is null ? Describe(view, time.GetUtcNow())
+                : Describe(view, time.GetUtcNow()) with { Certificates = DescribeStored(view.File, view.State) };
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            return Basics(id, file, RenewalCondition.Broken) with { Errors = [exception.ToError(ErrorKind.Store)] };
+            var status = exception is CertLifecycleException { IsAboutDraft: true } ? Basics(id, file, RenewalCondition.Paused) : Basics(id, file, RenewalCondition.Broken) with { Errors = [exception.ToError(ErrorKind.Store)] };
+            return file is null || exception is not CertLifecycleException { Error.Kind: ErrorKind.Configuration } || await TryReadStateAsync(id, cancellationToken) is not { } state
+                ? status
+                : status with { Certificates = DescribeStored(file, state) };
         }
     }
+
+    private async Task<RenewalState?> TryReadStateAsync(string id, CancellationToken cancellationToken)
+    {
+        try
+        {
+            return (await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken)).Value;
+        }
+        catch (CertLifecycleException)
+        {
+            return null;
+        }
+    }
+
+    // What is known without running the definition, as of an import that is not complete, or of a renewal with another application's own steps.
+    private List<CertificateStatus> DescribeStored(RenewalFile file, RenewalState state)
+    {
+        List<string> names = [.. file.Definition.Source?.Json.Array("names").Select(name => Identifier.Normalize(name.ToString())!) ?? []];
+        var schedule = file.Definition.Schedule?.Over(environment.Options.Schedule) ?? environment.Options.Schedule;
+        List<CertificateStatus> all = [.. state.Imported?.Select(heirloom => Describe(heirloom, names)) ?? []];
+        foreach (var order in state.Orders.Where(order => !order.Dropped && state.Imported is null))
+        {
+            if (order.Certificate is { } facts && DueRule.Decide(facts.Request, order, schedule, time.GetUtcNow()) is var due)
+                all.Add(Describe(order, facts.Request.Names, due));
+            else if (order.Inherited is { } heirloom)
+                all.Add(Describe(heirloom, names));
+        }
+        return all.Count > 0 || names.Count == 0 ? all : [new CertificateStatus { Names = names, DueAt = time.GetUtcNow(), DueReason = RenewalReason.NoCertificate }];
+    }
+
+    private static CertificateStatus Describe(Heirloom heirloom, List<string> names) => new()
+    {
+        Names = names.FindAll(name => heirloom.OrderName is not { } order || name == order || name.EndsWith($".{order}", StringComparison.Ordinal)),
+        OrderName = heirloom.OrderName,
+        DueAt = heirloom.DueAt,
+        DueReason = RenewalReason.Age,
+        Thumbprint = heirloom.Thumbprint,
+        NotAfter = heirloom.NotAfter,
+    };
+
+    private static CertificateStatus Describe(OrderState order, IReadOnlyList<string> names, Due due) => new()
+    {
+        Names = names,
+        OrderName = order.Name,
+        DueAt = due.At,
+        DueReason = due.Reason,
+        Thumbprint = order.Certificate?.Thumbprint ?? order.Inherited?.Thumbprint,
+        SerialNumber = order.Certificate?.SerialNumber,
+        NotBefore = order.Certificate?.NotBefore,
+        NotAfter = order.Certificate?.NotAfter ?? order.Inherited?.NotAfter,
+        RevokedAt = order.Certificate?.RevokedAt,
+        ExplanationUrl = order.Window?.ExplanationUrl,
+    };
 
     private static RenewalStatus Describe(RenewalView view, DateTimeOffset now) =>
         Basics(view.Id, view.File, view.GetCondition(now)) with
@@ -39,25 +96,14 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Time
         Condition = condition,
         Definition = file?.Definition,
         Owner = file?.Owner,
+        Needs = file?.IsDraft == true ? file.Needs : [],
         History = file?.ReadHistory() ?? [],
     };
 
     private static CertificateStatus Describe(OrderView order, DateTimeOffset now)
     {
-        var due = order.GetDue(now);
-        var certificate = order.State.Certificate;
-        return new CertificateStatus
+        return Describe(order.State, order.Request.Names, order.GetDue(now)) with
         {
-            Names = order.Request.Names,
-            OrderName = order.State.Name,
-            DueAt = due.At,
-            DueReason = due.Reason,
-            Thumbprint = certificate?.Thumbprint,
-            SerialNumber = certificate?.SerialNumber,
-            NotBefore = certificate?.NotBefore,
-            NotAfter = certificate?.NotAfter,
-            RevokedAt = certificate?.RevokedAt,
-            ExplanationUrl = order.State.Window?.ExplanationUrl,
             RetryAt = order.IsDeclined(now) ? null : order.GetWait(now)?.RetryAt,
             Deliveries =
             [

@@ -15,7 +15,7 @@ internal static class DueRule
     public static Due Decide(OrderRequest wanted, OrderState order, RenewalSchedule schedule, DateTimeOffset now)
     {
         if (order.Certificate is not { } certificate)
-            return new Due(RenewalReason.NoCertificate, now);
+            return order.Inherited is { } other && other.Request == wanted.GetHash() ? new Due(RenewalReason.Age, other.DueAt) : new Due(RenewalReason.NoCertificate, now);
 
         RenewalReason? reasonNow =
             certificate.RevokedAt is not null ? RenewalReason.Revoked

@@ -27,6 +27,8 @@ internal sealed class RenewalFile
         Owner = isCopy ? null : owner;
         Paused = settings.GetBoolean("paused") ?? false;
         Retired = settings.GetBoolean("retired") == true && !isCopy;
+        ImportedFrom = settings.GetString("importedFrom");
+        Needs = settings.GetStrings("needs");
         _history = settings.Find("history");
         if (_history is { ValueKind: not JsonValueKind.Array })
             settings.ReportProblem("history", "must be a list. Remove it to start a new one.");
@@ -56,6 +58,13 @@ internal sealed class RenewalFile
 
     /// <summary>Its owner no longer defines it.</summary>
     public bool Retired { get; }
+
+    public string? ImportedFrom { get; }
+
+    public IReadOnlyList<string> Needs { get; }
+
+    /// <summary>It was imported, and waits for what it lacks. Until then its definition need not be valid.</summary>
+    public bool IsDraft => Paused && Needs.Count > 0;
 
     public bool HasHistory => _history is { ValueKind: JsonValueKind.Array } list && list.GetArrayLength() > 0;
 

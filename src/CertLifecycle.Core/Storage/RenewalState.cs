@@ -9,6 +9,9 @@ internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
     /// <summary>The renewal's id as its file spells it.</summary>
     public string? Id { get; set; }
 
+    /// <summary>What an import has brought, until the definition can say which order each is for.</summary>
+    public List<Heirloom>? Imported { get; set; }
+
     public static StoreKey KeyFor(string id) => new(Collections.State, id.ToLowerInvariant()) { Lease = Leases.ForRenewal(id) };
 
     /// <summary>Has every sink and hook run again, unless the key for that is gone.</summary>
@@ -25,7 +28,7 @@ internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
             order.Failure = null;
     }
 
-    public override bool IsSound() => Orders.TrueForAll(order => order?.IsSound() == true);
+    public override bool IsSound() => Orders.TrueForAll(order => order?.IsSound() == true) && Imported?.Contains(null!) != true;
 }
 
 /// <summary>One line of certificates.</summary>
@@ -43,6 +46,9 @@ internal sealed class OrderState
     public string? Verified { get; set; }
 
     public CertificateFacts? Previous { get; set; }
+
+    /// <summary>While there is no certificate: another client's, which is in use but was not to be had.</summary>
+    public Heirloom? Inherited { get; set; }
 
     public PendingOrder? Pending { get; set; }
 

@@ -14,6 +14,7 @@ namespace CertLifecycle.Storage;
     GenerationMode = JsonSourceGenerationMode.Metadata)]
 [JsonSerializable(typeof(KeyRingRecord))]
 [JsonSerializable(typeof(AccountRecord))]
+[JsonSerializable(typeof(AccountKeysRecord))]
 [JsonSerializable(typeof(RenewalState))]
 [JsonSerializable(typeof(CertificateRecord))]
 [JsonSerializable(typeof(CachedCertificate))]

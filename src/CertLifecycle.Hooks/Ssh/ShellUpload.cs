@@ -28,23 +28,22 @@ internal static class ShellUpload
             foreach (var file in files)
             {
                 var result = await shell.RunAsync(
-                    $"{StageCommand} {Quote(file.Path)} {file.Content.Length} {(file.IsPrivate ? 600 : 644)} '' {RandomNumberGenerator.GetHexString(16, lowercase: true)} ''", file.Content, cancellationToken);
+                    $"{StageCommand} {ShellQuote.Posix(file.Path)} {file.Content.Length} {(file.IsPrivate ? 600 : 644)} '' {RandomNumberGenerator.GetHexString(16, lowercase: true)} ''", file.Content, cancellationToken);
 
                 // A login script may print before it, and a forced command may succeed without having run it.
                 staged.Add(result.Output.TrimEnd('\n').Split('\n') is [.., "certlifecycle-staged", var next, var target] ? (next, target) : throw Failure(file.Path, result));
             }
 
-            if (await shell.RunAsync($"{CommitCommand} {string.Join(' ', staged.Select(file => $"{Quote(file.Staged)} {Quote(file.Target)}"))}", [], cancellationToken) is { ExitCode: not 0 } failed)
+            if (await shell.RunAsync($"{CommitCommand} {string.Join(' ', staged.Select(file => $"{ShellQuote.Posix(file.Staged)} {ShellQuote.Posix(file.Target)}"))}", [], cancellationToken) is { ExitCode: not 0 } failed)
                 throw Failure(staged[0].Target, failed);
         }
         catch (CertLifecycleException) when (staged.Count > 0 && !cancellationToken.IsCancellationRequested)
         {
-            await shell.RunAsync($"rm -f {string.Join(' ', staged.Select(file => Quote(file.Staged)))}", [], cancellationToken);
+            await shell.RunAsync($"rm -f {string.Join(' ', staged.Select(file => ShellQuote.Posix(file.Staged)))}", [], cancellationToken);
             throw;
         }
     }
 
-    private static string Quote(string text) => $"'{text.Replace("'", @"'\''", StringComparison.Ordinal)}'";
 
     private static CertLifecycleException Failure(string path, ProcessResult result) => new(ErrorKind.Delivery,
         $"'{path}' cannot be written there. {(result.Output.Contains("certlifecycle-began", StringComparison.Ordinal) || result.Error.Length > 0 ? Text.Excerpt(result.Error) : "The account has neither SFTP nor a POSIX shell.")}");

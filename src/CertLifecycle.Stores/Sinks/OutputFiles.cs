@@ -16,7 +16,7 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     public static string Fingerprint(ReadOnlySpan<byte> content) => Convert.ToHexStringLower(SHA256.HashData(content), 0, 12);
 
     /// <summary>Whether the text would be the same for all the certificates of a split renewal.</summary>
-    public static bool IsShared(StepSettings settings, string text) => settings.IsSplit && !text.Contains(OrderToken, StringComparison.OrdinalIgnoreCase);
+    public static bool IsShared(StepSettings settings, string text) => settings.IsSplit && !text.Contains(OrderToken, StringComparison.OrdinalIgnoreCase) && !text.Contains("{name}", StringComparison.OrdinalIgnoreCase);
 
     public static void RefuseIfShared(StepSettings settings, string setting, string path)
     {

@@ -69,7 +69,7 @@ public sealed class ClusterTests(Postgres database) : WebRig, IClassFixture<Post
 
         Task FreezeMidOrderAsync(int node) => Tools.EventuallyAsync(async () =>
         {
-            await ShellAsync($"kill -STOP {nodes[node].Id}");
+            await ShellAsync($"kill -STOP {nodes[node].Id}; sleep 0.3");
             var isMidOrder = await OrdersHeldAsync(node) > 0;
             await ShellAsync(isMidOrder ? "true" : $"kill -CONT {nodes[node].Id}; sleep 0.1");
             return isMidOrder;

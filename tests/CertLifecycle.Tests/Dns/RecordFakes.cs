@@ -11,7 +11,7 @@ internal sealed class FakeCloudflare : FakeApi
 
     protected override (int, object) Answer(Call call) => (call.Method, call.Path) switch
     {
-        _ when call.Header("Authorization") != $"Bearer {Secret}" => (403, new { success = false, errors = new[] { new { code = 9109, message = Refusal } } }),
+        _ when call.Header("Authorization") != $"Bearer {Secret}" && (call.Header("X-Auth-Key") != Secret || call.Header("X-Auth-Email") is null) => (403, new { success = false, errors = new[] { new { code = 9109, message = Refusal } } }),
         ("GET", ["zones"]) => Page(call, call.Query("name") == "example.com" ? [new { id = "moved", status = "moved" }, new { id = "z1", status = "active" }] : []),
         ("GET", ["zones", "z1", "dns_records"]) => Page(call, [.. At(call.Query("name.exact")).Select(record => new { id = $"{record.Id}", name = record.Name, content = Quote(record) })]),
         ("POST", ["zones", "z1", "dns_records"]) => (200, new { success = true, result = new { id = $"{Add((string)call.Body["name"], Unquote(call.Body["content"]), (int)call.Body["ttl"]).Id}" } }),

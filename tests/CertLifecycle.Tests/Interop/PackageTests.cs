@@ -26,7 +26,7 @@ public sealed class PackageTests : Rig
         foreach (var project in Directory.GetDirectories(Path.Combine(Tools.Repository, "src"), "CertLifecycle.*").Select(Path.GetFileName))
         {
             using var package = ZipFile.OpenRead(Assert.Single(Directory.GetFiles(At("feed"), $"{project}.0.*.nupkg")));
-            Assert.All(["README.md", $"lib/net10.0/{project}.xml"], entry => Assert.NotNull(package.GetEntry(entry)));
+            Assert.All(["README.md", project == "CertLifecycle.Cli" ? "tools/net10.0/any/DotnetToolSettings.xml" : $"lib/net10.0/{project}.xml"], entry => Assert.NotNull(package.GetEntry(entry)));
             Assert.Contains(">MIT</license>", new StreamReader(package.GetEntry($"{project}.nuspec").Open()).ReadToEnd());
             Assert.Single(Directory.GetFiles(At("feed"), $"{project}.0.*.snupkg"));
         }
@@ -61,5 +61,20 @@ public sealed class PackageTests : Rig
         Assert.Contains("DNS:www.shop.example.com", await pebble.VerifyAsync("renewed"));
         Assert.NotEqual(Installed("created").Thumbprint, Installed("renewed").Thumbprint);
         Assert.True(File.Exists(At("state/shop.renewal.json")));
+        await app.KillAsync();
+
+        // The tool, installed from its package, sees the application's store, and works with Pebble and Horizon.
+        await Tools.RunAsync("dotnet", ["tool", "install", "CertLifecycle.Cli", "--tool-path", At("tool"), "--configfile", At("app/nuget.config")], new(Quiet) { ["NUGET_PACKAGES"] = At("packages") }, Folder);
+        var horizon = Own(new TestHorizon(Ca) { Accounts = { ["app"] = "key" }, Profiles = { ["servers"] = new() { NeedsApproval = false } } });
+        Write("horizon.pem", Ca.RootPem);
+        Assert.Contains("www.shop.example.com", await ShellAsync($"""
+            export DOTNET_ROOT="$(dirname "$(readlink -f "$(command -v dotnet)")")" HRZ_ENDPOINT={horizon.Listen()} HRZ_APIID=app HRZ_APIKEY=key
+            tool/certlifecycle list --store state --json
+            tool/certlifecycle acme enroll --store own --directory {pebble.Directory} --ca-bundle pebble.pem --accept-tos --dns-names tool.example.com --listen {Http} \
+              --cert out/cert.pem --ca-chain out/chain.pem --fullchain out/fullchain.pem --key out/privkey.pem
+            tool/certlifecycle webra enroll --store own --ca-bundle horizon.pem --profile servers --dnsnames ra.example.com --cert ra/fullchain.pem --key ra/privkey.pem
+            """));
+        Assert.Contains("DNS:tool.example.com", await pebble.VerifyAsync("out"));
+        Assert.True(Installed("ra").MatchesHostname("ra.example.com"));
     }
 }

@@ -74,7 +74,7 @@ public abstract class WebRig : Rig
     }
 
     [System.Diagnostics.CodeAnalysis.SuppressMessage("Security", "CA5359", Justification = "The tests judge the certificate by its serial number.")]
-    private static SslClientAuthenticationOptions Trusting(string name) => new()
+    internal static SslClientAuthenticationOptions Trusting(string name) => new()
     {
         TargetHost = name,
         AllowTlsResume = false,
