@@ -14,7 +14,9 @@ internal static class Program
 
     private static async Task<int> Main(string[] args)
     {
-        var terminal = new Terminal(TimeProvider.System) { IsJson = args.Contains("--json") };
+        if (args.Contains("enroll") && Environment.ProcessorCount > 1)
+            HeadStart.Begin();
+        var terminal = new Terminal(TimeProvider.System) { IsJson = args.Any(word => word == "--json" || word.Equals("--json=true", StringComparison.OrdinalIgnoreCase)) };
         using var stop = new CancellationTokenSource();
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Stop);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Stop);

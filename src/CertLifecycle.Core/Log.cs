@@ -120,8 +120,7 @@ internal static partial class Log
     [LoggerMessage(2001, LogLevel.Error, "The renewals cannot be listed. {Cause} Next attempt at {RetryAt:u}")]
     public static partial void ListingFailed(this ILogger logger, string cause, DateTimeOffset retryAt);
 
-    [LoggerMessage(2002, LogLevel.Warning, "{Location} was set aside because {Cause}. It is kept as {Kept}")]
-    public static partial void RecordSetAside(this ILogger logger, string location, string cause, string kept);
+
 
     [LoggerMessage(2003, LogLevel.Information, "The store's keys are now protected by {NewProtection} instead of {OldProtection}")]
     public static partial void KeyRingProtectionChanged(this ILogger logger, string oldProtection, string newProtection);

@@ -97,7 +97,7 @@ internal abstract class RemoteFolderValidator : IChallengeValidator
 
         // One at a time for the whole server: parallel FTPS connections would take each other's TLS sessions.
         await using var lease = await StoreLease.AcquireAsync(store, $"remote~{Hashes.Short(Url.Host)}", _time, cancellationToken);
-        var traces = await Traces.ReadAsync(store, name, cancellationToken);
+        var traces = await Traces.ReadAsync(_services, name, cancellationToken);
         if (onlyFor is not null && !traces.Tokens.ContainsKey(onlyFor))
             return;
         await ServerTrust.AtAsync(Url, _limit, async token =>

@@ -49,7 +49,7 @@ internal sealed class RestValidator : IChallengeValidator
     {
         var (store, name) = (_services.GetRequiredService<IRenewalStore>(), Hashes.Short(UrlOf(challenge with { Token = "" }).AbsoluteUri));
         await using var lease = await StoreLease.AcquireAsync(store, $"remote~{name}", _time, cancellationToken);
-        await change(await Traces.ReadAsync(store, name, cancellationToken));
+        await change(await Traces.ReadAsync(_services, name, cancellationToken));
     }
 
     private Uri UrlOf(Challenge challenge) => _url is not null ? new Uri(_url.AbsoluteUri.TrimEnd('/') + challenge.HttpUrl.AbsolutePath)

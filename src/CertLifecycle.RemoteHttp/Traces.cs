@@ -1,5 +1,7 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.RemoteHttp;
 
@@ -24,14 +26,17 @@ internal sealed class Traces
     public static string KeyFor(Challenge challenge) => $"{challenge.Token} {challenge.RenewalId}";
 
     /// <summary>The caller holds the server's lease.</summary>
-    public static async Task<Traces> ReadAsync(IRenewalStore store, string name, CancellationToken cancellationToken)
+    public static async Task<Traces> ReadAsync(IServiceProvider services, string name, CancellationToken cancellationToken)
     {
+        var store = services.GetRequiredService<IRenewalStore>();
         var traces = new Traces(store, new StoreKey("remote", name));
         var record = await store.ReadAsync(traces._key, cancellationToken);
         traces._version = record?.Version;
         try
         {
             var json = record is null ? default : Json.Parse(record.Content.Span);
+            if (record is not null && json.Member("tokens", JsonValueKind.Object) is null)
+                throw new FormatException();
             traces.Made.UnionWith(json.Array("made").Select(path => path.ToString()));
             foreach (var token in json.Member("tokens", JsonValueKind.Object)?.EnumerateObject() ?? Enumerable.Empty<JsonProperty>())
                 traces.Tokens[token.Name] = token.Value.GetDateTimeOffset();
@@ -39,6 +44,8 @@ internal sealed class Traces
         catch (Exception exception) when (exception is JsonException or FormatException or InvalidOperationException)
         {
             // Then nothing is known to be ours, and nothing but the answers is removed.
+            await store.TrySetAsideAsync(traces._key, record!, "it is damaged", services.GetRequiredService<TimeProvider>(), services.GetRequiredService<ILogger<Traces>>(), cancellationToken);
+            return new Traces(store, traces._key);
         }
 
         return traces;

@@ -42,7 +42,7 @@ internal sealed class KestrelSetup(TlsFront front, IServiceProvider services) : 
             https.ServerCertificateSelector = placeholder;
             https.OnAuthenticate = (connection, ssl) =>
             {
-                var choice = connection.Features.Get<TlsChoice>() ?? front.ComplainOfDefaults();
+                var choice = connection.Features.Get<TlsChoice>() ?? front.ChooseNone(connection);
 
                 // An endpoint's own certificate or selector serves the names that the store has none for.
                 if (choice.Certificate is null && (https.ServerCertificateSelector != placeholder || ssl.ServerCertificateContext is not null))

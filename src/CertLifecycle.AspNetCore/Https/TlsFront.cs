@@ -42,9 +42,10 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
             ?? (options.DefaultName is { } name ? await Selector.SelectAsync(name, cancellationToken) : null));
     }
 
-    public TlsChoice ComplainOfDefaults()
+    /// <summary>For a connection that came with no choice. Unless its hello could not be read, the endpoint lacks this class.</summary>
+    public TlsChoice ChooseNone(ConnectionContext connection)
     {
-        if (Interlocked.Exchange(ref _hasComplained, 1) == 0)
+        if (!connection.Items.ContainsKey(typeof(TlsFront)) && Interlocked.Exchange(ref _hasComplained, 1) == 0)
             logger.DefaultsReplaced();
         return new TlsChoice("", null);
     }
@@ -64,7 +65,10 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
 
             // What is no ClientHello may be for a later middleware, such as the header of the PROXY protocol.
             if (hello is not { OffersAcme: false })
+            {
+                connection.Items[typeof(TlsFront)] = null;
                 return hello is null;
+            }
             connection.Features.Set(await ChooseAsync(hello.ServerName, connection.LocalEndPoint, connection.ConnectionClosed));
             return true;
         }

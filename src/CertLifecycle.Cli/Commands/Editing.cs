@@ -72,7 +72,7 @@ internal static class Editing
     {
         try
         {
-            return text.StartsWith("[\"", StringComparison.Ordinal) ? JsonNode.Parse(text)
+            return text.StartsWith("[\"", StringComparison.Ordinal) ? JsonArray.Create(Json.Parse(System.Text.Encoding.UTF8.GetBytes(text)))
                 : name.Equals("names", StringComparison.OrdinalIgnoreCase) ? Views.List(text.Split(',', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries))
                 : text;
         }

@@ -1,3 +1,5 @@
+using System.Text.Json.Nodes;
+
 namespace CertLifecycle.Cli;
 
 /// <summary>The commands that define a renewal from flags and run it: <c>enroll</c> and <c>renew</c>, of <c>acme</c> and <c>webra</c>.</summary>
@@ -23,12 +25,20 @@ internal sealed class Enrolling(Call call, bool isWebRa)
         var manager = await call.OpenAsync();
         var earlier = await FindAsync(manager, label);
         definition = await CompleteAsync(definition with { FriendlyName = label ?? earlier?.Definition?.FriendlyName }, isWebRa ? null : earlier?.Definition?.Issuer);
-        await ConfirmAsync(earlier);
-        var status = await RenewalCommands.AsUsageAsync(manager.CreateAsync(definition, call.Cancellation));
+        await ConfirmAsync(earlier, definition);
+
+        // An edit runs only the steps that have changed, so the same command line twice reloads no server.
+        var status = await RenewalCommands.AsUsageAsync(earlier is { Condition: not (RenewalCondition.Paused or RenewalCondition.Retired) }
+            ? manager.EditAsync(earlier.Id, _ => definition, call.Cancellation)
+            : manager.CreateAsync(definition, call.Cancellation));
+        if (Outputs.LackKey(definition.Sinks))
+            call.Terminal.Warn($"The key is written nowhere, and each renewal makes a new one. Give {Flags.Key}.");
         if (definition.Sinks.Count == 0)
             call.Terminal.Warn($"The certificate is kept in the store alone. To have it written, give {Flags.Cert} and {Flags.Key}, {Flags.Pfx} or {Flags.Jks}.");
 
         // Whoever enrolls again after a failure has mended something, and must not be told to wait.
+        if (status.Certificates.Any(own => own.Deliveries.Any(delivery => delivery.Error is not null)))
+            await manager.CreateAsync(status.Definition!, call.Cancellation);
         var isAgain = status.Condition == RenewalCondition.Failing || _flags.Has(Flags.NoCache);
         return await FinishAsync(await manager.RenewAsync(status.Id, call.RenewOptions with { Force = isAgain }, call.Cancellation));
     }
@@ -43,26 +53,27 @@ internal sealed class Enrolling(Call call, bool isWebRa)
 
         // Other files make another renewal, or those of the first would go unrenewed.
         var target = _flags.Filter() is not null ? await FindAsync(manager, _flags.Get(Flags.FriendlyName))
-            : sinks.Count == 0 ? holder : all.FirstOrDefault(status => PlacesOf(status.Definition?.Sinks ?? []).Intersect(PlacesOf(sinks)).Any());
+            : sinks.Count == 0 ? holder : all.FirstOrDefault(status => Outputs.Of(status.Definition?.Sinks ?? []).Intersect(Outputs.Of(sinks)).Any());
         if (sinks.Count == 0 && target is null)
             throw new UsageException($"Say where the new certificate goes: {Flags.Cert} and {Flags.Key}, {Flags.Pfx}, {Flags.Jks} or {Flags.WinStore}.");
 
         var (kept, model) = (target?.Definition ?? new(), (target ?? holder)?.Definition);
         var definition = await CompleteAsync(kept with
         {
-            Id = _flags.Get(Flags.Id) ?? target?.Id ?? $"renewed-{Hashes.Short($"{existing.Certificate.Thumbprint} {string.Join(' ', PlacesOf(sinks))}")[..10]}",
+            Id = _flags.Get(Flags.Id) ?? target?.Id ?? $"renewed-{Hashes.Short($"{existing.Certificate.Thumbprint} {string.Join(' ', Outputs.Of(sinks))}")[..10]}",
             FriendlyName = _flags.Get(Flags.FriendlyName) ?? kept.FriendlyName ?? (target is null && holder is null && existing.Certificate.Names is [var first, ..] ? first.Value : null),
             Source = kept.Split is null && target != holder ? null : kept.Source,
             Validators = isWebRa ? [] : validators.Count > 0 ? validators : model?.Validators is [_, ..] known ? known : _steps.Validators(orListeners: true),
-            Sinks = sinks.Count > 0 ? sinks : kept.Sinks,
+            Sinks = Outputs.Merge(kept.Sinks, sinks),
             Hooks = hooks.Count > 0 ? hooks : kept.Hooks,
         }, model?.Issuer);
-        await ConfirmAsync(sinks.Count > 0 ? target : null);
+        if (Outputs.LackKey(definition.Sinks) && definition.Source?.Type != "csr")
+            throw new UsageException($"The new certificate has a new key, which would be written nowhere. Give {Flags.Key}.");
+        await ConfirmAsync(target is not null && !JsonNode.DeepEquals(kept.ToJson(), definition.ToJson()) ? target : null, definition);
         return await FinishAsync(await RenewalCommands.AsUsageAsync(manager.RenewCertificateAsync(definition, existing, call.RenewOptions with { NoCache = true }, call.Cancellation)));
     }
 
-    private static IEnumerable<string> PlacesOf(IEnumerable<Step> sinks) => sinks.SelectMany(sink => sink.Json.EnumerateObject()
-        .Where(setting => setting.Name.EndsWith("path", StringComparison.OrdinalIgnoreCase)).Select(setting => $"{setting.Value}#{sink.Json.String("alias")?.ToLowerInvariant()}"));
+
 
     private async Task<RenewalDefinition> CompleteAsync(RenewalDefinition definition, Step? earlierIssuer) => definition with
     {
@@ -74,10 +85,14 @@ internal sealed class Enrolling(Call call, bool isWebRa)
     private async Task<RenewalStatus?> FindAsync(ICertificateManager manager, string? label) => _flags.Get(Flags.Id) is { } id ? await manager.GetAsync(id, call.Cancellation)
         : await manager.ListAsync(new RenewalFilter { FriendlyName = string.Concat(label!.Select(c => c is '*' or '?' or ',' or '\\' ? $"\\{c}" : $"{c}")) }, call.Cancellation) is [var only] ? only : null;
 
-    private async Task ConfirmAsync(RenewalStatus? earlier)
+    private async Task ConfirmAsync(RenewalStatus? earlier, RenewalDefinition definition)
     {
         if (earlier is null)
             return;
+        if (Outputs.Of(earlier.Definition?.Sinks ?? []).Except(Outputs.Of(definition.Sinks)).ToList() is [_, ..] dropped)
+            call.Terminal.Warn($"With these settings, the renewal {earlier.Id} no longer renews {string.Join(", ", dropped)}.");
+        if (earlier.Definition?.Hooks.Count > definition.Hooks.Count)
+            call.Terminal.Warn($"With these settings, the renewal {earlier.Id} has {definition.Hooks.Count} hooks in place of {earlier.Definition.Hooks.Count}.");
         await call.Terminal.ConfirmAsync($"The renewal {earlier.Id} ({earlier.FriendlyName}) exists. Replace its settings?", _flags, call.Cancellation);
         if (!_flags.Has(Flags.Id))
             call.Terminal.Note($"This redefines the renewal {earlier.Id}. For a second one, give {Flags.Id}.");

@@ -9,6 +9,8 @@ internal static class Importing
     {
         var (flags, terminal, steps) = (call.Flags, call.Terminal, new FlagSteps(call.Flags, call.Cancellation));
         var (from, isDry) = (flags.Require(Flags.From), flags.Has(Flags.DryRun));
+        if (flags.Path(Flags.IisConfig) is { } config && !File.Exists(config))
+            throw new UsageException($"{Flags.IisConfig} names '{config}', which does not exist. Correct the path.");
         var options = new ImportOptions
         {
             DryRun = isDry,
@@ -23,6 +25,8 @@ internal static class Importing
             terminal.Print(JsonSerializer.SerializeToNode(report, ToolJson.Default.ImportReport)!);
         else
             Print(terminal, report, isDry);
+        foreach (var earlier in report.Entries.Where(entry => entry is { Outcome: ImportOutcome.AlreadyImported, Needs: [_, ..] } && (options.Validators.Count > 0 || options.Directory is not null)))
+            terminal.Warn($"{earlier.Id} was imported before, so these flags do not change it. Use: certlifecycle edit --id {earlier.Id}, which takes the same ways of validating.");
         foreach (var failed in report.Entries.Where(entry => entry.Outcome == ImportOutcome.Failed))
             terminal.Complain(failed.Needs[0]);
         return report.Entries.Any(entry => entry.Outcome == ImportOutcome.Failed) ? Program.Failure : Program.Success;

@@ -6,16 +6,16 @@ using Microsoft.Extensions.Configuration;
 namespace CertLifecycle.Cli;
 
 /// <summary>The store's <c>settings.json</c>: the library's options and the notifiers, under our names or simple-acme's.</summary>
-internal sealed class Settings(string path, Dictionary<string, string?> values)
+internal sealed class Settings(string path, Dictionary<string, string?> values, Terminal terminal)
 {
     private const int MaxBytes = 4 * 1024 * 1024;
     private const string Notification = "Notification:";
 
     public static async Task<Settings> ReadAsync(string folder, Terminal terminal, CancellationToken cancellationToken)
     {
-        var settings = new Settings(Path.Combine(folder, "settings.json"), new(StringComparer.OrdinalIgnoreCase));
+        var settings = new Settings(Path.Combine(folder, "settings.json"), new(StringComparer.OrdinalIgnoreCase), terminal);
         if (Path.Exists(Path.Combine(folder, "settings.json")))
-            await settings.LoadAsync(terminal, cancellationToken);
+            await settings.LoadAsync(cancellationToken);
         return settings;
     }
 
@@ -41,7 +41,7 @@ internal sealed class Settings(string path, Dictionary<string, string?> values)
 
     private UsageException Invalid(string cause) => new($"{path} cannot be used. {cause}");
 
-    private async Task LoadAsync(Terminal terminal, CancellationToken cancellationToken)
+    private async Task LoadAsync(CancellationToken cancellationToken)
     {
         if (!OperatingSystem.IsWindows() && File.GetUnixFileMode(path).HasFlag(UnixFileMode.OtherWrite) && File.GetUnixFileMode(Path.GetDirectoryName(path)!).HasFlag(UnixFileMode.OtherExecute))
             throw Invalid("Any user can write to it, and it can name commands. Take that right away with chmod o-w.");
@@ -99,10 +99,10 @@ internal sealed class Settings(string path, Dictionary<string, string?> values)
             });
         }
 
-        // simple-acme's file has a port and a mode even with no server. Anything else that is left over means an alarm that would never be sent.
+        // simple-acme's file has a port and a mode even with no server.
         unread.ExceptWith([$"{Notification}Email:Port", $"{Notification}Email:Security"]);
         if (unread.Count > 0)
-            throw Invalid($"{Text.Excerpt(unread.First().Replace(':', '.'))} is unknown, or its notifier lacks Email.Host, Webhook.Url or Script.Path.");
+            terminal.Warn($"In {path}, {Text.Excerpt(unread.First().Replace(':', '.'))} has no effect: it is unknown, or its notifier lacks Email.Host (SmtpServer), Webhook.Url or Script.Path.");
 
         string? Get(string name) => unread.Remove(Notification + name) ? values[Notification + name] : null;
     }

@@ -24,12 +24,12 @@ internal sealed class FlagSteps(Arguments flags, CancellationToken cancellationT
         };
     }
 
-    /// <summary>At the same CA and with no other account, what the flags do not say stays as in <paramref name="earlier"/>, and so does its account.</summary>
+    /// <summary>At the same CA and with no other account, what the flags do not say stays as in <paramref name="earlier"/>, and so does its account. An imported one may have no address.</summary>
     public async Task<Step> AcmeAsync(Step? earlier)
     {
         var (directory, account) = (Directory(), flags.Get(Flags.Account));
         var isSameCa = earlier?.Type == "acme" && (directory is null || (Uri.TryCreate(earlier.Json.String("directory"), UriKind.Absolute, out var old) && old == directory));
-        var isSameAccount = isSameCa && (account is null || account.Equals(earlier!.Json.String("email"), StringComparison.OrdinalIgnoreCase));
+        var isSameAccount = isSameCa && (account is null || (earlier!.Json.String("email") is { } email ? account.Equals(email, StringComparison.OrdinalIgnoreCase) : earlier.Json.String("accountKey") is not null));
         var step = !isSameCa ? new Step("acme") : isSameAccount ? earlier! : earlier!.With("accountKey", null).With("accountName", null);
 
         // The Horizon client never asks about terms.

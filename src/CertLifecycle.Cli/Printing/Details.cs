@@ -23,7 +23,7 @@ internal static class Details
         Row("Name", status.FriendlyName);
         Row("Defined by", status.Owner);
         status.Errors.ToList().ForEach(error => Row("Error", error.Message));
-        status.Needs.ToList().ForEach(need => Row("Needs", need));
+        status.Needs.ToList().ForEach(need => Row("Import's note", need));
         status.Pending.ToList().ForEach(request => Row("Pending", $"{request.Reference} since {Views.Minute(request.Since)}"));
         foreach (var certificate in status.Certificates)
         {

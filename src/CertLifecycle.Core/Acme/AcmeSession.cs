@@ -44,7 +44,7 @@ internal sealed class AcmeSession(AcmeSettings settings, AcmeConnection connecti
     /// </summary>
     public async Task<AcmeReply> PollAsync(Uri url, string waitingState, AcmeReply last, long started, string purpose, CancellationToken cancellationToken)
     {
-        var pause = Times.Clamp(last.RoundTrip, ShortestPause, LongestPause);
+        var pause = Times.Clamp(last.RoundTrip * 2, ShortestPause, LongestPause);
         while (true)
         {
             // A CA that asks for more time than is left is read once more at the deadline only if a challenge stays published for it.

@@ -36,12 +36,16 @@ internal sealed class ImportedAccountKeys(Records records, Leases leases, Secret
         return keys is [.., var newest] ? new AcmeSigner(PrivateKeys.ImportPkcs8(newest)) : null;
     }
 
-    private static StoreKey KeyFor(string email) => $"imported-{Hashes.Short(email.Trim().ToLowerInvariant())}" is var name ? new(Collections.Accounts, name) { Lease = Leases.ForAccount(name) } : null!;
+    private static StoreKey KeyFor(string email)
+    {
+        var name = $"imported-{Hashes.Short(email.Trim().ToLowerInvariant())}";
+        return new StoreKey(Collections.Accounts, name) { Lease = Leases.ForAccount(name) };
+    }
 
     private async Task<List<byte[]>> ListAsync(string email, CancellationToken cancellationToken)
     {
         List<byte[]?> keys = [];
-        foreach (var encrypted in (await records.ReadAsync(KeyFor(email), StoredJson.Default.AccountKeysRecord, cancellationToken)).Value?.Keys ?? [])
+        foreach (var encrypted in (await records.ReadOrSetAsideAsync(KeyFor(email), StoredJson.Default.AccountKeysRecord, cancellationToken)).Value?.Keys ?? [])
             keys.Add(await cipher.TryDecryptAsync(encrypted, cancellationToken));
         return [.. keys.OfType<byte[]>()];
     }

@@ -12,6 +12,34 @@ internal sealed record JsonPlace(string? Name, int NameStart, JsonTokenType Toke
         return Read(ref reader, skip);
     }
 
+    /// <summary>A quick look that allocates nothing, and may be wrong only in saying yes.</summary>
+    public static bool MayRepeatMember(ReadOnlySpan<byte> utf8)
+    {
+        Span<int> hashes = stackalloc int[128];
+        Span<int> firsts = stackalloc int[Json.MaxDepth + 2];
+        var reader = Json.NewReader(utf8);
+        var count = 0;
+        while (reader.Read())
+        {
+            if (reader.TokenType == JsonTokenType.StartObject)
+                firsts[reader.CurrentDepth + 1] = count;
+            else if (reader.TokenType == JsonTokenType.EndObject)
+                count = firsts[reader.CurrentDepth + 1];
+            if (reader.TokenType != JsonTokenType.PropertyName)
+                continue;
+
+            var hash = 0;
+            foreach (var letter in reader.ValueSpan)
+                hash = unchecked((hash * 31) + (letter | 0x20));
+            if (count == hashes.Length || reader.ValueIsEscaped || !System.Text.Ascii.IsValid(reader.ValueSpan) || hashes[firsts[reader.CurrentDepth]..count].Contains(hash))
+                return true;
+            hashes[count++] = hash;
+            if (reader.CurrentDepth == 1 && reader.ValueTextEquals("history"u8))
+                reader.Skip();
+        }
+        return false;
+    }
+
     /// <summary>The first member, at any depth, whose name its object already has in some letter case.</summary>
     public JsonPlace? FindRepeatedMember()
     {

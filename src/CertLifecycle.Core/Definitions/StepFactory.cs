@@ -1,4 +1,4 @@
-using Microsoft.Extensions.DependencyInjection;
+
 
 namespace CertLifecycle.Definitions;
 
@@ -6,13 +6,13 @@ namespace CertLifecycle.Definitions;
 internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStepDecorator> decorators, IServiceProvider services)
 {
     // The last registration of a name wins, so a host can replace a built-in type.
-    private readonly ILookup<string, StepType> _types = types.Reverse().ToLookup(type => type.Name, StringComparer.OrdinalIgnoreCase);
+    private readonly ILookup<string, StepConstructor> _types = types.Reverse().ToLookup(type => type.Name, type => new StepConstructor(type, services), StringComparer.OrdinalIgnoreCase);
 
     /// <summary>Returns null after recording in the scope why the step cannot be made.</summary>
     public BoundStep<T>? Create<T>(Step step, string path, SettingsScope scope)
         where T : class
     {
-        if (_types[step.Type].FirstOrDefault(type => type.Implementation.IsAssignableTo(typeof(T))) is not { } type)
+        if (_types[step.Type].FirstOrDefault(known => known.Type.Implementation.IsAssignableTo(typeof(T))) is not { } constructor)
         {
             scope.Problems.Add($"{path} has the type '{Text.Excerpt(step.Type, 60)}', which is not registered as {typeof(T).Name}. {Advice<T>(step.Type)}");
             return null;
@@ -22,7 +22,7 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
         settings.Find("type");
         try
         {
-            var instance = (T)ActivatorUtilities.CreateInstance(new WithSettings(services, settings), type.Implementation);
+            var instance = (T)constructor.Create(settings);
             var deliveryScope = instance is IDelivery delivery ? settings.GetEnum<DeliveryScope>("scope") ?? delivery.DefaultScope : default;
             var runsInDryRun = instance switch
             {
@@ -83,17 +83,10 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
         if (name.ToLowerInvariant() is "webra" or "discovery" && !_types.Contains(name))
             return "Reference the package CertLifecycle.Horizon and call AddHorizon().";
 
-        var known = _types.Where(group => group.Any(type => type.Implementation.IsAssignableTo(typeof(T)))).Select(group => group.Key).Order().ToList();
+        var known = _types.Where(group => group.Any(one => one.Type.Implementation.IsAssignableTo(typeof(T)))).Select(group => group.Key).Order().ToList();
         return $"Correct the name{(known.Count > 0 ? $" (registered: {string.Join(", ", known)})" : "")}, "
             + "or reference the package that has it and call AddStepType<TStep>(name).";
     }
 
-    private sealed class WithSettings(IServiceProvider services, StepSettings settings) : IServiceProvider
-    {
-        public object? GetService(Type serviceType) =>
-            serviceType == typeof(StepSettings) ? settings
-            // The container's own answer to "is this a service?" would rule out the constructor that takes the settings.
-            : serviceType == typeof(IServiceProviderIsService) ? null
-            : services.GetService(serviceType);
-    }
+
 }

@@ -87,7 +87,7 @@ public sealed class StepSettings
         if (!OperatingSystem.IsWindows() && text is [_, ':', '\\', ..] or ['\\', '\\', ..])
         {
             ReportProblem(name, $"is the Windows path '{Text.Excerpt(text, 200)}'. Give a path on this machine.");
-            return null;
+            return text;
         }
         var path = Path.GetFullPath(text, _scope.BaseDirectory);
         Store(name, path);

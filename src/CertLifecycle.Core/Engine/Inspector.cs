@@ -18,8 +18,13 @@ internal sealed class Inspector(
     /// <summary>Returns null if there is no such renewal, and throws if it cannot be read or run.</summary>
     public Task<RenewalView?> InspectAsync(string id, DailyWindow? window, CancellationToken cancellationToken) => InspectAsync(id, window, withDropped: false, cancellationToken);
 
+    /// <summary>The same for a view that no issuer will be called with.</summary>
+    public Task<RenewalView?> LookAsync(string id, DailyWindow? window, CancellationToken cancellationToken) => InspectAsync(id, window, withDropped: false, isLook: true, cancellationToken);
+
     /// <summary>With <paramref name="withDropped"/>, the orders include those that are no longer wanted but have a valid certificate.</summary>
-    public async Task<RenewalView?> InspectAsync(string id, DailyWindow? window, bool withDropped, CancellationToken cancellationToken)
+    public Task<RenewalView?> InspectAsync(string id, DailyWindow? window, bool withDropped, CancellationToken cancellationToken) => InspectAsync(id, window, withDropped, isLook: false, cancellationToken);
+
+    private async Task<RenewalView?> InspectAsync(string id, DailyWindow? window, bool withDropped, bool isLook, CancellationToken cancellationToken)
     {
         var definitionError = await owned.EnsureAppliedAsync(id, cancellationToken);
         var scope = binder.NewScope();
@@ -54,15 +59,16 @@ internal sealed class Inspector(
             HasPlainSecrets = renewal!.Steps.Any(step => step.HasPlainSecrets),
             InputErrors = inactive is null ? [.. new[] { definitionError, sourceError }.OfType<RenewalError>()] : [],
             Inactive = inactive,
-            Orders = await GetOrdersAsync(renewal!, state, wanted, inactive is null, window, cancellationToken),
+            Orders = await GetOrdersAsync(renewal!, state, wanted, inactive is null, isLook, window, cancellationToken),
         };
     }
 
     private async Task<List<OrderView>> GetOrdersAsync(
-        BoundRenewal renewal, RenewalState state, List<WantedOrder> wanted, bool isActive, DailyWindow? window, CancellationToken cancellationToken)
+        BoundRenewal renewal, RenewalState state, List<WantedOrder> wanted, bool isActive, bool isLook, DailyWindow? window, CancellationToken cancellationToken)
     {
-        var settings = "";
-        foreach (var step in renewal.Issuers.Concat<BoundStep>(renewal.Validators))
+        // The settings' hash is dear, and a look needs it only to tell whether an earlier failure still holds.
+        var (settings, needsSettings) = ("", !isLook || state.Orders.Exists(order => order.Failure is not null));
+        foreach (var step in needsSettings ? renewal.Issuers.Concat<BoundStep>(renewal.Validators) : [])
             settings += await step.GetFingerprintAsync(cancellationToken);
 
         List<OrderView> orders = [];
@@ -81,7 +87,7 @@ internal sealed class Inspector(
                 Request = request,
                 SuppliedKey = suppliedKey,
                 Renewal = renewal,
-                IssueSettings = Hashes.Short($"{settings} {request.GetHash()}"),
+                IssueSettings = needsSettings ? Hashes.Short($"{settings} {request.GetHash()}") : "",
                 Deliveries = deliveries,
                 SharedHooksAreOff = sharedAreOff,
                 IsActive = isActive,

@@ -42,7 +42,7 @@ internal sealed class Reconciler(
         var urgency = DateTimeOffset.MaxValue;
         try
         {
-            if (await inspector.InspectAsync(id, window, cancellationToken) is not { } view)
+            if (await inspector.LookAsync(id, window, cancellationToken) is not { } view)
             {
                 recorder.Forget(id);
                 orphans.Invalidate();

@@ -30,7 +30,10 @@ internal sealed class EngineGate(SetupCheck check, IServiceProvider services)
 
         using var held = await _lock.EnterAsync("", cancellationToken);
         if (!_checked)
+        {
+            _ = Task.Run(StoredJson.Prepare, CancellationToken.None);
             await check.RunAsync(cancellationToken);
+        }
         _checked = true;
 
         if (apply && (_owned ??= services.GetRequiredService<OwnedDefinitions>()) is { IsApplied: false } owned)

@@ -122,6 +122,9 @@ internal sealed class OwnedDefinitions(
     {
         try
         {
+            // Most files have no owner, and that shows without parsing them.
+            if (await records.Store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not { } record || !MayNameOwner(TextFile.ToUtf8(record.Content.Span)))
+                return;
             if (await files.ReadAsync(id, cancellationToken) is not { Retired: false } file || file.Owner != environment.ApplicationName)
                 return;
             await files.ChangeAsync(id, Retire, cancellationToken);
@@ -133,6 +136,8 @@ internal sealed class OwnedDefinitions(
             logger.RetirementSkipped(id, exception.Message);
         }
     }
+
+    private static bool MayNameOwner(byte[] utf8) => System.Text.Encoding.UTF8.GetString(utf8).Contains("\"owner\"", StringComparison.OrdinalIgnoreCase);
 
     private void Retire(JsonObject json)
     {

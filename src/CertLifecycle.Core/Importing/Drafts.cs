@@ -5,6 +5,14 @@ internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretC
 {
     private const string Literal = "literal:";
 
+    /// <summary>What keeps a definition from running. Advice for a programmer is left off, since an import's own needs say what to do.</summary>
+    public List<string> FindProblems(RenewalDefinition definition)
+    {
+        var scope = binder.NewScope();
+        binder.TryBind(definition, scope);
+        return [.. scope.Problems.Select(problem => Text.Excerpt(problem.Split([" Call ForNames", " Set Acme.Directory", " Correct the name"], 2, StringSplitOptions.None)[0], 1000)).Distinct()];
+    }
+
     public async Task<RenewalDefinition> ToStoredAsync(RenewalDefinition definition, CancellationToken cancellationToken)
     {
         return definition with

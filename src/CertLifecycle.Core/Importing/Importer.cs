@@ -4,7 +4,7 @@ namespace CertLifecycle.Management;
 
 /// <summary>Stores another client's renewal.</summary>
 internal sealed class Importer(
-    RenewalCatalog catalog, RenewalFiles files, Records records, Leases leases, DefinitionBinder binder, Drafts drafts, Inspector inspector, Inheritance inheritance,
+    RenewalCatalog catalog, RenewalFiles files, Records records, Leases leases, Drafts drafts, Inspector inspector, Inheritance inheritance,
     RunScopes scopes, SecretCipher cipher, RenewalChanges changes, EngineEnvironment environment, TimeProvider time, ILogger<Importer> logger)
 {
     private const int MaxNeeds = 50;
@@ -14,12 +14,15 @@ internal sealed class Importer(
         await using var creating = dryRun ? null : await leases.AcquireAsync("create", cancellationToken);
         var (id, earlier) = await ChooseIdAsync(renewal, cancellationToken);
         if (earlier is not null)
-            return new ImportResult(id, ImportOutcome.AlreadyImported, earlier.IsDraft ? earlier.Needs : []);
+            return new ImportResult(id, ImportOutcome.AlreadyImported, earlier.IsDraft ? [.. earlier.Needs, .. drafts.FindProblems(earlier.Definition)] : []);
 
-        var (definition, settings) = (renewal.Definition with { Id = id }, binder.NewScope());
-        var isValid = binder.TryBind(definition, settings) is not null;
-        List<string> needs = [.. renewal.Needs.Concat(settings.Problems).Select(need => Text.Excerpt(need, 1000)).Distinct().Take(MaxNeeds)];
-        var result = new ImportResult(id, needs.Count > 0 ? ImportOutcome.Paused : ImportOutcome.Imported, needs);
+        // The definition's own mistakes are not stored, so that each is gone from the list once it is mended.
+        var definition = renewal.Definition with { Id = id };
+        var problems = drafts.FindProblems(definition);
+        List<string> needs = [.. renewal.Needs.Select(need => Text.Excerpt(need, 1000)).Distinct().Take(MaxNeeds)];
+        if (needs.Count == 0 && problems.Count > 0)
+            needs.Add("Some of its settings cannot be used as they were.");
+        var result = new ImportResult(id, needs.Count > 0 ? ImportOutcome.Paused : ImportOutcome.Imported, [.. needs, .. problems]);
         if (dryRun)
             return result;
 
@@ -31,7 +34,7 @@ internal sealed class Importer(
             throw records.Conflict(RenewalFiles.KeyFor(id));
 
         using var scope = scopes.Open(id, new RenewOptions(), CancellationToken.None);
-        if (isValid && await inspector.InspectAsync(id, window: null, CancellationToken.None) is { } view)
+        if (problems.Count == 0 && await inspector.InspectAsync(id, window: null, CancellationToken.None) is { } view)
             await inheritance.TakeAsync(view, scope, areInstalled: true, CancellationToken.None);
         logger.RenewalChanged(id, "imported");
         changes.Notify(id);

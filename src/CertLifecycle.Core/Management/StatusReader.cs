@@ -1,7 +1,7 @@
 namespace CertLifecycle.Management;
 
 /// <summary>Describes renewals without changing anything.</summary>
-internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Records records, EngineEnvironment environment, TimeProvider time)
+internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Records records, Drafts drafts, EngineEnvironment environment, TimeProvider time)
 {
     public async Task<IReadOnlyList<RenewalStatus>> ReadAsync(IReadOnlyList<string> ids, CancellationToken cancellationToken)
     {
@@ -16,7 +16,7 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Reco
         try
         {
             file = await files.ReadAsync(id, cancellationToken);
-            return await inspector.InspectAsync(id, window: null, cancellationToken) is not { } view ? null
+            return await inspector.LookAsync(id, window: null, cancellationToken) is not { } view ? null
                 : view.State.Imported is null ? Describe(view, time.GetUtcNow())
                 : Describe(view, time.GetUtcNow()) with { Certificates = DescribeStored(view.File, view.State) };
         }
@@ -81,7 +81,7 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Reco
         ExplanationUrl = order.Window?.ExplanationUrl,
     };
 
-    private static RenewalStatus Describe(RenewalView view, DateTimeOffset now) =>
+    private RenewalStatus Describe(RenewalView view, DateTimeOffset now) =>
         Basics(view.Id, view.File, view.GetCondition(now)) with
         {
             Errors = [.. view.GetErrors(now)],
@@ -89,14 +89,14 @@ internal sealed class StatusReader(Inspector inspector, RenewalFiles files, Reco
             Certificates = [.. view.Orders.Select(order => Describe(order, now))],
         };
 
-    private static RenewalStatus Basics(string id, RenewalFile? file, RenewalCondition condition) => new()
+    private RenewalStatus Basics(string id, RenewalFile? file, RenewalCondition condition) => new()
     {
         Id = id,
         FriendlyName = file?.Definition.FriendlyName ?? id,
         Condition = condition,
         Definition = file?.Definition,
         Owner = file?.Owner,
-        Needs = file?.IsDraft == true ? file.Needs : [],
+        Needs = file?.IsDraft == true ? [.. file.Needs, .. drafts.FindProblems(file.Definition)] : [],
         History = file?.ReadHistory() ?? [],
     };
 

@@ -66,7 +66,7 @@ internal sealed class Notices(IEnumerable<INotifier> notifiers, Records records,
         record.NeedsRefreshing(snapshot, environment.NodeName, now) || _notifiers.Exists(entry => record.GetOwed(entry.Name, snapshot, environment.NodeName, now).Any());
 
     private async Task<NoticeRecord> ReadAsync(string id, CancellationToken cancellationToken) =>
-        _unsaved.GetValueOrDefault(id) ?? (await TryAsync(() => records.ReadAsync(NoticeRecord.KeyFor(id), StoredJson.Default.NoticeRecord, cancellationToken), cancellationToken)).Value ?? new();
+        _unsaved.GetValueOrDefault(id) ?? (await TryAsync(() => records.ReadOrSetAsideAsync(NoticeRecord.KeyFor(id), StoredJson.Default.NoticeRecord, cancellationToken), cancellationToken)).Value ?? new();
 
     private async Task<T?> TryAsync<T>(Func<Task<T>> useStore, CancellationToken cancellationToken)
     {

@@ -48,7 +48,7 @@ internal sealed class ChallengeAnswers(Records records, TimeProvider time) : ICh
     {
         foreach (var key in (await records.Store.ListAsync(Collections.Challenges, cancellationToken)).Where(StoreKey.IsValidName).Select(name => new StoreKey(Collections.Challenges, name)))
         {
-            if (await records.ReadAsync(key, StoredJson.Default.ChallengeRecord, cancellationToken) is (var open, { } version) && !(open?.At.AddDays(1) > time.GetUtcNow()))
+            if (await records.ReadOrSetAsideAsync(key, StoredJson.Default.ChallengeRecord, cancellationToken) is (var open, { } version) && !(open?.At.AddDays(1) > time.GetUtcNow()))
                 await records.Store.TryDeleteAsync(key, version, cancellationToken);
         }
     }

@@ -43,7 +43,7 @@ internal sealed class CertificateCache(Records records, CertificateRecords certi
         foreach (var name in (await records.Store.ListAsync(Collections.Cache, cancellationToken)).Where(StoreKey.IsValidName))
         {
             var key = new StoreKey(Collections.Cache, name);
-            if (await records.ReadAsync(key, StoredJson.Default.CachedCertificate, cancellationToken) is (var cached, { } version)
+            if (await records.ReadOrSetAsideAsync(key, StoredJson.Default.CachedCertificate, cancellationToken) is (var cached, { } version)
                 && (!(cached?.Until > time.GetUtcNow()) || cached.Certificate.Facts.Thumbprint == revokedThumbprint))
             {
                 await records.Store.TryDeleteAsync(key, version, cancellationToken);

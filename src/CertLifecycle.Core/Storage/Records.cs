@@ -1,4 +1,4 @@
-using System.Globalization;
+
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
@@ -16,7 +16,7 @@ internal static class Collections
     public const string Notices = "notices";
     public const string Audit = "audit";
     public const string Keys = "keys";
-    public const string SetAside = "set-aside";
+
 }
 
 /// <summary>A record that the engine alone writes.</summary>
@@ -62,15 +62,16 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
         }
     }
 
-    /// <summary>Reads a record; a damaged one is set aside and then counts as absent. The caller holds its lease.</summary>
+    /// <summary>Reads a record; a damaged one is set aside and then counts as absent. It needs no lease, since only that version is moved.</summary>
     public async Task<Read<T>> ReadOrSetAsideAsync<T>(StoreKey key, JsonTypeInfo<T> type, CancellationToken cancellationToken)
         where T : EngineRecord
     {
         var read = await ReadAsync(key, type, cancellationToken);
         if (!read.IsDamaged)
             return read;
-        await SetAsideAsync(key, "it is damaged", cancellationToken);
-        return default;
+        return await store.ReadAsync(key, cancellationToken) is { } record && record.Version == read.Version && await store.TrySetAsideAsync(key, record, "it is damaged", time, logger, cancellationToken)
+            ? default
+            : await ReadAsync(key, type, cancellationToken);
     }
 
     /// <summary>Returns the new version, and throws if somebody else wrote in between.</summary>
@@ -83,15 +84,8 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
     /// <summary>Moves a record to where the engine no longer reads it and a person still can.</summary>
     public async Task SetAsideAsync(StoreKey key, string reason, CancellationToken cancellationToken)
     {
-        if (await store.ReadAsync(key, cancellationToken) is not { } record)
-            return;
-
-        var stamp = time.GetUtcNow().ToString("yyyyMMdd'T'HHmmss", CultureInfo.InvariantCulture);
-        var kept = new StoreKey(Collections.SetAside, $"{key.Collection}~{key.Name}~{stamp}~{Hashes.Short(record.Version)[..8]}");
-        await store.TryWriteAsync(kept, record.Content, expectedVersion: null, cancellationToken);
-        if (!await store.TryDeleteAsync(key, record.Version, cancellationToken))
+        if (await store.ReadAsync(key, cancellationToken) is { } record && !await store.TrySetAsideAsync(key, record, reason, time, logger, cancellationToken))
             throw Conflict(key);
-        logger.RecordSetAside(store.Describe(key), reason, store.Describe(kept));
     }
 
     /// <summary>Removes a record whatever it holds. The caller holds its lease.</summary>

@@ -83,7 +83,7 @@ internal sealed class RenewalFile
             var json = Json.Parse(utf8);
             if (json.ValueKind != JsonValueKind.Object)
                 throw Broken(location, "At line 1 it must start with {.");
-            if (JsonPlace.Read(utf8, skip: "history").FindRepeatedMember() is { } repeated)
+            if (JsonPlace.MayRepeatMember(utf8) && JsonPlace.Read(utf8, skip: "history").FindRepeatedMember() is { } repeated)
                 throw Broken(location, $"At line {repeated.LineIn(utf8)}, '{Text.Excerpt(repeated.Name!, 60)}' is given a second time. Remove one.");
 
             var file = new RenewalFile(id, location, record, utf8, new StepSettings(json, "", scope));

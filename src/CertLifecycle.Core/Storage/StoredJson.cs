@@ -1,3 +1,4 @@
+using System.Text.Json;
 using System.Text.Json.Serialization;
 
 namespace CertLifecycle.Storage;
@@ -23,4 +24,12 @@ namespace CertLifecycle.Storage;
 [JsonSerializable(typeof(AuditRecord))]
 [JsonSerializable(typeof(ChallengeRecord))]
 [JsonSerializable(typeof(HistoryEntry))]
-internal sealed partial class StoredJson : JsonSerializerContext;
+internal sealed partial class StoredJson : JsonSerializerContext
+{
+    /// <summary>Builds the metadata that every run needs. That takes a tenth of a short process's time, and can be done beside its start.</summary>
+    public static void Prepare()
+    {
+        JsonSerializer.Deserialize(JsonSerializer.SerializeToUtf8Bytes(new RenewalState([new()]), Default.RenewalState), Default.RenewalState);
+        _ = (Default.CertificateRecord, Default.HistoryEntry, Default.AccountRecord, Default.LimitsRecord);
+    }
+}

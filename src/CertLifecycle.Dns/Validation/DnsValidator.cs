@@ -41,7 +41,7 @@ internal sealed partial class DnsValidator : IChallengeValidator
     // Fetched when needed: a validator is also made just to check its settings, when there may be no store.
     private IRenewalStore Store => _services.GetRequiredService<IRenewalStore>();
 
-    private OpenRecords Journal => new(Store, _code, _time);
+    private OpenRecords Journal => new(Store, _code, _time, _logger);
 
     public async Task PublishAsync(Challenge challenge, CancellationToken cancellationToken)
     {

@@ -1,10 +1,11 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
+using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Dns;
 
 /// <summary>The TXT values that may be out there, each as a record in the store, so that a clean-up that a crash or an outage has cut short is finished later.</summary>
-internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProvider time)
+internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProvider time, ILogger logger)
 {
     private const string Collection = "dns";
 
@@ -79,10 +80,12 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
     // Null if it is absent, or of no use: a value that stays behind does no harm.
     private async Task<(DnsRecord Record, DateTimeOffset At)?> ReadAsync(StoreKey key, Challenge like, CancellationToken cancellationToken)
     {
+        if (await store.ReadAsync(key, cancellationToken) is not { } stored)
+            return null;
         try
         {
-            var json = await store.ReadAsync(key, cancellationToken) is { } stored ? Json.Parse(stored.Content.Span) : default;
-            if (json.NumberAt("formatVersion") != 1)
+            var json = Json.Parse(stored.Content.Span);
+            if (json.NumberAt("formatVersion") > 1)
                 return null;
             var challenge = like with { Identifier = Identifier.Parse(Get("identifier")), Token = Get("token"), KeyAuthorization = Get("keyAuthorization"), RenewalId = json.String("renewal") };
             return (new DnsRecord(Get("name"), Get("zone"), json.NumberAt("ttl") ?? 0, challenge), json.GetProperty("at").GetDateTimeOffset());
@@ -91,6 +94,7 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
         }
         catch (Exception exception) when (exception is JsonException or FormatException or KeyNotFoundException or InvalidOperationException)
         {
+            await store.TrySetAsideAsync(key, stored, "it is damaged", time, logger, cancellationToken);
             return null;
         }
     }

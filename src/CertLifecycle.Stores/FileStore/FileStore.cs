@@ -118,6 +118,9 @@ internal sealed class FileStore : IRenewalStore
 
     private StoredRecord? Read(string path)
     {
+        if (SmallFiles.TryRead(path, out var small, out var mode) && !mode.HasFlag(UnixFileMode.OtherWrite))
+            return small is { } bytes ? new StoredRecord(bytes, VersionOf(bytes.Span)) : null;
+
         // Asking first saves an exception for each absent record. Unlike File.Exists, it throws when access is denied.
         if (new FileInfo(path).Attributes == (FileAttributes)(-1))
             return null;

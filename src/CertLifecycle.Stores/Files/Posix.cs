@@ -10,13 +10,13 @@ internal readonly record struct FileOwner(uint User, uint Group)
 }
 
 /// <summary>What kind of thing a path is, and how many names it has.</summary>
-internal readonly record struct FileStatus(FileOwner Owner, uint Links, bool IsRegular, bool IsMountPoint);
+internal readonly record struct FileStatus(FileOwner Owner, uint Links, bool IsRegular, bool IsMountPoint, UnixFileMode Mode, ulong Length);
 
 /// <summary>The few things about files that the framework does not offer. Owners are known on Linux only.</summary>
 internal static partial class Posix
 {
     private const int CurrentDirectory = -100;
-    private const uint WantTypeLinksAndOwner = 0x1D;
+    private const uint WantTypeModeLinksOwnerAndSize = 0x21F;
     private const int NameBufferSize = 1024 * 1024;
 
     /// <summary>Makes a rename or a removal in the folder survive a power cut, where the file system can.</summary>
@@ -39,13 +39,14 @@ internal static partial class Posix
 
     public static FileStatus? GetStatus(string path)
     {
-        // Unlike stat, statx has one layout on every processor: 256 bytes, with attributes at 8, and links, user, group and mode from 16 on.
+        // Unlike stat, statx has one layout on every processor: 256 bytes, with attributes at 8, links, user, group and mode from 16 on, and the size at 40.
         Span<uint> status = stackalloc uint[64];
         try
         {
-            return OperatingSystem.IsLinux() && Statx(CurrentDirectory, path, 0, WantTypeLinksAndOwner, status) == 0
+            return OperatingSystem.IsLinux() && Statx(CurrentDirectory, path, 0, WantTypeModeLinksOwnerAndSize, status) == 0
                 ? new FileStatus(new FileOwner(status[5], status[6]), status[4],
-                    IsRegular: (MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xF000) == 0x8000, IsMountPoint: (MemoryMarshal.Cast<uint, ulong>(status)[1] & 0x2000) != 0)
+                    IsRegular: (MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xF000) == 0x8000, IsMountPoint: (MemoryMarshal.Cast<uint, ulong>(status)[1] & 0x2000) != 0,
+                    (UnixFileMode)(MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xFFF), MemoryMarshal.Cast<uint, ulong>(status)[5])
                 : null;
         }
         catch (EntryPointNotFoundException)
@@ -70,13 +71,14 @@ internal static partial class Posix
     {
         if (!OperatingSystem.IsLinux())
             return;
-        var value = new byte[64 * 1024];
+        var value = System.Buffers.ArrayPool<byte>.Shared.Rent(64 * 1024);
         foreach (var name in (string[])["system.posix_acl_access", "security.selinux"])
         {
             // Removed where the old file has none, or the new one would keep what it inherited from the folder.
             _ = GetAttribute(from, name, value, value.Length) is > 0 and var length
                 ? SetAttribute((int)to.DangerousGetHandle(), name, value, length, flags: 0) : RemoveAttribute((int)to.DangerousGetHandle(), name);
         }
+        System.Buffers.ArrayPool<byte>.Shared.Return(value);
     }
 
     public static uint? FindUser(string name)
@@ -118,7 +120,7 @@ internal static partial class Posix
     private static partial int RemoveAttribute(int descriptor, string name);
 
     [LibraryImport("libc", EntryPoint = "open", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int Open(string path, int flags);
+    public static partial int Open(string path, int flags);
 
     [LibraryImport("libc", EntryPoint = "realpath", StringMarshalling = StringMarshalling.Utf8)]
     private static partial nint RealPath(string path, Span<byte> resolved);
@@ -127,9 +129,9 @@ internal static partial class Posix
     private static partial int Fsync(int descriptor);
 
     [LibraryImport("libc", EntryPoint = "close")]
-    private static partial int Close(int descriptor);
+    public static partial int Close(int descriptor);
 
-    [LibraryImport("libc", EntryPoint = "statx", StringMarshalling = StringMarshalling.Utf8)]
+    [LibraryImport("libc", EntryPoint = "statx", StringMarshalling = StringMarshalling.Utf8, SetLastError = true)]
     private static partial int Statx(int directory, string path, int flags, uint mask, Span<uint> status);
 
     [LibraryImport("libc", EntryPoint = "fchown")]

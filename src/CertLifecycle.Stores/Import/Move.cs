@@ -12,7 +12,7 @@ internal sealed class Move(ImportOptions options)
 
     public Step Issuer { get; set; } = new("acme");
 
-    public string? Email { get; set; }
+    public string? Email { get; set => field = string.IsNullOrWhiteSpace(value) ? null : value; }
 
     /// <summary>In PEM.</summary>
     public string? AccountKey { get; set; }

@@ -44,6 +44,8 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     {
         foreach (var output in outputs)
         {
+            if (matches is null && SmallFiles.TryRead(output.Location, out var small, out _) && small is { } bytes && Fingerprint(bytes.Span) == output.Fingerprint)
+                continue;
             try
             {
                 if (await ReadAsync(output.Location, cancellationToken) is not { } content ? output.Fingerprint != Fingerprint([]) || !File.Exists(output.Location)

@@ -8,7 +8,7 @@ public sealed class PeerImportTests : ToolRig
     [Fact]
     public async Task Certbot_MovesInWithNoOrder_AndRenewsUnderItsAccountIntoLive()
     {
-        var pebble = await Pebble.StartAsync(this);
+        var pebble = await Pebble.StartAsync(this, noncesRejected: 0);
         await Tools.RunAsync("certbot", ["certonly", "-n", "--agree-tos", "-m", "ops@example.com", "--server", $"{pebble.Directory}", "--standalone", "--http-01-address", "127.0.0.1", "--http-01-port", $"{Http.Port}",
             "-d", "shop.example.com", "-d", "blog.example.com", "--deploy-hook", $"echo \"$RENEWED_LINEAGE, $RENEWED_DOMAINS\" >> {At("deployed")} # it's 'quoted'",
             "--config-dir", At("old"), "--work-dir", At("work"), "--logs-dir", At("logs")], new() { ["REQUESTS_CA_BUNDLE"] = At("pebble.pem") });
@@ -19,6 +19,10 @@ public sealed class PeerImportTests : ToolRig
         Assert.NotNull(new FileInfo(At("old/live/shop.example.com/privkey.pem")).LinkTarget);
         Assert.Equal(2, Lines("deployed").Length);
         Assert.Equal(Lines("deployed")[0], Lines("deployed")[1]);
+
+        // certbot keeps no address with its account, and naming one must not lose that account.
+        await RunAsync("acme renew --account ops@example.com --in-cert old/live/shop.example.com/cert.pem --ca-bundle pebble.pem --notaskscheduler");
+        Assert.Equal(0, pebble.Count("There are now 2 accounts"));
     }
 
     [Fact]

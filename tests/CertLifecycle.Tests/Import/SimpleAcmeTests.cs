@@ -55,7 +55,8 @@ public sealed class SimpleAcmeTests : ImportRig
 
         await ExpectAsync(RenewalOutcome.UpToDate);
         Assert.InRange(((await Manager.GetAsync("shop")).DueAt.Value - Clock.GetUtcNow()).TotalDays, 54, 55);
-        await Manager.EditAsync("shop", definition => definition with { Source = new CertificateBuilder().ForNames("new.example.com").Build().Source });
+        await Manager.EditAsync("shop", definition => new CertificateBuilder().ForNames("new.example.com").ValidateWithHttp(Http).Build() is var other
+            ? definition with { Source = other.Source, Validators = other.Validators } : null);
         await ExpectAsync(RenewalOutcome.Issued);
     }
 

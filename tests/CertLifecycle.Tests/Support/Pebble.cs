@@ -21,12 +21,15 @@ internal sealed class Pebble
     /// <summary>Another DNS server than its own.</summary>
     public int? DnsPort { get; private init; }
 
+    /// <summary>In percent. certbot 2.1 on Python 3.11 fails at the first one.</summary>
+    public int NoncesRejected { get; private init; }
+
     public Child Server { get; private set; }
 
     /// <summary>Starts Pebble and points the rig's applications at it.</summary>
-    public static async Task<Pebble> StartAsync(Rig rig, bool eab = false, int authorizationReuse = 0, TimeSpan? lifetime = null, int? dnsPort = null)
+    public static async Task<Pebble> StartAsync(Rig rig, bool eab = false, int authorizationReuse = 0, TimeSpan? lifetime = null, int? dnsPort = null, int noncesRejected = 30)
     {
-        var pebble = new Pebble(rig) { DnsPort = dnsPort };
+        var pebble = new Pebble(rig) { DnsPort = dnsPort, NoncesRejected = noncesRejected };
         await Tools.OpenSslAsync("req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-days", "30", "-subj", "/CN=Pebble HTTPS",
             "-addext", "subjectAltName=IP:127.0.0.1", "-keyout", rig.At("pebble.key"), "-out", rig.At("pebble.pem"));
         rig.Write("pebble.json", JsonSerializer.Serialize(new
@@ -84,7 +87,7 @@ internal sealed class Pebble
         Server = await _rig.Own(new Child("pebble", ["-strict", "-config", _rig.At("pebble.json"), "-dnsserver", $"127.0.0.1:{DnsPort ?? _dns}"], new()
         {
             ["PEBBLE_VA_NOSLEEP"] = "1",
-            ["PEBBLE_WFE_NONCEREJECT"] = "30",
+            ["PEBBLE_WFE_NONCEREJECT"] = $"{NoncesRejected}",
             ["PEBBLE_AUTHZREUSE"] = $"{authorizationReuse}",
             ["PEBBLE_ALTERNATE_ROOTS"] = "2",
         })).ListeningAsync(_port);

@@ -137,9 +137,9 @@ internal sealed class Child : IAsyncDisposable
         return this;
     }
 
-    public async Task KillAsync()
+    public async Task KillAsync(bool withChildren = true)
     {
-        _process.Kill(entireProcessTree: true);
+        _process.Kill(withChildren);
         await _process.WaitForExitAsync();
     }
 

@@ -29,6 +29,22 @@ public sealed class CommandTests : ToolRig
     }
 
     [Fact]
+    public async Task DefiningAgain_RunsNoHookTwice_AndLosesNoOutputInSilence()
+    {
+        var enroll = $"{Enroll} --dns-names shop.example.com {Files} --hook 'echo ran >> events'";
+        await RunAsync($"{enroll} --pfx site.pfx --pfx-pwd secret");
+        await RunAsync($"{enroll} --pfx site.pfx --pfx-pwd secret");
+        Assert.Single(Lines("events"));
+
+        await RunAsync("acme renew --in-cert tls/fullchain.pem --cert tls/fullchain.pem --notaskscheduler");
+        Assert.Equal((2, Installed().SerialNumber), (Ca.Certificates.Count, (string)(await JsonAsync("inspect --in-cert site.pfx --in-pfx-pwd secret"))["serial"]));
+        await RefusedAsync("acme renew --in-cert tls/fullchain.pem --cert other.pem", 2, "written nowhere");
+
+        await RunAsync(enroll);
+        Assert.Contains($"no longer renews {At("site.pfx")}", Errors);
+    }
+
+    [Fact]
     public async Task Mistakes_GetOneLine_AndStoreNothing()
     {
         await RefusedAsync("--renew --webroot /srv", 2, "cannot be changed while renewing");

@@ -1,4 +1,5 @@
 using System.Net;
+using System.Net.Security;
 using System.Net.Sockets;
 using System.Security.Cryptography.X509Certificates;
 using Microsoft.AspNetCore.Builder;
@@ -164,9 +165,9 @@ public sealed class KestrelTests : WebRig
 
         // Called directly, since ten thousand handshakes would take long.
         var front = Services.GetRequiredService(typeof(IAutomaticHttps).Assembly.GetType("CertLifecycle.AspNetCore.OnDemand"));
-        var get = front.GetType().GetMethod("GetAsync").CreateDelegate<Func<string, CancellationToken, ValueTask<System.Net.Security.SslStreamCertificateContext>>>(front);
+        var get = front.GetType().GetMethod("GetAsync").CreateDelegate<Func<string, SslStreamCertificateContext, CancellationToken, ValueTask<SslStreamCertificateContext>>>(front);
         foreach (var index in Enumerable.Range(0, 10_002).Prepend(0).Append(0))
-            Assert.Null(await get($"n{index}.example.net", default));
+            Assert.Null(await get($"n{index}.example.net", null, default));
         Assert.Equal(2, asked);
     }
 

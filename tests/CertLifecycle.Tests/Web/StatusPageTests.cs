@@ -19,6 +19,7 @@ public sealed class StatusPageTests : ManagementRig
             Timeout = 120_000,
             Args = ["--disable-gpu", "--disable-quic", "--no-proxy-server", "--host-resolver-rules=\"MAP * ~NOTFOUND, EXCLUDE 127.0.0.1\"", .. Environment.IsPrivilegedProcess ? ["--no-sandbox"] : Array.Empty<string>()],
         });
+        await (await browser.NewPageAsync()).GoToAsync($"http://{Http}/login/admin", 90_000);
         var page = await browser.NewPageAsync();
         page.DefaultTimeout = page.DefaultNavigationTimeout = 90_000;
         List<string> complaints = [];
@@ -26,8 +27,7 @@ public sealed class StatusPageTests : ManagementRig
         page.Console += (_, line) => complaints.Add(line.Message.Text);
         page.Request += (_, sent) => complaints.AddRange(sent.Request.Url.StartsWith($"http://{Http}/", StringComparison.Ordinal) || sent.Request.Url == "data:," ? [] : [sent.Request.Url]);
         await page.SetViewportAsync(new() { Width = 1180, Height = 720 });
-        await page.GoToAsync($"http://{Http}/login/admin");
-        complaints.Clear();
+
 
         await page.GoToAsync($"http://{Http}/certificates");
         await UntilAsync("#range", "1 to 50 of 60");

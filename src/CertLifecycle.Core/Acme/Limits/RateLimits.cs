@@ -13,7 +13,7 @@ internal sealed class RateLimits(Records records, Leases leases, AcmeAccounts ac
     public async Task<Holdup?> AdmitAsync(AcmeSettings settings, PlannedOrder plan, CancellationToken cancellationToken)
     {
         var key = KeyFor(settings);
-        if (!settings.IsPaced && (await records.ReadAsync(key, StoredJson.Default.LimitsRecord, cancellationToken)).Value?.Holds.Exists(hold => hold.Until > time.GetUtcNow()) != true)
+        if (!settings.IsPaced && (await records.ReadOrSetAsideAsync(key, StoredJson.Default.LimitsRecord, cancellationToken)).Value?.Holds.Exists(hold => hold.Until > time.GetUtcNow()) != true)
             return null;
 
         var order = await DescribeAsync(settings, plan, cancellationToken);

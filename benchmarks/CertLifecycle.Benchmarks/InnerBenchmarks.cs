@@ -1,5 +1,4 @@
 using System.Net;
-using System.Net.Sockets;
 using BenchmarkDotNet.Attributes;
 using CertLifecycle.Testing;
 using Microsoft.Extensions.DependencyInjection;
@@ -9,7 +8,7 @@ namespace CertLifecycle.Benchmarks;
 /// <summary>The engine on a durable file store, with the test CA over loopback HTTPS and a real http-01 validation.</summary>
 [MemoryDiagnoser]
 [System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "BenchmarkDotNet calls the clean-up method.")]
-public class EngineBenchmarks
+public class InnerBenchmarks
 {
     private const int Renewals = 1000;
 
@@ -22,7 +21,7 @@ public class EngineBenchmarks
     [GlobalSetup]
     public async Task IssueAllAsync()
     {
-        _ca = new TestCa { Options = { HttpPort = FindFreePort() } };
+        _ca = new TestCa { Options = { HttpPort = Machine.FreePort() } };
         var roots = Path.Combine(Directory.CreateDirectory(_folder).FullName, "root.pem");
         await File.WriteAllTextAsync(roots, _ca.RootPem);
         var builder = new ServiceCollection()
@@ -52,16 +51,11 @@ public class EngineBenchmarks
         Directory.Delete(_folder, recursive: true);
     }
 
-    private static void Expect(RenewalOutcome outcome, params IEnumerable<RenewalResult> results)
+    internal static void Expect(RenewalOutcome outcome, params IEnumerable<RenewalResult> results)
     {
         if (results.FirstOrDefault(result => result.Outcome != outcome) is { } other)
             throw new InvalidOperationException($"The run measured something else: {other}");
     }
 
-    private static int FindFreePort()
-    {
-        using var listener = new TcpListener(IPAddress.Loopback, 0);
-        listener.Start();
-        return ((IPEndPoint)listener.LocalEndpoint).Port;
-    }
+
 }

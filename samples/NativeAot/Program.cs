@@ -1,0 +1,24 @@
+using System.Net;
+using CertLifecycle;
+using Microsoft.Extensions.DependencyInjection;
+
+if (args is not [var directory, var roots, var name, var listen, .. var commands])
+{
+    Console.Error.WriteLine("Usage: NativeAot DIRECTORY_URL ROOTS_FILE NAME ADDRESS:PORT [COMMAND...]");
+    return 2;
+}
+
+var services = new ServiceCollection();
+services.AddCertLifecycle(options => (options.Acme.Directory, options.Acme.TrustedRootsFile, options.Acme.AcceptTermsOfService) = (new Uri(directory), roots, true))
+    .UseFileStore("state")
+    .AddHooks()
+    .AddCertificate("site", certificate =>
+    {
+        certificate.ForNames(name).ValidateWithHttp(IPEndPoint.Parse(listen)).SaveAsPem("tls");
+        Array.ForEach(commands, command => certificate.RunCommand(command));
+    });
+
+await using var provider = services.BuildServiceProvider();
+var result = await provider.GetRequiredService<ICertificateManager>().RenewAsync("site");
+Console.WriteLine(result);
+return result.Succeeded ? 0 : 1;
