@@ -57,7 +57,7 @@ internal static class Hosts
     // The gauge reads only memory, so waiting on it starts no look of its own.
     private static async Task ReportSearchAsync(IServiceProvider services)
     {
-        var (expected, seen) = ((await services.GetRequiredService<IRenewalStore>().ListAsync(StoreKey.Renewals, default)).Count, 0L);
+        var (expected, seen) = ((await services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, default)).Count, 0L);
         using var listener = new System.Diagnostics.Metrics.MeterListener();
         listener.InstrumentPublished = (instrument, own) => Array.ForEach(instrument.Name == "certlifecycle.renewals" ? [instrument] : Array.Empty<System.Diagnostics.Metrics.Instrument>(), one => own.EnableMeasurementEvents(one));
         listener.SetMeasurementEventCallback<long>((_, value, _, _) => seen += value);

@@ -36,7 +36,7 @@ internal sealed class Postgres : IDisposable
             foreach (var collection in await source.ListCollectionsAsync(default))
             {
                 foreach (var name in await source.ListAsync(collection, default))
-                    await rows.WriteRowAsync(default, collection, name, (await source.ReadAsync(new StoreKey(collection, name), default))!.Content.ToArray());
+                    await rows.WriteRowAsync(default, collection, name, (await source.ReadAsync(new RecordKey(collection, name), default))!.Content.ToArray());
             }
             await rows.CompleteAsync();
         }

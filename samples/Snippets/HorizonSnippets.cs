@@ -14,7 +14,7 @@ internal static class HorizonSnippets
                 .UseWebRa(webra =>
                 {
                     (webra.Profile, webra.Team) = ("servers", "web");
-                    webra.Labels.Add("env:prod");
+                    webra.Labels = ["env:prod"];
                 })
                 .SaveAsPem("tls/shop")
                 .RunCommand("nginx -s reload")

@@ -23,7 +23,7 @@ public static class HookExtensions
     }
 
     /// <summary>Runs a command through <c>sh -c</c>, or <c>cmd.exe</c> on Windows. It gets the variables of CertMate, lego and certbot.</summary>
-    public static CertificateBuilder RunCommand(this CertificateBuilder certificate, string command, Action<HookCommandOptions>? configure = null) =>
+    public static CertificateBuilder RunCommand(this CertificateBuilder certificate, string command, Action<CommandHookOptions>? configure = null) =>
         Add<ShellHook>(certificate, HookOptions.From(configure).ToProcessStep(ShellCommand.Type).With("command", command));
 
     /// <summary>Runs a script or a program, by default with Horizon's four arguments: serial, thumbprint, subject and issuer.</summary>
@@ -66,14 +66,14 @@ public static class HookExtensions
     }
 
     /// <summary>Runs a command before a certificate is asked for. Its failure is logged and otherwise ignored.</summary>
-    public static CertificateBuilder RunBefore(this CertificateBuilder certificate, string command, Action<CommandOptions>? configure = null)
+    public static CertificateBuilder RunBefore(this CertificateBuilder certificate, string command, Action<ExecutionScriptOptions>? configure = null)
     {
         ArgumentNullException.ThrowIfNull(certificate);
         return certificate.AddPreExecution<ShellScript>(HookOptions.From(configure).ToStep(command));
     }
 
     /// <summary>Runs a command at the end of a run that asked for a certificate, however it went. Its failure is logged and otherwise ignored.</summary>
-    public static CertificateBuilder RunAfter(this CertificateBuilder certificate, string command, Action<CommandOptions>? configure = null)
+    public static CertificateBuilder RunAfter(this CertificateBuilder certificate, string command, Action<ExecutionScriptOptions>? configure = null)
     {
         ArgumentNullException.ThrowIfNull(certificate);
         return certificate.AddPostExecution<ShellScript>(HookOptions.From(configure).ToStep(command));

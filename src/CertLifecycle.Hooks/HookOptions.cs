@@ -44,7 +44,7 @@ public class HookOptions
 }
 
 /// <summary>How a hook that starts a process runs.</summary>
-public class HookCommandOptions : HookOptions
+public class CommandHookOptions : HookOptions
 {
     /// <summary>Where the process starts. The default is the content root.</summary>
     public string? WorkingDirectory { get; set; }

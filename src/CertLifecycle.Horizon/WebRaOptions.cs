@@ -15,10 +15,10 @@ public sealed class WebRaOptions : HorizonOptions
     public string? CommonName { get; set; }
 
     /// <summary>The subject's organizational units, in order.</summary>
-    public IList<string> OrganizationalUnits { get; } = [];
+    public IReadOnlyList<string> OrganizationalUnits { get; set; } = [];
 
     /// <summary>E-mail addresses, as alternative names.</summary>
-    public IList<string> Emails { get; } = [];
+    public IReadOnlyList<string> Emails { get; set; } = [];
 
     /// <summary>The Active Directory object's GUID, as an alternative name.</summary>
     public Guid? MsGuid { get; set; }
@@ -36,7 +36,7 @@ public sealed class WebRaOptions : HorizonOptions
     public string? ContactEmail { get; set; }
 
     /// <summary>Labels, each as <c>key:value</c>.</summary>
-    public IList<string> Labels { get; } = [];
+    public IReadOnlyList<string> Labels { get; set; } = [];
 
     /// <summary>Whether renewing and revoking are signed with the certificate's own key although there are credentials. With none, they always are.</summary>
     public bool ProofOfPossession { get; set; }
@@ -50,5 +50,5 @@ public sealed class WebRaOptions : HorizonOptions
         .With("msGuid", MsGuid?.ToString()).With("msSid", MsSid).With("owner", Owner).With("team", Team).With("contactEmail", ContactEmail).With("labels", List(Labels))
         .With("proofOfPossession", ProofOfPossession ? true : null).With("pollInterval", PollInterval?.ToString());
 
-    private static JsonArray? List(IList<string> texts) => texts.Count == 0 ? null : [.. texts.Select(text => (JsonNode?)text)];
+    private static JsonArray? List(IReadOnlyList<string> texts) => texts.Count == 0 ? null : [.. texts.Select(text => (JsonNode?)text)];
 }

@@ -12,10 +12,10 @@ internal sealed class Traces
     private static readonly TimeSpan StaleAfter = TimeSpan.FromHours(25);
 
     private readonly IRenewalStore _store;
-    private readonly StoreKey _key;
+    private readonly RecordKey _key;
     private string? _version;
 
-    private Traces(IRenewalStore store, StoreKey key) => (_store, _key) = (store, key);
+    private Traces(IRenewalStore store, RecordKey key) => (_store, _key) = (store, key);
 
     /// <summary>Each token, a space and the renewal that needs it, with the time at which it was published.</summary>
     public Dictionary<string, DateTimeOffset> Tokens { get; } = [];
@@ -29,7 +29,7 @@ internal sealed class Traces
     public static async Task<Traces> ReadAsync(IServiceProvider services, string name, CancellationToken cancellationToken)
     {
         var store = services.GetRequiredService<IRenewalStore>();
-        var traces = new Traces(store, new StoreKey("remote", name));
+        var traces = new Traces(store, new RecordKey("remote", name));
         var record = await store.ReadAsync(traces._key, cancellationToken);
         traces._version = record?.Version;
         try

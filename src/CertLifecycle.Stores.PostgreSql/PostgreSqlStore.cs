@@ -21,11 +21,11 @@ internal sealed class PostgreSqlStore(Database database, PostgreSqlStoreOptions 
     public async Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) =>
         await database.ListAsync<string>("SELECT name FROM {schema}.records WHERE collection = $1", [collection], cancellationToken);
 
-    public async Task<StoredRecord?> ReadAsync(StoreKey key, CancellationToken cancellationToken) => (await database.QueryAsync(
+    public async Task<StoredRecord?> ReadAsync(RecordKey key, CancellationToken cancellationToken) => (await database.QueryAsync(
         "SELECT content, version FROM {schema}.records WHERE collection = $1 AND name = $2", [key.Collection, key.Name],
         row => new StoredRecord(row.GetFieldValue<byte[]>(0), row.GetString(1)), cancellationToken)).Rows.FirstOrDefault();
 
-    public async Task<string?> TryWriteAsync(StoreKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken)
+    public async Task<string?> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken)
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan(content.Length, StoredRecord.MaxLength);
         var version = Convert.ToHexStringLower(SHA256.HashData(content.Span), 0, 16);
@@ -35,14 +35,14 @@ internal sealed class PostgreSqlStore(Database database, PostgreSqlStoreOptions 
         return written ? version : null;
     }
 
-    public Task<bool> TryDeleteAsync(StoreKey key, string expectedVersion, CancellationToken cancellationToken) => ChangeAsync(Delete, key, [expectedVersion], outcome: null, cancellationToken);
+    public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) => ChangeAsync(Delete, key, [expectedVersion], outcome: null, cancellationToken);
 
     public Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) =>
-        StoreKey.IsValidName(name) ? _leases.TryAcquireAsync(name, cancellationToken) : throw new ArgumentException("The lease's name is not valid.", nameof(name));
+        RecordKey.IsValidName(name) ? _leases.TryAcquireAsync(name, cancellationToken) : throw new ArgumentException("The lease's name is not valid.", nameof(name));
 
     public IDisposable Watch(string collection, Action<string?> changed) => _feed.Watch(collection, changed);
 
-    public string Describe(StoreKey key) => $"{key} in {options.Schema}.records of the database {database.Name}";
+    public string Describe(RecordKey key) => $"{key} in {options.Schema}.records of the database {database.Name}";
 
     public void Dispose()
     {
@@ -51,7 +51,7 @@ internal sealed class PostgreSqlStore(Database database, PostgreSqlStoreOptions 
         database.Dispose();
     }
 
-    private async Task<bool> ChangeAsync(string sql, StoreKey key, object[] values, string? outcome, CancellationToken cancellationToken)
+    private async Task<bool> ChangeAsync(string sql, RecordKey key, object[] values, string? outcome, CancellationToken cancellationToken)
     {
         var token = _leases.FindToken(key.Lease);
         var (rows, wasRepeated) = await database.QueryAsync(

@@ -14,10 +14,10 @@ internal sealed class MemoryRecords : IRenewalStore
     public Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) =>
         Task.FromResult<IReadOnlyList<string>>([.. Open(collection, cancellationToken).Keys]);
 
-    public Task<StoredRecord?> ReadAsync(StoreKey key, CancellationToken cancellationToken) =>
+    public Task<StoredRecord?> ReadAsync(RecordKey key, CancellationToken cancellationToken) =>
         Task.FromResult(Open(key.Collection, cancellationToken).GetValueOrDefault(key.Name));
 
-    public Task<string?> TryWriteAsync(StoreKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken)
+    public Task<string?> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken)
     {
         var records = Open(key.Collection, cancellationToken);
         var record = new StoredRecord(content.ToArray(), Interlocked.Increment(ref _lastVersion).ToString(CultureInfo.InvariantCulture));
@@ -26,7 +26,7 @@ internal sealed class MemoryRecords : IRenewalStore
         return Task.FromResult(Announce(key, written) ? record.Version : null);
     }
 
-    public Task<bool> TryDeleteAsync(StoreKey key, string expectedVersion, CancellationToken cancellationToken)
+    public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken)
     {
         var records = Open(key.Collection, cancellationToken);
         return Task.FromResult(Announce(key, records.TryGetValue(key.Name, out var old) && old.Version == expectedVersion && records.TryRemove(KeyValuePair.Create(key.Name, old))));
@@ -48,7 +48,7 @@ internal sealed class MemoryRecords : IRenewalStore
         return watch;
     }
 
-    public string Describe(StoreKey key) => $"{key} (in memory)";
+    public string Describe(RecordKey key) => $"{key} (in memory)";
 
     private ConcurrentDictionary<string, StoredRecord> Open(string collection, CancellationToken cancellationToken)
     {
@@ -56,7 +56,7 @@ internal sealed class MemoryRecords : IRenewalStore
         return _collections.GetOrAdd(collection, _ => new());
     }
 
-    private bool Announce(StoreKey key, bool changed)
+    private bool Announce(RecordKey key, bool changed)
     {
         foreach (var watcher in _watchers.Values.Where(watcher => changed && watcher.Collection == key.Collection))
             watcher.Changed(key.Name);

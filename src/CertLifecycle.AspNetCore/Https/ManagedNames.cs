@@ -52,7 +52,7 @@ internal sealed class ManagedNames(AutomaticHttpsOptions options, ICertificateMa
         async Task RedefineAllAsync()
         {
             // The store's own listing, since a status for each of very many names would take much memory.
-            foreach (var id in (await services.GetRequiredService<IRenewalStore>().ListAsync(StoreKey.Renewals, stoppingToken)).Except(options.Names.Select(IdOf)).Where(id => id.StartsWith("https", StringComparison.Ordinal)))
+            foreach (var id in (await services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, stoppingToken)).Except(options.Names.Select(IdOf)).Where(id => id.StartsWith("https", StringComparison.Ordinal)))
             {
                 if (await manager.GetAsync(id, stoppingToken) is { Owner: null, Definition.Source.Json: var source } status && source.String(AddedBy) == Application && IdOf(status.FriendlyName) == id)
                     await TryAsync(status.FriendlyName, () => manager.EditAsync(id, _ => Define(status.FriendlyName), stoppingToken));

@@ -14,7 +14,7 @@ internal static class Importing
         var options = new ImportOptions
         {
             DryRun = isDry,
-            Directory = steps.Directory(),
+            AcmeDirectory = steps.Directory(),
             Validators = steps.Validators(),
             IisConfigFile = flags.Path(Flags.IisConfig),
             Progress = new ProgressLines(terminal, flags.Has(Flags.Verbose)),
@@ -25,7 +25,7 @@ internal static class Importing
             terminal.Print(JsonSerializer.SerializeToNode(report, ToolJson.Default.ImportReport)!);
         else
             Print(terminal, report, isDry);
-        foreach (var earlier in report.Entries.Where(entry => entry is { Outcome: ImportOutcome.AlreadyImported, Needs: [_, ..] } && (options.Validators.Count > 0 || options.Directory is not null)))
+        foreach (var earlier in report.Entries.Where(entry => entry is { Outcome: ImportOutcome.AlreadyImported, Needs: [_, ..] } && (options.Validators.Count > 0 || options.AcmeDirectory is not null)))
             terminal.Warn($"{earlier.Id} was imported before, so these flags do not change it. Use: certlifecycle edit --id {earlier.Id}, which takes the same ways of validating.");
         foreach (var failed in report.Entries.Where(entry => entry.Outcome == ImportOutcome.Failed))
             terminal.Complain(failed.Needs[0]);

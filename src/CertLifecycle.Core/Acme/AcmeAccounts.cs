@@ -56,13 +56,13 @@ internal sealed class AcmeAccounts(AcmeConnections connections, Records records,
         return new AcmeSession(settings, connection, next, time);
     }
 
-    private static StoreKey KeyFor(AcmeSettings settings, AcmeSigner? imported)
+    private static RecordKey KeyFor(AcmeSettings settings, AcmeSigner? imported)
     {
         var who = imported is not null ? $"key {imported.Thumbprint}"
             : settings.AccountName is { } name ? $"name {name.ToLowerInvariant()}"
             : $"email {settings.Email?.ToLowerInvariant()}";
         var hash = Hashes.Short($"{settings.Directory.AbsoluteUri} {who}");
-        return new StoreKey(Collections.Accounts, hash) { Lease = Leases.ForAccount(hash) };
+        return new RecordKey(Collections.Accounts, hash) { Lease = Leases.ForAccount(hash) };
     }
 
     private static bool HasNewEmail(AccountRecord record, AcmeSettings settings) =>
@@ -82,7 +82,7 @@ internal sealed class AcmeAccounts(AcmeConnections connections, Records records,
 
     // Under the account's lease: brings the record to a known key and URL.
     private async Task<AcmeSigner> SettleAsync(
-        StoreKey key, AcmeSettings settings, AcmeConnection connection, AcmeSigner? imported, string? forgottenUrl, CancellationToken cancellationToken)
+        RecordKey key, AcmeSettings settings, AcmeConnection connection, AcmeSigner? imported, string? forgottenUrl, CancellationToken cancellationToken)
     {
         var (record, version) = await records.ReadOrSetAsideAsync(key, StoredJson.Default.AccountRecord, cancellationToken);
         var signer = record is null ? null : await OpenKeyAsync(record.Key, cancellationToken);
@@ -141,6 +141,6 @@ internal sealed class AcmeAccounts(AcmeConnections connections, Records records,
     private async Task<AcmeSigner?> OpenKeyAsync(string encrypted, CancellationToken cancellationToken) =>
         await cipher.TryDecryptAsync(encrypted, cancellationToken) is { } pkcs8 ? new AcmeSigner(PrivateKeys.ImportPkcs8(pkcs8)) : null;
 
-    private Task<string> WriteAsync(StoreKey key, AccountRecord record, string? version) =>
+    private Task<string> WriteAsync(RecordKey key, AccountRecord record, string? version) =>
         records.WriteAsync(key, record, StoredJson.Default.AccountRecord, version, CancellationToken.None);
 }

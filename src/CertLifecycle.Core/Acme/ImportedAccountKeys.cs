@@ -36,10 +36,10 @@ internal sealed class ImportedAccountKeys(Records records, Leases leases, Secret
         return keys is [.., var newest] ? new AcmeSigner(PrivateKeys.ImportPkcs8(newest)) : null;
     }
 
-    private static StoreKey KeyFor(string email)
+    private static RecordKey KeyFor(string email)
     {
         var name = $"imported-{Hashes.Short(email.Trim().ToLowerInvariant())}";
-        return new StoreKey(Collections.Accounts, name) { Lease = Leases.ForAccount(name) };
+        return new RecordKey(Collections.Accounts, name) { Lease = Leases.ForAccount(name) };
     }
 
     private async Task<List<byte[]>> ListAsync(string email, CancellationToken cancellationToken)

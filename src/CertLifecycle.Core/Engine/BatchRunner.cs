@@ -22,7 +22,7 @@ internal sealed class BatchRunner(Reconciler reconciler, DryRunner dryRunner, Re
     }
 
     // A request that never reached the CA is not waited for: its address may simply be wrong.
-    private static bool IsWorthWaitingFor(RenewalResult result) => result.Pending.Any(request => request is { IsReviewed: true, Reference: not null })
+    private static bool IsWorthWaitingFor(RenewalResult result) => result.Pending.Any(request => request is { NeedsReview: true, Reference: not null })
         && result.Errors.All(error => error.Kind is ErrorKind.Unavailable or ErrorKind.RateLimited or ErrorKind.Delivery);
 
     private async Task<List<RenewalResult>> RunOnceAsync(IReadOnlyList<string> ids, RenewOptions options, CancellationToken cancellationToken)
@@ -32,7 +32,7 @@ internal sealed class BatchRunner(Reconciler reconciler, DryRunner dryRunner, Re
             await Parallel.ForAsync(0, ids.Count, Reconciler.ForChecks(cancellationToken), async (index, token) => checks[index] = await reconciler.CheckAsync(ids[index], window: null, token));
 
         var results = Array.ConvertAll(checks, check => check?.Result);
-        var work = Enumerable.Range(0, ids.Count).Where(index => options.DryRun || (checks[index] is { } check && (check.HasWork || options.Force || check.Result.Pending.Any(request => request.IsReviewed)))).OrderBy(index => checks[index]?.Urgency);
+        var work = Enumerable.Range(0, ids.Count).Where(index => options.DryRun || (checks[index] is { } check && (check.HasWork || options.Force || check.Result.Pending.Any(request => request.NeedsReview)))).OrderBy(index => checks[index]?.Urgency);
         var parallel = new ParallelOptions { MaxDegreeOfParallelism = environment.Options.MaxConcurrentRenewals, CancellationToken = cancellationToken };
         await Parallel.ForEachAsync(work, parallel, async (index, token) =>
         {

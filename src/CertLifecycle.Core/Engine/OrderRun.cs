@@ -28,7 +28,7 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
     /// <summary>The attempts that came before the run's last one, such as a CA that failed before a fallback worked.</summary>
     public List<HistoryEntry> Earlier { get; } = [];
 
-    private StoreKey CertificateKey => CertificateRecords.KeyFor(Id, State.Name);
+    private RecordKey CertificateKey => CertificateRecords.KeyFor(Id, State.Name);
 
     /// <summary>Not cancellable: a step that has taken effect is always recorded.</summary>
     public async Task SaveAsync() =>

@@ -58,7 +58,7 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
     private async Task<List<string>> FindAsync(CancellationToken cancellationToken)
     {
         var states = await records.Store.ListAsync(Collections.State, cancellationToken);
-        return _names = [.. states.Where(StoreKey.IsValidName).Except(await records.Store.ListAsync(StoreKey.Renewals, cancellationToken), StringComparer.OrdinalIgnoreCase)];
+        return _names = [.. states.Where(RecordKey.IsValidName).Except(await records.Store.ListAsync(RecordKey.Renewals, cancellationToken), StringComparer.OrdinalIgnoreCase)];
     }
 
     // Null if it is no orphan after all.

@@ -44,7 +44,7 @@ internal sealed class HookAudit(Records records, EngineEnvironment environment, 
         };
         try
         {
-            await records.WriteAsync(new StoreKey(Collections.Audit, run.Id), new AuditRecord(run), StoredJson.Default.AuditRecord, null, CancellationToken.None);
+            await records.WriteAsync(new RecordKey(Collections.Audit, run.Id), new AuditRecord(run), StoredJson.Default.AuditRecord, null, CancellationToken.None);
             await PruneAsync(CancellationToken.None);
         }
         catch (Exception exception)
@@ -69,7 +69,7 @@ internal sealed class HookAudit(Records records, EngineEnvironment environment, 
                 break;
             if (name.Split('~').Skip(1).Zip(wanted).Any(pair => pair.Second is not null && pair.First != pair.Second))
                 continue;
-            var key = new StoreKey(Collections.Audit, name);
+            var key = new RecordKey(Collections.Audit, name);
             var read = await records.ReadAsync(key, StoredJson.Default.AuditRecord, cancellationToken);
             if (read.Value is { Run: var run })
                 rows.Add(run);
@@ -89,7 +89,7 @@ internal sealed class HookAudit(Records records, EngineEnvironment environment, 
         var earliest = Stamp(Horizon);
         foreach (var name in (await ListAsync(cancellationToken)).Where((name, index) => index >= MaxRows || string.CompareOrdinal(name, earliest) < 0))
         {
-            var key = new StoreKey(Collections.Audit, name);
+            var key = new RecordKey(Collections.Audit, name);
             if (await records.Store.ReadAsync(key, cancellationToken) is { } record)
                 await records.Store.TryDeleteAsync(key, record.Version, cancellationToken);
         }
@@ -103,5 +103,5 @@ internal sealed class HookAudit(Records records, EngineEnvironment environment, 
     private string NextStamp(DateTimeOffset at) => $"{Stamp(at)}-{Interlocked.Increment(ref _sequence) % 1_000_000:D6}";
 
     private async Task<IEnumerable<string>> ListAsync(CancellationToken cancellationToken) =>
-        (await records.Store.ListAsync(Collections.Audit, cancellationToken)).Where(name => StoreKey.IsValidName(name) && name.Count(c => c == '~') == 5).OrderDescending(StringComparer.Ordinal);
+        (await records.Store.ListAsync(Collections.Audit, cancellationToken)).Where(name => RecordKey.IsValidName(name) && name.Count(c => c == '~') == 5).OrderDescending(StringComparer.Ordinal);
 }

@@ -15,8 +15,8 @@ public sealed record PendingRequest
     /// <summary>What the CA calls it, once that is known.</summary>
     public string? Reference { get; init; }
 
-    /// <summary>Whether a person reviews it.</summary>
-    public bool IsReviewed { get; init; }
+    /// <summary>Whether it waits for a person's approval.</summary>
+    public bool NeedsReview { get; init; }
 
     /// <summary>When it was made.</summary>
     public DateTimeOffset? Since { get; init; }
@@ -32,7 +32,7 @@ public sealed record PendingRequest
             OrderName = order.Name,
             Names = pending.Request.Names,
             Reference = pending.Reference,
-            IsReviewed = pending.Reviewer is not null,
+            NeedsReview = pending.Reviewer is not null,
             Since = pending.Since,
             CheckAt = pending.CheckAt,
         }

@@ -20,10 +20,10 @@ internal sealed record NoticeRecord : EngineRecord
     /// <summary>Set after a notifier has failed.</summary>
     public DateTimeOffset? RetryAt { get; set; }
 
-    public static StoreKey KeyFor(string id)
+    public static RecordKey KeyFor(string id)
     {
         var name = RenewalIds.Check(id) is null ? id.ToLowerInvariant() : $"~{Hashes.Short(id)}";
-        return new StoreKey(Collections.Notices, name) { Lease = $"notice~{name}" };
+        return new RecordKey(Collections.Notices, name) { Lease = $"notice~{name}" };
     }
 
     public static string? WarningOf(Snapshot snapshot, DateTimeOffset now) =>

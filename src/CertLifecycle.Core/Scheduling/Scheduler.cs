@@ -101,7 +101,7 @@ internal sealed class Scheduler(
     {
         try
         {
-            return store.Watch(StoreKey.Renewals, OnChanged);
+            return store.Watch(RecordKey.Renewals, OnChanged);
         }
         catch (Exception exception)
         {

@@ -11,8 +11,8 @@ internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment 
     private const string Unprotected = "none";
     private const string Lease = "keys";
 
-    private static readonly StoreKey Main = new(Collections.Keys, "ring") { Lease = Lease };
-    private static readonly StoreKey Copy = new(Collections.Keys, "ring-copy") { Lease = Lease };
+    private static readonly RecordKey Main = new(Collections.Keys, "ring") { Lease = Lease };
+    private static readonly RecordKey Copy = new(Collections.Keys, "ring-copy") { Lease = Lease };
 
     /// <summary>The protector to write with comes first.</summary>
     private readonly IStoreKeyProtector[] _protectors =

@@ -10,20 +10,20 @@ internal sealed class KeyRotation(KeyRing ring, SecretCipher cipher, Records rec
     {
         await ring.AddKeyAsync(cancellationToken);
         var rewritten = 0;
-        foreach (var collection in (string[])[StoreKey.Renewals, Collections.State, Collections.Certificates, Collections.Cache, Collections.Accounts])
+        foreach (var collection in (string[])[RecordKey.Renewals, Collections.State, Collections.Certificates, Collections.Cache, Collections.Accounts])
         {
-            foreach (var name in (await records.Store.ListAsync(collection, cancellationToken)).Where(StoreKey.IsValidName))
+            foreach (var name in (await records.Store.ListAsync(collection, cancellationToken)).Where(RecordKey.IsValidName))
             {
                 var lease = collection == Collections.Accounts ? Leases.ForAccount(name) : collection == Collections.Cache ? CertificateCache.Lease : Leases.ForRenewal(name.Split('~')[0]);
                 await using (await leases.AcquireAsync(lease, cancellationToken))
-                    rewritten += await RewriteAsync(new StoreKey(collection, name), cancellationToken) ? 1 : 0;
+                    rewritten += await RewriteAsync(new RecordKey(collection, name), cancellationToken) ? 1 : 0;
             }
         }
 
         return rewritten;
     }
 
-    private async Task<bool> RewriteAsync(StoreKey key, CancellationToken cancellationToken)
+    private async Task<bool> RewriteAsync(RecordKey key, CancellationToken cancellationToken)
     {
         if (await records.Store.ReadAsync(key, cancellationToken) is not { } record)
             return false;

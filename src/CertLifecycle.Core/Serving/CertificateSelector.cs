@@ -147,7 +147,7 @@ internal sealed class CertificateSelector(
         _changed.TryRemove(name, out _);
         try
         {
-            var read = StoreKey.IsValidName(name) ? await certificates.ReadAsync(new StoreKey(Collections.Certificates, name), stop) : default;
+            var read = RecordKey.IsValidName(name) ? await certificates.ReadAsync(new RecordKey(Collections.Certificates, name), stop) : default;
             return (read, read.Value is not null || (_index.Records.ContainsKey(name) && await catalog.FindAsync(name.Split('~')[0], stop) is not null));
         }
         catch (Exception exception) when (exception.IsFailure(stop))

@@ -26,7 +26,7 @@ internal sealed class ChallengeAnswers(Records records, TimeProvider time) : ICh
     public Task SetAsync(Challenge challenge, bool isNeeded, CancellationToken cancellationToken) => Task.Run(async () =>
     {
         var id = challenge.RenewalId ?? "";
-        var key = new StoreKey(Collections.Challenges, NameOf(challenge)) { Lease = Leases.ForRenewal(id) };
+        var key = new RecordKey(Collections.Challenges, NameOf(challenge)) { Lease = Leases.ForRenewal(id) };
         for (var attempt = 0; attempt < MaxAttempts; attempt++)
         {
             var (old, version) = await records.ReadAsync(key, StoredJson.Default.ChallengeRecord, cancellationToken);
@@ -46,7 +46,7 @@ internal sealed class ChallengeAnswers(Records records, TimeProvider time) : ICh
     /// <summary>Removes what a dead process has left.</summary>
     public async Task PruneAsync(CancellationToken cancellationToken)
     {
-        foreach (var key in (await records.Store.ListAsync(Collections.Challenges, cancellationToken)).Where(StoreKey.IsValidName).Select(name => new StoreKey(Collections.Challenges, name)))
+        foreach (var key in (await records.Store.ListAsync(Collections.Challenges, cancellationToken)).Where(RecordKey.IsValidName).Select(name => new RecordKey(Collections.Challenges, name)))
         {
             if (await records.ReadOrSetAsideAsync(key, StoredJson.Default.ChallengeRecord, cancellationToken) is (var open, { } version) && !(open?.At.AddDays(1) > time.GetUtcNow()))
                 await records.Store.TryDeleteAsync(key, version, cancellationToken);
@@ -64,7 +64,7 @@ internal sealed class ChallengeAnswers(Records records, TimeProvider time) : ICh
         await _lookups.WaitAsync(cancellationToken).ConfigureAwait(false);
         try
         {
-            return (await records.ReadAsync(new StoreKey(Collections.Challenges, name), StoredJson.Default.ChallengeRecord, cancellationToken).ConfigureAwait(false)).Value;
+            return (await records.ReadAsync(new RecordKey(Collections.Challenges, name), StoredJson.Default.ChallengeRecord, cancellationToken).ConfigureAwait(false)).Value;
         }
         finally
         {

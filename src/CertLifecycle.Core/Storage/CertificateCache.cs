@@ -40,9 +40,9 @@ internal sealed class CertificateCache(Records records, CertificateRecords certi
     /// <summary>Removes what has had its time and, if one is named, a certificate that was revoked.</summary>
     public async Task PruneAsync(string? revokedThumbprint, CancellationToken cancellationToken)
     {
-        foreach (var name in (await records.Store.ListAsync(Collections.Cache, cancellationToken)).Where(StoreKey.IsValidName))
+        foreach (var name in (await records.Store.ListAsync(Collections.Cache, cancellationToken)).Where(RecordKey.IsValidName))
         {
-            var key = new StoreKey(Collections.Cache, name);
+            var key = new RecordKey(Collections.Cache, name);
             if (await records.ReadOrSetAsideAsync(key, StoredJson.Default.CachedCertificate, cancellationToken) is (var cached, { } version)
                 && (!(cached?.Until > time.GetUtcNow()) || cached.Certificate.Facts.Thumbprint == revokedThumbprint))
             {
@@ -51,5 +51,5 @@ internal sealed class CertificateCache(Records records, CertificateRecords certi
         }
     }
 
-    private static StoreKey KeyFor(OrderRequest request) => new(Collections.Cache, request.GetHash());
+    private static RecordKey KeyFor(OrderRequest request) => new(Collections.Cache, request.GetHash());
 }

@@ -32,7 +32,7 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     /// <summary>Raised with a record's name once this process has written it.</summary>
     public event Action<string>? Written;
 
-    public static StoreKey KeyFor(string id, string? order) =>
+    public static RecordKey KeyFor(string id, string? order) =>
         new(Collections.Certificates, order is null ? id.ToLowerInvariant() : $"{id.ToLowerInvariant()}~{Hashes.Short(order)}") { Lease = Leases.ForRenewal(id) };
 
     public static IssuedCertificate? TryParse(string pem, byte[]? key, CertificateFacts? known = null)
@@ -47,7 +47,7 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
         }
     }
 
-    public async Task<Read<StoredCertificate>> ReadAsync(StoreKey key, CancellationToken cancellationToken)
+    public async Task<Read<StoredCertificate>> ReadAsync(RecordKey key, CancellationToken cancellationToken)
     {
         var (record, version) = await records.ReadAsync(key, StoredJson.Default.CertificateRecord, cancellationToken);
         return new(record is null || version is null ? null : await OpenAsync(record, version, cancellationToken), version);
@@ -62,13 +62,13 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     }
 
     /// <summary>Changes when the record or the store's keys do, and costs no parsing. It throws if those keys cannot be opened.</summary>
-    public async Task<string> GetStampAsync(StoreKey key, CancellationToken cancellationToken) =>
+    public async Task<string> GetStampAsync(RecordKey key, CancellationToken cancellationToken) =>
         await ToStampAsync((await records.Store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
 
     public async ValueTask<string> ToStampAsync(string? version, CancellationToken cancellationToken) => (await cipher.FingerprintAsync(version ?? "", cancellationToken))[..16];
 
     /// <summary>The caller holds the renewal's lease.</summary>
-    public async Task<StoredCertificate?> ReadOrSetAsideAsync(StoreKey key, CancellationToken cancellationToken)
+    public async Task<StoredCertificate?> ReadOrSetAsideAsync(RecordKey key, CancellationToken cancellationToken)
     {
         var read = await ReadAsync(key, cancellationToken);
         if (read.IsDamaged)
@@ -77,7 +77,7 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     }
 
     /// <summary>Not cancellable: a certificate that a CA has issued is always worth one more write.</summary>
-    public async Task<StoredCertificate> WriteAsync(StoreKey key, CertificateRecord record, IssuedCertificate certificate, StoredCertificate? replaced)
+    public async Task<StoredCertificate> WriteAsync(RecordKey key, CertificateRecord record, IssuedCertificate certificate, StoredCertificate? replaced)
     {
         var version = await records.WriteAsync(key, record, StoredJson.Default.CertificateRecord, replaced?.Version, CancellationToken.None);
         Written?.Invoke(key.Name);

@@ -13,36 +13,36 @@ public interface IRenewalStore
     Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken);
 
     /// <summary>Returns a record whole, as one write left it, or null if there is none.</summary>
-    Task<StoredRecord?> ReadAsync(StoreKey key, CancellationToken cancellationToken);
+    Task<StoredRecord?> ReadAsync(RecordKey key, CancellationToken cancellationToken);
 
     /// <summary>
     /// Replaces a record if it still has the expected version, or creates it if that is null and there is none.
     /// The check and the write are one atomic step, the content is durable on return, and a failure leaves the old content whole.
     /// </summary>
     /// <returns>The new version, or null if the record was not as expected.</returns>
-    Task<string?> TryWriteAsync(StoreKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken);
+    Task<string?> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken);
 
     /// <summary>Removes a record if it still has the expected version, and says whether it did.</summary>
-    Task<bool> TryDeleteAsync(StoreKey key, string expectedVersion, CancellationToken cancellationToken);
+    Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken);
 
     /// <summary>
     /// Takes the lease of that name, or returns null at once if anybody holds it. It lasts until it is disposed, however
     /// long that takes, and a dead holder's lease comes free within a bounded time. Leases save work from being done
-    /// twice; versions and <see cref="StoreKey.Lease"/> keep a holder that stalled from overwriting newer records.
+    /// twice; versions and <see cref="RecordKey.Lease"/> keep a holder that stalled from overwriting newer records.
     /// </summary>
-    /// <param name="name">A name for which <see cref="StoreKey.IsValidName"/> holds.</param>
+    /// <param name="name">A name for which <see cref="RecordKey.IsValidName"/> holds.</param>
     /// <param name="cancellationToken">Cancels the attempt, not the lease.</param>
     Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken);
 
     /// <summary>
-    /// Reports changes to <see cref="StoreKey.Renewals"/> or <see cref="StoreKey.Certificates"/>, by anybody, until the result is disposed. The callback
+    /// Reports changes to <see cref="RecordKey.Renewals"/> or <see cref="RecordKey.Certificates"/>, by anybody, until the result is disposed. The callback
     /// gets the name, or null for "any may have changed"; it is quick, and spare calls do no harm. A store that cannot watch
     /// returns null, and its changes are noticed within <see cref="CertLifecycleOptions.CheckInterval"/>.
     /// </summary>
     IDisposable? Watch(string collection, Action<string?> changed) => null;
 
     /// <summary>Says where a person finds the record, such as a file's path. It never holds a credential.</summary>
-    string Describe(StoreKey key);
+    string Describe(RecordKey key);
 }
 
 /// <summary>A record as it was read.</summary>

@@ -8,7 +8,7 @@ namespace CertLifecycle.Storage;
 internal static class Collections
 {
     public const string State = "state";
-    public const string Certificates = StoreKey.Certificates;
+    public const string Certificates = RecordKey.Certificates;
     public const string Challenges = "challenges";
     public const string Accounts = "accounts";
     public const string Cache = "cache";
@@ -43,7 +43,7 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
 {
     public IRenewalStore Store => store;
 
-    public async Task<Read<T>> ReadAsync<T>(StoreKey key, JsonTypeInfo<T> type, CancellationToken cancellationToken)
+    public async Task<Read<T>> ReadAsync<T>(RecordKey key, JsonTypeInfo<T> type, CancellationToken cancellationToken)
         where T : EngineRecord
     {
         if (await store.ReadAsync(key, cancellationToken) is not { } record)
@@ -63,7 +63,7 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
     }
 
     /// <summary>Reads a record; a damaged one is set aside and then counts as absent. It needs no lease, since only that version is moved.</summary>
-    public async Task<Read<T>> ReadOrSetAsideAsync<T>(StoreKey key, JsonTypeInfo<T> type, CancellationToken cancellationToken)
+    public async Task<Read<T>> ReadOrSetAsideAsync<T>(RecordKey key, JsonTypeInfo<T> type, CancellationToken cancellationToken)
         where T : EngineRecord
     {
         var read = await ReadAsync(key, type, cancellationToken);
@@ -75,31 +75,31 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
     }
 
     /// <summary>Returns the new version, and throws if somebody else wrote in between.</summary>
-    public async Task<string> WriteAsync<T>(StoreKey key, T value, JsonTypeInfo<T> type, string? expectedVersion, CancellationToken cancellationToken) =>
+    public async Task<string> WriteAsync<T>(RecordKey key, T value, JsonTypeInfo<T> type, string? expectedVersion, CancellationToken cancellationToken) =>
         await TryWriteAsync(key, value, type, expectedVersion, cancellationToken) ?? throw Conflict(key);
 
-    public Task<string?> TryWriteAsync<T>(StoreKey key, T value, JsonTypeInfo<T> type, string? expectedVersion, CancellationToken cancellationToken) =>
+    public Task<string?> TryWriteAsync<T>(RecordKey key, T value, JsonTypeInfo<T> type, string? expectedVersion, CancellationToken cancellationToken) =>
         store.TryWriteAsync(key, JsonSerializer.SerializeToUtf8Bytes(value, type), expectedVersion, cancellationToken);
 
     /// <summary>Moves a record to where the engine no longer reads it and a person still can.</summary>
-    public async Task SetAsideAsync(StoreKey key, string reason, CancellationToken cancellationToken)
+    public async Task SetAsideAsync(RecordKey key, string reason, CancellationToken cancellationToken)
     {
         if (await store.ReadAsync(key, cancellationToken) is { } record && !await store.TrySetAsideAsync(key, record, reason, time, logger, cancellationToken))
             throw Conflict(key);
     }
 
     /// <summary>Removes a record whatever it holds. The caller holds its lease.</summary>
-    public async Task DeleteAsync(StoreKey key, CancellationToken cancellationToken)
+    public async Task DeleteAsync(RecordKey key, CancellationToken cancellationToken)
     {
         if (await store.ReadAsync(key, cancellationToken) is { } record && !await store.TryDeleteAsync(key, record.Version, cancellationToken))
             throw Conflict(key);
     }
 
     /// <summary>Writes a record over whatever is there. The caller holds its lease.</summary>
-    public async Task PutAsync<T>(StoreKey key, T value, JsonTypeInfo<T> type, CancellationToken cancellationToken) =>
+    public async Task PutAsync<T>(RecordKey key, T value, JsonTypeInfo<T> type, CancellationToken cancellationToken) =>
         await WriteAsync(key, value, type, (await store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
 
-    public CertLifecycleException Conflict(StoreKey key) =>
+    public CertLifecycleException Conflict(RecordKey key) =>
         new(ErrorKind.Store, $"{store.Describe(key)} was changed by somebody else during this run. Nothing was overwritten, and the next run continues from there.");
 
     public static CertLifecycleException TooNew(string location, int format) =>

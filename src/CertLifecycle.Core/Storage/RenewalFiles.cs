@@ -10,9 +10,9 @@ internal sealed class RenewalFiles(Records records, DefinitionBinder binder)
     private const int MaxProblemsInHistory = 10;
     private const int MaxAttempts = 10;
 
-    public static StoreKey KeyFor(string id) => new(StoreKey.Renewals, id);
+    public static RecordKey KeyFor(string id) => new(RecordKey.Renewals, id);
 
-    public Task<IReadOnlyList<string>> ListAsync(CancellationToken cancellationToken) => records.Store.ListAsync(StoreKey.Renewals, cancellationToken);
+    public Task<IReadOnlyList<string>> ListAsync(CancellationToken cancellationToken) => records.Store.ListAsync(RecordKey.Renewals, cancellationToken);
 
     public Task<RenewalFile?> ReadAsync(string id, CancellationToken cancellationToken) => ReadAsync(id, binder.NewScope(), cancellationToken);
 

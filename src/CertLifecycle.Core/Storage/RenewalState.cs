@@ -12,7 +12,7 @@ internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
     /// <summary>What an import has brought, until the definition can say which order each is for.</summary>
     public List<Heirloom>? Imported { get; set; }
 
-    public static StoreKey KeyFor(string id) => new(Collections.State, id.ToLowerInvariant()) { Lease = Leases.ForRenewal(id) };
+    public static RecordKey KeyFor(string id) => new(Collections.State, id.ToLowerInvariant()) { Lease = Leases.ForRenewal(id) };
 
     /// <summary>Has every sink and hook run again, unless the key for that is gone.</summary>
     public void RepeatDeliveries()

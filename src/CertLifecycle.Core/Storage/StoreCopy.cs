@@ -6,13 +6,13 @@ internal sealed class StoreCopy(Records records, KeyRing ring, RenewalChanges ch
     public async Task<int> RunAsync(IRenewalStore source, CancellationToken cancellationToken)
     {
         // The renewals go last: one without its certificate would order a new one.
-        List<StoreKey> missing = [];
-        var collections = (await source.ListCollectionsAsync(cancellationToken)).Where(name => name != Collections.Keys && StoreKey.IsValidName(name));
-        foreach (var collection in collections.OrderBy(name => name == StoreKey.Renewals))
+        List<RecordKey> missing = [];
+        var collections = (await source.ListCollectionsAsync(cancellationToken)).Where(name => name != Collections.Keys && RecordKey.IsValidName(name));
+        foreach (var collection in collections.OrderBy(name => name == RecordKey.Renewals))
         {
             foreach (var name in await source.ListAsync(collection, cancellationToken))
             {
-                var key = StoreKey.IsValidName(name) ? new StoreKey(collection, name)
+                var key = RecordKey.IsValidName(name) ? new RecordKey(collection, name)
                     : throw new CertLifecycleException(ErrorKind.Store, $"'{Text.Excerpt(name, 80)}' in the source's {collection} has no valid name, so nothing was copied. Rename or remove it.");
                 if (await records.Store.ReadAsync(key, cancellationToken) is not { } present)
                     missing.Add(key);
@@ -22,7 +22,7 @@ internal sealed class StoreCopy(Records records, KeyRing ring, RenewalChanges ch
         }
 
         if (!await ring.TakeKeysAsync(new Records(source, time, logger), cancellationToken) && missing.Count == 0)
-            throw new CertLifecycleException(ErrorKind.Configuration, $"The source is empty: there is no {source.Describe(new StoreKey(Collections.Keys, "ring"))}. Check where it is.");
+            throw new CertLifecycleException(ErrorKind.Configuration, $"The source is empty: there is no {source.Describe(new RecordKey(Collections.Keys, "ring"))}. Check where it is.");
         foreach (var key in missing)
         {
             if (await source.ReadAsync(key, cancellationToken) is { } record)

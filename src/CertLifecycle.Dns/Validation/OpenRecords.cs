@@ -72,13 +72,13 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
 
     private string ValuePrefixFor(Challenge challenge) => $"{PrefixFor(challenge)}~{Hashes.Short(challenge.DnsValue)}";
 
-    private StoreKey KeyFor(Challenge challenge) => new(Collection, $"{ValuePrefixFor(challenge)}~{Hashes.Short(challenge.RenewalId ?? "")}");
+    private RecordKey KeyFor(Challenge challenge) => new(Collection, $"{ValuePrefixFor(challenge)}~{Hashes.Short(challenge.RenewalId ?? "")}");
 
-    private async Task<IEnumerable<StoreKey>> ListOthersAsync(string prefix, Challenge own, CancellationToken cancellationToken) => (await store.ListAsync(Collection, cancellationToken))
-        .Where(name => name.StartsWith(prefix, StringComparison.Ordinal) && StoreKey.IsValidName(name)).Select(name => new StoreKey(Collection, name)).Except([KeyFor(own)]);
+    private async Task<IEnumerable<RecordKey>> ListOthersAsync(string prefix, Challenge own, CancellationToken cancellationToken) => (await store.ListAsync(Collection, cancellationToken))
+        .Where(name => name.StartsWith(prefix, StringComparison.Ordinal) && RecordKey.IsValidName(name)).Select(name => new RecordKey(Collection, name)).Except([KeyFor(own)]);
 
     // Null if it is absent, or of no use: a value that stays behind does no harm.
-    private async Task<(DnsRecord Record, DateTimeOffset At)?> ReadAsync(StoreKey key, Challenge like, CancellationToken cancellationToken)
+    private async Task<(DnsRecord Record, DateTimeOffset At)?> ReadAsync(RecordKey key, Challenge like, CancellationToken cancellationToken)
     {
         if (await store.ReadAsync(key, cancellationToken) is not { } stored)
             return null;

@@ -38,8 +38,8 @@ public sealed record DocumentHook(string Id, string Name, string Command)
     /// <inheritdoc cref="HookOptions.Enabled" />
     public bool Enabled { get; init; } = true;
 
-    /// <summary>In seconds, held to 1 to 300. The default is 30.</summary>
-    public int Timeout { get; init; } = 30;
+    /// <summary>Its time limit, held to 1 to 300. The default is 30.</summary>
+    public int TimeoutSeconds { get; init; } = 30;
 
     /// <summary>The events to run on. Null is all.</summary>
     public IReadOnlyList<DeployEvent>? OnEvents { get; init; }

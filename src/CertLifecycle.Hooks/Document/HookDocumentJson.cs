@@ -41,7 +41,7 @@ internal sealed class HookDocumentJson
 
     private static JsonArray Write(IEnumerable<DocumentHook> hooks) => [.. hooks.Select(hook =>
     {
-        var json = new JsonObject { ["id"] = hook.Id, ["name"] = hook.Name, ["command"] = hook.Command, ["enabled"] = hook.Enabled, ["timeout"] = hook.Timeout };
+        var json = new JsonObject { ["id"] = hook.Id, ["name"] = hook.Name, ["command"] = hook.Command, ["enabled"] = hook.Enabled, ["timeout"] = hook.TimeoutSeconds };
         json.Set("on_events", HookOptions.ToJson(hook.OnEvents?.Select(HookVariables.NameOf)));
         return (JsonNode)json;
     })];
@@ -116,7 +116,7 @@ internal sealed class HookDocumentJson
         return new DocumentHook(AsText(members["id"], $"{place}.id"), AsText(members["name"], $"{place}.name"), AsText(members["command"], $"{place}.command"))
         {
             Enabled = AsBoolean(members["enabled"], $"{place}.enabled") != false,
-            Timeout = IsEmpty(members["timeout"]) ? 30
+            TimeoutSeconds = IsEmpty(members["timeout"]) ? 30
                 : double.TryParse(AsText(members["timeout"], $"{place}.timeout"), NumberStyles.Float, CultureInfo.InvariantCulture, out var seconds) && !double.IsNaN(seconds) ? (int)Math.Clamp(Math.Ceiling(seconds), 1, 300)
                 : throw Invalid($"{place}.timeout must be a number of seconds."),
             OnEvents = events.ValueKind is JsonValueKind.Undefined or JsonValueKind.Null ? null : [.. Items(events, $"{place}.on_events").Select(item => AsEvent(item, $"{place}.on_events"))],

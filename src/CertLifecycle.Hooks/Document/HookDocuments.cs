@@ -7,7 +7,7 @@ namespace CertLifecycle.Hooks;
 internal sealed class HookDocuments(IServiceProvider services, TimeProvider time, ILogger<HookDocuments> logger) : IHookSource, IHookDocumentManager
 {
     private const int LargeRecord = 64 * 1024;
-    private static readonly StoreKey Key = new("hooks", "deploy_hooks");
+    private static readonly RecordKey Key = new("hooks", "deploy_hooks");
 
     private volatile Reading? _last;
     private volatile string? _taken;
@@ -79,7 +79,7 @@ internal sealed class HookDocuments(IServiceProvider services, TimeProvider time
             if (next == reading.Saved)
                 return next;
             if (reading.Saved is null)
-                await Store.TryWriteAsync(new StoreKey("set-aside", $"{Key.Collection}~{Key.Name}~{time.GetUtcNow().ToUnixTimeSeconds()}"), reading.Damaged, null, cancellationToken);
+                await Store.TryWriteAsync(new RecordKey("set-aside", $"{Key.Collection}~{Key.Name}~{time.GetUtcNow().ToUnixTimeSeconds()}"), reading.Damaged, null, cancellationToken);
             if (await Store.TryWriteAsync(Key, next.ToUtf8(), reading.Version, cancellationToken) is null)
                 continue;
             _last = null;

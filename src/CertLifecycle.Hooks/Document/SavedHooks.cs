@@ -24,7 +24,7 @@ internal sealed class SavedHooks
             var key = $"{(domain is null ? "global_hooks" : $"domain_hooks[{domain}]")}[{Text.Excerpt(hook.Id, 300)}]";
             while (!keys.Add(key))
                 key += "+";
-            var options = new HookOptions { Id = hook.Id, Name = hook.Name, Enabled = hook.Enabled, OnEvents = hook.OnEvents, Timeout = TimeSpan.FromSeconds(Math.Clamp(hook.Timeout, 1, 300)) };
+            var options = new HookOptions { Id = hook.Id, Name = hook.Name, Enabled = hook.Enabled, OnEvents = hook.OnEvents, Timeout = TimeSpan.FromSeconds(Math.Clamp(hook.TimeoutSeconds, 1, 300)) };
             var events = document.Enabled && hook.Enabled ? hook.OnEvents ?? [DeployEvent.Created, DeployEvent.Renewed, DeployEvent.Revoked] : [];
             var from = events.Distinct().ToDictionary(value => value, value => _since[$"{key} {HookVariables.NameOf(value)}"] = since($"{key} {HookVariables.NameOf(value)}"));
             all.Add((domain, new SharedHook(key, options.ToStep(ShellCommand.Type).With("command", hook.Command), from)));

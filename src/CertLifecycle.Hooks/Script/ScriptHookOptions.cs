@@ -1,7 +1,7 @@
 namespace CertLifecycle;
 
 /// <summary>How a script hook runs. Its default time limit is 10 minutes, and the most an hour.</summary>
-public sealed class ScriptHookOptions : HookCommandOptions
+public sealed class ScriptHookOptions : CommandHookOptions
 {
     /// <summary>
     /// The arguments as simple-acme takes them, with tokens such as <c>{CertThumbprint}</c>. A token's value is always one piece of text.

@@ -1,7 +1,7 @@
 namespace CertLifecycle;
 
 /// <summary>How staged hooks run. The time limit is for each file: by default 2 minutes, and at most an hour.</summary>
-public sealed class StagedHookOptions : HookCommandOptions
+public sealed class StagedHookOptions : CommandHookOptions
 {
     /// <summary>The folder that has <c>hooks</c> and <c>certificates</c>. The default is <c>LEGO_GLOBAL_DIR</c>, or else <c>/etc/lego</c>.</summary>
     public string? Root { get; set; }

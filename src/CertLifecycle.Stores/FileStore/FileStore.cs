@@ -36,31 +36,31 @@ internal sealed class FileStore : IRenewalStore
     public Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        var (folder, suffix) = Locate(new StoreKey(collection, "any").Collection);
+        var (folder, suffix) = Locate(new RecordKey(collection, "any").Collection);
 
         // A store folder that has gone is an error, not an empty store.
-        var paths = collection == StoreKey.Renewals || Directory.Exists(folder) ? Directory.EnumerateFiles(folder) : [];
+        var paths = collection == RecordKey.Renewals || Directory.Exists(folder) ? Directory.EnumerateFiles(folder) : [];
         return Task.FromResult<IReadOnlyList<string>>([.. paths.Select(path => ToName(path, suffix)).OfType<string>().Distinct()]);
     }
 
     public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) =>
-        Task.FromResult<IReadOnlyList<string>>([.. Directory.EnumerateDirectories(_folder.Root).Select(Path.GetFileName).OfType<string>().Where(StoreKey.IsValidName).Union([StoreKey.Renewals])]);
+        Task.FromResult<IReadOnlyList<string>>([.. Directory.EnumerateDirectories(_folder.Root).Select(Path.GetFileName).OfType<string>().Where(RecordKey.IsValidName).Union([RecordKey.Renewals])]);
 
     public IDisposable Watch(string collection, Action<string?> changed)
     {
-        var (folder, suffix) = Locate(new StoreKey(collection, "any").Collection);
+        var (folder, suffix) = Locate(new RecordKey(collection, "any").Collection);
         _folder.Create(folder);
         return FolderWatcher.Start(folder, path => ToName(path, suffix), changed);
     }
 
     // The files are small and local. Reading them on the spot costs less than handing the read to another thread.
-    public Task<StoredRecord?> ReadAsync(StoreKey key, CancellationToken cancellationToken)
+    public Task<StoredRecord?> ReadAsync(RecordKey key, CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
         return Task.FromResult(Read(Describe(key)));
     }
 
-    public async Task<string?> TryWriteAsync(StoreKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken)
+    public async Task<string?> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken)
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan(content.Length, StoredRecord.MaxLength);
         return await ChangeAsync(key, async path =>
@@ -77,7 +77,7 @@ internal sealed class FileStore : IRenewalStore
         }, cancellationToken) ? VersionOf(content.Span) : null;
     }
 
-    public Task<bool> TryDeleteAsync(StoreKey key, string expectedVersion, CancellationToken cancellationToken) =>
+    public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) =>
         ChangeAsync(key, path =>
         {
             if (Read(path) is not { } record || record.Version != expectedVersion)
@@ -90,14 +90,14 @@ internal sealed class FileStore : IRenewalStore
     public Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        return StoreKey.IsValidName(name) ? Task.FromResult<IAsyncDisposable?>(_locks.TryTake(name)) : throw new ArgumentException("The lease's name is not valid.", nameof(name));
+        return RecordKey.IsValidName(name) ? Task.FromResult<IAsyncDisposable?>(_locks.TryTake(name)) : throw new ArgumentException("The lease's name is not valid.", nameof(name));
     }
 
-    public string Describe(StoreKey key)
+    public string Describe(RecordKey key)
     {
         var (folder, suffix) = Locate(key.Collection);
         var path = Path.Combine(folder, key.Name + suffix);
-        return key.Collection == StoreKey.Renewals && _spellings.TryGetValue(key.Name, out var spelled) && !File.Exists(path) ? spelled : path;
+        return key.Collection == RecordKey.Renewals && _spellings.TryGetValue(key.Name, out var spelled) && !File.Exists(path) ? spelled : path;
     }
 
     private static string VersionOf(ReadOnlySpan<byte> content) => Convert.ToHexStringLower(SHA256.HashData(content), 0, 16);
@@ -114,7 +114,7 @@ internal sealed class FileStore : IRenewalStore
     }
 
     private (string Folder, string Suffix) Locate(string collection) =>
-        collection == StoreKey.Renewals ? (_folder.Root, RenewalSuffix) : (Path.Combine(_folder.Root, collection), RecordSuffix);
+        collection == RecordKey.Renewals ? (_folder.Root, RenewalSuffix) : (Path.Combine(_folder.Root, collection), RecordSuffix);
 
     private StoredRecord? Read(string path)
     {
@@ -142,7 +142,7 @@ internal sealed class FileStore : IRenewalStore
         }
     }
 
-    private async Task<bool> ChangeAsync(StoreKey key, Func<string, Task<bool>> change, CancellationToken cancellationToken)
+    private async Task<bool> ChangeAsync(RecordKey key, Func<string, Task<bool>> change, CancellationToken cancellationToken)
     {
         // The same in every process, which string.GetHashCode is not.
         var stripe = key.ToString().ToUpperInvariant().Aggregate(0u, (hash, c) => unchecked((hash * 31) + c)) % WriteLockCount;

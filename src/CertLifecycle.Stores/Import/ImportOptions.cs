@@ -7,7 +7,7 @@ public sealed class ImportOptions
     public bool DryRun { get; init; }
 
     /// <summary>The CA of the renewals whose files do not name theirs, as with win-acme and lego 4 at a private CA.</summary>
-    public Uri? Directory { get; init; }
+    public Uri? AcmeDirectory { get; init; }
 
     /// <summary>The validators of the renewals whose own are not stored or cannot be carried over, as with lego.</summary>
     public IReadOnlyList<Step> Validators { get; init; } = [];

@@ -46,14 +46,14 @@ internal sealed class Move(ImportOptions options)
     public void Name(string name, string? friendlyName)
     {
         var id = string.Concat(name.Take(100).Select(c => char.IsAsciiLetterOrDigit(c) || c is '.' or '-' or '_' ? c : '_'));
-        id = id == name && StoreKey.IsValidName(id) ? id : $"{id.Replace('.', '_')}-{Hashes.Short(name)[..8]}";
+        id = id == name && RecordKey.IsValidName(id) ? id : $"{id.Replace('.', '_')}-{Hashes.Short(name)[..8]}";
         Definition = Definition with { Id = id, FriendlyName = Text.Excerpt(friendlyName ?? name, 250) is { Length: > 0 } label ? label : null };
     }
 
     /// <summary><paramref name="named"/> is the CA that the files state. Without one, the account's URL may tell.</summary>
     public void ChooseCa(string? named, string? accountUrl, string? folderName = null)
     {
-        var directory = named ?? CaAddresses.FindPublic(accountUrl, folderName) ?? options.Directory?.AbsoluteUri;
+        var directory = named ?? CaAddresses.FindPublic(accountUrl, folderName) ?? options.AcmeDirectory?.AbsoluteUri;
         if (directory is null && (directory = CaAddresses.Guess(accountUrl)) is not null)
             LeftOut.Add($"The CA's directory is not in the files. {directory} is inferred from the account's URL; correct the issuer's directory if that is wrong.");
         if (directory is null)

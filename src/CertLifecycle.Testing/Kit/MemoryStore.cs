@@ -9,14 +9,14 @@ public sealed class MemoryStore : IRenewalStore
     public Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) => _records.ListAsync(collection, cancellationToken);
 
     /// <inheritdoc/>
-    public Task<StoredRecord?> ReadAsync(StoreKey key, CancellationToken cancellationToken) => _records.ReadAsync(key, cancellationToken);
+    public Task<StoredRecord?> ReadAsync(RecordKey key, CancellationToken cancellationToken) => _records.ReadAsync(key, cancellationToken);
 
     /// <inheritdoc/>
-    public Task<string?> TryWriteAsync(StoreKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken) =>
+    public Task<string?> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken) =>
         _records.TryWriteAsync(key, content, expectedVersion, cancellationToken);
 
     /// <inheritdoc/>
-    public Task<bool> TryDeleteAsync(StoreKey key, string expectedVersion, CancellationToken cancellationToken) => _records.TryDeleteAsync(key, expectedVersion, cancellationToken);
+    public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) => _records.TryDeleteAsync(key, expectedVersion, cancellationToken);
 
     /// <inheritdoc/>
     public Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) => _records.TryAcquireLeaseAsync(name, cancellationToken);
@@ -28,5 +28,5 @@ public sealed class MemoryStore : IRenewalStore
     public IDisposable? Watch(string collection, Action<string?> changed) => _records.Watch(collection, changed);
 
     /// <inheritdoc/>
-    public string Describe(StoreKey key) => _records.Describe(key);
+    public string Describe(RecordKey key) => _records.Describe(key);
 }

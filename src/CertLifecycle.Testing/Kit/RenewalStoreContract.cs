@@ -7,7 +7,7 @@ namespace CertLifecycle.Testing;
 /// <summary>The promises of <see cref="IRenewalStore"/> as checks, for any test framework: run each of <see cref="Cases"/> with <see cref="RunAsync"/>.</summary>
 public static class RenewalStoreContract
 {
-    private static readonly StoreKey Key = new(StoreKey.Renewals, "shop");
+    private static readonly RecordKey Key = new(RecordKey.Renewals, "shop");
     private static readonly CancellationToken None = CancellationToken.None;
 
     private static readonly (string Name, Func<IRenewalStore, IRenewalStore, Task> Check)[] Checks =
@@ -41,7 +41,7 @@ public static class RenewalStoreContract
 
     private static async Task EmptyAsync(IRenewalStore store, IRenewalStore other)
     {
-        Require((await store.ListAsync(StoreKey.Renewals, None)).Count == 0 && (await other.ListAsync("unknown", None)).Count == 0, "A collection that was never written is empty.");
+        Require((await store.ListAsync(RecordKey.Renewals, None)).Count == 0 && (await other.ListAsync("unknown", None)).Count == 0, "A collection that was never written is empty.");
         Require(await store.ReadAsync(Key, None) is null, "A record that was never written is null.");
         Require(store.Describe(Key).Length > 0, "Describe says where a record is.");
     }
@@ -64,8 +64,8 @@ public static class RenewalStoreContract
 
     private static async Task NamesAsync(IRenewalStore store, IRenewalStore other)
     {
-        string[] names = ["a", "a.json", "a.renewal", "Mixed-Case_1", "a~b", "-", new('x', 200)], collections = [StoreKey.Renewals, "state", "set-aside"];
-        var keys = collections.SelectMany(collection => names.Select(name => new StoreKey(collection, name))).ToList();
+        string[] names = ["a", "a.json", "a.renewal", "Mixed-Case_1", "a~b", "-", new('x', 200)], collections = [RecordKey.Renewals, "state", "set-aside"];
+        var keys = collections.SelectMany(collection => names.Select(name => new RecordKey(collection, name))).ToList();
         foreach (var key in keys)
             Require(await WriteAsync(store, key, $"{key}", null) is not null, $"{key} can be created beside the others.");
         foreach (var key in keys)
@@ -79,7 +79,7 @@ public static class RenewalStoreContract
     {
         var first = await WriteAsync(store, Key, "one", null);
         Require(await WriteAsync(other, Key, "two", null) is null, "A record that exists cannot be created.");
-        Require(await WriteAsync(other, new StoreKey(Key.Collection, "absent"), "two", first) is null, "A record that does not exist cannot be replaced.");
+        Require(await WriteAsync(other, new RecordKey(Key.Collection, "absent"), "two", first) is null, "A record that does not exist cannot be replaced.");
         var second = await WriteAsync(other, Key, "two", first);
         Require(second is not null && second != first, "A write with the current version succeeds, and gives a new one.");
         Require(await WriteAsync(store, Key, "three", first) is null && await ReadAsync(store, Key) == "two", "A write with an old version changes nothing.");
@@ -158,9 +158,9 @@ public static class RenewalStoreContract
         Require(write.IsCanceled && await other.ReadAsync(Key, None) is null, "A write that is cancelled beforehand throws and writes nothing.");
     }
 
-    private static Task WatchAsync(IRenewalStore store, IRenewalStore other) => Task.WhenAll(WatchAsync(store, other, Key), WatchAsync(store, other, new StoreKey(StoreKey.Certificates, "blog")));
+    private static Task WatchAsync(IRenewalStore store, IRenewalStore other) => Task.WhenAll(WatchAsync(store, other, Key), WatchAsync(store, other, new RecordKey(RecordKey.Certificates, "blog")));
 
-    private static async Task WatchAsync(IRenewalStore store, IRenewalStore other, StoreKey key)
+    private static async Task WatchAsync(IRenewalStore store, IRenewalStore other, RecordKey key)
     {
         var seen = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         using var watch = store.Watch(key.Collection, name => _ = (name is null || name == key.Name) && seen.TrySetResult());
@@ -175,9 +175,9 @@ public static class RenewalStoreContract
     private static Task<T[]> RaceAsync<T>(IRenewalStore store, IRenewalStore other, Func<IRenewalStore, int, Task<T>> run) =>
         Task.WhenAll(Enumerable.Range(0, 8).Select(index => Task.Run(() => run(index % 2 == 0 ? store : other, index))));
 
-    private static Task<string?> WriteAsync(IRenewalStore store, StoreKey key, string text, string? version) => store.TryWriteAsync(key, Encoding.UTF8.GetBytes(text), version, None);
+    private static Task<string?> WriteAsync(IRenewalStore store, RecordKey key, string text, string? version) => store.TryWriteAsync(key, Encoding.UTF8.GetBytes(text), version, None);
 
-    private static async Task<string?> ReadAsync(IRenewalStore store, StoreKey key) => await store.ReadAsync(key, None) is { } record ? Encoding.UTF8.GetString(record.Content.Span) : null;
+    private static async Task<string?> ReadAsync(IRenewalStore store, RecordKey key) => await store.ReadAsync(key, None) is { } record ? Encoding.UTF8.GetString(record.Content.Span) : null;
 
     private static void Require([DoesNotReturnIf(false)] bool kept, string promise, [CallerArgumentExpression(nameof(kept))] string check = "")
     {

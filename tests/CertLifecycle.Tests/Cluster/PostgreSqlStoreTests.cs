@@ -35,7 +35,7 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     public async Task AHolderWhoseLeaseWasTakenOver_CanChangeNothing_EvenWithTheRightVersion()
     {
         var (stalled, other) = (Open(store => store.LeaseDuration = TimeSpan.FromMinutes(5)), Open(store => store.LeaseDuration = TimeSpan.FromSeconds(1)));
-        var key = new StoreKey("state", "shop") { Lease = "renewal~shop" };
+        var key = new RecordKey("state", "shop") { Lease = "renewal~shop" };
         var old = await stalled.TryAcquireLeaseAsync(key.Lease, default);
         var version = await stalled.TryWriteAsync(key, "one"u8.ToArray(), null, default);
         await _database.QueryAsync($"UPDATE {_schema}.leases SET expires_at = now()");
@@ -60,13 +60,13 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     {
         var (watcher, writer) = (Open(store => store.PollInterval = notifies ? TimeSpan.FromMinutes(5) : TimeSpan.FromMilliseconds(200)), Open());
         var seen = new System.Collections.Concurrent.ConcurrentQueue<string>();
-        using var watch = watcher.Watch(StoreKey.Certificates, seen.Enqueue);
-        var version = await writer.TryWriteAsync(new StoreKey(StoreKey.Certificates, "first"), "1"u8.ToArray(), null, default);
+        using var watch = watcher.Watch(RecordKey.Certificates, seen.Enqueue);
+        var version = await writer.TryWriteAsync(new RecordKey(RecordKey.Certificates, "first"), "1"u8.ToArray(), null, default);
         await Tools.EventuallyAsync(() => seen.Contains("first"));
         if (!notifies)
             await _database.QueryAsync(await _database.QueryAsync($"SELECT replace(pg_get_functiondef('{_schema}.announce'::regproc), '_changes', '_unheard')"));
 
-        await writer.TryDeleteAsync(new StoreKey(StoreKey.Certificates, "first"), version, default);
+        await writer.TryDeleteAsync(new RecordKey(RecordKey.Certificates, "first"), version, default);
         await Tools.EventuallyAsync(() => seen.Count(name => name == "first") == 2);
     }
 

@@ -8,7 +8,7 @@ internal static class FullStore
 {
     public const string Hooks = """{ "enabled": true, "global_hooks": [{ "id": "reload", "name": "Reload", "command": "systemctl reload nginx" }] }""";
 
-    public static ServiceProvider Open(TestKit kit, Action<ICertLifecycleBuilder> useStore, ILoggerProvider log = null)
+    public static ServiceProvider Open(TestKit kit, Action<ICertLifecycleBuilder> useStore, ILoggerProvider log = null, string storeKey = Postgres.StoreKey)
     {
         kit.Horizon.Accounts["app"] = "horizon-key";
         kit.Horizon.Profiles["servers"] = new();
@@ -17,7 +17,7 @@ internal static class FullStore
             .AddHorizon(horizon => (horizon.Endpoint, horizon.ApiId, horizon.ApiKey) = (new Uri("https://horizon.example.com"), "app", "horizon-key"))
             .AddCertificate("owned", certificate => certificate.ForNames("owned.example.com").ValidateInApplication())
             .UseTestKit(kit);
-        builder.Services.PostConfigure<CertLifecycleOptions>(options => options.StoreKey = Postgres.StoreKey);
+        builder.Services.PostConfigure<CertLifecycleOptions>(options => options.StoreKey = storeKey);
         useStore(builder);
         return builder.Services.BuildServiceProvider();
     }
@@ -33,7 +33,6 @@ internal static class FullStore
         await manager.CreateAsync(new CertificateBuilder("split").ForNames("a.example.com", "*.b.example.com").SplitBy(OrderSplit.Host).WithKey(KeyType.Rsa2048)
             .ValidateWithDns(new CloudflareOptions { ApiToken = "dns-token" }).SaveAsJks("/srv/tls/{order}.jks", "jks-password", "site").Build());
         await manager.CreateAsync(new CertificateBuilder("reviewed").ForNames("reviewed.example.com").UseWebRa(webra => webra.Profile = "servers").Build());
-
 
         kit.Ca.Faults.FailValidation("failing.example.com", TimeSpan.FromHours(1));
         await manager.RenewDueAsync();

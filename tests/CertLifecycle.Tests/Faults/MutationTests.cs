@@ -43,7 +43,7 @@ public sealed partial class MutationTests : WebRig
         var kit = new TestKit();
         await using (var first = FullStore.Open(kit, _ => { }))
             await FullStore.FillAsync(kit, first);
-        List<(StoreKey Key, byte[] Content)> records = [];
+        List<(RecordKey Key, byte[] Content)> records = [];
         foreach (var collection in (await kit.Store.ListCollectionsAsync(default)).Order())
         {
             foreach (var name in (await kit.Store.ListAsync(collection, default)).Order())

@@ -68,19 +68,19 @@ internal sealed class Saboteur(int victim, bool isAfter, bool isCrash) : IStepDe
 
     private sealed class Store(Saboteur saboteur, IRenewalStore inner) : IRenewalStore
     {
-        public Task<string> TryWriteAsync(StoreKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
+        public Task<string> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
             saboteur.PassAsync($"writing {key}", () => inner.TryWriteAsync(key, content, expectedVersion, cancellationToken));
 
-        public Task<bool> TryDeleteAsync(StoreKey key, string expectedVersion, CancellationToken cancellationToken) => saboteur.PassAsync($"deleting {key}", () => inner.TryDeleteAsync(key, expectedVersion, cancellationToken));
+        public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) => saboteur.PassAsync($"deleting {key}", () => inner.TryDeleteAsync(key, expectedVersion, cancellationToken));
 
         public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) => inner.ListCollectionsAsync(cancellationToken);
 
         public Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) => inner.ListAsync(collection, cancellationToken);
 
-        public Task<StoredRecord> ReadAsync(StoreKey key, CancellationToken cancellationToken) => inner.ReadAsync(key, cancellationToken);
+        public Task<StoredRecord> ReadAsync(RecordKey key, CancellationToken cancellationToken) => inner.ReadAsync(key, cancellationToken);
 
         public Task<IAsyncDisposable> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) => inner.TryAcquireLeaseAsync(name, cancellationToken);
 
-        public string Describe(StoreKey key) => inner.Describe(key);
+        public string Describe(RecordKey key) => inner.Describe(key);
     }
 }

@@ -40,7 +40,7 @@ public sealed class HookDocumentTests : Rig
         await Manager.RevokeAsync("shop");
 
         Assert.Equal(["own", "all created", "own", "all revoked", "page revoked"], Lines("log"));
-        Assert.Equal(300, (await Documents.GetAsync()).GlobalHooks[0].Timeout);
+        Assert.Equal(300, (await Documents.GetAsync()).GlobalHooks[0].TimeoutSeconds);
     }
 
     [Fact]
@@ -64,7 +64,7 @@ public sealed class HookDocumentTests : Rig
     [Fact]
     public async Task FailedHook_StopsNoOther_BacksOff_AndRunsAtOnceWhenMended()
     {
-        HookDocument With(string command) => new() { Enabled = true, GlobalHooks = [new("a", "A", command) { Timeout = 1 }], DomainHooks = new Dictionary<string, IReadOnlyList<DocumentHook>> { ["shop.example.com"] = [new("b", "B", "echo b >> log")] } };
+        HookDocument With(string command) => new() { Enabled = true, GlobalHooks = [new("a", "A", command) { TimeoutSeconds = 1 }], DomainHooks = new Dictionary<string, IReadOnlyList<DocumentHook>> { ["shop.example.com"] = [new("b", "B", "echo b >> log")] } };
         Start();
         await Documents.ReplaceAsync(With("sleep 60"));
         await ExpectFailureAsync(ErrorKind.Delivery, "global_hooks[a]", "timeout after 1s");

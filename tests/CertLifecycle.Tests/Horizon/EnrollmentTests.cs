@@ -11,9 +11,9 @@ public sealed class EnrollmentTests : HorizonRig
         {
             (webra.CommonName, webra.MsGuid, webra.MsSid) = ("Caisse \"Nord\", Zürich", Guid.Parse("00112233-4455-6677-8899-aabbccddeeff"), "S-1-5-21-1-2-3-500");
             (webra.Owner, webra.Team, webra.ContactEmail) = ("svc-shop", "web", "web@example.com");
-            Array.ForEach(["IT", "Shops"], webra.OrganizationalUnits.Add);
-            webra.Emails.Add("shop@example.com");
-            webra.Labels.Add("env:prod:eu");
+            webra.OrganizationalUnits = ["IT", "Shops"];
+            webra.Emails = ["shop@example.com"];
+            webra.Labels = ["env:prod:eu"];
         }, certificate => certificate.ForNames("192.0.2.7"));
 
         await ApproveAsync();
@@ -115,7 +115,7 @@ public sealed class EnrollmentTests : HorizonRig
     public async Task WhatTheTemplateRefuses_IsNamedAndNotSent(string member, string json, string expected)
     {
         Profile.Template[member] = JsonNode.Parse(json);
-        Enroll(webra => (webra.Team, _, _) = ("web", Add(webra.Labels, "env:prod"), Add(webra.OrganizationalUnits, "IT")), certificate => certificate.WithKey(KeyType.P256).ReuseKey());
+        Enroll(webra => (webra.Team, webra.Labels, webra.OrganizationalUnits) = ("web", ["env:prod"], ["IT"]), certificate => certificate.WithKey(KeyType.P256).ReuseKey());
 
         await ExpectFailureAsync(ErrorKind.Configuration, "The profile 'servers' would refuse", expected);
         Assert.Empty(Server.Requests);
@@ -188,11 +188,5 @@ public sealed class EnrollmentTests : HorizonRig
         Server.ClientCertificates[thumbprint.Trim()] = "machine";
         await ApproveAsync(force: true);
         Assert.Equal("machine", Last.Requester);
-    }
-
-    private static bool Add(IList<string> list, string text)
-    {
-        list.Add(text);
-        return true;
     }
 }

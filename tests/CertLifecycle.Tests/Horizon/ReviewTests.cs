@@ -15,7 +15,7 @@ public sealed class ReviewTests : HorizonRig
         Run();
         await ExpectAsync(RenewalOutcome.Pending);
         await ExpectAsync(RenewalOutcome.Pending, force: true);
-        Assert.Equal(("shop", Last.Id, true), (await Manager.ListPendingAsync()).Select(request => (request.RenewalId, request.Reference, request.IsReviewed)).Single());
+        Assert.Equal(("shop", Last.Id, true), (await Manager.ListPendingAsync()).Select(request => (request.RenewalId, request.Reference, request.NeedsReview)).Single());
         Assert.Single(Lines("scripts"));
 
         Server.Approve(Last.Id);

@@ -159,7 +159,7 @@ public sealed class MonitoringTests : KitRig
 
         public int Refused { get; private set; }
 
-        public override Task<string> TryWriteAsync(StoreKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
+        public override Task<string> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
             IsFull ? throw new IOException($"The disk is full, {++Refused} times now.") : base.TryWriteAsync(key, content, expectedVersion, cancellationToken);
     }
 }

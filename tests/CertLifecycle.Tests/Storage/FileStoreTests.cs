@@ -133,7 +133,7 @@ public sealed class FileStoreTests : Rig
 
         Assert.Null(await Manager.GetAsync(id));
         Assert.Null(await Manager.GetCertificateAsync(id));
-        Assert.Throws<ArgumentException>(() => new StoreKey(StoreKey.Renewals, id));
+        Assert.Throws<ArgumentException>(() => new RecordKey(RecordKey.Renewals, id));
     }
 
     [Fact]

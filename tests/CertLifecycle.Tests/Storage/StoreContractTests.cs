@@ -30,7 +30,7 @@ public sealed class StoreContractTests : Rig
     {
         public override Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) => Task.FromResult<IReadOnlyList<string>>(["ghost"]);
 
-        public override async Task<string> TryWriteAsync(StoreKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
+        public override async Task<string> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
             await base.TryWriteAsync(key, content, (await ReadAsync(key, cancellationToken))?.Version, cancellationToken) ?? "lost";
 
         public override Task<IAsyncDisposable> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) => Task.FromResult<IAsyncDisposable>(new MemoryStream());
@@ -41,16 +41,16 @@ internal abstract class ForwardingStore(IRenewalStore inner) : IRenewalStore
 {
     public virtual Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) => inner.ListAsync(collection, cancellationToken);
 
-    public Task<StoredRecord> ReadAsync(StoreKey key, CancellationToken cancellationToken) => inner.ReadAsync(key, cancellationToken);
+    public Task<StoredRecord> ReadAsync(RecordKey key, CancellationToken cancellationToken) => inner.ReadAsync(key, cancellationToken);
 
-    public virtual Task<string> TryWriteAsync(StoreKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
+    public virtual Task<string> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
         inner.TryWriteAsync(key, content, expectedVersion, cancellationToken);
 
-    public Task<bool> TryDeleteAsync(StoreKey key, string expectedVersion, CancellationToken cancellationToken) => inner.TryDeleteAsync(key, expectedVersion, cancellationToken);
+    public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) => inner.TryDeleteAsync(key, expectedVersion, cancellationToken);
 
     public virtual Task<IAsyncDisposable> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) => inner.TryAcquireLeaseAsync(name, cancellationToken);
 
     public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) => inner.ListCollectionsAsync(cancellationToken);
 
-    public string Describe(StoreKey key) => inner.Describe(key);
+    public string Describe(RecordKey key) => inner.Describe(key);
 }

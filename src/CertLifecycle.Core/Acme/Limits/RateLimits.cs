@@ -54,7 +54,7 @@ internal sealed class RateLimits(Records records, Leases leases, AcmeAccounts ac
         }
     }
 
-    private static StoreKey KeyFor(AcmeSettings settings) => new(Collections.Limits, Hashes.Short(settings.Directory.AbsoluteUri));
+    private static RecordKey KeyFor(AcmeSettings settings) => new(Collections.Limits, Hashes.Short(settings.Directory.AbsoluteUri));
 
     private async Task<LimitedOrder> DescribeAsync(AcmeSettings settings, PlannedOrder plan, CancellationToken cancellationToken)
     {
@@ -86,7 +86,7 @@ internal sealed class RateLimits(Records records, Leases leases, AcmeAccounts ac
     }
 
     // The record is written unless the change ends in a holdup.
-    private async Task<Holdup?> ChangeAsync(StoreKey key, Func<LimitsRecord, DateTimeOffset, Holdup?> change, CancellationToken cancellationToken)
+    private async Task<Holdup?> ChangeAsync(RecordKey key, Func<LimitsRecord, DateTimeOffset, Holdup?> change, CancellationToken cancellationToken)
     {
         await using var lease = await leases.AcquireAsync($"limits~{key.Name}", cancellationToken);
         var (record, version) = await records.ReadOrSetAsideAsync(key, StoredJson.Default.LimitsRecord, cancellationToken);

@@ -3,7 +3,7 @@ using System.Buffers;
 namespace CertLifecycle;
 
 /// <summary>The address of a record. Both parts are safe as file names on any system.</summary>
-public sealed record StoreKey
+public sealed record RecordKey
 {
     /// <summary>The collection of renewal documents, which people may edit. The engine alone writes the others.</summary>
     public const string Renewals = "renewals";
@@ -16,7 +16,7 @@ public sealed record StoreKey
 
     /// <summary>Creates a key.</summary>
     /// <exception cref="ArgumentException">A part is not a valid name.</exception>
-    public StoreKey(string collection, string name)
+    public RecordKey(string collection, string name)
     {
         Collection = IsValidName(collection) ? collection : throw new ArgumentException("The collection is not a valid name.", nameof(collection));
         Name = IsValidName(name) ? name : throw new ArgumentException("The record's name is not a valid name.", nameof(name));
@@ -35,7 +35,7 @@ public sealed record StoreKey
     public string? Lease { get; init; }
 
     /// <summary>Whether it is the same address.</summary>
-    public bool Equals(StoreKey? other) => Collection == other?.Collection && Name == other.Name;
+    public bool Equals(RecordKey? other) => Collection == other?.Collection && Name == other.Name;
 
     /// <inheritdoc />
     public override int GetHashCode() => HashCode.Combine(Collection, Name);
