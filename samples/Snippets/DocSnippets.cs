@@ -110,26 +110,10 @@ internal static class DocSnippets
             .ValidateWithFtp("ftps://ftp.example.com/htdocs", ftp => (ftp.User, ftp.Password) = ("blog", "env:FTP_PASSWORD")).OnlyFor("blog.*")
             .ValidateWithHttp();
     }
-
-    public static void OwnStep(ICertLifecycleBuilder builder)
-    {
-        builder.AddCertificate("api", certificate => certificate
-            .ForNames("api.example.com")
-            .ValidateWithHttp()
-            .AddHook<TouchFile>(new Step("touch").With("path", "reload.flag")));
-    }
 }
 
 internal sealed class ConsoleNotifier : INotifier
 {
     public Task NotifyAsync(Notification notification, CancellationToken cancellationToken) =>
         Console.Error.WriteLineAsync($"{notification.Kind}: {notification.Message}");
-}
-
-internal sealed class TouchFile(StepSettings settings) : IDeployHook
-{
-    private readonly string _path = settings.GetPath("path") ?? "reload.flag";
-
-    public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
-        File.WriteAllTextAsync(_path, context.Certificate.Thumbprint, cancellationToken);
 }

@@ -1,0 +1,60 @@
+using CertLifecycle;
+
+namespace Snippets;
+
+internal static class ExtendingSnippets
+{
+    public static void OwnStep(ICertLifecycleBuilder builder)
+    {
+        builder.AddCertificate("api", certificate => certificate
+            .ForNames("api.example.com")
+            .ValidateWithHttp()
+            .AddHook<TouchFile>(new Step("touch").With("path", "reload.flag")));
+    }
+}
+
+internal interface IInHouseCa
+{
+    /// <summary>Returns the chain in DER, or null while the request with that id is still open.</summary>
+    Task<IReadOnlyList<ReadOnlyMemory<byte>>?> SubmitOrCollectAsync(string id, ReadOnlyMemory<byte> signingRequest, CancellationToken cancellationToken);
+
+    Task RevokeAsync(string serialNumber, CancellationToken cancellationToken);
+}
+
+internal sealed class TouchFile(StepSettings settings) : IDeployHook
+{
+    private readonly string _path = settings.GetPath("path") ?? "reload.flag";
+
+    public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
+        File.WriteAllTextAsync(_path, context.Certificate.Thumbprint, cancellationToken);
+}
+
+internal sealed class DerSink(StepSettings settings) : ICertificateSink
+{
+    private readonly string _path = settings.GetPath("path") ?? "cert.der";
+
+    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
+    {
+        await File.WriteAllBytesAsync(_path, context.Certificate.FullChain[0], cancellationToken);
+        return [new SinkOutput("der", _path)];
+    }
+
+    public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => new(File.Exists(_path));
+}
+
+internal sealed class InHouseIssuer(IInHouseCa ca, TimeProvider time) : ICertificateIssuer
+{
+    public string Identity => "in-house";
+
+    public async Task<IssueResult> IssueAsync(IssueContext context, CancellationToken cancellationToken)
+    {
+        var ticket = context.Ticket ?? $"{Guid.NewGuid()}";
+        var signingRequest = await context.CommitAsync(ticket, cancellationToken);
+        return await ca.SubmitOrCollectAsync(ticket, signingRequest, cancellationToken) is { } chain
+            ? IssueResult.Issued(chain)
+            : IssueResult.Pending(time.GetUtcNow().AddMinutes(5));
+    }
+
+    public Task RevokeAsync(IssuedCertificate certificate, RevokeOptions options, CancellationToken cancellationToken) =>
+        ca.RevokeAsync(certificate.SerialNumber, cancellationToken);
+}
