@@ -56,6 +56,4 @@ public class InnerBenchmarks
         if (results.FirstOrDefault(result => result.Outcome != outcome) is { } other)
             throw new InvalidOperationException($"The run measured something else: {other}");
     }
-
-
 }

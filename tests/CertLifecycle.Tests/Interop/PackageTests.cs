@@ -4,6 +4,8 @@ namespace CertLifecycle.Tests.Interop;
 
 public sealed class PackageTests : Rig
 {
+    private const string FindRuntime = "export DOTNET_ROOT=\"$(dirname \"$(readlink -f \"$(command -v dotnet)\")\")\"";
+
     private static readonly Dictionary<string, string> Quiet = new()
     {
         ["MSBUILDDISABLENODEREUSE"] = "1",
@@ -22,13 +24,20 @@ public sealed class PackageTests : Rig
     {
         var pebble = await Pebble.StartAsync(this, lifetime: TimeSpan.FromSeconds(8));
         var configuration = new DirectoryInfo(AppContext.BaseDirectory).Parent.Name;
-        await Tools.RunAsync("dotnet", ["pack", "CertLifecycle.sln", "--no-build", "-c", configuration, $"-p:PackageOutputPath={At("feed")}"], Quiet, Tools.Repository);
-        foreach (var project in Directory.GetDirectories(Path.Combine(Tools.Repository, "src"), "CertLifecycle.*").Select(Path.GetFileName))
+        // The tool has a package for each platform. Precompiling is slow, and is left to the benchmarks.
+        foreach (var platform in new[] { "linux-x64", "any" })
+            await Tools.RunAsync("dotnet", ["build", "src/CertLifecycle.Cli", "--no-restore", "--no-dependencies", "-c", configuration, $"-p:RuntimeIdentifier={platform}", "-p:RunAnalyzers=false"], Quiet, Tools.Repository);
+        await Tools.RunAsync("dotnet", ["pack", "CertLifecycle.sln", "--no-build", "-c", configuration, "-p:PublishReadyToRun=false", $"-p:PackageOutputPath={At("feed")}"], Quiet, Tools.Repository);
+        var packages = Directory.GetDirectories(Path.Combine(Tools.Repository, "src"), "CertLifecycle.*").Select(Path.GetFileName).ToDictionary(id => id, id => $"lib/net10.0/{id}.xml");
+        packages.Remove("CertLifecycle.Cli");
+        packages["CertLifecycle.Cli.linux-x64"] = "tools/net10.0/linux-x64/DotnetToolSettings.xml";
+        packages["CertLifecycle.Cli.any"] = "tools/net10.0/any/DotnetToolSettings.xml";
+        foreach (var (id, content) in packages)
         {
-            using var package = ZipFile.OpenRead(Assert.Single(Directory.GetFiles(At("feed"), $"{project}.0.*.nupkg")));
-            Assert.All(["README.md", project == "CertLifecycle.Cli" ? "tools/net10.0/any/DotnetToolSettings.xml" : $"lib/net10.0/{project}.xml"], entry => Assert.NotNull(package.GetEntry(entry)));
-            Assert.Contains(">MIT</license>", new StreamReader(package.GetEntry($"{project}.nuspec").Open()).ReadToEnd());
-            Assert.Single(Directory.GetFiles(At("feed"), $"{project}.0.*.snupkg"));
+            using var package = ZipFile.OpenRead(Assert.Single(Directory.GetFiles(At("feed"), $"{id}.0.*.nupkg")));
+            Assert.All(["README.md", content], entry => Assert.NotNull(package.GetEntry(entry)));
+            Assert.Contains(">MIT</license>", new StreamReader(package.GetEntry($"{id}.nuspec").Open()).ReadToEnd());
+            Assert.Single(Directory.GetFiles(At("feed"), $"{id}.0.*.snupkg"));
         }
 
         // The packages that the solution has restored serve as the second feed, so nothing is fetched.
@@ -68,7 +77,8 @@ public sealed class PackageTests : Rig
         var horizon = Own(new TestHorizon(Ca) { Accounts = { ["app"] = "key" }, Profiles = { ["servers"] = new() { NeedsApproval = false } } });
         Write("horizon.pem", Ca.RootPem);
         Assert.Contains("www.shop.example.com", await ShellAsync($"""
-            export DOTNET_ROOT="$(dirname "$(readlink -f "$(command -v dotnet)")")" HRZ_ENDPOINT={horizon.Listen()} HRZ_APIID=app HRZ_APIKEY=key
+            {FindRuntime}
+            export HRZ_ENDPOINT={horizon.Listen()} HRZ_APIID=app HRZ_APIKEY=key
             tool/certlifecycle list --store state --json
             tool/certlifecycle acme enroll --store own --directory {pebble.Directory} --ca-bundle pebble.pem --accept-tos --dns-names tool.example.com --listen {Http} \
               --cert out/cert.pem --ca-chain out/chain.pem --fullchain out/fullchain.pem --key out/privkey.pem
@@ -76,5 +86,8 @@ public sealed class PackageTests : Rig
             """));
         Assert.Contains("DNS:tool.example.com", await pebble.VerifyAsync("out"));
         Assert.True(Installed("ra").MatchesHostname("ra.example.com"));
+
+        // The periodic task names the command that outlasts an update, and no folder of this version.
+        Assert.Contains(At("tool/certlifecycle"), await ShellAsync($"{FindRuntime}\ntool/certlifecycle automate create-periodic-task --print --store own"));
     }
 }
