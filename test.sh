@@ -5,16 +5,23 @@ cd "$(dirname "$0")"
 
 # Leave no build server running afterwards.
 export MSBUILDDISABLENODEREUSE=1 UseSharedCompilation=false
+# Most processes here end before profile-guided compilation pays.
+export DOTNET_TieredPGO=0
 
 eng/install-servers.sh || echo "Some test servers are missing; the tests that need them will be skipped." >&2
 
 dotnet restore
-dotnet build --no-restore --configuration Release
+# A compiler server makes the build three times as fast. This one is ours alone, so stopping it disturbs no other build.
+compiler="certlifecycle-$$"
+roslyn="$(dotnet msbuild src/CertLifecycle.Core -getProperty:RoslynTargetsPath)"
+status=0
+UseSharedCompilation=true dotnet build --no-restore --configuration Release "-p:SharedCompilationId=$compiler" || status=$?
+dotnet exec "$roslyn/bincore/VBCSCompiler.dll" -shutdown "-pipename:$compiler" || true
+[ "$status" = 0 ] || exit "$status"
 dotnet format --verify-no-changes --no-restore
 
 results=artifacts/test-results
 rm -rf "$results"
-status=0
 dotnet test --no-build --configuration Release --logger "trx;LogFilePrefix=tests" --results-directory "$results" \
   --blame-hang-timeout 8m --blame-hang-dump-type none "$@" || status=$?
 

@@ -1,4 +1,5 @@
 using CertLifecycle.Scheduling;
+using CertLifecycle.Tests.Faults;
 
 namespace CertLifecycle.Tests.Policy;
 
@@ -8,12 +9,12 @@ public sealed class SimulationTests(ITestOutputHelper output)
 
     // The seed fixes the lifetimes, outages, revocation and restarts. The engine's own draws differ each time, and must not matter.
     [Fact]
-    public async Task TwoHundredRenewalsOverAYear_NoneExpires_AndNoneIsOrderedWithoutAReason()
+    public async Task ManyRenewalsOverAYear_NoneExpires_AndNoneIsOrderedWithoutAReason()
     {
         var random = new Random(2030);
         var kit = new TestKit();
         var start = kit.Clock.GetUtcNow();
-        var lifetimes = Enumerable.Range(0, 200).ToDictionary(index => $"c{index}.example.com", _ => TimeSpan.FromDays(Lifetimes[random.Next(3)]));
+        var lifetimes = Enumerable.Range(0, Round.Count(quick: 50)).ToDictionary(index => $"c{index}.example.com", _ => TimeSpan.FromDays(Lifetimes[random.Next(3)]));
         kit.Ca.Options.ChooseLifetime = names => lifetimes[names[0]];
         (kit.Ca.Options.RenewalInfoInterval, kit.Ca.Options.Validation) = (TimeSpan.FromDays(1), TestValidation.PreApproved);
         foreach (var month in Enumerable.Range(0, 12))
