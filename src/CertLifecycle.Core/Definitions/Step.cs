@@ -26,6 +26,21 @@ public sealed class Step
     /// <summary>Reads a step that the engine has stored.</summary>
     internal static Step FromStored(JsonElement json) => new(json.ToObject()["type"]!.ToString(), json);
 
+    /// <summary>Whether <see cref="FromStored"/> gives a step that can be read: damage may have doubled a member or broken a text.</summary>
+    internal static bool IsSound(JsonElement json)
+    {
+        try
+        {
+            var members = json.ToObject();
+            _ = CertLifecycle.Json.Canonical(members);
+            return members["type"] is not null;
+        }
+        catch (Exception exception) when (exception is ArgumentException or InvalidOperationException)
+        {
+            return false;
+        }
+    }
+
     /// <summary>The name under which the step's class is registered.</summary>
     public string Type { get; }
 

@@ -13,6 +13,15 @@ internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretC
         return [.. scope.Problems.Select(problem => Text.Excerpt(problem.Split([" Call ForNames", " Set Acme.Directory", " Correct the name"], 2, StringSplitOptions.None)[0], 1000)).Distinct()];
     }
 
+    /// <summary>A draft's steps may be wrong, but its file must open again.</summary>
+    public void RequireReadable(RenewalDefinition definition)
+    {
+        var (json, scope) = (Json.NewObject(), binder.NewScope());
+        DefinitionJson.Write(definition, json);
+        DefinitionJson.Read(new StepSettings(json.ToElement(), "", scope));
+        scope.ThrowIfProblems($"The renewal '{definition.Id}' cannot be imported");
+    }
+
     public async Task<RenewalDefinition> ToStoredAsync(RenewalDefinition definition, CancellationToken cancellationToken)
     {
         return definition with

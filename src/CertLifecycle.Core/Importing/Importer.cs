@@ -18,6 +18,7 @@ internal sealed class Importer(
 
         // The definition's own mistakes are not stored, so that each is gone from the list once it is mended.
         var definition = renewal.Definition with { Id = id };
+        drafts.RequireReadable(definition);
         var problems = drafts.FindProblems(definition);
         List<string> needs = [.. renewal.Needs.Select(need => Text.Excerpt(need, 1000)).Distinct().Take(MaxNeeds)];
         if (needs.Count == 0 && problems.Count > 0)

@@ -14,7 +14,7 @@ internal sealed record CertificateRecord(CertificateFacts Facts, string FullChai
 {
     public Step GetIssuerStep() => Step.FromStored(Issuer);
 
-    public override bool IsSound() => Facts.IsSound() && Issuer.ValueKind == JsonValueKind.Object && Issuer.ToObject()["type"] is not null;
+    public override bool IsSound() => Facts.IsSound() && Step.IsSound(Issuer);
 }
 
 /// <summary>A certificate record that has been opened.</summary>

@@ -16,7 +16,6 @@ internal static class Collections
     public const string Notices = "notices";
     public const string Audit = "audit";
     public const string Keys = "keys";
-
 }
 
 /// <summary>A record that the engine alone writes.</summary>

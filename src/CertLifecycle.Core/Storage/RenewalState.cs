@@ -28,7 +28,7 @@ internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
             order.Failure = null;
     }
 
-    public override bool IsSound() => Orders.TrueForAll(order => order?.IsSound() == true) && Imported?.Contains(null!) != true;
+    public override bool IsSound() => (Id is null || RecordKey.IsValidName(Id)) && Orders.TrueForAll(order => order?.IsSound() == true) && Imported?.Contains(null!) != true;
 }
 
 /// <summary>One line of certificates.</summary>
@@ -69,7 +69,7 @@ internal sealed class OrderState
     public List<SinkOutput>? FormerOutputs { get; set; }
 
     public bool IsSound() =>
-        Certificate?.IsSound() != false && Previous?.IsSound() != false && Pending?.Request.IsSound() != false
+        Certificate?.IsSound() != false && Previous?.IsSound() != false && Pending?.IsSound() != false
         && FormerOutputs?.Contains(null!) != true && Deliveries.TrueForAll(delivery => delivery is not null && delivery.Outputs.All(output => output is not null));
 }
 
@@ -166,6 +166,8 @@ internal sealed record PendingOrder(OrderRequest Request, string Ticket, Renewal
 
     /// <summary>Set if a person reviews it: the issuer step, which can withdraw it whatever the definition says by then.</summary>
     public JsonElement? Reviewer { get; init; }
+
+    public bool IsSound() => Request.IsSound() && (Reviewer is not { } step || Step.IsSound(step));
 }
 
 /// <summary>Why a step waits. With <c>IsPacing</c> nothing went wrong: we are keeping under the CA's limits.

@@ -13,7 +13,9 @@ internal sealed class RequestFlow(IssueContext context, Enrollment enrollment, W
         if (context.Ticket is null)
             return await SubmitAsync(cancellationToken);
 
-        var ticket = RequestTicket.Parse(context.Ticket);
+        // Sending again could put a second request before the operator.
+        var ticket = RequestTicket.TryParse(context.Ticket) ?? throw new CertLifecycleException(ErrorKind.Configuration,
+            "The stored note of its request to Horizon is damaged. Have an operator deny that request, cancel the pending request here, and renew.");
         if (ticket.Id is null && await FindAsync(ticket, cancellationToken) is { } found)
             ticket = found;
         if (ticket.Id is not null)

@@ -28,7 +28,18 @@ internal sealed record RequestTicket(string Workflow, string Mark, DateTimeOffse
 
     public byte[]? Key { get; init; }
 
-    public static RequestTicket Parse(string text) => JsonSerializer.Deserialize(text, TicketJson.Default.RequestTicket)!;
+    /// <summary>Null if it is damaged.</summary>
+    public static RequestTicket? TryParse(string text)
+    {
+        try
+        {
+            return JsonSerializer.Deserialize(text, TicketJson.Default.RequestTicket) is { Workflow: not null, Mark: not null } ticket ? ticket : null;
+        }
+        catch (JsonException)
+        {
+            return null;
+        }
+    }
 
     public string Serialize() => JsonSerializer.Serialize(this, TicketJson.Default.RequestTicket);
 }

@@ -31,7 +31,12 @@ internal sealed partial class WebRaIssuer(StepSettings settings, IOptions<Horizo
 
     public async Task<bool> WithdrawAsync(string ticket, IssuedCertificate? current, CancellationToken cancellationToken)
     {
-        var sent = RequestTicket.Parse(ticket);
+        if (RequestTicket.TryParse(ticket) is not { } sent)
+        {
+            LogDamaged(logger);
+            return true;
+        }
+
         using var logins = new WebRaLogins(_server, current, _prefersPossession, host, time);
         var desk = logins.GetDesk(sent);
         string? id;
@@ -83,4 +88,7 @@ internal sealed partial class WebRaIssuer(StepSettings settings, IOptions<Horizo
 
     [LoggerMessage(8002, LogLevel.Warning, "A request with '{Mark}' in its comment may still be in Horizon. {Cause}")]
     private static partial void LogUnsure(ILogger logger, string mark, string cause);
+
+    [LoggerMessage(8003, LogLevel.Warning, "The stored note of a request is damaged, so the request may still be in Horizon")]
+    private static partial void LogDamaged(ILogger logger);
 }

@@ -54,6 +54,41 @@ public sealed class DamageTests : Rig
     }
 
     [Theory]
+    [InlineData("state/shop.json", "\"id\": \"shop\"", "\"id\": \"../shop\"")]
+    [InlineData("state/reviewed.json", "\"reviewer\": {", "\"reviewer\": { \"TYPE\": 1,")]
+    [InlineData("certificates/shop.json", "\"issuer\": {", "\"issuer\": { \"TYPE\": 1,")]
+    public async Task DamageThatStillParses_IsSetAsideToo(string file, string sound, string damaged)
+    {
+        var kit = new TestKit();
+        await using (var first = FullStore.Open(kit, builder => builder.UseFileStore(Folder)))
+            await FullStore.FillAsync(kit, first);
+        File.WriteAllText(At(file), File.ReadAllText(At(file)).Replace(sound, damaged, StringComparison.Ordinal));
+
+        await using var services = FullStore.Open(kit, builder => builder.UseFileStore(Folder), new Recorder(Logs));
+        await services.GetRequiredService<ICertificateManager>().RenewDueAsync();
+
+        Assert.Contains(Directory.GetFiles(At("set-aside")), kept => File.ReadAllText(kept).Contains(damaged, StringComparison.Ordinal));
+        Assert.DoesNotContain("Exception", Log);
+    }
+
+    [Fact]
+    public async Task ADamagedNoteOfARequest_SendsNoSecond_UntilTheUserAsks()
+    {
+        var kit = new TestKit();
+        await using var services = FullStore.Open(kit, builder => builder.UseFileStore(Folder));
+        await FullStore.FillAsync(kit, services);
+        var manager = services.GetRequiredService<ICertificateManager>();
+        File.WriteAllText(At("state/reviewed.json"), File.ReadAllText(At("state/reviewed.json")).Replace("\"ticket\": \"{", "\"ticket\": \"", StringComparison.Ordinal));
+        kit.Clock.Advance(TimeSpan.FromMinutes(10));
+
+        Assert.Contains("request to Horizon is damaged", (await manager.RenewAsync("reviewed")).Errors[0].Message);
+        Assert.Single(kit.Horizon.Requests);
+        Assert.Equal(1, await manager.CancelPendingAsync("reviewed"));
+        await manager.RenewAsync("reviewed", new() { Force = true });
+        Assert.Equal(2, kit.Horizon.Requests.Count);
+    }
+
+    [Theory]
     [InlineData("dns")]
     [InlineData("remote")]
     public async Task ADamagedNoteOfAnOpenAnswer_IsSetAside_AndTheCleanUpGoesOn(string collection)

@@ -90,7 +90,7 @@ public sealed partial class MutationTests : WebRig
                 await using var services = FullStore.Open(new TestKit(), _ => { }, new Recorder(Logs));
                 var manager = services.GetRequiredService<ICertificateManager>();
                 await new RenewalImporter(manager, services.GetRequiredService<IAcmeAccountManager>()).ImportAsync(At("old"), new() { IisConfigFile = At("old/iis.config") });
-                Assert.DoesNotContain(await manager.ListAsync(), status => status.Condition == RenewalCondition.Broken);
+                Assert.All(await manager.ListAsync(), status => Assert.True(status.Condition != RenewalCondition.Broken, string.Join(" ", status.Errors.Select(error => error.Message))));
             }
             finally
             {

@@ -52,6 +52,21 @@ public sealed class SampleTests : ImportRig
         Assert.Empty(Wire.Calls);
     }
 
+    [Fact]
+    public async Task AScheduleOutOfBounds_IsLeftOutOrRefused_AndNeverStored()
+    {
+        Write("old/a.renewal.json", File.ReadAllText(Path.Combine(Samples, "sacme-2.4.0-rest.renewal.json")).Replace("ValidDays\": 2", "ValidDays\": -1", StringComparison.Ordinal));
+
+        var entry = Assert.Single((await ImportAsync("old")).Entries);
+        var definition = (await Manager.GetAsync(entry.Id)).Definition;
+        var refusal = await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.ImportAsync(new ImportedRenewal(definition with { Id = "other", ReuseDays = -1 }, "mine")));
+
+        Assert.Contains(entry.LeftOut, line => line.Contains("RenewalMinimumValidDays: '-1'", StringComparison.Ordinal));
+        Assert.Equal(new RenewalSchedule { RenewalDays = 4 }, definition.Schedule);
+        Assert.Contains("reuseDays", refusal.Message);
+        Assert.Single(await Manager.ListAsync());
+    }
+
     private async Task<RenewalStatus> ImportOneAsync(string file, string id, string[] parts)
     {
         var entry = Assert.Single((await ImportAsync(Path.Combine(Samples, file))).Entries);

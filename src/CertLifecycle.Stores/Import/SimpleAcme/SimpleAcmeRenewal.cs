@@ -45,9 +45,9 @@ internal sealed class SimpleAcmeRenewal(string file, SourceFiles read, Move move
             Split = order switch { "b7c331d4" => OrderSplit.Domain, "874a86e4" => OrderSplit.Host, _ => null },
             Schedule = !task.Exists ? null : new RenewalSchedule
             {
-                RenewalDays = task["RenewalDays"].Number,
-                RenewalDaysRange = task["RenewalDaysRange"].Number,
-                RenewalMinimumValidDays = task["RenewalMinimumValidDays"].Number,
+                RenewalDays = Days("RenewalDays"),
+                RenewalDaysRange = Days("RenewalDaysRange"),
+                RenewalMinimumValidDays = Days("RenewalMinimumValidDays"),
                 RenewalDisableServerSchedule = task["RenewalDisableServerSchedule"].Flag,
             },
         };
@@ -57,6 +57,14 @@ internal sealed class SimpleAcmeRenewal(string file, SourceFiles read, Move move
         if (csr["OcspMustStaple"].Flag == true)
             move.LeftOut.Add("OcspMustStaple: new certificates do not ask for OCSP stapling.");
         move.LeftOut.AddRange(settings.Names.Except(["Acme", "ScheduledTask"], StringComparer.OrdinalIgnoreCase).Select(name => $"Settings.{Text.Excerpt(name, 60)}: a renewal has no such settings here."));
+
+        double? Days(string name)
+        {
+            if (task[name].Text is not { } text || task[name].Number is >= 0 and <= 36_500)
+                return task[name].Number;
+            move.LeftOut.Add($"Settings.ScheduledTask.{name}: '{Text.Excerpt(text, 60)}' is no number of days from 0 to 36500, so the default applies.");
+            return null;
+        }
     }
 
     private async Task ReadAccountAsync()
