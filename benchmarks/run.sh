@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs CertLifecycle and its peers side by side on loopback, and prints the figures of docs/performance.md.
-# Arguments choose parts: process warm bulk nothing-due scale handshakes cluster inner. The default is all, which takes about half an hour.
+# Arguments choose parts: process warm bulk nothing-due scale handshakes cluster inner. The default is all, which takes about 40 minutes.
 # Beside the test servers it needs Linux and: apt-get install golang-go golang-github-mholt-acmez-dev clang zlib1g-dev
 set -euo pipefail
 cd "$(dirname "$0")/.."
