@@ -19,4 +19,10 @@ internal static partial class Log
 
     [LoggerMessage(10006, LogLevel.Warning, "Today's settings could not be given to {Subject}. {Cause}")]
     public static partial void NotRedefined(this ILogger logger, string subject, string cause);
+
+    [LoggerMessage(10007, LogLevel.Warning, "A call's status was not added to the audit, or old rows were not removed. {Cause}")]
+    public static partial void AuditNotTended(this ILogger logger, string cause);
+
+    [LoggerMessage(10008, LogLevel.Warning, "{Location} is damaged, and is left out of the audit")]
+    public static partial void AuditRowDamaged(this ILogger logger, string location);
 }

@@ -18,6 +18,8 @@ internal sealed class ApiCall(HttpContext context)
 
     public string Caller => field ??= Text.Excerpt(context.User.Identity?.Name ?? context.User.FindFirstValue(ClaimTypes.NameIdentifier) ?? context.User.FindFirstValue("sub") ?? "an unnamed caller", 256);
 
+    public string Path => Text.Excerpt(context.Request.Path.Value ?? "", 400);
+
     /// <summary>For work that changes something: a caller who hangs up must not stop it halfway.</summary>
     public CancellationToken Stopping => Get<IHostApplicationLifetime>().ApplicationStopping;
 

@@ -12,7 +12,7 @@ internal sealed class ApiRefusal(int status, string message) : Exception(message
 }
 
 /// <summary>Maps routes behind the checks that all of them share.</summary>
-internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy)
+internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy, CallAudit audit)
 {
     public void Get(string pattern, Func<ApiCall, Task> answer) => group.MapGet(pattern, (RequestDelegate)(context => RunAsync(context, answer)));
 
@@ -37,6 +37,7 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy)
         var call = new ApiCall(context);
         var isWrite = context.Request.Method == "POST";
         (context.Response.Headers.CacheControl, context.Response.Headers.XContentTypeOptions) = ("no-store", "nosniff");
+        CallAudit.OpenRow? row = null;
         try
         {
             // AllowAnonymous on an outer group switches the framework's check off.
@@ -44,6 +45,7 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy)
                 throw new ApiRefusal(403, "The caller does not meet the authorization policy.");
             if (isWrite && IsCrossSite(context.Request))
                 throw new ApiRefusal(403, "This request may come from another site. Send it from the same origin, as application/json, or with a bearer token.");
+            row = isWrite ? await audit.BeginAsync(call) : null;
             await answer(call);
         }
         catch (ApiRefusal refusal)
@@ -55,9 +57,11 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy)
             await call.FailAsync(exception.Error.Kind switch { ErrorKind.Configuration => 400, ErrorKind.Store => 503, _ => 502 }, exception.Message);
         }
 
+        if (row is not null)
+            await audit.EndAsync(row, context.Response.StatusCode, call.Stopping);
         if (isWrite)
         {
-            var (logger, path) = (call.Get<ILogger<ApiRoutes>>(), Text.Excerpt(context.Request.Path.Value ?? "", 400));
+            var (logger, path) = (call.Get<ILogger<ApiRoutes>>(), call.Path);
             logger.Called(call.Caller, context.Request.Method, path, context.Response.StatusCode);
         }
     }

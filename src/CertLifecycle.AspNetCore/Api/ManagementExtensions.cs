@@ -38,8 +38,10 @@ public static class ManagementExtensions
         var options = new ManagementOptions();
         configure?.Invoke(options);
         var group = endpoints.MapGroup(prefix).RequireAuthorization(authorizationPolicy).ExcludeFromDescription();
-        var routes = new ApiRoutes(group, authorizationPolicy);
+        var audit = new CallAudit(services);
+        var routes = new ApiRoutes(group, authorizationPolicy, audit);
         routes.Get("/", new StatusPage().WriteAsync);
+        routes.Get("/api/audit", audit.ListAsync);
         RenewalRoutes.Map(routes);
         HookRoutes.Map(routes, options.AllowHookChanges);
         return group;

@@ -17,7 +17,7 @@ internal sealed class HookAudit(Records records, EngineEnvironment environment, 
     private long _sequence;
     private long _lastPruned = -1;
 
-    private DateTimeOffset Horizon => time.GetUtcNow().AddDays(-environment.Options.HookAuditDays);
+    private DateTimeOffset Horizon => time.GetUtcNow().AddDays(-environment.Options.AuditDays);
 
     /// <summary>It never throws, and is not cancellable: the hook has run.</summary>
     public async Task<HookRun> WriteAsync(DeliveryContext context, string? triggeredBy, BoundStep? hook, PartResult result)

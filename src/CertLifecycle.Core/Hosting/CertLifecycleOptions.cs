@@ -63,8 +63,8 @@ public sealed class CertLifecycleOptions
     /// <summary>How many days before its end an unrenewed certificate counts as near expiry, at most a quarter of its lifetime. The default is 14.</summary>
     public double ExpiryWarningDays { get; set; } = 14;
 
-    /// <summary>How many days the hooks' audit is kept, from 1 to 3,650. The default is 120.</summary>
-    public int HookAuditDays { get; set; } = 120;
+    /// <summary>How many days the audit of the hooks and of the management API is kept, from 1 to 3,650. The default is 120.</summary>
+    public int AuditDays { get; set; } = 120;
 
     /// <summary>Whether to look for a certificate in its CRL when the CA gives no renewal information, or an alarming one. The default is true.</summary>
     public bool CheckRevocationLists { get; set; } = true;

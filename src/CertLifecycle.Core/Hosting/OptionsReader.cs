@@ -34,7 +34,7 @@ internal static class OptionsReader
         options.PublicSuffixListFile = settings.GetString(nameof(options.PublicSuffixListFile)) ?? options.PublicSuffixListFile;
         options.PreExecutionScript = settings.GetString(nameof(options.PreExecutionScript)) ?? options.PreExecutionScript;
         options.PostExecutionScript = settings.GetString(nameof(options.PostExecutionScript)) ?? options.PostExecutionScript;
-        options.HookAuditDays = settings.GetInt32(nameof(options.HookAuditDays), 1, 3650) ?? options.HookAuditDays;
+        options.AuditDays = settings.GetInt32(nameof(options.AuditDays), 1, 3650) ?? options.AuditDays;
         settings.Find(ConfiguredDefinitions.SectionName);
         if (settings.GetSection(nameof(options.Acme)) is { } acme)
             AcmeSettings.Bind(acme, options.Acme);
@@ -64,7 +64,7 @@ internal static class OptionsReader
         Require(options.CheckInterval.TotalSeconds is >= 1 and <= 86_400, "CheckInterval must be from a second to a day, for example 01:00:00.");
         Require(options.ReuseDays is >= 0 and <= DefinitionJson.MaxDays, $"ReuseDays must be from 0 to {DefinitionJson.MaxDays}.");
         Require(options.ExpiryWarningDays is >= 0 and <= DefinitionJson.MaxDays, $"ExpiryWarningDays must be from 0 to {DefinitionJson.MaxDays}.");
-        Require(options.HookAuditDays is >= 1 and <= 3650, "HookAuditDays must be from 1 to 3650.");
+        Require(options.AuditDays is >= 1 and <= 3650, "AuditDays must be from 1 to 3650.");
         Require(options.StartBoundary?.TotalHours is null or (>= 0 and < 24), "StartBoundary must be a time of day, for example 09:00:00.");
         Require(options.RandomDelay.TotalHours is >= 0 and <= 24, "RandomDelay must be from nothing to a day, for example 04:00:00.");
         Require(options.ExecutionTimeLimit.TotalSeconds is >= 1 and <= 86_400, "ExecutionTimeLimit must be from a second to a day, for example 02:00:00.");

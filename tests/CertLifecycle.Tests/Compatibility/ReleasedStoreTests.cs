@@ -4,12 +4,12 @@ using CertLifecycle.Tests.Faults;
 namespace CertLifecycle.Tests.Compatibility;
 
 /// <summary>
-/// Each folder under Stores was written by a released version, and is never changed. To add one, run these tests with
+/// Each folder under Stores was written by a released version, and is never changed. To add one, run all tests with
 /// SAVE_STORES set to its path.
 /// </summary>
 public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassFixture<Postgres>
 {
-    private const string Current = "this version";
+    internal const string Current = "this version";
 
     private static readonly string Stores = Path.Combine(Tools.Repository, "tests", "CertLifecycle.Tests", "Compatibility", "Stores");
     private static readonly string SaveTo = Environment.GetEnvironmentVariable("SAVE_STORES");
@@ -45,6 +45,15 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
         }
 
         await CheckAsync(use, Postgres.StoreKey);
+    }
+
+    /// <summary>For records that another rig writes: brings in a release's, or saves this version's if that is asked for.</summary>
+    internal static async Task ExchangeAsync(string version, string collection, string folder)
+    {
+        if (version != Current)
+            await Tools.RunAsync("cp", ["-rT", "--no-preserve=mode", Path.Combine(Stores, version, collection), folder]);
+        else if (SaveTo is not null)
+            await Tools.RunAsync("cp", ["-rT", folder, Path.Combine(Directory.CreateDirectory(SaveTo).FullName, collection)]);
     }
 
     [GeneratedRegex(@"^(--.*|\\.*)?\n", RegexOptions.Multiline)]

@@ -1,5 +1,6 @@
 using System.Net.Http.Json;
 using System.Text.Json.Nodes;
+using CertLifecycle.Tests.Compatibility;
 using Microsoft.AspNetCore.Builder;
 
 namespace CertLifecycle.Tests.Web;
@@ -10,7 +11,7 @@ public sealed class ApiTests : ManagementRig
 
     private (string Name, string Value)[] _login = [];
 
-    public ApiTests() => Configure = options => options.RunInBackground = false;
+    public ApiTests() => Configure = options => (options.RunInBackground, options.NodeName) = (false, "node-1");
 
     [Theory]
     [InlineData(null)]
@@ -27,7 +28,7 @@ public sealed class ApiTests : ManagementRig
         var application = await ManageAsync(_ => { }, app => (isOpen ? app.MapGroup("").AllowAnonymous() : app.MapGroup("")).MapCertLifecycle("/certificates", "operators"));
         var routes = ((Microsoft.AspNetCore.Routing.IEndpointRouteBuilder)application).DataSources.SelectMany(source => source.Endpoints).Select(endpoint => endpoint.DisplayName.Split(' ')[^2..])
             .Where(route => route[1].StartsWith("/certificates", StringComparison.Ordinal)).ToList();
-        Assert.Equal(12, routes.Count);
+        Assert.Equal(13, routes.Count);
         foreach (var (role, status) in new[] { (null, isOpen ? 403 : 401), ("guest", 403) })
         {
             await SignInAsync(role);
@@ -108,6 +109,63 @@ public sealed class ApiTests : ManagementRig
         _login = [("Cookie", (await client.GetAsync("http://app.example.com/login/admin")).Headers.GetValues("Set-Cookie").Single().Split(';')[0]), (header ?? "X-None", value)];
         await CallAsync(status, "POST", "/api/deploy/config", Document, type);
         Assert.Equal(status == 200, (bool)(await CallAsync(200, "GET", "/api/deploy/config"))["enabled"]);
+        Assert.Equal(status == 200 ? 1 : 0, (await CallAsync(200, "GET", "/api/audit")).AsArray().Count);
+    }
+
+    [Fact]
+    public async Task EveryWrite_IsAuditedInTheCallersName_AndKeptForAuditDays()
+    {
+        await ManageAsync(_ => { });
+        await Manager.CreateAsync(new CertificateBuilder("shop").ForNames("shop.example.com").ValidateInApplication().Build());
+        await SignInAsync("admin");
+        await CallAsync(400, "POST", "/api/deploy/config", "{ broken");
+        await CallAsync(200, "POST", "/api/deploy/config", Document);
+        await CallAsync(200, "POST", "/api/renewals/shop/cancel");
+
+        var rows = (await CallAsync(200, "GET", "/api/audit")).AsArray();
+        Assert.Equal(
+            ["the-admin /certificates/api/renewals/shop/cancel 200", "the-admin /certificates/api/deploy/config 200", "the-admin /certificates/api/deploy/config 400"],
+            rows.Select(row => $"{row["caller"]} {row["path"]} {row["status"]}"));
+        Assert.Equal((string)rows[1]["id"], (string)Assert.Single((await CallAsync(200, "GET", $"/api/audit?limit=1&after={rows[0]["id"]}")).AsArray())["id"]);
+        await CallAsync(400, "GET", "/api/audit?limit=0");
+
+        var damaged = At($"state/calls/{rows[0]["id"]}.json");
+        File.WriteAllText(damaged, "[1]");
+        Assert.Equal(2, (await CallAsync(200, "GET", "/api/audit")).AsArray().Count);
+        Assert.Contains($"{damaged} is damaged", Log);
+
+        Clock.Advance(TimeSpan.FromDays(121));
+        await SignInAsync("admin");
+        Assert.Empty((await CallAsync(200, "GET", "/api/audit")).AsArray());
+        await CallAsync(404, "POST", "/api/renewals/shop/cancel");
+        Assert.Single(Directory.GetFiles(At("state/calls")));
+    }
+
+    [Fact]
+    public async Task AWriteThatCannotBeAudited_IsNotDone()
+    {
+        await ManageAsync(_ => { });
+        await SignInAsync("admin");
+        await CallAsync(200, "GET", "/api/renewals");
+        File.WriteAllText(At("state/calls"), "a file in the folder's place");
+
+        await CallAsync(503, "POST", "/api/deploy/config", Document);
+
+        Assert.False((bool)(await CallAsync(200, "GET", "/api/deploy/config"))["enabled"]);
+    }
+
+    [Theory]
+    [MemberData(nameof(ReleasedStoreTests.Versions), MemberType = typeof(ReleasedStoreTests))]
+    public async Task TheAuditOfARelease_Opens(string version)
+    {
+        Clock.AdvanceTo(new TestKit().Clock.GetUtcNow());
+        await ManageAsync(_ => { });
+        await SignInAsync("admin");
+        await (version == ReleasedStoreTests.Current ? CallAsync(200, "POST", "/api/deploy/config", Document) : CallAsync(200, "GET", "/api/renewals"));
+        await ReleasedStoreTests.ExchangeAsync(version, "calls", At("state/calls"));
+
+        var row = Assert.Single((await CallAsync(200, "GET", "/api/audit")).AsArray());
+        Assert.Equal(("the-admin", "/certificates/api/deploy/config", 200), ((string)row["caller"], (string)row["path"], (int)row["status"]));
     }
 
     private async Task SignInAsync(string role)
