@@ -32,6 +32,18 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     }
 
     [Fact]
+    public async Task ABusyNode_OpensAtMostTenConnections()
+    {
+        StartWith(builder => builder.UsePostgreSqlStore($"{_database.ConnectionString};Application Name={_schema}", store => store.Schema = _schema));
+        var store = Services.GetRequiredService<IRenewalStore>();
+        await store.ListAsync("any", default);
+
+        await Task.WhenAll(Enumerable.Range(0, 60).Select(index => store.TryWriteAsync(new RecordKey("any", $"r{index}"), "{}"u8.ToArray(), null, default)));
+
+        Assert.Equal("True", await _database.QueryAsync($"SELECT count(*) BETWEEN 1 AND 10 FROM pg_stat_activity WHERE application_name = '{_schema}'"));
+    }
+
+    [Fact]
     public async Task AHolderWhoseLeaseWasTakenOver_CanChangeNothing_EvenWithTheRightVersion()
     {
         var (stalled, other) = (Open(store => store.LeaseDuration = TimeSpan.FromMinutes(5)), Open(store => store.LeaseDuration = TimeSpan.FromSeconds(1)));
