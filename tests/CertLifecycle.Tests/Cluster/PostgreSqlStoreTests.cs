@@ -32,13 +32,18 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     }
 
     [Fact]
-    public async Task ABusyNode_OpensAtMostTenConnections()
+    public async Task ABusyNode_TakesAtMostTenConnections_OfTheHostsLargerPool()
     {
-        StartWith(builder => builder.UsePostgreSqlStore($"{_database.ConnectionString};Application Name={_schema}", store => store.Schema = _schema));
+        var source = Own(NpgsqlDataSource.Create($"{_database.ConnectionString};Application Name={_schema}"));
+        StartWith(builder => builder.UsePostgreSqlStore(store => store.Schema = _schema).Services.AddSingleton(source));
         var store = Services.GetRequiredService<IRenewalStore>();
         await store.ListAsync("any", default);
+        await _database.QueryAsync($"""
+            CREATE FUNCTION {_schema}.dawdle() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.5); RETURN NEW; END';
+            CREATE TRIGGER dawdle BEFORE INSERT ON {_schema}.records FOR EACH ROW EXECUTE FUNCTION {_schema}.dawdle()
+            """);
 
-        await Task.WhenAll(Enumerable.Range(0, 60).Select(index => store.TryWriteAsync(new RecordKey("any", $"r{index}"), "{}"u8.ToArray(), null, default)));
+        await Task.WhenAll(Enumerable.Range(0, 24).Select(index => store.TryWriteAsync(new RecordKey("any", $"r{index}"), "{}"u8.ToArray(), null, default)));
 
         Assert.Equal("True", await _database.QueryAsync($"SELECT count(*) BETWEEN 1 AND 10 FROM pg_stat_activity WHERE application_name = '{_schema}'"));
     }

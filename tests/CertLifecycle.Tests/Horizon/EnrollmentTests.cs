@@ -173,12 +173,17 @@ public sealed class EnrollmentTests : HorizonRig
     [InlineData("client.pem", "client.key", null)]
     [InlineData("client.pem", "locked.key", "secret")]
     [InlineData("client.p12", null, "secret")]
+    [InlineData("utf16.pem", "bom.key", null)]
+    [InlineData("both.pem", null, null)]
     public async Task AClientCertificate_SignsIn(string file, string key, string password)
     {
         var thumbprint = await ShellAsync("""
             openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=client -keyout client.key -out client.pem 2>/dev/null
             openssl pkey -in client.key -aes256 -passout pass:secret -out locked.key
             openssl pkcs12 -export -in client.pem -inkey client.key -passout pass:secret -out client.p12
+            sed 's/$/\r/' client.pem | iconv -t UTF-16 >utf16.pem
+            { printf '\357\273\277'; sed 's/$/\r/' client.key; } >bom.key
+            { echo '# The key comes first'; cat client.key client.pem; } >both.pem
             openssl x509 -in client.pem -noout -fingerprint -sha1 | cut -d= -f2 | tr -d :
             """);
         Login = horizon => (horizon.ClientCertificateFile, horizon.ClientKeyFile, horizon.ClientCertificatePassword) = (file, key, password);

@@ -28,7 +28,8 @@ public sealed class Postgres : IAsyncLifetime
 
     public async Task StartAsync()
     {
-        _server = Run("postgres", "-D", Path.Combine(_folder, "data"), "-h", "127.0.0.1", "-p", $"{_port}", "-k", "", "-F");
+        // Its time zone is not the client's, so a time that loses its zone on the way shows.
+        _server = Run("postgres", "-D", Path.Combine(_folder, "data"), "-h", "127.0.0.1", "-p", $"{_port}", "-k", "", "-F", "-c", "timezone=Pacific/Honolulu");
         await Tools.EventuallyAsync(() => _server.Output.Contains("ready to accept connections", StringComparison.Ordinal), () => _server.Output);
     }
 
