@@ -29,19 +29,6 @@ internal sealed class TouchFile(StepSettings settings) : IDeployHook
         File.WriteAllTextAsync(_path, context.Certificate.Thumbprint, cancellationToken);
 }
 
-internal sealed class DerSink(StepSettings settings) : ICertificateSink
-{
-    private readonly string _path = settings.GetPath("path") ?? "cert.der";
-
-    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
-    {
-        await File.WriteAllBytesAsync(_path, context.Certificate.FullChain[0], cancellationToken);
-        return [new SinkOutput("der", _path)];
-    }
-
-    public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => new(File.Exists(_path));
-}
-
 internal sealed class InHouseIssuer(IInHouseCa ca, TimeProvider time) : ICertificateIssuer
 {
     public string Identity => "in-house";

@@ -20,6 +20,9 @@ internal sealed class ApiCall(HttpContext context)
 
     public string Path => Text.Excerpt(context.Request.Path.Value ?? "", 400);
 
+    /// <summary>What <see cref="ReadOptionsAsync"/> has accepted.</summary>
+    public IReadOnlyDictionary<string, string> Options { get; private set; } = new Dictionary<string, string>();
+
     /// <summary>For work that changes something: a caller who hangs up must not stop it halfway.</summary>
     public CancellationToken Stopping => Get<IHostApplicationLifetime>().ApplicationStopping;
 
@@ -68,6 +71,7 @@ internal sealed class ApiCall(HttpContext context)
             throw new ApiRefusal(400, "The body must be a JSON object, or empty.");
         }
 
+        Options = options;
         return options;
     }
 

@@ -58,7 +58,7 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy, Call
         }
 
         if (row is not null)
-            await audit.EndAsync(row, context.Response.StatusCode, call.Stopping);
+            await audit.EndAsync(row, call);
         if (isWrite)
         {
             var (logger, path) = (call.Get<ILogger<ApiRoutes>>(), call.Path);

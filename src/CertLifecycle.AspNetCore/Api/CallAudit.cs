@@ -10,6 +10,7 @@ namespace CertLifecycle.AspNetCore;
 internal sealed class CallAudit(IServiceProvider services)
 {
     private const string Collection = "calls";
+    private const string StampFormat = "yyyyMMdd'T'HHmmssfffffff";
     private const int Format = 1;
     private const int MaxRows = 100_000;
     private const int MaxLimit = 1000;
@@ -35,7 +36,7 @@ internal sealed class CallAudit(IServiceProvider services)
         {
             ["formatVersion"] = Format,
             ["at"] = at,
-            ["caller"] = call.Caller,
+            ["triggeredBy"] = call.Caller,
             ["node"] = string.IsNullOrWhiteSpace(Options.NodeName) ? Environment.MachineName : Options.NodeName,
             ["path"] = call.Path,
         };
@@ -43,13 +44,15 @@ internal sealed class CallAudit(IServiceProvider services)
     }
 
     /// <summary>A failure is only logged: the work is done, and its row exists.</summary>
-    public async Task EndAsync(OpenRow row, int status, CancellationToken cancellationToken)
+    public async Task EndAsync(OpenRow row, ApiCall call)
     {
         try
         {
-            row.Content["status"] = status;
+            row.Content["status"] = call.Context.Response.StatusCode;
+            if (call.Options.Count > 0)
+                row.Content["options"] = new JsonObject(call.Options.Select(option => KeyValuePair.Create(option.Key, (JsonNode?)Text.Excerpt(option.Value, 256))));
             await Store.TryWriteAsync(row.Key, row.Content.ToUtf8(indented: true), row.Version, CancellationToken.None);
-            await PruneAsync(cancellationToken);
+            await PruneAsync(call.Stopping);
         }
         catch (Exception exception)
         {
@@ -63,6 +66,8 @@ internal sealed class CallAudit(IServiceProvider services)
         var (limit, after, earliest) = (call.Number("limit", 50), call.Query("after"), Earliest());
         if (limit is < 1 or > MaxLimit)
             throw new ApiRefusal(400, $"limit must be from 1 to {MaxLimit}. Page through more with after.");
+        if (call.Query("offset") is not null || (after is not null && !DateTime.TryParseExact(after.Split('-')[0], StampFormat, CultureInfo.InvariantCulture, DateTimeStyles.None, out _)))
+            throw new ApiRefusal(400, "For the next page, give the id of this one's last row as after.");
         JsonArray rows = [];
         foreach (var name in (await NamesAsync(call.Aborted)).Where(name => after is null || string.CompareOrdinal(name, after) < 0))
         {
@@ -75,7 +80,7 @@ internal sealed class CallAudit(IServiceProvider services)
         await call.ReplyAsync(rows);
     }
 
-    private static string Stamp(DateTimeOffset at) => at.UtcDateTime.ToString("yyyyMMdd'T'HHmmssfffffff", CultureInfo.InvariantCulture);
+    private static string Stamp(DateTimeOffset at) => at.UtcDateTime.ToString(StampFormat, CultureInfo.InvariantCulture);
 
     private string Earliest() => Stamp(Now.AddDays(-Options.AuditDays));
 
@@ -95,13 +100,14 @@ internal sealed class CallAudit(IServiceProvider services)
             {
                 ["id"] = key.Name,
                 ["at"] = json.GetProperty("at").GetDateTimeOffset(),
-                ["caller"] = json.GetProperty("caller").GetString(),
+                ["triggeredBy"] = json.GetProperty("triggeredBy").GetString(),
                 ["node"] = json.GetProperty("node").GetString(),
                 ["path"] = json.GetProperty("path").GetString(),
+                ["options"] = new JsonObject(json.Member("options", JsonValueKind.Object)?.EnumerateObject().Select(option => KeyValuePair.Create(option.Name, (JsonNode?)option.Value.GetString())) ?? []),
                 ["status"] = json.Member("status", JsonValueKind.Number)?.GetInt32(),
             };
         }
-        catch (Exception exception) when (exception is JsonException or FormatException or KeyNotFoundException or InvalidOperationException)
+        catch (Exception exception) when (exception is JsonException or FormatException or KeyNotFoundException or InvalidOperationException or ArgumentException)
         {
             Logger.AuditRowDamaged(Store.Describe(key));
             return null;

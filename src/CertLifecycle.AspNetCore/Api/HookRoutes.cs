@@ -11,7 +11,7 @@ internal static class HookRoutes
     public static void Map(ApiRoutes routes, bool allowsChanges)
     {
         routes.Get("/api/deploy/config", async call => await call.ReplyAsync(JsonNode.Parse(await Documents(call).GetJsonAsync(call.Aborted))));
-        routes.Post("/api/deploy/config", call => allowsChanges ? SaveAsync(call) : throw new ApiRefusal(403, "Hooks cannot be changed here. The application must set AllowHookChanges for that."));
+        routes.Post("/api/deploy/config", call => allowsChanges ? SaveAsync(call) : throw new ApiRefusal(403, "Hooks cannot be changed here. The application must set AllowHookChanges in its call of MapCertLifecycle for that."));
         routes.Post("/api/deploy/test/{id}", TestAsync);
         routes.Post("/api/certificates/{domain}/deploy", DeployAsync);
         routes.Get("/api/deploy/history", HistoryAsync);

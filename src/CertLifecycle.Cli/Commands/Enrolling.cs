@@ -25,6 +25,7 @@ internal sealed class Enrolling(Call call, bool isWebRa)
         var manager = await call.OpenAsync();
         var earlier = await FindAsync(manager, label);
         definition = await CompleteAsync(definition with { FriendlyName = label ?? earlier?.Definition?.FriendlyName }, isWebRa ? null : earlier?.Definition?.Issuer);
+        await RefuseTwinAsync(manager, earlier, definition);
         await ConfirmAsync(earlier, definition);
 
         // An edit runs only the steps that have changed, so the same command line twice reloads no server.
@@ -73,8 +74,6 @@ internal sealed class Enrolling(Call call, bool isWebRa)
         return await FinishAsync(await RenewalCommands.AsUsageAsync(manager.RenewCertificateAsync(definition, existing, call.RenewOptions with { NoCache = true }, call.Cancellation)));
     }
 
-
-
     private async Task<RenewalDefinition> CompleteAsync(RenewalDefinition definition, Step? earlierIssuer) => definition with
     {
         Issuer = isWebRa ? _steps.WebRa(earlierIssuer) : await _steps.AcmeAsync(earlierIssuer),
@@ -84,6 +83,17 @@ internal sealed class Enrolling(Call call, bool isWebRa)
 
     private async Task<RenewalStatus?> FindAsync(ICertificateManager manager, string? label) => _flags.Get(Flags.Id) is { } id ? await manager.GetAsync(id, call.Cancellation)
         : await manager.ListAsync(new RenewalFilter { FriendlyName = string.Concat(label!.Select(c => c is '*' or '?' or ',' or '\\' ? $"\\{c}" : $"{c}")) }, call.Cancellation) is [var only] ? only : null;
+
+    // The engine finds a shared file only when it writes, and by then the second renewal has had a certificate issued.
+    private async Task RefuseTwinAsync(ICertificateManager manager, RenewalStatus? earlier, RenewalDefinition definition)
+    {
+        var added = Outputs.Exclusive(definition.Sinks).Except(Outputs.Exclusive(earlier?.Definition?.Sinks ?? [])).ToList();
+        foreach (var other in added.Count == 0 ? [] : await manager.ListAsync(null, call.Cancellation))
+        {
+            if (other.Condition is not (RenewalCondition.Paused or RenewalCondition.Retired) && Outputs.Exclusive(other.Definition?.Sinks ?? []).FirstOrDefault(added.Contains) is { } path)
+                throw new UsageException($"'{path}' belongs to the renewal {other.Id}. Redefine that one with {Flags.Id} {other.Id}, cancel it, or give other files.");
+        }
+    }
 
     private async Task ConfirmAsync(RenewalStatus? earlier, RenewalDefinition definition)
     {

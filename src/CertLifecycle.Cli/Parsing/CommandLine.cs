@@ -39,7 +39,8 @@ internal static class CommandLine
         {
             throw new UsageException(stray.StartsWith('-')
                 ? $"{Text.Excerpt(stray.Split('=')[0], 60)} is no flag of {chosen?.Path ?? Tool}. {(chosen?.Path is "renew" or "automate routine" ? RenewChangesNothing : help)}"
-                : chosen is null ? $"'{Text.Excerpt(stray, 60)}' is no command. {help}" : $"A value belongs to no flag. Quote one that has spaces, and separate names by commas. {help}");
+                : chosen is null ? $"'{Text.Excerpt(stray, 60)}' is no command. {help}" : $"A value belongs to no flag. Write it after its flag, as in: {Tool} {chosen.Path} {chosen.Example}".TrimEnd()
+                    + $". Quote one that has spaces, and separate names by commas. {help}");
         }
         return chosen is null ? throw new UsageException($"A command is missing. {help}")
             : parsed.Errors is [var error, ..] ? throw new UsageException($"{error.Message} {help}")

@@ -24,6 +24,8 @@ internal sealed class Terminal(TimeProvider time)
         ("Set Acme.Directory", "Here that is --directory, or --profile with HRZ_ENDPOINT."),
         ("ValidateWithDns", "Here that is --dns-01-provider."),
         ("Set StoreKey", "Here that is the variable CERTLIFECYCLE_STORE_KEY."),
+        ("as KeyPath", "Here those are --in-cert and --in-key."),
+        ("set StagingDirectory", "Here that is: edit --step issuer --set stagingDirectory=URL."),
         ("SignWithCertificateKey", "For that, give --in-key and no --account."),
     ];
 

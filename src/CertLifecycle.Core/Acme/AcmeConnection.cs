@@ -127,7 +127,7 @@ internal sealed class AcmeConnection(Uri directoryUrl, HttpMessageInvoker http, 
                 ? " If it is a private CA, give its root certificate as TrustedRootsFile."
                 : exception is HttpRequestException { HttpRequestError: HttpRequestError.ConnectionError or HttpRequestError.NameResolutionError } && !cause.Contains($"{url.IdnHost}:{url.Port}", StringComparison.Ordinal)
                 ? " That address is the proxy's." : "";
-            throw new CertLifecycleException(new RenewalError(ErrorKind.Unavailable, $"The CA at {url.Authority} could not be reached. {cause}{fix}"), exception);
+            throw new CertLifecycleException(new RenewalError(ErrorKind.Unavailable, $"The CA at {url.Authority} could not be reached. {cause.TrimEnd('.')}.{fix}"), exception);
         }
     }
 }

@@ -18,6 +18,17 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
         return bound!;
     }
 
+    /// <summary>The same for a definition whose id may not have been chosen yet.</summary>
+    public BoundRenewal BindNew(RenewalDefinition definition)
+    {
+        var scope = NewScope();
+        if (definition.Id is not null)
+            return Bind(definition, scope);
+        var bound = TryBind(definition with { Id = "new" }, scope);
+        scope.ThrowIfProblems("The new renewal is not valid");
+        return bound!;
+    }
+
     /// <summary>Returns null if the scope then holds mistakes.</summary>
     public BoundRenewal? TryBind(RenewalDefinition definition, SettingsScope scope) => TryBind(definition, scope, steps, environment.Options);
 

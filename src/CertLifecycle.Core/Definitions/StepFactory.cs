@@ -1,20 +1,20 @@
-
-
 namespace CertLifecycle.Definitions;
 
 /// <summary>Turns a step's data into an instance of its registered class.</summary>
 internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStepDecorator> decorators, IServiceProvider services)
 {
-    // The last registration of a name wins, so a host can replace a built-in type.
-    private readonly ILookup<string, StepConstructor> _types = types.Reverse().ToLookup(type => type.Name, type => new StepConstructor(type, services), StringComparer.OrdinalIgnoreCase);
+    private readonly ILookup<string, StepConstructor> _types = types.ToLookup(type => type.Name, type => new StepConstructor(type, services), StringComparer.OrdinalIgnoreCase);
 
     /// <summary>Returns null after recording in the scope why the step cannot be made.</summary>
     public BoundStep<T>? Create<T>(Step step, string path, SettingsScope scope)
         where T : class
     {
-        if (_types[step.Type].FirstOrDefault(known => known.Type.Implementation.IsAssignableTo(typeof(T))) is not { } constructor)
+        var fitting = _types[step.Type].Where(known => known.Type.Implementation.IsAssignableTo(typeof(T))).ToList();
+        if (fitting is not [var constructor])
         {
-            scope.Problems.Add($"{path} has the type '{Text.Excerpt(step.Type, 60)}', which is not registered as {typeof(T).Name}. {Advice<T>(step.Type)}");
+            scope.Problems.Add($"{path} has the type '{Text.Excerpt(step.Type, 60)}', which is " + (fitting.Count == 0
+                ? $"not registered as {typeof(T).Name}. {Advice<T>(step.Type)}"
+                : $"registered for {string.Join(" and ", fitting.Select(known => known.Type.Implementation.FullName))}. Give each class a name of its own."));
             return null;
         }
 
@@ -36,6 +36,7 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
             var (isEnabled, events) = isHook ? (settings.GetBoolean("enabled") != false, ReadEvents(settings)) : (true, null);
             var onlyFor = typeof(T) == typeof(IChallengeValidator) ? NamePatterns.Read(settings) : [];
             settings.WarnOfUnread();
+            settings.Close();
             instance = decorators.Aggregate(instance, (inner, decorator) => decorator.Decorate(step, inner));
             return new BoundStep<T>(instance, step, path, settings, deliveryScope) { RunsInDryRun = runsInDryRun, Id = id!, Name = name!, IsEnabled = isEnabled, Events = events, OnlyFor = onlyFor };
         }
@@ -87,6 +88,4 @@ internal sealed class StepFactory(IEnumerable<StepType> types, IEnumerable<IStep
         return $"Correct the name{(known.Count > 0 ? $" (registered: {string.Join(", ", known)})" : "")}, "
             + "or reference the package that has it and call AddStepType<TStep>(name).";
     }
-
-
 }

@@ -5,8 +5,8 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle;
 
 /// <summary>
-/// Reads a step's settings in its constructor, and only there. Names match in any letter case, and numbers and
-/// booleans may be written as text, so C#, <c>IConfiguration</c> and JSON give the same result. A getter never throws:
+/// Reads a step's settings in its constructor, and throws if it is used later. Names match in any letter case, and numbers and
+/// booleans may be written as text, so C#, <c>IConfiguration</c> and JSON give the same result. A getter does not throw for a wrong value:
 /// it records the mistake and returns nothing, all mistakes are reported together, and that step is not run.
 /// </summary>
 public sealed class StepSettings
@@ -17,6 +17,7 @@ public sealed class StepSettings
     private readonly HashSet<string> _read = new(StringComparer.OrdinalIgnoreCase);
     private readonly string _path;
     private readonly SettingsScope _scope;
+    private bool _isClosed;
 
     internal StepSettings(JsonElement json, string path, SettingsScope scope)
     {
@@ -115,7 +116,14 @@ public sealed class StepSettings
     public void UseDefault(string name, string? value) => UseDefaultValue(name, value);
 
     /// <summary>Records a mistake. The message follows the setting's name: "must be a port number, for example 80."</summary>
-    public void ReportProblem(string name, string message) => _scope.Problems.Add($"{Qualify(name)} {message}");
+    public void ReportProblem(string name, string message)
+    {
+        ThrowIfClosed(name);
+        _scope.Problems.Add($"{Qualify(name)} {message}");
+    }
+
+    /// <summary>From now on a mistake would go unreported, and a secret unencrypted.</summary>
+    internal void Close() => _isClosed = true;
 
     internal void UseDefaultValue(string name, JsonNode? value)
     {
@@ -142,6 +150,7 @@ public sealed class StepSettings
 
     internal JsonElement? Find(string name)
     {
+        ThrowIfClosed(name);
         _read.Add(name);
         return _values.TryGetValue(name, out var value) && value.ValueKind != JsonValueKind.Null
             && !(value.ValueKind == JsonValueKind.String && value.ValueEquals(""u8)) ? value : null;
@@ -159,6 +168,12 @@ public sealed class StepSettings
     {
         var plain = text.Replace("-", "", StringComparison.Ordinal).Replace("_", "", StringComparison.Ordinal);
         return plain.All(char.IsAsciiLetterOrDigit) && plain is [>= 'A', ..] && Enum.TryParse<TEnum>(plain, ignoreCase: true, out var value) ? value : null;
+    }
+
+    private void ThrowIfClosed(string name)
+    {
+        if (_isClosed)
+            throw new InvalidOperationException($"{Qualify(name)} is used after the step's constructor. Read it there into a field: only then is it checked and, as a secret, stored encrypted.");
     }
 
     private string Qualify(string name) => _path.Length == 0 ? Text.Excerpt(name, 80) : $"{_path}.{Text.Excerpt(name, 80)}";

@@ -29,7 +29,7 @@ public static class CertLifecycleBuilderExtensions
     /// <summary>
     /// Registers a source, issuer, validator, sink or hook under the name that definitions give as its <c>type</c>.
     /// Its constructor may take <see cref="StepSettings"/> and any singleton service. An instance is made for every
-    /// check and is never disposed, so the constructor should only read its settings.
+    /// check and is never disposed, so the constructor should only read its settings. A name is for one class of each kind.
     /// </summary>
     public static ICertLifecycleBuilder AddStepType<[DynamicallyAccessedMembers(StepType.Members)] TStep>(this ICertLifecycleBuilder builder, string type)
         where TStep : class
@@ -65,11 +65,11 @@ public static class CertLifecycleBuilderExtensions
         return builder;
     }
 
-    // A class is registered under a name once, so a fluent call never overrules a replacement that the host made before it.
+    // Many calls may register a class under one name, and it must count once.
     private static void Add(this ICertLifecycleBuilder builder, StepType type)
     {
         if (!builder.Services.Any(service => service.ServiceType == typeof(StepType) && !service.IsKeyedService
-            && service.ImplementationInstance is StepType known && known.Name == type.Name && known.Implementation == type.Implementation))
+            && service.ImplementationInstance is StepType known && known.Name.Equals(type.Name, StringComparison.OrdinalIgnoreCase) && known.Implementation == type.Implementation))
         {
             builder.Services.AddSingleton(type);
         }

@@ -25,7 +25,7 @@ internal sealed class Adopter(
         definition = definition with { Source = definition.Source ?? SourceFor(certificate, definition.Issuer), KeyType = definition.KeyType ?? certificate.NearestKeyType };
 
         // Checked before the file exists: a renewal that is left without its certificate would order one.
-        var renewal = binder.Bind(definition with { Id = definition.Id ?? "new" }, binder.NewScope());
+        var renewal = binder.BindNew(definition);
         var (wanted, error) = await planner.PlanAsync(renewal, new RenewalState([]), cancellationToken);
         Check(renewal, error is null ? wanted.Select(order => order.Request) : throw new CertLifecycleException(error), existing, toReplace);
         return await editor.CreateAsync(definition, id => TakeAsync(id, existing, toReplace, CancellationToken.None), cancellationToken);

@@ -18,7 +18,7 @@ internal sealed class RenewalEditor(
     /// <summary><paramref name="prepare"/> runs under the renewal's lease, before anything else can run the new definition.</summary>
     public async Task<string> CreateAsync(RenewalDefinition definition, Func<string, Task>? prepare, CancellationToken cancellationToken)
     {
-        var bound = Bind(definition with { Id = definition.Id ?? "new" });
+        var bound = binder.BindNew(definition);
         if (definition.Id is null)
             definition = definition with { FriendlyName = definition.FriendlyName ?? (bound.Source?.Instance as FixedNames)?.Names[0].Value };
 

@@ -45,15 +45,35 @@ public sealed class CommandTests : ToolRig
     }
 
     [Fact]
+    public async Task AFailedEnrollment_GetsNoTwinForItsFiles()
+    {
+        await RunAsync($"acme enroll --directory https://127.0.0.1:1/directory --accept-tos --notaskscheduler --listen {Http} --dns-names shop.example.com {Files}", 1);
+        var id = (string)(await JsonAsync("list"))[0]["id"];
+
+        await RefusedAsync($"{Enroll} --id shop --dns-names shop.example.com {Files}", 2, $"Redefine that one with --id {id}");
+        await RunAsync($"{Enroll} --id {id} --dns-names shop.example.com {Files}");
+
+        Assert.Equal((1, 1), ((await JsonAsync("list")).AsArray().Count, Ca.Certificates.Count));
+        await RefusedAsync("inspect --in-cert tls/privkey.pem", 1, "--in-key");
+        await RunAsync("renew --dry-run", 1);
+        Assert.Contains("--set stagingDirectory=URL", Output + Errors);
+        await RunAsync($"edit --id {id} --step issuer --set stagingDirectory=https://127.0.0.1:1/directory");
+        await RunAsync("renew --dry-run", 1);
+        Assert.Contains("127.0.0.1:1 could not be reached", Output + Errors);
+    }
+
+    [Fact]
     public async Task Mistakes_GetOneLine_AndStoreNothing()
     {
         await RefusedAsync("--renew --webroot /srv", 2, "cannot be changed while renewing");
         await RefusedAsync("cancel", 2, "--id or --friendlyname");
         await RefusedAsync("renew --id nothing", 1, "No renewal");
         await RefusedAsync("list --store ''", 2, "--store is empty");
+        await RefusedAsync("show shop", 2, "as in: certlifecycle show --id");
         await RefusedAsync("new", 2, "needs a terminal");
         await RefusedAsync("acme enroll --dns-names a.example.com", 2, "--directory");
         await RefusedAsync($"{Enroll} --dns-names 'a b.example.com'", 2, "not a valid name");
+        Assert.Contains("The new renewal is not valid", Errors);
         await RefusedAsync($"{Enroll} --dns-names a.example.com --pfx a.pfx --pfx-pwd --overwrite", 2, "--pfx-pwd");
         await RefusedAsync($"{Enroll} --dns-names a.example.com --pfx-pasword=marker", 2, "--pfx-pasword is no flag");
         Assert.DoesNotContain("marker", Errors);

@@ -62,6 +62,7 @@ public sealed class ApiTests : ManagementRig
         await CallAsync(400, "POST", "/api/renewals/shop/revoke", """{ "reason": "1" }""");
         await CallAsync(200, "POST", "/api/renewals/shop/revoke", """{ "reason": "keyCompromise" }""");
         Assert.Equal(RevocationReason.KeyCompromise, Ca.Certificates[0].RevocationReason);
+        Assert.Equal("""{"reason":"keyCompromise"}""", (await CallAsync(200, "GET", "/api/audit"))[0]["options"].ToJsonString());
         await CallAsync(200, "POST", "/api/renewals/shop/cancel");
         Assert.Contains("the-admin called POST /certificates/api/renewals/shop/cancel", Log);
         await CallAsync(404, "GET", "/api/renewals/shop");
@@ -125,9 +126,10 @@ public sealed class ApiTests : ManagementRig
         var rows = (await CallAsync(200, "GET", "/api/audit")).AsArray();
         Assert.Equal(
             ["the-admin /certificates/api/renewals/shop/cancel 200", "the-admin /certificates/api/deploy/config 200", "the-admin /certificates/api/deploy/config 400"],
-            rows.Select(row => $"{row["caller"]} {row["path"]} {row["status"]}"));
+            rows.Select(row => $"{row["triggeredBy"]} {row["path"]} {row["status"]}"));
         Assert.Equal((string)rows[1]["id"], (string)Assert.Single((await CallAsync(200, "GET", $"/api/audit?limit=1&after={rows[0]["id"]}")).AsArray())["id"]);
-        await CallAsync(400, "GET", "/api/audit?limit=0");
+        foreach (var query in (string[])["limit=0", "after=nonsense", "after=2030-01-01", "offset=1"])
+            await CallAsync(400, "GET", $"/api/audit?{query}");
 
         var damaged = At($"state/calls/{rows[0]["id"]}.json");
         File.WriteAllText(damaged, "[1]");
@@ -165,7 +167,7 @@ public sealed class ApiTests : ManagementRig
         await ReleasedStoreTests.ExchangeAsync(version, "calls", At("state/calls"));
 
         var row = Assert.Single((await CallAsync(200, "GET", "/api/audit")).AsArray());
-        Assert.Equal(("the-admin", "/certificates/api/deploy/config", 200), ((string)row["caller"], (string)row["path"], (int)row["status"]));
+        Assert.Equal(("the-admin", "/certificates/api/deploy/config", 200), ((string)row["triggeredBy"], (string)row["path"], (int)row["status"]));
     }
 
     private async Task SignInAsync(string role)

@@ -1,0 +1,29 @@
+using System.Security.Cryptography;
+using CertLifecycle;
+
+namespace Snippets;
+
+internal sealed class DerSink : ICertificateSink
+{
+    private readonly string _path;
+
+    public DerSink(StepSettings settings)
+    {
+        _path = settings.GetPath("path") ?? "";
+        if (_path.Length == 0 || (settings.IsSplit && !_path.Contains("{order}", StringComparison.Ordinal)))
+            settings.ReportProblem("path", "must name a file, with {order} in it if the renewal is split.");
+    }
+
+    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
+    {
+        var (path, content) = (context.ResolvePath(_path), context.Certificate.FullChain[0]);
+        await context.ClaimAsync(new SinkOutput("der", path), cancellationToken);
+        await File.WriteAllBytesAsync(path, content, cancellationToken);
+        return [new SinkOutput("der", path, Hash(content.Span))];
+    }
+
+    public async ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
+        outputs is [var output] && File.Exists(output.Location) && Hash(await File.ReadAllBytesAsync(output.Location, cancellationToken)) == output.Fingerprint;
+
+    private static string Hash(ReadOnlySpan<byte> content) => Convert.ToHexString(SHA256.HashData(content));
+}
