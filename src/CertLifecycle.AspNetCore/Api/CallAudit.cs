@@ -1,4 +1,3 @@
-using System.Globalization;
 using System.Security.Cryptography;
 using System.Text.Json;
 using System.Text.Json.Nodes;
@@ -6,17 +5,13 @@ using Microsoft.Extensions.Options;
 
 namespace CertLifecycle.AspNetCore;
 
-/// <summary>Keeps a record in the store for each write to the API. Its name begins with the time, so a listing sorts and ages it.</summary>
+/// <summary>Keeps a record in the store for each write to the API.</summary>
 internal sealed class CallAudit(IServiceProvider services)
 {
     private const string Collection = "calls";
-    private const string StampFormat = "yyyyMMdd'T'HHmmssfffffff";
     private const int Format = 1;
-    private const int MaxRows = 100_000;
-    private const int MaxLimit = 1000;
 
-    private long _sequence;
-    private long _lastPruned = -1;
+    private readonly AuditRows _rows = new(Collection, _ => true);
 
     private IRenewalStore Store => services.GetRequiredService<IRenewalStore>();
 
@@ -26,12 +21,14 @@ internal sealed class CallAudit(IServiceProvider services)
 
     private DateTimeOffset Now => services.GetRequiredService<TimeProvider>().GetUtcNow();
 
+    private DateTimeOffset KeptSince => Now.AddDays(-Options.AuditDays);
+
     /// <summary>Comes before the work, so that nothing is done unrecorded.</summary>
     /// <exception cref="CertLifecycleException">The store does not take the row.</exception>
     public async Task<OpenRow> BeginAsync(ApiCall call)
     {
         var at = Now;
-        var key = new RecordKey(Collection, $"{Stamp(at)}-{Interlocked.Increment(ref _sequence) % 1_000_000:D6}~{RandomNumberGenerator.GetHexString(16, lowercase: true)}");
+        var key = new RecordKey(Collection, $"{_rows.NextStamp(at)}~{RandomNumberGenerator.GetHexString(16, lowercase: true)}");
         var content = new JsonObject
         {
             ["formatVersion"] = Format,
@@ -52,7 +49,7 @@ internal sealed class CallAudit(IServiceProvider services)
             if (call.Options.Count > 0)
                 row.Content["options"] = new JsonObject(call.Options.Select(option => KeyValuePair.Create(option.Key, (JsonNode?)Text.Excerpt(option.Value, 256))));
             await Store.TryWriteAsync(row.Key, row.Content.ToUtf8(indented: true), row.Version, CancellationToken.None);
-            await PruneAsync(call.Stopping);
+            await _rows.PruneAsync(Store, Now, KeptSince, call.Stopping);
         }
         catch (Exception exception)
         {
@@ -63,29 +60,22 @@ internal sealed class CallAudit(IServiceProvider services)
     /// <summary>Answers with the rows, the newest first.</summary>
     public async Task ListAsync(ApiCall call)
     {
-        var (limit, after, earliest) = (call.Number("limit", 50), call.Query("after"), Earliest());
-        if (limit is < 1 or > MaxLimit)
-            throw new ApiRefusal(400, $"limit must be from 1 to {MaxLimit}. Page through more with after.");
-        if (call.Query("offset") is not null || (after is not null && !DateTime.TryParseExact(after.Split('-')[0], StampFormat, CultureInfo.InvariantCulture, DateTimeStyles.None, out _)))
+        var (limit, after) = (call.Number("limit", 50), call.Query("after"));
+        if (limit is < 1 or > AuditRows.MaxLimit)
+            throw new ApiRefusal(400, $"limit must be from 1 to {AuditRows.MaxLimit}. Page through more with after.");
+        if (call.Query("offset") is not null || (after is not null && !AuditRows.IsStamped(after)))
             throw new ApiRefusal(400, "For the next page, give the id of this one's last row as after.");
         JsonArray rows = [];
-        foreach (var name in (await NamesAsync(call.Aborted)).Where(name => after is null || string.CompareOrdinal(name, after) < 0))
+        foreach (var key in await _rows.ListAsync(Store, KeptSince, after, call.Aborted))
         {
-            if (rows.Count == limit || string.CompareOrdinal(name, earliest) < 0)
+            if (rows.Count == limit)
                 break;
-            if (await ReadAsync(new RecordKey(Collection, name), call.Aborted) is { } row)
+            if (await ReadAsync(key, call.Aborted) is { } row)
                 rows.Add(row);
         }
 
         await call.ReplyAsync(rows);
     }
-
-    private static string Stamp(DateTimeOffset at) => at.UtcDateTime.ToString(StampFormat, CultureInfo.InvariantCulture);
-
-    private string Earliest() => Stamp(Now.AddDays(-Options.AuditDays));
-
-    private async Task<IEnumerable<string>> NamesAsync(CancellationToken cancellationToken) =>
-        (await Store.ListAsync(Collection, cancellationToken)).Where(RecordKey.IsValidName).OrderDescending(StringComparer.Ordinal);
 
     private async Task<JsonNode?> ReadAsync(RecordKey key, CancellationToken cancellationToken)
     {
@@ -111,20 +101,6 @@ internal sealed class CallAudit(IServiceProvider services)
         {
             Logger.AuditRowDamaged(Store.Describe(key));
             return null;
-        }
-    }
-
-    // At most once in six hours.
-    private async Task PruneAsync(CancellationToken cancellationToken)
-    {
-        var (period, earliest) = (Now.UtcTicks / (6 * TimeSpan.TicksPerHour), Earliest());
-        if (Interlocked.Exchange(ref _lastPruned, period) == period)
-            return;
-        var names = await NamesAsync(cancellationToken);
-        foreach (var key in names.Where((name, index) => index >= MaxRows || string.CompareOrdinal(name, earliest) < 0).Select(name => new RecordKey(Collection, name)))
-        {
-            if (await Store.ReadAsync(key, cancellationToken) is { } record)
-                await Store.TryDeleteAsync(key, record.Version, cancellationToken);
         }
     }
 

@@ -27,7 +27,7 @@ internal static class CommandLine
             parsed.Invoke();
             var group = parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name;
             foreach (var (index, verb) in (parsed.Action is not HelpAction ? [] : chosen is null ? verbs.Where(verb => verb.Path.StartsWith(group, StringComparison.Ordinal)).Take(group == "" ? 2 : 9) : [chosen]).Index())
-                terminal.Line($"{(index == 0 ? $"Examples:{Environment.NewLine}" : "")}  {Tool} {verb.Path} {verb.Example}".TrimEnd(), isOurs: true);
+                terminal.Line($"{(index == 0 ? $"Examples:{Environment.NewLine}" : "")}  {ExampleOf(verb)}", isOurs: true);
             return null;
         }
 
@@ -39,13 +39,15 @@ internal static class CommandLine
         {
             throw new UsageException(stray.StartsWith('-')
                 ? $"{Text.Excerpt(stray.Split('=')[0], 60)} is no flag of {chosen?.Path ?? Tool}. {(chosen?.Path is "renew" or "automate routine" ? RenewChangesNothing : help)}"
-                : chosen is null ? $"'{Text.Excerpt(stray, 60)}' is no command. {help}" : $"A value belongs to no flag. Write it after its flag, as in: {Tool} {chosen.Path} {chosen.Example}".TrimEnd()
-                    + $". Quote one that has spaces, and separate names by commas. {help}");
+                : chosen is null ? $"'{Text.Excerpt(stray, 60)}' is no command. {help}"
+                : $"A value belongs to no flag. Write it after its flag, as in: {ExampleOf(chosen)}. Quote one that has spaces, and separate names by commas. {help}");
         }
         return chosen is null ? throw new UsageException($"A command is missing. {help}")
             : parsed.Errors is [var error, ..] ? throw new UsageException($"{error.Message} {help}")
             : (chosen, new Arguments(ReadValues(parsed, [.. Flags.Everywhere, .. chosen.Flags()]), operand));
     }
+
+    private static string ExampleOf(Verb verb) => $"{Tool} {verb.Path} {verb.Example}".TrimEnd();
 
     private static Dictionary<string, string[]> ReadValues(ParseResult parsed, List<Flag> flags)
     {

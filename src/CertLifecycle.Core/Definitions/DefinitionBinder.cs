@@ -11,23 +11,11 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
     public SettingsScope NewScope() => new(environment.BaseDirectory, cipher);
 
     /// <summary>Throws with every mistake that the definition has, and any that the scope already holds.</summary>
-    public BoundRenewal Bind(RenewalDefinition definition, SettingsScope scope)
-    {
-        var bound = TryBind(definition, scope);
-        scope.ThrowIfProblems($"The renewal '{Text.Excerpt(definition.Id ?? "", 60)}' is not valid");
-        return bound!;
-    }
+    public BoundRenewal Bind(RenewalDefinition definition, SettingsScope scope) => Bind(definition, scope, $"The renewal '{Text.Excerpt(definition.Id ?? "", 60)}'");
 
     /// <summary>The same for a definition whose id may not have been chosen yet.</summary>
-    public BoundRenewal BindNew(RenewalDefinition definition)
-    {
-        var scope = NewScope();
-        if (definition.Id is not null)
-            return Bind(definition, scope);
-        var bound = TryBind(definition with { Id = "new" }, scope);
-        scope.ThrowIfProblems("The new renewal is not valid");
-        return bound!;
-    }
+    public BoundRenewal BindNew(RenewalDefinition definition) =>
+        definition.Id is null ? Bind(definition with { Id = "new" }, NewScope(), "The new renewal") : Bind(definition, NewScope());
 
     /// <summary>Returns null if the scope then holds mistakes.</summary>
     public BoundRenewal? TryBind(RenewalDefinition definition, SettingsScope scope) => TryBind(definition, scope, steps, environment.Options);
@@ -86,6 +74,13 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
     /// <summary>The issuer of a stored certificate: as the renewal has it today if it still does, otherwise as it was then.</summary>
     public BoundStep<ICertificateIssuer> FindIssuer(BoundRenewal renewal, CertificateRecord certificate) =>
         renewal.Issuers.FirstOrDefault(issuer => issuer.Instance.Identity == certificate.Facts.Request.Issuer) ?? BindStep<ICertificateIssuer>(certificate.GetIssuerStep(), "issuer");
+
+    private BoundRenewal Bind(RenewalDefinition definition, SettingsScope scope, string subject)
+    {
+        var bound = TryBind(definition, scope);
+        scope.ThrowIfProblems($"{subject} is not valid");
+        return bound!;
+    }
 
     private static IReadOnlyList<Step> OrDefault(IReadOnlyList<Step> scripts, string? command) =>
         scripts.Count > 0 || string.IsNullOrWhiteSpace(command) ? scripts : [new Step("shell").With("command", command)];

@@ -1,0 +1,51 @@
+using System.Globalization;
+
+namespace CertLifecycle;
+
+/// <summary>Names, pages and ages the records of an audit. A name begins with the row's time, so a listing is enough for all three.</summary>
+internal sealed class AuditRows(string collection, Func<string, bool> isRow)
+{
+    /// <summary>The most rows on one page.</summary>
+    public const int MaxLimit = 1000;
+
+    private const int MaxRows = 100_000;
+    private const string StampFormat = "yyyyMMdd'T'HHmmssfffffff";
+
+    private long _sequence;
+    private long _lastPruned = -1;
+
+    public static bool IsStamped(string name) => DateTime.TryParseExact(name.Split('-')[0], StampFormat, CultureInfo.InvariantCulture, DateTimeStyles.None, out _);
+
+    /// <summary>The beginning of a new row's name. Rows of one instant keep their order.</summary>
+    public string NextStamp(DateTimeOffset at) => $"{Stamp(at)}-{Interlocked.Increment(ref _sequence) % 1_000_000:D6}";
+
+    /// <summary>The newest first, from the row that follows <paramref name="after"/> back to <paramref name="since"/>.</summary>
+    public async Task<IEnumerable<RecordKey>> ListAsync(IRenewalStore store, DateTimeOffset since, string? after, CancellationToken cancellationToken)
+    {
+        var earliest = Stamp(since);
+        return (await NamesAsync(store, cancellationToken))
+            .Where(name => after is null || string.CompareOrdinal(name, after) < 0)
+            .TakeWhile(name => string.CompareOrdinal(name, earliest) >= 0)
+            .Select(name => new RecordKey(collection, name));
+    }
+
+    /// <summary>Removes the rows that are too old or too many, at most once in six hours.</summary>
+    public async Task PruneAsync(IRenewalStore store, DateTimeOffset now, DateTimeOffset keptSince, CancellationToken cancellationToken)
+    {
+        var period = now.UtcTicks / (6 * TimeSpan.TicksPerHour);
+        if (Interlocked.Exchange(ref _lastPruned, period) == period)
+            return;
+        var earliest = Stamp(keptSince);
+        foreach (var name in (await NamesAsync(store, cancellationToken)).Where((name, index) => index >= MaxRows || string.CompareOrdinal(name, earliest) < 0))
+        {
+            var key = new RecordKey(collection, name);
+            if (await store.ReadAsync(key, cancellationToken) is { } record)
+                await store.TryDeleteAsync(key, record.Version, cancellationToken);
+        }
+    }
+
+    private static string Stamp(DateTimeOffset at) => at.UtcDateTime.ToString(StampFormat, CultureInfo.InvariantCulture);
+
+    private async Task<IEnumerable<string>> NamesAsync(IRenewalStore store, CancellationToken cancellationToken) =>
+        (await store.ListAsync(collection, cancellationToken)).Where(name => RecordKey.IsValidName(name) && isRow(name)).OrderDescending(StringComparer.Ordinal);
+}
