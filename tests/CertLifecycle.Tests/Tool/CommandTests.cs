@@ -63,6 +63,20 @@ public sealed class CommandTests : ToolRig
     }
 
     [Fact]
+    public async Task APasswordMayComeFromAFile_AndProgressShowsOnlyOnATerminal()
+    {
+        Write("password.txt", "from-a-file\r\n");
+
+        var shown = await TypeAsync($"{Enroll} --id shop --dns-names shop.example.com --pfx site.pfx --pfx-pwd file:password.txt");
+
+        Assert.Contains("shop: delivering", shown);
+        Assert.Contains("PRIVATE KEY", await ShellAsync("openssl pkcs12 -in site.pfx -passin pass:from-a-file -nodes"));
+        await RunAsync("renew --force --nocache");
+        Assert.Equal(2, Ca.Certificates.Count);
+        Assert.DoesNotContain("delivering", Output + Errors);
+    }
+
+    [Fact]
     public async Task Mistakes_GetOneLine_AndStoreNothing()
     {
         await RefusedAsync("--renew --webroot /srv", 2, "cannot be changed while renewing");
