@@ -5,8 +5,8 @@ internal static partial class Log
     [LoggerMessage(10001, LogLevel.Debug, "A connection was closed before its handshake. {Cause}")]
     public static partial void HandshakeGivenUp(this ILogger logger, string cause);
 
-    [LoggerMessage(10002, LogLevel.Error, "An HTTPS endpoint gets no automatic certificates, because the application has its own ConfigureEndpointDefaults. Call UseAutomaticHttps() on it in place of UseHttps()")]
-    public static partial void DefaultsReplaced(this ILogger logger);
+    [LoggerMessage(10002, LogLevel.Error, "The HTTPS endpoint {Endpoint} serves no automatic certificates, because {Cause}. Call UseAutomaticHttps() on it in place of UseHttps(), after any middleware that reads a header", EventName = "DefaultsReplaced")]
+    public static partial void EndpointNotServed(this ILogger logger, string endpoint, string cause);
 
     [LoggerMessage(10003, LogLevel.Warning, "{Name} gets no certificate on demand. {Cause} Further such cases are not logged for a minute")]
     public static partial void NotOnDemand(this ILogger logger, string name, string cause);
@@ -14,9 +14,7 @@ internal static partial class Log
     [LoggerMessage(10004, LogLevel.Information, "{Caller} called {Method} {Path}, which answered {Status}")]
     public static partial void Called(this ILogger logger, string caller, string method, string path, int status);
 
-    [LoggerMessage(10005, LogLevel.Warning, "Kestrel:Certificates:Default is not served for unknown names. {Cause}")]
-    public static partial void NoDefaultCertificate(this ILogger logger, string cause);
-
+    // The id 10005 has been used, and stays free.
     [LoggerMessage(10006, LogLevel.Warning, "Today's settings could not be given to {Subject}. {Cause}")]
     public static partial void NotRedefined(this ILogger logger, string subject, string cause);
 

@@ -1,6 +1,7 @@
 using System.Net.Security;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
+using Microsoft.Extensions.Diagnostics.HealthChecks;
 using Microsoft.Extensions.Options;
 
 namespace CertLifecycle;
@@ -39,22 +40,28 @@ public static class AutomaticHttpsExtensions
         builder.Services.AddSingleton(options).AddSingleton<IAutomaticHttps, ManagedNames>().AddHostedService<ManagedNames>().AddSingleton<OnDemand>().AddSingleton<TlsFront>()
             .PostConfigure<CertLifecycleOptions>(engine => engine.WaitForHostStart = true);
 
-        // In front: Kestrel applies its defaults as each endpoint is added, and a challenge must come before host filtering.
-        builder.Services.Insert(0, ServiceDescriptor.Singleton<IConfigureOptions<KestrelServerOptions>, KestrelSetup>());
+        builder.Services.AddSingleton<KestrelSetup>().AddSingleton<EndpointHealth>();
+        builder.Services.AddKeyedSingleton<IHealthCheck>(typeof(CertLifecycleHealthCheck), (services, _) => services.GetRequiredService<EndpointHealth>());
+        builder.Services.AddSingleton<IPostConfigureOptions<KestrelServerOptions>>(services => services.GetRequiredService<KestrelSetup>());
+
+        // In front: the host's first UseHttps() needs a certificate, and a challenge must come before host filtering.
+        builder.Services.Insert(0, ServiceDescriptor.Singleton<IConfigureOptions<KestrelServerOptions>>(services => services.GetRequiredService<KestrelSetup>()));
         builder.Services.Insert(0, ServiceDescriptor.Singleton<IStartupFilter, ChallengeMiddleware>());
         return builder;
     }
 
     /// <summary>
-    /// Takes the place of <c>UseHttps</c> on an endpoint that has HTTP/3, or in an application that sets Kestrel's endpoint or HTTPS defaults itself.
-    /// Other endpoints need no call.
+    /// Takes the place of <c>UseHttps</c>, with a way to adjust each handshake. The host's HTTPS defaults apply to it,
+    /// and so does <c>Kestrel:EndpointDefaults</c>. Endpoints get automatic certificates without this call too.
     /// </summary>
     /// <param name="listen">The endpoint.</param>
     /// <param name="configure">Adjusts each handshake, for example to ask for a client certificate.</param>
     public static ListenOptions UseAutomaticHttps(this ListenOptions listen, Action<SslServerAuthenticationOptions>? configure = null)
     {
         ArgumentNullException.ThrowIfNull(listen);
-        return KestrelSetup.Use(listen, listen.ApplicationServices.GetService<TlsFront>() ?? throw new InvalidOperationException("Call AddCertLifecycle().AddAutomaticHttps(...) first."), configure);
+        var setup = listen.ApplicationServices.GetService<KestrelSetup>() ?? throw new InvalidOperationException("Call AddCertLifecycle().AddAutomaticHttps(...) first.");
+        setup.UseAutomaticHttps(listen, configure);
+        return listen;
     }
 
     private static string Normalize(string name) => Identifier.TryParse(name ?? "", out var parsed, out _) ? parsed.Value : name ?? "";

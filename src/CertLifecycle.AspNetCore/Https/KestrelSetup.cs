@@ -1,61 +1,87 @@
 using System.Net.Security;
-using System.Security.Authentication;
-using Microsoft.AspNetCore.Connections;
-using Microsoft.AspNetCore.Hosting;
+using System.Runtime.CompilerServices;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
-using Microsoft.AspNetCore.Server.Kestrel.Https;
 using Microsoft.Extensions.Options;
 
 namespace CertLifecycle.AspNetCore;
 
-/// <summary>Puts <see cref="TlsFront"/> before Kestrel's handshake, and hands that the certificate which the front has chosen.</summary>
-internal sealed class KestrelSetup(TlsFront front, IServiceProvider services) : IConfigureOptions<KestrelServerOptions>
+/// <summary>
+/// Finds every endpoint of Kestrel and gives it an <see cref="HttpsEndpoint"/>. It runs before the host's own
+/// configuration and again after it, so the host may configure Kestrel in any order and replace any default.
+/// </summary>
+internal sealed class KestrelSetup(TlsFront front, EndpointHealth health)
+    : IConfigureOptions<KestrelServerOptions>, IPostConfigureOptions<KestrelServerOptions>
 {
-    public static ListenOptions Use(ListenOptions listen, TlsFront front, Action<SslServerAuthenticationOptions>? configure)
+    private readonly ConditionalWeakTable<ListenOptions, HttpsEndpoint> _endpoints = [];
+    private readonly ConditionalWeakTable<KestrelServerOptions, HostHttpsDefaults> _httpsDefaults = [];
+
+    public void Configure(KestrelServerOptions options) => WithKnownKestrel(() =>
     {
-        listen.Use(front.Wrap);
-        return listen.UseHttps(new TlsHandshakeCallbackOptions
+        options.SetDevelopmentCertificate(PlaceholderCertificate.Create());
+        options.SetIsDevelopmentCertificateLoaded(true);
+        DefaultsOf(options);
+    });
+
+    public void PostConfigure(string? name, KestrelServerOptions options) => WithKnownKestrel(() =>
+    {
+        WatchLaterEndpoints(options);
+        ReloadSniEndpoints(options);
+        foreach (var listen in options.GetEndpointsFromCode().Concat(options.GetEndpointsFromConfiguration()))
+            EndpointOf(listen).InsertFront();
+    });
+
+    public void UseAutomaticHttps(ListenOptions listen, Action<SslServerAuthenticationOptions>? configure) =>
+        EndpointOf(listen).UseAutomaticHttps(DefaultsOf(listen.KestrelServerOptions).Capture(), configure);
+
+    private static void WithKnownKestrel(Action setUp)
+    {
+        try
         {
-            OnConnection = async context =>
-            {
-                // A QUIC connection has not passed the front.
-                var choice = context.Connection.Features.Get<TlsChoice>() ?? await front.ChooseAsync(context.ClientHelloInfo.ServerName, context.Connection.LocalEndPoint, context.CancellationToken);
-                var options = new SslServerAuthenticationOptions { ServerCertificateContext = choice.Certificate ?? throw NoCertificate(choice) };
-                configure?.Invoke(options);
-                KeepMachineRoots(options);
-                return options;
-            },
+            setUp();
+        }
+        catch (MissingMemberException exception)
+        {
+            throw new InvalidOperationException(
+                "AddAutomaticHttps cannot keep the host's TLS settings on this version of ASP.NET Core. "
+                    + "Upgrade CertLifecycle.AspNetCore, or run the application on ASP.NET Core 10.",
+                exception);
+        }
+    }
+
+    // An endpoint with an Sni section keeps its other settings out of reach, so we have to see it being made.
+    // Kestrel has made it already if the host has called UseHttps(), which reads the configuration.
+    private static void ReloadSniEndpoints(KestrelServerOptions kestrel)
+    {
+        var removed = kestrel.GetEndpointsFromConfiguration().RemoveAll(listen => listen.GetCallbackOptions() is not null);
+        if (removed > 0)
+            kestrel.ConfigurationLoader?.Reload();
+    }
+
+    // Kestrel makes the endpoints of its URLs and its configuration when it starts or reloads, one after the other.
+    // For each it applies the endpoint defaults and then the HTTPS defaults.
+    private void WatchLaterEndpoints(KestrelServerOptions kestrel)
+    {
+        var hostEndpointDefaults = kestrel.GetEndpointDefaults();
+        var hostHttpsDefaults = DefaultsOf(kestrel).Freeze();
+        HttpsEndpoint? beingMade = null;
+
+        kestrel.ConfigureEndpointDefaults(listen =>
+        {
+            var endpoint = EndpointOf(listen);
+            beingMade = endpoint;
+            hostEndpointDefaults(listen);
+            endpoint.InsertFront();
+        });
+        kestrel.ConfigureHttpsDefaults(https =>
+        {
+            hostHttpsDefaults(https);
+            beingMade?.Settings = https;
         });
     }
 
-    public void Configure(KestrelServerOptions options)
-    {
-        // Whether an endpoint has TLS is known only once it is bound, and shows only in its address.
-        options.ConfigureEndpointDefaults(listen => listen.Use((ConnectionDelegate next) => $"{listen}".StartsWith("https:", StringComparison.Ordinal) ? front.Wrap(next) : next));
-        var fallback = DefaultCertificate.Load(services);
-        options.ConfigureHttpsDefaults(https =>
-        {
-            // Its presence keeps Kestrel from demanding a certificate at start. It is asked only where the application has replaced OnAuthenticate.
-            Func<ConnectionContext?, string?, System.Security.Cryptography.X509Certificates.X509Certificate2?> placeholder =
-                (connection, _) => connection?.Features.Get<TlsChoice>()?.Certificate?.TargetCertificate ?? https.ServerCertificate ?? fallback?.TargetCertificate;
-            var own = new Lazy<SslStreamCertificateContext?>(() => https.ServerCertificate is { } certificate ? SslStreamCertificateContext.Create(certificate, https.ServerCertificateChain, offline: true) : fallback);
-            https.ServerCertificateSelector = placeholder;
-            https.OnAuthenticate = (connection, ssl) =>
-            {
-                var choice = connection.Features.Get<TlsChoice>() ?? front.ChooseNone(connection);
+    private HttpsEndpoint EndpointOf(ListenOptions listen) =>
+        _endpoints.GetValue(listen, _ => new HttpsEndpoint(listen, front, health));
 
-                // An endpoint's own certificate or selector serves the names that the store has none for.
-                if (choice.Certificate is null && (https.ServerCertificateSelector != placeholder || ssl.ServerCertificateContext is not null))
-                    return;
-                (ssl.ServerCertificateSelectionCallback, ssl.ServerCertificate) = (null, null);
-                ssl.ServerCertificateContext = choice.Certificate ?? own.Value ?? throw NoCertificate(choice);
-                KeepMachineRoots(ssl);
-            };
-        });
-    }
-
-    // A served chain may come with a list of roots of its own, which must not decide about client certificates.
-    private static void KeepMachineRoots(SslServerAuthenticationOptions options) => options.CertificateChainPolicy ??= new() { RevocationMode = options.CertificateRevocationCheckMode };
-
-    private static AuthenticationException NoCertificate(TlsChoice choice) => new($"There is no certificate for '{Text.Excerpt(choice.ServerName, 260)}'.");
+    private HostHttpsDefaults DefaultsOf(KestrelServerOptions kestrel) =>
+        _httpsDefaults.GetValue(kestrel, _ => new HostHttpsDefaults(kestrel));
 }

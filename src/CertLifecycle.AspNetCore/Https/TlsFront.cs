@@ -1,8 +1,11 @@
+using System.Buffers;
+using System.Buffers.Binary;
 using System.IO.Pipelines;
 using System.Net;
 using System.Net.Security;
 using System.Security.Authentication;
 using Microsoft.AspNetCore.Connections;
+using Microsoft.AspNetCore.Server.Kestrel.Https;
 
 namespace CertLifecycle.AspNetCore;
 
@@ -12,24 +15,59 @@ internal sealed record TlsChoice(string ServerName, SslStreamCertificateContext?
 /// <summary>Looks at a ClientHello before Kestrel does: it answers tls-alpn-01, and otherwise chooses the certificate, which may take waiting.</summary>
 internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider services, ILogger<TlsFront> logger)
 {
-    private static readonly TimeSpan HandshakeTimeout = TimeSpan.FromSeconds(10);
+    private const int RecordHeaderLength = 5;
 
-    private int _hasComplained;
+    // Kestrel keeps an infinite timeout as a value that no timer takes.
+    private static readonly TimeSpan LongestTimeout = TimeSpan.FromDays(1);
 
     // Fetched late, so that a missing store is reported by the check at start.
     private ICertificateSelector Selector => field ??= services.GetRequiredService<ICertificateSelector>();
 
-    public ConnectionDelegate Wrap(ConnectionDelegate next)
+    /// <param name="next">Kestrel's TLS middleware.</param>
+    /// <param name="timeout">How long a client may take to send its hello.</param>
+    /// <param name="onClientHello">The host's callback for the hello's first record, where Kestrel does not call it.</param>
+    public ConnectionDelegate Wrap(ConnectionDelegate next, TimeSpan timeout, Action<ConnectionContext, ReadOnlySequence<byte>>? onClientHello = null)
     {
         _ = Selector.RefreshAsync();
         return async connection =>
         {
-            if (connection.Features.Get<TlsChoice>() is not null || await PrepareAsync(connection))
-                await next(connection);
+            if (!await PrepareAsync(connection, timeout < LongestTimeout ? timeout : LongestTimeout))
+                return;
+            if (onClientHello is not null && connection.Features.Get<TlsChoice>() is not null)
+                await ShowFirstRecordAsync(connection, onClientHello);
+            await next(connection);
         };
     }
 
-    public async ValueTask<TlsChoice> ChooseAsync(string serverName, EndPoint? local, CancellationToken cancellationToken)
+    /// <summary>Returns the front's choice, or makes it now for a connection that has not passed it, as with QUIC.</summary>
+    public async ValueTask<TlsChoice> GetChoiceAsync(TlsHandshakeCallbackContext context)
+    {
+        var connection = context.Connection;
+        if (connection.Features.Get<TlsChoice>() is { } made)
+            return made;
+
+        var choice = await ChooseAsync(context.ClientHelloInfo.ServerName ?? "", connection.LocalEndPoint, context.CancellationToken);
+        connection.Features.Set(choice);
+        return choice;
+    }
+
+    // The hello has been read once, so its first record is whole and waits in the pipe.
+    private static async Task ShowFirstRecordAsync(ConnectionContext connection, Action<ConnectionContext, ReadOnlySequence<byte>> show)
+    {
+        var input = connection.Transport.Input;
+        var buffer = (await input.ReadAsync()).Buffer;
+        try
+        {
+            var length = BinaryPrimitives.ReadUInt16BigEndian(buffer.Slice(3, 2).ToArray());
+            show(connection, buffer.Slice(0, RecordHeaderLength + length));
+        }
+        finally
+        {
+            input.AdvanceTo(buffer.Start);
+        }
+    }
+
+    private async ValueTask<TlsChoice> ChooseAsync(string serverName, EndPoint? local, CancellationToken cancellationToken)
     {
         if (serverName.Length > 0)
         {
@@ -42,21 +80,13 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
             ?? (options.DefaultName is { } name ? await Selector.SelectAsync(name, cancellationToken) : null));
     }
 
-    /// <summary>For a connection that came with no choice. Unless its hello could not be read, the endpoint lacks this class.</summary>
-    public TlsChoice ChooseNone(ConnectionContext connection)
-    {
-        if (!connection.Items.ContainsKey(typeof(TlsFront)) && Interlocked.Exchange(ref _hasComplained, 1) == 0)
-            logger.DefaultsReplaced();
-        return new TlsChoice("", null);
-    }
-
     // False if the connection is done with.
-    private async ValueTask<bool> PrepareAsync(ConnectionContext connection)
+    private async ValueTask<bool> PrepareAsync(ConnectionContext connection, TimeSpan timeout)
     {
         try
         {
             ClientHello? hello;
-            using (var deadline = new Deadline(HandshakeTimeout, TimeProvider.System, CancellationToken.None))
+            using (var deadline = new Deadline(timeout, TimeProvider.System, CancellationToken.None))
             {
                 hello = await ClientHello.PeekAsync(connection.Transport.Input, deadline.Token);
                 if (hello is { OffersAcme: true })
@@ -65,10 +95,7 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
 
             // What is no ClientHello may be for a later middleware, such as the header of the PROXY protocol.
             if (hello is not { OffersAcme: false })
-            {
-                connection.Items[typeof(TlsFront)] = null;
                 return hello is null;
-            }
             connection.Features.Set(await ChooseAsync(hello.ServerName, connection.LocalEndPoint, connection.ConnectionClosed));
             return true;
         }

@@ -20,6 +20,26 @@ public sealed class CertLifecycleHealthCheck : IHealthCheck
     /// <inheritdoc/>
     public async Task<HealthCheckResult> CheckHealthAsync(HealthCheckContext context, CancellationToken cancellationToken = default)
     {
+        var result = await CheckRenewalsAsync(context, cancellationToken).ConfigureAwait(false);
+
+        // Other packages add checks of their own under this key, such as that of Kestrel's endpoints.
+        foreach (var check in _services.GetKeyedServices<IHealthCheck>(typeof(CertLifecycleHealthCheck)))
+            result = Combine(result, await check.CheckHealthAsync(context, cancellationToken).ConfigureAwait(false));
+        return result;
+    }
+
+    private static HealthCheckResult Combine(HealthCheckResult first, HealthCheckResult second)
+    {
+        if (second.Status == HealthStatus.Healthy)
+            return first;
+
+        var worst = first.Status < second.Status ? first.Status : second.Status;
+        var description = first.Description is null ? second.Description : $"{first.Description}; {second.Description}";
+        return new HealthCheckResult(worst, description, data: first.Data);
+    }
+
+    private async Task<HealthCheckResult> CheckRenewalsAsync(HealthCheckContext context, CancellationToken cancellationToken)
+    {
         var board = _services.GetRequiredService<StatusBoard>();
         var now = _services.GetRequiredService<TimeProvider>().GetUtcNow();
         if (now - board.LastBeat > StalledAfter)

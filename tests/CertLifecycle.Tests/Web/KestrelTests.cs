@@ -190,8 +190,7 @@ public sealed class KestrelTests : WebRig
         using var client = ClientFor(Tls.Port);
         client.DefaultRequestVersion = HttpVersion.Version20;
         Assert.StartsWith("HTTP/2 ", await client.GetStringAsync("https://app.example.com/hello"));
-        Assert.Null(await ServedAsync(late, "app.example.com"));
-        Assert.Contains("Call UseAutomaticHttps()", Log);
+        Assert.Equal(SerialOf("app.example.com"), await ServedAsync(late, "app.example.com"));
     }
 
     [Fact]
