@@ -10,6 +10,8 @@ export DOTNET_TieredPGO=0
 
 eng/install-servers.sh || echo "Some test servers are missing; the tests that need them will be skipped." >&2
 
+dotnet tool restore
+dotnet csharpier check .
 dotnet restore
 # A compiler server makes the build three times as fast. This one is ours alone, so stopping it disturbs no other build.
 compiler="certlifecycle-$$"
@@ -18,7 +20,6 @@ status=0
 UseSharedCompilation=true dotnet build --no-restore --configuration Release "-p:SharedCompilationId=$compiler" || status=$?
 dotnet exec "$roslyn/bincore/VBCSCompiler.dll" -shutdown "-pipename:$compiler" || true
 [ "$status" = 0 ] || exit "$status"
-dotnet format --verify-no-changes --no-restore
 
 results=artifacts/test-results
 rm -rf "$results"
