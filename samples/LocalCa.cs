@@ -10,7 +10,14 @@ internal static class LocalCa
         if (settings["CertLifecycle:Acme:Directory"] is not null)
             return null;
 
-        var ca = new TestCa { Options = { HttpPort = settings.GetValue("HttpPort", 5080), TlsPort = settings.GetValue("HttpsPort", 5443) } };
+        var ca = new TestCa
+        {
+            Options =
+            {
+                HttpPort = settings.GetValue("HttpPort", 5080),
+                TlsPort = settings.GetValue("HttpsPort", 5443),
+            },
+        };
         var folder = Directory.CreateTempSubdirectory("certlifecycle-sample-").FullName;
         var root = Path.Combine(folder, "root.pem");
         File.WriteAllText(root, ca.RootPem);

@@ -19,17 +19,47 @@ internal static class Fleet
 
         Console.WriteLine($"Issuing {count} certificates.");
         var folder = Machine.Fresh($"fleet-{count}");
-        await using var ca = new TestCa { Options = { Validation = TestValidation.PreApproved, OffersCrl = false, RenewalInfoInterval = TimeSpan.FromDays(1) } };
+        await using var ca = new TestCa
+        {
+            Options =
+            {
+                Validation = TestValidation.PreApproved,
+                OffersCrl = false,
+                RenewalInfoInterval = TimeSpan.FromDays(1),
+            },
+        };
         await using var services = new ServiceCollection()
-            .AddCertLifecycle(options => (options.Acme.Directory, options.Acme.AcceptTermsOfService, options.StoreKey, options.MaxConcurrentRenewals) = (new Uri("https://127.0.0.1:1/directory"), true, StoreKey, 16))
-            .UseFileStore(store).UseHttpHandler(_ => ca.CreateHandler()).Services.BuildServiceProvider();
+            .AddCertLifecycle(options =>
+                (
+                    options.Acme.Directory,
+                    options.Acme.AcceptTermsOfService,
+                    options.StoreKey,
+                    options.MaxConcurrentRenewals
+                ) = (new Uri("https://127.0.0.1:1/directory"), true, StoreKey, 16)
+            )
+            .UseFileStore(store)
+            .UseHttpHandler(_ => ca.CreateHandler())
+            .Services.BuildServiceProvider();
         var manager = services.GetRequiredService<ICertificateManager>();
 
         // The engine completes one definition, and the others are copies of its file.
-        await manager.CreateAsync(new CertificateBuilder("c0").ForNames("c0.example.com").ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, 1)).SaveAsPem($"{folder}/tls/c0").Build());
+        await manager.CreateAsync(
+            new CertificateBuilder("c0")
+                .ForNames("c0.example.com")
+                .ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, 1))
+                .SaveAsPem($"{folder}/tls/c0")
+                .Build()
+        );
         var first = await File.ReadAllTextAsync($"{store}/c0.renewal.json");
         foreach (var index in Enumerable.Range(1, count - 1))
-            await File.WriteAllTextAsync($"{store}/c{index}.renewal.json", first.Replace("\"c0", $"\"c{index}", StringComparison.Ordinal).Replace("/tls/c0", $"/tls/c{index}", StringComparison.Ordinal));
+        {
+            await File.WriteAllTextAsync(
+                $"{store}/c{index}.renewal.json",
+                first
+                    .Replace("\"c0", $"\"c{index}", StringComparison.Ordinal)
+                    .Replace("/tls/c0", $"/tls/c{index}", StringComparison.Ordinal)
+            );
+        }
         InnerBenchmarks.Expect(RenewalOutcome.Issued, await manager.RenewDueAsync());
         await File.WriteAllTextAsync(mark, "");
         return store;

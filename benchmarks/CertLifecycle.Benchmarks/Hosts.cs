@@ -15,7 +15,9 @@ internal static class Hosts
     public const string Fixed = "fixed:";
 
     public static Task<Child> StartAsync(string store, int? port, int count) =>
-        new Child(Environment.ProcessPath!, ["serve", store, $"{port}"]).UntilAsync(host => host.Output.Contains($"of {count} in", StringComparison.Ordinal));
+        new Child(Environment.ProcessPath!, ["serve", store, $"{port}"]).UntilAsync(host =>
+            host.Output.Contains($"of {count} in", StringComparison.Ordinal)
+        );
 
     public static async Task ServeAsync(string store, string port)
     {
@@ -24,15 +26,25 @@ internal static class Hosts
         {
             X509Certificate2Collection chain = [];
             chain.ImportFromPemFile($"{folder}/chain.pem");
-            builder.WebHost.UseKestrel(kestrel => kestrel.Listen(IPEndPoint.Parse($"127.0.0.1:{port}"), listen => listen.UseHttps(
-                https => (https.ServerCertificate, https.ServerCertificateChain) = (X509Certificate2.CreateFromPemFile($"{folder}/cert.pem", $"{folder}/privkey.pem"), chain))));
+            builder.WebHost.UseKestrel(kestrel =>
+                kestrel.Listen(IPEndPoint.Parse($"127.0.0.1:{port}"), listen =>
+                    listen.UseHttps(https =>
+                        (https.ServerCertificate, https.ServerCertificateChain) = (
+                            X509Certificate2.CreateFromPemFile($"{folder}/cert.pem", $"{folder}/privkey.pem"),
+                            chain
+                        )
+                    )
+                )
+            );
             await builder.Build().RunAsync();
             return;
         }
 
         var services = port.Length > 0 ? builder.Services : new ServiceCollection();
         var engine = services.AddCertLifecycle(options => options.StoreKey = Fleet.StoreKey);
-        _ = store.StartsWith("postgresql:", StringComparison.Ordinal) ? engine.UsePostgreSqlStore(store).AddSinks() : engine.UseFileStore(store);
+        _ = store.StartsWith("postgresql:", StringComparison.Ordinal)
+            ? engine.UsePostgreSqlStore(store).AddSinks()
+            : engine.UseFileStore(store);
         if (port.Length > 0)
             engine.AddAutomaticHttps();
         using var host = port.Length > 0 ? Web() : Plain();
@@ -57,9 +69,18 @@ internal static class Hosts
     // The gauge reads only memory, so waiting on it starts no look of its own.
     private static async Task ReportSearchAsync(IServiceProvider services)
     {
-        var (expected, seen) = ((await services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, default)).Count, 0L);
+        var (expected, seen) = (
+            (await services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, default)).Count,
+            0L
+        );
         using var listener = new System.Diagnostics.Metrics.MeterListener();
-        listener.InstrumentPublished = (instrument, own) => Array.ForEach(instrument.Name == "certlifecycle.renewals" ? [instrument] : Array.Empty<System.Diagnostics.Metrics.Instrument>(), one => own.EnableMeasurementEvents(one));
+        listener.InstrumentPublished = (instrument, own) =>
+            Array.ForEach(
+                instrument.Name == "certlifecycle.renewals"
+                    ? [instrument]
+                    : Array.Empty<System.Diagnostics.Metrics.Instrument>(),
+                one => own.EnableMeasurementEvents(one)
+            );
         listener.SetMeasurementEventCallback<long>((_, value, _, _) => seen += value);
         listener.Start();
         for (; seen < expected; listener.RecordObservableInstruments())
@@ -74,7 +95,11 @@ internal static class Hosts
         foreach (var search in Enumerable.Range(0, 10).Select(index => index % 2 == 0 ? null : $"c{index}").Reverse())
         {
             var started = Stopwatch.GetTimestamp();
-            total = (await services.GetRequiredService<ICertificateManager>().SearchAsync(new() { Search = search, Offset = 500 })).Conditions.GetValueOrDefault(RenewalCondition.Valid);
+            total = (
+                await services
+                    .GetRequiredService<ICertificateManager>()
+                    .SearchAsync(new() { Search = search, Offset = 500 })
+            ).Conditions.GetValueOrDefault(RenewalCondition.Valid);
             times.Add(Stopwatch.GetElapsedTime(started).TotalMilliseconds);
         }
         Console.WriteLine($"finds a page of {total} in {Machine.Median(times):F0} ms");

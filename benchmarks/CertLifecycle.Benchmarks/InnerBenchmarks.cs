@@ -7,7 +7,11 @@ namespace CertLifecycle.Benchmarks;
 
 /// <summary>The engine on a durable file store, with the test CA over loopback HTTPS and a real http-01 validation.</summary>
 [MemoryDiagnoser]
-[System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "BenchmarkDotNet calls the clean-up method.")]
+[System.Diagnostics.CodeAnalysis.SuppressMessage(
+    "Design",
+    "CA1001",
+    Justification = "BenchmarkDotNet calls the clean-up method."
+)]
 public class InnerBenchmarks
 {
     private const int Renewals = 1000;
@@ -25,12 +29,22 @@ public class InnerBenchmarks
         var roots = Path.Combine(Directory.CreateDirectory(_folder).FullName, "root.pem");
         await File.WriteAllTextAsync(roots, _ca.RootPem);
         var builder = new ServiceCollection()
-            .AddCertLifecycle(options => (options.Acme.Directory, options.Acme.TrustedRootsFile, options.Acme.AcceptTermsOfService) = (_ca.Listen(), roots, true))
+            .AddCertLifecycle(options =>
+                (options.Acme.Directory, options.Acme.TrustedRootsFile, options.Acme.AcceptTermsOfService) = (
+                    _ca.Listen(),
+                    roots,
+                    true
+                )
+            )
             .UseFileStore(Path.Combine(_folder, "state"));
         foreach (var id in Enumerable.Range(0, Renewals).Select(index => $"c{index}"))
         {
-            builder.AddCertificate(id, certificate => certificate
-                .ForNames($"{id}.example.com").ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, _ca.Options.HttpPort)).SaveAsPem(Path.Combine(_folder, id)));
+            builder.AddCertificate(id, certificate =>
+                certificate
+                    .ForNames($"{id}.example.com")
+                    .ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, _ca.Options.HttpPort))
+                    .SaveAsPem(Path.Combine(_folder, id))
+            );
         }
 
         _services = builder.Services.BuildServiceProvider();
@@ -38,7 +52,11 @@ public class InnerBenchmarks
     }
 
     [Benchmark]
-    public async Task OneCertificate() => Expect(RenewalOutcome.Issued, await Manager.RenewAsync("c0", new RenewOptions { Force = true, NoCache = true }));
+    public async Task OneCertificate() =>
+        Expect(
+            RenewalOutcome.Issued,
+            await Manager.RenewAsync("c0", new RenewOptions { Force = true, NoCache = true })
+        );
 
     [Benchmark]
     public async Task NothingDueAmongAThousand() => Expect(RenewalOutcome.UpToDate, await Manager.RenewDueAsync());

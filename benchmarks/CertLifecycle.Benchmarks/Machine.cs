@@ -8,7 +8,12 @@ namespace CertLifecycle.Benchmarks;
 /// <summary>What a process has printed and cost.</summary>
 internal sealed record Run(string Output, double Seconds, double PeakMegabytes)
 {
-    public double[] Numbers => [.. Output.Split(' ', StringSplitOptions.TrimEntries).Select(word => double.Parse(word, CultureInfo.InvariantCulture))];
+    public double[] Numbers =>
+        [
+            .. Output
+                .Split(' ', StringSplitOptions.TrimEntries)
+                .Select(word => double.Parse(word, CultureInfo.InvariantCulture)),
+        ];
 }
 
 /// <summary>Folders, ports and processes.</summary>
@@ -26,7 +31,8 @@ internal static class Machine
         return Directory.CreateDirectory(At(name)).FullName;
     }
 
-    public static double Median(IEnumerable<double> values) => values.Order().ToList() is var sorted ? sorted[sorted.Count / 2] : 0;
+    public static double Median(IEnumerable<double> values) =>
+        values.Order().ToList() is var sorted ? sorted[sorted.Count / 2] : 0;
 
     public static int FreePort()
     {
@@ -35,16 +41,29 @@ internal static class Machine
         return ((IPEndPoint)listener.LocalEndpoint).Port;
     }
 
-    public static async Task<Run> RunAsync(string program, string[] arguments, string? folder = null, Dictionary<string, string>? variables = null, CancellationToken cancellationToken = default)
+    public static async Task<Run> RunAsync(
+        string program,
+        string[] arguments,
+        string? folder = null,
+        Dictionary<string, string>? variables = null,
+        CancellationToken cancellationToken = default
+    )
     {
         var started = Stopwatch.GetTimestamp();
         using var child = new Child(program, arguments, folder, variables);
         var (exit, peak) = (child.Process.WaitForExitAsync(cancellationToken), 0.0);
-        while (await Task.WhenAny(exit, Task.Delay(50, cancellationToken)) != exit && !cancellationToken.IsCancellationRequested)
+        while (
+            await Task.WhenAny(exit, Task.Delay(50, cancellationToken)) != exit
+            && !cancellationToken.IsCancellationRequested
+        )
+        {
             peak = Math.Max(peak, child.PeakMegabytes);
+        }
         await exit;
         var seconds = Stopwatch.GetElapsedTime(started).TotalSeconds;
-        return child.Process.ExitCode == 0 ? new Run(child.Output, seconds, peak) : throw new InvalidOperationException($"{program} failed: {child.Output}");
+        return child.Process.ExitCode == 0
+            ? new Run(child.Output, seconds, peak)
+            : throw new InvalidOperationException($"{program} failed: {child.Output}");
     }
 }
 
@@ -53,12 +72,26 @@ internal sealed class Child : IDisposable
 {
     private readonly System.Collections.Concurrent.ConcurrentQueue<string> _lines = new();
 
-    public Child(string program, string[] arguments, string? folder = null, Dictionary<string, string>? variables = null, bool isQuiet = false)
+    public Child(
+        string program,
+        string[] arguments,
+        string? folder = null,
+        Dictionary<string, string>? variables = null,
+        bool isQuiet = false
+    )
     {
-        var start = isQuiet ? new ProcessStartInfo("sh", ["-c", "exec \"$0\" \"$@\" >/dev/null 2>&1", program, .. arguments]) : new ProcessStartInfo(program, arguments);
+        var start = isQuiet
+            ? new ProcessStartInfo("sh", ["-c", "exec \"$0\" \"$@\" >/dev/null 2>&1", program, .. arguments])
+            : new ProcessStartInfo(program, arguments);
         (start.RedirectStandardOutput, start.RedirectStandardError, start.WorkingDirectory) = (true, true, folder);
-        foreach (var name in start.Environment.Keys.Where(name => name.EndsWith("_proxy", StringComparison.OrdinalIgnoreCase)).ToList())
+        foreach (
+            var name in start
+                .Environment.Keys.Where(name => name.EndsWith("_proxy", StringComparison.OrdinalIgnoreCase))
+                .ToList()
+        )
+        {
             start.Environment.Remove(name);
+        }
         foreach (var (name, value) in variables ?? [])
             start.Environment[name] = value;
         Process = Process.Start(start)!;
@@ -88,7 +121,11 @@ internal sealed class Child : IDisposable
         {
             try
             {
-                return File.ReadLines($"/proc/{Process.Id}/status").Where(line => line.StartsWith("VmHWM", StringComparison.Ordinal)).Sum(line => double.Parse(line[6..^2], CultureInfo.InvariantCulture)) * 1024 / 1e6;
+                return File.ReadLines($"/proc/{Process.Id}/status")
+                        .Where(line => line.StartsWith("VmHWM", StringComparison.Ordinal))
+                        .Sum(line => double.Parse(line[6..^2], CultureInfo.InvariantCulture))
+                    * 1024
+                    / 1e6;
             }
             catch (IOException)
             {
@@ -100,11 +137,23 @@ internal sealed class Child : IDisposable
     public async Task<Child> UntilAsync(Func<Child, bool> condition)
     {
         while (!condition(this))
-            await (Process.HasExited ? throw new InvalidOperationException($"{Process.StartInfo.FileName} has ended: {Output}") : Task.Delay(20));
+        {
+            await (
+                Process.HasExited
+                    ? throw new InvalidOperationException($"{Process.StartInfo.FileName} has ended: {Output}")
+                    : Task.Delay(20)
+            );
+        }
         return this;
     }
 
-    public Task<Child> ListeningAsync(int port) => UntilAsync(_ => System.Net.NetworkInformation.IPGlobalProperties.GetIPGlobalProperties().GetActiveTcpListeners().Any(listener => listener.Port == port));
+    public Task<Child> ListeningAsync(int port) =>
+        UntilAsync(_ =>
+            System
+                .Net.NetworkInformation.IPGlobalProperties.GetIPGlobalProperties()
+                .GetActiveTcpListeners()
+                .Any(listener => listener.Port == port)
+        );
 
     public void Dispose()
     {

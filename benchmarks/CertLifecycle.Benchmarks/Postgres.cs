@@ -14,29 +14,76 @@ internal sealed class Postgres : IDisposable
 
     public async Task StartAsync()
     {
-        var programs = new[] { "/", Machine.At("../../.servers/root") }.Select(root => Path.Combine(root, "usr/lib/postgresql")).Where(Directory.Exists).SelectMany(Directory.GetDirectories).Last();
-        string[] asUser = Environment.IsPrivilegedProcess ? ["setpriv", "--reuid", "nobody", "--regid", "nogroup", "--clear-groups"] : [];
+        var programs = new[] { "/", Machine.At("../../.servers/root") }
+            .Select(root => Path.Combine(root, "usr/lib/postgresql"))
+            .Where(Directory.Exists)
+            .SelectMany(Directory.GetDirectories)
+            .Last();
+        string[] asUser = Environment.IsPrivilegedProcess
+            ? ["setpriv", "--reuid", "nobody", "--regid", "nogroup", "--clear-groups"]
+            : [];
         if (Environment.IsPrivilegedProcess)
             await Machine.RunAsync("chown", ["nobody", _folder]);
-        await Machine.RunAsync("env", [.. asUser, $"{programs}/bin/initdb", "-D", "data", "-U", "app", "-A", "trust", "--locale", "C", "-E", "UTF8"], _folder);
-        _server = new Child("env", [.. asUser, $"{programs}/bin/postgres", "-D", "data", "-h", "127.0.0.1", "-p", $"{_port}", "-k", ""], _folder);
+        await Machine.RunAsync(
+            "env",
+            [
+                .. asUser,
+                $"{programs}/bin/initdb",
+                "-D",
+                "data",
+                "-U",
+                "app",
+                "-A",
+                "trust",
+                "--locale",
+                "C",
+                "-E",
+                "UTF8",
+            ],
+            _folder
+        );
+        _server = new Child(
+            "env",
+            [.. asUser, $"{programs}/bin/postgres", "-D", "data", "-h", "127.0.0.1", "-p", $"{_port}", "-k", ""],
+            _folder
+        );
         await _server.UntilAsync(server => server.Output.Contains("ready to accept", StringComparison.Ordinal));
     }
 
     /// <summary>Takes a file store's records in bulk.</summary>
     public async Task LoadAsync(string folder)
     {
-        await using (var services = new ServiceCollection().AddCertLifecycle(options => options.StoreKey = Fleet.StoreKey).UsePostgreSqlStore(Url).Services.BuildServiceProvider())
+        await using (
+            var services = new ServiceCollection()
+                .AddCertLifecycle(options => options.StoreKey = Fleet.StoreKey)
+                .UsePostgreSqlStore(Url)
+                .Services.BuildServiceProvider()
+        )
+        {
             await services.GetRequiredService<IRenewalStore>().ListCollectionsAsync(default);
-        await using var connection = new NpgsqlConnection($"Host=127.0.0.1;Port={_port};Username=app;Database=postgres;Command Timeout=0;Options=-c session_replication_role=replica");
+        }
+        await using var connection = new NpgsqlConnection(
+            $"Host=127.0.0.1;Port={_port};Username=app;Database=postgres;Command Timeout=0;Options=-c session_replication_role=replica"
+        );
         await connection.OpenAsync();
-        await using (var rows = await connection.BeginBinaryImportAsync("COPY certlifecycle.records (collection, name, content) FROM STDIN (FORMAT BINARY)"))
+        await using (
+            var rows = await connection.BeginBinaryImportAsync(
+                "COPY certlifecycle.records (collection, name, content) FROM STDIN (FORMAT BINARY)"
+            )
+        )
         {
             var source = FileStores.Open(folder);
             foreach (var collection in await source.ListCollectionsAsync(default))
             {
                 foreach (var name in await source.ListAsync(collection, default))
-                    await rows.WriteRowAsync(default, collection, name, (await source.ReadAsync(new RecordKey(collection, name), default))!.Content.ToArray());
+                {
+                    await rows.WriteRowAsync(
+                        default,
+                        collection,
+                        name,
+                        (await source.ReadAsync(new RecordKey(collection, name), default))!.Content.ToArray()
+                    );
+                }
             }
             await rows.CompleteAsync();
         }

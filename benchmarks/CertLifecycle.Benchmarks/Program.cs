@@ -29,8 +29,18 @@ Dictionary<string, Func<Task>> parts = new()
     ["cluster"] = Serving.ClusterAsync,
 
     // In process, so that a run builds and restores nothing.
-    ["inner"] = () => Task.Run(() => BenchmarkRunner.Run<InnerBenchmarks>(
-        DefaultConfig.Instance.WithArtifactsPath(Machine.At("inner")).AddJob(Job.Default.WithWarmupCount(3).WithIterationCount(10).WithToolchain(InProcessEmitToolchain.Instance)))),
+    ["inner"] = () =>
+        Task.Run(() =>
+            BenchmarkRunner.Run<InnerBenchmarks>(
+                DefaultConfig
+                    .Instance.WithArtifactsPath(Machine.At("inner"))
+                    .AddJob(
+                        Job.Default.WithWarmupCount(3)
+                            .WithIterationCount(10)
+                            .WithToolchain(InProcessEmitToolchain.Instance)
+                    )
+            )
+        ),
 };
 if (!args.All(parts.ContainsKey))
 {

@@ -10,16 +10,25 @@ internal static class Scale
     public static async Task NothingDueAsync()
     {
         var ours = await RenewAsync(await Fleet.GetAsync(Many), Many, rounds: 5);
-        var certbot = await Pebble.WithAsync(async (pebble, _) =>
-        {
-            var folder = Machine.Fresh("client");
-            await Issuing.CertbotAsync(pebble, folder, "one.example.com");
-            await CopyLineageAsync(folder, "one.example.com");
-            return await Machine.RunAsync("certbot", ["renew", "--no-random-sleep-on-renew", .. Issuing.CertbotFolders(folder)], variables: new() { ["REQUESTS_CA_BUNDLE"] = Pebble.Roots }, cancellationToken: default);
-        });
+        var certbot = await Pebble.WithAsync(
+            async (pebble, _) =>
+            {
+                var folder = Machine.Fresh("client");
+                await Issuing.CertbotAsync(pebble, folder, "one.example.com");
+                await CopyLineageAsync(folder, "one.example.com");
+                return await Machine.RunAsync(
+                    "certbot",
+                    ["renew", "--no-random-sleep-on-renew", .. Issuing.CertbotFolders(folder)],
+                    variables: new() { ["REQUESTS_CA_BUNDLE"] = Pebble.Roots },
+                    cancellationToken: default
+                );
+            }
+        );
         if (certbot.Output.Split("(skipped)").Length != Many + 1)
             throw new InvalidOperationException("certbot has measured something else.");
-        Console.WriteLine($"certbot: {certbot.Seconds:F1} s; our tool: {ours.Seconds:F2} s, {certbot.Seconds / ours.Seconds:F1} times as fast");
+        Console.WriteLine(
+            $"certbot: {certbot.Seconds:F1} s; our tool: {ours.Seconds:F2} s, {certbot.Seconds / ours.Seconds:F1} times as fast"
+        );
     }
 
     public static async Task LargeStoresAsync()
@@ -44,8 +53,10 @@ internal static class Scale
         await Task.Delay(TimeSpan.FromSeconds(10));
         var before = host.CpuSeconds;
         await Task.Delay(TimeSpan.FromSeconds(30));
-        Console.WriteLine($"{label}: the tool takes {run.Seconds:F2} s and {run.PeakMegabytes:F0} MB. A host has seen all after {ready:F1} s, takes {host.PeakMegabytes:F0} MB, "
-            + $"idles at {(host.CpuSeconds - before) / 30:P2} of a core, and {host.Output.Split('\n')[^1]}");
+        Console.WriteLine(
+            $"{label}: the tool takes {run.Seconds:F2} s and {run.PeakMegabytes:F0} MB. A host has seen all after {ready:F1} s, takes {host.PeakMegabytes:F0} MB, "
+                + $"idles at {(host.CpuSeconds - before) / 30:P2} of a core, and {host.Output.Split('\n')[^1]}"
+        );
     }
 
     private static async Task<Run> RenewAsync(string store, int count, int rounds)
@@ -55,7 +66,9 @@ internal static class Scale
             runs.Add(await Machine.RunAsync(Machine.Tool, ["renew", "--store", store], variables: Fleet.Variables));
         return runs.TrueForAll(run => run.Output == $"{count} renewals: {count} up to date, 0 failing.")
             ? runs.OrderBy(run => run.Seconds).ElementAt(rounds / 2)
-            : throw new InvalidOperationException($"The run measured something else: {runs[0].Output[..Math.Min(500, runs[0].Output.Length)]}");
+            : throw new InvalidOperationException(
+                $"The run measured something else: {runs[0].Output[..Math.Min(500, runs[0].Output.Length)]}"
+            );
     }
 
     private static async Task CopyLineageAsync(string folder, string name)
@@ -63,7 +76,10 @@ internal static class Scale
         var conf = await File.ReadAllTextAsync($"{folder}/renewal/{name}.conf");
         foreach (var copy in Enumerable.Range(1, Many - 1).Select(index => $"c{index}"))
         {
-            await File.WriteAllTextAsync($"{folder}/renewal/{copy}.conf", conf.Replace(name, copy, StringComparison.Ordinal));
+            await File.WriteAllTextAsync(
+                $"{folder}/renewal/{copy}.conf",
+                conf.Replace(name, copy, StringComparison.Ordinal)
+            );
             Array.ForEach(["archive", "live"], part => Directory.CreateDirectory($"{folder}/{part}/{copy}"));
             foreach (var file in (string[])["cert", "chain", "fullchain", "privkey"])
             {

@@ -13,18 +13,29 @@ internal static class Serving
     public static async Task HandshakesAsync()
     {
         var (store, plainPort, ourPort) = (await Fleet.GetAsync(Names), Machine.FreePort(), Machine.FreePort());
-        using var plain = await new Child(Environment.ProcessPath!, ["serve", $"{Hosts.Fixed}{store}/../tls/c0", $"{plainPort}"]).ListeningAsync(plainPort);
+        using var plain = await new Child(
+            Environment.ProcessPath!,
+            ["serve", $"{Hosts.Fixed}{store}/../tls/c0", $"{plainPort}"]
+        ).ListeningAsync(plainPort);
         using var ours = await Hosts.StartAsync(store, ourPort, Names);
         List<(double Plain, double Ours)> rounds = [];
         for (var round = 0; round < 9; round++)
             rounds.Add((await RateAsync(plainPort), await RateAsync(ourPort)));
 
         var counted = rounds.Skip(2).ToList();
-        Console.WriteLine($"Kestrel with one certificate: {Machine.Median(counted.Select(round => round.Plain)):F0}/s and {plain.PeakMegabytes:F0} MB");
-        Console.WriteLine($"ours: {Machine.Median(counted.Select(round => round.Ours)):F0}/s, {Machine.Median(counted.Select(round => round.Ours / round.Plain)):P0} of that, and {ours.PeakMegabytes:F0} MB; "
-            + $"each name's first handshake: {rounds[0].Ours:F0}/s");
+        Console.WriteLine(
+            $"Kestrel with one certificate: {Machine.Median(counted.Select(round => round.Plain)):F0}/s and {plain.PeakMegabytes:F0} MB"
+        );
+        Console.WriteLine(
+            $"ours: {Machine.Median(counted.Select(round => round.Ours)):F0}/s, {Machine.Median(counted.Select(round => round.Ours / round.Plain)):P0} of that, and {ours.PeakMegabytes:F0} MB; "
+                + $"each name's first handshake: {rounds[0].Ours:F0}/s"
+        );
 
-        static async Task<double> RateAsync(int port) => Names / (await Machine.RunAsync(Machine.At("peer"), ["handshakes", $"{port}", $"{Names}", $"{Names}"])).Numbers[0];
+        static async Task<double> RateAsync(int port) =>
+            Names
+            / (await Machine.RunAsync(Machine.At("peer"), ["handshakes", $"{port}", $"{Names}", $"{Names}"])).Numbers[
+                0
+            ];
     }
 
     /// <summary>From the start of a renewal on one node until another would serve the new certificate.</summary>
@@ -35,7 +46,10 @@ internal static class Serving
         await using var ca = new TestCa { Options = { Validation = TestValidation.PreApproved } };
         await using var one = Node("one");
         await using var other = Node("other");
-        var (manager, selector) = (one.GetRequiredService<ICertificateManager>(), other.GetRequiredService<ICertificateSelector>());
+        var (manager, selector) = (
+            one.GetRequiredService<ICertificateManager>(),
+            other.GetRequiredService<ICertificateSelector>()
+        );
         await manager.CreateAsync(new CertificateBuilder("shop").ForNames("shop.example.com").Build());
         await selector.RefreshAsync();
 
@@ -43,15 +57,35 @@ internal static class Serving
         for (var round = 0; round < 21; round++)
         {
             var started = Stopwatch.GetTimestamp();
-            InnerBenchmarks.Expect(RenewalOutcome.Issued, await manager.RenewAsync("shop", new() { Force = true, NoCache = true }));
-            while ((await selector.SelectAsync("shop.example.com"))?.TargetCertificate.SerialNumber != ca.Certificates[^1].SerialNumber)
+            InnerBenchmarks.Expect(
+                RenewalOutcome.Issued,
+                await manager.RenewAsync("shop", new() { Force = true, NoCache = true })
+            );
+            while (
+                (await selector.SelectAsync("shop.example.com"))?.TargetCertificate.SerialNumber
+                != ca.Certificates[^1].SerialNumber
+            )
+            {
                 await Task.Delay(1);
+            }
             times.Add(Stopwatch.GetElapsedTime(started).TotalMilliseconds);
         }
-        Console.WriteLine($"Another node serves a renewal {Machine.Median(times):F0} ms after its start, and at worst after {times.Max():F0} ms");
+        Console.WriteLine(
+            $"Another node serves a renewal {Machine.Median(times):F0} ms after its start, and at worst after {times.Max():F0} ms"
+        );
 
-        ServiceProvider Node(string name) => new ServiceCollection()
-            .AddCertLifecycle(options => (options.Acme.Directory, options.Acme.AcceptTermsOfService, options.StoreKey, options.NodeName) = (ca.DirectoryUrl, true, Fleet.StoreKey, name))
-            .UsePostgreSqlStore(database.Url).UseHttpHandler(_ => ca.CreateHandler()).Services.BuildServiceProvider();
+        ServiceProvider Node(string name) =>
+            new ServiceCollection()
+                .AddCertLifecycle(options =>
+                    (options.Acme.Directory, options.Acme.AcceptTermsOfService, options.StoreKey, options.NodeName) = (
+                        ca.DirectoryUrl,
+                        true,
+                        Fleet.StoreKey,
+                        name
+                    )
+                )
+                .UsePostgreSqlStore(database.Url)
+                .UseHttpHandler(_ => ca.CreateHandler())
+                .Services.BuildServiceProvider();
     }
 }

@@ -6,12 +6,17 @@ namespace HostTests;
 /// <summary>The application's own registration, as its Program.cs would call it.</summary>
 internal static class ShopSetup
 {
-    public static ICertLifecycleBuilder AddShopCertificates(this IServiceCollection services) => services
-        .AddCertLifecycle(options => (options.Acme.Directory, options.Acme.AcceptTermsOfService) = (AcmeDirectories.LetsEncrypt, true))
-        .UseFileStore("state")
-        .AddCertificate("shop", certificate => certificate
-            .ForNames("shop.example.com")
-            .ValidateWithHttp()
-            .SaveAsPem("/etc/tls/shop")
-            .RunCommand("nginx -s reload"));
+    public static ICertLifecycleBuilder AddShopCertificates(this IServiceCollection services) =>
+        services
+            .AddCertLifecycle(options =>
+                (options.Acme.Directory, options.Acme.AcceptTermsOfService) = (AcmeDirectories.LetsEncrypt, true)
+            )
+            .UseFileStore("state")
+            .AddCertificate("shop", certificate =>
+                certificate
+                    .ForNames("shop.example.com")
+                    .ValidateWithHttp()
+                    .SaveAsPem("/etc/tls/shop")
+                    .RunCommand("nginx -s reload")
+            );
 }

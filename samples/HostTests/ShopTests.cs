@@ -11,7 +11,10 @@ public sealed class ShopTests
     public async Task RenewsWithinSixtyDaysAndReloadsNginx()
     {
         var kit = new TestKit();
-        await using var host = new ServiceCollection().AddShopCertificates().UseTestKit(kit).Services.BuildServiceProvider();
+        await using var host = new ServiceCollection()
+            .AddShopCertificates()
+            .UseTestKit(kit)
+            .Services.BuildServiceProvider();
 
         await kit.RunForAsync(host, TimeSpan.FromDays(60), TestContext.Current.CancellationToken);
 
@@ -23,12 +26,18 @@ public sealed class ShopTests
     public async Task OutlastsAWeekWithoutTheCaAndSaysSoOnce()
     {
         var kit = new TestKit();
-        await using var host = new ServiceCollection().AddShopCertificates().UseTestKit(kit).Services.BuildServiceProvider();
+        await using var host = new ServiceCollection()
+            .AddShopCertificates()
+            .UseTestKit(kit)
+            .Services.BuildServiceProvider();
         kit.Ca.Faults.Outage(TimeSpan.FromDays(7), start: kit.Clock.GetUtcNow().AddDays(54));
 
         await kit.RunForAsync(host, TimeSpan.FromDays(62), TestContext.Current.CancellationToken);
 
         Assert.Equal(2, kit.Writes.Count);
-        Assert.Equal([NotificationKind.Failure, NotificationKind.Recovery], kit.Notifications.Select(notification => notification.Kind));
+        Assert.Equal(
+            [NotificationKind.Failure, NotificationKind.Recovery],
+            kit.Notifications.Select(notification => notification.Kind)
+        );
     }
 }

@@ -9,7 +9,14 @@ if (args is not [var directory, var roots, var name, var listen, .. var commands
 }
 
 var services = new ServiceCollection();
-services.AddCertLifecycle(options => (options.Acme.Directory, options.Acme.TrustedRootsFile, options.Acme.AcceptTermsOfService) = (new Uri(directory), roots, true))
+services
+    .AddCertLifecycle(options =>
+        (options.Acme.Directory, options.Acme.TrustedRootsFile, options.Acme.AcceptTermsOfService) = (
+            new Uri(directory),
+            roots,
+            true
+        )
+    )
     .UseFileStore("state")
     .AddHooks()
     .AddCertificate("site", certificate =>

@@ -23,13 +23,18 @@ try
             options.Acme.AcceptTermsOfService = true;
         })
         .UseFileStore(Path.Combine(folder, "state"))
-        .AddCertificate("shop", certificate => certificate
-            .ForNames("shop.example.com", "www.shop.example.com")
-            .ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, ca.Options.HttpPort))
-            .SaveAsPem(Path.Combine(folder, "tls"))
-            .RunCommand(
-                OperatingSystem.IsWindows() ? "echo %CERTMATE_EVENT% %CERTMATE_DOMAIN%>> hook.log" : "echo $CERTMATE_EVENT $CERTMATE_DOMAIN >> hook.log",
-                command => command.WorkingDirectory = folder));
+        .AddCertificate("shop", certificate =>
+            certificate
+                .ForNames("shop.example.com", "www.shop.example.com")
+                .ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, ca.Options.HttpPort))
+                .SaveAsPem(Path.Combine(folder, "tls"))
+                .RunCommand(
+                    OperatingSystem.IsWindows()
+                        ? "echo %CERTMATE_EVENT% %CERTMATE_DOMAIN%>> hook.log"
+                        : "echo $CERTMATE_EVENT $CERTMATE_DOMAIN >> hook.log",
+                    command => command.WorkingDirectory = folder
+                )
+        );
 
     await using var provider = services.BuildServiceProvider();
     var manager = provider.GetRequiredService<ICertificateManager>();
@@ -41,14 +46,20 @@ try
         succeeded &= result.Succeeded;
         var status = (await manager.ListAsync()).Single().Certificates[0];
         Console.WriteLine($"Day {day}: {result}");
-        Console.WriteLine($"  serial {status.SerialNumber}, valid until {status.NotAfter:yyyy-MM-dd}, due {status.DueAt:yyyy-MM-dd}");
+        Console.WriteLine(
+            $"  serial {status.SerialNumber}, valid until {status.NotAfter:yyyy-MM-dd}, due {status.DueAt:yyyy-MM-dd}"
+        );
     }
 
     if (!succeeded)
         return 1;
 
-    Console.WriteLine($"Written: {string.Join(", ", Directory.GetFiles(Path.Combine(folder, "tls")).Select(Path.GetFileName).Order())}");
-    Console.WriteLine($"The hook saw: {string.Join(", ", await File.ReadAllLinesAsync(Path.Combine(folder, "hook.log")))}");
+    Console.WriteLine(
+        $"Written: {string.Join(", ", Directory.GetFiles(Path.Combine(folder, "tls")).Select(Path.GetFileName).Order())}"
+    );
+    Console.WriteLine(
+        $"The hook saw: {string.Join(", ", await File.ReadAllLinesAsync(Path.Combine(folder, "hook.log")))}"
+    );
     return 0;
 }
 finally

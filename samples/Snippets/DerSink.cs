@@ -14,7 +14,10 @@ internal sealed class DerSink : ICertificateSink
             settings.ReportProblem("path", "must name a file, with {order} in it if the renewal is split.");
     }
 
-    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
+    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(
+        DeliveryContext context,
+        CancellationToken cancellationToken
+    )
     {
         var (path, content) = (context.ResolvePath(_path), context.Certificate.FullChain[0]);
         await context.ClaimAsync(new SinkOutput("der", path), cancellationToken);
@@ -22,8 +25,13 @@ internal sealed class DerSink : ICertificateSink
         return [new SinkOutput("der", path, Hash(content.Span))];
     }
 
-    public async ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
-        outputs is [var output] && File.Exists(output.Location) && Hash(await File.ReadAllBytesAsync(output.Location, cancellationToken)) == output.Fingerprint;
+    public async ValueTask<bool> IsIntactAsync(
+        IReadOnlyList<SinkOutput> outputs,
+        CancellationToken cancellationToken
+    ) =>
+        outputs is [var output]
+        && File.Exists(output.Location)
+        && Hash(await File.ReadAllBytesAsync(output.Location, cancellationToken)) == output.Fingerprint;
 
     private static string Hash(ReadOnlySpan<byte> content) => Convert.ToHexString(SHA256.HashData(content));
 }

@@ -16,9 +16,24 @@ internal static class DocSnippets
 
     public static async Task ManageAsync(ICertificateManager manager)
     {
-        var shop = await manager.CreateAsync(new CertificateBuilder().WithFriendlyName("Web shop").ForNames("shop.example.com").ValidateWithHttp().SaveAsPem("tls/shop").Build());
-        await manager.EditAsync(shop.Id, definition => definition with { Hooks = [new Step("shell").With("command", "nginx -s reload")] });
-        await manager.RenewManyAsync(new RenewalFilter { FriendlyName = "web *, api-?" }, new RenewOptions { Force = true });
+        var shop = await manager.CreateAsync(
+            new CertificateBuilder()
+                .WithFriendlyName("Web shop")
+                .ForNames("shop.example.com")
+                .ValidateWithHttp()
+                .SaveAsPem("tls/shop")
+                .Build()
+        );
+        await manager.EditAsync(shop.Id, definition =>
+            definition with
+            {
+                Hooks = [new Step("shell").With("command", "nginx -s reload")],
+            }
+        );
+        await manager.RenewManyAsync(
+            new RenewalFilter { FriendlyName = "web *, api-?" },
+            new RenewOptions { Force = true }
+        );
     }
 
     public static void Monitor(ICertLifecycleBuilder builder)
@@ -36,46 +51,60 @@ internal static class DocSnippets
     public static void AnotherCa(ICertLifecycleBuilder builder)
     {
         builder.AddCertificate("intranet", certificate => certificate
-            .ForNames("wiki.corp.example")
-            .UseAcme(acme =>
-            {
-                acme.Directory = new Uri("https://ca.corp.example/acme/acme/directory");
-                acme.TrustedRootsFile = "corp-root.pem";
-            })
-            .ValidateWithWebRoot("/var/www/wiki")
-            .SaveAsPem("/etc/tls/wiki"));
+                .ForNames("wiki.corp.example")
+                .UseAcme(acme =>
+                {
+                    acme.Directory = new Uri("https://ca.corp.example/acme/acme/directory");
+                    acme.TrustedRootsFile = "corp-root.pem";
+                })
+                .ValidateWithWebRoot("/var/www/wiki")
+                .SaveAsPem("/etc/tls/wiki"));
     }
 
     public static void Formats(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("shop", certificate => certificate
-            .ForNames("shop.example.com")
-            .ValidateWithHttp()
-            .SaveAsPem(pem => (pem.CombinedPath, pem.Owner) = ("/etc/haproxy/shop.pem", "haproxy"))
-            .SaveAsPkcs12("shop.pfx", "env:PFX_PASSWORD")
-            .SaveAsJks("/opt/tomcat/keystore.jks", "file:/run/secrets/jks", alias: "shop"));
+        builder.AddCertificate("shop", certificate =>
+            certificate
+                .ForNames("shop.example.com")
+                .ValidateWithHttp()
+                .SaveAsPem(pem => (pem.CombinedPath, pem.Owner) = ("/etc/haproxy/shop.pem", "haproxy"))
+                .SaveAsPkcs12("shop.pfx", "env:PFX_PASSWORD")
+                .SaveAsJks("/opt/tomcat/keystore.jks", "file:/run/secrets/jks", alias: "shop")
+        );
     }
 
     public static async Task AdoptAsync(ICertificateManager manager)
     {
-        var existing = await CertificateReader.ReadAsync("/etc/tls/fullchain.pem", new() { KeyPath = "/etc/tls/privkey.pem" });
-        await manager.AdoptAsync(new CertificateBuilder("shop").ValidateWithHttp().SaveAsPem("/etc/tls").Build(), existing);
+        var existing = await CertificateReader.ReadAsync(
+            "/etc/tls/fullchain.pem",
+            new() { KeyPath = "/etc/tls/privkey.pem" }
+        );
+        await manager.AdoptAsync(
+            new CertificateBuilder("shop").ValidateWithHttp().SaveAsPem("/etc/tls").Build(),
+            existing
+        );
     }
 
     public static void Hooks(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("shop", certificate => certificate
-            .ForNames("shop.example.com")
-            .ValidateWithHttp()
-            .SaveAsPem("/etc/tls/shop")
-            .RunCommand("nginx -s reload")
-            .RunDelegate("announce", (context, _) => Console.Out.WriteLineAsync($"{context.Event}: {context.Certificate.SerialNumber}"))
-            .VerifyServedAt("localhost:443"));
+        builder.AddCertificate("shop", certificate =>
+            certificate
+                .ForNames("shop.example.com")
+                .ValidateWithHttp()
+                .SaveAsPem("/etc/tls/shop")
+                .RunCommand("nginx -s reload")
+                .RunDelegate("announce", (context, _) =>
+                    Console.Out.WriteLineAsync($"{context.Event}: {context.Certificate.SerialNumber}")
+                )
+                .VerifyServedAt("localhost:443")
+        );
     }
 
     public static async Task<bool> SaveHooksAsync(IServiceProvider services, string json)
     {
-        await services.GetRequiredService<IHookDocumentManager>().ReplaceAsync(HookDocument.Parse(json), triggeredBy: "ops");
+        await services
+            .GetRequiredService<IHookDocumentManager>()
+            .ReplaceAsync(HookDocument.Parse(json), triggeredBy: "ops");
         var test = await services.GetRequiredService<IHookManager>().TestAsync("reload");
         return test.Succeeded;
     }
@@ -93,21 +122,25 @@ internal static class DocSnippets
 
     public static void Dns(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("wildcard", certificate => certificate
-            .ForNames("example.com", "*.example.com")
-            .ValidateWithDns("cloudflare")
-            .SaveAsPem("tls/wildcard"));
-        builder.AddCertificate("intranet", certificate => certificate
-            .ForNames("*.corp.example")
-            .ValidateWithDns(new Rfc2136Options { Nameserver = "ns1.corp.example", TsigFile = "/etc/acme.key" })
-            .SaveAsPem("tls/intranet"));
+        builder.AddCertificate("wildcard", certificate =>
+            certificate.ForNames("example.com", "*.example.com").ValidateWithDns("cloudflare").SaveAsPem("tls/wildcard")
+        );
+        builder.AddCertificate("intranet", certificate =>
+            certificate
+                .ForNames("*.corp.example")
+                .ValidateWithDns(new Rfc2136Options { Nameserver = "ns1.corp.example", TsigFile = "/etc/acme.key" })
+                .SaveAsPem("tls/intranet")
+        );
     }
 
     public static void Patterns(CertificateBuilder certificate)
     {
         certificate
             .ForNames("shop.example.com", "blog.example.com")
-            .ValidateWithFtp("ftps://ftp.example.com/htdocs", ftp => (ftp.User, ftp.Password) = ("blog", "env:FTP_PASSWORD")).OnlyFor("blog.*")
+            .ValidateWithFtp("ftps://ftp.example.com/htdocs", ftp =>
+                (ftp.User, ftp.Password) = ("blog", "env:FTP_PASSWORD")
+            )
+            .OnlyFor("blog.*")
             .ValidateWithHttp();
     }
 }

@@ -6,17 +6,23 @@ internal static class ExtendingSnippets
 {
     public static void OwnStep(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("api", certificate => certificate
-            .ForNames("api.example.com")
-            .ValidateWithHttp()
-            .AddHook<TouchFile>(new Step("touch").With("path", "reload.flag")));
+        builder.AddCertificate("api", certificate =>
+            certificate
+                .ForNames("api.example.com")
+                .ValidateWithHttp()
+                .AddHook<TouchFile>(new Step("touch").With("path", "reload.flag"))
+        );
     }
 }
 
 internal interface IInHouseCa
 {
     /// <summary>Returns the chain in DER, or null while the request with that id is still open.</summary>
-    Task<IReadOnlyList<ReadOnlyMemory<byte>>?> SubmitOrCollectAsync(string id, ReadOnlyMemory<byte> signingRequest, CancellationToken cancellationToken);
+    Task<IReadOnlyList<ReadOnlyMemory<byte>>?> SubmitOrCollectAsync(
+        string id,
+        ReadOnlyMemory<byte> signingRequest,
+        CancellationToken cancellationToken
+    );
 
     Task RevokeAsync(string serialNumber, CancellationToken cancellationToken);
 }
@@ -42,6 +48,9 @@ internal sealed class InHouseIssuer(IInHouseCa ca, TimeProvider time) : ICertifi
             : IssueResult.Pending(time.GetUtcNow().AddMinutes(5));
     }
 
-    public Task RevokeAsync(IssuedCertificate certificate, RevokeOptions options, CancellationToken cancellationToken) =>
-        ca.RevokeAsync(certificate.SerialNumber, cancellationToken);
+    public Task RevokeAsync(
+        IssuedCertificate certificate,
+        RevokeOptions options,
+        CancellationToken cancellationToken
+    ) => ca.RevokeAsync(certificate.SerialNumber, cancellationToken);
 }

@@ -13,10 +13,12 @@ internal static class ImportSnippets
 
     public static void Iis(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("sites", certificate => certificate
-            .ForIisSites(iis => iis.SiteIds = [1, 4])
-            .ValidateWithWebRoot(@"C:\inetpub\wwwroot", webConfig: true)
-            .SaveToWindowsStore(store => (store.Location, store.Store) = (StoreLocation.LocalMachine, "WebHosting"))
-            .UpdateIisBindings());
+        builder.AddCertificate("sites", certificate =>
+            certificate
+                .ForIisSites(iis => iis.SiteIds = [1, 4])
+                .ValidateWithWebRoot(@"C:\inetpub\wwwroot", webConfig: true)
+                .SaveToWindowsStore(store => (store.Location, store.Store) = (StoreLocation.LocalMachine, "WebHosting"))
+                .UpdateIisBindings()
+        );
     }
 }

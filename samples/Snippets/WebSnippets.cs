@@ -14,14 +14,18 @@ internal static class WebSnippets
 {
     public static void Serve(WebApplicationBuilder builder)
     {
-        builder.Services.AddCertLifecycle(builder.Configuration)
+        builder
+            .Services.AddCertLifecycle(builder.Configuration)
             .UseFileStore("state")
             .AddAutomaticHttps("shop.example.com", "www.shop.example.com");
     }
 
     public static void OnDemand(ICertLifecycleBuilder builder)
     {
-        builder.AddAutomaticHttps(https => https.AllowOnDemand = (request, token) => request.Services.GetRequiredService<ITenants>().OwnsAsync(request.Name, token));
+        builder.AddAutomaticHttps(https =>
+            https.AllowOnDemand = (request, token) =>
+                request.Services.GetRequiredService<ITenants>().OwnsAsync(request.Name, token)
+        );
     }
 
     public static void Manage(WebApplicationBuilder builder)
@@ -33,7 +37,8 @@ internal static class WebSnippets
 
     public static async Task ClusterAsync(WebApplicationBuilder builder, ICertificateManager manager)
     {
-        builder.Services.AddCertLifecycle(options => options.StoreKey = "env:CERTLIFECYCLE_STORE_KEY")
+        builder
+            .Services.AddCertLifecycle(options => options.StoreKey = "env:CERTLIFECYCLE_STORE_KEY")
             .UsePostgreSqlStore(builder.Configuration.GetConnectionString("Certificates")!)
             .AddAutomaticHttps("shop.example.com");
 

@@ -3,7 +3,8 @@ using CertLifecycle;
 var builder = WebApplication.CreateBuilder(args);
 await using var ca = LocalCa.StartUnlessConfigured(builder);
 
-builder.Services.AddCertLifecycle(builder.Configuration)
+builder
+    .Services.AddCertLifecycle(builder.Configuration)
     .UseFileStore(builder.Configuration["Store"] ?? "state")
     .AddAutomaticHttps(builder.Configuration["Name"] ?? "shop.localhost");
 

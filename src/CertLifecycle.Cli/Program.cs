@@ -16,7 +16,12 @@ internal static class Program
     {
         if (args.Contains("enroll") && Environment.ProcessorCount > 1)
             HeadStart.Begin();
-        var terminal = new Terminal(TimeProvider.System) { IsJson = args.Any(word => word == "--json" || word.Equals("--json=true", StringComparison.OrdinalIgnoreCase)) };
+        var terminal = new Terminal(TimeProvider.System)
+        {
+            IsJson = args.Any(word =>
+                word == "--json" || word.Equals("--json=true", StringComparison.OrdinalIgnoreCase)
+            ),
+        };
         using var stop = new CancellationTokenSource();
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Stop);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Stop);
@@ -54,7 +59,11 @@ internal static class Program
         {
             var isExpected = exception is CertLifecycleException or IOException or UnauthorizedAccessException;
             call?.Record(exception.Message, isExpected ? null : exception);
-            terminal.Fail(isExpected ? exception.Message : $"Unexpected {exception.GetType().Name}: {exception.Message} The log in the store's folder has the details.");
+            terminal.Fail(
+                isExpected
+                    ? exception.Message
+                    : $"Unexpected {exception.GetType().Name}: {exception.Message} The log in the store's folder has the details."
+            );
             return Failure;
         }
         finally

@@ -23,9 +23,15 @@ internal sealed class AwsLogin
         // Keys that come with a session token expire, so they are not stored but left for the SDK to find.
         settings.KeepApart(["accessKeyId", "secretAccessKey"], ["profile"]);
         var isLasting = string.IsNullOrEmpty(Environment.GetEnvironmentVariable("AWS_SESSION_TOKEN"));
-        (_keyId, _secret) = (settings.GetSecret("accessKeyId", isLasting ? ["AWS_ACCESS_KEY_ID"] : []), settings.GetSecret("secretAccessKey", isLasting ? ["AWS_SECRET_ACCESS_KEY"] : []));
+        (_keyId, _secret) = (
+            settings.GetSecret("accessKeyId", isLasting ? ["AWS_ACCESS_KEY_ID"] : []),
+            settings.GetSecret("secretAccessKey", isLasting ? ["AWS_SECRET_ACCESS_KEY"] : [])
+        );
         _profile = settings.GetString("profile", isLasting ? ["AWS_PROFILE"] : []);
-        (_role, _externalId) = (settings.GetString("assumeRoleArn", "AWS_ASSUME_ROLE_ARN"), settings.GetString("externalId", "AWS_EXTERNAL_ID"));
+        (_role, _externalId) = (
+            settings.GetString("assumeRoleArn", "AWS_ASSUME_ROLE_ARN"),
+            settings.GetString("externalId", "AWS_EXTERNAL_ID")
+        );
         if (_keyId is not null || _secret is not null)
         {
             settings.ReportIfMissing("accessKeyId", "AWS_ACCESS_KEY_ID");
@@ -41,7 +47,9 @@ internal sealed class AwsLogin
         Api = new DnsApi(settings, "Route 53", "AWS_", endpoint, "AWS_ENDPOINT_URL_ROUTE_53", "AWS_ENDPOINT_URL")
         {
             Authorize = SignAsync,
-            IsThrottled = reply => reply.Body.Contains("Throttling", StringComparison.Ordinal) || reply.Body.Contains("PriorRequestNotComplete", StringComparison.Ordinal),
+            IsThrottled = reply =>
+                reply.Body.Contains("Throttling", StringComparison.Ordinal)
+                || reply.Body.Contains("PriorRequestNotComplete", StringComparison.Ordinal),
         };
     }
 
@@ -52,24 +60,58 @@ internal sealed class AwsLogin
         try
         {
             var signed = await AWSSigV4Signer.SignAsync(
-                new AWSSigningRequest { HttpMethod = request.Method, RequestUri = request.RequestUri, Content = Encoding.UTF8.GetBytes(body) },
-                new AWSSigV4Parameters { Credentials = _credentials ??= await FindAsync(cancellationToken), Region = RegionEndpoint.GetBySystemName(_signingRegion), Service = "route53", SignedAt = Api.Time.GetUtcNow().UtcDateTime },
-                cancellationToken);
+                new AWSSigningRequest
+                {
+                    HttpMethod = request.Method,
+                    RequestUri = request.RequestUri,
+                    Content = Encoding.UTF8.GetBytes(body),
+                },
+                new AWSSigV4Parameters
+                {
+                    Credentials = _credentials ??= await FindAsync(cancellationToken),
+                    Region = RegionEndpoint.GetBySystemName(_signingRegion),
+                    Service = "route53",
+                    SignedAt = Api.Time.GetUtcNow().UtcDateTime,
+                },
+                cancellationToken
+            );
             foreach (var (name, value) in signed.Headers)
-                request.SetSecretHeader(name, name.Equals("X-Amz-Security-Token", StringComparison.OrdinalIgnoreCase) ? Api.Hide(value) : value);
+            {
+                request.SetSecretHeader(
+                    name,
+                    name.Equals("X-Amz-Security-Token", StringComparison.OrdinalIgnoreCase) ? Api.Hide(value) : value
+                );
+            }
         }
         catch (Exception exception) when (exception is AmazonClientException or AmazonServiceException)
         {
-            throw Api.Error($"has no credentials to use. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or give this machine a role. {Text.Excerpt(exception.Message, 400)}");
+            throw Api.Error(
+                $"has no credentials to use. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or give this machine a role. {Text.Excerpt(exception.Message, 400)}"
+            );
         }
     }
 
     private async Task<AWSCredentials> FindAsync(CancellationToken cancellationToken)
     {
-        var own = _secret is not null ? new BasicAWSCredentials((await _keyId!.RevealAsync(cancellationToken)).Trim(), await Api.RevealAsync(_secret, cancellationToken))
-            : _profile is null ? await DefaultAWSCredentialsIdentityResolver.GetCredentialsAsync().WaitAsync(cancellationToken)
+        var own =
+            _secret is not null
+                ? new BasicAWSCredentials(
+                    (await _keyId!.RevealAsync(cancellationToken)).Trim(),
+                    await Api.RevealAsync(_secret, cancellationToken)
+                )
+            : _profile is null
+                ? await DefaultAWSCredentialsIdentityResolver.GetCredentialsAsync().WaitAsync(cancellationToken)
             : new CredentialProfileStoreChain().TryGetAWSCredentials(_profile, out var found) ? found
-            : throw Api.Error($"has no credentials to use: the profile '{Text.Excerpt(_profile, 80)}' is not in this user's AWS files.");
-        return _role is null ? own : new AssumeRoleAWSCredentials(own, _role, "CertLifecycle", new AssumeRoleAWSCredentialsOptions { ExternalId = _externalId });
+            : throw Api.Error(
+                $"has no credentials to use: the profile '{Text.Excerpt(_profile, 80)}' is not in this user's AWS files."
+            );
+        return _role is null
+            ? own
+            : new AssumeRoleAWSCredentials(
+                own,
+                _role,
+                "CertLifecycle",
+                new AssumeRoleAWSCredentialsOptions { ExternalId = _externalId }
+            );
     }
 }

@@ -29,20 +29,34 @@ internal sealed class AzureLogin
         if (manager.Length == 0)
             settings.ReportProblem("environment", "must be public, usgovernment or china.");
         var own = settings.GetString("authorityHost", "AZURE_AUTHORITY_HOST");
-        (_scope, _hasOwnAuthority, _authority) = ($"{manager}/.default", own is not null, HttpHandlers.ParseBase(own) ?? authority);
+        (_scope, _hasOwnAuthority, _authority) = (
+            $"{manager}/.default",
+            own is not null,
+            HttpHandlers.ParseBase(own) ?? authority
+        );
         if (own is not null && HttpHandlers.ParseBase(own)?.Scheme != "https")
             settings.ReportProblem("authorityHost", "must be an https URL.");
-        (_tenant, _client) = (settings.GetString("tenantId", "AZURE_TENANT_ID"), settings.GetString("clientId", "AZURE_CLIENT_ID"));
+        (_tenant, _client) = (
+            settings.GetString("tenantId", "AZURE_TENANT_ID"),
+            settings.GetString("clientId", "AZURE_CLIENT_ID")
+        );
         settings.KeepApart(["clientSecret"], ["clientCertificatePath"]);
-        (_secret, _certificate) = (settings.GetSecret("clientSecret", "AZURE_CLIENT_SECRET"), settings.GetPath("clientCertificatePath", "AZURE_CLIENT_CERTIFICATE_PATH"));
-        _method = settings.GetString("authMethod", "AZURE_AUTH_METHOD")?.ToLowerInvariant() ?? (_secret is null && _certificate is null ? null : "env");
+        (_secret, _certificate) = (
+            settings.GetSecret("clientSecret", "AZURE_CLIENT_SECRET"),
+            settings.GetPath("clientCertificatePath", "AZURE_CLIENT_CERTIFICATE_PATH")
+        );
+        _method = settings.GetString("authMethod", "AZURE_AUTH_METHOD")?.ToLowerInvariant()
+            ?? (_secret is null && _certificate is null ? null : "env");
         if (_method is not (null or "env" or "wli" or "msi" or "cli"))
             settings.ReportProblem("authMethod", "must be env, wli, msi or cli.");
         if (_method == "env")
         {
             settings.ReportIfMissing("tenantId", "AZURE_TENANT_ID");
             settings.ReportIfMissing("clientId", "AZURE_CLIENT_ID");
-            settings.ReportIfMissing(_certificate is null ? "clientSecret" : "clientCertificatePath", "AZURE_CLIENT_SECRET");
+            settings.ReportIfMissing(
+                _certificate is null ? "clientSecret" : "clientCertificatePath",
+                "AZURE_CLIENT_SECRET"
+            );
         }
 
         Api = new DnsApi(settings, "Azure DNS", "AZURE_", manager) { Authorize = AuthorizeAsync };
@@ -54,29 +68,72 @@ internal sealed class AzureLogin
     {
         try
         {
-            using var transport = Api.TrustedRootsFile is null ? null : new HttpClientTransport(await HttpHandlers.CreateAsync(_authority, Api.TrustedRootsFile, cancellationToken));
+            using var transport = Api.TrustedRootsFile is null
+                ? null
+                : new HttpClientTransport(
+                    await HttpHandlers.CreateAsync(_authority, Api.TrustedRootsFile, cancellationToken)
+                );
             if (!(_token?.ExpiresOn > Api.Time.GetUtcNow().AddMinutes(2)))
-                _token = await (await CreateAsync(transport, cancellationToken)).GetTokenAsync(new TokenRequestContext([_scope]), cancellationToken);
+            {
+                _token = await (await CreateAsync(transport, cancellationToken)).GetTokenAsync(
+                    new TokenRequestContext([_scope]),
+                    cancellationToken
+                );
+            }
             request.SetSecretHeader("Authorization", $"Bearer {Api.Hide(_token.Value.Token)}");
         }
         catch (AuthenticationFailedException exception)
         {
-            throw Api.Error($"gave no token. Set AZURE_TENANT_ID, AZURE_CLIENT_ID and AZURE_CLIENT_SECRET, or give this machine an identity. {Text.Excerpt($"{exception.Message} {exception.InnerException?.Message}", 600)}");
+            throw Api.Error(
+                $"gave no token. Set AZURE_TENANT_ID, AZURE_CLIENT_ID and AZURE_CLIENT_SECRET, or give this machine an identity. {Text.Excerpt($"{exception.Message} {exception.InnerException?.Message}", 600)}"
+            );
         }
     }
 
-    private async Task<TokenCredential> CreateAsync(HttpPipelineTransport? transport, CancellationToken cancellationToken)
+    private async Task<TokenCredential> CreateAsync(
+        HttpPipelineTransport? transport,
+        CancellationToken cancellationToken
+    )
     {
         // The discovery would ask the public cloud about a login server that is not its own.
         return _method switch
         {
-            "env" when _secret is not null =>
-                new ClientSecretCredential(_tenant, _client, await Api.RevealAsync(_secret, cancellationToken), With(new ClientSecretCredentialOptions { DisableInstanceDiscovery = _hasOwnAuthority })),
-            "env" => new ClientCertificateCredential(_tenant, _client, _certificate, With(new ClientCertificateCredentialOptions { DisableInstanceDiscovery = _hasOwnAuthority })),
-            "wli" => new WorkloadIdentityCredential(With(new WorkloadIdentityCredentialOptions { TenantId = _tenant, ClientId = _client, DisableInstanceDiscovery = _hasOwnAuthority })),
-            "msi" => new ManagedIdentityCredential(_client is null ? ManagedIdentityId.SystemAssigned : ManagedIdentityId.FromUserAssignedClientId(_client)),
+            "env" when _secret is not null => new ClientSecretCredential(
+                _tenant,
+                _client,
+                await Api.RevealAsync(_secret, cancellationToken),
+                With(new ClientSecretCredentialOptions { DisableInstanceDiscovery = _hasOwnAuthority })
+            ),
+            "env" => new ClientCertificateCredential(
+                _tenant,
+                _client,
+                _certificate,
+                With(new ClientCertificateCredentialOptions { DisableInstanceDiscovery = _hasOwnAuthority })
+            ),
+            "wli" => new WorkloadIdentityCredential(
+                With(
+                    new WorkloadIdentityCredentialOptions
+                    {
+                        TenantId = _tenant,
+                        ClientId = _client,
+                        DisableInstanceDiscovery = _hasOwnAuthority,
+                    }
+                )
+            ),
+            "msi" => new ManagedIdentityCredential(
+                _client is null ? ManagedIdentityId.SystemAssigned : ManagedIdentityId.FromUserAssignedClientId(_client)
+            ),
             "cli" => new AzureCliCredential(new AzureCliCredentialOptions { TenantId = _tenant }),
-            _ => new DefaultAzureCredential(With(new DefaultAzureCredentialOptions { TenantId = _tenant, ManagedIdentityClientId = _client, DisableInstanceDiscovery = _hasOwnAuthority })),
+            _ => new DefaultAzureCredential(
+                With(
+                    new DefaultAzureCredentialOptions
+                    {
+                        TenantId = _tenant,
+                        ManagedIdentityClientId = _client,
+                        DisableInstanceDiscovery = _hasOwnAuthority,
+                    }
+                )
+            ),
         };
 
         T With<T>(T options)

@@ -4,19 +4,39 @@ namespace CertLifecycle;
 public sealed class GoogleCloudDnsOptions() : DnsApiOptions("gcloud")
 {
     /// <summary>A key's JSON. <c>GCE_SERVICE_ACCOUNT</c>.</summary>
-    public string? ServiceAccount { get => GetValue<string>(); set => SetValue(value); }
+    public string? ServiceAccount
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>The default is the key's. <c>GCE_PROJECT</c>.</summary>
-    public string? Project { get => GetValue<string>(); set => SetValue(value); }
+    public string? Project
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>In place of looking the zone up. <c>GCE_ZONE_ID</c>.</summary>
-    public string? ZoneId { get => GetValue<string>(); set => SetValue(value); }
+    public string? ZoneId
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>An account to act as. <c>GCE_IMPERSONATE_SERVICE_ACCOUNT</c>.</summary>
-    public string? ImpersonateServiceAccount { get => GetValue<string>(); set => SetValue(value); }
+    public string? ImpersonateServiceAccount
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>Whether a private zone will do. <c>GCE_ALLOW_PRIVATE_ZONE</c>.</summary>
-    public bool? AllowPrivateZone { get => GetValue<bool?>(); set => SetValue(value); }
+    public bool? AllowPrivateZone
+    {
+        get => GetValue<bool?>();
+        set => SetValue(value);
+    }
 
     /// <inheritdoc />
     protected override void Register(ICertLifecycleBuilder builder) => builder.AddGoogleCloudDns();
@@ -26,5 +46,6 @@ public sealed class GoogleCloudDnsOptions() : DnsApiOptions("gcloud")
 public static class GoogleCloudDnsExtensions
 {
     /// <summary>Registers the provider <c>gcloud</c>, for definitions that name it by its code.</summary>
-    public static ICertLifecycleBuilder AddGoogleCloudDns(this ICertLifecycleBuilder builder) => builder.AddDnsProvider<GoogleCloudDns>("gcloud");
+    public static ICertLifecycleBuilder AddGoogleCloudDns(this ICertLifecycleBuilder builder) =>
+        builder.AddDnsProvider<GoogleCloudDns>("gcloud");
 }

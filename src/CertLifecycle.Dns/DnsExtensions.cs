@@ -7,27 +7,45 @@ namespace CertLifecycle;
 public static class DnsExtensions
 {
     /// <summary>Registers the step type <c>dns</c> and the built-in providers, for definitions that come from files, configuration or the manager.</summary>
-    public static ICertLifecycleBuilder AddDns(this ICertLifecycleBuilder builder) => builder.AddStepType<DnsValidator>(DnsValidator.Type);
+    public static ICertLifecycleBuilder AddDns(this ICertLifecycleBuilder builder) =>
+        builder.AddStepType<DnsValidator>(DnsValidator.Type);
 
     /// <summary>Registers a provider of your own under a code, which may replace a built-in one.</summary>
-    public static ICertLifecycleBuilder AddDnsProvider<[DynamicallyAccessedMembers(ProviderType.Members)] TProvider>(this ICertLifecycleBuilder builder, string code)
+    public static ICertLifecycleBuilder AddDnsProvider<[DynamicallyAccessedMembers(ProviderType.Members)] TProvider>(
+        this ICertLifecycleBuilder builder,
+        string code
+    )
         where TProvider : class, IDnsProvider
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(code);
         var type = new ProviderType(code, typeof(TProvider));
-        if (!builder.AddDns().Services.Any(service => !service.IsKeyedService && service.ImplementationInstance is ProviderType known && known.Code == code && known.Implementation == type.Implementation))
+        if (
+            !builder
+                .AddDns()
+                .Services.Any(service =>
+                    !service.IsKeyedService
+                    && service.ImplementationInstance is ProviderType known
+                    && known.Code == code
+                    && known.Implementation == type.Implementation
+                )
+        )
+        {
             builder.Services.AddSingleton(type);
+        }
         return builder;
     }
 
     /// <summary>Validates with the provider that has this code in lego, and takes its credentials from lego's variables.</summary>
-    public static CertificateBuilder ValidateWithDns(this CertificateBuilder certificate, string provider) => certificate.ValidateWithDns(new DnsOptions(provider));
+    public static CertificateBuilder ValidateWithDns(this CertificateBuilder certificate, string provider) =>
+        certificate.ValidateWithDns(new DnsOptions(provider));
 
     /// <summary>Validates with the provider whose options these are, such as <see cref="CloudflareOptions"/>.</summary>
     public static CertificateBuilder ValidateWithDns(this CertificateBuilder certificate, DnsOptions options)
     {
         ArgumentNullException.ThrowIfNull(certificate);
         ArgumentNullException.ThrowIfNull(options);
-        return certificate.AddValidator<DnsValidator>(options.ToStep()).Requires((builder, _) => options.Register(builder));
+        return certificate
+            .AddValidator<DnsValidator>(options.ToStep())
+            .Requires((builder, _) => options.Register(builder));
     }
 }

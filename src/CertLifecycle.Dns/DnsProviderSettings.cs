@@ -31,7 +31,15 @@ public sealed class DnsProviderSettings
     /// <summary>Reads a secret.</summary>
     public Secret? GetSecret(string name, params string[] variables)
     {
-        Step.UseDefault(name, Find(name, variables) switch { ({ } value, _) => $"literal:{value}", (_, { } file) => $"file:{file}", _ => null });
+        Step.UseDefault(
+            name,
+            Find(name, variables) switch
+            {
+                ({ } value, _) => $"literal:{value}",
+                (_, { } file) => $"file:{file}",
+                _ => null,
+            }
+        );
         return Step.GetSecret(name);
     }
 
@@ -44,7 +52,8 @@ public sealed class DnsProviderSettings
     }
 
     /// <summary>Reads text.</summary>
-    public string? GetString(string name, params string[] variables) => Default(name, variables).GetString(name)?.Trim();
+    public string? GetString(string name, params string[] variables) =>
+        Default(name, variables).GetString(name)?.Trim();
 
     /// <summary>Reads text that must be there.</summary>
     public string GetRequiredString(string name, params string[] variables)
@@ -60,18 +69,34 @@ public sealed class DnsProviderSettings
     /// <summary>Reads <c>true</c> or <c>false</c>. A variable may also say <c>1</c> or <c>0</c>.</summary>
     public bool? GetBoolean(string name, params string[] variables)
     {
-        Step.UseDefault(name, Read(name, variables) switch { "1" or "t" or "T" => "true", "0" or "f" or "F" => "false", var other => other });
+        Step.UseDefault(
+            name,
+            Read(name, variables) switch
+            {
+                "1" or "t" or "T" => "true",
+                "0" or "f" or "F" => "false",
+                var other => other,
+            }
+        );
         return Step.GetBoolean(name);
     }
 
     /// <summary>Reads a duration of at most a day.</summary>
-    public TimeSpan? GetSeconds(string name, params string[] variables) => Default(name, variables).GetTimeSpan(name, TimeSpan.Zero, TimeSpan.FromDays(1));
+    public TimeSpan? GetSeconds(string name, params string[] variables) =>
+        Default(name, variables).GetTimeSpan(name, TimeSpan.Zero, TimeSpan.FromDays(1));
 
     /// <summary>Records that a setting is absent, if it is, and names the variable that would give it.</summary>
     public void ReportIfMissing(string name, params string[] variables)
     {
         if (!Step.Contains(name))
-            ReportProblem(name, variables is [var first, ..] && !_notFromEnvironment.Contains(name) ? $"is missing. Give it, or set the variable {first} or {first}_FILE." : "is missing.");
+        {
+            ReportProblem(
+                name,
+                variables is [var first, ..] && !_notFromEnvironment.Contains(name)
+                    ? $"is missing. Give it, or set the variable {first} or {first}_FILE."
+                    : "is missing."
+            );
+        }
     }
 
     /// <inheritdoc cref="StepSettings.ReportProblem" />
@@ -89,7 +114,9 @@ public sealed class DnsProviderSettings
         try
         {
             return file is null ? value?.Trim()
-                : new FileInfo(file).Length <= MaxFileSize ? Encoding.UTF8.GetString(TextFile.ToUtf8(File.ReadAllBytes(file))).Trim() : throw new IOException($"It is larger than {MaxFileSize / 1024} KiB.");
+                : new FileInfo(file).Length <= MaxFileSize
+                    ? Encoding.UTF8.GetString(TextFile.ToUtf8(File.ReadAllBytes(file))).Trim()
+                : throw new IOException($"It is larger than {MaxFileSize / 1024} KiB.");
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException or FormatException)
         {

@@ -55,7 +55,10 @@ public sealed record DnsRecord(string Name, string Zone, int Ttl, Challenge Chal
     public string Value => Challenge.DnsValue;
 
     /// <summary>The name within the zone, or <c>@</c> for the zone itself.</summary>
-    public string RelativeName => Zone.Length == 0 ? Name : Name.Length > Zone.Length ? Name[..^(Zone.Length + 1)] : "@";
+    public string RelativeName =>
+        Zone.Length == 0 ? Name
+        : Name.Length > Zone.Length ? Name[..^(Zone.Length + 1)]
+        : "@";
 
     /// <summary>The name that is being validated, without a wildcard's star.</summary>
     public string Domain => Challenge.Identifier.Value.TrimStart('*', '.');

@@ -9,15 +9,26 @@ public static class EmailExtensions
 {
     /// <summary>Mails the notifications of failure, recovery and near expiry, as plain text.</summary>
     /// <exception cref="CertLifecycleException">The options are not valid.</exception>
-    public static ICertLifecycleBuilder AddEmailNotifier(this ICertLifecycleBuilder builder, Action<EmailOptions> configure)
+    public static ICertLifecycleBuilder AddEmailNotifier(
+        this ICertLifecycleBuilder builder,
+        Action<EmailOptions> configure
+    )
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentNullException.ThrowIfNull(configure);
         var options = new EmailOptions();
         configure(options);
         if (EmailNotifier.Check(options).ToList() is [_, ..] problems)
-            throw new CertLifecycleException(ErrorKind.Configuration, $"The e-mail notifier is not valid. {string.Join(' ', problems)}");
-        builder.Services.AddSingleton<INotifier>(services => new EmailNotifier(options, services.GetService<IHostEnvironment>()?.ContentRootPath));
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"The e-mail notifier is not valid. {string.Join(' ', problems)}"
+            );
+        }
+        builder.Services.AddSingleton<INotifier>(services => new EmailNotifier(
+            options,
+            services.GetService<IHostEnvironment>()?.ContentRootPath
+        ));
         return builder;
     }
 }

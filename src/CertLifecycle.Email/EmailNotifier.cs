@@ -26,13 +26,19 @@ internal sealed class EmailNotifier(EmailOptions options, string? baseDirectory)
     {
         // As for HTTPS: a revocation list that cannot be fetched must not keep a warning from being sent.
         using var client = new SmtpClient { CheckCertificateRevocation = false };
-        if (!string.IsNullOrEmpty(options.TrustedRootsFile) && Path.Combine(baseDirectory ?? "", options.TrustedRootsFile) is var path)
+        if (
+            !string.IsNullOrEmpty(options.TrustedRootsFile)
+            && Path.Combine(baseDirectory ?? "", options.TrustedRootsFile) is var path
+        )
         {
             var policy = TrustedRoots.ToPolicy(await TrustedRoots.ReadTextAsync(path, cancellationToken), path);
-            client.ServerCertificateValidationCallback = (_, certificate, shown, errors) => TrustedRoots.Accepts(policy, certificate, shown, errors);
+            client.ServerCertificateValidationCallback = (_, certificate, shown, errors) =>
+                TrustedRoots.Accepts(policy, certificate, shown, errors);
         }
 
-        var (port, security) = (options.Security ?? (options.Port == 465 ? EmailSecurity.Tls : EmailSecurity.StartTls)) switch
+        var (port, security) = (
+            options.Security ?? (options.Port == 465 ? EmailSecurity.Tls : EmailSecurity.StartTls)
+        ) switch
         {
             EmailSecurity.Tls => (465, SecureSocketOptions.SslOnConnect),
             EmailSecurity.None => (25, SecureSocketOptions.None),
@@ -40,17 +46,34 @@ internal sealed class EmailNotifier(EmailOptions options, string? baseDirectory)
         };
         await client.ConnectAsync(options.Host!, options.Port ?? port, security, cancellationToken);
         if (!string.IsNullOrEmpty(options.Password))
-            await client.AuthenticateAsync(options.UserName!, await Secret.Parse(options.Password, "The e-mail notifier's Password", baseDirectory).RevealAsync(cancellationToken), cancellationToken);
+        {
+            await client.AuthenticateAsync(
+                options.UserName!,
+                await Secret
+                    .Parse(options.Password, "The e-mail notifier's Password", baseDirectory)
+                    .RevealAsync(cancellationToken),
+                cancellationToken
+            );
+        }
         using var message = Compose(notification);
         await client.SendAsync(message, cancellationToken);
         await client.DisconnectAsync(quit: true, cancellationToken);
     }
 
-    private static bool IsAddress(string? text) => text is { Length: <= 512 } && !text.Any(char.IsControl) && MailboxAddress.TryParse(text, out var parsed) && parsed.Domain.Length > 0;
+    private static bool IsAddress(string? text) =>
+        text is { Length: <= 512 }
+        && !text.Any(char.IsControl)
+        && MailboxAddress.TryParse(text, out var parsed)
+        && parsed.Domain.Length > 0;
 
     private MimeMessage Compose(Notification notification)
     {
-        var state = notification.Kind switch { NotificationKind.Failure => "is failing", NotificationKind.Recovery => "works again", _ => notification.NotAfter <= notification.At ? "has expired" : "is near expiry" };
+        var state = notification.Kind switch
+        {
+            NotificationKind.Failure => "is failing",
+            NotificationKind.Recovery => "works again",
+            _ => notification.NotAfter <= notification.At ? "has expired" : "is near expiry",
+        };
         var message = new MimeMessage
         {
             Subject = $"Certificate {Text.Excerpt(notification.FriendlyName, 100)} {state}",
@@ -58,7 +81,8 @@ internal sealed class EmailNotifier(EmailOptions options, string? baseDirectory)
             Priority = notification.Kind == NotificationKind.Recovery ? MessagePriority.Normal : MessagePriority.Urgent,
             Body = new TextPart("plain")
             {
-                Text = $"{notification.Message}\n\nRenewal: {notification.RenewalId}\nMachine: {notification.Node}\n{(notification.NotAfter is { } end ? $"The certificate in use ends: {end:u}\n" : "")}",
+                Text =
+                    $"{notification.Message}\n\nRenewal: {notification.RenewalId}\nMachine: {notification.Node}\n{(notification.NotAfter is { } end ? $"The certificate in use ends: {end:u}\n" : "")}",
             },
         };
         message.From.Add(MailboxAddress.Parse(options.From!));

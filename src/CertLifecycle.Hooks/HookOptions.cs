@@ -34,13 +34,20 @@ public class HookOptions
         return options;
     }
 
-    internal static JsonArray? ToJson(IEnumerable<string>? texts) => texts is null ? null : new JsonArray([.. texts.Select(text => (JsonNode?)text)]);
+    internal static JsonArray? ToJson(IEnumerable<string>? texts) =>
+        texts is null ? null : new JsonArray([.. texts.Select(text => (JsonNode?)text)]);
 
     internal static double? Seconds(TimeSpan? time) => time is { } value ? Math.Ceiling(value.TotalSeconds) : null;
 
-    internal Step ToStep(string type) => new Step(type)
-        .With("id", Id).With("name", Name).With("enabled", Enabled ? null : false).With("onEvents", ToJson(OnEvents?.Select(HookVariables.NameOf)))
-        .With("timeout", Seconds(Timeout)).With("scope", Scope?.ToString().ToLowerInvariant()).With("runInDryRun", RunInDryRun);
+    internal Step ToStep(string type) =>
+        new Step(type)
+            .With("id", Id)
+            .With("name", Name)
+            .With("enabled", Enabled ? null : false)
+            .With("onEvents", ToJson(OnEvents?.Select(HookVariables.NameOf)))
+            .With("timeout", Seconds(Timeout))
+            .With("scope", Scope?.ToString().ToLowerInvariant())
+            .With("runInDryRun", RunInDryRun);
 }
 
 /// <summary>How a hook that starts a process runs.</summary>

@@ -4,7 +4,11 @@ namespace CertLifecycle.Hooks;
 
 internal static partial class Log
 {
-    [LoggerMessage(4003, LogLevel.Information, "The deploy hooks are replaced by {TriggeredBy}: there are {Count}, and they are {State}")]
+    [LoggerMessage(
+        4003,
+        LogLevel.Information,
+        "The deploy hooks are replaced by {TriggeredBy}: there are {Count}, and they are {State}"
+    )]
     public static partial void DocumentReplaced(this ILogger logger, string triggeredBy, int count, string state);
 
     [LoggerMessage(4004, LogLevel.Warning, "The deploy hooks: {Warning}")]

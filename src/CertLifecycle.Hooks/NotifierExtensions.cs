@@ -8,14 +8,19 @@ public static class NotifierExtensions
 {
     /// <summary>Posts each notification as JSON.</summary>
     /// <exception cref="CertLifecycleException">The options are not valid.</exception>
-    public static ICertLifecycleBuilder AddWebhookNotifier(this ICertLifecycleBuilder builder, Action<WebhookNotifierOptions> configure)
+    public static ICertLifecycleBuilder AddWebhookNotifier(
+        this ICertLifecycleBuilder builder,
+        Action<WebhookNotifierOptions> configure
+    )
     {
         ArgumentNullException.ThrowIfNull(builder);
         var options = HookOptions.From(configure);
         if (WebhookSender.CheckUrl(options.Url) is { } problem)
             throw new CertLifecycleException(ErrorKind.Configuration, $"The webhook notifier's Url {problem}");
         _ = options.ToSender(baseDirectory: null, TimeProvider.System);
-        builder.Services.AddSingleton<INotifier>(services => new WebhookNotifier(options.ToSender(ContentRoot(services), services.GetRequiredService<TimeProvider>())));
+        builder.Services.AddSingleton<INotifier>(services => new WebhookNotifier(
+            options.ToSender(ContentRoot(services), services.GetRequiredService<TimeProvider>())
+        ));
         return builder;
     }
 
@@ -27,16 +32,29 @@ public static class NotifierExtensions
     /// The default is the first, the second and the message.
     /// </param>
     /// <exception cref="CertLifecycleException">The parameters are not valid.</exception>
-    public static ICertLifecycleBuilder AddScriptNotifier(this ICertLifecycleBuilder builder, string path, string? parameters = null)
+    public static ICertLifecycleBuilder AddScriptNotifier(
+        this ICertLifecycleBuilder builder,
+        string path,
+        string? parameters = null
+    )
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentException.ThrowIfNullOrWhiteSpace(path);
         parameters ??= ScriptNotifier.DefaultParameters;
         if (ScriptParameters.Check(parameters) is { } problem)
-            throw new CertLifecycleException(ErrorKind.Configuration, $"The script notifier's parameter text {problem}");
-        builder.Services.AddSingleton<INotifier>(services => new ScriptNotifier(new ScriptCall(Path.GetFullPath(Path.Combine(ContentRoot(services) ?? "", path)), parameters, null), services));
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"The script notifier's parameter text {problem}"
+            );
+        }
+        builder.Services.AddSingleton<INotifier>(services => new ScriptNotifier(
+            new ScriptCall(Path.GetFullPath(Path.Combine(ContentRoot(services) ?? "", path)), parameters, null),
+            services
+        ));
         return builder;
     }
 
-    private static string? ContentRoot(IServiceProvider services) => services.GetService<IHostEnvironment>()?.ContentRootPath;
+    private static string? ContentRoot(IServiceProvider services) =>
+        services.GetService<IHostEnvironment>()?.ContentRootPath;
 }

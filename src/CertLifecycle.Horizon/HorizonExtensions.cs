@@ -6,7 +6,10 @@ namespace CertLifecycle;
 public static class HorizonExtensions
 {
     /// <summary>Registers the step types of this package, and sets the server and the credentials for the steps that name none.</summary>
-    public static ICertLifecycleBuilder AddHorizon(this ICertLifecycleBuilder builder, Action<HorizonOptions>? configure = null)
+    public static ICertLifecycleBuilder AddHorizon(
+        this ICertLifecycleBuilder builder,
+        Action<HorizonOptions>? configure = null
+    )
     {
         ArgumentNullException.ThrowIfNull(builder);
         if (configure is not null)
@@ -28,14 +31,22 @@ public static class HorizonExtensions
     /// Reports each certificate, and where it is installed, to a discovery campaign. A failed report is retried and fails nothing.
     /// With no <paramref name="configure"/>, the server and the credentials are those of an earlier <see cref="UseWebRa"/>, or else the defaults.
     /// </summary>
-    public static CertificateBuilder ReportToHorizon(this CertificateBuilder certificate, string campaign, Action<HorizonOptions>? configure = null)
+    public static CertificateBuilder ReportToHorizon(
+        this CertificateBuilder certificate,
+        string campaign,
+        Action<HorizonOptions>? configure = null
+    )
     {
         ArgumentNullException.ThrowIfNull(certificate);
         var options = new HorizonOptions();
         configure?.Invoke(options);
         var step = options.ToStep(DiscoveryHook.Type).With("campaign", campaign);
         if (configure is null && certificate.Build().Issuer is { Type: WebRaIssuer.Type } issuer)
-            step = options.Server.Concat(options.Credentials).Aggregate(step, (own, setting) => own.With(setting.Name, issuer.Json.String(setting.Name)));
+        {
+            step = options
+                .Server.Concat(options.Credentials)
+                .Aggregate(step, (own, setting) => own.With(setting.Name, issuer.Json.String(setting.Name)));
+        }
         return certificate.AddHook<DiscoveryHook>(step);
     }
 }

@@ -28,10 +28,21 @@ public class HorizonOptions
     public TimeSpan? RequestTimeout { get; set; }
 
     internal IEnumerable<(string Name, string? Value)> Credentials =>
-        [("apiId", ApiId), ("apiKey", ApiKey), ("clientCertificateFile", ClientCertificateFile), ("clientKeyFile", ClientKeyFile), ("clientCertificatePassword", ClientCertificatePassword)];
+        [
+            ("apiId", ApiId),
+            ("apiKey", ApiKey),
+            ("clientCertificateFile", ClientCertificateFile),
+            ("clientKeyFile", ClientKeyFile),
+            ("clientCertificatePassword", ClientCertificatePassword),
+        ];
 
     internal IEnumerable<(string Name, string? Value)> Server =>
-        [("endpoint", Endpoint?.OriginalString), ("trustedRootsFile", TrustedRootsFile), ("requestTimeout", RequestTimeout?.ToString())];
+        [
+            ("endpoint", Endpoint?.OriginalString),
+            ("trustedRootsFile", TrustedRootsFile),
+            ("requestTimeout", RequestTimeout?.ToString()),
+        ];
 
-    internal Step ToStep(string type) => Server.Concat(Credentials).Aggregate(new Step(type), (step, setting) => step.With(setting.Name, setting.Value));
+    internal Step ToStep(string type) =>
+        Server.Concat(Credentials).Aggregate(new Step(type), (step, setting) => step.With(setting.Name, setting.Value));
 }

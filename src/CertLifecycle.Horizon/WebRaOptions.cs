@@ -45,10 +45,21 @@ public sealed class WebRaOptions : HorizonOptions
     public TimeSpan? PollInterval { get; set; }
 
     /// <summary>Returns these settings as an issuer, for <see cref="ICertificateManager.RevokeCertificateAsync"/>.</summary>
-    public Step ToStep() => ToStep(WebRaIssuer.Type)
-        .With("profile", Profile).With("commonName", CommonName).With("organizationalUnits", List(OrganizationalUnits)).With("emails", List(Emails))
-        .With("msGuid", MsGuid?.ToString()).With("msSid", MsSid).With("owner", Owner).With("team", Team).With("contactEmail", ContactEmail).With("labels", List(Labels))
-        .With("proofOfPossession", ProofOfPossession ? true : null).With("pollInterval", PollInterval?.ToString());
+    public Step ToStep() =>
+        ToStep(WebRaIssuer.Type)
+            .With("profile", Profile)
+            .With("commonName", CommonName)
+            .With("organizationalUnits", List(OrganizationalUnits))
+            .With("emails", List(Emails))
+            .With("msGuid", MsGuid?.ToString())
+            .With("msSid", MsSid)
+            .With("owner", Owner)
+            .With("team", Team)
+            .With("contactEmail", ContactEmail)
+            .With("labels", List(Labels))
+            .With("proofOfPossession", ProofOfPossession ? true : null)
+            .With("pollInterval", PollInterval?.ToString());
 
-    private static JsonArray? List(IReadOnlyList<string> texts) => texts.Count == 0 ? null : [.. texts.Select(text => (JsonNode?)text)];
+    private static JsonArray? List(IReadOnlyList<string> texts) =>
+        texts.Count == 0 ? null : [.. texts.Select(text => (JsonNode?)text)];
 }

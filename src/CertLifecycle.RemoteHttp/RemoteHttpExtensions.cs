@@ -4,26 +4,43 @@ namespace CertLifecycle;
 public static class RemoteHttpExtensions
 {
     /// <summary>Registers the step types of this package, for definitions that come from files, configuration or the manager.</summary>
-    public static ICertLifecycleBuilder AddRemoteHttp(this ICertLifecycleBuilder builder) => builder
-        .AddStepType<FtpValidator>(FtpValidator.Type).AddStepType<SftpValidator>(SftpValidator.Type).AddStepType<WebDavValidator>(WebDavValidator.Type).AddStepType<RestValidator>(RestValidator.Type);
+    public static ICertLifecycleBuilder AddRemoteHttp(this ICertLifecycleBuilder builder) =>
+        builder
+            .AddStepType<FtpValidator>(FtpValidator.Type)
+            .AddStepType<SftpValidator>(SftpValidator.Type)
+            .AddStepType<WebDavValidator>(WebDavValidator.Type)
+            .AddStepType<RestValidator>(RestValidator.Type);
 
     /// <summary>Uploads the answer to <c>ftps://host/path</c> or, without TLS, to <c>ftp://host/path</c>.</summary>
-    public static CertificateBuilder ValidateWithFtp(this CertificateBuilder certificate, string url, Action<RemoteServerOptions>? configure = null) =>
-        Check(certificate).AddValidator<FtpValidator>(From(configure).ToServerStep(FtpValidator.Type, url));
+    public static CertificateBuilder ValidateWithFtp(
+        this CertificateBuilder certificate,
+        string url,
+        Action<RemoteServerOptions>? configure = null
+    ) => Check(certificate).AddValidator<FtpValidator>(From(configure).ToServerStep(FtpValidator.Type, url));
 
     /// <summary>Uploads the answer to <c>sftp://host/path</c>.</summary>
-    public static CertificateBuilder ValidateWithSftp(this CertificateBuilder certificate, string url, Action<SftpOptions> configure) =>
-        Check(certificate).AddValidator<SftpValidator>(From(configure).ToSftpStep(url));
+    public static CertificateBuilder ValidateWithSftp(
+        this CertificateBuilder certificate,
+        string url,
+        Action<SftpOptions> configure
+    ) => Check(certificate).AddValidator<SftpValidator>(From(configure).ToSftpStep(url));
 
     /// <summary>Uploads the answer by WebDAV to <c>https://host/path</c>.</summary>
-    public static CertificateBuilder ValidateWithWebDav(this CertificateBuilder certificate, string url, Action<RemoteServerOptions>? configure = null) =>
-        Check(certificate).AddValidator<WebDavValidator>(From(configure).ToServerStep(WebDavValidator.Type, url));
+    public static CertificateBuilder ValidateWithWebDav(
+        this CertificateBuilder certificate,
+        string url,
+        Action<RemoteServerOptions>? configure = null
+    ) => Check(certificate).AddValidator<WebDavValidator>(From(configure).ToServerStep(WebDavValidator.Type, url));
 
     /// <summary>Sends the answer to the URL at which it is to be served, with a bearer token, which is a secret.</summary>
-    public static CertificateBuilder ValidateWithRest(this CertificateBuilder certificate, string securityToken, Action<RestOptions>? configure = null) =>
-        Check(certificate).AddValidator<RestValidator>(From(configure).ToStep(securityToken));
+    public static CertificateBuilder ValidateWithRest(
+        this CertificateBuilder certificate,
+        string securityToken,
+        Action<RestOptions>? configure = null
+    ) => Check(certificate).AddValidator<RestValidator>(From(configure).ToStep(securityToken));
 
-    private static CertificateBuilder Check(CertificateBuilder certificate) => certificate ?? throw new ArgumentNullException(nameof(certificate));
+    private static CertificateBuilder Check(CertificateBuilder certificate) =>
+        certificate ?? throw new ArgumentNullException(nameof(certificate));
 
     private static T From<T>(Action<T>? configure)
         where T : new()

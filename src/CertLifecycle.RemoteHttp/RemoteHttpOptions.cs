@@ -5,9 +5,7 @@ namespace CertLifecycle;
 /// <summary>How to reach a web root on another machine. Passwords and keys are secrets: a literal, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
 public abstract class RemoteFolderOptions
 {
-    private protected RemoteFolderOptions()
-    {
-    }
+    private protected RemoteFolderOptions() { }
 
     /// <summary>The login.</summary>
     public string? User { get; set; }
@@ -27,8 +25,15 @@ public abstract class RemoteFolderOptions
     /// <summary>How long it may take to publish or remove one answer. The default is a minute.</summary>
     public TimeSpan? Timeout { get; set; }
 
-    private protected Step ToStep(string type, string url) => new Step(type).With("url", url).With("user", User).With("password", Password)
-        .With("isChallengeFolder", IsChallengeFolder ? true : null).With("webConfig", WebConfig ? true : null).With("warmUpUrl", WarmUpUrl?.OriginalString).With("timeout", Timeout?.TotalSeconds);
+    private protected Step ToStep(string type, string url) =>
+        new Step(type)
+            .With("url", url)
+            .With("user", User)
+            .With("password", Password)
+            .With("isChallengeFolder", IsChallengeFolder ? true : null)
+            .With("webConfig", WebConfig ? true : null)
+            .With("warmUpUrl", WarmUpUrl?.OriginalString)
+            .With("timeout", Timeout?.TotalSeconds);
 }
 
 /// <summary>For FTP, FTPS and WebDAV.</summary>
@@ -40,7 +45,10 @@ public sealed class RemoteServerOptions : RemoteFolderOptions
     /// <summary>Whether to accept any certificate, so that whoever can intercept the connection gets the password.</summary>
     public bool AcceptAnyCertificate { get; set; }
 
-    internal Step ToServerStep(string type, string url) => ToStep(type, url).With("trustedRootsFile", TrustedRootsFile).With("acceptAnyCertificate", AcceptAnyCertificate ? true : null);
+    internal Step ToServerStep(string type, string url) =>
+        ToStep(type, url)
+            .With("trustedRootsFile", TrustedRootsFile)
+            .With("acceptAnyCertificate", AcceptAnyCertificate ? true : null);
 }
 
 /// <summary>For SFTP, which takes a password or a key, and always a pinned host key.</summary>
@@ -58,8 +66,12 @@ public sealed class SftpOptions : RemoteFolderOptions
     /// <summary>A known_hosts file, beside or in place of <see cref="HostKeys"/>.</summary>
     public string? KnownHostsFile { get; set; }
 
-    internal Step ToSftpStep(string url) => ToStep(SftpValidator.Type, url).With("privateKey", PrivateKey).With("passphrase", Passphrase).With("knownHostsFile", KnownHostsFile)
-        .With("hostKeys", HostKeys is [_, ..] ? new JsonArray([.. HostKeys.Select(key => (JsonNode?)key)]) : null);
+    internal Step ToSftpStep(string url) =>
+        ToStep(SftpValidator.Type, url)
+            .With("privateKey", PrivateKey)
+            .With("passphrase", Passphrase)
+            .With("knownHostsFile", KnownHostsFile)
+            .With("hostKeys", HostKeys is [_, ..] ? new JsonArray([.. HostKeys.Select(key => (JsonNode?)key)]) : null);
 }
 
 /// <summary>For simple-acme's REST protocol.</summary>
@@ -80,6 +92,12 @@ public sealed class RestOptions
     /// <inheritdoc cref="RemoteFolderOptions.Timeout" />
     public TimeSpan? Timeout { get; set; }
 
-    internal Step ToStep(string securityToken) => new Step(RestValidator.Type).With("securityToken", securityToken).With("useHttps", UseHttps ? true : null).With("url", Url?.OriginalString)
-        .With("trustedRootsFile", TrustedRootsFile).With("acceptAnyCertificate", AcceptAnyCertificate ? true : null).With("timeout", Timeout?.TotalSeconds);
+    internal Step ToStep(string securityToken) =>
+        new Step(RestValidator.Type)
+            .With("securityToken", securityToken)
+            .With("useHttps", UseHttps ? true : null)
+            .With("url", Url?.OriginalString)
+            .With("trustedRootsFile", TrustedRootsFile)
+            .With("acceptAnyCertificate", AcceptAnyCertificate ? true : null)
+            .With("timeout", Timeout?.TotalSeconds);
 }

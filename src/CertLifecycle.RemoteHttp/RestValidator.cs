@@ -19,9 +19,17 @@ internal sealed class RestValidator : IChallengeValidator
     {
         (_services, _time) = (services, time);
         (_token, _useHttps) = (settings.GetSecret("securityToken"), settings.GetBoolean("useHttps") == true);
-        (_trust, _limit) = (new ServerTrust(settings), new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, time));
-        if (settings.GetString("url") is { } text && ((_url = HttpHandlers.ParseBase(text)) is null || (_useHttps && _url.Scheme != "https")))
+        (_trust, _limit) = (
+            new ServerTrust(settings),
+            new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, time)
+        );
+        if (
+            settings.GetString("url") is { } text
+            && ((_url = HttpHandlers.ParseBase(text)) is null || (_useHttps && _url.Scheme != "https"))
+        )
+        {
             settings.ReportProblem("url", "must be an http or https URL, and with useHttps the second.");
+        }
         if (!settings.Contains("securityToken"))
             settings.ReportProblem("securityToken", "is missing.");
     }
@@ -32,37 +40,71 @@ internal sealed class RestValidator : IChallengeValidator
 
     public Uri GetWarmUpUrl(Challenge challenge) => _url is null ? challenge.HttpUrl : UrlOf(challenge);
 
-    public Task PublishAsync(Challenge challenge, CancellationToken cancellationToken) => ChangeAsync(challenge, async traces =>
-    {
-        traces.Tokens[Traces.KeyFor(challenge)] = _time.GetUtcNow();
-        await traces.SaveAsync();
-        await SendAsync(HttpMethod.Put, challenge, cancellationToken);
-    }, cancellationToken);
+    public Task PublishAsync(Challenge challenge, CancellationToken cancellationToken) =>
+        ChangeAsync(
+            challenge,
+            async traces =>
+            {
+                traces.Tokens[Traces.KeyFor(challenge)] = _time.GetUtcNow();
+                await traces.SaveAsync();
+                await SendAsync(HttpMethod.Put, challenge, cancellationToken);
+            },
+            cancellationToken
+        );
 
-    public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) => ChangeAsync(challenge, async traces =>
-    {
-        await traces.ReleaseAsync(challenge, _time.GetUtcNow(), token => SendAsync(HttpMethod.Delete, challenge with { Token = token }, cancellationToken));
-        await traces.SaveAsync();
-    }, cancellationToken);
+    public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) =>
+        ChangeAsync(
+            challenge,
+            async traces =>
+            {
+                await traces.ReleaseAsync(challenge, _time.GetUtcNow(), token =>
+                    SendAsync(HttpMethod.Delete, challenge with { Token = token }, cancellationToken)
+                );
+                await traces.SaveAsync();
+            },
+            cancellationToken
+        );
 
     private async Task ChangeAsync(Challenge challenge, Func<Traces, Task> change, CancellationToken cancellationToken)
     {
-        var (store, name) = (_services.GetRequiredService<IRenewalStore>(), Hashes.Short(UrlOf(challenge with { Token = "" }).AbsoluteUri));
+        var (store, name) = (
+            _services.GetRequiredService<IRenewalStore>(),
+            Hashes.Short(UrlOf(challenge with { Token = "" }).AbsoluteUri)
+        );
         await using var lease = await StoreLease.AcquireAsync(store, $"remote~{name}", _time, cancellationToken);
         await change(await Traces.ReadAsync(_services, name, cancellationToken));
     }
 
-    private Uri UrlOf(Challenge challenge) => _url is not null ? new Uri(_url.AbsoluteUri.TrimEnd('/') + challenge.HttpUrl.AbsolutePath)
-        : _useHttps ? new UriBuilder(challenge.HttpUrl) { Scheme = "https", Port = -1 }.Uri : challenge.HttpUrl;
+    private Uri UrlOf(Challenge challenge) =>
+        _url is not null ? new Uri(_url.AbsoluteUri.TrimEnd('/') + challenge.HttpUrl.AbsolutePath)
+        : _useHttps ? new UriBuilder(challenge.HttpUrl) { Scheme = "https", Port = -1 }.Uri
+        : challenge.HttpUrl;
 
-    private Task SendAsync(HttpMethod method, Challenge challenge, CancellationToken cancellationToken) => ServerTrust.AtAsync(UrlOf(challenge), _limit, async token =>
-    {
-        using var client = new HttpMessageInvoker(await _trust.CreateHandlerAsync(UrlOf(challenge), token));
-        using var request = new HttpRequestMessage(method, UrlOf(challenge)) { Content = method == HttpMethod.Put ? new StringContent(challenge.KeyAuthorization) : null };
-        request.Headers.Add("Accept", "application/json");
-        request.SetSecretHeader("Authorization", $"Bearer {(await _token!.RevealAsync(token)).Trim()}");
-        using var response = await client.SendAsync(request, token);
-        if (!response.IsSuccessStatusCode && !(method == HttpMethod.Delete && response.StatusCode == System.Net.HttpStatusCode.NotFound))
-            throw new CertLifecycleException(ErrorKind.Unavailable, $"{method} was answered with status {(int)response.StatusCode}. Check {((int)response.StatusCode is 401 or 403 ? "securityToken" : "useHttps and url")}.");
-    }, cancellationToken);
+    private Task SendAsync(HttpMethod method, Challenge challenge, CancellationToken cancellationToken) =>
+        ServerTrust.AtAsync(
+            UrlOf(challenge),
+            _limit,
+            async token =>
+            {
+                using var client = new HttpMessageInvoker(await _trust.CreateHandlerAsync(UrlOf(challenge), token));
+                using var request = new HttpRequestMessage(method, UrlOf(challenge))
+                {
+                    Content = method == HttpMethod.Put ? new StringContent(challenge.KeyAuthorization) : null,
+                };
+                request.Headers.Add("Accept", "application/json");
+                request.SetSecretHeader("Authorization", $"Bearer {(await _token!.RevealAsync(token)).Trim()}");
+                using var response = await client.SendAsync(request, token);
+                if (
+                    !response.IsSuccessStatusCode
+                    && !(method == HttpMethod.Delete && response.StatusCode == System.Net.HttpStatusCode.NotFound)
+                )
+                {
+                    throw new CertLifecycleException(
+                        ErrorKind.Unavailable,
+                        $"{method} was answered with status {(int)response.StatusCode}. Check {((int)response.StatusCode is 401 or 403 ? "securityToken" : "useHttps and url")}."
+                    );
+                }
+            },
+            cancellationToken
+        );
 }

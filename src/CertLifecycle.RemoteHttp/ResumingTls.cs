@@ -17,17 +17,36 @@ internal sealed class ResumingTls : IFtpStream, IDisposable
 {
     private SslStream _stream = null!;
 
-    public void Init(BaseFtpClient client, string targetHost, Socket socket, CustomRemoteCertificateValidationCallback customRemoteCertificateValidation, bool isControl, IFtpStream controlConnStream, IFtpStreamConfig config)
+    public void Init(
+        BaseFtpClient client,
+        string targetHost,
+        Socket socket,
+        CustomRemoteCertificateValidationCallback customRemoteCertificateValidation,
+        bool isControl,
+        IFtpStream controlConnStream,
+        IFtpStreamConfig config
+    )
     {
         var (accepts, host) = (((Settings)config).Accepts, client.Host);
         _stream = new SslStream(new NetworkStream(socket, ownsSocket: false));
-        _stream.AuthenticateAsClient(new SslClientAuthenticationOptions
-        {
-            // The framework keeps sessions by name, and none for an address. So an address gets a name, and the check of it is made here.
-            TargetHost = IPAddress.TryParse(host, out _) ? $"{Hashes.Short($"{host} {client.Port}")}.invalid" : host,
-            RemoteCertificateValidationCallback = (sender, certificate, chain, errors) =>
-                accepts(sender, certificate, chain, (certificate as X509Certificate2)?.MatchesHostname(host) == true ? errors & ~SslPolicyErrors.RemoteCertificateNameMismatch : errors | SslPolicyErrors.RemoteCertificateNameMismatch),
-        });
+        _stream.AuthenticateAsClient(
+            new SslClientAuthenticationOptions
+            {
+                // The framework keeps sessions by name, and none for an address. So an address gets a name, and the check of it is made here.
+                TargetHost = IPAddress.TryParse(host, out _)
+                    ? $"{Hashes.Short($"{host} {client.Port}")}.invalid"
+                    : host,
+                RemoteCertificateValidationCallback = (sender, certificate, chain, errors) =>
+                    accepts(
+                        sender,
+                        certificate,
+                        chain,
+                        (certificate as X509Certificate2)?.MatchesHostname(host) == true
+                            ? errors & ~SslPolicyErrors.RemoteCertificateNameMismatch
+                            : errors | SslPolicyErrors.RemoteCertificateNameMismatch
+                    ),
+            }
+        );
     }
 
     public Stream GetBaseStream() => _stream;

@@ -21,8 +21,17 @@ internal sealed class SftpValidator : RemoteFolderValidator
         (_hostKeys, _knownHosts) = (settings.GetStrings("hostKeys"), settings.GetPath("knownHostsFile"));
         (_privateKey, _passphrase) = (settings.GetSecret("privateKey"), settings.GetSecret("passphrase"));
         var pins = new HostKeyPins();
-        if (_hostKeys.Count > 100 || !_hostKeys.All(pins.TryAdd) || (_knownHosts is null && pins.For(_target).Count == 0))
-            settings.ReportProblem("hostKeys", $"must pin a key for {Url.Authority}. Give what ssh-keyscan prints for that name and port, its SHA256: fingerprint, or a knownHostsFile.");
+        if (
+            _hostKeys.Count > 100
+            || !_hostKeys.All(pins.TryAdd)
+            || (_knownHosts is null && pins.For(_target).Count == 0)
+        )
+        {
+            settings.ReportProblem(
+                "hostKeys",
+                $"must pin a key for {Url.Authority}. Give what ssh-keyscan prints for that name and port, its SHA256: fingerprint, or a knownHostsFile."
+            );
+        }
         if (User is null || (Password is null && _privateKey is null))
             settings.ReportProblem("user", "must be given, with a password or a privateKey.");
     }
@@ -30,14 +39,22 @@ internal sealed class SftpValidator : RemoteFolderValidator
     protected override async Task<IRemoteFolder> ConnectAsync(CancellationToken cancellationToken)
     {
         var pins = await HostKeyPins.LoadAsync(_hostKeys, _knownHosts, cancellationToken);
-        using var identity = _privateKey is null ? null : await PinnedSsh.ReadIdentityAsync(_privateKey, _passphrase, cancellationToken);
-        var server = new PinnedSsh(_target, pins.For(_target), identity, Password is null ? null : await Password.RevealAsync(cancellationToken));
+        using var identity = _privateKey is null
+            ? null
+            : await PinnedSsh.ReadIdentityAsync(_privateKey, _passphrase, cancellationToken);
+        var server = new PinnedSsh(
+            _target,
+            pins.For(_target),
+            identity,
+            Password is null ? null : await Password.RevealAsync(cancellationToken)
+        );
         return new Connection(await server.ConnectAsync(info => new SftpClient(info), cancellationToken));
     }
 
     private sealed class Connection(SftpClient client) : IRemoteFolder
     {
-        public async Task<bool?> ExistsAsync(string path, bool isFolder, CancellationToken cancellationToken) => await client.ExistsAsync(path, cancellationToken);
+        public async Task<bool?> ExistsAsync(string path, bool isFolder, CancellationToken cancellationToken) =>
+            await client.ExistsAsync(path, cancellationToken);
 
         public async Task<bool> MakeFolderAsync(string path, CancellationToken cancellationToken)
         {
@@ -46,7 +63,12 @@ internal sealed class SftpValidator : RemoteFolderValidator
         }
 
         public Task PutAsync(string path, byte[] content, CancellationToken cancellationToken) =>
-            MakeAsync(path, 644, client.UploadFileAsync(new MemoryStream(content), path, cancellationToken), cancellationToken);
+            MakeAsync(
+                path,
+                644,
+                client.UploadFileAsync(new MemoryStream(content), path, cancellationToken),
+                cancellationToken
+            );
 
         public async Task DeleteFileAsync(string path, CancellationToken cancellationToken)
         {
@@ -79,11 +101,15 @@ internal sealed class SftpValidator : RemoteFolderValidator
             try
             {
                 await making;
-                await Task.Run(() => client.ChangePermissions(path, mode), cancellationToken).WaitAsync(cancellationToken);
+                await Task.Run(() => client.ChangePermissions(path, mode), cancellationToken)
+                    .WaitAsync(cancellationToken);
             }
             catch (SshException exception) when (!making.IsCompletedSuccessfully)
             {
-                throw new CertLifecycleException(ErrorKind.Unavailable, $"'{path}' cannot be written: {exception.Message}");
+                throw new CertLifecycleException(
+                    ErrorKind.Unavailable,
+                    $"'{path}' cannot be written: {exception.Message}"
+                );
             }
             catch (SshException)
             {

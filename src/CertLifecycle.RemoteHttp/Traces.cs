@@ -26,7 +26,11 @@ internal sealed class Traces
     public static string KeyFor(Challenge challenge) => $"{challenge.Token} {challenge.RenewalId}";
 
     /// <summary>The caller holds the server's lease.</summary>
-    public static async Task<Traces> ReadAsync(IServiceProvider services, string name, CancellationToken cancellationToken)
+    public static async Task<Traces> ReadAsync(
+        IServiceProvider services,
+        string name,
+        CancellationToken cancellationToken
+    )
     {
         var store = services.GetRequiredService<IRenewalStore>();
         var traces = new Traces(store, new RecordKey("remote", name));
@@ -38,13 +42,25 @@ internal sealed class Traces
             if (record is not null && json.Member("tokens", JsonValueKind.Object) is null)
                 throw new FormatException();
             traces.Made.UnionWith(json.Array("made").Select(path => path.ToString()));
-            foreach (var token in json.Member("tokens", JsonValueKind.Object)?.EnumerateObject() ?? Enumerable.Empty<JsonProperty>())
+            foreach (
+                var token in json.Member("tokens", JsonValueKind.Object)?.EnumerateObject()
+                    ?? Enumerable.Empty<JsonProperty>()
+            )
+            {
                 traces.Tokens[token.Name] = token.Value.GetDateTimeOffset();
+            }
         }
         catch (Exception exception) when (exception is JsonException or FormatException or InvalidOperationException)
         {
             // Then nothing is known to be ours, and nothing but the answers is removed.
-            await store.TrySetAsideAsync(traces._key, record!, "it is damaged", services.GetRequiredService<TimeProvider>(), services.GetRequiredService<ILogger<Traces>>(), cancellationToken);
+            await store.TrySetAsideAsync(
+                traces._key,
+                record!,
+                "it is damaged",
+                services.GetRequiredService<TimeProvider>(),
+                services.GetRequiredService<ILogger<Traces>>(),
+                cancellationToken
+            );
             return new Traces(store, traces._key);
         }
 
@@ -54,7 +70,11 @@ internal sealed class Traces
     /// <summary>Lets go of an answer, and of the stale ones. A token is removed when its last renewal is done with it.</summary>
     public async Task ReleaseAsync(Challenge challenge, DateTimeOffset now, Func<string, Task> remove)
     {
-        foreach (var (key, _) in Tokens.Where(entry => entry.Key == KeyFor(challenge) || now - entry.Value > StaleAfter).ToList())
+        foreach (
+            var (key, _) in Tokens
+                .Where(entry => entry.Key == KeyFor(challenge) || now - entry.Value > StaleAfter)
+                .ToList()
+        )
         {
             var token = key.Split(' ')[0];
             if (Tokens.Keys.Count(other => other.Split(' ')[0] == token) == 1)
@@ -68,12 +88,19 @@ internal sealed class Traces
     {
         if (Tokens.Count + Made.Count > 0)
         {
-            _version = await _store.TryWriteAsync(_key, new JsonObject
-            {
-                ["formatVersion"] = 1,
-                ["tokens"] = new JsonObject(Tokens.Select(token => KeyValuePair.Create(token.Key, (JsonNode?)token.Value))),
-                ["made"] = new JsonArray([.. Made.Select(path => (JsonNode?)path)]),
-            }.ToUtf8(indented: true), _version, CancellationToken.None);
+            _version = await _store.TryWriteAsync(
+                _key,
+                new JsonObject
+                {
+                    ["formatVersion"] = 1,
+                    ["tokens"] = new JsonObject(
+                        Tokens.Select(token => KeyValuePair.Create(token.Key, (JsonNode?)token.Value))
+                    ),
+                    ["made"] = new JsonArray([.. Made.Select(path => (JsonNode?)path)]),
+                }.ToUtf8(indented: true),
+                _version,
+                CancellationToken.None
+            );
         }
         else if (_version is not null && await _store.TryDeleteAsync(_key, _version, CancellationToken.None))
         {

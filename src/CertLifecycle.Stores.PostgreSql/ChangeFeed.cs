@@ -62,7 +62,8 @@ internal sealed class ChangeFeed(Database database, PostgreSqlStoreOptions optio
             catch (Exception exception)
             {
                 logger.NotListening(exception.Message);
-                await Task.Delay(TimeSpan.FromSeconds(1), TimeProvider.System, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                await Task.Delay(TimeSpan.FromSeconds(1), TimeProvider.System, stop)
+                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             }
         }
     }
@@ -70,25 +71,58 @@ internal sealed class ChangeFeed(Database database, PostgreSqlStoreOptions optio
     private async Task PollAsync(CancellationToken stop)
     {
         var started = TimeProvider.System.GetTimestamp();
-        TimeSpan? last = null, pruned = null;
+        TimeSpan? last = null,
+            pruned = null;
         HashSet<long> seen = [];
-        for (var isAway = false; !stop.IsCancellationRequested;)
+        for (var isAway = false; !stop.IsCancellationRequested; )
         {
             try
             {
                 var (rows, _) = await database.QueryAsync(
-                    Read, [last?.TotalSeconds ?? (object)DBNull.Value], row => (Now: TimeSpan.FromSeconds(row.GetDouble(0)), Change: row.IsDBNull(1) ? null : new Change(row.GetInt64(1), row.GetString(2), row.GetString(3))), stop);
+                    Read,
+                    [last?.TotalSeconds ?? (object)DBNull.Value],
+                    row =>
+                        (
+                            Now: TimeSpan.FromSeconds(row.GetDouble(0)),
+                            Change: row.IsDBNull(1)
+                                ? null
+                                : new Change(row.GetInt64(1), row.GetString(2), row.GetString(3))
+                        ),
+                    stop
+                );
                 var now = rows[0].Now;
 
                 // After an outage the engine has failures to get over, and after a long silence the table no longer has it all.
-                if (isAway || (last is null ? TimeProvider.System.GetElapsedTime(started).TotalSeconds > 4 : now - last > Retention / 2 || now < last))
+                if (
+                    isAway
+                    || (
+                        last is null
+                            ? TimeProvider.System.GetElapsedTime(started).TotalSeconds > 4
+                            : now - last > Retention / 2 || now < last
+                    )
+                )
+                {
                     Tell(collection: null, name: null);
-                foreach (var change in rows.Select(row => row.Change).OfType<Change>().Where(change => !seen.Contains(change.Id)).DistinctBy(change => (change.Collection, change.Name)))
+                }
+                foreach (
+                    var change in rows.Select(row => row.Change)
+                        .OfType<Change>()
+                        .Where(change => !seen.Contains(change.Id))
+                        .DistinctBy(change => (change.Collection, change.Name))
+                )
+                {
                     Tell(change.Collection, change.Name);
+                }
                 (last, seen, isAway) = (now, [.. rows.Select(row => row.Change?.Id ?? 0)], false);
 
                 if (!(now - pruned < Retention))
-                    await database.ListAsync<bool>("DELETE FROM {schema}.changes WHERE id IN (SELECT id FROM {schema}.changes WHERE at < now() - $1 FOR UPDATE SKIP LOCKED)", [Retention], stop);
+                {
+                    await database.ListAsync<bool>(
+                        "DELETE FROM {schema}.changes WHERE id IN (SELECT id FROM {schema}.changes WHERE at < now() - $1 FOR UPDATE SKIP LOCKED)",
+                        [Retention],
+                        stop
+                    );
+                }
                 pruned = now - pruned < Retention ? pruned : now;
             }
             catch (Exception exception)
@@ -98,8 +132,11 @@ internal sealed class ChangeFeed(Database database, PostgreSqlStoreOptions optio
                 isAway = true;
             }
 
-            await Task.Delay(ShortestPause, TimeProvider.System, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            await ((Task)_notified.WaitAsync(options.PollInterval - ShortestPause, stop)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Task.Delay(ShortestPause, TimeProvider.System, stop)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await ((Task)_notified.WaitAsync(options.PollInterval - ShortestPause, stop)).ConfigureAwait(
+                ConfigureAwaitOptions.SuppressThrowing
+            );
         }
     }
 

@@ -13,10 +13,18 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
 
     public NpgsqlDataSource Source => source;
 
-    public string Name { get; } = new NpgsqlConnectionStringBuilder(source.ConnectionString) is var settings ? $"{settings.Database ?? settings.Username} at {settings.Host}" : "";
+    public string Name { get; } =
+        new NpgsqlConnectionStringBuilder(source.ConnectionString) is var settings
+            ? $"{settings.Database ?? settings.Username} at {settings.Host}"
+            : "";
 
     /// <summary>In <paramref name="sql"/>, <c>{schema}</c> stands for the schema, and <c>$1</c> and so on for the values.</summary>
-    public async Task<(List<T> Rows, bool WasRepeated)> QueryAsync<T>(string sql, object[] values, Func<NpgsqlDataReader, T> read, CancellationToken cancellationToken)
+    public async Task<(List<T> Rows, bool WasRepeated)> QueryAsync<T>(
+        string sql,
+        object[] values,
+        Func<NpgsqlDataReader, T> read,
+        CancellationToken cancellationToken
+    )
     {
         sql = sql.Replace("{schema}", $"\"{options.Schema}\"", StringComparison.Ordinal);
         for (var tries = 0; ; tries++)
@@ -33,11 +41,25 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
                 var isPassing = exception.IsTransient || exception is not PostgresException;
                 if (isPassing)
                     Interlocked.CompareExchange(ref _awaySince, TimeProvider.System.GetTimestamp(), 0);
-                if (!isPassing || tries > 1000 || (tries > 0 && Volatile.Read(ref _awaySince) is not 0 and var since && TimeProvider.System.GetElapsedTime(since) > options.OutageTolerance))
+                if (
+                    !isPassing
+                    || tries > 1000
+                    || (
+                        tries > 0
+                        && Volatile.Read(ref _awaySince) is not 0 and var since
+                        && TimeProvider.System.GetElapsedTime(since) > options.OutageTolerance
+                    )
+                )
+                {
                     throw ToError(exception);
+                }
             }
 
-            await Task.Delay(TimeSpan.FromMilliseconds(Math.Min(tries * 50, 300)), TimeProvider.System, cancellationToken);
+            await Task.Delay(
+                TimeSpan.FromMilliseconds(Math.Min(tries * 50, 300)),
+                TimeProvider.System,
+                cancellationToken
+            );
         }
     }
 
@@ -54,14 +76,28 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
     {
         var fix = (exception as PostgresException)?.SqlState switch
         {
-            PostgresErrorCodes.InsufficientPrivilege => $" The role must be able to create the schema '{options.Schema}', or own it.",
-            PostgresErrorCodes.InvalidPassword or PostgresErrorCodes.InvalidCatalogName or PostgresErrorCodes.InvalidAuthorizationSpecification => " Check the connection string.",
+            PostgresErrorCodes.InsufficientPrivilege =>
+                $" The role must be able to create the schema '{options.Schema}', or own it.",
+            PostgresErrorCodes.InvalidPassword
+            or PostgresErrorCodes.InvalidCatalogName
+            or PostgresErrorCodes.InvalidAuthorizationSpecification => " Check the connection string.",
             _ => "",
         };
-        return new(new RenewalError(ErrorKind.Store, $"The database {Name} cannot be used. {Text.Excerpt(exception.Message, 500).TrimEnd('.')}.{fix}"), exception);
+        return new(
+            new RenewalError(
+                ErrorKind.Store,
+                $"The database {Name} cannot be used. {Text.Excerpt(exception.Message, 500).TrimEnd('.')}.{fix}"
+            ),
+            exception
+        );
     }
 
-    private async Task<List<T>> QueryInTurnAsync<T>(string sql, object[] values, Func<NpgsqlDataReader, T> read, CancellationToken cancellationToken)
+    private async Task<List<T>> QueryInTurnAsync<T>(
+        string sql,
+        object[] values,
+        Func<NpgsqlDataReader, T> read,
+        CancellationToken cancellationToken
+    )
     {
         if (!await _turns.WaitAsync(TimeSpan.FromSeconds(30), cancellationToken))
             throw new NpgsqlException("It has not answered earlier statements for 30 s");
@@ -75,7 +111,12 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
         }
     }
 
-    private async Task<List<T>> QueryOnceAsync<T>(string sql, object[] values, Func<NpgsqlDataReader, T> read, CancellationToken cancellationToken)
+    private async Task<List<T>> QueryOnceAsync<T>(
+        string sql,
+        object[] values,
+        Func<NpgsqlDataReader, T> read,
+        CancellationToken cancellationToken
+    )
     {
         cancellationToken.ThrowIfCancellationRequested();
         await using var connection = await source.OpenConnectionAsync(cancellationToken);

@@ -32,7 +32,10 @@ internal sealed class LeaseKeeper : IDisposable
     public async Task<IAsyncDisposable?> TryAcquireAsync(string name, CancellationToken cancellationToken)
     {
         var token = Guid.NewGuid();
-        return !_held.ContainsKey(name) && await _database.ListAsync<bool>(Take, [name, token, _node, _duration], cancellationToken) is [_] && _held.TryAdd(name, token)
+        return
+            !_held.ContainsKey(name)
+            && await _database.ListAsync<bool>(Take, [name, token, _node, _duration], cancellationToken) is [_]
+            && _held.TryAdd(name, token)
             ? new Lease(this, name, token)
             : null;
     }
@@ -43,11 +46,16 @@ internal sealed class LeaseKeeper : IDisposable
     {
         while (!stop.IsCancellationRequested)
         {
-            await Task.Delay(_duration / 4, TimeProvider.System, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Task.Delay(_duration / 4, TimeProvider.System, stop)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             if (!_held.IsEmpty && !stop.IsCancellationRequested)
             {
                 // As text, since a host's data source may have been built without arrays.
-                await TryAsync("UPDATE {schema}.leases SET expires_at = clock_timestamp() + $2 WHERE token = ANY (string_to_array($1, ',')::uuid[])", [string.Join(',', _held.Values), _duration], stop);
+                await TryAsync(
+                    "UPDATE {schema}.leases SET expires_at = clock_timestamp() + $2 WHERE token = ANY (string_to_array($1, ',')::uuid[])",
+                    [string.Join(',', _held.Values), _duration],
+                    stop
+                );
             }
         }
     }
@@ -71,7 +79,13 @@ internal sealed class LeaseKeeper : IDisposable
         public async ValueTask DisposeAsync()
         {
             if (keeper._held.TryRemove(KeyValuePair.Create(name, token)))
-                await keeper.TryAsync("DELETE FROM {schema}.leases WHERE name = $1 AND token = $2", [name, token], CancellationToken.None);
+            {
+                await keeper.TryAsync(
+                    "DELETE FROM {schema}.leases WHERE name = $1 AND token = $2",
+                    [name, token],
+                    CancellationToken.None
+                );
+            }
         }
     }
 }

@@ -6,52 +6,64 @@ internal static class Migrations
     private static readonly string[] Steps =
     [
         """
-        CREATE TABLE {schema}.records (
-            collection text COLLATE "C" NOT NULL,
-            name text COLLATE "C" NOT NULL,
-            content bytea NOT NULL,
-            version text GENERATED ALWAYS AS (encode(substr(sha256(content), 1, 16), 'hex')) STORED,
-            PRIMARY KEY (collection, name));
-        CREATE TABLE {schema}.leases (name text COLLATE "C" PRIMARY KEY, token uuid NOT NULL, holder text NOT NULL, expires_at timestamptz NOT NULL);
-        CREATE TABLE {schema}.changes (
-            id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, at timestamptz NOT NULL DEFAULT clock_timestamp(), collection text NOT NULL, name text NOT NULL);
-        CREATE INDEX ON {schema}.changes (at);
-        CREATE FUNCTION {schema}.announce() RETURNS trigger LANGUAGE plpgsql AS $announce$
-        BEGIN
-            IF coalesce(NEW.collection, OLD.collection) IN ('renewals', 'certificates') THEN
-                INSERT INTO {schema}.changes (collection, name) VALUES (coalesce(NEW.collection, OLD.collection), coalesce(NEW.name, OLD.name));
-                PERFORM pg_notify(TG_TABLE_SCHEMA || '_changes', '');
-            END IF;
-            RETURN NULL;
-        END $announce$;
-        CREATE TRIGGER announce AFTER INSERT OR UPDATE OR DELETE ON {schema}.records FOR EACH ROW EXECUTE FUNCTION {schema}.announce();
-        """,
+            CREATE TABLE {schema}.records (
+                collection text COLLATE "C" NOT NULL,
+                name text COLLATE "C" NOT NULL,
+                content bytea NOT NULL,
+                version text GENERATED ALWAYS AS (encode(substr(sha256(content), 1, 16), 'hex')) STORED,
+                PRIMARY KEY (collection, name));
+            CREATE TABLE {schema}.leases (name text COLLATE "C" PRIMARY KEY, token uuid NOT NULL, holder text NOT NULL, expires_at timestamptz NOT NULL);
+            CREATE TABLE {schema}.changes (
+                id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, at timestamptz NOT NULL DEFAULT clock_timestamp(), collection text NOT NULL, name text NOT NULL);
+            CREATE INDEX ON {schema}.changes (at);
+            CREATE FUNCTION {schema}.announce() RETURNS trigger LANGUAGE plpgsql AS $announce$
+            BEGIN
+                IF coalesce(NEW.collection, OLD.collection) IN ('renewals', 'certificates') THEN
+                    INSERT INTO {schema}.changes (collection, name) VALUES (coalesce(NEW.collection, OLD.collection), coalesce(NEW.name, OLD.name));
+                    PERFORM pg_notify(TG_TABLE_SCHEMA || '_changes', '');
+                END IF;
+                RETURN NULL;
+            END $announce$;
+            CREATE TRIGGER announce AFTER INSERT OR UPDATE OR DELETE ON {schema}.records FOR EACH ROW EXECUTE FUNCTION {schema}.announce();
+            """,
     ];
 
     public static async Task RunAsync(NpgsqlConnection connection, string schema, CancellationToken cancellationToken)
     {
         // Asked first, so that a role that may not create anything can use a schema that is up to date.
-        var version = await ScalarAsync($"SELECT to_regclass('\"{schema}\".migrations') IS NOT NULL") is true ? (int?)await ScalarAsync($"SELECT max(version) FROM \"{schema}\".migrations") : 0;
+        var version = await ScalarAsync($"SELECT to_regclass('\"{schema}\".migrations') IS NOT NULL") is true
+            ? (int?)await ScalarAsync($"SELECT max(version) FROM \"{schema}\".migrations")
+            : 0;
         if (version > Steps.Length)
-            throw new CertLifecycleException(ErrorKind.Store, $"The schema '{schema}' has version {version}, and this version of CertLifecycle knows up to {Steps.Length}. Upgrade CertLifecycle.");
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Store,
+                $"The schema '{schema}' has version {version}, and this version of CertLifecycle knows up to {Steps.Length}. Upgrade CertLifecycle."
+            );
+        }
         if (version == Steps.Length)
             return;
 
         // One statement, so it is all or nothing, and a node that stalls cannot keep the lock.
-        var steps = Steps.Select((step, index) => $$"""
-            IF NOT EXISTS (SELECT FROM {schema}.migrations WHERE version = {{index + 1}}) THEN
-                {{step}}
-                INSERT INTO {schema}.migrations (version) VALUES ({{index + 1}});
-            END IF;
-            """);
-        await ScalarAsync($$"""
+        var steps = Steps.Select(
+            (step, index) =>
+                $$"""
+                    IF NOT EXISTS (SELECT FROM {schema}.migrations WHERE version = {{index + 1}}) THEN
+                        {{step}}
+                        INSERT INTO {schema}.migrations (version) VALUES ({{index + 1}});
+                    END IF;
+                    """
+        );
+        await ScalarAsync(
+            $$"""
             DO $migration$ BEGIN
             PERFORM pg_advisory_xact_lock(hashtextextended('CertLifecycle {{schema}}', 0));
             IF NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = '{{schema}}') THEN CREATE SCHEMA {schema}; END IF;
             CREATE TABLE IF NOT EXISTS {schema}.migrations (version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now());
             {{string.Concat(steps)}}
             END $migration$
-            """.Replace("{schema}", $"\"{schema}\"", StringComparison.Ordinal));
+            """.Replace("{schema}", $"\"{schema}\"", StringComparison.Ordinal)
+        );
 
         async Task<object?> ScalarAsync(string sql)
         {

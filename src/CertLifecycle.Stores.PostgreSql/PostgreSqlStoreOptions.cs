@@ -16,10 +16,12 @@ public sealed class PostgreSqlStoreOptions
     public TimeSpan OutageTolerance { get; set; } = TimeSpan.FromSeconds(15);
 
     internal string? FindProblem() =>
-        Schema is not ({ Length: <= 40 } and [>= 'a' and <= 'z', ..]) || !Schema.All(c => c is (>= 'a' and <= 'z') or (>= '0' and <= '9') or '_')
+        Schema is not ({ Length: <= 40 } and [>= 'a' and <= 'z', ..])
+        || !Schema.All(c => c is (>= 'a' and <= 'z') or (>= '0' and <= '9') or '_')
             ? "Schema must be a letter and up to 39 more lower-case letters, digits and underscores."
         : LeaseDuration.TotalSeconds is not (>= 1 and <= 300) ? "LeaseDuration must be from a second to five minutes."
         : PollInterval.TotalSeconds is not (>= 0.1 and <= 300) ? "PollInterval must be from 100 ms to five minutes."
-        : OutageTolerance.TotalSeconds is not (>= 0 and <= 300) ? "OutageTolerance must be from nothing to five minutes."
+        : OutageTolerance.TotalSeconds is not (>= 0 and <= 300)
+            ? "OutageTolerance must be from nothing to five minutes."
         : null;
 }

@@ -15,13 +15,23 @@ public static class StoreExtensions
     public static ICertLifecycleBuilder UseFileStore(this ICertLifecycleBuilder builder, string folder)
     {
         ArgumentNullException.ThrowIfNull(builder);
-        builder.Services.Replace(ServiceDescriptor.Singleton<IRenewalStore>(services =>
-        {
-            if (string.IsNullOrWhiteSpace(folder) || folder.Any(char.IsControl))
-                throw new CertLifecycleException(ErrorKind.Configuration, "UseFileStore needs the path of a folder, and got none or one with a control character.");
-            var contentRoot = services.GetService<IHostEnvironment>()?.ContentRootPath;
-            return new FileStore(Path.GetFullPath(Path.Combine(contentRoot ?? "", folder)), services.GetRequiredService<TimeProvider>());
-        }));
+        builder.Services.Replace(
+            ServiceDescriptor.Singleton<IRenewalStore>(services =>
+            {
+                if (string.IsNullOrWhiteSpace(folder) || folder.Any(char.IsControl))
+                {
+                    throw new CertLifecycleException(
+                        ErrorKind.Configuration,
+                        "UseFileStore needs the path of a folder, and got none or one with a control character."
+                    );
+                }
+                var contentRoot = services.GetService<IHostEnvironment>()?.ContentRootPath;
+                return new FileStore(
+                    Path.GetFullPath(Path.Combine(contentRoot ?? "", folder)),
+                    services.GetRequiredService<TimeProvider>()
+                );
+            })
+        );
 
         // In front, so that a protector of the host's own wins wherever it is registered.
         if (OperatingSystem.IsWindows())

@@ -14,13 +14,25 @@ internal sealed class AuditRows(string collection, Func<string, bool> isRow)
     private long _sequence;
     private long _lastPruned = -1;
 
-    public static bool IsStamped(string name) => DateTime.TryParseExact(name.Split('-')[0], StampFormat, CultureInfo.InvariantCulture, DateTimeStyles.None, out _);
+    public static bool IsStamped(string name) =>
+        DateTime.TryParseExact(
+            name.Split('-')[0],
+            StampFormat,
+            CultureInfo.InvariantCulture,
+            DateTimeStyles.None,
+            out _
+        );
 
     /// <summary>The beginning of a new row's name. Rows of one instant keep their order.</summary>
     public string NextStamp(DateTimeOffset at) => $"{Stamp(at)}-{Interlocked.Increment(ref _sequence) % 1_000_000:D6}";
 
     /// <summary>The newest first, from the row that follows <paramref name="after"/> back to <paramref name="since"/>.</summary>
-    public async Task<IEnumerable<RecordKey>> ListAsync(IRenewalStore store, DateTimeOffset since, string? after, CancellationToken cancellationToken)
+    public async Task<IEnumerable<RecordKey>> ListAsync(
+        IRenewalStore store,
+        DateTimeOffset since,
+        string? after,
+        CancellationToken cancellationToken
+    )
     {
         var earliest = Stamp(since);
         return (await NamesAsync(store, cancellationToken))
@@ -30,13 +42,22 @@ internal sealed class AuditRows(string collection, Func<string, bool> isRow)
     }
 
     /// <summary>Removes the rows that are too old or too many, at most once in six hours.</summary>
-    public async Task PruneAsync(IRenewalStore store, DateTimeOffset now, DateTimeOffset keptSince, CancellationToken cancellationToken)
+    public async Task PruneAsync(
+        IRenewalStore store,
+        DateTimeOffset now,
+        DateTimeOffset keptSince,
+        CancellationToken cancellationToken
+    )
     {
         var period = now.UtcTicks / (6 * TimeSpan.TicksPerHour);
         if (Interlocked.Exchange(ref _lastPruned, period) == period)
             return;
         var earliest = Stamp(keptSince);
-        foreach (var name in (await NamesAsync(store, cancellationToken)).Where((name, index) => index >= MaxRows || string.CompareOrdinal(name, earliest) < 0))
+        foreach (
+            var name in (await NamesAsync(store, cancellationToken)).Where(
+                (name, index) => index >= MaxRows || string.CompareOrdinal(name, earliest) < 0
+            )
+        )
         {
             var key = new RecordKey(collection, name);
             if (await store.ReadAsync(key, cancellationToken) is { } record)
@@ -44,8 +65,11 @@ internal sealed class AuditRows(string collection, Func<string, bool> isRow)
         }
     }
 
-    private static string Stamp(DateTimeOffset at) => at.UtcDateTime.ToString(StampFormat, CultureInfo.InvariantCulture);
+    private static string Stamp(DateTimeOffset at) =>
+        at.UtcDateTime.ToString(StampFormat, CultureInfo.InvariantCulture);
 
     private async Task<IEnumerable<string>> NamesAsync(IRenewalStore store, CancellationToken cancellationToken) =>
-        (await store.ListAsync(collection, cancellationToken)).Where(name => RecordKey.IsValidName(name) && isRow(name)).OrderDescending(StringComparer.Ordinal);
+        (await store.ListAsync(collection, cancellationToken))
+            .Where(name => RecordKey.IsValidName(name) && isRow(name))
+            .OrderDescending(StringComparer.Ordinal);
 }

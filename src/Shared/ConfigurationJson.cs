@@ -7,7 +7,8 @@ namespace CertLifecycle;
 /// <summary>Turns configuration into JSON, so that one reader serves files and configuration alike.</summary>
 internal static class ConfigurationJson
 {
-    public static JsonElement ToElement(IEnumerable<IConfigurationSection> sections) => ToObject(sections, 0).ToElement();
+    public static JsonElement ToElement(IEnumerable<IConfigurationSection> sections) =>
+        ToObject(sections, 0).ToElement();
 
     private static JsonObject ToObject(IEnumerable<IConfigurationSection> sections, int depth)
     {
@@ -21,7 +22,8 @@ internal static class ConfigurationJson
     {
         var children = depth < Json.MaxDepth / 2 ? section.GetChildren().ToList() : [];
         return children.Count == 0 ? section.Value
-            : children.TrueForAll(child => child.Key.All(char.IsAsciiDigit)) ? new JsonArray([.. children.Select(child => ToNode(child, depth + 1))])
+            : children.TrueForAll(child => child.Key.All(char.IsAsciiDigit))
+                ? new JsonArray([.. children.Select(child => ToNode(child, depth + 1))])
             : ToObject(children, depth);
     }
 }

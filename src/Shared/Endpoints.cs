@@ -12,7 +12,16 @@ internal static class Endpoints
         var colon = text.LastIndexOf(':');
         var hasPort = colon > 0 && (text[colon - 1] == ']' || text.IndexOf(':', StringComparison.Ordinal) == colon);
         var host = (hasPort ? text[..colon] : text).TrimStart('[').TrimEnd(']');
-        var port = !hasPort ? defaultPort : ushort.TryParse(text.AsSpan(colon + 1), NumberStyles.None, CultureInfo.InvariantCulture, out var number) ? number : 0;
-        return port > 0 && text.Length <= 300 && (IPAddress.TryParse(host, out _) || Uri.CheckHostName(host) == UriHostNameType.Dns) ? (host, port) : null;
+        var port =
+            !hasPort ? defaultPort
+            : ushort.TryParse(text.AsSpan(colon + 1), NumberStyles.None, CultureInfo.InvariantCulture, out var number)
+                ? number
+            : 0;
+        return
+            port > 0
+            && text.Length <= 300
+            && (IPAddress.TryParse(host, out _) || Uri.CheckHostName(host) == UriHostNameType.Dns)
+            ? (host, port)
+            : null;
     }
 }

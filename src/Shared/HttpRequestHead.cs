@@ -7,7 +7,12 @@ namespace CertLifecycle;
 /// <param name="Path">The target without its authority and query.</param>
 /// <param name="Headers">The headers, by name in any letter case.</param>
 /// <param name="Rest">What was read beyond the blank line.</param>
-internal sealed record HttpRequestHead(string Method, string Path, IReadOnlyDictionary<string, string> Headers, ReadOnlyMemory<byte> Rest)
+internal sealed record HttpRequestHead(
+    string Method,
+    string Path,
+    IReadOnlyDictionary<string, string> Headers,
+    ReadOnlyMemory<byte> Rest
+)
 {
     public const int MaxLength = 16 * 1024;
 
@@ -29,7 +34,12 @@ internal sealed record HttpRequestHead(string Method, string Path, IReadOnlyDict
             length += read;
             var end = buffer.AsSpan(searchFrom..length).IndexOf("\r\n\r\n"u8);
             if (end >= 0)
-                return Parse(Encoding.Latin1.GetString(buffer, 0, searchFrom + end), buffer.AsMemory((searchFrom + end + 4)..length));
+            {
+                return Parse(
+                    Encoding.Latin1.GetString(buffer, 0, searchFrom + end),
+                    buffer.AsMemory((searchFrom + end + 4)..length)
+                );
+            }
         }
 
         return null;
@@ -53,6 +63,9 @@ internal sealed record HttpRequestHead(string Method, string Path, IReadOnlyDict
             headers[name] = value.Trim();
         }
 
-        return new HttpRequestHead(method, target.Split('?')[0], headers, rest) { Query = target.Split('?', 2) is [_, var query] ? query : "" };
+        return new HttpRequestHead(method, target.Split('?')[0], headers, rest)
+        {
+            Query = target.Split('?', 2) is [_, var query] ? query : "",
+        };
     }
 }

@@ -12,14 +12,20 @@ internal static class Json
     public const int MaxDepth = 32;
 
     public static JsonDocumentOptions Lenient =>
-        new() { CommentHandling = JsonCommentHandling.Skip, AllowTrailingCommas = true, MaxDepth = MaxDepth };
+        new()
+        {
+            CommentHandling = JsonCommentHandling.Skip,
+            AllowTrailingCommas = true,
+            MaxDepth = MaxDepth,
+        };
 
     private static JsonNodeOptions AnyCase => new() { PropertyNameCaseInsensitive = true };
 
     public static JsonObject NewObject() => new(AnyCase);
 
     public static JsonObject ToObject(this JsonElement element) =>
-        JsonObject.Create(element, AnyCase) ?? throw new ArgumentException("The value is not an object.", nameof(element));
+        JsonObject.Create(element, AnyCase)
+        ?? throw new ArgumentException("The value is not an object.", nameof(element));
 
     public static JsonElement ToElement(this JsonNode node) => JsonElement.Parse(node.ToUtf8());
 
@@ -36,7 +42,12 @@ internal static class Json
     {
         var buffer = new ArrayBufferWriter<byte>();
         // People read these files, and nothing puts them into HTML, so quotes and "&&" stay legible.
-        var options = new JsonWriterOptions { Indented = indented, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+        var options = new JsonWriterOptions
+        {
+            Indented = indented,
+            NewLine = "\n",
+            Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+        };
         using (var writer = new Utf8JsonWriter(buffer, options))
             node.WriteTo(writer);
         return buffer.WrittenSpan.ToArray();
@@ -47,9 +58,14 @@ internal static class Json
 
     /// <summary>A member of an object, or null if it is absent or of another kind. For replies of other software.</summary>
     public static JsonElement? Member(this JsonElement element, string name, JsonValueKind kind) =>
-        element.ValueKind == JsonValueKind.Object && element.TryGetProperty(name, out var value) && value.ValueKind == kind ? value : null;
+        element.ValueKind == JsonValueKind.Object
+        && element.TryGetProperty(name, out var value)
+        && value.ValueKind == kind
+            ? value
+            : null;
 
-    public static string? String(this JsonElement element, string name) => element.Member(name, JsonValueKind.String)?.GetString();
+    public static string? String(this JsonElement element, string name) =>
+        element.Member(name, JsonValueKind.String)?.GetString();
 
     public static IEnumerable<JsonElement> Array(this JsonElement element, string name) =>
         element.Member(name, JsonValueKind.Array) is { } array ? array.EnumerateArray() : [];
@@ -73,14 +89,28 @@ internal static class Json
         }
         catch (InvalidOperationException exception)
         {
-            throw new JsonException("A text is not valid Unicode.", null, utf8[..(int)reader.TokenStartIndex].Count((byte)'\n'), null, exception);
+            throw new JsonException(
+                "A text is not valid Unicode.",
+                null,
+                utf8[..(int)reader.TokenStartIndex].Count((byte)'\n'),
+                null,
+                exception
+            );
         }
 
         return element;
     }
 
     public static Utf8JsonReader NewReader(ReadOnlySpan<byte> utf8) =>
-        new(utf8, new JsonReaderOptions { CommentHandling = JsonCommentHandling.Skip, AllowTrailingCommas = true, MaxDepth = MaxDepth });
+        new(
+            utf8,
+            new JsonReaderOptions
+            {
+                CommentHandling = JsonCommentHandling.Skip,
+                AllowTrailingCommas = true,
+                MaxDepth = MaxDepth,
+            }
+        );
 
     private static StringBuilder AppendCanonical(StringBuilder text, JsonNode? node)
     {
@@ -88,8 +118,14 @@ internal static class Json
         {
             case JsonObject members:
                 text.Append('{');
-                foreach (var (name, value) in members.Where(member => member.Value is not null).OrderBy(member => member.Key, StringComparer.OrdinalIgnoreCase))
+                foreach (
+                    var (name, value) in members
+                        .Where(member => member.Value is not null)
+                        .OrderBy(member => member.Key, StringComparer.OrdinalIgnoreCase)
+                )
+                {
                     AppendCanonical(text.Append(name.Length).Append(':').Append(name.ToLowerInvariant()), value);
+                }
                 return text.Append('}');
             case JsonArray items:
                 text.Append('[');

@@ -26,9 +26,18 @@ internal readonly record struct Jws(string Header, string Payload, string Signat
         };
     }
 
-    public static Jws Sign(JsonObject header, JsonObject? payload, AsymmetricAlgorithm key) => Sign(header, payload, input => key is RSA rsa
-        ? rsa.SignData(input, HashAlgorithmName.SHA256, RSASignaturePadding.Pkcs1)
-        : ((ECDsa)key).SignData(input, key.KeySize switch { 256 => HashAlgorithmName.SHA256, 384 => HashAlgorithmName.SHA384, _ => HashAlgorithmName.SHA512 }));
+    public static Jws Sign(JsonObject header, JsonObject? payload, AsymmetricAlgorithm key) =>
+        Sign(header, payload, input => key is RSA rsa
+                ? rsa.SignData(input, HashAlgorithmName.SHA256, RSASignaturePadding.Pkcs1)
+                : ((ECDsa)key).SignData(
+                    input,
+                    key.KeySize switch
+                    {
+                        256 => HashAlgorithmName.SHA256,
+                        384 => HashAlgorithmName.SHA384,
+                        _ => HashAlgorithmName.SHA512,
+                    }
+                ));
 
     public static Jws Sign(JsonObject header, JsonObject? payload, Func<byte[], byte[]> sign)
     {
@@ -38,5 +47,11 @@ internal readonly record struct Jws(string Header, string Payload, string Signat
 
     public string ToCompact() => $"{Header}.{Payload}.{Signature}";
 
-    public JsonObject ToFlattened() => new() { ["protected"] = Header, ["payload"] = Payload, ["signature"] = Signature };
+    public JsonObject ToFlattened() =>
+        new()
+        {
+            ["protected"] = Header,
+            ["payload"] = Payload,
+            ["signature"] = Signature,
+        };
 }

@@ -17,19 +17,37 @@ internal sealed class MemoryRecords : IRenewalStore
     public Task<StoredRecord?> ReadAsync(RecordKey key, CancellationToken cancellationToken) =>
         Task.FromResult(Open(key.Collection, cancellationToken).GetValueOrDefault(key.Name));
 
-    public Task<string?> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken)
+    public Task<string?> TryWriteAsync(
+        RecordKey key,
+        ReadOnlyMemory<byte> content,
+        string? expectedVersion,
+        CancellationToken cancellationToken
+    )
     {
         var records = Open(key.Collection, cancellationToken);
-        var record = new StoredRecord(content.ToArray(), Interlocked.Increment(ref _lastVersion).ToString(CultureInfo.InvariantCulture));
-        var written = expectedVersion is null ? records.TryAdd(key.Name, record)
-            : records.TryGetValue(key.Name, out var old) && old.Version == expectedVersion && records.TryUpdate(key.Name, record, old);
+        var record = new StoredRecord(
+            content.ToArray(),
+            Interlocked.Increment(ref _lastVersion).ToString(CultureInfo.InvariantCulture)
+        );
+        var written = expectedVersion is null
+            ? records.TryAdd(key.Name, record)
+            : records.TryGetValue(key.Name, out var old)
+                && old.Version == expectedVersion
+                && records.TryUpdate(key.Name, record, old);
         return Task.FromResult(Announce(key, written) ? record.Version : null);
     }
 
     public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken)
     {
         var records = Open(key.Collection, cancellationToken);
-        return Task.FromResult(Announce(key, records.TryGetValue(key.Name, out var old) && old.Version == expectedVersion && records.TryRemove(KeyValuePair.Create(key.Name, old))));
+        return Task.FromResult(
+            Announce(
+                key,
+                records.TryGetValue(key.Name, out var old)
+                    && old.Version == expectedVersion
+                    && records.TryRemove(KeyValuePair.Create(key.Name, old))
+            )
+        );
     }
 
     public Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken)
@@ -39,7 +57,8 @@ internal sealed class MemoryRecords : IRenewalStore
         return Task.FromResult<IAsyncDisposable?>(_leases.TryAdd(name, lease) ? lease : null);
     }
 
-    public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) => Task.FromResult<IReadOnlyList<string>>([.. _collections.Keys]);
+    public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) =>
+        Task.FromResult<IReadOnlyList<string>>([.. _collections.Keys]);
 
     public IDisposable Watch(string collection, Action<string?> changed)
     {

@@ -16,11 +16,17 @@ internal static class Pem
         List<(string, byte[])> blocks = [];
         for (var rest = spaced; PemEncoding.TryFind(rest, out var fields); rest = rest[fields.Location.End..])
             blocks.Add((rest[fields.Label].ToString(), Convert.FromBase64String(rest[fields.Base64Data].ToString())));
-        return blocks.Count == expected ? blocks : throw new FormatException("A PEM block in it is cut off or damaged.");
+        return blocks.Count == expected
+            ? blocks
+            : throw new FormatException("A PEM block in it is cut off or damaged.");
     }
 
     public static List<ReadOnlyMemory<byte>> Certificates(string text) =>
-        [.. Blocks(text).Where(block => block.Label == CertificateLabel).Select(block => (ReadOnlyMemory<byte>)block.Data)];
+        [
+            .. Blocks(text)
+                .Where(block => block.Label == CertificateLabel)
+                .Select(block => (ReadOnlyMemory<byte>)block.Data),
+        ];
 
     public static string Write(string label, params IEnumerable<ReadOnlyMemory<byte>> blocks) =>
         string.Concat(blocks.Select(block => PemEncoding.WriteString(label, block.Span) + "\n"));

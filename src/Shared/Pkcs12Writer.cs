@@ -15,19 +15,32 @@ internal sealed class Pkcs12Writer(string password, bool isLegacy)
 
     public static PbeParameters Modern => new(PbeEncryptionAlgorithm.Aes256Cbc, HashAlgorithmName.SHA256, Iterations);
 
-    private PbeParameters Encryption => isLegacy ? new(PbeEncryptionAlgorithm.TripleDes3KeyPkcs12, HashAlgorithmName.SHA1, Iterations) : Modern;
+    private PbeParameters Encryption =>
+        isLegacy ? new(PbeEncryptionAlgorithm.TripleDes3KeyPkcs12, HashAlgorithmName.SHA1, Iterations) : Modern;
 
     /// <summary>Adds a certificate with its chain and its key. <paramref name="skip"/> says which issuers the file has already.</summary>
-    public Pkcs12Writer Add(IssuedCertificate certificate, string friendlyName, string? keyPassword = null, Predicate<ReadOnlyMemory<byte>>? skip = null)
+    public Pkcs12Writer Add(
+        IssuedCertificate certificate,
+        string friendlyName,
+        string? keyPassword = null,
+        Predicate<ReadOnlyMemory<byte>>? skip = null
+    )
     {
         var name = new AsnWriter(AsnEncodingRules.DER);
-        name.WriteCharacterString(UniversalTagNumber.BMPString, string.Concat(friendlyName.Where(c => !char.IsSurrogate(c))));
-        var key = Pkcs8PrivateKeyInfo.Decode(certificate.ExportPkcs8PrivateKey(), out _).Encrypt(keyPassword ?? password, Encryption);
+        name.WriteCharacterString(
+            UniversalTagNumber.BMPString,
+            string.Concat(friendlyName.Where(c => !char.IsSurrogate(c)))
+        );
+        var key = Pkcs8PrivateKeyInfo
+            .Decode(certificate.ExportPkcs8PrivateKey(), out _)
+            .Encrypt(keyPassword ?? password, Encryption);
         var leaf = ToBag(certificate.FullChain[0]);
         var keyBag = new Pkcs12ShroudedKeyBag(key);
         foreach (var bag in (Pkcs12SafeBag[])[leaf, keyBag])
         {
-            bag.Attributes.Add(new Pkcs9LocalKeyId(SHA256.HashData([.. certificate.FullChain[0].Span, .. name.Encode()]).AsSpan(0, 20)));
+            bag.Attributes.Add(
+                new Pkcs9LocalKeyId(SHA256.HashData([.. certificate.FullChain[0].Span, .. name.Encode()]).AsSpan(0, 20))
+            );
             bag.Attributes.Add(new Pkcs9AttributeObject(FriendlyNameOid, name.Encode()));
             Add(bag);
         }
@@ -37,7 +50,8 @@ internal sealed class Pkcs12Writer(string password, bool isLegacy)
         return this;
     }
 
-    public void Add(Pkcs12SafeBag bag) => (bag is Pkcs12CertBag or Pkcs12KeyBag ? _certificates : _keys).AddSafeBag(bag);
+    public void Add(Pkcs12SafeBag bag) =>
+        (bag is Pkcs12CertBag or Pkcs12KeyBag ? _certificates : _keys).AddSafeBag(bag);
 
     public byte[] Encode()
     {

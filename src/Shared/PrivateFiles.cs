@@ -14,27 +14,41 @@ internal static class PrivateFiles
     {
         if (OperatingSystem.IsWindows())
         {
-            return new FileInfo(path).Create(FileMode.CreateNew, FileSystemRights.FullControl, FileShare.None, 1, FileOptions.None,
-                OwnerOnly(new FileSecurity(), InheritanceFlags.None));
+            return new FileInfo(path).Create(
+                FileMode.CreateNew,
+                FileSystemRights.FullControl,
+                FileShare.None,
+                1,
+                FileOptions.None,
+                OwnerOnly(new FileSecurity(), InheritanceFlags.None)
+            );
         }
 
-        return new FileStream(path, new FileStreamOptions
-        {
-            Mode = FileMode.CreateNew,
-            Access = FileAccess.Write,
-            Share = FileShare.None,
-            BufferSize = 0,
-            UnixCreateMode = FileMode600,
-        });
+        return new FileStream(
+            path,
+            new FileStreamOptions
+            {
+                Mode = FileMode.CreateNew,
+                Access = FileAccess.Write,
+                Share = FileShare.None,
+                BufferSize = 0,
+                UnixCreateMode = FileMode600,
+            }
+        );
     }
 
     /// <summary>Leaves a folder that exists as it is.</summary>
     public static void CreateDirectory(string path)
     {
         if (OperatingSystem.IsWindows())
-            OwnerOnly(new DirectorySecurity(), InheritanceFlags.ContainerInherit | InheritanceFlags.ObjectInherit).CreateDirectory(path);
+        {
+            OwnerOnly(new DirectorySecurity(), InheritanceFlags.ContainerInherit | InheritanceFlags.ObjectInherit)
+                .CreateDirectory(path);
+        }
         else
+        {
             Directory.CreateDirectory(path, FileMode600 | UnixFileMode.UserExecute);
+        }
     }
 
     [SupportedOSPlatform("windows")]
@@ -44,9 +58,23 @@ internal static class PrivateFiles
         using var identity = WindowsIdentity.GetCurrent();
         security.SetAccessRuleProtection(isProtected: true, preserveInheritance: false);
         SecurityIdentifier?[] accounts =
-            [identity.User, new(WellKnownSidType.LocalSystemSid, null), new(WellKnownSidType.BuiltinAdministratorsSid, null)];
+        [
+            identity.User,
+            new(WellKnownSidType.LocalSystemSid, null),
+            new(WellKnownSidType.BuiltinAdministratorsSid, null),
+        ];
         foreach (var account in accounts.OfType<SecurityIdentifier>())
-            security.AddAccessRule(new FileSystemAccessRule(account, FileSystemRights.FullControl, inheritance, PropagationFlags.None, AccessControlType.Allow));
+        {
+            security.AddAccessRule(
+                new FileSystemAccessRule(
+                    account,
+                    FileSystemRights.FullControl,
+                    inheritance,
+                    PropagationFlags.None,
+                    AccessControlType.Allow
+                )
+            );
+        }
         return security;
     }
 }

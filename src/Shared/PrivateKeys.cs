@@ -26,8 +26,17 @@ internal static class PrivateKeys
             return key.ExportSubjectPublicKeyInfo();
         }
 
-        if (numbers is not [_, var n, var e, var d, var p, var q, var dp, var dq, var qInverse] || p <= 2 || q <= 2 || n != p * q
-            || dp != d % (p - 1) || dq != d % (q - 1) || e * dp % (p - 1) != 1 || e * dq % (q - 1) != 1 || q * qInverse % p != 1)
+        if (
+            numbers is not [_, var n, var e, var d, var p, var q, var dp, var dq, var qInverse]
+            || p <= 2
+            || q <= 2
+            || n != p * q
+            || dp != d % (p - 1)
+            || dq != d % (q - 1)
+            || e * dp % (p - 1) != 1
+            || e * dq % (q - 1) != 1
+            || q * qInverse % p != 1
+        )
         {
             throw new CryptographicException("The numbers of the RSA key do not fit together.");
         }
@@ -39,7 +48,11 @@ internal static class PrivateKeys
             writer.WriteInteger(e);
         }
 
-        return new PublicKey(new Oid(RsaOid), new AsnEncodedData([5, 0]), new AsnEncodedData(writer.Encode())).ExportSubjectPublicKeyInfo();
+        return new PublicKey(
+            new Oid(RsaOid),
+            new AsnEncodedData([5, 0]),
+            new AsnEncodedData(writer.Encode())
+        ).ExportSubjectPublicKeyInfo();
     }
 
     // Null for a key of another algorithm.
@@ -52,7 +65,7 @@ internal static class PrivateKeys
             if (info.ReadSequence().ReadObjectIdentifier() != RsaOid)
                 return null;
             List<BigInteger> numbers = [];
-            for (var key = new AsnReader(info.ReadOctetString(), AsnEncodingRules.BER).ReadSequence(); key.HasData;)
+            for (var key = new AsnReader(info.ReadOctetString(), AsnEncodingRules.BER).ReadSequence(); key.HasData; )
                 numbers.Add(key.ReadInteger());
             return numbers;
         }

@@ -11,9 +11,10 @@ internal static class ProcessRunner
     // A daemon that the process started keeps the pipes open for as long as it lives.
     private static readonly TimeSpan DrainTime = TimeSpan.FromSeconds(1);
 
-    public static ProcessStartInfo ForShell(string command) => OperatingSystem.IsWindows()
-        ? new ProcessStartInfo(Path.Combine(Environment.SystemDirectory, "cmd.exe"), $"/d /s /c \"{command}\"")
-        : new ProcessStartInfo("/bin/sh", ["-c", command]);
+    public static ProcessStartInfo ForShell(string command) =>
+        OperatingSystem.IsWindows()
+            ? new ProcessStartInfo(Path.Combine(Environment.SystemDirectory, "cmd.exe"), $"/d /s /c \"{command}\"")
+            : new ProcessStartInfo("/bin/sh", ["-c", command]);
 
     /// <summary>Takes the store's keys out of what the process inherits, whichever variable holds them.</summary>
     public static void HideStoreKeys(ProcessStartInfo start, CertLifecycleOptions options)
@@ -21,21 +22,43 @@ internal static class ProcessRunner
         start.Environment.Remove("CERTLIFECYCLE_STORE_KEY");
         foreach (var setting in new[] { options.StoreKey, options.PreviousStoreKey }.OfType<string>())
         {
-            var key = (setting.StartsWith("env:", StringComparison.OrdinalIgnoreCase) ? Environment.GetEnvironmentVariable(setting[4..]) : setting)?.Trim();
-            foreach (var (name, _) in start.Environment.Where(entry => key is { Length: > 0 } && entry.Value?.Contains(key, StringComparison.Ordinal) == true).ToList())
+            var key = (
+                setting.StartsWith("env:", StringComparison.OrdinalIgnoreCase)
+                    ? Environment.GetEnvironmentVariable(setting[4..])
+                    : setting
+            )?.Trim();
+            foreach (
+                var (name, _) in start
+                    .Environment.Where(entry =>
+                        key is { Length: > 0 } && entry.Value?.Contains(key, StringComparison.Ordinal) == true
+                    )
+                    .ToList()
+            )
+            {
                 start.Environment.Remove(name);
+            }
         }
     }
 
-    public static async Task<ProcessResult> RunAsync(ProcessStartInfo start, TimeSpan timeout, TimeProvider time, CancellationToken cancellationToken)
+    public static async Task<ProcessResult> RunAsync(
+        ProcessStartInfo start,
+        TimeSpan timeout,
+        TimeProvider time,
+        CancellationToken cancellationToken
+    )
     {
         cancellationToken.ThrowIfCancellationRequested();
-        start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = start.CreateNoWindow = true;
+        start.RedirectStandardInput =
+            start.RedirectStandardOutput =
+            start.RedirectStandardError =
+            start.CreateNoWindow =
+                true;
         var tree = new ProcessTree(start);
         using var deadline = new Deadline(timeout, time, cancellationToken);
         using var process = Process.Start(start)!;
         process.StandardInput.Close();
-        BoundedOutput output = new(process.StandardOutput.BaseStream, time), error = new(process.StandardError.BaseStream, time);
+        BoundedOutput output = new(process.StandardOutput.BaseStream, time),
+            error = new(process.StandardError.BaseStream, time);
 
         int? exitCode = null;
         try
@@ -49,7 +72,9 @@ internal static class ProcessRunner
             cancellationToken.ThrowIfCancellationRequested();
         }
 
-        await Task.WhenAll(output.Ended, error.Ended).WaitAsync(DrainTime, time, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await Task.WhenAll(output.Ended, error.Ended)
+            .WaitAsync(DrainTime, time, cancellationToken)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return new ProcessResult(exitCode, output.Take(), error.Take());
     }
 }

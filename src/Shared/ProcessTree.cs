@@ -45,10 +45,20 @@ internal sealed class ProcessTree
         if (_hasSession)
             _ = SendSignal(-process.Id, KillSignal);
         var mark = Encoding.ASCII.GetBytes($"{MarkName}={_mark}");
-        foreach (var folder in OperatingSystem.IsLinux() && Directory.Exists("/proc") ? Directory.GetDirectories("/proc") : [])
+        foreach (
+            var folder in OperatingSystem.IsLinux() && Directory.Exists("/proc")
+                ? Directory.GetDirectories("/proc")
+                : []
+        )
         {
-            if (int.TryParse(Path.GetFileName(folder), NumberStyles.None, CultureInfo.InvariantCulture, out var id) && id > 1 && HasMark(folder, mark))
+            if (
+                int.TryParse(Path.GetFileName(folder), NumberStyles.None, CultureInfo.InvariantCulture, out var id)
+                && id > 1
+                && HasMark(folder, mark)
+            )
+            {
                 _ = SendSignal(id, KillSignal);
+            }
         }
     }
 

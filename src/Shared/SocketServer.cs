@@ -57,8 +57,16 @@ internal sealed class SocketServer : IAsyncDisposable
             catch (Exception exception) when (exception is SocketException or OperationCanceledException)
             {
                 // Out of file descriptors, the next accept would fail at once as well.
-                if (exception is SocketException { SocketErrorCode: not (SocketError.ConnectionReset or SocketError.ConnectionAborted) })
-                    await Task.Delay(TimeSpan.FromMilliseconds(50), time, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                if (
+                    exception is SocketException
+                    {
+                        SocketErrorCode: not (SocketError.ConnectionReset or SocketError.ConnectionAborted)
+                    }
+                )
+                {
+                    await Task.Delay(TimeSpan.FromMilliseconds(50), time, stop)
+                        .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                }
             }
         }
     }
@@ -78,7 +86,11 @@ internal sealed class SocketServer : IAsyncDisposable
         }
     }
 
-    private async Task ServeAsync(LinkedListNode<Socket> connection, Func<Socket, CancellationToken, Task> serve, CancellationToken stop)
+    private async Task ServeAsync(
+        LinkedListNode<Socket> connection,
+        Func<Socket, CancellationToken, Task> serve,
+        CancellationToken stop
+    )
     {
         using var socket = connection.Value;
         try

@@ -4,7 +4,12 @@ namespace CertLifecycle;
 internal static class StoreLease
 {
     /// <summary>Waits for as long as the token allows.</summary>
-    public static async Task<IAsyncDisposable> AcquireAsync(IRenewalStore store, string name, TimeProvider time, CancellationToken cancellationToken)
+    public static async Task<IAsyncDisposable> AcquireAsync(
+        IRenewalStore store,
+        string name,
+        TimeProvider time,
+        CancellationToken cancellationToken
+    )
     {
         for (var pause = 5; ; pause = Math.Min(pause * 2, 250))
         {

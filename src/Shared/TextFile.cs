@@ -6,7 +6,12 @@ namespace CertLifecycle;
 internal static class TextFile
 {
     /// <summary>Reads a file that a setting names. <paramref name="purpose"/> says in errors what the file is for.</summary>
-    public static async Task<string> ReadAsync(string path, int maxBytes, string purpose, CancellationToken cancellationToken)
+    public static async Task<string> ReadAsync(
+        string path,
+        int maxBytes,
+        string purpose,
+        CancellationToken cancellationToken
+    )
     {
         try
         {
@@ -18,18 +23,35 @@ internal static class TextFile
         }
     }
 
-    public static async Task<byte[]> ReadBytesAsync(string path, int maxBytes, string purpose, CancellationToken cancellationToken)
+    public static async Task<byte[]> ReadBytesAsync(
+        string path,
+        int maxBytes,
+        string purpose,
+        CancellationToken cancellationToken
+    )
     {
         try
         {
-            await using var stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
-            return await BoundedRead.ToEndAsync(stream, maxBytes, cancellationToken) ?? throw Unreadable(path, purpose, $"It is larger than {maxBytes / 1024} KiB.");
+            await using var stream = new FileStream(
+                path,
+                FileMode.Open,
+                FileAccess.Read,
+                FileShare.ReadWrite | FileShare.Delete,
+                bufferSize: 0
+            );
+            return await BoundedRead.ToEndAsync(stream, maxBytes, cancellationToken)
+                ?? throw Unreadable(path, purpose, $"It is larger than {maxBytes / 1024} KiB.");
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
         {
-            throw Unreadable(path, purpose, exception is FileNotFoundException or DirectoryNotFoundException ? "It does not exist. Correct the path."
-                : Directory.Exists(path) ? "It is a folder. Name a file."
-                : exception.Message);
+            throw Unreadable(
+                path,
+                purpose,
+                exception is FileNotFoundException or DirectoryNotFoundException
+                        ? "It does not exist. Correct the path."
+                    : Directory.Exists(path) ? "It is a folder. Name a file."
+                    : exception.Message
+            );
         }
     }
 
@@ -63,5 +85,6 @@ internal static class TextFile
         }
     }
 
-    private static CertLifecycleException Unreadable(string path, string purpose, string cause) => new(ErrorKind.Configuration, $"The file '{path}' ({purpose}) cannot be read. {cause}");
+    private static CertLifecycleException Unreadable(string path, string purpose, string cause) =>
+        new(ErrorKind.Configuration, $"The file '{path}' ({purpose}) cannot be read. {cause}");
 }

@@ -4,9 +4,18 @@ namespace CertLifecycle;
 internal sealed class TimeLimit(int seconds, TimeProvider time)
 {
     public TimeLimit(StepSettings settings, int defaultSeconds, int maxSeconds, TimeProvider time)
-        : this((int)Math.Clamp(Math.Ceiling(settings.GetTimeSpan("timeout", TimeSpan.FromDays(-9999), TimeSpan.FromDays(9999))?.TotalSeconds ?? defaultSeconds), 1, maxSeconds), time)
-    {
-    }
+        : this(
+            (int)
+                Math.Clamp(
+                    Math.Ceiling(
+                        settings.GetTimeSpan("timeout", TimeSpan.FromDays(-9999), TimeSpan.FromDays(9999))?.TotalSeconds
+                            ?? defaultSeconds
+                    ),
+                    1,
+                    maxSeconds
+                ),
+            time
+        ) { }
 
     public TimeSpan Span => TimeSpan.FromSeconds(seconds);
 

@@ -14,11 +14,18 @@ internal static class TrustedRoots
         await TextFile.ReadAsync(path, MaxBytes, Purpose, cancellationToken);
 
     /// <summary>For a library that takes only a callback: the verdict on what a server has shown, with the name checked as usual.</summary>
-    public static bool Accepts(X509ChainPolicy policy, X509Certificate? certificate, X509Chain? shown, SslPolicyErrors errors)
+    public static bool Accepts(
+        X509ChainPolicy policy,
+        X509Certificate? certificate,
+        X509Chain? shown,
+        SslPolicyErrors errors
+    )
     {
         using var chain = new X509Chain { ChainPolicy = policy.Clone() };
         chain.ChainPolicy.ExtraStore.AddRange(shown?.ChainPolicy.ExtraStore ?? []);
-        return (errors & ~SslPolicyErrors.RemoteCertificateChainErrors) == 0 && certificate is X509Certificate2 leaf && chain.Build(leaf);
+        return (errors & ~SslPolicyErrors.RemoteCertificateChainErrors) == 0
+            && certificate is X509Certificate2 leaf
+            && chain.Build(leaf);
     }
 
     public static X509ChainPolicy ToPolicy(string pem, string path)
@@ -33,11 +40,16 @@ internal static class TrustedRoots
         {
             foreach (var root in Pem.Certificates(pem))
                 policy.CustomTrustStore.Add(X509CertificateLoader.LoadCertificate(root.Span));
-            return policy.CustomTrustStore.Count > 0 ? policy : throw new FormatException("It holds no -----BEGIN CERTIFICATE----- block.");
+            return policy.CustomTrustStore.Count > 0
+                ? policy
+                : throw new FormatException("It holds no -----BEGIN CERTIFICATE----- block.");
         }
         catch (Exception exception) when (exception is FormatException or CryptographicException)
         {
-            throw new CertLifecycleException(ErrorKind.Configuration, $"The file '{path}' ({Purpose}) cannot be used. {exception.Message} Give the CA's root certificate in PEM.");
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"The file '{path}' ({Purpose}) cannot be used. {exception.Message} Give the CA's root certificate in PEM."
+            );
         }
     }
 }

@@ -7,22 +7,34 @@ public sealed class AdoptedTests : WindowsRig
     {
         var folder = Environment.GetEnvironmentVariable("CERTLIFECYCLE_TEST_PKI");
         Assert.SkipWhen(folder is null, "CERTLIFECYCLE_TEST_PKI is not set.");
-        return await CertificateReader.ReadAsync(Path.Combine(folder, $"{name}.pem"), new() { KeyPath = Path.Combine(folder, $"{name}.key"), ChainPath = Path.Combine(folder, "ca.pem") });
+        return await CertificateReader.ReadAsync(
+            Path.Combine(folder, $"{name}.pem"),
+            new() { KeyPath = Path.Combine(folder, $"{name}.key"), ChainPath = Path.Combine(folder, "ca.pem") }
+        );
     }
 
     [Fact]
     public async Task UserStore_GetsCertificateKeyAndIssuer_IsMended_AndLosesThePreviousAfterTheHooks()
     {
         var (first, second) = (await ReadAsync("first"), await ReadAsync("second"));
-        Start(certificate => certificate.SaveToWindowsStore(store => store.RemovePrevious = true).RunCommand($"if exist \"{At("broken")}\" exit 3"));
+        Start(certificate =>
+            certificate
+                .SaveToWindowsStore(store => store.RemovePrevious = true)
+                .RunCommand($"if exist \"{At("broken")}\" exit 3")
+        );
         await Manager.AdoptIntoAsync("shop", first);
         await ExpectAsync(RenewalOutcome.Delivered);
         await ExpectAsync(RenewalOutcome.UpToDate);
         var thumbprint = first.Certificate.Thumbprint;
         Assert.Equal((true, "shop"), (Find(thumbprint).HasPrivateKey, Find(thumbprint).FriendlyName));
         Assert.NotNull(Find(IssuerOf(first.Certificate), "CA"));
-        var read = await CertificateReader.ReadAsync("\u200e" + string.Join(' ', thumbprint.ToLowerInvariant().Chunk(2).Select(pair => new string(pair))));
-        Assert.Equal((first.Certificate.ExportFullChainPem(), false), (read.Certificate.ExportFullChainPem(), read.Certificate.HasPrivateKey));
+        var read = await CertificateReader.ReadAsync(
+            "\u200e" + string.Join(' ', thumbprint.ToLowerInvariant().Chunk(2).Select(pair => new string(pair)))
+        );
+        Assert.Equal(
+            (first.Certificate.ExportFullChainPem(), false),
+            (read.Certificate.ExportFullChainPem(), read.Certificate.HasPrivateKey)
+        );
 
         Remove(Find(thumbprint));
         await ExpectAsync(RenewalOutcome.Delivered);
@@ -36,14 +48,19 @@ public sealed class AdoptedTests : WindowsRig
         await ExpectAsync(RenewalOutcome.Delivered);
         Assert.Null(Find(thumbprint));
         Assert.True(Find(second.Certificate.Thumbprint).HasPrivateKey);
-        Assert.Contains("No certificate has", (await Assert.ThrowsAsync<CertLifecycleException>(() => CertificateReader.ReadAsync(thumbprint))).Message);
+        Assert.Contains(
+            "No certificate has",
+            (await Assert.ThrowsAsync<CertLifecycleException>(() => CertificateReader.ReadAsync(thumbprint))).Message
+        );
     }
 
     [Fact]
     public async Task F19_UnknownAccount_FailsTheDelivery()
     {
         var given = await ReadAsync("first");
-        Start(certificate => certificate.SaveToWindowsStore(store => store.KeyRead = ["Network Service", "no such account"]));
+        Start(certificate =>
+            certificate.SaveToWindowsStore(store => store.KeyRead = ["Network Service", "no such account"])
+        );
         await Manager.AdoptIntoAsync("shop", given);
 
         await ExpectAsync(RenewalOutcome.Failed, error: "'no such account' was not found");
@@ -55,19 +72,31 @@ public sealed class AdoptedTests : WindowsRig
     {
         var given = await ReadAsync("first");
         File.WriteAllText(At("my hook.cmd"), "@echo %1 %2\r\n");
-        Start(certificate => certificate.WithFriendlyName("a & echo oops").RunScript(At("my hook.cmd"), script => script.Parameters = "{CertFriendlyName} {5}"));
+        Start(certificate =>
+            certificate
+                .WithFriendlyName("a & echo oops")
+                .RunScript(At("my hook.cmd"), script => script.Parameters = "{CertFriendlyName} {5}")
+        );
         await Manager.AdoptIntoAsync("shop", given);
 
         await ExpectAsync(RenewalOutcome.Delivered);
 
-        Assert.Equal($"\"a & echo oops\" \"{given.Certificate.Thumbprint}\"", (await Hooks.GetHistoryAsync())[0].Output);
+        Assert.Equal(
+            $"\"a & echo oops\" \"{given.Certificate.Thumbprint}\"",
+            (await Hooks.GetHistoryAsync())[0].Output
+        );
     }
 
     [Fact]
     public async Task FileSinks_WriteAndReplace()
     {
         var (first, second) = (await ReadAsync("first"), await ReadAsync("second"));
-        Start(certificate => certificate.SaveAsPem(At("tls")).SaveAsPkcs12(At("site.pfx"), "secret").SaveAsJks(At("site.jks"), "secret", "shop"));
+        Start(certificate =>
+            certificate
+                .SaveAsPem(At("tls"))
+                .SaveAsPkcs12(At("site.pfx"), "secret")
+                .SaveAsJks(At("site.jks"), "secret", "shop")
+        );
 
         foreach (var given in new[] { first, second })
         {
@@ -75,7 +104,12 @@ public sealed class AdoptedTests : WindowsRig
             await ExpectAsync(RenewalOutcome.Delivered);
             await ExpectAsync(RenewalOutcome.UpToDate);
             foreach (var file in new[] { "tls/cert.pem", "site.pfx", "site.jks" })
-                Assert.Equal(given.Certificate.Thumbprint, (await CertificateReader.ReadAsync(At(file), new() { Password = "secret" })).Certificate.Thumbprint);
+            {
+                Assert.Equal(
+                    given.Certificate.Thumbprint,
+                    (await CertificateReader.ReadAsync(At(file), new() { Password = "secret" })).Certificate.Thumbprint
+                );
+            }
         }
     }
 }

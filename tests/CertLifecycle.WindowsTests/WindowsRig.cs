@@ -16,10 +16,20 @@ public abstract class WindowsRig : IAsyncLifetime
 
     public async ValueTask DisposeAsync()
     {
-        foreach (var (name, location) in new[] { "MY", "CA" }.SelectMany(name => Enum.GetValues<StoreLocation>().Select(location => (name, location))))
+        foreach (
+            var (name, location) in new[] { "MY", "CA" }.SelectMany(name =>
+                Enum.GetValues<StoreLocation>().Select(location => (name, location))
+            )
+        )
         {
-            foreach (var found in _thumbprints.Select(thumbprint => Find(thumbprint, name, location)).Where(found => found is not null))
+            foreach (
+                var found in _thumbprints
+                    .Select(thumbprint => Find(thumbprint, name, location))
+                    .Where(found => found is not null)
+            )
+            {
                 Remove(found, name, location);
+            }
         }
 
         foreach (var application in _applications)
@@ -28,7 +38,11 @@ public abstract class WindowsRig : IAsyncLifetime
         GC.SuppressFinalize(this);
     }
 
-    internal static X509Certificate2 Find(string thumbprint, string name = "MY", StoreLocation location = StoreLocation.CurrentUser)
+    internal static X509Certificate2 Find(
+        string thumbprint,
+        string name = "MY",
+        StoreLocation location = StoreLocation.CurrentUser
+    )
     {
         using var store = new X509Store(name, location, OpenFlags.ReadOnly);
         var all = store.Certificates.ToLookup(certificate => certificate.Thumbprint == thumbprint);
@@ -36,7 +50,11 @@ public abstract class WindowsRig : IAsyncLifetime
         return all[true].FirstOrDefault();
     }
 
-    internal static void Remove(X509Certificate2 certificate, string name = "MY", StoreLocation location = StoreLocation.CurrentUser)
+    internal static void Remove(
+        X509Certificate2 certificate,
+        string name = "MY",
+        StoreLocation location = StoreLocation.CurrentUser
+    )
     {
         using var store = new X509Store(name, location, OpenFlags.ReadWrite);
         store.Remove(certificate);
@@ -47,18 +65,26 @@ public abstract class WindowsRig : IAsyncLifetime
     [System.Runtime.InteropServices.DllImport("crypt32.dll")]
     private static extern int CertControlStore(nint store, int flags, int action, nint parameter);
 
-    internal static string IssuerOf(IssuedCertificate certificate) => X509CertificateLoader.LoadCertificate(certificate.FullChain[1].Span).Thumbprint;
+    internal static string IssuerOf(IssuedCertificate certificate) =>
+        X509CertificateLoader.LoadCertificate(certificate.FullChain[1].Span).Thumbprint;
 
     internal string At(string name) => Path.Combine(Folder, name);
 
     internal void Start(Action<CertificateBuilder> shop, TestCa ca = null)
     {
         var services = new ServiceCollection();
-        var builder = services.AddCertLifecycle(options =>
-        {
-            options.Acme.Directory = ca?.DirectoryUrl ?? new Uri("https://127.0.0.1:9/directory");
-            (options.Acme.AcceptTermsOfService, options.CheckRevocationLists, options.Schedule.RenewalDisableServerSchedule) = (true, false, true);
-        }).UseFileStore(At("state")).AddCertificate("shop", certificate => shop(certificate.ForNames("shop.example.com")));
+        var builder = services
+            .AddCertLifecycle(options =>
+            {
+                options.Acme.Directory = ca?.DirectoryUrl ?? new Uri("https://127.0.0.1:9/directory");
+                (
+                    options.Acme.AcceptTermsOfService,
+                    options.CheckRevocationLists,
+                    options.Schedule.RenewalDisableServerSchedule
+                ) = (true, false, true);
+            })
+            .UseFileStore(At("state"))
+            .AddCertificate("shop", certificate => shop(certificate.ForNames("shop.example.com")));
         if (ca is not null)
             builder.UseHttpHandler(_ => ca.CreateHandler());
         _applications.Add(services.BuildServiceProvider());
@@ -69,7 +95,10 @@ public abstract class WindowsRig : IAsyncLifetime
         var result = await Manager.RenewAsync("shop", new RenewOptions { Force = force, NoCache = true });
         var certificate = await Manager.GetCertificateAsync("shop");
         _thumbprints.UnionWith(certificate is null ? [] : [certificate.Thumbprint, IssuerOf(certificate)]);
-        Assert.True(result.Outcome == outcome && result.ToString().Contains(error, StringComparison.Ordinal), $"{result}");
+        Assert.True(
+            result.Outcome == outcome && result.ToString().Contains(error, StringComparison.Ordinal),
+            $"{result}"
+        );
         return certificate;
     }
 }

@@ -9,12 +9,17 @@ if (configuration["Urls"] is { } urls)
     var builder = WebApplication.CreateEmptyBuilder(new());
     builder.Logging.AddSimpleConsole(console => console.SingleLine = true).AddFilter("Microsoft", LogLevel.Warning);
     builder.WebHost.UseKestrel().UseUrls(urls);
-    var engine = builder.Services.AddCertLifecycle(configuration).AddHooks().AddAutomaticHttps(https =>
-    {
-        Array.ForEach(configuration["Names"]?.Split(',') ?? [], https.Names.Add);
-        https.ConfigureCertificate = (_, certificate) => certificate.ValidateInApplication();
-    });
-    _ = configuration["Database"] is { } database ? engine.UsePostgreSqlStore(database, store => store.LeaseDuration = TimeSpan.FromSeconds(4)) : engine.UseFileStore(configuration["Store"]!);
+    var engine = builder
+        .Services.AddCertLifecycle(configuration)
+        .AddHooks()
+        .AddAutomaticHttps(https =>
+        {
+            Array.ForEach(configuration["Names"]?.Split(',') ?? [], https.Names.Add);
+            https.ConfigureCertificate = (_, certificate) => certificate.ValidateInApplication();
+        });
+    _ = configuration["Database"] is { } database
+        ? engine.UsePostgreSqlStore(database, store => store.LeaseDuration = TimeSpan.FromSeconds(4))
+        : engine.UseFileStore(configuration["Store"]!);
     await builder.Build().RunAsync();
     return 0;
 }

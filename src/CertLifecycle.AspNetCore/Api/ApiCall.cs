@@ -16,7 +16,14 @@ internal sealed class ApiCall(HttpContext context)
 
     public HttpContext Context => context;
 
-    public string Caller => field ??= Text.Excerpt(context.User.Identity?.Name ?? context.User.FindFirstValue(ClaimTypes.NameIdentifier) ?? context.User.FindFirstValue("sub") ?? "an unnamed caller", 256);
+    public string Caller =>
+        field ??= Text.Excerpt(
+            context.User.Identity?.Name
+                ?? context.User.FindFirstValue(ClaimTypes.NameIdentifier)
+                ?? context.User.FindFirstValue("sub")
+                ?? "an unnamed caller",
+            256
+        );
 
     public string Path => Text.Excerpt(context.Request.Path.Value ?? "", 400);
 
@@ -35,14 +42,18 @@ internal sealed class ApiCall(HttpContext context)
 
     public string? Query(string name) => context.Request.Query[name] is [{ Length: > 0 } value, ..] ? value : null;
 
-    public int Number(string name, int otherwise) => Query(name) is not { } text ? otherwise
+    public int Number(string name, int otherwise) =>
+        Query(name) is not { } text ? otherwise
         : int.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var value) ? value
         : throw new ApiRefusal(400, $"{name} must be a whole number.");
 
     public async Task<string> ReadTextAsync(int maxBytes)
     {
-        var body = (context.Request.ContentLength > maxBytes ? null : await BoundedRead.ToEndAsync(context.Request.Body, maxBytes, Aborted))
-            ?? throw new ApiRefusal(413, $"The body is larger than {maxBytes / 1024} KiB.");
+        var body = (
+            context.Request.ContentLength > maxBytes
+                ? null
+                : await BoundedRead.ToEndAsync(context.Request.Body, maxBytes, Aborted)
+        ) ?? throw new ApiRefusal(413, $"The body is larger than {maxBytes / 1024} KiB.");
         try
         {
             return Encoding.UTF8.GetString(TextFile.ToUtf8(body));
@@ -60,10 +71,22 @@ internal sealed class ApiCall(HttpContext context)
         Dictionary<string, string> options = new(StringComparer.OrdinalIgnoreCase);
         try
         {
-            foreach (var member in Json.Parse(Encoding.UTF8.GetBytes(string.IsNullOrWhiteSpace(text) ? "{}" : text)).EnumerateObject().Where(member => member.Value.ValueKind != JsonValueKind.Null))
+            foreach (
+                var member in Json.Parse(Encoding.UTF8.GetBytes(string.IsNullOrWhiteSpace(text) ? "{}" : text))
+                    .EnumerateObject()
+                    .Where(member => member.Value.ValueKind != JsonValueKind.Null)
+            )
             {
-                if (!known.Contains(member.Name, StringComparer.OrdinalIgnoreCase) || !options.TryAdd(member.Name, member.Value.ToString()))
-                    throw new ApiRefusal(400, $"The body has '{Text.Excerpt(member.Name, 60)}'. It may have each of these once: {string.Join(", ", known)}.");
+                if (
+                    !known.Contains(member.Name, StringComparer.OrdinalIgnoreCase)
+                    || !options.TryAdd(member.Name, member.Value.ToString())
+                )
+                {
+                    throw new ApiRefusal(
+                        400,
+                        $"The body has '{Text.Excerpt(member.Name, 60)}'. It may have each of these once: {string.Join(", ", known)}."
+                    );
+                }
             }
         }
         catch (Exception exception) when (exception is JsonException or InvalidOperationException)

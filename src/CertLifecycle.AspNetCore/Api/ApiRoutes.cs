@@ -14,21 +14,29 @@ internal sealed class ApiRefusal(int status, string message) : Exception(message
 /// <summary>Maps routes behind the checks that all of them share.</summary>
 internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy, CallAudit audit)
 {
-    public void Get(string pattern, Func<ApiCall, Task> answer) => group.MapGet(pattern, (RequestDelegate)(context => RunAsync(context, answer)));
+    public void Get(string pattern, Func<ApiCall, Task> answer) =>
+        group.MapGet(pattern, (RequestDelegate)(context => RunAsync(context, answer)));
 
-    public void Post(string pattern, Func<ApiCall, Task> answer) => group.MapPost(pattern, (RequestDelegate)(context => RunAsync(context, answer)));
+    public void Post(string pattern, Func<ApiCall, Task> answer) =>
+        group.MapPost(pattern, (RequestDelegate)(context => RunAsync(context, answer)));
 
     // A browser adds cookies, Windows and basic logins and client certificates by itself. It says where a request comes from,
     // and one too old for that cannot send JSON to another site unasked.
     private static bool IsCrossSite(HttpRequest request)
     {
         var headers = request.Headers;
-        if ((headers.Cookie.Count == 0 || (headers.Origin.Count == 0 && !headers.ContainsKey("Sec-Fetch-Site"))) && $"{headers.Authorization}".StartsWith("Bearer ", StringComparison.OrdinalIgnoreCase))
+        if (
+            (headers.Cookie.Count == 0 || (headers.Origin.Count == 0 && !headers.ContainsKey("Sec-Fetch-Site")))
+            && $"{headers.Authorization}".StartsWith("Bearer ", StringComparison.OrdinalIgnoreCase)
+        )
+        {
             return false;
+        }
         if (headers.TryGetValue("Sec-Fetch-Site", out var site))
             return site != "same-origin";
         return headers.Origin.Count > 0
-            ? !Uri.TryCreate(headers.Origin, UriKind.Absolute, out var origin) || !origin.Authority.Equals(request.Host.Value, StringComparison.OrdinalIgnoreCase)
+            ? !Uri.TryCreate(headers.Origin, UriKind.Absolute, out var origin)
+                || !origin.Authority.Equals(request.Host.Value, StringComparison.OrdinalIgnoreCase)
             : headers.Cookie.Count > 0 && !request.HasJsonContentType();
     }
 
@@ -41,10 +49,20 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy, Call
         try
         {
             // AllowAnonymous on an outer group switches the framework's check off.
-            if (context.GetEndpoint()?.Metadata.GetMetadata<IAllowAnonymous>() is not null && !(await call.Get<IAuthorizationService>().AuthorizeAsync(context.User, context, policy)).Succeeded)
+            if (
+                context.GetEndpoint()?.Metadata.GetMetadata<IAllowAnonymous>() is not null
+                && !(await call.Get<IAuthorizationService>().AuthorizeAsync(context.User, context, policy)).Succeeded
+            )
+            {
                 throw new ApiRefusal(403, "The caller does not meet the authorization policy.");
+            }
             if (isWrite && IsCrossSite(context.Request))
-                throw new ApiRefusal(403, "This request may come from another site. Send it from the same origin, as application/json, or with a bearer token.");
+            {
+                throw new ApiRefusal(
+                    403,
+                    "This request may come from another site. Send it from the same origin, as application/json, or with a bearer token."
+                );
+            }
             row = isWrite ? await audit.BeginAsync(call) : null;
             await answer(call);
         }
@@ -54,7 +72,15 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy, Call
         }
         catch (CertLifecycleException exception)
         {
-            await call.FailAsync(exception.Error.Kind switch { ErrorKind.Configuration => 400, ErrorKind.Store => 503, _ => 502 }, exception.Message);
+            await call.FailAsync(
+                exception.Error.Kind switch
+                {
+                    ErrorKind.Configuration => 400,
+                    ErrorKind.Store => 503,
+                    _ => 502,
+                },
+                exception.Message
+            );
         }
 
         if (row is not null)

@@ -28,7 +28,10 @@ internal sealed class CallAudit(IServiceProvider services)
     public async Task<OpenRow> BeginAsync(ApiCall call)
     {
         var at = Now;
-        var key = new RecordKey(Collection, $"{_rows.NextStamp(at)}~{RandomNumberGenerator.GetHexString(16, lowercase: true)}");
+        var key = new RecordKey(
+            Collection,
+            $"{_rows.NextStamp(at)}~{RandomNumberGenerator.GetHexString(16, lowercase: true)}"
+        );
         var content = new JsonObject
         {
             ["formatVersion"] = Format,
@@ -37,7 +40,11 @@ internal sealed class CallAudit(IServiceProvider services)
             ["node"] = string.IsNullOrWhiteSpace(Options.NodeName) ? Environment.MachineName : Options.NodeName,
             ["path"] = call.Path,
         };
-        return new OpenRow(key, content, await Store.TryWriteAsync(key, content.ToUtf8(indented: true), expectedVersion: null, call.Stopping));
+        return new OpenRow(
+            key,
+            content,
+            await Store.TryWriteAsync(key, content.ToUtf8(indented: true), expectedVersion: null, call.Stopping)
+        );
     }
 
     /// <summary>A failure is only logged: the work is done, and its row exists.</summary>
@@ -47,7 +54,13 @@ internal sealed class CallAudit(IServiceProvider services)
         {
             row.Content["status"] = call.Context.Response.StatusCode;
             if (call.Options.Count > 0)
-                row.Content["options"] = new JsonObject(call.Options.Select(option => KeyValuePair.Create(option.Key, (JsonNode?)Text.Excerpt(option.Value, 256))));
+            {
+                row.Content["options"] = new JsonObject(
+                    call.Options.Select(option =>
+                        KeyValuePair.Create(option.Key, (JsonNode?)Text.Excerpt(option.Value, 256))
+                    )
+                );
+            }
             await Store.TryWriteAsync(row.Key, row.Content.ToUtf8(indented: true), row.Version, CancellationToken.None);
             await _rows.PruneAsync(Store, Now, KeptSince, call.Stopping);
         }
@@ -85,7 +98,12 @@ internal sealed class CallAudit(IServiceProvider services)
         {
             var json = Json.Parse(TextFile.ToUtf8(record.Content.Span));
             if (json.GetProperty("formatVersion").GetInt32() is > Format and var format)
-                throw new CertLifecycleException(ErrorKind.Store, $"{Store.Describe(key)} has format version {format}, and this version of CertLifecycle reads up to {Format}. Upgrade CertLifecycle.");
+            {
+                throw new CertLifecycleException(
+                    ErrorKind.Store,
+                    $"{Store.Describe(key)} has format version {format}, and this version of CertLifecycle reads up to {Format}. Upgrade CertLifecycle."
+                );
+            }
             return new JsonObject
             {
                 ["id"] = key.Name,
@@ -93,11 +111,23 @@ internal sealed class CallAudit(IServiceProvider services)
                 ["triggeredBy"] = json.GetProperty("triggeredBy").GetString(),
                 ["node"] = json.GetProperty("node").GetString(),
                 ["path"] = json.GetProperty("path").GetString(),
-                ["options"] = new JsonObject(json.Member("options", JsonValueKind.Object)?.EnumerateObject().Select(option => KeyValuePair.Create(option.Name, (JsonNode?)option.Value.GetString())) ?? []),
+                ["options"] = new JsonObject(
+                    json.Member("options", JsonValueKind.Object)
+                        ?.EnumerateObject()
+                        .Select(option => KeyValuePair.Create(option.Name, (JsonNode?)option.Value.GetString()))
+                        ?? []
+                ),
                 ["status"] = json.Member("status", JsonValueKind.Number)?.GetInt32(),
             };
         }
-        catch (Exception exception) when (exception is JsonException or FormatException or KeyNotFoundException or InvalidOperationException or ArgumentException)
+        catch (Exception exception)
+            when (exception
+                    is JsonException
+                        or FormatException
+                        or KeyNotFoundException
+                        or InvalidOperationException
+                        or ArgumentException
+            )
         {
             Logger.AuditRowDamaged(Store.Describe(key));
             return null;

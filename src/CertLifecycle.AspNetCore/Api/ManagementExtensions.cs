@@ -21,15 +21,30 @@ public static class ManagementExtensions
     /// <param name="authorizationPolicy">The name of the policy that every caller must meet. Whoever does can revoke certificates and run their hooks.</param>
     /// <param name="configure">Allows more.</param>
     /// <exception cref="InvalidOperationException">There is no such policy.</exception>
-    public static IEndpointConventionBuilder MapCertLifecycle(this IEndpointRouteBuilder endpoints, string prefix, string authorizationPolicy, Action<ManagementOptions>? configure = null)
+    public static IEndpointConventionBuilder MapCertLifecycle(
+        this IEndpointRouteBuilder endpoints,
+        string prefix,
+        string authorizationPolicy,
+        Action<ManagementOptions>? configure = null
+    )
     {
         ArgumentNullException.ThrowIfNull(endpoints);
         ArgumentNullException.ThrowIfNull(prefix);
         var services = endpoints.ServiceProvider;
-        if (string.IsNullOrWhiteSpace(authorizationPolicy) || services.GetService<IAuthorizationPolicyProvider>()?.GetPolicyAsync(authorizationPolicy).GetAwaiter().GetResult() is null)
+        if (
+            string.IsNullOrWhiteSpace(authorizationPolicy)
+            || services
+                .GetService<IAuthorizationPolicyProvider>()
+                ?.GetPolicyAsync(authorizationPolicy)
+                .GetAwaiter()
+                .GetResult()
+                is null
+        )
         {
-            throw new InvalidOperationException($"The management API is not mapped without an authorization policy, and there is none named '{authorizationPolicy}'. "
-                + "Add one with services.AddAuthorizationBuilder().AddPolicy(name, policy => policy.RequireRole(...)), and give its name.");
+            throw new InvalidOperationException(
+                $"The management API is not mapped without an authorization policy, and there is none named '{authorizationPolicy}'. "
+                    + "Add one with services.AddAuthorizationBuilder().AddPolicy(name, policy => policy.RequireRole(...)), and give its name."
+            );
         }
 
         if (services.GetService<ICertificateManager>() is null)

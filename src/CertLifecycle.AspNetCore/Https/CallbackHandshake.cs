@@ -7,7 +7,8 @@ namespace CertLifecycle.AspNetCore;
 internal sealed record OutsideSni(IReadOnlyList<string> ListedNames, HostHandshake Handshake)
 {
     /// <summary>A client that names no server is left to Kestrel: it must not get around a listed name's settings.</summary>
-    public bool Includes(string serverName) => serverName.Length > 0 && !ListedNames.Any(listed => Matches(listed, serverName));
+    public bool Includes(string serverName) =>
+        serverName.Length > 0 && !ListedNames.Any(listed => Matches(listed, serverName));
 
     private static bool Matches(string listed, string serverName)
     {
@@ -22,7 +23,11 @@ internal sealed record OutsideSni(IReadOnlyList<string> ListedNames, HostHandsha
 
 /// <summary>Serves the store's certificates with the options that a callback of Kestrel or of the host gives.</summary>
 internal sealed class CallbackHandshake(
-    Func<TlsHandshakeCallbackContext, ValueTask<SslServerAuthenticationOptions>> callback, OutsideSni? outsideSni, TlsFront front, EndpointHealth health)
+    Func<TlsHandshakeCallbackContext, ValueTask<SslServerAuthenticationOptions>> callback,
+    OutsideSni? outsideSni,
+    TlsFront front,
+    EndpointHealth health
+)
 {
     public async ValueTask<SslServerAuthenticationOptions> CreateOptionsAsync(TlsHandshakeCallbackContext context)
     {
@@ -66,7 +71,10 @@ internal sealed class CallbackHandshake(
         return copy;
     }
 
-    private async ValueTask<SslServerAuthenticationOptions> AskCallbackAsync(TlsHandshakeCallbackContext context, TlsChoice choice)
+    private async ValueTask<SslServerAuthenticationOptions> AskCallbackAsync(
+        TlsHandshakeCallbackContext context,
+        TlsChoice choice
+    )
     {
         var asksForManagedName = choice.Certificate is not null && choice.ServerName.Length > 0;
         if (!asksForManagedName)

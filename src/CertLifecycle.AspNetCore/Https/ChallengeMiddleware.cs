@@ -9,18 +9,27 @@ internal sealed class ChallengeMiddleware : IStartupFilter
 {
     private const string Folder = "/.well-known/acme-challenge/";
 
-    public Action<IApplicationBuilder> Configure(Action<IApplicationBuilder> next) => application =>
-    {
-        application.Use(rest => context => context.Request.Path.Value?.StartsWith(Folder, StringComparison.Ordinal) == true && context.Request.Method is "GET" or "HEAD" ? AnswerAsync(context, rest) : rest(context));
-        next(application);
-    };
+    public Action<IApplicationBuilder> Configure(Action<IApplicationBuilder> next) =>
+        application =>
+        {
+            application.Use(rest =>
+                context =>
+                    context.Request.Path.Value?.StartsWith(Folder, StringComparison.Ordinal) == true
+                    && context.Request.Method is "GET" or "HEAD"
+                        ? AnswerAsync(context, rest)
+                        : rest(context)
+            );
+            next(application);
+        };
 
     private static async Task AnswerAsync(HttpContext context, RequestDelegate rest)
     {
         string? answer;
         try
         {
-            answer = await context.RequestServices.GetRequiredService<IChallengeAnswers>().FindHttpAnswerAsync(context.Request.Path.Value![Folder.Length..], context.RequestAborted);
+            answer = await context
+                .RequestServices.GetRequiredService<IChallengeAnswers>()
+                .FindHttpAnswerAsync(context.Request.Path.Value![Folder.Length..], context.RequestAborted);
         }
         catch (CertLifecycleException)
         {
@@ -35,7 +44,11 @@ internal sealed class ChallengeMiddleware : IStartupFilter
             return;
         }
 
-        (context.Response.ContentType, context.Response.ContentLength, context.Response.Headers.CacheControl) = ("text/plain", answer.Length, "no-store");
+        (context.Response.ContentType, context.Response.ContentLength, context.Response.Headers.CacheControl) = (
+            "text/plain",
+            answer.Length,
+            "no-store"
+        );
         await context.Response.WriteAsync(answer, context.RequestAborted);
     }
 }

@@ -17,7 +17,12 @@ internal sealed record ClientHello(string ServerName, bool OffersAcme)
         {
             var read = await input.ReadAsync(cancellationToken);
             var buffer = read.Buffer;
-            var hello = Parse(buffer.IsSingleSegment ? buffer.FirstSpan : buffer.Slice(0, Math.Min(buffer.Length, MaxLength)).ToArray(), out var needsMore);
+            var hello = Parse(
+                buffer.IsSingleSegment
+                    ? buffer.FirstSpan
+                    : buffer.Slice(0, Math.Min(buffer.Length, MaxLength)).ToArray(),
+                out var needsMore
+            );
             needsMore &= !read.IsCompleted && !read.IsCanceled && buffer.Length < MaxLength;
             input.AdvanceTo(buffer.Start, needsMore ? buffer.End : buffer.Start);
             if (!needsMore)
@@ -29,11 +34,19 @@ internal sealed record ClientHello(string ServerName, bool OffersAcme)
     private static ClientHello? Parse(ReadOnlySpan<byte> bytes, out bool needsMore)
     {
         ArrayBufferWriter<byte>? joined = null;
-        while (bytes is [0x16, 3, _, var high, var low, ..] && (high << 8) + low is > 0 and var size && bytes.Length >= RecordHeader + size)
+        while (
+            bytes is [0x16, 3, _, var high, var low, ..]
+            && (high << 8) + low is > 0 and var size
+            && bytes.Length >= RecordHeader + size
+        )
         {
             joined?.Write(bytes.Slice(RecordHeader, size));
             var message = joined is null ? bytes.Slice(RecordHeader, size) : joined.WrittenSpan;
-            if (message is [var type, var first, var second, var third, .. var body] && (first << 16) + (second << 8) + third is var length && (type != 1 || body.Length >= length))
+            if (
+                message is [var type, var first, var second, var third, .. var body]
+                && (first << 16) + (second << 8) + third is var length
+                && (type != 1 || body.Length >= length)
+            )
             {
                 needsMore = false;
                 return type == 1 ? ParseBody(body[..length]) : null;

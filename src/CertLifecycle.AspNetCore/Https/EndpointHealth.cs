@@ -22,10 +22,16 @@ internal sealed class EndpointHealth(ILogger<TlsFront> logger) : IHealthCheck
             logger.EndpointNotServed(name, cause);
     }
 
-    public Task<HealthCheckResult> CheckHealthAsync(HealthCheckContext context, CancellationToken cancellationToken = default)
+    public Task<HealthCheckResult> CheckHealthAsync(
+        HealthCheckContext context,
+        CancellationToken cancellationToken = default
+    )
     {
         var broken = _hasServed.Where(entry => !entry.Value).Select(entry => entry.Key).Order().ToList();
-        var result = broken.Count == 0 ? HealthCheckResult.Healthy() : HealthCheckResult.Degraded($"not served on: {string.Join(", ", broken)}");
+        var result =
+            broken.Count == 0
+                ? HealthCheckResult.Healthy()
+                : HealthCheckResult.Degraded($"not served on: {string.Join(", ", broken)}");
         return Task.FromResult(result);
     }
 

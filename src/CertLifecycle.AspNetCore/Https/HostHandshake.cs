@@ -7,7 +7,11 @@ namespace CertLifecycle.AspNetCore;
 
 /// <summary>Turns the host's HTTPS settings into the options of one handshake, as <c>UseHttps()</c> would.</summary>
 internal sealed class HostHandshake(
-    ListenOptions listen, HttpsConnectionAdapterOptions settings, TlsFront front, Action<SslServerAuthenticationOptions>? configure)
+    ListenOptions listen,
+    HttpsConnectionAdapterOptions settings,
+    TlsFront front,
+    Action<SslServerAuthenticationOptions>? configure
+)
 {
     private readonly SslStreamCertificateContext? _ownCertificate = OpenOwnCertificate(settings);
 
@@ -21,8 +25,11 @@ internal sealed class HostHandshake(
         {
             ApplicationProtocols = ListProtocols(context),
             EnabledSslProtocols = settings.SslProtocols,
-            ClientCertificateRequired = mode is ClientCertificateMode.AllowCertificate or ClientCertificateMode.RequireCertificate,
-            CertificateRevocationCheckMode = settings.CheckCertificateRevocation ? X509RevocationMode.Online : X509RevocationMode.NoCheck,
+            ClientCertificateRequired =
+                mode is ClientCertificateMode.AllowCertificate or ClientCertificateMode.RequireCertificate,
+            CertificateRevocationCheckMode = settings.CheckCertificateRevocation
+                ? X509RevocationMode.Online
+                : X509RevocationMode.NoCheck,
             ServerCertificateContext = _ownCertificate,
         };
         if (choice.Certificate is null)
@@ -64,7 +71,9 @@ internal sealed class HostHandshake(
     }
 
     // A client must pass the host's validation and the endpoint's. With neither, the machine's roots decide.
-    private RemoteCertificateValidationCallback ValidateClient(RemoteCertificateValidationCallback? endpointValidation) =>
+    private RemoteCertificateValidationCallback ValidateClient(
+        RemoteCertificateValidationCallback? endpointValidation
+    ) =>
         (sender, certificate, chain, errors) =>
         {
             if (endpointValidation?.Invoke(sender, certificate, chain, errors) == false)
@@ -72,7 +81,13 @@ internal sealed class HostHandshake(
             if (certificate is null)
                 return settings.ClientCertificateMode != ClientCertificateMode.RequireCertificate;
             if (settings.ClientCertificateValidation is { } hostValidation)
-                return hostValidation(certificate as X509Certificate2 ?? new X509Certificate2(certificate), chain, errors);
+            {
+                return hostValidation(
+                    certificate as X509Certificate2 ?? new X509Certificate2(certificate),
+                    chain,
+                    errors
+                );
+            }
 
             return endpointValidation is not null || errors == SslPolicyErrors.None;
         };

@@ -33,11 +33,19 @@ internal sealed class HttpsEndpoint(ListenOptions listen, TlsFront front, Endpoi
     }
 
     /// <summary>Gives the endpoint a handshake of ours, made from the host's settings.</summary>
-    public void UseAutomaticHttps(Func<HttpsConnectionAdapterOptions> makeDefaults, Action<SslServerAuthenticationOptions>? configure)
+    public void UseAutomaticHttps(
+        Func<HttpsConnectionAdapterOptions> makeDefaults,
+        Action<SslServerAuthenticationOptions>? configure
+    )
     {
         _hasFront = true;
-        var handshake = new Lazy<HostHandshake>(() => new HostHandshake(listen, Settings ?? makeDefaults(), front, configure));
-        var callback = new TlsHandshakeCallbackOptions { OnConnection = context => handshake.Value.CreateOptionsAsync(context) };
+        var handshake = new Lazy<HostHandshake>(() =>
+            new HostHandshake(listen, Settings ?? makeDefaults(), front, configure)
+        );
+        var callback = new TlsHandshakeCallbackOptions
+        {
+            OnConnection = context => handshake.Value.CreateOptionsAsync(context),
+        };
 
         listen.Use(next =>
         {
@@ -95,10 +103,16 @@ internal sealed class HttpsEndpoint(ListenOptions listen, TlsFront front, Endpoi
         {
             var sni = listen.GetConfiguration()?.GetSection("Sni");
             var sniNames = sni?.GetChildren().Select(entry => entry.Key).ToList() ?? [];
-            var outsideSni = sniNames.Count > 0 && Settings is not null
-                ? new OutsideSni(sniNames, new HostHandshake(listen, Settings, front, configure: null))
-                : null;
-            callback.OnConnection = new CallbackHandshake(callback.OnConnection, outsideSni, front, health).CreateOptionsAsync;
+            var outsideSni =
+                sniNames.Count > 0 && Settings is not null
+                    ? new OutsideSni(sniNames, new HostHandshake(listen, Settings, front, configure: null))
+                    : null;
+            callback.OnConnection = new CallbackHandshake(
+                callback.OnConnection,
+                outsideSni,
+                front,
+                health
+            ).CreateOptionsAsync;
         }
 
         var adapted = listen.GetMiddleware().First(KestrelInternals.IsTls)(next);
@@ -130,7 +144,8 @@ internal sealed class HttpsEndpoint(ListenOptions listen, TlsFront front, Endpoi
         {
             throw new InvalidOperationException(
                 $"The endpoint {listen} has more than one call of UseHttps or UseAutomaticHttps, and Kestrel would "
-                    + "ignore the settings of all but the first. Keep one of the calls, and mind ConfigureEndpointDefaults.");
+                    + "ignore the settings of all but the first. Keep one of the calls, and mind ConfigureEndpointDefaults."
+            );
         }
     }
 
@@ -140,7 +155,8 @@ internal sealed class HttpsEndpoint(ListenOptions listen, TlsFront front, Endpoi
         {
             throw new InvalidOperationException(
                 $"The endpoint {listen} has UseAutomaticHttps, so Kestrel would ignore {sni.Path}. "
-                    + "Remove the call: the endpoint gets automatic certificates without it.");
+                    + "Remove the call: the endpoint gets automatic certificates without it."
+            );
         }
     }
 }

@@ -37,16 +37,26 @@ internal static class KestrelInternals
     public static extern void SetIsDevelopmentCertificateLoaded(this KestrelServerOptions kestrel, bool value);
 
     [UnsafeAccessor(UnsafeAccessorKind.Method)]
-    public static extern void ApplyDefaultCertificate(this KestrelServerOptions kestrel, HttpsConnectionAdapterOptions https);
+    public static extern void ApplyDefaultCertificate(
+        this KestrelServerOptions kestrel,
+        HttpsConnectionAdapterOptions https
+    );
 
     [UnsafeAccessor(UnsafeAccessorKind.Method)]
-    public static extern void ApplyHttpsDefaults(this KestrelConfigurationLoader loader, HttpsConnectionAdapterOptions https);
+    public static extern void ApplyHttpsDefaults(
+        this KestrelConfigurationLoader loader,
+        HttpsConnectionAdapterOptions https
+    );
 
     [UnsafeAccessor(UnsafeAccessorKind.Method)]
-    public static extern (List<ListenOptions> Stopped, List<ListenOptions> Started) Reload(this KestrelConfigurationLoader loader);
+    public static extern (List<ListenOptions> Stopped, List<ListenOptions> Started) Reload(
+        this KestrelConfigurationLoader loader
+    );
 
     [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "_middleware")]
-    public static extern ref List<Func<ConnectionDelegate, ConnectionDelegate>> GetMiddleware(this ListenOptions listen);
+    public static extern ref List<Func<ConnectionDelegate, ConnectionDelegate>> GetMiddleware(
+        this ListenOptions listen
+    );
 
     [UnsafeAccessor(UnsafeAccessorKind.Method, Name = "get_HttpsOptions")]
     public static extern HttpsConnectionAdapterOptions? GetHttpsOptions(this ListenOptions listen);
@@ -73,5 +83,7 @@ internal static class KestrelInternals
     private static extern object? GetEndpointConfig(ListenOptions listen);
 
     [UnsafeAccessor(UnsafeAccessorKind.Method, Name = "get_ConfigSection")]
-    private static extern IConfigurationSection GetConfigSection([UnsafeAccessorType(EndpointConfigType)] object config);
+    private static extern IConfigurationSection GetConfigSection(
+        [UnsafeAccessorType(EndpointConfigType)] object config
+    );
 }

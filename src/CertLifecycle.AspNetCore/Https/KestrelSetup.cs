@@ -10,25 +10,28 @@ namespace CertLifecycle.AspNetCore;
 /// configuration and again after it, so the host may configure Kestrel in any order and replace any default.
 /// </summary>
 internal sealed class KestrelSetup(TlsFront front, EndpointHealth health)
-    : IConfigureOptions<KestrelServerOptions>, IPostConfigureOptions<KestrelServerOptions>
+    : IConfigureOptions<KestrelServerOptions>,
+        IPostConfigureOptions<KestrelServerOptions>
 {
     private readonly ConditionalWeakTable<ListenOptions, HttpsEndpoint> _endpoints = [];
     private readonly ConditionalWeakTable<KestrelServerOptions, HostHttpsDefaults> _httpsDefaults = [];
 
-    public void Configure(KestrelServerOptions options) => WithKnownKestrel(() =>
-    {
-        options.SetDevelopmentCertificate(PlaceholderCertificate.Create());
-        options.SetIsDevelopmentCertificateLoaded(true);
-        DefaultsOf(options);
-    });
+    public void Configure(KestrelServerOptions options) =>
+        WithKnownKestrel(() =>
+        {
+            options.SetDevelopmentCertificate(PlaceholderCertificate.Create());
+            options.SetIsDevelopmentCertificateLoaded(true);
+            DefaultsOf(options);
+        });
 
-    public void PostConfigure(string? name, KestrelServerOptions options) => WithKnownKestrel(() =>
-    {
-        WatchLaterEndpoints(options);
-        ReloadSniEndpoints(options);
-        foreach (var listen in options.GetEndpointsFromCode().Concat(options.GetEndpointsFromConfiguration()))
-            EndpointOf(listen).InsertFront();
-    });
+    public void PostConfigure(string? name, KestrelServerOptions options) =>
+        WithKnownKestrel(() =>
+        {
+            WatchLaterEndpoints(options);
+            ReloadSniEndpoints(options);
+            foreach (var listen in options.GetEndpointsFromCode().Concat(options.GetEndpointsFromConfiguration()))
+                EndpointOf(listen).InsertFront();
+        });
 
     public void UseAutomaticHttps(ListenOptions listen, Action<SslServerAuthenticationOptions>? configure) =>
         EndpointOf(listen).UseAutomaticHttps(DefaultsOf(listen.KestrelServerOptions).Capture(), configure);
@@ -44,7 +47,8 @@ internal sealed class KestrelSetup(TlsFront front, EndpointHealth health)
             throw new InvalidOperationException(
                 "AddAutomaticHttps cannot keep the host's TLS settings on this version of ASP.NET Core. "
                     + "Upgrade CertLifecycle.AspNetCore, or run the application on ASP.NET Core 10.",
-                exception);
+                exception
+            );
         }
     }
 
@@ -52,7 +56,9 @@ internal sealed class KestrelSetup(TlsFront front, EndpointHealth health)
     // Kestrel has made it already if the host has called UseHttps(), which reads the configuration.
     private static void ReloadSniEndpoints(KestrelServerOptions kestrel)
     {
-        var removed = kestrel.GetEndpointsFromConfiguration().RemoveAll(listen => listen.GetCallbackOptions() is not null);
+        var removed = kestrel
+            .GetEndpointsFromConfiguration()
+            .RemoveAll(listen => listen.GetCallbackOptions() is not null);
         if (removed > 0)
             kestrel.ConfigurationLoader?.Reload();
     }

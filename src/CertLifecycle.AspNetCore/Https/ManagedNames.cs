@@ -4,16 +4,26 @@ using Microsoft.Extensions.Options;
 namespace CertLifecycle.AspNetCore;
 
 /// <summary>Gives each name a renewal whose id follows from it, so that every node makes the same one.</summary>
-internal sealed class ManagedNames(AutomaticHttpsOptions options, ICertificateManager manager, IServiceProvider services, ILogger<ManagedNames> logger) : BackgroundService, IAutomaticHttps
+internal sealed class ManagedNames(
+    AutomaticHttpsOptions options,
+    ICertificateManager manager,
+    IServiceProvider services,
+    ILogger<ManagedNames> logger
+) : BackgroundService, IAutomaticHttps
 {
     private const string AddedBy = "$addedBy";
     private const int MaxPlainLength = 100;
 
-    private string Application => services.GetRequiredService<IOptions<CertLifecycleOptions>>().Value.ApplicationName ?? services.GetRequiredService<IHostEnvironment>().ApplicationName;
+    private string Application =>
+        services.GetRequiredService<IOptions<CertLifecycleOptions>>().Value.ApplicationName
+        ?? services.GetRequiredService<IHostEnvironment>().ApplicationName;
 
-    public static string IdOf(string name) => name.Length <= MaxPlainLength && name.All(c => char.IsAsciiLetterOrDigit(c) || c is '.' or '-' or '_') && !name.EndsWith('.')
-        ? $"https-{name}"
-        : $"https_{string.Concat(name.Take(MaxPlainLength).Where(c => char.IsAsciiLetterOrDigit(c) || c is '.' or '-')).TrimStart('.')}_{Hashes.Short(name)[..12]}";
+    public static string IdOf(string name) =>
+        name.Length <= MaxPlainLength
+        && name.All(c => char.IsAsciiLetterOrDigit(c) || c is '.' or '-' or '_')
+        && !name.EndsWith('.')
+            ? $"https-{name}"
+            : $"https_{string.Concat(name.Take(MaxPlainLength).Where(c => char.IsAsciiLetterOrDigit(c) || c is '.' or '-')).TrimStart('.')}_{Hashes.Short(name)[..12]}";
 
     public static void Define(AutomaticHttpsOptions options, string name, CertificateBuilder certificate)
     {
@@ -26,8 +36,13 @@ internal sealed class ManagedNames(AutomaticHttpsOptions options, ICertificateMa
     public async Task<string> AddNameAsync(string name, CancellationToken cancellationToken = default)
     {
         name = Check(name);
-        if (await manager.GetAsync(IdOf(name), cancellationToken).ConfigureAwait(false) is { Condition: not RenewalCondition.Retired } known)
+        if (
+            await manager.GetAsync(IdOf(name), cancellationToken).ConfigureAwait(false) is
+            { Condition: not RenewalCondition.Retired } known
+        )
+        {
             return known.Id;
+        }
 
         return (await manager.CreateAsync(Define(name), cancellationToken).ConfigureAwait(false)).Id;
     }
@@ -52,10 +67,25 @@ internal sealed class ManagedNames(AutomaticHttpsOptions options, ICertificateMa
         async Task RedefineAllAsync()
         {
             // The store's own listing, since a status for each of very many names would take much memory.
-            foreach (var id in (await services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, stoppingToken)).Except(options.Names.Select(IdOf)).Where(id => id.StartsWith("https", StringComparison.Ordinal)))
+            foreach (
+                var id in (
+                    await services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, stoppingToken)
+                )
+                    .Except(options.Names.Select(IdOf))
+                    .Where(id => id.StartsWith("https", StringComparison.Ordinal))
+            )
             {
-                if (await manager.GetAsync(id, stoppingToken) is { Owner: null, Definition.Source.Json: var source } status && source.String(AddedBy) == Application && IdOf(status.FriendlyName) == id)
-                    await TryAsync(status.FriendlyName, () => manager.EditAsync(id, _ => Define(status.FriendlyName), stoppingToken));
+                if (
+                    await manager.GetAsync(id, stoppingToken)
+                        is { Owner: null, Definition.Source.Json: var source } status
+                    && source.String(AddedBy) == Application
+                    && IdOf(status.FriendlyName) == id
+                )
+                {
+                    await TryAsync(status.FriendlyName, () =>
+                        manager.EditAsync(id, _ => Define(status.FriendlyName), stoppingToken)
+                    );
+                }
             }
         }
 
@@ -82,5 +112,8 @@ internal sealed class ManagedNames(AutomaticHttpsOptions options, ICertificateMa
         return definition with { Source = definition.Source?.With(AddedBy, Application) };
     }
 
-    private static string Check(string name) => Identifier.TryParse(name, out var parsed, out var problem) ? parsed.Value : throw new CertLifecycleException(ErrorKind.Configuration, problem);
+    private static string Check(string name) =>
+        Identifier.TryParse(name, out var parsed, out var problem)
+            ? parsed.Value
+            : throw new CertLifecycleException(ErrorKind.Configuration, problem);
 }

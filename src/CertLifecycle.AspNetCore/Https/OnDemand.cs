@@ -5,8 +5,15 @@ namespace CertLifecycle.AspNetCore;
 
 /// <summary>Gets a certificate at a name's first handshake. Everything that a stranger can make it hold has a bound.</summary>
 internal sealed class OnDemand(
-    AutomaticHttpsOptions options, IAutomaticHttps names, ICertificateManager manager, ICertificateSelector selector,
-    IServiceScopeFactory scopes, IHostApplicationLifetime host, TimeProvider time, ILogger<OnDemand> logger)
+    AutomaticHttpsOptions options,
+    IAutomaticHttps names,
+    ICertificateManager manager,
+    ICertificateSelector selector,
+    IServiceScopeFactory scopes,
+    IHostApplicationLifetime host,
+    TimeProvider time,
+    ILogger<OnDemand> logger
+)
 {
     private const int MaxQuestions = 64;
     private const int MaxRemembered = 10_000;
@@ -22,15 +29,28 @@ internal sealed class OnDemand(
     private int _questions;
     private long? _lastComplaint;
 
-    public async ValueTask<SslStreamCertificateContext?> GetAsync(string serverName, SslStreamCertificateContext? found, CancellationToken cancellationToken)
+    public async ValueTask<SslStreamCertificateContext?> GetAsync(
+        string serverName,
+        SslStreamCertificateContext? found,
+        CancellationToken cancellationToken
+    )
     {
         // One in the last tenth of its life may have a renewal that is retired, as after its name has left the fixed ones.
         var left = found?.TargetCertificate.NotAfter.ToUniversalTime() - time.GetUtcNow().UtcDateTime;
         if (left > (found?.TargetCertificate.NotAfter - found?.TargetCertificate.NotBefore) / 10)
             return found;
-        if (!Identifier.TryParse(serverName, out var name, out _) || name is not { Address: null, IsWildcard: false } || Join(name.Value) is not { } flight || left > TimeSpan.Zero)
+        if (
+            !Identifier.TryParse(serverName, out var name, out _)
+            || name is not { Address: null, IsWildcard: false }
+            || Join(name.Value) is not { } flight
+            || left > TimeSpan.Zero
+        )
+        {
             return found;
-        await flight.WaitAsync(options.OnDemandTimeout, time, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+        await flight
+            .WaitAsync(options.OnDemandTimeout, time, cancellationToken)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return await selector.SelectAsync(name.Value, cancellationToken);
     }
 
@@ -39,10 +59,22 @@ internal sealed class OnDemand(
     {
         lock (_lock)
         {
-            while (_refusals.TryPeek(out var oldest) && (_refusals.Count > MaxRemembered || time.GetElapsedTime(oldest.At) >= Minute))
+            while (
+                _refusals.TryPeek(out var oldest)
+                && (_refusals.Count > MaxRemembered || time.GetElapsedTime(oldest.At) >= Minute)
+            )
+            {
                 _refused.Remove(_refusals.Dequeue().Name);
-            if (_flights.TryGetValue(name, out var flight) || _refused.Contains(name) || _questions >= MaxQuestions || _flights.Count >= MaxIssuances + MaxQuestions)
+            }
+            if (
+                _flights.TryGetValue(name, out var flight)
+                || _refused.Contains(name)
+                || _questions >= MaxQuestions
+                || _flights.Count >= MaxIssuances + MaxQuestions
+            )
+            {
                 return flight;
+            }
             _questions++;
             return _flights[name] = Task.Run(() => FlyAsync(name), CancellationToken.None);
         }
@@ -62,13 +94,24 @@ internal sealed class OnDemand(
             }
 
             // A name that failed keeps its renewal, whose back-off then holds for further handshakes too.
-            var result = await manager.RenewAsync(await names.AddNameAsync(name, host.ApplicationStopping), new RenewOptions { TriggeredBy = "on demand" }, host.ApplicationStopping);
+            var result = await manager.RenewAsync(
+                await names.AddNameAsync(name, host.ApplicationStopping),
+                new RenewOptions { TriggeredBy = "on demand" },
+                host.ApplicationStopping
+            );
             await selector.RefreshAsync(host.ApplicationStopping);
-            isRefused = result.Outcome != RenewalOutcome.Issued || await selector.SelectAsync(name, host.ApplicationStopping) is null;
+            isRefused =
+                result.Outcome != RenewalOutcome.Issued
+                || await selector.SelectAsync(name, host.ApplicationStopping) is null;
         }
         catch (Exception exception)
         {
-            Complain(name, exception is OperationCanceledException ? "AllowOnDemand took too long, or the host is stopping." : exception.Message);
+            Complain(
+                name,
+                exception is OperationCanceledException
+                    ? "AllowOnDemand took too long, or the host is stopping."
+                    : exception.Message
+            );
         }
         finally
         {
@@ -86,18 +129,22 @@ internal sealed class OnDemand(
     {
         using var deadline = new Deadline(QuestionTimeout, time, host.ApplicationStopping);
         return await Task.Run(async () =>
-        {
-            try
             {
-                await using var scope = scopes.CreateAsyncScope();
-                return await options.AllowOnDemand!(new OnDemandRequest { Name = name, Services = scope.ServiceProvider }, deadline.Token);
-            }
-            finally
-            {
-                lock (_lock)
-                    _questions--;
-            }
-        }).WaitAsync(deadline.Token);
+                try
+                {
+                    await using var scope = scopes.CreateAsyncScope();
+                    return await options.AllowOnDemand!(
+                        new OnDemandRequest { Name = name, Services = scope.ServiceProvider },
+                        deadline.Token
+                    );
+                }
+                finally
+                {
+                    lock (_lock)
+                        _questions--;
+                }
+            })
+            .WaitAsync(deadline.Token);
     }
 
     private bool TryStart()

@@ -36,9 +36,16 @@ internal static class StoreCertificates
             return;
         }
 
-        var hasOwn = ssl.ServerCertificate is not null || ssl.ServerCertificateContext is not null || ssl.ServerCertificateSelectionCallback is not null;
+        var hasOwn =
+            ssl.ServerCertificate is not null
+            || ssl.ServerCertificateContext is not null
+            || ssl.ServerCertificateSelectionCallback is not null;
         if (!hasOwn)
-            throw new AuthenticationException($"There is no certificate for '{Text.Excerpt(choice?.ServerName ?? "", 260)}'.");
+        {
+            throw new AuthenticationException(
+                $"There is no certificate for '{Text.Excerpt(choice?.ServerName ?? "", 260)}'."
+            );
+        }
     }
 
     /// <summary>A served chain may come with a list of roots of its own, which must not judge client certificates.</summary>

@@ -26,7 +26,11 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
     /// <param name="next">Kestrel's TLS middleware.</param>
     /// <param name="timeout">How long a client may take to send its hello.</param>
     /// <param name="onClientHello">The host's callback for the hello's first record, where Kestrel does not call it.</param>
-    public ConnectionDelegate Wrap(ConnectionDelegate next, TimeSpan timeout, Action<ConnectionContext, ReadOnlySequence<byte>>? onClientHello = null)
+    public ConnectionDelegate Wrap(
+        ConnectionDelegate next,
+        TimeSpan timeout,
+        Action<ConnectionContext, ReadOnlySequence<byte>>? onClientHello = null
+    )
     {
         _ = Selector.RefreshAsync();
         return async connection =>
@@ -46,13 +50,20 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
         if (connection.Features.Get<TlsChoice>() is { } made)
             return made;
 
-        var choice = await ChooseAsync(context.ClientHelloInfo.ServerName ?? "", connection.LocalEndPoint, context.CancellationToken);
+        var choice = await ChooseAsync(
+            context.ClientHelloInfo.ServerName ?? "",
+            connection.LocalEndPoint,
+            context.CancellationToken
+        );
         connection.Features.Set(choice);
         return choice;
     }
 
     // The hello has been read once, so its first record is whole and waits in the pipe.
-    private static async Task ShowFirstRecordAsync(ConnectionContext connection, Action<ConnectionContext, ReadOnlySequence<byte>> show)
+    private static async Task ShowFirstRecordAsync(
+        ConnectionContext connection,
+        Action<ConnectionContext, ReadOnlySequence<byte>> show
+    )
     {
         var input = connection.Transport.Input;
         var buffer = (await input.ReadAsync()).Buffer;
@@ -67,17 +78,35 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
         }
     }
 
-    private async ValueTask<TlsChoice> ChooseAsync(string serverName, EndPoint? local, CancellationToken cancellationToken)
+    private async ValueTask<TlsChoice> ChooseAsync(
+        string serverName,
+        EndPoint? local,
+        CancellationToken cancellationToken
+    )
     {
         if (serverName.Length > 0)
         {
             var found = await Selector.SelectAsync(serverName, cancellationToken);
-            return new TlsChoice(serverName, options.AllowOnDemand is null ? found : await services.GetRequiredService<OnDemand>().GetAsync(serverName, found, cancellationToken));
+            return new TlsChoice(
+                serverName,
+                options.AllowOnDemand is null
+                    ? found
+                    : await services.GetRequiredService<OnDemand>().GetAsync(serverName, found, cancellationToken)
+            );
         }
 
         var address = (local as IPEndPoint)?.Address;
-        return new TlsChoice("", (address is null ? null : await Selector.SelectAsync($"{(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address)}", cancellationToken))
-            ?? (options.DefaultName is { } name ? await Selector.SelectAsync(name, cancellationToken) : null));
+        return new TlsChoice(
+            "",
+            (
+                address is null
+                    ? null
+                    : await Selector.SelectAsync(
+                        $"{(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address)}",
+                        cancellationToken
+                    )
+            ) ?? (options.DefaultName is { } name ? await Selector.SelectAsync(name, cancellationToken) : null)
+        );
     }
 
     // False if the connection is done with.
@@ -96,10 +125,18 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
             // What is no ClientHello may be for a later middleware, such as the header of the PROXY protocol.
             if (hello is not { OffersAcme: false })
                 return hello is null;
-            connection.Features.Set(await ChooseAsync(hello.ServerName, connection.LocalEndPoint, connection.ConnectionClosed));
+            connection.Features.Set(
+                await ChooseAsync(hello.ServerName, connection.LocalEndPoint, connection.ConnectionClosed)
+            );
             return true;
         }
-        catch (Exception exception) when (exception is OperationCanceledException or IOException or AuthenticationException or CertLifecycleException)
+        catch (Exception exception)
+            when (exception
+                    is OperationCanceledException
+                        or IOException
+                        or AuthenticationException
+                        or CertLifecycleException
+            )
         {
             logger.HandshakeGivenUp(exception.Message);
             return false;
@@ -108,14 +145,22 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
 
     private async Task AnswerAsync(ConnectionContext connection, string serverName, CancellationToken cancellationToken)
     {
-        using var certificate = await services.GetRequiredService<IChallengeAnswers>().CreateTlsAlpnCertificateAsync(serverName, cancellationToken);
+        using var certificate = await services
+            .GetRequiredService<IChallengeAnswers>()
+            .CreateTlsAlpnCertificateAsync(serverName, cancellationToken);
         if (certificate is null)
             return;
 
         await using var tls = new SslStream(new TransportStream(connection.Transport));
         await tls.AuthenticateAsServerAsync(
-            new SslServerAuthenticationOptions { ServerCertificateContext = SslStreamCertificateContext.Create(certificate, null, offline: true), ApplicationProtocols = [new("acme-tls/1")], AllowTlsResume = false },
-            cancellationToken);
+            new SslServerAuthenticationOptions
+            {
+                ServerCertificateContext = SslStreamCertificateContext.Create(certificate, null, offline: true),
+                ApplicationProtocols = [new("acme-tls/1")],
+                AllowTlsResume = false,
+            },
+            cancellationToken
+        );
         await tls.ShutdownAsync();
     }
 
@@ -132,11 +177,19 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
 
         public override long Length => throw new NotSupportedException();
 
-        public override long Position { get => throw new NotSupportedException(); set => throw new NotSupportedException(); }
+        public override long Position
+        {
+            get => throw new NotSupportedException();
+            set => throw new NotSupportedException();
+        }
 
-        public override ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) => _input.ReadAsync(buffer, cancellationToken);
+        public override ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
+            _input.ReadAsync(buffer, cancellationToken);
 
-        public override ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default) => _output.WriteAsync(buffer, cancellationToken);
+        public override ValueTask WriteAsync(
+            ReadOnlyMemory<byte> buffer,
+            CancellationToken cancellationToken = default
+        ) => _output.WriteAsync(buffer, cancellationToken);
 
         public override Task FlushAsync(CancellationToken cancellationToken) => _output.FlushAsync(cancellationToken);
 

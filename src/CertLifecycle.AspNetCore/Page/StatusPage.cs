@@ -13,8 +13,11 @@ internal sealed class StatusPage
     public StatusPage()
     {
         var (style, script) = (Read("status.css"), Read("status.js"));
-        _html = Read("status.html").Replace("/*style*/", style, StringComparison.Ordinal).Replace("/*script*/", script, StringComparison.Ordinal);
-        _policy = $"default-src 'none'; style-src {Hash(style)}; script-src {Hash(script)}; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+        _html = Read("status.html")
+            .Replace("/*style*/", style, StringComparison.Ordinal)
+            .Replace("/*script*/", script, StringComparison.Ordinal);
+        _policy =
+            $"default-src 'none'; style-src {Hash(style)}; script-src {Hash(script)}; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
     }
 
     public Task WriteAsync(ApiCall call)
@@ -24,7 +27,8 @@ internal sealed class StatusPage
         return response.WriteAsync(_html, call.Aborted);
     }
 
-    private static string Hash(string text) => $"'sha256-{Convert.ToBase64String(SHA256.HashData(Encoding.UTF8.GetBytes(text)))}'";
+    private static string Hash(string text) =>
+        $"'sha256-{Convert.ToBase64String(SHA256.HashData(Encoding.UTF8.GetBytes(text)))}'";
 
     // A browser hashes the text with plain line feeds, however it was checked out.
     private static string Read(string name)

@@ -8,13 +8,19 @@ internal static class CertificateCommands
     public static RenewalStatus? FindHolder(IEnumerable<RenewalStatus> all, IssuedCertificate certificate) =>
         all.FirstOrDefault(status => status.Certificates.Any(own => own.Thumbprint == certificate.Thumbprint));
 
-    public static async Task<ExistingCertificate> ReadAsync(Call call) => await CertificateReader.ReadAsync(call.Flags.Require(Flags.InCert), new()
-    {
-        KeyPath = call.Flags.Get(Flags.InKey),
-        Password = await call.Flags.SecretAsync(Flags.InPfxPassword, call.Cancellation) ?? await call.Flags.SecretAsync(Flags.InJksPassword, call.Cancellation),
-        Alias = call.Flags.Get(Flags.InJksAlias),
-        KeyPassword = await call.Flags.SecretAsync(Flags.InJksKeyPassword, call.Cancellation),
-    }, call.Cancellation);
+    public static async Task<ExistingCertificate> ReadAsync(Call call) =>
+        await CertificateReader.ReadAsync(
+            call.Flags.Require(Flags.InCert),
+            new()
+            {
+                KeyPath = call.Flags.Get(Flags.InKey),
+                Password = await call.Flags.SecretAsync(Flags.InPfxPassword, call.Cancellation)
+                    ?? await call.Flags.SecretAsync(Flags.InJksPassword, call.Cancellation),
+                Alias = call.Flags.Get(Flags.InJksAlias),
+                KeyPassword = await call.Flags.SecretAsync(Flags.InJksKeyPassword, call.Cancellation),
+            },
+            call.Cancellation
+        );
 
     public static async Task<int> InspectAsync(Call call)
     {
@@ -31,8 +37,18 @@ internal static class CertificateCommands
         };
         if (call.Terminal.IsJson)
             call.Terminal.Print(json);
-        foreach (var (label, value) in ((string[])["Serial", "Thumbprint", "Subject", "Issuer", "Names", "Valid until", "Private key"]).Zip(json.Select(member => member.Value)).Where(_ => !call.Terminal.IsJson))
-            call.Terminal.Line($"{label,-12} {(value is JsonArray names ? string.Join(", ", names) : $"{value}" switch { "true" => "yes", "false" => "no", var text => text })}");
+        foreach (
+            var (label, value) in (
+                (string[])["Serial", "Thumbprint", "Subject", "Issuer", "Names", "Valid until", "Private key"]
+            )
+                .Zip(json.Select(member => member.Value))
+                .Where(_ => !call.Terminal.IsJson)
+        )
+        {
+            call.Terminal.Line(
+                $"{label, -12} {(value is JsonArray names ? string.Join(", ", names) : $"{value}" switch { "true" => "yes", "false" => "no", var text => text })}"
+            );
+        }
         return Program.Success;
     }
 
@@ -42,16 +58,39 @@ internal static class CertificateCommands
         var certificate = (await ReadAsync(call)).Certificate;
         var manager = await call.OpenAsync();
         var holder = FindHolder(await manager.ListAsync(null, call.Cancellation), certificate);
-        var issuer = isWebRa ? steps.WebRa(holder?.Definition?.Issuer) : await steps.AcmeAsync(holder?.Definition?.Issuer);
-        var options = new RevokeOptions { Reason = reason, TriggeredBy = Call.Caller, SignWithCertificateKey = !isWebRa && holder is null && certificate.HasPrivateKey && !flags.Has(Flags.Account) };
+        var issuer = isWebRa
+            ? steps.WebRa(holder?.Definition?.Issuer)
+            : await steps.AcmeAsync(holder?.Definition?.Issuer);
+        var options = new RevokeOptions
+        {
+            Reason = reason,
+            TriggeredBy = Call.Caller,
+            SignWithCertificateKey =
+                !isWebRa && holder is null && certificate.HasPrivateKey && !flags.Has(Flags.Account),
+        };
         if (flags.Has(Flags.Discovery))
             call.Terminal.Warn($"{Flags.Discovery} reports nothing here, since a revocation installs no certificate.");
 
-        await call.Terminal.ConfirmAsync($"Revoke certificate {certificate.SerialNumber} ({Text.Excerpt(string.Join(", ", certificate.Names))})? That cannot be undone.", flags, call.Cancellation);
+        await call.Terminal.ConfirmAsync(
+            $"Revoke certificate {certificate.SerialNumber} ({Text.Excerpt(string.Join(", ", certificate.Names))})? That cannot be undone.",
+            flags,
+            call.Cancellation
+        );
         await manager.RevokeCertificateAsync(certificate, options, issuer, call.Cancellation);
-        call.Terminal.Result(new JsonObject { ["serial"] = certificate.SerialNumber, ["outcome"] = isWebRa ? "requested" : "revoked", ["id"] = holder?.Id },
+        call.Terminal.Result(
+            new JsonObject
+            {
+                ["serial"] = certificate.SerialNumber,
+                ["outcome"] = isWebRa ? "requested" : "revoked",
+                ["id"] = holder?.Id,
+            },
             $"Certificate {certificate.SerialNumber}: {(isWebRa ? "revocation requested" : "revoked")}."
-            + (holder is null ? "" : reason == RevocationReason.CessationOfOperation ? $" The renewal {holder.Id} is paused." : $" The next run replaces it, unless you cancel the renewal {holder.Id}."));
+                + (
+                    holder is null ? ""
+                    : reason == RevocationReason.CessationOfOperation ? $" The renewal {holder.Id} is paused."
+                    : $" The next run replaces it, unless you cancel the renewal {holder.Id}."
+                )
+        );
         return Program.Success;
     }
 }

@@ -36,25 +36,34 @@ internal static class RenewalCommands
     {
         var found = await call.SelectAsync();
         if (call.Terminal.IsJson)
-            call.Terminal.Print(call.Flags.Has(Flags.Id) ? Details.ToJson(found[0]) : new JsonArray([.. found.Select(Details.ToJson)]));
+        {
+            call.Terminal.Print(
+                call.Flags.Has(Flags.Id) ? Details.ToJson(found[0]) : new JsonArray([.. found.Select(Details.ToJson)])
+            );
+        }
         foreach (var status in found.Where(_ => !call.Terminal.IsJson))
             Details.Print(call.Terminal, status);
         return Program.Success;
     }
 
-    public static Task<int> CancelAsync(Call call) => !call.Flags.Has(Flags.Request)
-        ? ChangeAsync(call, "cancelled", (manager, id) => manager.CancelAsync(id, call.Cancellation))
-        : ChangeAsync(call, "withdrawn", async (manager, id) =>
-        {
-            if (await manager.CancelPendingAsync(id, call.Cancellation) == 0)
-                throw new CertLifecycleException(ErrorKind.Configuration, "It has no pending request.");
-        });
+    public static Task<int> CancelAsync(Call call) =>
+        !call.Flags.Has(Flags.Request)
+            ? ChangeAsync(call, "cancelled", (manager, id) => manager.CancelAsync(id, call.Cancellation))
+            : ChangeAsync(call, "withdrawn", async (manager, id) =>
+            {
+                if (await manager.CancelPendingAsync(id, call.Cancellation) == 0)
+                    throw new CertLifecycleException(ErrorKind.Configuration, "It has no pending request.");
+            });
 
     public static async Task<int> RevokeAsync(Call call)
     {
         var options = new RevokeOptions { Reason = call.Flags.Reason(), TriggeredBy = Call.Caller };
         var found = await call.SelectAsync();
-        await call.Terminal.ConfirmAsync($"Revoke the certificate of {Text.Excerpt(string.Join(", ", found.Select(status => status.Id)), 500)}? That cannot be undone.", call.Flags, call.Cancellation);
+        await call.Terminal.ConfirmAsync(
+            $"Revoke the certificate of {Text.Excerpt(string.Join(", ", found.Select(status => status.Id)), 500)}? That cannot be undone.",
+            call.Flags,
+            call.Cancellation
+        );
         List<RenewalResult> results = [];
         foreach (var id in found.Select(status => status.Id))
         {
@@ -64,7 +73,14 @@ internal static class RenewalCommands
             }
             catch (CertLifecycleException exception)
             {
-                results.Add(new RenewalResult { Id = id, Outcome = RenewalOutcome.Failed, Errors = [exception.Error] });
+                results.Add(
+                    new RenewalResult
+                    {
+                        Id = id,
+                        Outcome = RenewalOutcome.Failed,
+                        Errors = [exception.Error],
+                    }
+                );
             }
         }
         return Views.PrintResults(call.Terminal, results);
@@ -85,7 +101,14 @@ internal static class RenewalCommands
             }
             catch (CertLifecycleException exception)
             {
-                results.Add(new() { ["id"] = id, ["outcome"] = "failed", ["error"] = exception.Message });
+                results.Add(
+                    new()
+                    {
+                        ["id"] = id,
+                        ["outcome"] = "failed",
+                        ["error"] = exception.Message,
+                    }
+                );
                 call.Terminal.Complain($"{id}: {exception.Message}");
             }
         }

@@ -20,17 +20,19 @@ internal sealed class Call(Arguments flags, Terminal terminal, CancellationToken
 
     public CertLifecycleOptions Options => Get<IOptions<CertLifecycleOptions>>().Value;
 
-    public RenewOptions RenewOptions => new()
-    {
-        TriggeredBy = Caller,
-        Force = flags.Has(Cli.Flags.Force),
-        NoCache = flags.Has(Cli.Flags.NoCache),
-        DryRun = flags.Has(Cli.Flags.DryRun),
-        WaitForReview = flags.Has(Cli.Flags.Now),
-        Progress = new ProgressLines(terminal, flags.Has(Cli.Flags.Verbose)),
-    };
+    public RenewOptions RenewOptions =>
+        new()
+        {
+            TriggeredBy = Caller,
+            Force = flags.Has(Cli.Flags.Force),
+            NoCache = flags.Has(Cli.Flags.NoCache),
+            DryRun = flags.Has(Cli.Flags.DryRun),
+            WaitForReview = flags.Has(Cli.Flags.Now),
+            Progress = new ProgressLines(terminal, flags.Has(Cli.Flags.Verbose)),
+        };
 
-    public T Get<T>() where T : notnull => _services!.GetRequiredService<T>();
+    public T Get<T>()
+        where T : notnull => _services!.GetRequiredService<T>();
 
     public async Task<ICertificateManager> OpenAsync()
     {
@@ -48,15 +50,27 @@ internal sealed class Call(Arguments flags, Terminal terminal, CancellationToken
     /// <summary>The renewals that --id and --friendlyname select. There must be one at least.</summary>
     public async Task<IReadOnlyList<RenewalStatus>> SelectAsync()
     {
-        var filter = flags.Filter() ?? throw new UsageException($"Say which renewal, with {Cli.Flags.Id} or {Cli.Flags.FriendlyName}. The command list shows them.");
-        return await (await OpenAsync()).ListAsync(filter, cancellationToken) is [_, ..] found ? found : throw NoMatch();
+        var filter = flags.Filter()
+            ?? throw new UsageException(
+                $"Say which renewal, with {Cli.Flags.Id} or {Cli.Flags.FriendlyName}. The command list shows them."
+            );
+        return await (await OpenAsync()).ListAsync(filter, cancellationToken) is [_, ..] found
+            ? found
+            : throw NoMatch();
     }
 
-    public CertLifecycleException NoMatch() => new(ErrorKind.Configuration, $"No renewal in {Store} matches '{Text.Excerpt($"{flags.Get(Cli.Flags.Id)} {flags.Get(Cli.Flags.FriendlyName)}")}'. The command list shows them.");
+    public CertLifecycleException NoMatch() =>
+        new(
+            ErrorKind.Configuration,
+            $"No renewal in {Store} matches '{Text.Excerpt($"{flags.Get(Cli.Flags.Id)} {flags.Get(Cli.Flags.FriendlyName)}")}'. The command list shows them."
+        );
 
     /// <summary>Puts a failure that ends the command into the log.</summary>
     public void Record(string message, Exception? exception) =>
-        _services?.GetRequiredService<ILoggerFactory>().CreateLogger("CertLifecycle.Cli").Log(LogLevel.Error, new EventId(RunLog.CommandFailed), message, exception, (text, _) => text);
+        _services
+            ?.GetRequiredService<ILoggerFactory>()
+            .CreateLogger("CertLifecycle.Cli")
+            .Log(LogLevel.Error, new EventId(RunLog.CommandFailed), message, exception, (text, _) => text);
 
     public ValueTask DisposeAsync() => _services?.DisposeAsync() ?? default;
 
@@ -74,15 +88,25 @@ internal sealed class Call(Arguments flags, Terminal terminal, CancellationToken
         services.Configure<CertLifecycleOptions>(options =>
         {
             options.ApplicationName ??= "certlifecycle";
-            options.StoreKey = string.IsNullOrEmpty(Environment.GetEnvironmentVariable("CERTLIFECYCLE_STORE_KEY")) ? options.StoreKey : "env:CERTLIFECYCLE_STORE_KEY";
+            options.StoreKey = string.IsNullOrEmpty(Environment.GetEnvironmentVariable("CERTLIFECYCLE_STORE_KEY"))
+                ? options.StoreKey
+                : "env:CERTLIFECYCLE_STORE_KEY";
             options.Acme.TrustedRootsFile = bundle ?? options.Acme.TrustedRootsFile;
             options.Validation.WarmUp &= !flags.Has(Cli.Flags.NoWarmUp);
         });
         _ = Store.Database is { } database ? UseDatabase(builder, database) : builder.UseFileStore(Store.Folder);
-        builder.AddHooks().AddDns().AddRoute53().AddAzureDns().AddGoogleCloudDns().AddRemoteHttp().AddHorizon(horizon => horizon.TrustedRootsFile = bundle);
+        builder
+            .AddHooks()
+            .AddDns()
+            .AddRoute53()
+            .AddAzureDns()
+            .AddGoogleCloudDns()
+            .AddRemoteHttp()
+            .AddHorizon(horizon => horizon.TrustedRootsFile = bundle);
         return services;
     }
 
     // In a method of its own, so that a run on a folder never loads Npgsql.
-    private static ICertLifecycleBuilder UseDatabase(ICertLifecycleBuilder builder, string url) => builder.UsePostgreSqlStore(url).AddSinks();
+    private static ICertLifecycleBuilder UseDatabase(ICertLifecycleBuilder builder, string url) =>
+        builder.UsePostgreSqlStore(url).AddSinks();
 }

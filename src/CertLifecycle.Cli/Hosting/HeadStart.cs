@@ -13,12 +13,20 @@ internal static class HeadStart
         try
         {
             using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-            using var certificate = new CertificateRequest("CN=unused", key, HashAlgorithmName.SHA256).CreateSelfSigned(DateTimeOffset.UnixEpoch, DateTimeOffset.UnixEpoch.AddDays(1));
-            using var chain = new X509Chain { ChainPolicy = { RevocationMode = X509RevocationMode.NoCheck, DisableCertificateDownloads = true } };
+            using var certificate = new CertificateRequest("CN=unused", key, HashAlgorithmName.SHA256).CreateSelfSigned(
+                DateTimeOffset.UnixEpoch,
+                DateTimeOffset.UnixEpoch.AddDays(1)
+            );
+            using var chain = new X509Chain
+            {
+                ChainPolicy = { RevocationMode = X509RevocationMode.NoCheck, DisableCertificateDownloads = true },
+            };
             chain.Build(certificate);
 
             // A handshake with nobody, which ends where the answer would be read.
-            using var client = new HttpMessageInvoker(new SocketsHttpHandler { UseProxy = false, ConnectCallback = (_, _) => new(new MemoryStream()) });
+            using var client = new HttpMessageInvoker(
+                new SocketsHttpHandler { UseProxy = false, ConnectCallback = (_, _) => new(new MemoryStream()) }
+            );
             using var request = new HttpRequestMessage(HttpMethod.Get, "https://localhost/");
             client.SendAsync(request, CancellationToken.None).GetAwaiter().GetResult().Dispose();
         }

@@ -4,7 +4,9 @@ using System.Text;
 namespace CertLifecycle.Cli;
 
 /// <summary>Logs to the terminal, and to a file of this run's own in the store's folder. A run with nothing to say leaves none.</summary>
-internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbose, TimeProvider time) : ILoggerProvider, ILogger
+internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbose, TimeProvider time)
+    : ILoggerProvider,
+        ILogger
 {
     public const int CommandFailed = 11001;
     private static readonly TimeSpan Retention = TimeSpan.FromDays(120);
@@ -14,15 +16,28 @@ internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbo
 
     [SupportedOSPlatform("windows")]
     public static void AddEventLog(IServiceCollection services) =>
-        services.AddLogging(logging => logging.AddEventLog().AddFilter<Microsoft.Extensions.Logging.EventLog.EventLogLoggerProvider>(level => level >= LogLevel.Error));
+        services.AddLogging(logging =>
+            logging
+                .AddEventLog()
+                .AddFilter<Microsoft.Extensions.Logging.EventLog.EventLogLoggerProvider>(level =>
+                    level >= LogLevel.Error
+                )
+        );
 
     public ILogger CreateLogger(string categoryName) => this;
 
-    public IDisposable? BeginScope<TState>(TState state) where TState : notnull => null;
+    public IDisposable? BeginScope<TState>(TState state)
+        where TState : notnull => null;
 
     public bool IsEnabled(LogLevel logLevel) => true;
 
-    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
+    public void Log<TState>(
+        LogLevel logLevel,
+        EventId eventId,
+        TState state,
+        Exception? exception,
+        Func<TState, Exception?, string> formatter
+    )
     {
         var message = Text.Excerpt(formatter(state, exception), 20_000);
 
@@ -36,7 +51,11 @@ internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbo
         {
             try
             {
-                (_file ??= Open()).Write(Encoding.UTF8.GetBytes($"{time.GetUtcNow():yyyy-MM-dd'T'HH:mm:ss.fff'Z'} {logLevel} [{eventId.Id}] {message}{(exception is null ? "" : $"\n{exception}")}\n"));
+                (_file ??= Open()).Write(
+                    Encoding.UTF8.GetBytes(
+                        $"{time.GetUtcNow():yyyy-MM-dd'T'HH:mm:ss.fff'Z'} {logLevel} [{eventId.Id}] {message}{(exception is null ? "" : $"\n{exception}")}\n"
+                    )
+                );
             }
             catch (Exception failure) when (failure is IOException or UnauthorizedAccessException)
             {
@@ -52,8 +71,14 @@ internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbo
     private FileStream Open()
     {
         var (folder, now) = (StoreFiles.CreateLogFolder(storeFolder), time.GetUtcNow());
-        foreach (var old in new DirectoryInfo(folder).EnumerateFiles("certlifecycle-*.log").Where(file => now - file.LastWriteTimeUtc > Retention))
+        foreach (
+            var old in new DirectoryInfo(folder)
+                .EnumerateFiles("certlifecycle-*.log")
+                .Where(file => now - file.LastWriteTimeUtc > Retention)
+        )
+        {
             old.Delete();
+        }
         var path = Path.Combine(folder, $"certlifecycle-{now:yyyyMMdd-HHmmss-fff}-{Environment.ProcessId}.log");
 
         // Opened again, so that it can be read while the run lasts.

@@ -16,8 +16,19 @@ internal sealed class ProgressLines(Terminal terminal, bool isVerbose) : IProgre
     public void Report(RenewalProgress value)
     {
         if (value.Stage == RenewalStage.AwaitingReview && _waiting.TryAdd(value.RenewalId, true))
-            terminal.Note($"{value.RenewalId}: waiting for an operator's review. Ctrl-C ends the wait and keeps the request.");
-        else if (value.Stage is not (RenewalStage.Finished or RenewalStage.Checking) && (!_waiting.ContainsKey(value.RenewalId) || value.Stage == RenewalStage.Delivering))
-            Report($"{value.RenewalId}{(value.OrderName is null ? "" : $" ({value.OrderName})")}: {Views.Words(value.Stage)}{(value.Stage == RenewalStage.Delivering ? $" {value.Step}" : "")}");
+        {
+            terminal.Note(
+                $"{value.RenewalId}: waiting for an operator's review. Ctrl-C ends the wait and keeps the request."
+            );
+        }
+        else if (
+            value.Stage is not (RenewalStage.Finished or RenewalStage.Checking)
+            && (!_waiting.ContainsKey(value.RenewalId) || value.Stage == RenewalStage.Delivering)
+        )
+        {
+            Report(
+                $"{value.RenewalId}{(value.OrderName is null ? "" : $" ({value.OrderName})")}: {Views.Words(value.Stage)}{(value.Stage == RenewalStage.Delivering ? $" {value.Step}" : "")}"
+            );
+        }
     }
 }

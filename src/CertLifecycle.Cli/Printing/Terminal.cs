@@ -40,11 +40,14 @@ internal sealed class Terminal(TimeProvider time)
 
     private TextWriter Error { get; } = Open(Console.OpenStandardError());
 
-    private static bool AllowsColor => string.IsNullOrEmpty(Environment.GetEnvironmentVariable("NO_COLOR")) && Environment.GetEnvironmentVariable("TERM") != "dumb"
+    private static bool AllowsColor =>
+        string.IsNullOrEmpty(Environment.GetEnvironmentVariable("NO_COLOR"))
+        && Environment.GetEnvironmentVariable("TERM") != "dumb"
         && (!OperatingSystem.IsWindows() || Environment.GetEnvironmentVariable("WT_SESSION") is not null);
 
     /// <summary>With <paramref name="isOurs"/> the text is printed as it is.</summary>
-    public void Line(string text = "", bool isOurs = false, Tone tone = Tone.Plain) => Out.WriteLine(Paint(isOurs ? text : Clean(text), tone, Console.IsOutputRedirected));
+    public void Line(string text = "", bool isOurs = false, Tone tone = Tone.Plain) =>
+        Out.WriteLine(Paint(isOurs ? text : Clean(text), tone, Console.IsOutputRedirected));
 
     public void Print(JsonNode json) => Out.WriteLine(System.Text.Encoding.UTF8.GetString(json.ToUtf8(indented: true)));
 
@@ -59,16 +62,32 @@ internal sealed class Terminal(TimeProvider time)
 
     public void Table(IReadOnlyList<string> heading, IEnumerable<(string[] Cells, Tone Tone)> rows)
     {
-        List<(string[] Cells, Tone Tone)> all = [([.. heading], Tone.Strong), .. rows.Select(row => (Array.ConvertAll(row.Cells, Clean), row.Tone))];
+        List<(string[] Cells, Tone Tone)> all =
+        [
+            ([.. heading], Tone.Strong),
+            .. rows.Select(row => (Array.ConvertAll(row.Cells, Clean), row.Tone)),
+        ];
         var widths = heading.Select((_, column) => all.Max(row => row.Cells[column].Length)).ToList();
-        Out.Write(string.Concat(all.Select(row => Paint(string.Join("  ", row.Cells.Select((cell, column) => cell.PadRight(widths[column]))).TrimEnd(), row.Tone, Console.IsOutputRedirected) + Environment.NewLine)));
+        Out.Write(
+            string.Concat(
+                all.Select(row =>
+                    Paint(
+                        string.Join("  ", row.Cells.Select((cell, column) => cell.PadRight(widths[column]))).TrimEnd(),
+                        row.Tone,
+                        Console.IsOutputRedirected
+                    ) + Environment.NewLine
+                )
+            )
+        );
     }
 
     public void Note(string text) => Error.WriteLine(Clean(text));
 
-    public void Warn(string text) => Error.WriteLine($"{Paint("warning:", Tone.Doubtful, Console.IsErrorRedirected)} {Text.Excerpt(text, 20_000)}");
+    public void Warn(string text) =>
+        Error.WriteLine($"{Paint("warning:", Tone.Doubtful, Console.IsErrorRedirected)} {Text.Excerpt(text, 20_000)}");
 
-    public void Complain(string text) => Error.WriteLine($"{Paint("error:", Tone.Bad, Console.IsErrorRedirected)} {WithHint(text)}");
+    public void Complain(string text) =>
+        Error.WriteLine($"{Paint("error:", Tone.Bad, Console.IsErrorRedirected)} {WithHint(text)}");
 
     /// <summary>For a failure that leaves no other result.</summary>
     public void Fail(string text)
@@ -81,24 +100,57 @@ internal sealed class Terminal(TimeProvider time)
     public async Task<string> AskAsync(string question, string? otherwise, CancellationToken cancellationToken)
     {
         await Error.WriteAsync($"{Clean(question)}{(string.IsNullOrEmpty(otherwise) ? "" : $" [{otherwise}]")} ");
-        var answer = (await Task.Run(Console.ReadLine, cancellationToken).WaitAsync(cancellationToken) ?? throw new CertLifecycleException(ErrorKind.Configuration, "The input has ended, so nothing was done.")).Trim();
+        var answer = (
+            await Task.Run(Console.ReadLine, cancellationToken).WaitAsync(cancellationToken)
+            ?? throw new CertLifecycleException(ErrorKind.Configuration, "The input has ended, so nothing was done.")
+        ).Trim();
         return answer.Length > 0 ? answer : otherwise ?? await AskAsync(question, otherwise, cancellationToken);
     }
 
     /// <summary>Throws unless the person agrees. With nobody there, it asks nothing.</summary>
     public async Task ConfirmAsync(string question, Arguments flags, CancellationToken cancellationToken)
     {
-        if (IsInteractive && !flags.Has(Flags.Yes) && (await AskAsync($"{question} [y/N]", "", cancellationToken)).ToLowerInvariant() is not ("y" or "yes"))
+        if (
+            IsInteractive
+            && !flags.Has(Flags.Yes)
+            && (await AskAsync($"{question} [y/N]", "", cancellationToken)).ToLowerInvariant() is not ("y" or "yes")
+        )
+        {
             throw new CertLifecycleException(ErrorKind.Declined, "That was not confirmed, so nothing was done.");
+        }
     }
 
     // UTF-8 whatever the locale, which a timer does not have. A Windows console takes only its own code page.
-    private static TextWriter Open(Stream stream) => TextWriter.Synchronized(
-        new StreamWriter(stream, OperatingSystem.IsWindows() && !Console.IsOutputRedirected ? Console.OutputEncoding : new System.Text.UTF8Encoding(false)) { AutoFlush = true });
+    private static TextWriter Open(Stream stream) =>
+        TextWriter.Synchronized(
+            new StreamWriter(
+                stream,
+                OperatingSystem.IsWindows() && !Console.IsOutputRedirected
+                    ? Console.OutputEncoding
+                    : new System.Text.UTF8Encoding(false)
+            )
+            {
+                AutoFlush = true,
+            }
+        );
 
-    private static string WithHint(string text) => Text.Excerpt(string.Join(' ', [text, .. Hints.Where(hint => text.Contains(hint.Setting, StringComparison.Ordinal)).Select(hint => hint.Hint)]), 20_000);
+    private static string WithHint(string text) =>
+        Text.Excerpt(
+            string.Join(
+                ' ',
+                [
+                    text,
+                    .. Hints
+                        .Where(hint => text.Contains(hint.Setting, StringComparison.Ordinal))
+                        .Select(hint => hint.Hint),
+                ]
+            ),
+            20_000
+        );
 
-    private static string Clean(string text) => text.Any(char.IsControl) ? string.Concat(text.Select(c => char.IsControl(c) ? ' ' : c)) : text;
+    private static string Clean(string text) =>
+        text.Any(char.IsControl) ? string.Concat(text.Select(c => char.IsControl(c) ? ' ' : c)) : text;
 
-    private static string Paint(string text, Tone tone, bool isRedirected) => tone == Tone.Plain || isRedirected || !AllowsColor ? text : $"\e[{(int)tone}m{text}\e[0m";
+    private static string Paint(string text, Tone tone, bool isRedirected) =>
+        tone == Tone.Plain || isRedirected || !AllowsColor ? text : $"\e[{(int)tone}m{text}\e[0m";
 }

@@ -7,5 +7,11 @@ namespace CertLifecycle.Acme;
 /// <param name="Name">The account's name, if it has one.</param>
 /// <param name="Email">The address that the CA was given.</param>
 /// <param name="NextKey">The encrypted key of a rollover whose outcome is not known yet.</param>
-internal sealed record AccountRecord(string Directory, string Key, string? Url = null, string? Name = null, string? Email = null, string? NextKey = null)
-    : EngineRecord;
+internal sealed record AccountRecord(
+    string Directory,
+    string Key,
+    string? Url = null,
+    string? Name = null,
+    string? Email = null,
+    string? NextKey = null
+) : EngineRecord;

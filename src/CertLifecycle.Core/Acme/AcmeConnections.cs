@@ -21,13 +21,25 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
         var path = settings.TrustedRootsFile ?? settings.ExtraRootsFile;
         var roots = host is null && path is not null ? await TrustedRoots.ReadTextAsync(path, cancellationToken) : null;
         var proxy = host is null && settings.Proxy is { } secret ? await secret.RevealAsync(cancellationToken) : null;
-        var key = Hashes.Short($"{settings.Directory.AbsoluteUri}\n{settings.RequestTimeout}\n{settings.IsPaced}\n{settings.ExtraRootsFile}\n{proxy}\n{roots}");
+        var key = Hashes.Short(
+            $"{settings.Directory.AbsoluteUri}\n{settings.RequestTimeout}\n{settings.IsPaced}\n{settings.ExtraRootsFile}\n{proxy}\n{roots}"
+        );
         lock (_connections)
         {
             if (!_connections.TryGetValue(key, out var connection))
             {
                 _connections[key] = connection = new AcmeConnection(
-                    settings.Directory, Open(host, roots is null ? null : TrustedRoots.ToPolicy(roots, path!), settings.ExtraRootsFile is not null, proxy), settings.RequestTimeout, settings.IsPaced ? _letsEncrypt : null, time);
+                    settings.Directory,
+                    Open(
+                        host,
+                        roots is null ? null : TrustedRoots.ToPolicy(roots, path!),
+                        settings.ExtraRootsFile is not null,
+                        proxy
+                    ),
+                    settings.RequestTimeout,
+                    settings.IsPaced ? _letsEncrypt : null,
+                    time
+                );
             }
 
             return connection;
@@ -60,7 +72,10 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
             SslOptions = { CertificateChainPolicy = areExtra ? null : roots },
         };
         if (areExtra && roots is not null)
-            handler.SslOptions.RemoteCertificateValidationCallback = (_, certificate, chain, errors) => errors == SslPolicyErrors.None || TrustedRoots.Accepts(roots, certificate, chain, errors);
+        {
+            handler.SslOptions.RemoteCertificateValidationCallback = (_, certificate, chain, errors) =>
+                errors == SslPolicyErrors.None || TrustedRoots.Accepts(roots, certificate, chain, errors);
+        }
         Proxies.Apply(proxy, handler);
         return new HttpMessageInvoker(handler);
     }

@@ -27,9 +27,17 @@ public static class AcmeDirectories
         ArgumentNullException.ThrowIfNull(endpoint);
         ArgumentNullException.ThrowIfNull(profile);
         if (!AcmeConnection.IsSafe(endpoint) || endpoint is not { UserInfo: "", Query: "", Fragment: "" })
-            throw new CertLifecycleException(ErrorKind.Configuration, "Horizon's endpoint must be an https URL with no login or query, such as https://horizon.example.com.");
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                "Horizon's endpoint must be an https URL with no login or query, such as https://horizon.example.com."
+            );
+        }
         return profile.Trim() is { Length: <= 2000 } name and not ("" or "." or "..")
             ? new Uri($"{endpoint.AbsoluteUri.TrimEnd('/')}/acme/{Uri.EscapeDataString(name)}/directory")
-            : throw new CertLifecycleException(ErrorKind.Configuration, "The ACME profile must be the name that it has in Horizon, of 1 to 2000 characters.");
+            : throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                "The ACME profile must be the name that it has in Horizon, of 1 to 2000 characters."
+            );
     }
 }

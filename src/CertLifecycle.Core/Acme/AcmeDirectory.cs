@@ -23,17 +23,27 @@ internal sealed record AcmeDirectory(Uri NewNonce, Uri NewAccount, Uri NewOrder,
             throw NotOne(reply.Url, $"It answered: {Text.Excerpt(reply.Body, 120)}");
 
         var meta = json.Member("meta", JsonValueKind.Object);
-        return new AcmeDirectory(reply.RequireUrl("newNonce"), reply.RequireUrl("newAccount"), reply.RequireUrl("newOrder"), now)
+        return new AcmeDirectory(
+            reply.RequireUrl("newNonce"),
+            reply.RequireUrl("newAccount"),
+            reply.RequireUrl("newOrder"),
+            now
+        )
         {
             RevokeCert = reply.Resolve(json.String("revokeCert")),
             KeyChange = reply.Resolve(json.String("keyChange")),
             RenewalInfo = reply.Resolve(json.String("renewalInfo")),
             TermsOfService = meta?.String("termsOfService") is { Length: > 0 } terms ? terms : null,
             NeedsEab = meta?.Member("externalAccountRequired", JsonValueKind.True) is not null,
-            Profiles = meta?.Member("profiles", JsonValueKind.Object) is { } profiles ? [.. profiles.EnumerateObject().Select(profile => profile.Name)] : [],
+            Profiles = meta?.Member("profiles", JsonValueKind.Object) is { } profiles
+                ? [.. profiles.EnumerateObject().Select(profile => profile.Name)]
+                : [],
         };
     }
 
     public static CertLifecycleException NotOne(Uri url, string evidence) =>
-        new(ErrorKind.Configuration, $"{url} is not an ACME directory. Check the URL; it often ends in /directory. {evidence}");
+        new(
+            ErrorKind.Configuration,
+            $"{url} is not an ACME directory. Check the URL; it often ends in /directory. {evidence}"
+        );
 }

@@ -8,8 +8,12 @@ namespace CertLifecycle.Acme;
 
 /// <summary>The <c>acme</c> issuer (RFC 8555).</summary>
 internal sealed class AcmeIssuer(
-    StepSettings stepSettings, EngineEnvironment environment, IServiceProvider services, TimeProvider time, ILogger<AcmeIssuer> logger)
-    : ICertificateIssuer, IRateLimitedIssuer
+    StepSettings stepSettings,
+    EngineEnvironment environment,
+    IServiceProvider services,
+    TimeProvider time,
+    ILogger<AcmeIssuer> logger
+) : ICertificateIssuer, IRateLimitedIssuer
 {
     public const string Type = "acme";
 
@@ -17,18 +21,24 @@ internal sealed class AcmeIssuer(
 
     public AcmeSettings Settings { get; private set; } = new(stepSettings, environment.Options.Acme);
 
-    public string Identity => $"acme {Settings.Directory.AbsoluteUri} profile={Settings.Profile} chain={Settings.PreferredChain}";
+    public string Identity =>
+        $"acme {Settings.Directory.AbsoluteUri} profile={Settings.Profile} chain={Settings.PreferredChain}";
 
     // Fetched when needed: an issuer is also made just to check its settings, when there may be no store.
-    private AcmeAccounts Accounts => _isStaging ? services.GetRequiredService<StagingAccounts>().Accounts : services.GetRequiredService<AcmeAccounts>();
+    private AcmeAccounts Accounts =>
+        _isStaging
+            ? services.GetRequiredService<StagingAccounts>().Accounts
+            : services.GetRequiredService<AcmeAccounts>();
 
     private AcmeConnections Connections => services.GetRequiredService<AcmeConnections>();
 
     private RateLimits Limits => services.GetRequiredService<RateLimits>();
 
     /// <summary>A certificate's id for renewal information (RFC 9773 section 4.1), or null if it cannot have one.</summary>
-    public static string? GetRenewalId(IssuedCertificate certificate) => certificate.AuthorityKeyIdentifier is { } authority
-        ? $"{Base64Url.EncodeToString(authority)}.{Base64Url.EncodeToString(Convert.FromHexString(certificate.SerialNumber))}" : null;
+    public static string? GetRenewalId(IssuedCertificate certificate) =>
+        certificate.AuthorityKeyIdentifier is { } authority
+            ? $"{Base64Url.EncodeToString(authority)}.{Base64Url.EncodeToString(Convert.FromHexString(certificate.SerialNumber))}"
+            : null;
 
     public ICertificateIssuer? ForDryRun()
     {
@@ -39,9 +49,11 @@ internal sealed class AcmeIssuer(
         return staging;
     }
 
-    public Task<Holdup?> AdmitAsync(PlannedOrder order, CancellationToken cancellationToken) => Limits.AdmitAsync(Settings, order, cancellationToken);
+    public Task<Holdup?> AdmitAsync(PlannedOrder order, CancellationToken cancellationToken) =>
+        Limits.AdmitAsync(Settings, order, cancellationToken);
 
-    public Task RecordFailureAsync(PlannedOrder order, RenewalError error, bool isOver) => Limits.RecordFailureAsync(Settings, order, error, isOver);
+    public Task RecordFailureAsync(PlannedOrder order, RenewalError error, bool isOver) =>
+        Limits.RecordFailureAsync(Settings, order, error, isOver);
 
     public async Task<IssueResult> IssueAsync(IssueContext context, CancellationToken cancellationToken)
     {
@@ -49,22 +61,42 @@ internal sealed class AcmeIssuer(
         var warmUp = services.GetRequiredService<WarmUp>();
         try
         {
-            return await WithAccountAsync(session => new OrderFlow(session, context, ticket, warmUp, time, logger).RunAsync(cancellationToken), cancellationToken);
+            return await WithAccountAsync(
+                session => new OrderFlow(session, context, ticket, warmUp, time, logger).RunAsync(cancellationToken),
+                cancellationToken
+            );
         }
-        catch (CertLifecycleException exception) when (exception.Error.Kind is ErrorKind.Rejected or ErrorKind.Validation)
+        catch (CertLifecycleException exception)
+            when (exception.Error.Kind is ErrorKind.Rejected or ErrorKind.Validation)
         {
             return IssueResult.Failed(exception.Error);
         }
     }
 
-    public async Task RevokeAsync(IssuedCertificate certificate, RevokeOptions options, CancellationToken cancellationToken)
+    public async Task RevokeAsync(
+        IssuedCertificate certificate,
+        RevokeOptions options,
+        CancellationToken cancellationToken
+    )
     {
         if (options.SignWithCertificateKey && !certificate.HasPrivateKey)
-            throw new CertLifecycleException(ErrorKind.Configuration, "SignWithCertificateKey is set, but the certificate's key is not at hand. Supply it, or revoke with the account.");
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                "SignWithCertificateKey is set, but the certificate's key is not at hand. Supply it, or revoke with the account."
+            );
+        }
         var connection = await Connections.GetAsync(Settings, cancellationToken);
         var url = (await connection.GetDirectoryAsync(cancellationToken)).RevokeCert
-            ?? throw new CertLifecycleException(ErrorKind.Rejected, $"The CA at {Settings.Directory} offers no revocation over ACME.");
-        var payload = new JsonObject { ["certificate"] = Base64Url.EncodeToString(certificate.FullChain[0].Span), ["reason"] = (int)options.Reason };
+            ?? throw new CertLifecycleException(
+                ErrorKind.Rejected,
+                $"The CA at {Settings.Directory} offers no revocation over ACME."
+            );
+        var payload = new JsonObject
+        {
+            ["certificate"] = Base64Url.EncodeToString(certificate.FullChain[0].Span),
+            ["reason"] = (int)options.Reason,
+        };
         try
         {
             if (options.SignWithCertificateKey)
@@ -74,7 +106,10 @@ internal sealed class AcmeIssuer(
             }
             else
             {
-                await WithAccountAsync(session => session.PostAsync(url, payload, "the revocation", cancellationToken), cancellationToken);
+                await WithAccountAsync(
+                    session => session.PostAsync(url, payload, "the revocation", cancellationToken),
+                    cancellationToken
+                );
             }
         }
         catch (CertLifecycleException exception) when (exception.Is("alreadyRevoked"))
@@ -83,17 +118,34 @@ internal sealed class AcmeIssuer(
         }
         catch (CertLifecycleException exception) when (exception.Is("unauthorized") && !options.SignWithCertificateKey)
         {
-            throw new CertLifecycleException(exception.Error with { Message = $"{exception.Message} If another account ordered it, set SignWithCertificateKey." });
+            throw new CertLifecycleException(
+                exception.Error with
+                {
+                    Message = $"{exception.Message} If another account ordered it, set SignWithCertificateKey.",
+                }
+            );
         }
     }
 
-    public async Task<RenewalAdvice?> GetRenewalAdviceAsync(IssuedCertificate certificate, CancellationToken cancellationToken)
+    public async Task<RenewalAdvice?> GetRenewalAdviceAsync(
+        IssuedCertificate certificate,
+        CancellationToken cancellationToken
+    )
     {
         var connection = await Connections.GetAsync(Settings, cancellationToken);
-        if ((await connection.GetDirectoryAsync(cancellationToken)).RenewalInfo is not { } url || GetRenewalId(certificate) is not { } id)
+        if (
+            (await connection.GetDirectoryAsync(cancellationToken)).RenewalInfo is not { } url
+            || GetRenewalId(certificate) is not { } id
+        )
+        {
             return null;
+        }
 
-        var reply = await connection.GetAsync(new Uri($"{url.OriginalString.TrimEnd('/')}/{id}"), "the request for renewal information", cancellationToken);
+        var reply = await connection.GetAsync(
+            new Uri($"{url.OriginalString.TrimEnd('/')}/{id}"),
+            "the request for renewal information",
+            cancellationToken
+        );
         var window = reply.Json.Member("suggestedWindow", JsonValueKind.Object);
         return new RenewalAdvice(Time("start"), Time("end"))
         {
@@ -101,8 +153,18 @@ internal sealed class AcmeIssuer(
             ExplanationUrl = reply.Json.String("explanationURL") is { } page ? Text.Excerpt(page, 2000) : null,
         };
 
-        DateTimeOffset Time(string name) => DateTimeOffset.TryParse(window?.String(name), CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out var value)
-            ? value : throw new CertLifecycleException(ErrorKind.Rejected, $"The CA's renewal information has no readable '{name}'.");
+        DateTimeOffset Time(string name) =>
+            DateTimeOffset.TryParse(
+                window?.String(name),
+                CultureInfo.InvariantCulture,
+                DateTimeStyles.AssumeUniversal,
+                out var value
+            )
+                ? value
+                : throw new CertLifecycleException(
+                    ErrorKind.Rejected,
+                    $"The CA's renewal information has no readable '{name}'."
+                );
     }
 
     // Tries once more if the CA has forgotten the account, or its key was rolled over meanwhile.
@@ -113,7 +175,8 @@ internal sealed class AcmeIssuer(
         {
             return await work(session);
         }
-        catch (CertLifecycleException exception) when (exception.Error.Kind is ErrorKind.Rejected or ErrorKind.Validation)
+        catch (CertLifecycleException exception)
+            when (exception.Error.Kind is ErrorKind.Rejected or ErrorKind.Validation)
         {
             var forgotten = exception.Is("accountDoesNotExist") ? session.Signer.AccountUrl : null;
             if (forgotten is not null)

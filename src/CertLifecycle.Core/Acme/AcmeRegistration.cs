@@ -5,28 +5,55 @@ namespace CertLifecycle.Acme;
 /// <summary>The two uses of newAccount (RFC 8555 section 7.3). Both return the account's URL.</summary>
 internal static class AcmeRegistration
 {
-    public static JsonArray? Contact(string? email) => email is null ? null : new JsonArray((JsonNode)$"mailto:{email}");
+    public static JsonArray? Contact(string? email) =>
+        email is null ? null : new JsonArray((JsonNode)$"mailto:{email}");
 
-    public static async Task<string?> FindAsync(AcmeConnection connection, AcmeSigner signer, CancellationToken cancellationToken)
+    public static async Task<string?> FindAsync(
+        AcmeConnection connection,
+        AcmeSigner signer,
+        CancellationToken cancellationToken
+    )
     {
         var directory = await connection.GetDirectoryAsync(cancellationToken);
         try
         {
-            return UrlOf(await connection.PostAsync(directory.NewAccount, new JsonObject { ["onlyReturnExisting"] = true }, signer, "to look up the account", cancellationToken));
+            return UrlOf(
+                await connection.PostAsync(
+                    directory.NewAccount,
+                    new JsonObject { ["onlyReturnExisting"] = true },
+                    signer,
+                    "to look up the account",
+                    cancellationToken
+                )
+            );
         }
-        catch (CertLifecycleException exception) when (exception.Is("accountDoesNotExist") || exception.Is("externalAccountRequired"))
+        catch (CertLifecycleException exception)
+            when (exception.Is("accountDoesNotExist") || exception.Is("externalAccountRequired"))
         {
             return null;
         }
     }
 
-    public static async Task<string> CreateAsync(AcmeConnection connection, AcmeSigner signer, AcmeSettings settings, CancellationToken cancellationToken)
+    public static async Task<string> CreateAsync(
+        AcmeConnection connection,
+        AcmeSigner signer,
+        AcmeSettings settings,
+        CancellationToken cancellationToken
+    )
     {
         var directory = await connection.GetDirectoryAsync(cancellationToken);
         if (directory.TermsOfService is { } terms && !settings.AcceptTermsOfService)
-            throw Unmet($"has terms of service, at {Text.Excerpt(terms)}. Read them, then set AcceptTermsOfService to true.");
+        {
+            throw Unmet(
+                $"has terms of service, at {Text.Excerpt(terms)}. Read them, then set AcceptTermsOfService to true."
+            );
+        }
         if (directory.NeedsEab && settings.EabKey is null)
-            throw Unmet("needs external account binding. Get a key id and a MAC key from it, and set EabKeyId and EabKey.");
+        {
+            throw Unmet(
+                "needs external account binding. Get a key id and a MAC key from it, and set EabKeyId and EabKey."
+            );
+        }
 
         var payload = new JsonObject();
         payload.Set("termsOfServiceAgreed", settings.AcceptTermsOfService ? true : null);
@@ -38,10 +65,14 @@ internal static class AcmeRegistration
             payload["externalAccountBinding"] = signer.Bind(directory.NewAccount, keyId, macKey);
         }
 
-        return UrlOf(await connection.PostAsync(directory.NewAccount, payload, signer, "the new account", cancellationToken));
+        return UrlOf(
+            await connection.PostAsync(directory.NewAccount, payload, signer, "the new account", cancellationToken)
+        );
 
-        CertLifecycleException Unmet(string demand) => new(ErrorKind.Configuration, $"The CA at {settings.Directory} {demand}");
+        CertLifecycleException Unmet(string demand) =>
+            new(ErrorKind.Configuration, $"The CA at {settings.Directory} {demand}");
     }
 
-    private static string UrlOf(AcmeReply reply) => reply.Location?.OriginalString ?? throw reply.MissingHeader("Location");
+    private static string UrlOf(AcmeReply reply) =>
+        reply.Location?.OriginalString ?? throw reply.MissingHeader("Location");
 }

@@ -3,7 +3,12 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle.Acme;
 
 /// <summary>One account's conversation with its CA, with the waiting that it takes.</summary>
-internal sealed class AcmeSession(AcmeSettings settings, AcmeConnection connection, AcmeSigner signer, TimeProvider time) : IDisposable
+internal sealed class AcmeSession(
+    AcmeSettings settings,
+    AcmeConnection connection,
+    AcmeSigner signer,
+    TimeProvider time
+) : IDisposable
 {
     private const int MaxHiccups = 4;
 
@@ -16,8 +21,12 @@ internal sealed class AcmeSession(AcmeSettings settings, AcmeConnection connecti
 
     public AcmeSigner Signer => signer;
 
-    public Task<AcmeReply> PostAsync(Uri url, JsonObject? payload, string purpose, CancellationToken cancellationToken) =>
-        connection.PostAsync(url, payload, signer, purpose, cancellationToken);
+    public Task<AcmeReply> PostAsync(
+        Uri url,
+        JsonObject? payload,
+        string purpose,
+        CancellationToken cancellationToken
+    ) => connection.PostAsync(url, payload, signer, purpose, cancellationToken);
 
     /// <summary>Reads what the CA has just named. A gateway's error, or a replica that lags, gets a few more tries.</summary>
     public async Task<AcmeReply> ReadAsync(Uri url, string purpose, CancellationToken cancellationToken)
@@ -29,11 +38,21 @@ internal sealed class AcmeSession(AcmeSettings settings, AcmeConnection connecti
             {
                 return await PostAsync(url, null, purpose, cancellationToken);
             }
-            catch (CertLifecycleException exception) when (hiccups < MaxHiccups && pause < settings.PollTimeout
-                && (exception.Error.Kind == ErrorKind.Unavailable || exception.GetStatus() == 404)
-                && !(exception.Error.RetryAfter - time.GetUtcNow() > Times.Min(settings.PollTimeout, TimeSpan.FromSeconds(30))))
+            catch (CertLifecycleException exception)
+                when (hiccups < MaxHiccups
+                    && pause < settings.PollTimeout
+                    && (exception.Error.Kind == ErrorKind.Unavailable || exception.GetStatus() == 404)
+                    && !(
+                        exception.Error.RetryAfter - time.GetUtcNow()
+                        > Times.Min(settings.PollTimeout, TimeSpan.FromSeconds(30))
+                    )
+                )
             {
-                await Task.Delay(Times.Max(pause, exception.Error.RetryAfter - time.GetUtcNow() ?? pause), time, cancellationToken);
+                await Task.Delay(
+                    Times.Max(pause, exception.Error.RetryAfter - time.GetUtcNow() ?? pause),
+                    time,
+                    cancellationToken
+                );
             }
         }
     }
@@ -42,7 +61,14 @@ internal sealed class AcmeSession(AcmeSettings settings, AcmeConnection connecti
     /// Reads a resource until it leaves the given state, and returns the last reply, which is still in that state if time ran out.
     /// <paramref name="last"/> is the reply that announced the wait, and <paramref name="started"/> a timestamp from which the deadline counts.
     /// </summary>
-    public async Task<AcmeReply> PollAsync(Uri url, string waitingState, AcmeReply last, long started, string purpose, CancellationToken cancellationToken)
+    public async Task<AcmeReply> PollAsync(
+        Uri url,
+        string waitingState,
+        AcmeReply last,
+        long started,
+        string purpose,
+        CancellationToken cancellationToken
+    )
     {
         var pause = Times.Clamp(last.RoundTrip * 2, ShortestPause, LongestPause);
         while (true)

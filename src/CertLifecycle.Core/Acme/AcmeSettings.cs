@@ -23,21 +23,34 @@ internal sealed record AcmeSettings
 
         Directory = ReadUrl(settings, "directory") ?? new Uri("about:blank");
         if (!settings.Contains("directory"))
-            settings.ReportProblem("directory", "is missing, and no CA is the default. Set Acme.Directory, for example to AcmeDirectories.LetsEncrypt.");
-        _staging = (ReadUrl(settings, "stagingDirectory"), settings.GetString("stagingEabKeyId")?.Trim(), settings.GetSecret("stagingEabKey"));
+        {
+            settings.ReportProblem(
+                "directory",
+                "is missing, and no CA is the default. Set Acme.Directory, for example to AcmeDirectories.LetsEncrypt."
+            );
+        }
+        _staging = (
+            ReadUrl(settings, "stagingDirectory"),
+            settings.GetString("stagingEabKeyId")?.Trim(),
+            settings.GetSecret("stagingEabKey")
+        );
         _pace = settings.GetBoolean("pace") ?? true;
         Email = settings.GetString("email")?.Trim();
         AccountName = settings.GetString("accountName");
         AcceptTermsOfService = settings.GetBoolean("acceptTermsOfService") ?? false;
         TrustedRootsFile = settings.GetPath("trustedRootsFile");
-        ExtraRootsFile = TrustedRootsFile is null && options is { Directory: null, TrustedRootsFile: { Length: > 0 } general } ? settings.Resolve(general) : null;
+        ExtraRootsFile =
+            TrustedRootsFile is null && options is { Directory: null, TrustedRootsFile: { Length: > 0 } general }
+                ? settings.Resolve(general)
+                : null;
         EabKeyId = settings.GetString("eabKeyId")?.Trim();
         EabKey = settings.GetSecret("eabKey");
         AccountKey = settings.GetSecret("accountKey");
         Profile = settings.GetString("profile")?.Trim();
         PreferredChain = settings.GetString("preferredChain")?.Trim();
         Proxy = settings.GetSecret("proxy");
-        RequestTimeout = settings.GetTimeSpan("requestTimeout", TimeSpan.FromMilliseconds(100), LongestTimeout) ?? TimeSpan.FromSeconds(60);
+        RequestTimeout = settings.GetTimeSpan("requestTimeout", TimeSpan.FromMilliseconds(100), LongestTimeout)
+            ?? TimeSpan.FromSeconds(60);
         PollTimeout = settings.GetTimeSpan("pollTimeout", TimeSpan.Zero, LongestTimeout) ?? TimeSpan.FromMinutes(5);
         CheckValues(settings);
     }
@@ -78,7 +91,8 @@ internal sealed record AcmeSettings
         ArgumentNullException.ThrowIfNull(configure);
         var options = new AcmeOptions();
         configure(options);
-        return Values(options).Aggregate(new Step(AcmeIssuer.Type), (step, value) => step.With(value.Name, value.Value));
+        return Values(options)
+            .Aggregate(new Step(AcmeIssuer.Type), (step, value) => step.With(value.Name, value.Value));
     }
 
     public static void Bind(StepSettings settings, AcmeOptions options)
@@ -98,7 +112,8 @@ internal sealed record AcmeSettings
         options.Profile = settings.GetString("profile") ?? options.Profile;
         options.PreferredChain = settings.GetString("preferredChain") ?? options.PreferredChain;
         options.Proxy = settings.GetString("proxy") ?? options.Proxy;
-        options.RequestTimeout = settings.GetTimeSpan("requestTimeout", TimeSpan.Zero, LongestTimeout) ?? options.RequestTimeout;
+        options.RequestTimeout = settings.GetTimeSpan("requestTimeout", TimeSpan.Zero, LongestTimeout)
+            ?? options.RequestTimeout;
         options.PollTimeout = settings.GetTimeSpan("pollTimeout", TimeSpan.Zero, LongestTimeout) ?? options.PollTimeout;
         settings.WarnOfUnread();
     }
@@ -108,7 +123,11 @@ internal sealed record AcmeSettings
     {
         var own = new SettingsScope(scope.BaseDirectory, cipher: null);
         _ = new AcmeSettings(new StepSettings(new Step(AcmeIssuer.Type).Json, "Acme", own), options);
-        scope.Problems.AddRange(own.Problems.Where(problem => options.Directory is not null || !problem.StartsWith("Acme.directory", StringComparison.Ordinal)));
+        scope.Problems.AddRange(
+            own.Problems.Where(problem =>
+                options.Directory is not null || !problem.StartsWith("Acme.directory", StringComparison.Ordinal)
+            )
+        );
     }
 
     public static byte[]? DecodeEabKey(string text)
@@ -121,36 +140,51 @@ internal sealed record AcmeSettings
     public AcmeSettings? ToStaging()
     {
         var staging = _staging.Directory
-            ?? (Directory == AcmeDirectories.LetsEncrypt || Directory == AcmeDirectories.LetsEncryptStaging ? AcmeDirectories.LetsEncryptStaging
-            : Directory == AcmeDirectories.GoogleTrustServices || Directory == AcmeDirectories.GoogleTrustServicesStaging ? AcmeDirectories.GoogleTrustServicesStaging
-            : null);
-        return staging is null ? null : this with { Directory = staging, EabKeyId = _staging.EabKeyId, EabKey = _staging.EabKey, AccountKey = null };
+            ?? (
+                Directory == AcmeDirectories.LetsEncrypt || Directory == AcmeDirectories.LetsEncryptStaging
+                    ? AcmeDirectories.LetsEncryptStaging
+                : Directory == AcmeDirectories.GoogleTrustServices
+                || Directory == AcmeDirectories.GoogleTrustServicesStaging
+                    ? AcmeDirectories.GoogleTrustServicesStaging
+                : null
+            );
+        return staging is null
+            ? null
+            : this with
+            {
+                Directory = staging,
+                EabKeyId = _staging.EabKeyId,
+                EabKey = _staging.EabKey,
+                AccountKey = null,
+            };
     }
 
     private static (string Name, JsonNode? Value, bool BelongsToCa)[] Values(AcmeOptions options) =>
-    [
-        ("directory", options.Directory?.OriginalString, true),
-        ("email", options.Email, false),
-        ("accountName", options.AccountName, false),
-        ("acceptTermsOfService", options.AcceptTermsOfService ? true : null, true),
-        ("trustedRootsFile", options.TrustedRootsFile, true),
-        ("eabKeyId", options.EabKeyId, true),
-        ("eabKey", options.EabKey, true),
-        ("accountKey", options.AccountKey, true),
-        ("profile", options.Profile, true),
-        ("preferredChain", options.PreferredChain, true),
-        ("stagingDirectory", options.StagingDirectory?.OriginalString, true),
-        ("stagingEabKeyId", options.StagingEabKeyId, true),
-        ("stagingEabKey", options.StagingEabKey, true),
-        ("pace", options.Pace, false),
-        ("proxy", options.Proxy, false),
-        ("requestTimeout", options.RequestTimeout?.TotalSeconds, false),
-        ("pollTimeout", options.PollTimeout?.TotalSeconds, false),
-    ];
+        [
+            ("directory", options.Directory?.OriginalString, true),
+            ("email", options.Email, false),
+            ("accountName", options.AccountName, false),
+            ("acceptTermsOfService", options.AcceptTermsOfService ? true : null, true),
+            ("trustedRootsFile", options.TrustedRootsFile, true),
+            ("eabKeyId", options.EabKeyId, true),
+            ("eabKey", options.EabKey, true),
+            ("accountKey", options.AccountKey, true),
+            ("profile", options.Profile, true),
+            ("preferredChain", options.PreferredChain, true),
+            ("stagingDirectory", options.StagingDirectory?.OriginalString, true),
+            ("stagingEabKeyId", options.StagingEabKeyId, true),
+            ("stagingEabKey", options.StagingEabKey, true),
+            ("pace", options.Pace, false),
+            ("proxy", options.Proxy, false),
+            ("requestTimeout", options.RequestTimeout?.TotalSeconds, false),
+            ("pollTimeout", options.PollTimeout?.TotalSeconds, false),
+        ];
 
     private static void Inherit(StepSettings settings, AcmeOptions options)
     {
-        var sameCa = settings.GetString("directory") is not { } own || options.Directory is null
+        var sameCa =
+            settings.GetString("directory") is not { } own
+            || options.Directory is null
             || (Uri.TryCreate(own.Trim(), UriKind.Absolute, out var url) && url == options.Directory);
         var ownAccount = settings.Contains("accountName") || settings.Contains("email");
         foreach (var (name, value, belongsToCa) in Values(options))
@@ -164,26 +198,63 @@ internal sealed record AcmeSettings
     {
         if (settings.GetString(name) is not { } text)
             return null;
-        if (Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && AcmeConnection.IsSafe(url) && url.UserInfo.Length == 0)
+        if (
+            Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url)
+            && AcmeConnection.IsSafe(url)
+            && url.UserInfo.Length == 0
+        )
+        {
             return url;
+        }
 
-        settings.ReportProblem(name, "must be an https URL with no user name in it, such as https://ca.example.com/acme/directory. Plain http is for loopback only.");
+        settings.ReportProblem(
+            name,
+            "must be an https URL with no user name in it, such as https://ca.example.com/acme/directory. Plain http is for loopback only."
+        );
         return null;
     }
 
     private void CheckValues(StepSettings settings)
     {
-        if (Email is not null && (Email.Length > 254 || !MailAddress.TryCreate(Email, out var address) || address.Address != Email || Email.AsSpan().ContainsAny(",?: ")))
-            settings.ReportProblem("email", $"is '{Text.Excerpt(Email, 60)}', but must be one address such as ops@example.com.");
+        if (
+            Email is not null
+            && (
+                Email.Length > 254
+                || !MailAddress.TryCreate(Email, out var address)
+                || address.Address != Email
+                || Email.AsSpan().ContainsAny(",?: ")
+            )
+        )
+        {
+            settings.ReportProblem(
+                "email",
+                $"is '{Text.Excerpt(Email, 60)}', but must be one address such as ops@example.com."
+            );
+        }
         if (EabKeyId is null != EabKey is null)
-            settings.ReportProblem(EabKey is null ? "eabKey" : "eabKeyId", "is missing. External account binding needs both eabKeyId and eabKey.");
+        {
+            settings.ReportProblem(
+                EabKey is null ? "eabKey" : "eabKeyId",
+                "is missing. External account binding needs both eabKeyId and eabKey."
+            );
+        }
         if (_staging.Directory == Directory)
-            settings.ReportProblem("stagingDirectory", "is the live CA's directory, so a dry run would get real certificates. Name the staging CA.");
+        {
+            settings.ReportProblem(
+                "stagingDirectory",
+                "is the live CA's directory, so a dry run would get real certificates. Name the staging CA."
+            );
+        }
         if (EabKey?.Literal is { } key && DecodeEabKey(key) is null)
             settings.ReportProblem("eabKey", EabKeyAdvice);
         if (Proxy?.Literal is { } proxy && !Proxies.IsValid(proxy))
             settings.ReportProblem("proxy", Proxies.Advice);
         if (AccountKey?.Literal is { } pem && !pem.Contains("-----BEGIN", StringComparison.Ordinal))
-            settings.ReportProblem("accountKey", "must be a private key in PEM. To read it from a file, write file:PATH.");
+        {
+            settings.ReportProblem(
+                "accountKey",
+                "must be a private key in PEM. To read it from a file, write file:PATH."
+            );
+        }
     }
 }

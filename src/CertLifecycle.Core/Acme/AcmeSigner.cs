@@ -19,12 +19,23 @@ internal sealed class AcmeSigner : IDisposable
         if (key is RSA rsa)
         {
             var numbers = rsa.ExportParameters(includePrivateParameters: false);
-            _jwk = new JsonObject { ["e"] = Encode(numbers.Exponent.AsSpan().TrimStart((byte)0)), ["kty"] = "RSA", ["n"] = Encode(numbers.Modulus.AsSpan().TrimStart((byte)0)) };
+            _jwk = new JsonObject
+            {
+                ["e"] = Encode(numbers.Exponent.AsSpan().TrimStart((byte)0)),
+                ["kty"] = "RSA",
+                ["n"] = Encode(numbers.Modulus.AsSpan().TrimStart((byte)0)),
+            };
         }
         else
         {
             var point = ((ECDsa)key).ExportParameters(includePrivateParameters: false).Q;
-            _jwk = new JsonObject { ["crv"] = $"P-{key.KeySize}", ["kty"] = "EC", ["x"] = Encode(point.X), ["y"] = Encode(point.Y) };
+            _jwk = new JsonObject
+            {
+                ["crv"] = $"P-{key.KeySize}",
+                ["kty"] = "EC",
+                ["x"] = Encode(point.X),
+                ["y"] = Encode(point.Y),
+            };
         }
 
         Thumbprint = Encode(SHA256.HashData(_jwk.ToUtf8()));
@@ -51,7 +62,17 @@ internal sealed class AcmeSigner : IDisposable
 
     /// <summary>Binds this key to an account that the CA knows otherwise (RFC 8555 section 7.3.4).</summary>
     public JsonObject Bind(Uri newAccount, string keyId, byte[] macKey) =>
-        Jws.Sign(new JsonObject { ["alg"] = "HS256", ["kid"] = keyId, ["url"] = newAccount.OriginalString }, _jwk, input => HMACSHA256.HashData(macKey, input)).ToFlattened();
+        Jws.Sign(
+                new JsonObject
+                {
+                    ["alg"] = "HS256",
+                    ["kid"] = keyId,
+                    ["url"] = newAccount.OriginalString,
+                },
+                _jwk,
+                input => HMACSHA256.HashData(macKey, input)
+            )
+            .ToFlattened();
 
     public void Dispose() => _key.Dispose();
 

@@ -9,7 +9,12 @@ internal static class ChainDownload
     private const int MaxAlternates = 10;
     private const string Purpose = "the certificate's download";
 
-    public static async Task<List<ReadOnlyMemory<byte>>> RunAsync(AcmeSession session, Uri url, ILogger logger, CancellationToken cancellationToken)
+    public static async Task<List<ReadOnlyMemory<byte>>> RunAsync(
+        AcmeSession session,
+        Uri url,
+        ILogger logger,
+        CancellationToken cancellationToken
+    )
     {
         var reply = await session.ReadAsync(url, Purpose, cancellationToken);
         var (chain, top) = Parse(reply);
@@ -42,7 +47,9 @@ internal static class ChainDownload
         try
         {
             var chain = Pem.Certificates(reply.Body);
-            using var top = X509CertificateLoader.LoadCertificate(chain is [.., var last] ? last.Span : throw new FormatException("It holds none."));
+            using var top = X509CertificateLoader.LoadCertificate(
+                chain is [.., var last] ? last.Span : throw new FormatException("It holds none.")
+            );
             return (chain, top.GetNameInfo(X509NameType.SimpleName, forIssuer: true));
         }
         catch (Exception exception) when (exception is FormatException or CryptographicException)

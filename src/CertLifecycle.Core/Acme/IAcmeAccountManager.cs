@@ -8,10 +8,16 @@ namespace CertLifecycle;
 public interface IAcmeAccountManager
 {
     /// <summary>Returns the account, and creates it at the CA if there is none yet.</summary>
-    Task<AcmeAccount> GetOrCreateAsync(Action<AcmeOptions>? configure = null, CancellationToken cancellationToken = default);
+    Task<AcmeAccount> GetOrCreateAsync(
+        Action<AcmeOptions>? configure = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Gives the account a new key. Its URL stays, and an interruption at any point leaves it usable.</summary>
-    Task<AcmeAccount> RollOverKeyAsync(Action<AcmeOptions>? configure = null, CancellationToken cancellationToken = default);
+    Task<AcmeAccount> RollOverKeyAsync(
+        Action<AcmeOptions>? configure = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>
     /// Stores another client's account key, in PEM, without asking any CA. It is used when an account for that address is first needed at a CA.

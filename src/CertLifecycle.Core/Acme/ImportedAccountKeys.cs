@@ -15,16 +15,27 @@ internal sealed class ImportedAccountKeys(Records records, Leases leases, Secret
     {
         var key = KeyFor(email);
         await using var lease = await leases.AcquireAsync(key.Lease!, cancellationToken);
-        var (record, version) = await records.ReadOrSetAsideAsync(key, StoredJson.Default.AccountKeysRecord, cancellationToken);
+        var (record, version) = await records.ReadOrSetAsideAsync(
+            key,
+            StoredJson.Default.AccountKeysRecord,
+            cancellationToken
+        );
         if ((await ListAsync(email, cancellationToken)).Exists(known => known.AsSpan().SequenceEqual(pkcs8)))
             return false;
-        record = new AccountKeysRecord([.. record?.Keys.TakeLast(MaxKeys - 1) ?? [], await cipher.EncryptAsync(pkcs8, cancellationToken)]);
+        record = new AccountKeysRecord([
+            .. record?.Keys.TakeLast(MaxKeys - 1) ?? [],
+            await cipher.EncryptAsync(pkcs8, cancellationToken),
+        ]);
         await records.WriteAsync(key, record, StoredJson.Default.AccountKeysRecord, version, cancellationToken);
         return true;
     }
 
     /// <summary>The one that the CA knows, or else the newest. Null if there is none.</summary>
-    public async Task<AcmeSigner?> ChooseAsync(string? email, AcmeConnection connection, CancellationToken cancellationToken)
+    public async Task<AcmeSigner?> ChooseAsync(
+        string? email,
+        AcmeConnection connection,
+        CancellationToken cancellationToken
+    )
     {
         var keys = email is null ? [] : await ListAsync(email, cancellationToken);
         foreach (var pkcs8 in keys.SkipLast(1))
@@ -45,8 +56,21 @@ internal sealed class ImportedAccountKeys(Records records, Leases leases, Secret
     private async Task<List<byte[]>> ListAsync(string email, CancellationToken cancellationToken)
     {
         List<byte[]?> keys = [];
-        foreach (var encrypted in (await records.ReadOrSetAsideAsync(KeyFor(email), StoredJson.Default.AccountKeysRecord, cancellationToken)).Value?.Keys ?? [])
+        foreach (
+            var encrypted in (
+                await records.ReadOrSetAsideAsync(
+                    KeyFor(email),
+                    StoredJson.Default.AccountKeysRecord,
+                    cancellationToken
+                )
+            )
+                .Value
+                ?.Keys
+                ?? []
+        )
+        {
             keys.Add(await cipher.TryDecryptAsync(encrypted, cancellationToken));
+        }
         return [.. keys.OfType<byte[]>()];
     }
 }

@@ -10,8 +10,12 @@ internal sealed class OrderTicket
     public OrderTicket(IssueContext context)
     {
         _context = context;
-        if (context.Ticket?.Split(' ', 3) is [var time, var spoiled, var url] && int.TryParse(spoiled, CultureInfo.InvariantCulture, out var count)
-            && DateTimeOffset.TryParse(time, CultureInfo.InvariantCulture, out var at) && Uri.TryCreate(url, UriKind.Absolute, out var order))
+        if (
+            context.Ticket?.Split(' ', 3) is [var time, var spoiled, var url]
+            && int.TryParse(spoiled, CultureInfo.InvariantCulture, out var count)
+            && DateTimeOffset.TryParse(time, CultureInfo.InvariantCulture, out var at)
+            && Uri.TryCreate(url, UriKind.Absolute, out var order)
+        )
         {
             (PlacedAt, Spoiled, Url) = (at, count, order);
         }

@@ -5,7 +5,8 @@ namespace CertLifecycle.Acme;
 /// <summary>Turns the proxy setting into a handler's proxy.</summary>
 internal static class Proxies
 {
-    public const string Advice = "must be 'none', or an http, https or socks5 URL such as http://proxy.example.com:3128.";
+    public const string Advice =
+        "must be 'none', or an http, https or socks5 URL such as http://proxy.example.com:3128.";
 
     public static bool IsValid(string setting) => IsNone(setting) || Parse(setting) is not null;
 
@@ -21,12 +22,18 @@ internal static class Proxies
         }
         else
         {
-            var url = Parse(setting) ?? throw new CertLifecycleException(ErrorKind.Configuration, $"The ACME proxy {Advice}");
+            var url = Parse(setting)
+                ?? throw new CertLifecycleException(ErrorKind.Configuration, $"The ACME proxy {Advice}");
 
             // The framework quotes the proxy's address in its errors, so the credentials travel apart from it.
             var proxy = new WebProxy(new Uri($"{url.Scheme}://{url.Authority}"));
             if (url.UserInfo.Split(':', 2) is [{ Length: > 0 } user, .. var password])
-                proxy.Credentials = new NetworkCredential(Uri.UnescapeDataString(user), Uri.UnescapeDataString(password.FirstOrDefault() ?? ""));
+            {
+                proxy.Credentials = new NetworkCredential(
+                    Uri.UnescapeDataString(user),
+                    Uri.UnescapeDataString(password.FirstOrDefault() ?? "")
+                );
+            }
             handler.Proxy = proxy;
         }
     }
@@ -34,7 +41,11 @@ internal static class Proxies
     private static bool IsNone(string setting) => setting.Trim().Equals("none", StringComparison.OrdinalIgnoreCase);
 
     private static Uri? Parse(string setting) =>
-        Uri.TryCreate(setting.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https" or "socks5" && url.Host.Length > 0 ? url : null;
+        Uri.TryCreate(setting.Trim(), UriKind.Absolute, out var url)
+        && url.Scheme is "http" or "https" or "socks5"
+        && url.Host.Length > 0
+            ? url
+            : null;
 
     private sealed class SystemProxy(IWebProxy system) : IWebProxy
     {

@@ -3,7 +3,12 @@ namespace CertLifecycle.Acme;
 /// <summary>The accounts of dry runs. They live in memory, since a dry run writes nothing to the store.</summary>
 internal sealed class StagingAccounts
 {
-    public StagingAccounts(AcmeConnections connections, EngineEnvironment environment, TimeProvider time, ILoggerFactory loggers)
+    public StagingAccounts(
+        AcmeConnections connections,
+        EngineEnvironment environment,
+        TimeProvider time,
+        ILoggerFactory loggers
+    )
     {
         var store = new MemoryRecords();
         var records = new Records(store, time, loggers.CreateLogger<Records>());

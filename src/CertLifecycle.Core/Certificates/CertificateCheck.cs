@@ -8,7 +8,12 @@ internal static class CertificateCheck
 {
     public const int MaxChainLength = 16;
 
-    public static IssuedCertificate Accept(IReadOnlyList<ReadOnlyMemory<byte>> chain, CertificateKey key, NameSet names, DateTimeOffset now)
+    public static IssuedCertificate Accept(
+        IReadOnlyList<ReadOnlyMemory<byte>> chain,
+        CertificateKey key,
+        NameSet names,
+        DateTimeOffset now
+    )
     {
         if (chain.Count is 0 or > MaxChainLength)
             throw Refuse($"its chain has {chain.Count} certificates, and 1 to {MaxChainLength} are possible");
@@ -36,5 +41,8 @@ internal static class CertificateCheck
     }
 
     public static CertLifecycleException Refuse(string cause) =>
-        new(ErrorKind.Rejected, $"The certificate from the CA was not used, because {cause}. What is installed stays as it is.");
+        new(
+            ErrorKind.Rejected,
+            $"The certificate from the CA was not used, because {cause}. What is installed stays as it is."
+        );
 }

@@ -11,7 +11,11 @@ public sealed class IssuedCertificate
 
     /// <exception cref="CryptographicException">The first entry is not a certificate.</exception>
     /// <summary>With <paramref name="known"/>, nothing is parsed until it is needed, which a question to the CA never makes it.</summary>
-    internal IssuedCertificate(IReadOnlyList<ReadOnlyMemory<byte>> fullChain, byte[]? pkcs8Key, CertificateFacts? known = null)
+    internal IssuedCertificate(
+        IReadOnlyList<ReadOnlyMemory<byte>> fullChain,
+        byte[]? pkcs8Key,
+        CertificateFacts? known = null
+    )
     {
         _key = pkcs8Key;
         _leaf = new(() => Leaf.Read(fullChain[0].Span));
@@ -63,7 +67,9 @@ public sealed class IssuedCertificate
 
     internal byte[]? AuthorityKeyIdentifier { get; }
 
-    internal byte[] Pkcs8Key => _key ?? throw new InvalidOperationException($"The private key of certificate {Thumbprint} is not in the store.");
+    internal byte[] Pkcs8Key =>
+        _key
+        ?? throw new InvalidOperationException($"The private key of certificate {Thumbprint} is not in the store.");
 
     /// <summary>Makes one from a chain in DER, the certificate first, and its RSA or ECDSA key as unencrypted PKCS#8.</summary>
     /// <exception cref="CryptographicException">Something cannot be read, or the key is another certificate's.</exception>
@@ -80,7 +86,10 @@ public sealed class IssuedCertificate
         if (chain.Count is 0 or > CertificateCheck.MaxChainLength)
             throw new CryptographicException($"A chain has 1 to {CertificateCheck.MaxChainLength} certificates.");
         var certificate = new IssuedCertificate(chain, pkcs8PrivateKey?.ToArray());
-        return pkcs8PrivateKey is null || PrivateKeys.GetPublicKey(pkcs8PrivateKey).AsSpan().SequenceEqual(certificate.PublicKey) ? certificate
+        return
+            pkcs8PrivateKey is null
+            || PrivateKeys.GetPublicKey(pkcs8PrivateKey).AsSpan().SequenceEqual(certificate.PublicKey)
+            ? certificate
             : throw new CryptographicException("The key does not belong to the certificate.");
     }
 
@@ -109,22 +118,44 @@ public sealed class IssuedCertificate
 
         using var leaf = X509CertificateLoader.LoadCertificate(FullChain[0].Span);
         using var key = PrivateKeys.ImportPkcs8(_key);
-        return TlsCertificate.ForServing(key is RSA rsa ? leaf.CopyWithPrivateKey(rsa) : leaf.CopyWithPrivateKey((ECDsa)key));
+        return TlsCertificate.ForServing(
+            key is RSA rsa ? leaf.CopyWithPrivateKey(rsa) : leaf.CopyWithPrivateKey((ECDsa)key)
+        );
     }
 
     /// <inheritdoc />
     public override string ToString() => Thumbprint;
 
     private sealed record Leaf(
-        string SerialNumber, string Subject, string Issuer, IReadOnlyList<Identifier> Names, DateTimeOffset NotBefore, DateTimeOffset NotAfter, byte[] PublicKey, byte[]? AuthorityKeyIdentifier,
-        string? CommonName)
+        string SerialNumber,
+        string Subject,
+        string Issuer,
+        IReadOnlyList<Identifier> Names,
+        DateTimeOffset NotBefore,
+        DateTimeOffset NotAfter,
+        byte[] PublicKey,
+        byte[]? AuthorityKeyIdentifier,
+        string? CommonName
+    )
     {
         public static Leaf Read(ReadOnlySpan<byte> der)
         {
             using var leaf = X509CertificateLoader.LoadCertificate(der);
-            return new Leaf(leaf.SerialNumber, leaf.Subject, leaf.Issuer, AlternativeNames.Read(leaf), leaf.NotBefore.ToUniversalTime(), leaf.NotAfter.ToUniversalTime(),
-                leaf.PublicKey.ExportSubjectPublicKeyInfo(), leaf.Extensions.OfType<X509AuthorityKeyIdentifierExtension>().FirstOrDefault()?.KeyIdentifier?.ToArray(),
-                leaf.SubjectName.EnumerateRelativeDistinguishedNames().FirstOrDefault(part => !part.HasMultipleElements && part.GetSingleElementType().Value == "2.5.4.3")?.GetSingleElementValue());
+            return new Leaf(
+                leaf.SerialNumber,
+                leaf.Subject,
+                leaf.Issuer,
+                AlternativeNames.Read(leaf),
+                leaf.NotBefore.ToUniversalTime(),
+                leaf.NotAfter.ToUniversalTime(),
+                leaf.PublicKey.ExportSubjectPublicKeyInfo(),
+                leaf.Extensions.OfType<X509AuthorityKeyIdentifierExtension>()
+                    .FirstOrDefault()
+                    ?.KeyIdentifier?.ToArray(),
+                leaf.SubjectName.EnumerateRelativeDistinguishedNames()
+                    .FirstOrDefault(part => !part.HasMultipleElements && part.GetSingleElementType().Value == "2.5.4.3")
+                    ?.GetSingleElementValue()
+            );
         }
     }
 }

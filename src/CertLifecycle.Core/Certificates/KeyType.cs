@@ -34,8 +34,23 @@ internal static class KeyTypes
     public static (KeyType Nearest, bool IsExact) Of(byte[] subjectPublicKeyInfo)
     {
         var key = PublicKey.CreateFromSubjectPublicKeyInfo(subjectPublicKeyInfo, out _);
-        if (key.Oid.Value == PrivateKeys.RsaOid && new AsnReader(key.EncodedKeyValue.RawData, AsnEncodingRules.BER).ReadSequence().ReadInteger().GetBitLength() is var size)
-            return (size <= 2048 ? KeyType.Rsa2048 : size <= 3072 ? KeyType.Rsa3072 : size < 8192 ? KeyType.Rsa4096 : KeyType.Rsa8192, size is 2048 or 3072 or 4096 or 8192);
+        if (
+            key.Oid.Value == PrivateKeys.RsaOid
+            && new AsnReader(key.EncodedKeyValue.RawData, AsnEncodingRules.BER)
+                .ReadSequence()
+                .ReadInteger()
+                .GetBitLength()
+                is var size
+        )
+        {
+            return (
+                size <= 2048 ? KeyType.Rsa2048
+                : size <= 3072 ? KeyType.Rsa3072
+                : size < 8192 ? KeyType.Rsa4096
+                : KeyType.Rsa8192,
+                size is 2048 or 3072 or 4096 or 8192
+            );
+        }
 
         // The curve's object identifier in DER.
         return Convert.ToHexString(key.EncodedParameters?.RawData ?? []) switch

@@ -8,12 +8,25 @@ internal static class PemKeys
     /// <exception cref="FormatException">There is no such key. The message says why and holds nothing of the text.</exception>
     public static AsymmetricAlgorithm Import(string pem)
     {
-        if (pem.Contains("ENCRYPTED PRIVATE KEY", StringComparison.Ordinal) || pem.Contains("Proc-Type: 4,ENCRYPTED", StringComparison.Ordinal))
+        if (
+            pem.Contains("ENCRYPTED PRIVATE KEY", StringComparison.Ordinal)
+            || pem.Contains("Proc-Type: 4,ENCRYPTED", StringComparison.Ordinal)
+        )
+        {
             throw new FormatException("It is encrypted. Decrypt it first, for example with: openssl pkey -in FILE");
+        }
 
-        var keys = Pem.Blocks(pem).Where(block => block.Label is "PRIVATE KEY" or "RSA PRIVATE KEY" or "EC PRIVATE KEY").ToList();
+        var keys = Pem.Blocks(pem)
+            .Where(block => block.Label is "PRIVATE KEY" or "RSA PRIVATE KEY" or "EC PRIVATE KEY")
+            .ToList();
         if (keys is not [var (label, data)])
-            throw new FormatException(keys.Count == 0 ? "It holds no complete PEM block with a private key." : "It holds several private keys. Keep one.");
+        {
+            throw new FormatException(
+                keys.Count == 0
+                    ? "It holds no complete PEM block with a private key."
+                    : "It holds several private keys. Keep one."
+            );
+        }
 
         try
         {

@@ -18,7 +18,9 @@ internal sealed class RevocationList
     {
         try
         {
-            var der = content is [0x30, ..] ? content : Pem.Blocks(Encoding.Latin1.GetString(content)).Find(block => block.Label == "X509 CRL").Data;
+            var der = content is [0x30, ..]
+                ? content
+                : Pem.Blocks(Encoding.Latin1.GetString(content)).Find(block => block.Label == "X509 CRL").Data;
             var list = new AsnReader(der, AsnEncodingRules.DER).ReadSequence();
             var signed = list.ReadEncodedValue();
             Verify(signed.Span, list.ReadSequence(), list.ReadBitString(out _), issuer);
@@ -35,11 +37,24 @@ internal sealed class RevocationList
     /// <summary>The reason's code if the serial number, in hex, is listed.</summary>
     public int? Find(string serialNumber) => _reasons.TryGetValue(serialNumber, out var reason) ? reason : null;
 
-    private static void Verify(ReadOnlySpan<byte> signed, AsnReader algorithm, byte[] signature, X509Certificate2 issuer)
+    private static void Verify(
+        ReadOnlySpan<byte> signed,
+        AsnReader algorithm,
+        byte[] signature,
+        X509Certificate2 issuer
+    )
     {
         var oid = algorithm.ReadObjectIdentifier();
         var isPss = oid == "1.2.840.113549.1.1.10";
-        var hash = (isPss ? algorithm.ReadSequence().ReadSequence(new Asn1Tag(TagClass.ContextSpecific, 0)).ReadSequence().ReadObjectIdentifier() : oid) switch
+        var hash = (
+            isPss
+                ? algorithm
+                    .ReadSequence()
+                    .ReadSequence(new Asn1Tag(TagClass.ContextSpecific, 0))
+                    .ReadSequence()
+                    .ReadObjectIdentifier()
+                : oid
+        ) switch
         {
             "1.2.840.113549.1.1.11" or "1.2.840.10045.4.3.2" or "2.16.840.1.101.3.4.2.1" => HashAlgorithmName.SHA256,
             "1.2.840.113549.1.1.12" or "1.2.840.10045.4.3.3" or "2.16.840.1.101.3.4.2.2" => HashAlgorithmName.SHA384,
@@ -49,8 +64,12 @@ internal sealed class RevocationList
 
         using var rsa = issuer.GetRSAPublicKey();
         using var ecdsa = issuer.GetECDsaPublicKey();
-        if ((rsa?.VerifyData(signed, signature, hash, isPss ? RSASignaturePadding.Pss : RSASignaturePadding.Pkcs1)
-            ?? ecdsa?.VerifyData(signed, signature, hash, DSASignatureFormat.Rfc3279DerSequence)) != true)
+        if (
+            (
+                rsa?.VerifyData(signed, signature, hash, isPss ? RSASignaturePadding.Pss : RSASignaturePadding.Pkcs1)
+                ?? ecdsa?.VerifyData(signed, signature, hash, DSASignatureFormat.Rfc3279DerSequence)
+            ) != true
+        )
         {
             throw new FormatException("It is not signed by the certificate's issuer.");
         }
@@ -58,7 +77,7 @@ internal sealed class RevocationList
 
     private static int ReadReason(AsnReader entry)
     {
-        for (var extensions = entry.HasData ? entry.ReadSequence() : null; extensions?.HasData == true;)
+        for (var extensions = entry.HasData ? entry.ReadSequence() : null; extensions?.HasData == true; )
         {
             var extension = extensions.ReadSequence();
             if (extension.ReadObjectIdentifier() != ReasonOid)
@@ -74,10 +93,16 @@ internal sealed class RevocationList
     // The entries are the third sequence, after the algorithm and the issuer's name, and are absent from an empty list.
     private void ReadEntries(AsnReader body)
     {
-        for (var sequences = 0; sequences < 2 || (body.HasData && body.PeekTag() != Asn1Tag.Sequence); body.ReadEncodedValue())
+        for (
+            var sequences = 0;
+            sequences < 2 || (body.HasData && body.PeekTag() != Asn1Tag.Sequence);
+            body.ReadEncodedValue()
+        )
+        {
             sequences += body.PeekTag() == Asn1Tag.Sequence ? 1 : 0;
+        }
 
-        for (var entries = body.HasData ? body.ReadSequence() : null; entries?.HasData == true;)
+        for (var entries = body.HasData ? body.ReadSequence() : null; entries?.HasData == true; )
         {
             var entry = entries.ReadSequence();
             var serial = Convert.ToHexString(entry.ReadIntegerBytes().Span);

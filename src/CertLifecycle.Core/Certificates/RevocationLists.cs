@@ -19,7 +19,12 @@ internal sealed class RevocationLists(AcmeConnections connections, TimeProvider 
     private readonly KeyedLock _fetches = new();
 
     /// <summary>Returns the reason's code if the certificate is revoked. With <paramref name="fresh"/> no cached list will do.</summary>
-    public async Task<int?> FindAsync(IssuedCertificate certificate, ICertificateIssuer issuer, bool fresh, CancellationToken cancellationToken)
+    public async Task<int?> FindAsync(
+        IssuedCertificate certificate,
+        ICertificateIssuer issuer,
+        bool fresh,
+        CancellationToken cancellationToken
+    )
     {
         // Without the issuer's certificate no signature can be checked.
         if (certificate.FullChain is not [var leaf, var above, ..])
@@ -60,12 +65,28 @@ internal sealed class RevocationLists(AcmeConnections connections, TimeProvider 
             while (reader.HasData)
             {
                 var tag = reader.PeekTag();
-                if (tag.IsConstructed && depth < 4 && (tag == Asn1Tag.Sequence || tag is { TagClass: TagClass.ContextSpecific, TagValue: 0 }))
+                if (
+                    tag.IsConstructed
+                    && depth < 4
+                    && (tag == Asn1Tag.Sequence || tag is { TagClass: TagClass.ContextSpecific, TagValue: 0 })
+                )
+                {
                     Walk(reader.ReadSequence(tag), depth + 1);
+                }
                 else if (tag is not { TagClass: TagClass.ContextSpecific, TagValue: 6 })
+                {
                     reader.ReadEncodedValue();
-                else if (Uri.TryCreate(reader.ReadCharacterString(UniversalTagNumber.IA5String, tag), UriKind.Absolute, out var url) && url.Scheme is "http" or "https")
+                }
+                else if (
+                    Uri.TryCreate(
+                        reader.ReadCharacterString(UniversalTagNumber.IA5String, tag),
+                        UriKind.Absolute,
+                        out var url
+                    ) && url.Scheme is "http" or "https"
+                )
+                {
                     urls.Add(url);
+                }
             }
         }
     }
@@ -77,7 +98,12 @@ internal sealed class RevocationLists(AcmeConnections connections, TimeProvider 
         _cache[key] = entry;
     }
 
-    private async Task<RevocationList?> FetchAsync(Uri url, X509Certificate2 signer, ICertificateIssuer issuer, CancellationToken cancellationToken)
+    private async Task<RevocationList?> FetchAsync(
+        Uri url,
+        X509Certificate2 signer,
+        ICertificateIssuer issuer,
+        CancellationToken cancellationToken
+    )
     {
         using var deadline = new Deadline(Timeout, time, cancellationToken);
         try
@@ -92,16 +118,28 @@ internal sealed class RevocationLists(AcmeConnections connections, TimeProvider 
                 using var response = await http.SendAsync(request, deadline.Token);
                 if (response.IsSuccessStatusCode)
                 {
-                    return new RevocationList(await BoundedRead.ToEndAsync(await response.Content.ReadAsStreamAsync(deadline.Token), MaxBytes, deadline.Token)
-                        ?? throw new FormatException($"It is larger than {MaxBytes / 1024 / 1024} MiB."), signer);
+                    return new RevocationList(
+                        await BoundedRead.ToEndAsync(
+                            await response.Content.ReadAsStreamAsync(deadline.Token),
+                            MaxBytes,
+                            deadline.Token
+                        ) ?? throw new FormatException($"It is larger than {MaxBytes / 1024 / 1024} MiB."),
+                        signer
+                    );
                 }
 
-                target = redirects < MaxRedirects && response.Headers.Location is { } next ? new Uri(target, next) : throw new HttpRequestException($"It answered HTTP {(int)response.StatusCode}.");
+                target =
+                    redirects < MaxRedirects && response.Headers.Location is { } next
+                        ? new Uri(target, next)
+                        : throw new HttpRequestException($"It answered HTTP {(int)response.StatusCode}.");
             }
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            logger.RevocationListFailed(url.AbsoluteUri, deadline.Expired ? $"It did not arrive within {Timeout.TotalSeconds} s." : exception.Describe());
+            logger.RevocationListFailed(
+                url.AbsoluteUri,
+                deadline.Expired ? $"It did not arrive within {Timeout.TotalSeconds} s." : exception.Describe()
+            );
             return null;
         }
     }

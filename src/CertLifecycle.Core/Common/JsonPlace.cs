@@ -3,7 +3,14 @@ using System.Text.Json;
 namespace CertLifecycle;
 
 /// <summary>Where a value, and each value inside it, stands in a JSON text. Positions count bytes.</summary>
-internal sealed record JsonPlace(string? Name, int NameStart, JsonTokenType Token, int Start, int End, List<JsonPlace> Children)
+internal sealed record JsonPlace(
+    string? Name,
+    int NameStart,
+    JsonTokenType Token,
+    int Start,
+    int End,
+    List<JsonPlace> Children
+)
 {
     public static JsonPlace Read(ReadOnlySpan<byte> utf8, string? skip = null)
     {
@@ -31,8 +38,15 @@ internal sealed record JsonPlace(string? Name, int NameStart, JsonTokenType Toke
             var hash = 0;
             foreach (var letter in reader.ValueSpan)
                 hash = unchecked((hash * 31) + (letter | 0x20));
-            if (count == hashes.Length || reader.ValueIsEscaped || !System.Text.Ascii.IsValid(reader.ValueSpan) || hashes[firsts[reader.CurrentDepth]..count].Contains(hash))
+            if (
+                count == hashes.Length
+                || reader.ValueIsEscaped
+                || !System.Text.Ascii.IsValid(reader.ValueSpan)
+                || hashes[firsts[reader.CurrentDepth]..count].Contains(hash)
+            )
+            {
                 return true;
+            }
             hashes[count++] = hash;
             if (reader.CurrentDepth == 1 && reader.ValueTextEquals("history"u8))
                 reader.Skip();
@@ -44,7 +58,8 @@ internal sealed record JsonPlace(string? Name, int NameStart, JsonTokenType Toke
     public JsonPlace? FindRepeatedMember()
     {
         var names = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
-        return Children.Select(child => child.Name is not null && !names.Add(child.Name) ? child : child.FindRepeatedMember())
+        return Children
+            .Select(child => child.Name is not null && !names.Add(child.Name) ? child : child.FindRepeatedMember())
             .FirstOrDefault(found => found is not null);
     }
 
@@ -54,9 +69,10 @@ internal sealed record JsonPlace(string? Name, int NameStart, JsonTokenType Toke
         var place = this;
         foreach (var part in path.Split(['.', '[', ']'], StringSplitOptions.RemoveEmptyEntries))
         {
-            var next = place.Token == JsonTokenType.StartArray && int.TryParse(part, out var index)
-                ? place.Children.ElementAtOrDefault(index)
-                : place.Children.Find(child => part.Equals(child.Name, StringComparison.OrdinalIgnoreCase));
+            var next =
+                place.Token == JsonTokenType.StartArray && int.TryParse(part, out var index)
+                    ? place.Children.ElementAtOrDefault(index)
+                    : place.Children.Find(child => part.Equals(child.Name, StringComparison.OrdinalIgnoreCase));
             if (next is null)
                 break;
             place = next;

@@ -37,12 +37,32 @@ internal sealed class JsonSplice
 
     private void Change(JsonPlace place, JsonNode? wanted)
     {
-        if (place.Token == JsonTokenType.StartObject && wanted is JsonObject members && place.Children.Any(child => members.ContainsKey(child.Name!)))
+        if (
+            place.Token == JsonTokenType.StartObject
+            && wanted is JsonObject members
+            && place.Children.Any(child => members.ContainsKey(child.Name!))
+        )
+        {
             ChangeMembers(place, members);
-        else if (place.Token == JsonTokenType.StartArray && wanted is JsonArray items && place.Children.Count > 0 && items.Count >= place.Children.Count)
+        }
+        else if (
+            place.Token == JsonTokenType.StartArray
+            && wanted is JsonArray items
+            && place.Children.Count > 0
+            && items.Count >= place.Children.Count
+        )
+        {
             ChangeItems(place, items);
-        else if (!JsonNode.DeepEquals(JsonNode.Parse(_text.AsSpan(place.Start..place.End), documentOptions: Json.Lenient), wanted))
+        }
+        else if (
+            !JsonNode.DeepEquals(
+                JsonNode.Parse(_text.AsSpan(place.Start..place.End), documentOptions: Json.Lenient),
+                wanted
+            )
+        )
+        {
             _edits.Add((place.Start, place.End, Format(wanted, IndentAt(place.NameStart))));
+        }
     }
 
     private void ChangeItems(JsonPlace place, JsonArray items)
@@ -65,7 +85,10 @@ internal sealed class JsonSplice
         }
 
         var present = place.Children.Select(child => child.Name!).ToHashSet(StringComparer.OrdinalIgnoreCase);
-        AppendAfter(place.Children[lastKept], members.Where(member => !present.Contains(member.Key)).Select(member => ((string?)member.Key, member.Value)));
+        AppendAfter(
+            place.Children[lastKept],
+            members.Where(member => !present.Contains(member.Key)).Select(member => ((string?)member.Key, member.Value))
+        );
         // Members at the end go with the comma before them, so strict JSON stays strict.
         if (lastKept < place.Children.Count - 1)
             _edits.Add((place.Children[lastKept].End, place.Children[^1].End, ""));
@@ -75,11 +98,23 @@ internal sealed class JsonSplice
     {
         var indent = IndentAt(last.NameStart);
         foreach (var (name, value) in additions)
-            _edits.Add((last.End, last.End, $",{_newLine}{indent}{(name is null ? "" : Format(name, "") + ": ")}{Format(value, indent)}"));
+        {
+            _edits.Add(
+                (
+                    last.End,
+                    last.End,
+                    $",{_newLine}{indent}{(name is null ? "" : Format(name, "") + ": ")}{Format(value, indent)}"
+                )
+            );
+        }
     }
 
     private string Format(JsonNode? value, string indent) =>
-        value is null ? "null" : Encoding.UTF8.GetString(value.ToUtf8(indented: true)).Replace("\n", _newLine + indent, StringComparison.Ordinal);
+        value is null
+            ? "null"
+            : Encoding
+                .UTF8.GetString(value.ToUtf8(indented: true))
+                .Replace("\n", _newLine + indent, StringComparison.Ordinal);
 
     private string IndentAt(int position)
     {

@@ -15,10 +15,18 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     public bool RunsInDryRun { get; init; }
 
     /// <summary>A hook's <c>id</c>, or else its place.</summary>
-    public string Id { get => field ?? path; init; }
+    public string Id
+    {
+        get => field ?? path;
+        init;
+    }
 
     /// <summary>A hook's <c>name</c>, or else its type.</summary>
-    public string Name { get => field ?? step.Type; init; }
+    public string Name
+    {
+        get => field ?? step.Type;
+        init;
+    }
 
     public bool IsEnabled { get; init; } = true;
 
@@ -31,7 +39,8 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     /// <summary>How messages name the step, for example <c>sinks[0] (pem)</c>.</summary>
     public string Label => $"{path} ({step.Type})";
 
-    public bool HasPlainSecrets => settings.Secrets.Any(secret => secret.Value.IsLiteral && !settings.Resolved.ContainsKey(secret.Key));
+    public bool HasPlainSecrets =>
+        settings.Secrets.Any(secret => secret.Value.IsLiteral && !settings.Resolved.ContainsKey(secret.Key));
 
     /// <summary>Changes when a variable or a file that a secret names does. Null if there are none, or this process cannot read them.</summary>
     public async ValueTask<string?> GetSecretsStampAsync(CancellationToken cancellationToken)
@@ -51,7 +60,8 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     }
 
     /// <summary>A hook's failure may quote whatever its command or its server has said.</summary>
-    public string Describe(Exception failure) => this is BoundStep<IDeployHook> ? Redaction.Redact(failure.Describe()) : failure.Describe();
+    public string Describe(Exception failure) =>
+        this is BoundStep<IDeployHook> ? Redaction.Redact(failure.Describe()) : failure.Describe();
 
     /// <summary>A further step with the same settings.</summary>
     public BoundStep<T> Derive<T>(T instance, string role) => new(instance, step, $"{role} {path}", settings, scope);
@@ -69,8 +79,14 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     public async Task<Step> EncryptAsync(CancellationToken cancellationToken)
     {
         var result = step;
-        foreach (var (name, secret) in settings.Secrets.Where(secret => secret.Value.IsLiteral && !settings.Resolved.ContainsKey(secret.Key)))
+        foreach (
+            var (name, secret) in settings.Secrets.Where(secret =>
+                secret.Value.IsLiteral && !settings.Resolved.ContainsKey(secret.Key)
+            )
+        )
+        {
             result = result.With(name, await secret.ToStoredAsync(cancellationToken));
+        }
         return result;
     }
 

@@ -43,7 +43,8 @@ public sealed class CertificateBuilder
     }
 
     /// <summary>Sets the label by which people find the renewal.</summary>
-    public CertificateBuilder WithFriendlyName(string friendlyName) => Change(_definition with { FriendlyName = friendlyName });
+    public CertificateBuilder WithFriendlyName(string friendlyName) =>
+        Change(_definition with { FriendlyName = friendlyName });
 
     /// <summary>Chooses the kind of key. The default is P-256.</summary>
     public CertificateBuilder WithKey(KeyType keyType) => Change(_definition with { KeyType = keyType });
@@ -64,7 +65,8 @@ public sealed class CertificateBuilder
     /// <summary>Takes the names and the public key from a signing request, which goes to the CA as it is.</summary>
     /// <param name="path">The request, in PEM or DER. It is read at every check.</param>
     /// <param name="keyPath">Its private key in PEM, if the sinks are to write that too.</param>
-    public CertificateBuilder ForCsr(string path, string? keyPath = null) => UseSource<CsrSource>(new Step(CsrSource.Type).With("path", path).With("keyPath", keyPath));
+    public CertificateBuilder ForCsr(string path, string? keyPath = null) =>
+        UseSource<CsrSource>(new Step(CsrSource.Type).With("path", path).With("keyPath", keyPath));
 
     /// <summary>Divides the names among several certificates, each with its own dates.</summary>
     public CertificateBuilder SplitBy(OrderSplit split) => Change(_definition with { Split = split });
@@ -76,32 +78,35 @@ public sealed class CertificateBuilder
     public CertificateBuilder WithReuseDays(double days) => Change(_definition with { ReuseDays = days });
 
     /// <summary>Adds an ACME CA to use when those before it keep failing.</summary>
-    public CertificateBuilder FallBackToAcme(Action<AcmeOptions> configure) => AddFallbackIssuer<AcmeIssuer>(AcmeSettings.ToStep(configure));
+    public CertificateBuilder FallBackToAcme(Action<AcmeOptions> configure) =>
+        AddFallbackIssuer<AcmeIssuer>(AcmeSettings.ToStep(configure));
 
     /// <summary>Adds an issuer to use when those before it keep failing, and registers its type.</summary>
     public CertificateBuilder AddFallbackIssuer<[DynamicallyAccessedMembers(StepType.Members)] TIssuer>(Step step)
-        where TIssuer : class, ICertificateIssuer => Change(_definition with { FallbackIssuers = [.. _definition.FallbackIssuers, Register<TIssuer>(step)] });
+        where TIssuer : class, ICertificateIssuer =>
+        Change(_definition with { FallbackIssuers = [.. _definition.FallbackIssuers, Register<TIssuer>(step)] });
 
     /// <summary>Adds a script that runs before a certificate is asked for, and registers its type.</summary>
     public CertificateBuilder AddPreExecution<[DynamicallyAccessedMembers(StepType.Members)] TScript>(Step step)
-        where TScript : class, IExecutionScript => Change(_definition with { PreExecution = [.. _definition.PreExecution, Register<TScript>(step)] });
+        where TScript : class, IExecutionScript =>
+        Change(_definition with { PreExecution = [.. _definition.PreExecution, Register<TScript>(step)] });
 
     /// <summary>Adds a script that runs at the end of a run that asked for a certificate, and registers its type.</summary>
     public CertificateBuilder AddPostExecution<[DynamicallyAccessedMembers(StepType.Members)] TScript>(Step step)
-        where TScript : class, IExecutionScript => Change(_definition with { PostExecution = [.. _definition.PostExecution, Register<TScript>(step)] });
+        where TScript : class, IExecutionScript =>
+        Change(_definition with { PostExecution = [.. _definition.PostExecution, Register<TScript>(step)] });
 
     /// <summary>Uses another CA, account, profile or chain than <see cref="CertLifecycleOptions.Acme"/>, which fills in the rest.</summary>
-    public CertificateBuilder UseAcme(Action<AcmeOptions> configure) => UseIssuer<AcmeIssuer>(AcmeSettings.ToStep(configure));
+    public CertificateBuilder UseAcme(Action<AcmeOptions> configure) =>
+        UseIssuer<AcmeIssuer>(AcmeSettings.ToStep(configure));
 
     /// <summary>Takes the names from a source, and registers its class under the step's type.</summary>
     public CertificateBuilder UseSource<[DynamicallyAccessedMembers(StepType.Members)] TSource>(Step step)
-        where TSource : class, INameSource =>
-        Change(_definition with { Source = Register<TSource>(step) });
+        where TSource : class, INameSource => Change(_definition with { Source = Register<TSource>(step) });
 
     /// <summary>Uses an issuer, and registers its class under the step's type.</summary>
     public CertificateBuilder UseIssuer<[DynamicallyAccessedMembers(StepType.Members)] TIssuer>(Step step)
-        where TIssuer : class, ICertificateIssuer =>
-        Change(_definition with { Issuer = Register<TIssuer>(step) });
+        where TIssuer : class, ICertificateIssuer => Change(_definition with { Issuer = Register<TIssuer>(step) });
 
     /// <summary>Adds a validator, and registers its class under the step's type.</summary>
     public CertificateBuilder AddValidator<[DynamicallyAccessedMembers(StepType.Members)] TValidator>(Step step)
@@ -117,7 +122,19 @@ public sealed class CertificateBuilder
     {
         ArgumentNullException.ThrowIfNull(patterns);
         return _definition.Validators is [.., var last]
-            ? Change(_definition with { Validators = [.. _definition.Validators.SkipLast(1), last.With(NamePatterns.Setting, new JsonArray([.. patterns.Select(pattern => (JsonNode?)pattern)]))] })
+            ? Change(
+                _definition with
+                {
+                    Validators =
+                    [
+                        .. _definition.Validators.SkipLast(1),
+                        last.With(
+                            NamePatterns.Setting,
+                            new JsonArray([.. patterns.Select(pattern => (JsonNode?)pattern)])
+                        ),
+                    ],
+                }
+            )
             : throw new InvalidOperationException("OnlyFor must follow a validator, such as ValidateWithHttp.");
     }
 
@@ -135,9 +152,11 @@ public sealed class CertificateBuilder
     public RenewalDefinition Build() => _definition;
 
     private CertificateBuilder UseFixedNames() =>
-        UseSource<FixedNames>(new Step(FixedNames.Type)
-            .With("names", new JsonArray([.. _names.Select(name => (JsonNode?)name)]))
-            .With("commonName", _commonName));
+        UseSource<FixedNames>(
+            new Step(FixedNames.Type)
+                .With("names", new JsonArray([.. _names.Select(name => (JsonNode?)name)]))
+                .With("commonName", _commonName)
+        );
 
     private Step Register<[DynamicallyAccessedMembers(StepType.Members)] TStep>(Step step)
     {

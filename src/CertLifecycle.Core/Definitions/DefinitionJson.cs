@@ -7,24 +7,25 @@ internal static class DefinitionJson
 {
     public const double MaxDays = 36_500;
 
-    public static RenewalDefinition Read(StepSettings settings) => new()
-    {
-        Id = settings.GetString("id"),
-        FriendlyName = settings.GetString("friendlyName"),
-        Source = settings.GetStep("source"),
-        KeyType = settings.GetEnum<KeyType>("keyType"),
-        Issuer = settings.GetStep("issuer"),
-        FallbackIssuers = settings.GetSteps("fallbackIssuers"),
-        Split = settings.GetEnum<OrderSplit>("split"),
-        ReuseKey = settings.GetBoolean("reuseKey"),
-        ReuseDays = settings.GetNumber("reuseDays", 0, MaxDays),
-        PreExecution = settings.GetSteps("preExecution"),
-        PostExecution = settings.GetSteps("postExecution"),
-        Validators = settings.GetSteps("validators"),
-        Sinks = settings.GetSteps("sinks"),
-        Hooks = settings.GetSteps("hooks"),
-        Schedule = settings.GetSection("schedule") is { } schedule ? ReadSchedule(schedule) : null,
-    };
+    public static RenewalDefinition Read(StepSettings settings) =>
+        new()
+        {
+            Id = settings.GetString("id"),
+            FriendlyName = settings.GetString("friendlyName"),
+            Source = settings.GetStep("source"),
+            KeyType = settings.GetEnum<KeyType>("keyType"),
+            Issuer = settings.GetStep("issuer"),
+            FallbackIssuers = settings.GetSteps("fallbackIssuers"),
+            Split = settings.GetEnum<OrderSplit>("split"),
+            ReuseKey = settings.GetBoolean("reuseKey"),
+            ReuseDays = settings.GetNumber("reuseDays", 0, MaxDays),
+            PreExecution = settings.GetSteps("preExecution"),
+            PostExecution = settings.GetSteps("postExecution"),
+            Validators = settings.GetSteps("validators"),
+            Sinks = settings.GetSteps("sinks"),
+            Hooks = settings.GetSteps("hooks"),
+            Schedule = settings.GetSection("schedule") is { } schedule ? ReadSchedule(schedule) : null,
+        };
 
     /// <summary>Sets the members that a definition has, and leaves all others as they are.</summary>
     public static void Write(RenewalDefinition definition, JsonObject target)
@@ -81,7 +82,8 @@ internal static class DefinitionJson
     }
 
     // JSON has no NaN; as text it reaches the check that names the setting.
-    private static JsonNode? Number(double? value) => value is { } number && !double.IsFinite(number) ? "not finite" : (JsonNode?)value;
+    private static JsonNode? Number(double? value) =>
+        value is { } number && !double.IsFinite(number) ? "not finite" : (JsonNode?)value;
 
     private static JsonArray? ToArray(IReadOnlyList<Step> steps) =>
         steps.Count == 0 ? null : new JsonArray([.. steps.Select(step => step.Json.ToObject())]);

@@ -31,7 +31,11 @@ public sealed record Identifier
         TryParse(text, out var identifier, out var problem) ? identifier : throw new FormatException(problem);
 
     /// <summary>Like <see cref="Parse"/>, but returns what is wrong instead of throwing.</summary>
-    public static bool TryParse(string text, [NotNullWhen(true)] out Identifier? identifier, [NotNullWhen(false)] out string? problem)
+    public static bool TryParse(
+        string text,
+        [NotNullWhen(true)] out Identifier? identifier,
+        [NotNullWhen(false)] out string? problem
+    )
     {
         ArgumentNullException.ThrowIfNull(text);
         var trimmed = text.Trim();
@@ -55,8 +59,11 @@ public sealed record Identifier
 
         var bare = text is ['[', .. var inner, ']'] ? inner : text;
         // IPAddress also reads "10.1", octal "010.0.0.1", zones and ports. Each would certify something else than was written.
-        if (IPAddress.TryParse(bare, out var address) && !bare.AsSpan().ContainsAny("%[]")
-            && (address.AddressFamily == AddressFamily.InterNetworkV6 || address.ToString() == bare))
+        if (
+            IPAddress.TryParse(bare, out var address)
+            && !bare.AsSpan().ContainsAny("%[]")
+            && (address.AddressFamily == AddressFamily.InterNetworkV6 || address.ToString() == bare)
+        )
         {
             identifier = FromAddress(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address);
             return null;
@@ -72,7 +79,9 @@ public sealed record Identifier
 
         try
         {
-            name = (System.Text.Ascii.IsValid(name) ? name : new IdnMapping().GetAscii(name.ToLowerInvariant())).ToLowerInvariant();
+            name = (
+                System.Text.Ascii.IsValid(name) ? name : new IdnMapping().GetAscii(name.ToLowerInvariant())
+            ).ToLowerInvariant();
         }
         catch (ArgumentException)
         {
@@ -85,8 +94,14 @@ public sealed record Identifier
             return $"it is longer than {MaxLength} characters";
         if (labels.Any(label => label.Length is 0 or > 63))
             return "each label between dots must have 1 to 63 characters";
-        if (labels.Any(label => label[0] == '-' || label[^1] == '-' || !label.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_')))
+        if (
+            labels.Any(label =>
+                label[0] == '-' || label[^1] == '-' || !label.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_')
+            )
+        )
+        {
             return "a label may hold letters, digits, underscores and inner hyphens only";
+        }
         if (labels[^1].All(char.IsAsciiDigit))
             return "it ends in a number but is not an IP address such as 192.0.2.7";
 
@@ -95,5 +110,6 @@ public sealed record Identifier
     }
 
     /// <summary>The text as certificates have it if it is a name, and otherwise as it is.</summary>
-    internal static string? Normalize(string? text) => text is not null && TryParse(text, out var name, out _) ? name.Value : text;
+    internal static string? Normalize(string? text) =>
+        text is not null && TryParse(text, out var name, out _) ? name.Value : text;
 }

@@ -21,13 +21,15 @@ public sealed record RenewalSchedule
     /// <summary>Days before expiry. When set, it replaces every rule but the CA's window.</summary>
     public double? RenewalIntervalDays { get; set; }
 
-    internal RenewalSchedule Over(RenewalSchedule defaults) => new()
-    {
-        RenewalDays = RenewalDays ?? defaults.RenewalDays,
-        RenewalDaysRange = RenewalDaysRange ?? defaults.RenewalDaysRange,
-        RenewalMinimumValidDays = RenewalMinimumValidDays ?? defaults.RenewalMinimumValidDays,
-        RenewalDisableServerSchedule = RenewalDisableServerSchedule ?? defaults.RenewalDisableServerSchedule,
-        // A renewal that states its own days is not overruled by a global interval.
-        RenewalIntervalDays = RenewalIntervalDays ?? (RenewalDays is null && RenewalMinimumValidDays is null ? defaults.RenewalIntervalDays : null),
-    };
+    internal RenewalSchedule Over(RenewalSchedule defaults) =>
+        new()
+        {
+            RenewalDays = RenewalDays ?? defaults.RenewalDays,
+            RenewalDaysRange = RenewalDaysRange ?? defaults.RenewalDaysRange,
+            RenewalMinimumValidDays = RenewalMinimumValidDays ?? defaults.RenewalMinimumValidDays,
+            RenewalDisableServerSchedule = RenewalDisableServerSchedule ?? defaults.RenewalDisableServerSchedule,
+            // A renewal that states its own days is not overruled by a global interval.
+            RenewalIntervalDays = RenewalIntervalDays
+                ?? (RenewalDays is null && RenewalMinimumValidDays is null ? defaults.RenewalIntervalDays : null),
+        };
 }

@@ -53,7 +53,8 @@ public sealed class StepSettings
     }
 
     /// <summary>Reads a list of texts. A single text is a list of one, and an absent setting an empty list.</summary>
-    public IReadOnlyList<string> GetStrings(string name) => [.. Items(name).Select(item => AsString(name, item)).OfType<string>()];
+    public IReadOnlyList<string> GetStrings(string name) =>
+        [.. Items(name).Select(item => AsString(name, item)).OfType<string>()];
 
     /// <summary>Reads <c>true</c> or <c>false</c>.</summary>
     public bool? GetBoolean(string name) =>
@@ -61,13 +62,17 @@ public sealed class StepSettings
 
     /// <summary>Reads a whole number within the given bounds.</summary>
     public int? GetInt32(string name, int min, int max) =>
-        Parse(name, $"a whole number from {min} to {max}",
-            text => Number(text) is { } value && value >= min && value <= max && double.IsInteger(value) ? (int)value : (int?)null);
+        Parse(name, $"a whole number from {min} to {max}", text =>
+            Number(text) is { } value && value >= min && value <= max && double.IsInteger(value)
+                ? (int)value
+                : (int?)null
+        );
 
     /// <summary>Reads a duration: a number of seconds, <c>hh:mm:ss</c> or <c>d.hh:mm:ss</c>.</summary>
     public TimeSpan? GetTimeSpan(string name, TimeSpan min, TimeSpan max) =>
-        Parse(name, $"seconds or hh:mm:ss, from {min} to {max}",
-            text => Duration(text) is { } value && value >= min && value <= max ? value : (TimeSpan?)null);
+        Parse(name, $"seconds or hh:mm:ss, from {min} to {max}", text =>
+            Duration(text) is { } value && value >= min && value <= max ? value : (TimeSpan?)null
+        );
 
     /// <summary>Reads the name of an enum member. Letter case, hyphens and underscores do not count.</summary>
     public TEnum? GetEnum<TEnum>(string name)
@@ -81,7 +86,10 @@ public sealed class StepSettings
             return null;
         if (text.Length > 4096 || text.Any(char.IsControl))
         {
-            ReportProblem(name, @"is not a path: it has over 4096 characters or a control character. In JSON, write a backslash as \\.");
+            ReportProblem(
+                name,
+                @"is not a path: it has over 4096 characters or a control character. In JSON, write a backslash as \\."
+            );
             return null;
         }
 
@@ -138,8 +146,9 @@ public sealed class StepSettings
     internal void Store(string name, JsonNode value) => Resolved[name] = value;
 
     internal double? GetNumber(string name, double min, double max) =>
-        Parse(name, FormattableString.Invariant($"a number from {min} to {max}"),
-            text => Number(text) is { } value && value >= min && value <= max ? value : (double?)null);
+        Parse(name, FormattableString.Invariant($"a number from {min} to {max}"), text =>
+            Number(text) is { } value && value >= min && value <= max ? value : (double?)null
+        );
 
     internal StepSettings? GetSection(string name) => Find(name) is { } value ? AsSection(name, value) : null;
 
@@ -152,38 +161,57 @@ public sealed class StepSettings
     {
         ThrowIfClosed(name);
         _read.Add(name);
-        return _values.TryGetValue(name, out var value) && value.ValueKind != JsonValueKind.Null
-            && !(value.ValueKind == JsonValueKind.String && value.ValueEquals(""u8)) ? value : null;
+        return
+            _values.TryGetValue(name, out var value)
+            && value.ValueKind != JsonValueKind.Null
+            && !(value.ValueKind == JsonValueKind.String && value.ValueEquals(""u8))
+            ? value
+            : null;
     }
 
     /// <summary>Notes the settings that nothing asked for: most often they are typing mistakes.</summary>
     internal void WarnOfUnread()
     {
         foreach (var name in _values.Keys.Where(name => !_read.Contains(name) && !name.StartsWith('$')))
-            _scope.Warnings.Add($"{Qualify(name)} is not a known setting and has no effect. Known here: {string.Join(", ", _read)}.");
+        {
+            _scope.Warnings.Add(
+                $"{Qualify(name)} is not a known setting and has no effect. Known here: {string.Join(", ", _read)}."
+            );
+        }
     }
 
     internal static TEnum? ParseEnum<TEnum>(string text)
         where TEnum : struct, Enum
     {
         var plain = text.Replace("-", "", StringComparison.Ordinal).Replace("_", "", StringComparison.Ordinal);
-        return plain.All(char.IsAsciiLetterOrDigit) && plain is [>= 'A', ..] && Enum.TryParse<TEnum>(plain, ignoreCase: true, out var value) ? value : null;
+        return
+            plain.All(char.IsAsciiLetterOrDigit)
+            && plain is [>= 'A', ..]
+            && Enum.TryParse<TEnum>(plain, ignoreCase: true, out var value)
+            ? value
+            : null;
     }
 
     private void ThrowIfClosed(string name)
     {
         if (_isClosed)
-            throw new InvalidOperationException($"{Qualify(name)} is used after the step's constructor. Read it there into a field: only then is it checked and, as a secret, stored encrypted.");
+        {
+            throw new InvalidOperationException(
+                $"{Qualify(name)} is used after the step's constructor. Read it there into a field: only then is it checked and, as a secret, stored encrypted."
+            );
+        }
     }
 
-    private string Qualify(string name) => _path.Length == 0 ? Text.Excerpt(name, 80) : $"{_path}.{Text.Excerpt(name, 80)}";
+    private string Qualify(string name) =>
+        _path.Length == 0 ? Text.Excerpt(name, 80) : $"{_path}.{Text.Excerpt(name, 80)}";
 
-    private JsonElement[] Items(string name) => Find(name) switch
-    {
-        null => [],
-        { ValueKind: JsonValueKind.Array } list => [.. list.EnumerateArray()],
-        { } single => [single],
-    };
+    private JsonElement[] Items(string name) =>
+        Find(name) switch
+        {
+            null => [],
+            { ValueKind: JsonValueKind.Array } list => [.. list.EnumerateArray()],
+            { } single => [single],
+        };
 
     private string? AsString(string name, JsonElement value)
     {
@@ -195,7 +223,12 @@ public sealed class StepSettings
         };
         if (text is { Length: <= MaxTextLength })
             return text;
-        ReportProblem(name, text is null ? "must be text, not a list, an object or null." : $"is longer than {MaxTextLength} characters.");
+        ReportProblem(
+            name,
+            text is null
+                ? "must be text, not a list, an object or null."
+                : $"is longer than {MaxTextLength} characters."
+        );
         return null;
     }
 
@@ -222,15 +255,21 @@ public sealed class StepSettings
     }
 
     private static double? Number(string text) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value) ? value : null;
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value)
+            ? value
+            : null;
 
     // TimeSpan.Parse alone would read both "30" and "30:00:00" as thirty days.
-    private static TimeSpan? Duration(string text) => text.Split(':') switch
-    {
-        [var seconds] => Number(seconds) is > -1e9 and < 1e9 and var value ? TimeSpan.FromSeconds(value) : null,
-        [var hours, var minutes, var seconds] when ushort.TryParse(hours, NumberStyles.None, CultureInfo.InvariantCulture, out var whole) =>
-            TimeSpan.TryParse($"00:{minutes}:{seconds}", CultureInfo.InvariantCulture, out var rest) ? TimeSpan.FromHours(whole) + rest : null,
-        [_, _, _] => TimeSpan.TryParse(text, CultureInfo.InvariantCulture, out var value) ? value : null,
-        _ => null,
-    };
+    private static TimeSpan? Duration(string text) =>
+        text.Split(':') switch
+        {
+            [var seconds] => Number(seconds) is > -1e9 and < 1e9 and var value ? TimeSpan.FromSeconds(value) : null,
+            [var hours, var minutes, var seconds]
+                when ushort.TryParse(hours, NumberStyles.None, CultureInfo.InvariantCulture, out var whole) =>
+                TimeSpan.TryParse($"00:{minutes}:{seconds}", CultureInfo.InvariantCulture, out var rest)
+                    ? TimeSpan.FromHours(whole) + rest
+                    : null,
+            [_, _, _] => TimeSpan.TryParse(text, CultureInfo.InvariantCulture, out var value) ? value : null,
+            _ => null,
+        };
 }

@@ -63,7 +63,8 @@ public sealed class DeliveryContext
     internal HookFiring? Firing { get; set; }
 
     /// <summary>A hook calls this to have a command's result in the audit. The engine redacts and cuts the texts.</summary>
-    public void ReportOutput(int? exitCode, string? output, string? errorOutput) => Firing?.Report(exitCode, output, errorOutput);
+    public void ReportOutput(int? exitCode, string? output, string? errorOutput) =>
+        Firing?.Report(exitCode, output, errorOutput);
 
     /// <summary>
     /// A hook with several targets calls this to serve them in turn. Each gets its own row in the audit, a failed one stops
@@ -93,7 +94,8 @@ public sealed class DeliveryContext
     public string ResolveName(string text)
     {
         ArgumentNullException.ThrowIfNull(text);
-        return text.Replace("{order}", Safe(OrderName ?? MainName), StringComparison.OrdinalIgnoreCase).Replace("{name}", Safe(MainName), StringComparison.OrdinalIgnoreCase);
+        return text.Replace("{order}", Safe(OrderName ?? MainName), StringComparison.OrdinalIgnoreCase)
+            .Replace("{name}", Safe(MainName), StringComparison.OrdinalIgnoreCase);
 
         static string Safe(string name) => name.Replace('*', '_').Replace(':', '-');
     }
@@ -103,6 +105,12 @@ public sealed class DeliveryContext
     {
         ArgumentNullException.ThrowIfNull(path);
         var resolved = Path.GetFullPath(ResolveName(path));
-        return DryRunFolder is null ? resolved : Path.Combine(DryRunFolder, Hashes.Short(Path.GetDirectoryName(resolved) ?? ""), Path.GetFileName(resolved));
+        return DryRunFolder is null
+            ? resolved
+            : Path.Combine(
+                DryRunFolder,
+                Hashes.Short(Path.GetDirectoryName(resolved) ?? ""),
+                Path.GetFileName(resolved)
+            );
     }
 }

@@ -1,7 +1,13 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>Asks the CA when it wants the current certificate renewed, and whether it is revoked. A failure here never holds anything up.</summary>
-internal sealed class AdviceStage(DefinitionBinder binder, RevocationLists lists, EngineEnvironment environment, TimeProvider time, ILogger<AdviceStage> logger)
+internal sealed class AdviceStage(
+    DefinitionBinder binder,
+    RevocationLists lists,
+    EngineEnvironment environment,
+    TimeProvider time,
+    ILogger<AdviceStage> logger
+)
 {
     private static readonly TimeSpan DefaultInterval = TimeSpan.FromHours(6);
     private static readonly TimeSpan ShortestInterval = TimeSpan.FromMinutes(1);
@@ -19,19 +25,32 @@ internal sealed class AdviceStage(DefinitionBinder binder, RevocationLists lists
             Take(run, advice, now);
 
         // With no word from the CA, the list is read often enough to matter even to a certificate of hours.
-        var interval = error is null ? advice?.AskAgainAfter ?? Times.Min(DefaultInterval, (facts.NotAfter - facts.NotBefore) / 8)
+        var interval = error is null
+            ? advice?.AskAgainAfter ?? Times.Min(DefaultInterval, (facts.NotAfter - facts.NotBefore) / 8)
             : error.RetryAfter - now ?? (error.Kind == ErrorKind.Unavailable ? TimeSpan.FromHours(1) : DefaultInterval);
         run.State.AskCaAt = time.GetUtcNow() + Times.Clamp(interval, ShortestInterval, LongestInterval);
 
         // An alarm says only "renew now". The list says whether that is a revocation, which the hooks want to hear of.
-        if ((advice is null || advice.End <= now) && now - facts.ObtainedAt >= ShortestInterval && await FindInListAsync(run, stored, fresh: false, cancellationToken) is { } reason)
+        if (
+            (advice is null || advice.End <= now)
+            && now - facts.ObtainedAt >= ShortestInterval
+            && await FindInListAsync(run, stored, fresh: false, cancellationToken) is { } reason
+        )
+        {
             await MarkRevokedAsync(run, reason);
+        }
         else
+        {
             await run.SaveAsync();
+        }
     }
 
     /// <summary>Asks at once, with nothing cached, whether the CA has revoked a certificate or wants it replaced.</summary>
-    public async Task<bool> IsWithdrawnAsync(OrderRun run, StoredCertificate stored, CancellationToken cancellationToken)
+    public async Task<bool> IsWithdrawnAsync(
+        OrderRun run,
+        StoredCertificate stored,
+        CancellationToken cancellationToken
+    )
     {
         var now = time.GetUtcNow();
         var isOwn = ReferenceEquals(stored, run.Stored);
@@ -52,11 +71,21 @@ internal sealed class AdviceStage(DefinitionBinder binder, RevocationLists lists
         var now = time.GetUtcNow();
         logger.FoundRevoked(run.Id, run.Stored!.Certificate.SerialNumber);
         await run.MarkRevokedAsync(now, reason == (int)RevocationReason.KeyCompromise);
-        run.Earlier.Add(new HistoryEntry(now, RenewalOutcome.Revoked) { Reason = RenewalReason.Revoked, Thumbprint = run.Stored.Certificate.Thumbprint });
+        run.Earlier.Add(
+            new HistoryEntry(now, RenewalOutcome.Revoked)
+            {
+                Reason = RenewalReason.Revoked,
+                Thumbprint = run.Stored.Certificate.Thumbprint,
+            }
+        );
         run.Outcome = null;
     }
 
-    private async Task<(RenewalAdvice? Advice, RenewalError? Error)> AskAsync(OrderRun run, StoredCertificate stored, CancellationToken cancellationToken)
+    private async Task<(RenewalAdvice? Advice, RenewalError? Error)> AskAsync(
+        OrderRun run,
+        StoredCertificate stored,
+        CancellationToken cancellationToken
+    )
     {
         if (run.Renewal.Schedule.RenewalDisableServerSchedule == true)
             return default;
@@ -64,8 +93,12 @@ internal sealed class AdviceStage(DefinitionBinder binder, RevocationLists lists
         try
         {
             var issuer = binder.FindIssuer(run.Renewal, stored.Record);
-            var advice = await run.Scope.RunStepAsync(RenewalStage.Checking, issuer, run.State.Name, token => issuer.Instance.GetRenewalAdviceAsync(stored.Certificate, token));
-            return advice?.End <= advice?.Start ? throw new CertLifecycleException(ErrorKind.Rejected, "The window does not end after it starts.") : (advice, null);
+            var advice = await run.Scope.RunStepAsync(RenewalStage.Checking, issuer, run.State.Name, token =>
+                issuer.Instance.GetRenewalAdviceAsync(stored.Certificate, token)
+            );
+            return advice?.End <= advice?.Start
+                ? throw new CertLifecycleException(ErrorKind.Rejected, "The window does not end after it starts.")
+                : (advice, null);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
@@ -75,15 +108,30 @@ internal sealed class AdviceStage(DefinitionBinder binder, RevocationLists lists
         }
     }
 
-    private async Task<int?> FindInListAsync(OrderRun run, StoredCertificate stored, bool fresh, CancellationToken cancellationToken)
+    private async Task<int?> FindInListAsync(
+        OrderRun run,
+        StoredCertificate stored,
+        bool fresh,
+        CancellationToken cancellationToken
+    )
     {
         try
         {
-            return environment.Options.CheckRevocationLists ? await lists.FindAsync(stored.Certificate, binder.FindIssuer(run.Renewal, stored.Record).Instance, fresh, cancellationToken) : null;
+            return environment.Options.CheckRevocationLists
+                ? await lists.FindAsync(
+                    stored.Certificate,
+                    binder.FindIssuer(run.Renewal, stored.Record).Instance,
+                    fresh,
+                    cancellationToken
+                )
+                : null;
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            logger.ChoreFailed($"Looking for certificate {stored.Certificate.SerialNumber} in its revocation list", exception.Describe());
+            logger.ChoreFailed(
+                $"Looking for certificate {stored.Certificate.SerialNumber} in its revocation list",
+                exception.Describe()
+            );
             return null;
         }
     }
@@ -98,8 +146,13 @@ internal sealed class AdviceStage(DefinitionBinder binder, RevocationLists lists
         else if (known is null || known.Start != advice.Start || known.End != advice.End)
         {
             run.State.Window = new CaWindow(advice.Start, advice.End, now, advice.ExplanationUrl);
-            logger.WindowChanged(known is null && advice.ExplanationUrl is null ? LogLevel.Debug : LogLevel.Information,
-                run.Id, advice.Start, advice.End, advice.ExplanationUrl ?? "none");
+            logger.WindowChanged(
+                known is null && advice.ExplanationUrl is null ? LogLevel.Debug : LogLevel.Information,
+                run.Id,
+                advice.Start,
+                advice.End,
+                advice.ExplanationUrl ?? "none"
+            );
         }
     }
 }

@@ -1,7 +1,12 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>Serves a forced or re-created renewal with a recent certificate, so that experiments burn no rate limit.</summary>
-internal sealed class CacheStage(CertificateCache cache, AdviceStage advice, TimeProvider time, ILogger<CacheStage> logger)
+internal sealed class CacheStage(
+    CertificateCache cache,
+    AdviceStage advice,
+    TimeProvider time,
+    ILogger<CacheStage> logger
+)
 {
     public async Task<bool> TryServeAsync(OrderRun run, CancellationToken cancellationToken)
     {
@@ -11,11 +16,20 @@ internal sealed class CacheStage(CertificateCache cache, AdviceStage advice, Tim
         var now = time.GetUtcNow();
         var due = run.Order.GetDue(now);
         var isOwn = due.At > now;
-        var candidate = isOwn ? run.Stored
-            : due.Reason is RenewalReason.NoCertificate or RenewalReason.NamesChanged or RenewalReason.SettingsChanged ? await cache.FindAsync(run.Order.Request, cancellationToken)
+        var candidate =
+            isOwn ? run.Stored
+            : due.Reason is RenewalReason.NoCertificate or RenewalReason.NamesChanged or RenewalReason.SettingsChanged
+                ? await cache.FindAsync(run.Order.Request, cancellationToken)
             : null;
-        if (candidate is not { Record.Facts: var facts } || !facts.IsGoodAt(now) || facts.KeyDiscarded || facts.IsForeign || (now - facts.ObtainedAt).TotalDays >= run.Renewal.ReuseDays
-            || DueRule.BySchedule(facts, null, run.Renewal.Schedule).At <= now || await advice.IsWithdrawnAsync(run, candidate, cancellationToken))
+        if (
+            candidate is not { Record.Facts: var facts }
+            || !facts.IsGoodAt(now)
+            || facts.KeyDiscarded
+            || facts.IsForeign
+            || (now - facts.ObtainedAt).TotalDays >= run.Renewal.ReuseDays
+            || DueRule.BySchedule(facts, null, run.Renewal.Schedule).At <= now
+            || await advice.IsWithdrawnAsync(run, candidate, cancellationToken)
+        )
         {
             return false;
         }
@@ -25,7 +39,19 @@ internal sealed class CacheStage(CertificateCache cache, AdviceStage advice, Tim
 
         await run.Scope.BeginScriptsAsync(run.Renewal);
         if (!isOwn)
-            await ReplaceAsync(run, candidate.Record with { Facts = facts with { Event = run.State.Certificate is null ? DeployEvent.Created : DeployEvent.Renewed } }, candidate.Certificate);
+        {
+            await ReplaceAsync(
+                run,
+                candidate.Record with
+                {
+                    Facts = facts with
+                    {
+                        Event = run.State.Certificate is null ? DeployEvent.Created : DeployEvent.Renewed,
+                    },
+                },
+                candidate.Certificate
+            );
+        }
         foreach (var delivery in run.Order.Deliveries.List(now).ToList())
             delivery.Repeat();
         await run.SaveAsync();
@@ -40,7 +66,10 @@ internal sealed class CacheStage(CertificateCache cache, AdviceStage advice, Tim
         var old = run.Stored?.Record;
 
         // Not if its key lives on: that may be revoked as compromised while the old certificate waits in the cache.
-        var isSpare = old is not null && !old.Facts.Request.Matches(record.Facts.Request) && !run.Stored!.Certificate.PublicKey.AsSpan().SequenceEqual(certificate.PublicKey);
+        var isSpare =
+            old is not null
+            && !old.Facts.Request.Matches(record.Facts.Request)
+            && !run.Stored!.Certificate.PublicKey.AsSpan().SequenceEqual(certificate.PublicKey);
         await run.StoreAsync(record with { PreviousFullChain = old?.FullChain }, certificate);
         if (isSpare)
             await cache.OfferAsync(old!, run.Renewal.ReuseDays);

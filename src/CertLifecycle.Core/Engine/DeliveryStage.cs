@@ -1,12 +1,22 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>Runs the sinks and hooks that are due, recording each before the next begins.</summary>
-internal sealed class DeliveryStage(HookCalls calls, OutputClaims claims, EngineEnvironment environment, TimeProvider time, ILogger<DeliveryStage> logger)
+internal sealed class DeliveryStage(
+    HookCalls calls,
+    OutputClaims claims,
+    EngineEnvironment environment,
+    TimeProvider time,
+    ILogger<DeliveryStage> logger
+)
 {
     public static void SkipBackoff(OrderRun run, DateTimeOffset now)
     {
-        foreach (var delivery in run.Order.Deliveries.List(now).Where(delivery => delivery.Failure is not null).ToList())
+        foreach (
+            var delivery in run.Order.Deliveries.List(now).Where(delivery => delivery.Failure is not null).ToList()
+        )
+        {
             delivery.Repeat();
+        }
     }
 
     public async Task RunAsync(OrderRun run, CancellationToken cancellationToken)
@@ -41,12 +51,27 @@ internal sealed class DeliveryStage(HookCalls calls, OutputClaims claims, Engine
             }
 
             // What another machine has done with these settings is no news to the hooks that run once for all.
-            var isNewToCluster = delivery.Node is null || !run.State.Deliveries.Exists(
-                record => record.Step == delivery.Key && record.Thumbprint == delivery.Certificate.Thumbprint && record.Failure is null);
+            var isNewToCluster =
+                delivery.Node is null
+                || !run.State.Deliveries.Exists(record =>
+                    record.Step == delivery.Key
+                    && record.Thumbprint == delivery.Certificate.Thumbprint
+                    && record.Failure is null
+                );
             if (await DeliverAsync(run, delivery, deliveries, cancellationToken) && !delivery.IsOptional)
             {
-                foreach (var later in deliveries.Skip(index + 1).Where(later => later.Sink is null && later.Event == delivery.Event && (isNewToCluster || later.Node is not null)))
+                foreach (
+                    var later in deliveries
+                        .Skip(index + 1)
+                        .Where(later =>
+                            later.Sink is null
+                            && later.Event == delivery.Event
+                            && (isNewToCluster || later.Node is not null)
+                        )
+                )
+                {
                     later.Repeat();
+                }
             }
 
             if (delivery.Sink is null)
@@ -59,7 +84,11 @@ internal sealed class DeliveryStage(HookCalls calls, OutputClaims claims, Engine
     // A hook may move a file away or append to it. Writing it again would run the hook again, without end.
     private async Task ExcuseHooksAsync(OrderRun run, List<Delivery> deliveries, CancellationToken cancellationToken)
     {
-        foreach (var sink in deliveries.Where(delivery => delivery is { Sink: not null, IsDone: true, Record.Unwatched: false }))
+        foreach (
+            var sink in deliveries.Where(delivery =>
+                delivery is { Sink: not null, IsDone: true, Record.Unwatched: false }
+            )
+        )
         {
             if (await sink.IsIntactAsync(cancellationToken))
                 continue;
@@ -68,17 +97,35 @@ internal sealed class DeliveryStage(HookCalls calls, OutputClaims claims, Engine
         }
     }
 
-    private async Task<bool> DeliverAsync(OrderRun run, Delivery delivery, List<Delivery> all, CancellationToken cancellationToken)
+    private async Task<bool> DeliverAsync(
+        OrderRun run,
+        Delivery delivery,
+        List<Delivery> all,
+        CancellationToken cancellationToken
+    )
     {
         run.Reason ??= RenewalReason.NotInstalled;
-        var record = new DeliveryRecord(delivery.Key, delivery.Certificate.Thumbprint, delivery.Event, time.GetUtcNow(), delivery.Record?.Outputs ?? [], delivery.Node)
+        var record = new DeliveryRecord(
+            delivery.Key,
+            delivery.Certificate.Thumbprint,
+            delivery.Event,
+            time.GetUtcNow(),
+            delivery.Record?.Outputs ?? [],
+            delivery.Node
+        )
         {
-            Stamp = delivery.Sink is null ? delivery.Stamp : await delivery.Step.GetSecretsStampAsync(cancellationToken),
+            Stamp = delivery.Sink is null
+                ? delivery.Stamp
+                : await delivery.Step.GetSecretsStampAsync(cancellationToken),
         };
         var firing = new HookFiring(time, delivery.PartsDone);
         try
         {
-            var context = run.CreateContext(delivery.Certificate, delivery.Event, run.Order.Deliveries.OutputsOf(delivery.Certificate));
+            var context = run.CreateContext(
+                delivery.Certificate,
+                delivery.Event,
+                run.Order.Deliveries.OutputsOf(delivery.Certificate)
+            );
             (context.Firing, context.Claim) = (firing, (found, token) => ClaimAsync(run, delivery, all, found, token));
             record = record with { Outputs = await calls.CallAsync(run.Scope, delivery.Step, context) };
             claims.Note(run.Id, record.Outputs);
@@ -89,10 +136,25 @@ internal sealed class DeliveryStage(HookCalls calls, OutputClaims claims, Engine
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            var error = new RenewalError(ErrorKind.Delivery, $"{delivery.Step.Label} failed: {delivery.Step.Describe(exception)}");
+            var error = new RenewalError(
+                ErrorKind.Delivery,
+                $"{delivery.Step.Label} failed: {delivery.Step.Describe(exception)}"
+            );
             // Until this succeeds, the certificate in use is most likely the previous one.
-            var failure = Backoff.After(delivery.Failure, error, run.State.Previous?.NotAfter, time.GetUtcNow(), Random.Shared.NextDouble());
-            delivery.Put(record with { Failure = failure, PartsDone = firing.Snapshot().PartsDone is [_, ..] parts ? parts : null });
+            var failure = Backoff.After(
+                delivery.Failure,
+                error,
+                run.State.Previous?.NotAfter,
+                time.GetUtcNow(),
+                Random.Shared.NextDouble()
+            );
+            delivery.Put(
+                record with
+                {
+                    Failure = failure,
+                    PartsDone = firing.Snapshot().PartsDone is [_, ..] parts ? parts : null,
+                }
+            );
             if (delivery.IsOptional)
             {
                 logger.OptionalHookFailed(run.Id, error.Message, failure.RetryAt);
@@ -100,17 +162,44 @@ internal sealed class DeliveryStage(HookCalls calls, OutputClaims claims, Engine
             }
 
             run.Errors.Add(error);
-            logger.DeliveryFailed(run.Id, error.Message, failure.RetryAt, Redaction.IsHarmless(exception.ToString()) ? exception.IfUnexpected() : null);
+            logger.DeliveryFailed(
+                run.Id,
+                error.Message,
+                failure.RetryAt,
+                Redaction.IsHarmless(exception.ToString()) ? exception.IfUnexpected() : null
+            );
             return false;
         }
     }
 
-    private async Task<OutputOrigin> ClaimAsync(OrderRun run, Delivery delivery, List<Delivery> all, SinkOutput found, CancellationToken cancellationToken)
+    private async Task<OutputOrigin> ClaimAsync(
+        OrderRun run,
+        Delivery delivery,
+        List<Delivery> all,
+        SinkOutput found,
+        CancellationToken cancellationToken
+    )
     {
         // Two sinks may share a file into which both put the same bytes.
-        var mayShare = found.Kind is SinkOutput.PemCertificate or SinkOutput.PemChain or SinkOutput.PemFullChain or SinkOutput.PemKey;
-        if (all.Find(other => other != delivery && other.Outputs.Any(output => output.Place == found.Place && !(mayShare && output.Kind == found.Kind))) is { } twin)
-            throw new CertLifecycleException(ErrorKind.Configuration, $"'{found.Place}' is written by {twin.Step.Label}. Give each sink paths of its own.");
+        var mayShare =
+            found.Kind
+            is SinkOutput.PemCertificate
+                or SinkOutput.PemChain
+                or SinkOutput.PemFullChain
+                or SinkOutput.PemKey;
+        if (
+            all.Find(other =>
+                other != delivery
+                && other.Outputs.Any(output => output.Place == found.Place && !(mayShare && output.Kind == found.Kind))
+            ) is
+            { } twin
+        )
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"'{found.Place}' is written by {twin.Step.Label}. Give each sink paths of its own."
+            );
+        }
         await claims.ClaimAsync(run.Id, found.Place, cancellationToken);
         return Ownership.Find(run.RenewalState, environment.NodeName, found);
     }

@@ -2,8 +2,17 @@ namespace CertLifecycle.Engine;
 
 /// <summary>Rehearses a renewal at its staging CA, in a scratch folder. Of the store it writes only the hooks' audit.</summary>
 internal sealed class DryRunner(
-    RenewalFiles files, Records records, ApplicationDefinitions application, DefinitionBinder binder, OrderPlanner planner, RunScopes scopes,
-    DeliverySteps steps, HookCalls calls, TimeProvider time, ILogger<DryRunner> logger)
+    RenewalFiles files,
+    Records records,
+    ApplicationDefinitions application,
+    DefinitionBinder binder,
+    OrderPlanner planner,
+    RunScopes scopes,
+    DeliverySteps steps,
+    HookCalls calls,
+    TimeProvider time,
+    ILogger<DryRunner> logger
+)
 {
     public async Task<RenewalResult?> RunAsync(string id, RenewOptions options, CancellationToken cancellationToken)
     {
@@ -12,13 +21,24 @@ internal sealed class DryRunner(
         List<RenewalError> errors = [];
         try
         {
-            if ((application.Find(id)?.Definition ?? (await files.ReadAsync(id, cancellationToken))?.Definition) is not { } definition)
+            if (
+                (application.Find(id)?.Definition ?? (await files.ReadAsync(id, cancellationToken))?.Definition)
+                is not { } definition
+            )
+            {
                 return null;
+            }
 
             var renewal = binder.Bind(definition, binder.NewScope());
-            var issuer = renewal.Issuer.Instance.ForDryRun() ?? throw new CertLifecycleException(ErrorKind.Configuration,
-                $"The dry run is refused: no staging CA is known for {renewal.Issuer.Label}. For ACME, set StagingDirectory.");
-            var state = (await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken)).Value ?? new([]);
+            var issuer = renewal.Issuer.Instance.ForDryRun()
+                ?? throw new CertLifecycleException(
+                    ErrorKind.Configuration,
+                    $"The dry run is refused: no staging CA is known for {renewal.Issuer.Label}. For ACME, set StagingDirectory."
+                );
+            var state = (
+                await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken)
+            ).Value
+                ?? new([]);
             var (orders, sourceError) = await planner.PlanAsync(renewal, state, cancellationToken);
             errors.AddRange(new[] { application.Find(id)?.Error, sourceError }.OfType<RenewalError>());
 
@@ -26,8 +46,27 @@ internal sealed class DryRunner(
             foreach (var order in orders)
             {
                 var isFirst = !state.Orders.Exists(known => known.Name == order.Name && known.Certificate is not null);
-                if (await TryAsync(() => IssueAsync(renewal, issuer, order, scope), delivery: null, errors, cancellationToken) is { } certificate)
-                    await DeliverAsync(renewal, order, certificate, isFirst ? DeployEvent.Created : DeployEvent.Renewed, folder, scope, errors, cancellationToken);
+                if (
+                    await TryAsync(
+                        () => IssueAsync(renewal, issuer, order, scope),
+                        delivery: null,
+                        errors,
+                        cancellationToken
+                    ) is
+                    { } certificate
+                )
+                {
+                    await DeliverAsync(
+                        renewal,
+                        order,
+                        certificate,
+                        isFirst ? DeployEvent.Created : DeployEvent.Renewed,
+                        folder,
+                        scope,
+                        errors,
+                        cancellationToken
+                    );
+                }
             }
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
@@ -40,10 +79,22 @@ internal sealed class DryRunner(
             Remove(folder);
         }
 
-        return scope.Finish(new RenewalResult { Id = id, Outcome = errors.Count == 0 ? RenewalOutcome.DryRunPassed : RenewalOutcome.Failed, Errors = errors });
+        return scope.Finish(
+            new RenewalResult
+            {
+                Id = id,
+                Outcome = errors.Count == 0 ? RenewalOutcome.DryRunPassed : RenewalOutcome.Failed,
+                Errors = errors,
+            }
+        );
     }
 
-    private static async Task<T?> TryAsync<T>(Func<Task<T>> step, BoundStep? delivery, List<RenewalError> errors, CancellationToken cancellationToken)
+    private static async Task<T?> TryAsync<T>(
+        Func<Task<T>> step,
+        BoundStep? delivery,
+        List<RenewalError> errors,
+        CancellationToken cancellationToken
+    )
         where T : class
     {
         try
@@ -52,29 +103,61 @@ internal sealed class DryRunner(
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            errors.Add(delivery is null ? exception.ToError(ErrorKind.Unavailable) : new RenewalError(ErrorKind.Delivery, $"{delivery.Label} failed: {delivery.Describe(exception)}"));
+            errors.Add(
+                delivery is null
+                    ? exception.ToError(ErrorKind.Unavailable)
+                    : new RenewalError(ErrorKind.Delivery, $"{delivery.Label} failed: {delivery.Describe(exception)}")
+            );
             return null;
         }
     }
 
-    private async Task<IssuedCertificate> IssueAsync(BoundRenewal renewal, ICertificateIssuer issuer, WantedOrder order, RunScope scope)
+    private async Task<IssuedCertificate> IssueAsync(
+        BoundRenewal renewal,
+        ICertificateIssuer issuer,
+        WantedOrder order,
+        RunScope scope
+    )
     {
         var names = order.Request.ToNameSet();
         using var key = CertificateKey.For(order.Request, order.SuppliedKey);
-        var context = new IssueContext(renewal.Id, names, (_, options, _) => Task.FromResult<ReadOnlyMemory<byte>>(key.CreateSigningRequest(names, options!)))
+        var context = new IssueContext(renewal.Id, names, (_, options, _) =>
+            Task.FromResult<ReadOnlyMemory<byte>>(key.CreateSigningRequest(names, options!))
+        )
         {
             Reason = RenewalReason.Forced,
             KeyType = order.Request.Csr is null ? order.Request.KeyType ?? KeyType.P256 : null,
             Validators = NamePatterns.Apply(renewal.Validators),
             Scope = scope,
         };
-        var result = await scope.RunStepAsync(RenewalStage.Ordering, renewal.Issuer, order.Name, token => issuer.IssueAsync(context, token), answer => answer.Error);
-        return result.Chain is { } chain ? CertificateCheck.Accept(chain, key, names, time.GetUtcNow())
-            : throw new CertLifecycleException(result.Error ?? new RenewalError(ErrorKind.Unavailable, "The staging CA has not issued the certificate yet, and a dry run cannot come back for it."));
+        var result = await scope.RunStepAsync(
+            RenewalStage.Ordering,
+            renewal.Issuer,
+            order.Name,
+            token => issuer.IssueAsync(context, token),
+            answer => answer.Error
+        );
+        return result.Chain is { } chain
+            ? CertificateCheck.Accept(chain, key, names, time.GetUtcNow())
+            : throw new CertLifecycleException(
+                result.Error
+                    ?? new RenewalError(
+                        ErrorKind.Unavailable,
+                        "The staging CA has not issued the certificate yet, and a dry run cannot come back for it."
+                    )
+            );
     }
 
     private async Task DeliverAsync(
-        BoundRenewal renewal, WantedOrder order, IssuedCertificate certificate, DeployEvent deployEvent, string folder, RunScope scope, List<RenewalError> errors, CancellationToken cancellationToken)
+        BoundRenewal renewal,
+        WantedOrder order,
+        IssuedCertificate certificate,
+        DeployEvent deployEvent,
+        string folder,
+        RunScope scope,
+        List<RenewalError> errors,
+        CancellationToken cancellationToken
+    )
     {
         List<SinkOutput> outputs = [];
         var acme = (renewal.Issuer.Instance.ForDryRun() as AcmeIssuer)?.Settings;
@@ -100,7 +183,9 @@ internal sealed class DryRunner(
                 AcmeDirectory = acme?.Directory,
                 AccountEmail = acme?.Email,
             };
-            outputs.AddRange(await TryAsync(() => calls.CallAsync(scope, step, context), step, errors, cancellationToken) ?? []);
+            outputs.AddRange(
+                await TryAsync(() => calls.CallAsync(scope, step, context), step, errors, cancellationToken) ?? []
+            );
         }
     }
 

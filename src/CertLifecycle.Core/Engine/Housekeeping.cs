@@ -1,7 +1,14 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>Removes the keys, certificates and audit rows that nothing will use again, at most once an hour.</summary>
-internal sealed class Housekeeping(CertificateCache cache, Orphans orphans, HookAudit audit, ChallengeAnswers challenges, TimeProvider time, ILogger<Housekeeping> logger)
+internal sealed class Housekeeping(
+    CertificateCache cache,
+    Orphans orphans,
+    HookAudit audit,
+    ChallengeAnswers challenges,
+    TimeProvider time,
+    ILogger<Housekeeping> logger
+)
 {
     private long _lastHour = -1;
 

@@ -4,17 +4,39 @@ namespace CertLifecycle.Engine;
 internal sealed record Setback(RenewalError Error, bool IsPacing = false, Exception? Exception = null);
 
 /// <summary>Calls one issuer, and takes what comes of it: a certificate, a request to come back to, or a setback.</summary>
-internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdrawals withdrawals, TimeProvider time, ILogger<IssueStage> logger)
+internal sealed class IssueStage(
+    SecretCipher cipher,
+    CacheStage cache,
+    Withdrawals withdrawals,
+    TimeProvider time,
+    ILogger<IssueStage> logger
+)
 {
     private static readonly TimeSpan ClockTolerance = TimeSpan.FromMinutes(5);
 
     /// <summary>Returns null unless there is a setback. The caller saves the state.</summary>
-    public async Task<Setback?> RunAsync(OrderRun run, BoundStep<ICertificateIssuer> issuer, RenewalReason reason, CancellationToken cancellationToken)
+    public async Task<Setback?> RunAsync(
+        OrderRun run,
+        BoundStep<ICertificateIssuer> issuer,
+        RenewalReason reason,
+        CancellationToken cancellationToken
+    )
     {
         var request = run.Order.Request with { Issuer = issuer.Instance.Identity };
         var current = run.State.Certificate;
-        if (current is { KeyCompromised: true } && request.CsrKey is not null && request.CsrKey == current.Request.CsrKey)
-            return new Setback(new RenewalError(ErrorKind.Configuration, "The signing request has the key that was revoked as compromised. Supply one with a new key."));
+        if (
+            current is { KeyCompromised: true }
+            && request.CsrKey is not null
+            && request.CsrKey == current.Request.CsrKey
+        )
+        {
+            return new Setback(
+                new RenewalError(
+                    ErrorKind.Configuration,
+                    "The signing request has the key that was revoked as compromised. Supply one with a new key."
+                )
+            );
+        }
 
         try
         {
@@ -24,8 +46,18 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdraw
             await DeleteIfUnusedAsync(run, earlierKey);
             earlierKey = run.State.Pending?.KeyName;
             var limits = issuer.Instance as IRateLimitedIssuer;
-            var isRenewal = current is { IsForeign: false } && current.Request.Issuer == request.Issuer && current.Request.Names.ToHashSet().SetEquals(request.Names);
-            var plan = new PlannedOrder(context.Names.Names, reason, run.Scope.Options.Force, isRenewal, attempt.Pending is not null, current?.NotAfter);
+            var isRenewal =
+                current is { IsForeign: false }
+                && current.Request.Issuer == request.Issuer
+                && current.Request.Names.ToHashSet().SetEquals(request.Names);
+            var plan = new PlannedOrder(
+                context.Names.Names,
+                reason,
+                run.Scope.Options.Force,
+                isRenewal,
+                attempt.Pending is not null,
+                current?.NotAfter
+            );
             if (limits is not null && await limits.AdmitAsync(plan, cancellationToken) is { } holdup)
                 return new Setback(holdup.Error, holdup.IsPacing);
 
@@ -33,7 +65,13 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdraw
             foreach (var key in new[] { earlierKey, attempt.KeyName }.Distinct())
                 await DeleteIfUnusedAsync(run, key);
             if (setback is not null && limits is not null)
-                await limits.RecordFailureAsync(plan, setback.Error, isOver: run.State.Pending?.Request.Issuer != request.Issuer);
+            {
+                await limits.RecordFailureAsync(
+                    plan,
+                    setback.Error,
+                    isOver: run.State.Pending?.Request.Issuer != request.Issuer
+                );
+            }
             return setback;
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
@@ -52,8 +90,19 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdraw
     // Or a name that fails validation for weeks would fill the TPM with keys.
     private async Task DeleteIfUnusedAsync(OrderRun run, string? keyName)
     {
-        if (keyName is null || run.Renewal.KeyProvider is not { } provider || new[] { run.State.Pending?.KeyName, run.State.Certificate?.KeyName, run.State.Previous?.KeyName }.Contains(keyName))
+        if (
+            keyName is null
+            || run.Renewal.KeyProvider is not { } provider
+            || new[]
+            {
+                run.State.Pending?.KeyName,
+                run.State.Certificate?.KeyName,
+                run.State.Previous?.KeyName,
+            }.Contains(keyName)
+        )
+        {
             return;
+        }
         try
         {
             await provider.DeleteKeyAsync(keyName, CancellationToken.None);
@@ -64,7 +113,13 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdraw
         }
     }
 
-    private async Task<Setback?> CallAsync(OrderRun run, BoundStep<ICertificateIssuer> issuer, IssueAttempt attempt, IssueContext context, CancellationToken cancellationToken)
+    private async Task<Setback?> CallAsync(
+        OrderRun run,
+        BoundStep<ICertificateIssuer> issuer,
+        IssueAttempt attempt,
+        IssueContext context,
+        CancellationToken cancellationToken
+    )
     {
         try
         {
@@ -72,11 +127,22 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdraw
             if (!attempt.IsReviewed || attempt.Pending?.CheckAt is null)
             {
                 await run.Scope.BeginScriptsAsync(run.Renewal);
-                logger.Issuing(run.Id, attempt.Request.Names.Count > 0 ? attempt.Request.Names : [run.Id], context.Reason);
+                logger.Issuing(
+                    run.Id,
+                    attempt.Request.Names.Count > 0 ? attempt.Request.Names : [run.Id],
+                    context.Reason
+                );
             }
 
-            var result = await run.Scope.RunStepAsync(RenewalStage.Ordering, issuer, run.State.Name, token => issuer.Instance.IssueAsync(context, token), answer => answer.Error);
-            return result.Chain is not null ? await AcceptAsync(run, issuer, attempt, context, result, cancellationToken)
+            var result = await run.Scope.RunStepAsync(
+                RenewalStage.Ordering,
+                issuer,
+                run.State.Name,
+                token => issuer.Instance.IssueAsync(context, token),
+                answer => answer.Error
+            );
+            return result.Chain is not null
+                    ? await AcceptAsync(run, issuer, attempt, context, result, cancellationToken)
                 : result.CheckAt is { } checkAt ? Wait(run, attempt, checkAt, result.Reference)
                 : Drop(run, attempt, result.Error!);
         }
@@ -87,7 +153,13 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdraw
     }
 
     private async Task<Setback?> AcceptAsync(
-        OrderRun run, BoundStep issuer, IssueAttempt attempt, IssueContext context, IssueResult result, CancellationToken cancellationToken)
+        OrderRun run,
+        BoundStep issuer,
+        IssueAttempt attempt,
+        IssueContext context,
+        IssueResult result,
+        CancellationToken cancellationToken
+    )
     {
         var now = time.GetUtcNow();
         IssuedCertificate certificate;
@@ -99,7 +171,11 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdraw
         }
         catch (CertLifecycleException exception) when (exception.Error.Kind == ErrorKind.Rejected)
         {
-            return Drop(run, attempt, attempt.IsReviewed ? exception.Error with { Kind = ErrorKind.Declined } : exception.Error);
+            return Drop(
+                run,
+                attempt,
+                attempt.IsReviewed ? exception.Error with { Kind = ErrorKind.Declined } : exception.Error
+            );
         }
 
         // One that clients would not accept yet waits at the CA while the installed one still works.
@@ -107,14 +183,27 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdraw
         if (certificate.NotBefore > now + ClockTolerance && old?.IsGoodAt(now) == true)
             return Wait(run, attempt, Times.Min(certificate.NotBefore, old.NotAfter), reference: null);
 
-        var facts = new CertificateFacts(certificate.Thumbprint, certificate.SerialNumber, certificate.NotBefore, certificate.NotAfter, now,
-            Random.Shared.NextDouble(), old is null ? DeployEvent.Created : DeployEvent.Renewed, attempt.Request, Reason: context.Reason)
+        var facts = new CertificateFacts(
+            certificate.Thumbprint,
+            certificate.SerialNumber,
+            certificate.NotBefore,
+            certificate.NotAfter,
+            now,
+            Random.Shared.NextDouble(),
+            old is null ? DeployEvent.Created : DeployEvent.Renewed,
+            attempt.Request,
+            Reason: context.Reason
+        )
         {
             AuthorityKeyId = certificate.AuthorityKeyIdentifier,
             KeyName = certificate.KeyName,
         };
         var step = await issuer.ToStoredAsync(cancellationToken);
-        await cache.ReplaceAsync(run, new CertificateRecord(facts, certificate.ExportFullChainPem(), step.Json, encryptedKey), certificate);
+        await cache.ReplaceAsync(
+            run,
+            new CertificateRecord(facts, certificate.ExportFullChainPem(), step.Json, encryptedKey),
+            certificate
+        );
         run.Outcome = RenewalOutcome.Issued;
         logger.Issued(run.Id, certificate.SerialNumber, certificate.NotAfter);
         await run.Scope.BeginScriptsAsync(run.Renewal);
@@ -123,14 +212,21 @@ internal sealed class IssueStage(SecretCipher cipher, CacheStage cache, Withdraw
 
     private Setback? Wait(OrderRun run, IssueAttempt attempt, DateTimeOffset checkAt, string? reference)
     {
-        var pending = attempt.Pending ?? throw new InvalidOperationException("The issuer answered 'pending' without calling IssueContext.CommitAsync.");
+        var pending = attempt.Pending
+            ?? throw new InvalidOperationException(
+                "The issuer answered 'pending' without calling IssueContext.CommitAsync."
+            );
         var now = time.GetUtcNow();
         checkAt = Times.Clamp(checkAt, now + TimeSpan.FromSeconds(1), now + TimeSpan.FromDays(1));
 
         // Only the first wait enters the history, or days of polling would push all else out of it.
         if (pending.CheckAt is null)
             run.Outcome = RenewalOutcome.Pending;
-        run.State.Pending = pending with { CheckAt = checkAt, Reference = reference is null ? pending.Reference : Text.Excerpt(reference) };
+        run.State.Pending = pending with
+        {
+            CheckAt = checkAt,
+            Reference = reference is null ? pending.Reference : Text.Excerpt(reference),
+        };
         run.State.Failure = run.State.Failure is { } failure ? failure with { IsPast = true } : null;
         logger.Pending(pending.CheckAt is null ? LogLevel.Information : LogLevel.Debug, run.Id, checkAt);
         return null;

@@ -16,15 +16,41 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
     private readonly ConcurrentDictionary<string, Task<NameSet>> _slow = new();
 
     /// <summary>If the source fails or gives nothing, the orders are those of <paramref name="state"/>, and the error says why.</summary>
-    public async Task<(List<WantedOrder> Orders, RenewalError? Error)> PlanAsync(BoundRenewal renewal, RenewalState state, CancellationToken cancellationToken)
+    public async Task<(List<WantedOrder> Orders, RenewalError? Error)> PlanAsync(
+        BoundRenewal renewal,
+        RenewalState state,
+        CancellationToken cancellationToken
+    )
     {
         var issuer = renewal.Issuer.Instance.Identity;
         if (renewal.Source is null)
-            return ([new WantedOrder(null, new OrderRequest([], issuer, renewal.KeyType) { Holder = renewal.Id.ToLowerInvariant(), KeyProvider = renewal.KeyProvider?.Identity })], null);
+        {
+            return (
+                [
+                    new WantedOrder(
+                        null,
+                        new OrderRequest([], issuer, renewal.KeyType)
+                        {
+                            Holder = renewal.Id.ToLowerInvariant(),
+                            KeyProvider = renewal.KeyProvider?.Identity,
+                        }
+                    ),
+                ],
+                null
+            );
+        }
 
         try
         {
-            return (await SplitAsync(renewal, await AskAsync(renewal.Id, renewal.Source.Instance, cancellationToken), issuer, cancellationToken), null);
+            return (
+                await SplitAsync(
+                    renewal,
+                    await AskAsync(renewal.Id, renewal.Source.Instance, cancellationToken),
+                    issuer,
+                    cancellationToken
+                ),
+                null
+            );
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
@@ -32,11 +58,30 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
             foreach (var order in state.Orders.Where(order => !order.Dropped))
             {
                 if ((order.Pending?.Request ?? order.Certificate?.Request) is { } request)
-                    last.Add(new WantedOrder(order.Name, request with { KeyType = request.Csr is null ? renewal.KeyType : null, Issuer = issuer, KeyProvider = renewal.KeyProvider?.Identity }));
+                {
+                    last.Add(
+                        new WantedOrder(
+                            order.Name,
+                            request with
+                            {
+                                KeyType = request.Csr is null ? renewal.KeyType : null,
+                                Issuer = issuer,
+                                KeyProvider = renewal.KeyProvider?.Identity,
+                            }
+                        )
+                    );
+                }
             }
 
             var error = exception.ToError(ErrorKind.Unavailable);
-            return (last, error with { Message = $"{renewal.Source.Label} failed{(last.Count > 0 ? ", so its last names stay in use" : "")}. {error.Message}" });
+            return (
+                last,
+                error with
+                {
+                    Message =
+                        $"{renewal.Source.Label} failed{(last.Count > 0 ? ", so its last names stay in use" : "")}. {error.Message}",
+                }
+            );
         }
     }
 
@@ -45,7 +90,10 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
         if (source is FixedNames)
             return await source.GetNamesAsync(cancellationToken);
 
-        if (_slow.TryGetValue(id, out var last) && (!last.IsCompleted || last.Exception?.InnerException is TimeoutException))
+        if (
+            _slow.TryGetValue(id, out var last)
+            && (!last.IsCompleted || last.Exception?.InnerException is TimeoutException)
+        )
         {
             if (last.IsCompleted)
                 _slow[id] = AskWithinLimitAsync(source, CancellationToken.None);
@@ -68,7 +116,8 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
         using var deadline = new Deadline(SourceTimeout, time, cancellationToken);
         try
         {
-            return await Task.Run(async () => await source.GetNamesAsync(deadline.Token), deadline.Token).WaitAsync(deadline.Token);
+            return await Task.Run(async () => await source.GetNamesAsync(deadline.Token), deadline.Token)
+                .WaitAsync(deadline.Token);
         }
         catch (OperationCanceledException) when (deadline.Expired)
         {
@@ -76,10 +125,20 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
         }
     }
 
-    private async ValueTask<List<WantedOrder>> SplitAsync(BoundRenewal renewal, NameSet set, string issuer, CancellationToken cancellationToken)
+    private async ValueTask<List<WantedOrder>> SplitAsync(
+        BoundRenewal renewal,
+        NameSet set,
+        string issuer,
+        CancellationToken cancellationToken
+    )
     {
         if (set.Names.Count is 0 or > NameSet.MaxNames)
-            throw new CertLifecycleException(ErrorKind.Unavailable, $"It gave {set.Names.Count} names, and 1 to {NameSet.MaxNames} are possible.");
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Unavailable,
+                $"It gave {set.Names.Count} names, and 1 to {NameSet.MaxNames} are possible."
+            );
+        }
 
         if (set.Supplied is { } supplied)
         {
@@ -99,13 +158,27 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
         };
         List<WantedOrder> orders =
         [
-            .. set.Names.Distinct().GroupBy(nameOf).Select(group => new WantedOrder(group.Key,
-                new OrderRequest([.. group.Select(name => name.Value)], issuer, renewal.KeyType, group.Contains(set.CommonName) ? set.CommonName!.Value : null)
-                {
-                    KeyProvider = renewal.KeyProvider?.Identity,
-                })),
+            .. set
+                .Names.Distinct()
+                .GroupBy(nameOf)
+                .Select(group => new WantedOrder(
+                    group.Key,
+                    new OrderRequest(
+                        [.. group.Select(name => name.Value)],
+                        issuer,
+                        renewal.KeyType,
+                        group.Contains(set.CommonName) ? set.CommonName!.Value : null
+                    )
+                    {
+                        KeyProvider = renewal.KeyProvider?.Identity,
+                    }
+                )),
         ];
-        return orders.Count <= MaxOrders ? orders
-            : throw new CertLifecycleException(ErrorKind.Configuration, $"Its names split into {orders.Count} orders, and the limit is {MaxOrders}. Divide them among several renewals.");
+        return orders.Count <= MaxOrders
+            ? orders
+            : throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"Its names split into {orders.Count} orders, and the limit is {MaxOrders}. Divide them among several renewals."
+            );
     }
 }

@@ -1,7 +1,13 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>One order while its renewal's lease is held: what the stages work on, and what they have done.</summary>
-internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope, Records records, CertificateRecords certificates)
+internal sealed class OrderRun(
+    RenewalView view,
+    OrderView order,
+    RunScope scope,
+    Records records,
+    CertificateRecords certificates
+)
 {
     public string Id => view.Id;
 
@@ -32,7 +38,13 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
 
     /// <summary>Not cancellable: a step that has taken effect is always recorded.</summary>
     public async Task SaveAsync() =>
-        view.StateVersion = await records.WriteAsync(RenewalState.KeyFor(Id), view.State, StoredJson.Default.RenewalState, view.StateVersion, CancellationToken.None);
+        view.StateVersion = await records.WriteAsync(
+            RenewalState.KeyFor(Id),
+            view.State,
+            StoredJson.Default.RenewalState,
+            view.StateVersion,
+            CancellationToken.None
+        );
 
     /// <summary>
     /// Opens the certificate record and makes the state agree with it. The record is written first, so after a crash,
@@ -59,11 +71,18 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
         await AdoptAsync(record.Facts);
     }
 
-    public DeliveryContext CreateContext(CertificateFacts facts, DeployEvent deployEvent, IReadOnlyList<SinkOutput> outputs)
+    public DeliveryContext CreateContext(
+        CertificateFacts facts,
+        DeployEvent deployEvent,
+        IReadOnlyList<SinkOutput> outputs
+    )
     {
         var previous = Stored?.OpenPrevious(State.Previous);
         var isCurrent = Stored?.Certificate.Thumbprint == facts.Thumbprint;
-        var acme = (Renewal.Issuers.FirstOrDefault(issuer => issuer.Instance.Identity == facts.Request.Issuer)?.Instance as AcmeIssuer)?.Settings;
+        var acme = (
+            Renewal.Issuers.FirstOrDefault(issuer => issuer.Instance.Identity == facts.Request.Issuer)?.Instance
+            as AcmeIssuer
+        )?.Settings;
         return new DeliveryContext
         {
             RenewalId = Id,
@@ -72,9 +91,13 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
             OrderName = State.Name,
             Event = deployEvent,
             IsAdopted = facts.IsForeign,
-            Certificate = isCurrent ? Stored!.Certificate
+            Certificate =
+                isCurrent ? Stored!.Certificate
                 : previous?.Thumbprint == facts.Thumbprint ? previous
-                : throw new CertLifecycleException(ErrorKind.Store, $"Certificate {facts.SerialNumber} is no longer in the store."),
+                : throw new CertLifecycleException(
+                    ErrorKind.Store,
+                    $"Certificate {facts.SerialNumber} is no longer in the store."
+                ),
             PreviousCertificate = isCurrent ? previous : null,
             Outputs = outputs,
             AcmeDirectory = acme?.Directory,
@@ -85,12 +108,21 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
     public async Task MarkRevokedAsync(DateTimeOffset at, bool keyCompromised)
     {
         var (record, _, certificate) = Stored ?? throw new InvalidOperationException("There is no certificate.");
-        var facts = record.Facts with { RevokedAt = record.Facts.RevokedAt ?? at, KeyCompromised = record.Facts.KeyCompromised || keyCompromised };
+        var facts = record.Facts with
+        {
+            RevokedAt = record.Facts.RevokedAt ?? at,
+            KeyCompromised = record.Facts.KeyCompromised || keyCompromised,
+        };
 
         // An open order may have the same key, and the replacement needs a new one.
         if (record.Facts.RevokedAt is null && (Renewal.Definition.ReuseKey == true || facts.Request.Csr is not null))
         {
-            State.Pending = State.Pending is { Reviewer: not null } reviewed ? reviewed with { IsGivenUp = true } : null;
+            State.Pending = State.Pending is { Reviewer: not null } reviewed
+                ? reviewed with
+                {
+                    IsGivenUp = true,
+                }
+                : null;
             await SaveAsync();
         }
 
@@ -119,7 +151,14 @@ internal sealed class OrderRun(RenewalView view, OrderView order, RunScope scope
     public async Task DiscardKeyAsync()
     {
         var (record, _, certificate) = Stored ?? throw new InvalidOperationException("There is no certificate.");
-        await StoreAsync(record with { Key = null, Facts = record.Facts with { KeyDiscarded = true } }, new IssuedCertificate(certificate.FullChain, null));
+        await StoreAsync(
+            record with
+            {
+                Key = null,
+                Facts = record.Facts with { KeyDiscarded = true },
+            },
+            new IssuedCertificate(certificate.FullChain, null)
+        );
         await SaveAsync();
     }
 

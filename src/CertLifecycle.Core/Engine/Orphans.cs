@@ -17,7 +17,9 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
         if (view.StateVersion is not null)
             return false;
 
-        foreach (var name in view.File.HasHistory || _names is not { } known ? await FindAsync(cancellationToken) : known)
+        foreach (
+            var name in view.File.HasHistory || _names is not { } known ? await FindAsync(cancellationToken) : known
+        )
         {
             if (!Suits(await ReadAsync(name, cancellationToken)))
                 continue;
@@ -32,8 +34,14 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
 
         return false;
 
-        bool Suits(RenewalState? state) => state?.Orders.Exists(old => view.Orders.Any(order => order.State.Name == old.Name
-            && (old.Certificate?.Request ?? old.Pending?.Request) is { } request && order.IsWanted(request))) == true;
+        bool Suits(RenewalState? state) =>
+            state?.Orders.Exists(old =>
+                view.Orders.Any(order =>
+                    order.State.Name == old.Name
+                    && (old.Certificate?.Request ?? old.Pending?.Request) is { } request
+                    && order.IsWanted(request)
+                )
+            ) == true;
     }
 
     public async Task PruneAsync(CancellationToken cancellationToken)
@@ -41,8 +49,15 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
         foreach (var name in await FindAsync(cancellationToken))
         {
             await using var lease = await leases.AcquireAsync(Leases.ForRenewal(name), cancellationToken);
-            if (await ReadAsync(name, cancellationToken) is { } state && state.Orders.TrueForAll(order => order.Certificate?.NotAfter < time.GetUtcNow() || order is { Certificate: null, Pending: null }))
+            if (
+                await ReadAsync(name, cancellationToken) is { } state
+                && state.Orders.TrueForAll(order =>
+                    order.Certificate?.NotAfter < time.GetUtcNow() || order is { Certificate: null, Pending: null }
+                )
+            )
+            {
                 await DeleteAsync(name, state, cancellationToken);
+            }
         }
     }
 
@@ -58,21 +73,41 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
     private async Task<List<string>> FindAsync(CancellationToken cancellationToken)
     {
         var states = await records.Store.ListAsync(Collections.State, cancellationToken);
-        return _names = [.. states.Where(RecordKey.IsValidName).Except(await records.Store.ListAsync(RecordKey.Renewals, cancellationToken), StringComparer.OrdinalIgnoreCase)];
+        return _names = [
+            .. states
+                .Where(RecordKey.IsValidName)
+                .Except(
+                    await records.Store.ListAsync(RecordKey.Renewals, cancellationToken),
+                    StringComparer.OrdinalIgnoreCase
+                ),
+        ];
     }
 
     // Null if it is no orphan after all.
     private async Task<RenewalState?> ReadAsync(string name, CancellationToken cancellationToken) =>
-        (await records.ReadAsync(RenewalState.KeyFor(name), StoredJson.Default.RenewalState, cancellationToken)).Value is { } state
-        && await records.Store.ReadAsync(RenewalFiles.KeyFor(state.Id ?? name), cancellationToken) is null ? state : null;
+        (await records.ReadAsync(RenewalState.KeyFor(name), StoredJson.Default.RenewalState, cancellationToken)).Value
+            is { } state
+        && await records.Store.ReadAsync(RenewalFiles.KeyFor(state.Id ?? name), cancellationToken) is null
+            ? state
+            : null;
 
     private async Task MoveAsync(string from, RenewalState state, RenewalView view, CancellationToken cancellationToken)
     {
         foreach (var order in state.Orders)
         {
             var target = CertificateRecords.KeyFor(view.Id, order.Name);
-            if (await records.Store.ReadAsync(CertificateRecords.KeyFor(from, order.Name), cancellationToken) is { } certificate)
-                _ = await records.Store.TryWriteAsync(target, certificate.Content, (await records.Store.ReadAsync(target, cancellationToken))?.Version, cancellationToken) ?? throw records.Conflict(target);
+            if (
+                await records.Store.ReadAsync(CertificateRecords.KeyFor(from, order.Name), cancellationToken) is
+                { } certificate
+            )
+            {
+                _ = await records.Store.TryWriteAsync(
+                    target,
+                    certificate.Content,
+                    (await records.Store.ReadAsync(target, cancellationToken))?.Version,
+                    cancellationToken
+                ) ?? throw records.Conflict(target);
+            }
         }
 
         // With no history it is not the old file renamed but a new one, and a new renewal runs all its steps.
@@ -80,7 +115,13 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
             state.RepeatDeliveries();
         logger.Adopted(view.Id, state.Id ?? from);
         state.Id = view.Id;
-        await records.WriteAsync(RenewalState.KeyFor(view.Id), state, StoredJson.Default.RenewalState, null, cancellationToken);
+        await records.WriteAsync(
+            RenewalState.KeyFor(view.Id),
+            state,
+            StoredJson.Default.RenewalState,
+            null,
+            cancellationToken
+        );
         await DeleteAsync(from, state, CancellationToken.None);
     }
 }

@@ -20,9 +20,21 @@ internal sealed class OutputClaims(IServiceProvider services)
     public async Task ClaimAsync(string id, string location, CancellationToken cancellationToken)
     {
         var other = _writing.GetOrAdd(location, id);
-        if (other == id && (!_holders.TryGetValue(location.GetHashCode(StringComparison.Ordinal), out other) || other == id || !await StillWritesAsync(other, location, cancellationToken)))
+        if (
+            other == id
+            && (
+                !_holders.TryGetValue(location.GetHashCode(StringComparison.Ordinal), out other)
+                || other == id
+                || !await StillWritesAsync(other, location, cancellationToken)
+            )
+        )
+        {
             return;
-        throw new CertLifecycleException(ErrorKind.Configuration, $"'{location}' is written by the renewal '{other}'. Give each renewal paths of its own.");
+        }
+        throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            $"'{location}' is written by the renewal '{other}'. Give each renewal paths of its own."
+        );
     }
 
     public void Release(string id)
@@ -36,8 +48,11 @@ internal sealed class OutputClaims(IServiceProvider services)
         try
         {
             var now = services.GetRequiredService<TimeProvider>().GetUtcNow();
-            return await services.GetRequiredService<Inspector>().InspectAsync(id, window: null, cancellationToken) is { } view
-                && view.Orders.SelectMany(order => order.Deliveries.List(now)).SelectMany(delivery => delivery.Outputs).Any(output => output.Place == location);
+            return await services.GetRequiredService<Inspector>().InspectAsync(id, window: null, cancellationToken)
+                    is { } view
+                && view.Orders.SelectMany(order => order.Deliveries.List(now))
+                    .SelectMany(delivery => delivery.Outputs)
+                    .Any(output => output.Place == location);
         }
         catch (CertLifecycleException)
         {

@@ -20,17 +20,29 @@ internal sealed class Reconciler(
     DeliveryStage deliveries,
     RunRecorder recorder,
     RenewalFiles files,
-    Notices notices, IServiceProvider services, TimeProvider time,
-    ILogger<Reconciler> logger)
+    Notices notices,
+    IServiceProvider services,
+    TimeProvider time,
+    ILogger<Reconciler> logger
+)
 {
     /// <summary>Far more looks at once than there are cores, since some only wait for a source.</summary>
-    public static ParallelOptions ForChecks(CancellationToken cancellationToken) => new() { MaxDegreeOfParallelism = 64, CancellationToken = cancellationToken };
+    public static ParallelOptions ForChecks(CancellationToken cancellationToken) =>
+        new() { MaxDegreeOfParallelism = 64, CancellationToken = cancellationToken };
 
     /// <summary>Brings the status board up to date where no background service does.</summary>
-    public async Task<bool> CheckAllAsync(RenewalCatalog catalog, StatusBoard board, CancellationToken cancellationToken)
+    public async Task<bool> CheckAllAsync(
+        RenewalCatalog catalog,
+        StatusBoard board,
+        CancellationToken cancellationToken
+    )
     {
-        var ids = (await catalog.ListAsync(filter: null, cancellationToken)).Union(board.Snapshots.Select(snapshot => snapshot.Id)).ToList();
-        await Parallel.ForEachAsync(ids, ForChecks(cancellationToken), async (id, token) => await CheckAsync(id, window: null, token));
+        var ids = (await catalog.ListAsync(filter: null, cancellationToken))
+            .Union(board.Snapshots.Select(snapshot => snapshot.Id))
+            .ToList();
+        await Parallel.ForEachAsync(ids, ForChecks(cancellationToken), async (id, token) =>
+            await CheckAsync(id, window: null, token)
+        );
         return true;
     }
 
@@ -52,7 +64,8 @@ internal sealed class Reconciler(
             (result, snapshot) = recorder.Observe(view);
 
             // A first certificate ranks behind those about to expire, which are serving traffic. One that is ordered already comes before other first ones.
-            urgency = view.NotAfter ?? time.GetUtcNow() + TimeSpan.FromHours(view.Orders.Any(order => order.Pending is not null) ? 12 : 24);
+            urgency = view.NotAfter
+                ?? time.GetUtcNow() + TimeSpan.FromHours(view.Orders.Any(order => order.Pending is not null) ? 12 : 24);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
@@ -64,14 +77,23 @@ internal sealed class Reconciler(
     }
 
     /// <summary>Waits for the lease if another run holds it. Null if the renewal is gone or, where the options say so, left to another process.</summary>
-    public async Task<RenewalResult?> RunAsync(string id, RenewOptions options, DailyWindow? window, CancellationToken cancellationToken)
+    public async Task<RenewalResult?> RunAsync(
+        string id,
+        RenewOptions options,
+        DailyWindow? window,
+        CancellationToken cancellationToken
+    )
     {
         using var scope = scopes.Open(id, options, cancellationToken);
         RenewalResult result;
         Snapshot snapshot;
         try
         {
-            await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), !options.YieldsToOthers, cancellationToken);
+            await using var lease = await leases.AcquireAsync(
+                Leases.ForRenewal(id),
+                !options.YieldsToOthers,
+                cancellationToken
+            );
             if (lease is null)
                 return null;
 
@@ -81,7 +103,9 @@ internal sealed class Reconciler(
                 view = await inspector.InspectAsync(id, window, cancellationToken);
             if (view is { State.Imported: not null })
             {
-                await services.GetRequiredService<Inheritance>().TakeAsync(view, scope, areInstalled: false, cancellationToken);
+                await services
+                    .GetRequiredService<Inheritance>()
+                    .TakeAsync(view, scope, areInstalled: false, cancellationToken);
                 view = await inspector.InspectAsync(id, window, cancellationToken);
             }
             if (view is null)
@@ -90,7 +114,14 @@ internal sealed class Reconciler(
                 await EncryptSecretsAsync(view, cancellationToken);
 
             var now = time.GetUtcNow();
-            var orders = await runs.OpenAsync(view, view.Orders.Where(order => options.Force || (options.AsksForNews && order.AwaitsReview) || order.GetNextRun(now) <= now), scope, cancellationToken);
+            var orders = await runs.OpenAsync(
+                view,
+                view.Orders.Where(order =>
+                    options.Force || (options.AsksForNews && order.AwaitsReview) || order.GetNextRun(now) <= now
+                ),
+                scope,
+                cancellationToken
+            );
             await RunOrdersAsync(orders, scope, cancellationToken);
             (result, snapshot) = await recorder.RecordAsync(view, orders);
         }
@@ -108,8 +139,14 @@ internal sealed class Reconciler(
         var finished = false;
         try
         {
-            foreach (var run in orders.OrderBy(run => run.State.Certificate?.NotAfter ?? DateTimeOffset.MaxValue).TakeWhile(_ => !scope.IsOver))
+            foreach (
+                var run in orders
+                    .OrderBy(run => run.State.Certificate?.NotAfter ?? DateTimeOffset.MaxValue)
+                    .TakeWhile(_ => !scope.IsOver)
+            )
+            {
                 await RunOrderAsync(run, cancellationToken);
+            }
             finished = true;
         }
         finally
@@ -124,9 +161,17 @@ internal sealed class Reconciler(
 
         // A key that is to be used again must first be cleared of a revocation that has not been noticed yet.
         if (!force && !IsIssueDue(run))
+        {
             await advice.RunAsync(run, cancellationToken);
-        else if (run.Renewal.Definition.ReuseKey == true && run.Stored is { Record.Facts.RevokedAt: null } stored && run.Order.Pending is null)
+        }
+        else if (
+            run.Renewal.Definition.ReuseKey == true
+            && run.Stored is { Record.Facts.RevokedAt: null } stored
+            && run.Order.Pending is null
+        )
+        {
             await advice.IsWithdrawnAsync(run, stored, cancellationToken);
+        }
 
         // The hooks hear of a revocation while that certificate is still the current one.
         if (run.State.Certificate?.RevokedAt is not null)
@@ -145,7 +190,12 @@ internal sealed class Reconciler(
     private bool IsIssueDue(OrderRun run)
     {
         var now = time.GetUtcNow();
-        return run.Order.GetIssueTime(now) <= now || (run.Scope.Options.AsksForNews && run.Order.AwaitsReview && run.Order.GetWait(now)?.Error.Kind != ErrorKind.RateLimited);
+        return run.Order.GetIssueTime(now) <= now
+            || (
+                run.Scope.Options.AsksForNews
+                && run.Order.AwaitsReview
+                && run.Order.GetWait(now)?.Error.Kind != ErrorKind.RateLimited
+            );
     }
 
     /// <summary>Encrypts the literal secrets that somebody typed into the file. If it changed meanwhile, the next run does.</summary>
@@ -156,7 +206,12 @@ internal sealed class Reconciler(
         {
             var encrypted = await view.Renewal.MapAsync(step => step.EncryptAsync(cancellationToken));
             encrypted = encrypted with { Issuer = view.File.Definition.Issuer is null ? null : encrypted.Issuer };
-            await files.TryWriteAsync(view.Id, view.File, json => DefinitionJson.Write(encrypted, json), cancellationToken);
+            await files.TryWriteAsync(
+                view.Id,
+                view.File,
+                json => DefinitionJson.Write(encrypted, json),
+                cancellationToken
+            );
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {

@@ -10,8 +10,14 @@ internal sealed class RepeatFilter(TimeProvider time)
     public bool IsNews(string subject, string message)
     {
         var now = time.GetUtcNow();
-        if (_last.TryGetValue(subject, out var last) && last.Message == message && (now - last.At).Duration() < TimeSpan.FromDays(1))
+        if (
+            _last.TryGetValue(subject, out var last)
+            && last.Message == message
+            && (now - last.At).Duration() < TimeSpan.FromDays(1)
+        )
+        {
             return false;
+        }
         _last[subject] = (message, now);
         return true;
     }

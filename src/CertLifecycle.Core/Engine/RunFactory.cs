@@ -1,9 +1,20 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>Under a renewal's lease, puts its stored state in order and opens the orders that are to be worked on.</summary>
-internal sealed class RunFactory(Records records, CertificateRecords certificates, Withdrawals withdrawals, TimeProvider time, ILogger<RunFactory> logger)
+internal sealed class RunFactory(
+    Records records,
+    CertificateRecords certificates,
+    Withdrawals withdrawals,
+    TimeProvider time,
+    ILogger<RunFactory> logger
+)
 {
-    public async Task<List<OrderRun>> OpenAsync(RenewalView view, IEnumerable<OrderView> orders, RunScope scope, CancellationToken cancellationToken)
+    public async Task<List<OrderRun>> OpenAsync(
+        RenewalView view,
+        IEnumerable<OrderView> orders,
+        RunScope scope,
+        CancellationToken cancellationToken
+    )
     {
         if (view.StateIsDamaged)
         {
@@ -44,8 +55,17 @@ internal sealed class RunFactory(Records records, CertificateRecords certificate
             order.Dropped = true;
             if (order.Pending is { Reviewer: not null } pending)
             {
-                var current = await certificates.ReadAsync(CertificateRecords.KeyFor(view.Id, order.Name), cancellationToken);
-                await withdrawals.AbandonAsync(view.Id, pending, view.Renewal, current.Value?.Certificate, cancellationToken);
+                var current = await certificates.ReadAsync(
+                    CertificateRecords.KeyFor(view.Id, order.Name),
+                    cancellationToken
+                );
+                await withdrawals.AbandonAsync(
+                    view.Id,
+                    pending,
+                    view.Renewal,
+                    current.Value?.Certificate,
+                    cancellationToken
+                );
                 order.Pending = null;
             }
 
@@ -55,6 +75,12 @@ internal sealed class RunFactory(Records records, CertificateRecords certificate
             view.State.Orders.Remove(order);
         }
 
-        view.StateVersion = await records.WriteAsync(RenewalState.KeyFor(view.Id), view.State, StoredJson.Default.RenewalState, view.StateVersion, cancellationToken);
+        view.StateVersion = await records.WriteAsync(
+            RenewalState.KeyFor(view.Id),
+            view.State,
+            StoredJson.Default.RenewalState,
+            view.StateVersion,
+            cancellationToken
+        );
     }
 }

@@ -1,15 +1,33 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>Sums up a look or a run: for the caller, the history, the log and the status board.</summary>
-internal sealed class RunRecorder(RenewalFiles files, StatusBoard board, EngineEnvironment environment, RepeatFilter repeats, TimeProvider time, ILogger<RunRecorder> logger)
+internal sealed class RunRecorder(
+    RenewalFiles files,
+    StatusBoard board,
+    EngineEnvironment environment,
+    RepeatFilter repeats,
+    TimeProvider time,
+    ILogger<RunRecorder> logger
+)
 {
-    private static readonly RenewalOutcome[] ByWeight = [RenewalOutcome.Failed, RenewalOutcome.Issued, RenewalOutcome.Reused];
+    private static readonly RenewalOutcome[] ByWeight =
+    [
+        RenewalOutcome.Failed,
+        RenewalOutcome.Issued,
+        RenewalOutcome.Reused,
+    ];
 
     public (RenewalResult Result, Snapshot Snapshot) Observe(RenewalView view)
     {
         var now = time.GetUtcNow();
-        if (view.InputErrors.Count > 0 && string.Join(" ", view.InputErrors) is var cause && repeats.IsNews($"input {view.Id}", cause))
+        if (
+            view.InputErrors.Count > 0
+            && string.Join(" ", view.InputErrors) is var cause
+            && repeats.IsNews($"input {view.Id}", cause)
+        )
+        {
             logger.RunFailed(view.Id, cause, null);
+        }
 
         var snapshot = board.Put(view.ToSnapshot(now, TimeSpan.FromDays(environment.Options.ExpiryWarningDays)));
         if (snapshot.DescribeExpiry(now) is { } warning && repeats.IsNews($"expiry {view.Id}", warning))
@@ -23,7 +41,18 @@ internal sealed class RunRecorder(RenewalFiles files, StatusBoard board, EngineE
     {
         if (exception is CertLifecycleException { IsAboutDraft: true })
         {
-            var draft = new Snapshot(id, id, RenewalCondition.Paused, []) { Certificates = [new() { RenewalId = id, FriendlyName = id, Condition = RenewalCondition.Paused }] };
+            var draft = new Snapshot(id, id, RenewalCondition.Paused, [])
+            {
+                Certificates =
+                [
+                    new()
+                    {
+                        RenewalId = id,
+                        FriendlyName = id,
+                        Condition = RenewalCondition.Paused,
+                    },
+                ],
+            };
             return (new RenewalResult { Id = id, Outcome = RenewalOutcome.Paused }, board.Put(draft));
         }
         var error = exception.ToError(ErrorKind.Store);
@@ -32,36 +61,66 @@ internal sealed class RunRecorder(RenewalFiles files, StatusBoard board, EngineE
 
         // Its certificate goes on expiring while it cannot be read.
         var known = board.Find(id);
-        var snapshot = board.Put(new Snapshot(id, known?.FriendlyName ?? id, RenewalCondition.Broken, [error])
-        {
-            Expiry = known?.Expiry,
-            Certificates = [.. known?.Certificates.Select(one => one with { Condition = RenewalCondition.Broken }) ?? [new() { RenewalId = id, FriendlyName = id, Condition = RenewalCondition.Broken }]],
-        });
-        return (new RenewalResult { Id = id, Outcome = RenewalOutcome.Failed, Errors = [error] }, snapshot);
+        var snapshot = board.Put(
+            new Snapshot(id, known?.FriendlyName ?? id, RenewalCondition.Broken, [error])
+            {
+                Expiry = known?.Expiry,
+                Certificates =
+                [
+                    .. known?.Certificates.Select(one => one with { Condition = RenewalCondition.Broken })
+                        ??
+                        [
+                            new()
+                            {
+                                RenewalId = id,
+                                FriendlyName = id,
+                                Condition = RenewalCondition.Broken,
+                            },
+                        ],
+                ],
+            }
+        );
+        return (
+            new RenewalResult
+            {
+                Id = id,
+                Outcome = RenewalOutcome.Failed,
+                Errors = [error],
+            },
+            snapshot
+        );
     }
 
     public void Forget(string id) => board.Remove(id);
 
     /// <summary>Enters what was done in the history.</summary>
-    public async Task<(RenewalResult Result, Snapshot Snapshot)> RecordAsync(RenewalView view, IReadOnlyList<OrderRun> orders)
+    public async Task<(RenewalResult Result, Snapshot Snapshot)> RecordAsync(
+        RenewalView view,
+        IReadOnlyList<OrderRun> orders
+    )
     {
         var now = time.GetUtcNow();
-        List<HistoryEntry> all = [], last = [];
+        List<HistoryEntry> all = [],
+            last = [];
         foreach (var run in orders)
         {
-            all.AddRange(run.Earlier.Select(entry => entry with { Node = environment.NodeName, OrderName = run.State.Name }));
+            all.AddRange(
+                run.Earlier.Select(entry => entry with { Node = environment.NodeName, OrderName = run.State.Name })
+            );
             if (run.Outcome is null && run.Errors.Count == 0)
                 continue;
-            last.Add(new HistoryEntry(now, run.Errors.Count > 0 ? RenewalOutcome.Failed : run.Outcome!.Value)
-            {
-                Reason = run.Reason,
-                TriggeredBy = run.Scope.Options.TriggeredBy is { } who ? Text.Excerpt(who, 256) : null,
-                OrderName = run.State.Name,
-                Node = environment.NodeName,
-                Thumbprint = run.State.Certificate?.Thumbprint,
-                NotAfter = run.State.Certificate?.NotAfter,
-                Errors = run.Errors,
-            });
+            last.Add(
+                new HistoryEntry(now, run.Errors.Count > 0 ? RenewalOutcome.Failed : run.Outcome!.Value)
+                {
+                    Reason = run.Reason,
+                    TriggeredBy = run.Scope.Options.TriggeredBy is { } who ? Text.Excerpt(who, 256) : null,
+                    OrderName = run.State.Name,
+                    Node = environment.NodeName,
+                    Thumbprint = run.State.Certificate?.Thumbprint,
+                    NotAfter = run.State.Certificate?.NotAfter,
+                    Errors = run.Errors,
+                }
+            );
             all.Add(last[^1]);
         }
 
@@ -79,6 +138,14 @@ internal sealed class RunRecorder(RenewalFiles files, StatusBoard board, EngineE
         var (idle, snapshot) = Observe(view);
         if (last.MinBy(entry => (uint)Array.IndexOf(ByWeight, entry.Outcome)) is not { } main)
             return (idle, snapshot);
-        return (idle with { Outcome = main.Outcome, Reason = main.Reason, Errors = [.. last.SelectMany(entry => entry.Errors).Union(idle.Errors)] }, snapshot);
+        return (
+            idle with
+            {
+                Outcome = main.Outcome,
+                Reason = main.Reason,
+                Errors = [.. last.SelectMany(entry => entry.Errors).Union(idle.Errors)],
+            },
+            snapshot
+        );
     }
 }

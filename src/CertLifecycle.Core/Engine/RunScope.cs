@@ -3,7 +3,12 @@ using System.Diagnostics;
 namespace CertLifecycle.Engine;
 
 /// <summary>Makes the scope of each run.</summary>
-internal sealed class RunScopes(EngineEnvironment environment, Telemetry telemetry, TimeProvider time, ILogger<RunScopes> logger)
+internal sealed class RunScopes(
+    EngineEnvironment environment,
+    Telemetry telemetry,
+    TimeProvider time,
+    ILogger<RunScopes> logger
+)
 {
     public RunScope Open(string id, RenewOptions options, CancellationToken cancellationToken) =>
         new(id, options, environment.Options.ExecutionTimeLimit, telemetry, time, logger, cancellationToken);
@@ -27,9 +32,25 @@ internal sealed class RunScope : IDisposable
     private BoundRenewal? _scripted;
     private string? _orderName;
 
-    public RunScope(string id, RenewOptions options, TimeSpan limit, Telemetry telemetry, TimeProvider time, ILogger logger, CancellationToken cancellationToken)
+    public RunScope(
+        string id,
+        RenewOptions options,
+        TimeSpan limit,
+        Telemetry telemetry,
+        TimeProvider time,
+        ILogger logger,
+        CancellationToken cancellationToken
+    )
     {
-        (_id, Options, _limit, _telemetry, _time, _logger, _caller) = (id, options, limit, telemetry, time, logger, cancellationToken);
+        (_id, Options, _limit, _telemetry, _time, _logger, _caller) = (
+            id,
+            options,
+            limit,
+            telemetry,
+            time,
+            logger,
+            cancellationToken
+        );
         _deadline = new Deadline(limit, time, cancellationToken);
         _activity = telemetry.StartRun(id, options.DryRun);
         _started = time.GetTimestamp();
@@ -53,7 +74,13 @@ internal sealed class RunScope : IDisposable
     }
 
     /// <summary>Runs a step within the time limit. <paramref name="failureOf"/> finds the failure in a result that is not thrown.</summary>
-    public async Task<T> RunStepAsync<T>(RenewalStage stage, BoundStep step, string? orderName, Func<CancellationToken, Task<T>> work, Func<T, RenewalError?>? failureOf = null)
+    public async Task<T> RunStepAsync<T>(
+        RenewalStage stage,
+        BoundStep step,
+        string? orderName,
+        Func<CancellationToken, Task<T>> work,
+        Func<T, RenewalError?>? failureOf = null
+    )
     {
         _orderName = orderName;
         Report(stage, step.Label);
@@ -61,13 +88,20 @@ internal sealed class RunScope : IDisposable
         var token = _deadline.Token;
         var task = Task.Run(() => work(token), token);
         await ((Task)task.WaitAsync(token)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        await ((Task)task.WaitAsync(Grace, _time, CancellationToken.None)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ((Task)task.WaitAsync(Grace, _time, CancellationToken.None)).ConfigureAwait(
+            ConfigureAwaitOptions.SuppressThrowing
+        );
         if (task.IsCompletedSuccessfully)
             return Measured(await task);
 
         measure.Failed = true;
         _caller.ThrowIfCancellationRequested();
-        return IsOver ? throw new CertLifecycleException(ErrorKind.Unavailable, $"{step.Label} was ended: the run had reached its ExecutionTimeLimit of {_limit}.") : await task;
+        return IsOver
+            ? throw new CertLifecycleException(
+                ErrorKind.Unavailable,
+                $"{step.Label} was ended: the run had reached its ExecutionTimeLimit of {_limit}."
+            )
+            : await task;
 
         T Measured(T result)
         {
@@ -108,8 +142,16 @@ internal sealed class RunScope : IDisposable
 
     private async Task RunScriptsAsync(BoundRenewal renewal, bool? succeeded, CancellationToken token)
     {
-        var (stage, scripts) = succeeded is null ? (RenewalStage.PreExecution, renewal.PreExecution) : (RenewalStage.PostExecution, renewal.PostExecution);
-        var context = new ExecutionScriptContext { RenewalId = _id, FriendlyName = renewal.FriendlyName, IsDryRun = Options.DryRun, Succeeded = succeeded };
+        var (stage, scripts) = succeeded is null
+            ? (RenewalStage.PreExecution, renewal.PreExecution)
+            : (RenewalStage.PostExecution, renewal.PostExecution);
+        var context = new ExecutionScriptContext
+        {
+            RenewalId = _id,
+            FriendlyName = renewal.FriendlyName,
+            IsDryRun = Options.DryRun,
+            Succeeded = succeeded,
+        };
         foreach (var script in scripts.Where(script => script.RunsInDryRun || !Options.DryRun))
         {
             _orderName = null;

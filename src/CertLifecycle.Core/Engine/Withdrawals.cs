@@ -4,21 +4,36 @@ namespace CertLifecycle.Engine;
 internal sealed class Withdrawals(DefinitionBinder binder, SecretCipher cipher, ILogger<Withdrawals> logger)
 {
     /// <summary>False if the certificate has been granted. Today's settings are used if <paramref name="renewal"/> still has that issuer.</summary>
-    public async Task<bool> WithdrawAsync(PendingOrder pending, BoundRenewal? renewal, IssuedCertificate? current, CancellationToken cancellationToken)
+    public async Task<bool> WithdrawAsync(
+        PendingOrder pending,
+        BoundRenewal? renewal,
+        IssuedCertificate? current,
+        CancellationToken cancellationToken
+    )
     {
         if (pending.Reviewer is not { } step || await OpenTicketAsync(pending, cancellationToken) is not { } ticket)
             return true;
-        var issuer = renewal?.Issuers.FirstOrDefault(own => own.Instance.Identity == pending.Request.Issuer) ?? binder.BindStep<ICertificateIssuer>(Step.FromStored(step), "issuer");
-        return issuer.Instance is not IReviewedIssuer reviewed || await reviewed.WithdrawAsync(ticket, current, cancellationToken);
+        var issuer = renewal?.Issuers.FirstOrDefault(own => own.Instance.Identity == pending.Request.Issuer)
+            ?? binder.BindStep<ICertificateIssuer>(Step.FromStored(step), "issuer");
+        return issuer.Instance is not IReviewedIssuer reviewed
+            || await reviewed.WithdrawAsync(ticket, current, cancellationToken);
     }
 
     /// <summary>For a request that is given up in any case: a CA that is gone for good must not hold up its successor.</summary>
-    public async Task AbandonAsync(string id, PendingOrder pending, BoundRenewal? renewal, IssuedCertificate? current, CancellationToken cancellationToken)
+    public async Task AbandonAsync(
+        string id,
+        PendingOrder pending,
+        BoundRenewal? renewal,
+        IssuedCertificate? current,
+        CancellationToken cancellationToken
+    )
     {
         string? cause;
         try
         {
-            cause = await WithdrawAsync(pending, renewal, current, cancellationToken) ? null : "Its certificate has been granted, and will not be used.";
+            cause = await WithdrawAsync(pending, renewal, current, cancellationToken)
+                ? null
+                : "Its certificate has been granted, and will not be used.";
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
@@ -31,5 +46,7 @@ internal sealed class Withdrawals(DefinitionBinder binder, SecretCipher cipher, 
 
     /// <summary>Null if it was encrypted, and cannot be read any more.</summary>
     public async ValueTask<string?> OpenTicketAsync(PendingOrder pending, CancellationToken cancellationToken) =>
-        SecretCipher.IsEncrypted(pending.Ticket) ? await cipher.TryDecryptTextAsync(pending.Ticket, cancellationToken) : pending.Ticket;
+        SecretCipher.IsEncrypted(pending.Ticket)
+            ? await cipher.TryDecryptTextAsync(pending.Ticket, cancellationToken)
+            : pending.Ticket;
 }

@@ -17,7 +17,11 @@ public sealed record CaProblem(string Type, string? Detail = null)
     public string? Identifier { get; init; }
 
     /// <summary>Its parts, usually one for each name.</summary>
-    public IReadOnlyList<CaProblem> Subproblems { get; init => field = value ?? []; } = [];
+    public IReadOnlyList<CaProblem> Subproblems
+    {
+        get;
+        init => field = value ?? [];
+    } = [];
 
     /// <summary>The problem and its parts on one line.</summary>
     public override string ToString()

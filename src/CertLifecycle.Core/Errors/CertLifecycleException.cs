@@ -8,9 +8,7 @@ public sealed class CertLifecycleException : Exception
 {
     /// <summary>Carries an error.</summary>
     public CertLifecycleException(RenewalError error)
-        : this(error, null)
-    {
-    }
+        : this(error, null) { }
 
     /// <summary>Creates the exception from an error.</summary>
     public CertLifecycleException(RenewalError error, Exception? innerException)
@@ -22,9 +20,7 @@ public sealed class CertLifecycleException : Exception
 
     /// <summary>Creates the exception from a kind and a message.</summary>
     public CertLifecycleException(ErrorKind kind, string message)
-        : this(new RenewalError(kind, message), null)
-    {
-    }
+        : this(new RenewalError(kind, message), null) { }
 
     /// <summary>The failure, with the CA's problems if there are any.</summary>
     public RenewalError Error { get; }

@@ -34,7 +34,11 @@ public enum ErrorKind
 public sealed record RenewalError(ErrorKind Kind, string Message)
 {
     /// <summary>What the CA said: one problem for the request, or one for each name that failed.</summary>
-    public IReadOnlyList<CaProblem> Problems { get; init => field = value ?? []; } = [];
+    public IReadOnlyList<CaProblem> Problems
+    {
+        get;
+        init => field = value ?? [];
+    } = [];
 
     /// <summary>The time before which the CA does not want another attempt.</summary>
     public DateTimeOffset? RetryAfter { get; init; }

@@ -14,9 +14,13 @@ internal sealed record DeliveryStep(BoundStep Bound, string Key, string? Node)
 
     public bool IsSwitchedOff { get; init; }
 
-    public bool RunsOn(DeployEvent deployEvent) => Bound is BoundStep<IDeployHook> hook
-        ? !IsSwitchedOff && hook.IsEnabled && (deployEvent == DeployEvent.Manual || hook.Events?.Contains(deployEvent) != false) && hook.Instance.RunsOn(deployEvent)
-        : deployEvent is DeployEvent.Created or DeployEvent.Renewed;
+    public bool RunsOn(DeployEvent deployEvent) =>
+        Bound is BoundStep<IDeployHook> hook
+            ? !IsSwitchedOff
+                && hook.IsEnabled
+                && (deployEvent == DeployEvent.Manual || hook.Events?.Contains(deployEvent) != false)
+                && hook.Instance.RunsOn(deployEvent)
+            : deployEvent is DeployEvent.Created or DeployEvent.Renewed;
 }
 
 /// <summary>Lines up a certificate's steps: sinks, its own hooks, those of the sources, the checks that end its own list, and the sinks' clean-up.</summary>
@@ -26,13 +30,23 @@ internal sealed class DeliverySteps
     private readonly DefinitionBinder _binder;
     private readonly EngineEnvironment _environment;
 
-    public DeliverySteps(IEnumerable<IHookSource> sources, DefinitionBinder binder, EngineEnvironment environment, RenewalChanges changes)
+    public DeliverySteps(
+        IEnumerable<IHookSource> sources,
+        DefinitionBinder binder,
+        EngineEnvironment environment,
+        RenewalChanges changes
+    )
     {
         (_sources, _binder, _environment) = ([.. sources], binder, environment);
         _sources.ForEach(source => source.Changed += (_, _) => changes.Notify(null));
     }
 
-    public async ValueTask<(List<DeliveryStep> Steps, bool IsSwitchedOff)> ListAsync(BoundRenewal renewal, string domain, bool isDryRun, CancellationToken cancellationToken)
+    public async ValueTask<(List<DeliveryStep> Steps, bool IsSwitchedOff)> ListAsync(
+        BoundRenewal renewal,
+        string domain,
+        bool isDryRun,
+        CancellationToken cancellationToken
+    )
     {
         List<DeliveryStep> steps = [];
         foreach (var step in renewal.Sinks.Concat<BoundStep>(renewal.Hooks))
@@ -44,7 +58,10 @@ internal sealed class DeliverySteps
             steps.Add(ToStep(step, key));
         }
 
-        var (at, isSwitchedOff) = (steps.FindLastIndex(step => step.Bound is not BoundStep<IDeployHook> { Instance.OnlyChecks: true }) + 1, false);
+        var (at, isSwitchedOff) = (
+            steps.FindLastIndex(step => step.Bound is not BoundStep<IDeployHook> { Instance.OnlyChecks: true }) + 1,
+            false
+        );
         foreach (var source in _sources)
         {
             var name = source.GetType().Name;
@@ -56,7 +73,14 @@ internal sealed class DeliverySteps
                 foreach (var (key, step, since) in answer.Hooks)
                 {
                     var bound = Bind(step, key);
-                    shared.Add(ToStep(bound, Hashes.Short($"{name} {key}")) with { Since = since, Stamp = await bound.GetFingerprintAsync(cancellationToken), IsSwitchedOff = answer.IsSwitchedOff });
+                    shared.Add(
+                        ToStep(bound, Hashes.Short($"{name} {key}")) with
+                        {
+                            Since = since,
+                            Stamp = await bound.GetFingerprintAsync(cancellationToken),
+                            IsSwitchedOff = answer.IsSwitchedOff,
+                        }
+                    );
                 }
             }
             catch (Exception exception) when (exception.IsFailure(cancellationToken))
@@ -72,13 +96,21 @@ internal sealed class DeliverySteps
         foreach (var sink in steps.ToList())
         {
             if (sink.Bound is BoundStep<ICertificateSink> { Instance.AfterHooks: { } last })
-                steps.Add(new DeliveryStep(sink.Bound.Derive(last, "the clean-up of"), $"{sink.Key}.", sink.Node) { IsLast = true });
+            {
+                steps.Add(
+                    new DeliveryStep(sink.Bound.Derive(last, "the clean-up of"), $"{sink.Key}.", sink.Node)
+                    {
+                        IsLast = true,
+                    }
+                );
+            }
         }
 
         return (steps, isSwitchedOff);
     }
 
-    private DeliveryStep ToStep(BoundStep step, string key) => new(step, key, step.Scope == DeliveryScope.Node ? _environment.NodeName : null);
+    private DeliveryStep ToStep(BoundStep step, string key) =>
+        new(step, key, step.Scope == DeliveryScope.Node ? _environment.NodeName : null);
 
     private BoundStep<IDeployHook> Bind(Step step, string key)
     {
@@ -93,7 +125,10 @@ internal sealed class DeliverySteps
     }
 
     private BoundStep<IDeployHook> Failing(Step step, string path, Exception cause) =>
-        new(new Failure(cause), step, path, new StepSettings(step.Json, path, _binder.NewScope()), DeliveryScope.Node) { RunsInDryRun = true };
+        new(new Failure(cause), step, path, new StepSettings(step.Json, path, _binder.NewScope()), DeliveryScope.Node)
+        {
+            RunsInDryRun = true,
+        };
 
     private sealed class Failure(Exception cause) : IDeployHook
     {

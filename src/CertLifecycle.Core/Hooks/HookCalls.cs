@@ -4,18 +4,32 @@ namespace CertLifecycle.Engine;
 internal sealed class HookCalls(HookAudit audit, TimeProvider time, ILogger<HookCalls> logger)
 {
     /// <summary>Returns what a sink wrote. A hook's rows are added to <paramref name="rows"/>, also when it fails.</summary>
-    public async Task<IReadOnlyList<SinkOutput>> CallAsync(RunScope scope, BoundStep step, DeliveryContext context, List<HookRun>? rows = null)
+    public async Task<IReadOnlyList<SinkOutput>> CallAsync(
+        RunScope scope,
+        BoundStep step,
+        DeliveryContext context,
+        List<HookRun>? rows = null
+    )
     {
         if (step is BoundStep<ICertificateSink> sink)
-            return await scope.RunStepAsync<IReadOnlyList<SinkOutput>>(RenewalStage.Delivering, step, context.OrderName, async token => [.. await sink.Instance.WriteAsync(context, token)]);
+        {
+            return await scope.RunStepAsync<IReadOnlyList<SinkOutput>>(
+                RenewalStage.Delivering,
+                step,
+                context.OrderName,
+                async token => [.. await sink.Instance.WriteAsync(context, token)]
+            );
+        }
         var firing = context.Firing ??= new HookFiring(time, []);
         try
         {
-            await firing.MeasureAsync(part: null, () => scope.RunStepAsync(RenewalStage.Delivering, step, context.OrderName, async token =>
-            {
-                await ((BoundStep<IDeployHook>)step).Instance.RunAsync(context, token);
-                return true;
-            }));
+            await firing.MeasureAsync(part: null, () =>
+                scope.RunStepAsync(RenewalStage.Delivering, step, context.OrderName, async token =>
+                {
+                    await ((BoundStep<IDeployHook>)step).Instance.RunAsync(context, token);
+                    return true;
+                })
+            );
             return [];
         }
         finally
@@ -25,7 +39,15 @@ internal sealed class HookCalls(HookAudit audit, TimeProvider time, ILogger<Hook
                 var row = await audit.WriteAsync(context, scope.Options.TriggeredBy, step, result);
                 rows?.Add(row);
                 if (row.Output?.Length + row.ErrorOutput?.Length > 0)
-                    logger.HookOutput(row.Succeeded ? LogLevel.Debug : LogLevel.Warning, row.RenewalId, step.Label, row.Output, row.ErrorOutput);
+                {
+                    logger.HookOutput(
+                        row.Succeeded ? LogLevel.Debug : LogLevel.Warning,
+                        row.RenewalId,
+                        step.Label,
+                        row.Output,
+                        row.ErrorOutput
+                    );
+                }
             }
         }
     }

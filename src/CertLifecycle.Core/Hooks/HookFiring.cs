@@ -1,7 +1,15 @@
 namespace CertLifecycle.Engine;
 
 /// <summary>How one call of a hook, or one of its parts, went.</summary>
-internal sealed record PartResult(string? Part, DateTimeOffset At, TimeSpan Duration, int? ExitCode, string? Output, string? ErrorOutput, string? Error);
+internal sealed record PartResult(
+    string? Part,
+    DateTimeOffset At,
+    TimeSpan Duration,
+    int? ExitCode,
+    string? Output,
+    string? ErrorOutput,
+    string? Error
+);
 
 /// <summary>Collects what a hook tells while it runs. A hook that outlives its time limit may go on doing so, hence the lock.</summary>
 internal sealed class HookFiring(TimeProvider time, IEnumerable<string> partsDone)
@@ -20,7 +28,13 @@ internal sealed class HookFiring(TimeProvider time, IEnumerable<string> partsDon
     public void Report(int? exitCode, string? output, string? error)
     {
         lock (_lock)
-            _reported = (exitCode, output is null ? null : Redaction.Redact(output), error is null ? null : Redaction.Redact(error));
+        {
+            _reported = (
+                exitCode,
+                output is null ? null : Redaction.Redact(output),
+                error is null ? null : Redaction.Redact(error)
+            );
+        }
     }
 
     /// <summary>Does the work and notes how it went, unless its parts have said that already.</summary>
@@ -41,8 +55,24 @@ internal sealed class HookFiring(TimeProvider time, IEnumerable<string> partsDon
         {
             lock (_lock)
             {
-                if (part is not null || _results.Count == 0 || (error is not null && _results.TrueForAll(result => result.Error is null)))
-                    _results.Add(new PartResult(part, at, time.GetElapsedTime(started), _reported.ExitCode, _reported.Output, _reported.Error, error));
+                if (
+                    part is not null
+                    || _results.Count == 0
+                    || (error is not null && _results.TrueForAll(result => result.Error is null))
+                )
+                {
+                    _results.Add(
+                        new PartResult(
+                            part,
+                            at,
+                            time.GetElapsedTime(started),
+                            _reported.ExitCode,
+                            _reported.Output,
+                            _reported.Error,
+                            error
+                        )
+                    );
+                }
                 if (part is not null && error is null)
                     _done.Add(part);
                 _reported = default;
@@ -50,7 +80,11 @@ internal sealed class HookFiring(TimeProvider time, IEnumerable<string> partsDon
         }
     }
 
-    public async Task RunPartsAsync(IEnumerable<string> parts, Func<string, Task> work, CancellationToken cancellationToken)
+    public async Task RunPartsAsync(
+        IEnumerable<string> parts,
+        Func<string, Task> work,
+        CancellationToken cancellationToken
+    )
     {
         List<string> failures = [];
         foreach (var part in parts.Distinct().Except(Snapshot().PartsDone))

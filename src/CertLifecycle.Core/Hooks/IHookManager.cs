@@ -11,7 +11,11 @@ public interface IHookManager
     /// <param name="triggeredBy">Who asks, for the audit.</param>
     /// <param name="cancellationToken">Ends the hook that is running.</param>
     /// <exception cref="CertLifecycleException">There is no certificate for the domain.</exception>
-    Task<HookRunSummary> RunAsync(string domain, string? triggeredBy = null, CancellationToken cancellationToken = default);
+    Task<HookRunSummary> RunAsync(
+        string domain,
+        string? triggeredBy = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Runs one hook, even a disabled one, with the latest certificate that it is for.</summary>
     /// <param name="hookId">Its <c>id</c> or, if it has none, its place, such as <c>hooks[0]</c>.</param>
@@ -19,14 +23,27 @@ public interface IHookManager
     /// <param name="triggeredBy">Who asks, for the audit.</param>
     /// <param name="cancellationToken">Ends the hook.</param>
     /// <exception cref="CertLifecycleException">No certificate has that hook.</exception>
-    Task<HookRunSummary> TestAsync(string hookId, string? domain = null, string? triggeredBy = null, CancellationToken cancellationToken = default);
+    Task<HookRunSummary> TestAsync(
+        string hookId,
+        string? domain = null,
+        string? triggeredBy = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Runs a hook that is saved nowhere, with a domain's latest certificate. Its type must be registered.</summary>
     /// <exception cref="CertLifecycleException">Its settings are wrong, or there is no certificate for the domain.</exception>
-    Task<HookRunSummary> TestStepAsync(Step hook, string domain, string? triggeredBy = null, CancellationToken cancellationToken = default);
+    Task<HookRunSummary> TestStepAsync(
+        Step hook,
+        string domain,
+        string? triggeredBy = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Returns rows of the audit, the newest first.</summary>
-    Task<IReadOnlyList<HookRun>> GetHistoryAsync(HookHistoryQuery? query = null, CancellationToken cancellationToken = default);
+    Task<IReadOnlyList<HookRun>> GetHistoryAsync(
+        HookHistoryQuery? query = null,
+        CancellationToken cancellationToken = default
+    );
 }
 
 /// <summary>What came of running hooks by hand.</summary>

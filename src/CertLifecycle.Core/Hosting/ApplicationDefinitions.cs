@@ -11,24 +11,40 @@ internal sealed class ApplicationDefinitions : IDisposable
     private Dictionary<string, OwnedDefinition>? _current;
 
     public ApplicationDefinitions(
-        IEnumerable<OwnedDefinition> code, IEnumerable<ConfiguredDefinitions> configurations, EngineEnvironment environment, RenewalChanges changes, ILogger<ApplicationDefinitions> logger)
+        IEnumerable<OwnedDefinition> code,
+        IEnumerable<ConfiguredDefinitions> configurations,
+        EngineEnvironment environment,
+        RenewalChanges changes,
+        ILogger<ApplicationDefinitions> logger
+    )
     {
-        List<ConfiguredDefinitions> sources = [.. configurations.DistinctBy(source => (source.Configuration as Microsoft.Extensions.Configuration.IConfigurationSection)?.Path ?? (object)source.Configuration)];
+        List<ConfiguredDefinitions> sources =
+        [
+            .. configurations.DistinctBy(source =>
+                (source.Configuration as Microsoft.Extensions.Configuration.IConfigurationSection)?.Path
+                ?? (object)source.Configuration
+            ),
+        ];
         _read = () =>
         {
             List<string> warnings = [];
-            var all = code.Concat(sources.SelectMany(source => source.Read(environment.BaseDirectory, warnings))).GroupBy(owned => owned.Id, StringComparer.OrdinalIgnoreCase)
-                .ToDictionary(group => group.Key, group => group.Count() == 1 ? group.First() : Twice(group.First()), StringComparer.OrdinalIgnoreCase);
+            var all = code.Concat(sources.SelectMany(source => source.Read(environment.BaseDirectory, warnings)))
+                .GroupBy(owned => owned.Id, StringComparer.OrdinalIgnoreCase)
+                .ToDictionary(
+                    group => group.Key,
+                    group => group.Count() == 1 ? group.First() : Twice(group.First()),
+                    StringComparer.OrdinalIgnoreCase
+                );
             if (warnings.Count > 0)
                 logger.UnknownSettings("The configuration", string.Join(" ", warnings));
             return all;
         };
         _subscriptions = sources.ConvertAll(source => ChangeToken.OnChange(source.Configuration.GetReloadToken, () =>
-        {
-            lock (_lock)
-                _current = null;
-            changes.Notify(null);
-        }));
+            {
+                lock (_lock)
+                    _current = null;
+                changes.Notify(null);
+            }));
     }
 
     /// <summary>A new object after each reload.</summary>
@@ -46,5 +62,11 @@ internal sealed class ApplicationDefinitions : IDisposable
     public void Dispose() => _subscriptions.ForEach(subscription => subscription.Dispose());
 
     private static OwnedDefinition Twice(OwnedDefinition first) =>
-        first with { Error = new RenewalError(ErrorKind.Configuration, $"Certificate '{Text.Excerpt(first.Id, 60)}' is defined twice. Ids are unique in any letter case.") };
+        first with
+        {
+            Error = new RenewalError(
+                ErrorKind.Configuration,
+                $"Certificate '{Text.Excerpt(first.Id, 60)}' is defined twice. Ids are unique in any letter case."
+            ),
+        };
 }

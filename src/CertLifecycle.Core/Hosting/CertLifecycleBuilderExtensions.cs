@@ -11,7 +11,11 @@ public static class CertLifecycleBuilderExtensions
     /// Defines a renewal that this application owns. It is written to the store at every start, and retired there
     /// once the application starts without it. The step types that it uses are registered.
     /// </summary>
-    public static ICertLifecycleBuilder AddCertificate(this ICertLifecycleBuilder builder, string id, Action<CertificateBuilder> configure)
+    public static ICertLifecycleBuilder AddCertificate(
+        this ICertLifecycleBuilder builder,
+        string id,
+        Action<CertificateBuilder> configure
+    )
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentNullException.ThrowIfNull(id);
@@ -31,14 +35,29 @@ public static class CertLifecycleBuilderExtensions
     /// Its constructor may take <see cref="StepSettings"/> and any singleton service. An instance is made for every
     /// check and is never disposed, so the constructor should only read its settings. A name is for one class of each kind.
     /// </summary>
-    public static ICertLifecycleBuilder AddStepType<[DynamicallyAccessedMembers(StepType.Members)] TStep>(this ICertLifecycleBuilder builder, string type)
+    public static ICertLifecycleBuilder AddStepType<[DynamicallyAccessedMembers(StepType.Members)] TStep>(
+        this ICertLifecycleBuilder builder,
+        string type
+    )
         where TStep : class
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentException.ThrowIfNullOrWhiteSpace(type);
-        Type[] seams = [typeof(INameSource), typeof(ICertificateIssuer), typeof(IChallengeValidator), typeof(ICertificateSink), typeof(IDeployHook), typeof(IExecutionScript)];
+        Type[] seams =
+        [
+            typeof(INameSource),
+            typeof(ICertificateIssuer),
+            typeof(IChallengeValidator),
+            typeof(ICertificateSink),
+            typeof(IDeployHook),
+            typeof(IExecutionScript),
+        ];
         if (!seams.Any(typeof(TStep).IsAssignableTo))
-            throw new ArgumentException($"{typeof(TStep).Name} cannot be a step. Implement one of {string.Join(", ", seams.Select(seam => seam.Name))}.");
+        {
+            throw new ArgumentException(
+                $"{typeof(TStep).Name} cannot be a step. Implement one of {string.Join(", ", seams.Select(seam => seam.Name))}."
+            );
+        }
 
         builder.Add(new StepType(type, typeof(TStep)));
         return builder;
@@ -48,7 +67,10 @@ public static class CertLifecycleBuilderExtensions
     /// Sends all requests to CAs through a handler of your own, such as a CA in memory. The handler then answers for
     /// trust and proxies. It must not retry, since a signed request is good only once. The engine does not dispose it.
     /// </summary>
-    public static ICertLifecycleBuilder UseHttpHandler(this ICertLifecycleBuilder builder, Func<IServiceProvider, HttpMessageHandler> factory)
+    public static ICertLifecycleBuilder UseHttpHandler(
+        this ICertLifecycleBuilder builder,
+        Func<IServiceProvider, HttpMessageHandler> factory
+    )
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentNullException.ThrowIfNull(factory);
@@ -57,7 +79,9 @@ public static class CertLifecycleBuilderExtensions
     }
 
     /// <summary>Adds a receiver for the notifications of failure, recovery and near expiry. It is a singleton.</summary>
-    public static ICertLifecycleBuilder AddNotifier<[DynamicallyAccessedMembers(StepType.Members)] TNotifier>(this ICertLifecycleBuilder builder)
+    public static ICertLifecycleBuilder AddNotifier<[DynamicallyAccessedMembers(StepType.Members)] TNotifier>(
+        this ICertLifecycleBuilder builder
+    )
         where TNotifier : class, INotifier
     {
         ArgumentNullException.ThrowIfNull(builder);
@@ -68,8 +92,15 @@ public static class CertLifecycleBuilderExtensions
     // Many calls may register a class under one name, and it must count once.
     private static void Add(this ICertLifecycleBuilder builder, StepType type)
     {
-        if (!builder.Services.Any(service => service.ServiceType == typeof(StepType) && !service.IsKeyedService
-            && service.ImplementationInstance is StepType known && known.Name.Equals(type.Name, StringComparison.OrdinalIgnoreCase) && known.Implementation == type.Implementation))
+        if (
+            !builder.Services.Any(service =>
+                service.ServiceType == typeof(StepType)
+                && !service.IsKeyedService
+                && service.ImplementationInstance is StepType known
+                && known.Name.Equals(type.Name, StringComparison.OrdinalIgnoreCase)
+                && known.Implementation == type.Implementation
+            )
+        )
         {
             builder.Services.AddSingleton(type);
         }

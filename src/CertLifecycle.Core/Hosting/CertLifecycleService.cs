@@ -4,7 +4,8 @@ using Microsoft.Extensions.Hosting;
 namespace CertLifecycle.Hosting;
 
 /// <summary>Stops a host whose setup is wrong, and otherwise keeps its renewals going. Start-up never waits for a CA.</summary>
-internal sealed class CertLifecycleService(EngineGate gate, EngineEnvironment environment, IServiceProvider services) : BackgroundService
+internal sealed class CertLifecycleService(EngineGate gate, EngineEnvironment environment, IServiceProvider services)
+    : BackgroundService
 {
     public override async Task StartAsync(CancellationToken cancellationToken)
     {
@@ -14,17 +15,22 @@ internal sealed class CertLifecycleService(EngineGate gate, EngineEnvironment en
 
     protected override Task ExecuteAsync(CancellationToken stoppingToken) =>
         environment.Options.RunInBackground
-            ? Task.Run(() => RunAsync(stoppingToken), CancellationToken.None) : Task.CompletedTask;
+            ? Task.Run(() => RunAsync(stoppingToken), CancellationToken.None)
+            : Task.CompletedTask;
 
     private async Task RunAsync(CancellationToken stoppingToken)
     {
         // The web server starts after this service and stops before it, and a validation in either gap would fail.
         var host = environment.AwaitedHost;
-        using var stop = CancellationTokenSource.CreateLinkedTokenSource(stoppingToken, host?.ApplicationStopping ?? default);
+        using var stop = CancellationTokenSource.CreateLinkedTokenSource(
+            stoppingToken,
+            host?.ApplicationStopping ?? default
+        );
         if (host is not null)
         {
             using var started = CancellationTokenSource.CreateLinkedTokenSource(stop.Token, host.ApplicationStarted);
-            await Task.Delay(Timeout.InfiniteTimeSpan, TimeProvider.System, started.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ForceYielding);
+            await Task.Delay(Timeout.InfiniteTimeSpan, TimeProvider.System, started.Token)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ForceYielding);
         }
 
         if (!stop.IsCancellationRequested)

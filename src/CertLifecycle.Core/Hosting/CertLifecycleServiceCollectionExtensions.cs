@@ -8,7 +8,10 @@ namespace CertLifecycle;
 public static class CertLifecycleServiceCollectionExtensions
 {
     /// <summary>Adds the engine and sets its options in code.</summary>
-    public static ICertLifecycleBuilder AddCertLifecycle(this IServiceCollection services, Action<CertLifecycleOptions> configure)
+    public static ICertLifecycleBuilder AddCertLifecycle(
+        this IServiceCollection services,
+        Action<CertLifecycleOptions> configure
+    )
     {
         ArgumentNullException.ThrowIfNull(configure);
         return services.Configure(configure).AddCertLifecycle();
@@ -18,7 +21,9 @@ public static class CertLifecycleServiceCollectionExtensions
     public static ICertLifecycleBuilder AddCertLifecycle(this IServiceCollection services, IConfiguration configuration)
     {
         ArgumentNullException.ThrowIfNull(configuration);
-        return services.AddSingleton(new ConfiguredDefinitions(configuration)).AddCertLifecycle(options => OptionsReader.Bind(configuration, options));
+        return services
+            .AddSingleton(new ConfiguredDefinitions(configuration))
+            .AddCertLifecycle(options => OptionsReader.Bind(configuration, options));
     }
 
     /// <summary>
@@ -39,22 +44,72 @@ public static class CertLifecycleServiceCollectionExtensions
         services.TryAddSingleton<IAcmeAccountManager, AcmeAccountManager>();
         services.TryAddSingleton<ICertificateSelector, CertificateSelector>();
         services.TryAddSingleton<IChallengeAnswers>(provider => provider.GetRequiredService<ChallengeAnswers>());
-        services.AddSingleton<EngineGate>().AddSingleton<EngineEnvironment>().AddSingleton<SetupCheck>().AddSingleton<OwnedDefinitions>()
-            .AddSingleton<StepFactory>().AddSingleton<DefinitionBinder>()
-            .AddSingleton<Records>().AddSingleton<Leases>().AddSingleton<RenewalFiles>().AddSingleton<CertificateRecords>()
-            .AddSingleton<KeyRing>().AddSingleton<SecretCipher>().AddSingleton<KeyRotation>()
-            .AddSingleton<Inspector>().AddSingleton<RunFactory>().AddSingleton<Reconciler>().AddSingleton<BatchRunner>()
-            .AddSingleton<Withdrawals>().AddSingleton<PendingCanceller>().AddSingleton<AdviceStage>().AddSingleton<IssueStage>().AddSingleton<DeliveryStage>()
-            .AddSingleton<RepeatFilter>().AddSingleton<RenewalChanges>().AddSingleton<Scheduler>()
-            .AddSingleton<RenewalCatalog>().AddSingleton<StatusReader>().AddSingleton<Revoker>().AddSingleton<Adopter>()
-            .AddSingleton<ApplicationDefinitions>().AddSingleton<RenewalEditor>().AddSingleton<DryRunner>().AddSingleton<RunScopes>()
-            .AddSingleton<RunRecorder>().AddSingleton<OutputClaims>().AddSingleton<OrderPlanner>().AddSingleton<PublicSuffixes>().AddSingleton<RevocationLists>()
-            .AddSingleton<IssuerChain>().AddSingleton<CacheStage>().AddSingleton<CertificateCache>().AddSingleton<Orphans>().AddSingleton<Housekeeping>()
-            .AddSingleton<DeliverySteps>().AddSingleton<HookCalls>().AddSingleton<HookAudit>().AddSingleton<ManualRuns>()
-            .AddSingleton<Drafts>().AddSingleton<Importer>().AddSingleton<Inheritance>().AddSingleton<ImportedAccountKeys>()
-            .AddSingleton<Telemetry>().AddSingleton<StatusBoard>().AddSingleton<Notices>().AddSingleton(CertLifecycleHealthCheck.Create)
-            .AddSingleton<AcmeConnections>().AddSingleton<AcmeAccounts>().AddSingleton<StagingAccounts>().AddSingleton<RateLimits>()
-            .AddSingleton<ChallengeAnswers>().AddSingleton<CertificateSearch>().AddSingleton<StoreCopy>().AddSingleton<ListenerPool>().AddSingleton<WebRootFolders>().AddSingleton<WarmUp>();
+        services
+            .AddSingleton<EngineGate>()
+            .AddSingleton<EngineEnvironment>()
+            .AddSingleton<SetupCheck>()
+            .AddSingleton<OwnedDefinitions>()
+            .AddSingleton<StepFactory>()
+            .AddSingleton<DefinitionBinder>()
+            .AddSingleton<Records>()
+            .AddSingleton<Leases>()
+            .AddSingleton<RenewalFiles>()
+            .AddSingleton<CertificateRecords>()
+            .AddSingleton<KeyRing>()
+            .AddSingleton<SecretCipher>()
+            .AddSingleton<KeyRotation>()
+            .AddSingleton<Inspector>()
+            .AddSingleton<RunFactory>()
+            .AddSingleton<Reconciler>()
+            .AddSingleton<BatchRunner>()
+            .AddSingleton<Withdrawals>()
+            .AddSingleton<PendingCanceller>()
+            .AddSingleton<AdviceStage>()
+            .AddSingleton<IssueStage>()
+            .AddSingleton<DeliveryStage>()
+            .AddSingleton<RepeatFilter>()
+            .AddSingleton<RenewalChanges>()
+            .AddSingleton<Scheduler>()
+            .AddSingleton<RenewalCatalog>()
+            .AddSingleton<StatusReader>()
+            .AddSingleton<Revoker>()
+            .AddSingleton<Adopter>()
+            .AddSingleton<ApplicationDefinitions>()
+            .AddSingleton<RenewalEditor>()
+            .AddSingleton<DryRunner>()
+            .AddSingleton<RunScopes>()
+            .AddSingleton<RunRecorder>()
+            .AddSingleton<OutputClaims>()
+            .AddSingleton<OrderPlanner>()
+            .AddSingleton<PublicSuffixes>()
+            .AddSingleton<RevocationLists>()
+            .AddSingleton<IssuerChain>()
+            .AddSingleton<CacheStage>()
+            .AddSingleton<CertificateCache>()
+            .AddSingleton<Orphans>()
+            .AddSingleton<Housekeeping>()
+            .AddSingleton<DeliverySteps>()
+            .AddSingleton<HookCalls>()
+            .AddSingleton<HookAudit>()
+            .AddSingleton<ManualRuns>()
+            .AddSingleton<Drafts>()
+            .AddSingleton<Importer>()
+            .AddSingleton<Inheritance>()
+            .AddSingleton<ImportedAccountKeys>()
+            .AddSingleton<Telemetry>()
+            .AddSingleton<StatusBoard>()
+            .AddSingleton<Notices>()
+            .AddSingleton(CertLifecycleHealthCheck.Create)
+            .AddSingleton<AcmeConnections>()
+            .AddSingleton<AcmeAccounts>()
+            .AddSingleton<StagingAccounts>()
+            .AddSingleton<RateLimits>()
+            .AddSingleton<ChallengeAnswers>()
+            .AddSingleton<CertificateSearch>()
+            .AddSingleton<StoreCopy>()
+            .AddSingleton<ListenerPool>()
+            .AddSingleton<WebRootFolders>()
+            .AddSingleton<WarmUp>();
 
         return builder
             .AddStepType<FixedNames>(FixedNames.Type)

@@ -16,8 +16,22 @@ internal sealed class ConfiguredDefinitions(IConfiguration configuration)
     {
         // A mistyped section must not read as "all removed".
         var root = OptionsReader.Locate(configuration);
-        foreach (var stray in root.GetSection(SectionName).Exists() ? [] : root.GetChildren().Where(child => HoldsDefinitions(child) || HoldsDefinitions(child.GetSection(SectionName))))
-            yield return new OwnedDefinition(stray.Key, null, new RenewalError(ErrorKind.Configuration, $"{stray.Path} holds certificates, but they are read from {OptionsReader.SectionName}:{SectionName}. Correct its name."));
+        foreach (
+            var stray in root.GetSection(SectionName).Exists()
+                ? []
+                : root.GetChildren()
+                    .Where(child => HoldsDefinitions(child) || HoldsDefinitions(child.GetSection(SectionName)))
+        )
+        {
+            yield return new OwnedDefinition(
+                stray.Key,
+                null,
+                new RenewalError(
+                    ErrorKind.Configuration,
+                    $"{stray.Path} holds certificates, but they are read from {OptionsReader.SectionName}:{SectionName}. Correct its name."
+                )
+            );
+        }
 
         foreach (var section in root.GetSection(SectionName).GetChildren())
         {
@@ -28,15 +42,35 @@ internal sealed class ConfiguredDefinitions(IConfiguration configuration)
 
             // A place in a list is no id: removing an entry would hand its certificate and history to the next.
             var isListed = section.Key.All(char.IsAsciiDigit);
-            if (isListed ? definition.Id is null : definition.Id?.Equals(section.Key, StringComparison.OrdinalIgnoreCase) == false)
+            if (
+                isListed
+                    ? definition.Id is null
+                    : definition.Id?.Equals(section.Key, StringComparison.OrdinalIgnoreCase) == false
+            )
+            {
                 scope.Problems.Add(isListed ? "id is missing." : "id differs from the name of its section. Remove it.");
+            }
 
             var id = isListed ? definition.Id ?? section.Key : section.Key;
             warnings.AddRange(scope.Warnings.Select(warning => $"{section.Path}: {warning}"));
-            yield return scope.Problems.Count == 0 ? new OwnedDefinition(id, definition with { Id = id })
-                : new OwnedDefinition(id, null, new RenewalError(ErrorKind.Configuration, Failures.List($"{section.Path} is not valid", scope.Problems)));
+            yield return scope.Problems.Count == 0
+                ? new OwnedDefinition(id, definition with { Id = id })
+                : new OwnedDefinition(
+                    id,
+                    null,
+                    new RenewalError(
+                        ErrorKind.Configuration,
+                        Failures.List($"{section.Path} is not valid", scope.Problems)
+                    )
+                );
         }
     }
 
-    private static bool HoldsDefinitions(IConfigurationSection section) => section.GetChildren().Any(entry => entry["Source:Type"] is not null && (entry.GetSection("Source:Names").Exists() || entry.GetSection("Validators").Exists()));
+    private static bool HoldsDefinitions(IConfigurationSection section) =>
+        section
+            .GetChildren()
+            .Any(entry =>
+                entry["Source:Type"] is not null
+                && (entry.GetSection("Source:Names").Exists() || entry.GetSection("Validators").Exists())
+            );
 }

@@ -5,15 +5,22 @@ using Microsoft.Extensions.Options;
 namespace CertLifecycle.Hosting;
 
 /// <summary>The options, with the defaults that depend on the process filled in.</summary>
-internal sealed class EngineEnvironment(IOptions<CertLifecycleOptions> options, TimeProvider time, IHostEnvironment? host = null, IHostApplicationLifetime? lifetime = null)
+internal sealed class EngineEnvironment(
+    IOptions<CertLifecycleOptions> options,
+    TimeProvider time,
+    IHostEnvironment? host = null,
+    IHostApplicationLifetime? lifetime = null
+)
 {
     public CertLifecycleOptions Options { get; } = options.Value;
 
     /// <summary>What relative paths start from. A Windows service's current folder is System32, so the content root comes first.</summary>
-    public string BaseDirectory { get; } = host?.ContentRootPath is { Length: > 0 } root ? Path.GetFullPath(root) : Environment.CurrentDirectory;
+    public string BaseDirectory { get; } =
+        host?.ContentRootPath is { Length: > 0 } root ? Path.GetFullPath(root) : Environment.CurrentDirectory;
 
     public string ApplicationName { get; } =
-        FirstOf(options.Value.ApplicationName, host?.ApplicationName, Assembly.GetEntryAssembly()?.GetName().Name) ?? "application";
+        FirstOf(options.Value.ApplicationName, host?.ApplicationName, Assembly.GetEntryAssembly()?.GetName().Name)
+        ?? "application";
 
     public string NodeName { get; } = FirstOf(options.Value.NodeName) ?? Environment.MachineName;
 
@@ -22,5 +29,6 @@ internal sealed class EngineEnvironment(IOptions<CertLifecycleOptions> options, 
 
     public DateTimeOffset StartedAt { get; } = time.GetUtcNow();
 
-    private static string? FirstOf(params string?[] names) => names.FirstOrDefault(name => !string.IsNullOrWhiteSpace(name));
+    private static string? FirstOf(params string?[] names) =>
+        names.FirstOrDefault(name => !string.IsNullOrWhiteSpace(name));
 }

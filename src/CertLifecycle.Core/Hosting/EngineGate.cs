@@ -9,17 +9,22 @@ internal sealed class EngineGate(SetupCheck check, IServiceProvider services)
     private volatile bool _checked;
     private volatile OwnedDefinitions? _owned;
 
-    public Task<T> RunAsync<T>(Func<Task<T>> work, CancellationToken cancellationToken) => RunAsync(work, readOnly: false, cancellationToken);
+    public Task<T> RunAsync<T>(Func<Task<T>> work, CancellationToken cancellationToken) =>
+        RunAsync(work, readOnly: false, cancellationToken);
 
     /// <summary>Runs work on the thread pool, so nothing beneath depends on, or blocks, the caller's synchronization context.</summary>
     public Task<T> RunAsync<T>(Func<Task<T>> work, bool readOnly, CancellationToken cancellationToken) =>
-        Task.Run(async () =>
-        {
-            await PrepareAsync(apply: !readOnly, cancellationToken);
-            return await work();
-        }, cancellationToken);
+        Task.Run(
+            async () =>
+            {
+                await PrepareAsync(apply: !readOnly, cancellationToken);
+                return await work();
+            },
+            cancellationToken
+        );
 
-    public Task CheckAsync(CancellationToken cancellationToken) => Task.Run(() => PrepareAsync(apply: false, cancellationToken), cancellationToken);
+    public Task CheckAsync(CancellationToken cancellationToken) =>
+        Task.Run(() => PrepareAsync(apply: false, cancellationToken), cancellationToken);
 
     public Task OpenAsync(CancellationToken cancellationToken) => PrepareAsync(apply: true, cancellationToken);
 

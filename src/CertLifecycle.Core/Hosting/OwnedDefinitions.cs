@@ -12,7 +12,8 @@ internal sealed class OwnedDefinitions(
     DefinitionBinder binder,
     EngineEnvironment environment,
     TimeProvider time,
-    ILogger<OwnedDefinitions> logger)
+    ILogger<OwnedDefinitions> logger
+)
 {
     private readonly ConcurrentDictionary<string, RenewalError> _notApplied = new(StringComparer.OrdinalIgnoreCase);
     private volatile IReadOnlyDictionary<string, OwnedDefinition>? _applied;
@@ -28,19 +29,35 @@ internal sealed class OwnedDefinitions(
         var stored = (await files.ListAsync(cancellationToken)).ToHashSet(StringComparer.OrdinalIgnoreCase);
         foreach (var id in _notApplied.Keys.Where(id => !definitions.ContainsKey(id)))
             _notApplied.TryRemove(id, out _);
-        await Parallel.ForEachAsync(definitions.Values, cancellationToken, async (owned, token) => await ApplyAsync(stored.TryGetValue(owned.Id, out var spelled) ? spelled : owned.Id, owned, token));
+        await Parallel.ForEachAsync(definitions.Values, cancellationToken, async (owned, token) =>
+            await ApplyAsync(stored.TryGetValue(owned.Id, out var spelled) ? spelled : owned.Id, owned, token)
+        );
 
         // An entry whose id is mistyped or missing may be any of ours, so while there is one nothing is retired.
         if (_notApplied.Keys.All(id => stored.Contains(id) || definitions.GetValueOrDefault(id)?.Error is null))
-            await Parallel.ForEachAsync(stored.Where(id => !definitions.ContainsKey(id)), cancellationToken, async (id, token) => await RetireIfOursAsync(id, token));
+        {
+            await Parallel.ForEachAsync(
+                stored.Where(id => !definitions.ContainsKey(id)),
+                cancellationToken,
+                async (id, token) => await RetireIfOursAsync(id, token)
+            );
+        }
         _applied = definitions;
     }
 
     /// <summary>Tries again to write a definition that could not be, or whose file is gone, and returns why it cannot.</summary>
     public async ValueTask<RenewalError?> EnsureAppliedAsync(string id, CancellationToken cancellationToken)
     {
-        if (application.Find(id) is not { } owned
-            || (!_notApplied.ContainsKey(id) && (!id.Equals(owned.Id, StringComparison.Ordinal) || await records.Store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not null)))
+        if (
+            application.Find(id) is not { } owned
+            || (
+                !_notApplied.ContainsKey(id)
+                && (
+                    !id.Equals(owned.Id, StringComparison.Ordinal)
+                    || await records.Store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not null
+                )
+            )
+        )
         {
             return null;
         }
@@ -53,7 +70,10 @@ internal sealed class OwnedDefinitions(
     {
         try
         {
-            var wanted = binder.Bind(owned.Error is { } error ? throw new CertLifecycleException(error) : owned.Definition! with { Id = id }, binder.NewScope());
+            var wanted = binder.Bind(
+                owned.Error is { } error ? throw new CertLifecycleException(error) : owned.Definition! with { Id = id },
+                binder.NewScope()
+            );
             await SetAsideIfBrokenAsync(id, cancellationToken);
             await files.UpdateAsync(id, file => TryApplyAsync(wanted, file, cancellationToken), cancellationToken);
             _notApplied.TryRemove(id, out _);
@@ -70,29 +90,44 @@ internal sealed class OwnedDefinitions(
         if (file?.Owner is { } owner && owner != environment.ApplicationName)
         {
             // With the same names it is this application under a new name. Otherwise two would undo each other at every start.
-            if (!file.Retired && Json.Canonical(file.Definition.Source?.Json.ToObject()) != Json.Canonical(wanted.Source?.Step.Json.ToObject()))
+            if (
+                !file.Retired
+                && Json.Canonical(file.Definition.Source?.Json.ToObject())
+                    != Json.Canonical(wanted.Source?.Step.Json.ToObject())
+            )
             {
-                throw new CertLifecycleException(ErrorKind.Configuration,
+                throw new CertLifecycleException(
+                    ErrorKind.Configuration,
                     $"{file.Location} belongs to the application '{owner}', which defines it with other names. "
-                    + $"Use another id here, or, if this is that application, set ApplicationName to '{owner}'.");
+                        + $"Use another id here, or, if this is that application, set ApplicationName to '{owner}'."
+                );
             }
 
             logger.OwnerChanged(wanted.Id, owner, environment.ApplicationName);
         }
-        else if (file is { Retired: false, Owner: not null } && present is not null
-            && await present.GetFingerprintAsync(cancellationToken) == await wanted.GetFingerprintAsync(cancellationToken))
+        else if (
+            file is { Retired: false, Owner: not null }
+            && present is not null
+            && await present.GetFingerprintAsync(cancellationToken)
+                == await wanted.GetFingerprintAsync(cancellationToken)
+        )
         {
             return true;
         }
 
         var definition = await wanted.MapAsync(step => step.ToStoredAsync(cancellationToken));
-        return await files.TryWriteAsync(wanted.Id, file, json =>
-        {
-            DefinitionJson.Write(definition, json);
-            json.Set("owner", environment.ApplicationName);
-            json.Set("ownedAs", wanted.Id);
-            json.Remove("retired");
-        }, cancellationToken);
+        return await files.TryWriteAsync(
+            wanted.Id,
+            file,
+            json =>
+            {
+                DefinitionJson.Write(definition, json);
+                json.Set("owner", environment.ApplicationName);
+                json.Set("ownedAs", wanted.Id);
+                json.Remove("retired");
+            },
+            cancellationToken
+        );
     }
 
     /// <summary>The engine writes the files of these renewals, so it may also rebuild them.</summary>
@@ -102,7 +137,13 @@ internal sealed class OwnedDefinitions(
             return;
         await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
         if (await IsBrokenAsync())
-            await records.SetAsideAsync(RenewalFiles.KeyFor(id), "it cannot be read, and this application defines it", cancellationToken);
+        {
+            await records.SetAsideAsync(
+                RenewalFiles.KeyFor(id),
+                "it cannot be read, and this application defines it",
+                cancellationToken
+            );
+        }
 
         async Task<bool> IsBrokenAsync()
         {
@@ -123,10 +164,20 @@ internal sealed class OwnedDefinitions(
         try
         {
             // Most files have no owner, and that shows without parsing them.
-            if (await records.Store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not { } record || !MayNameOwner(TextFile.ToUtf8(record.Content.Span)))
+            if (
+                await records.Store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not { } record
+                || !MayNameOwner(TextFile.ToUtf8(record.Content.Span))
+            )
+            {
                 return;
-            if (await files.ReadAsync(id, cancellationToken) is not { Retired: false } file || file.Owner != environment.ApplicationName)
+            }
+            if (
+                await files.ReadAsync(id, cancellationToken) is not { Retired: false } file
+                || file.Owner != environment.ApplicationName
+            )
+            {
                 return;
+            }
             await files.ChangeAsync(id, Retire, cancellationToken);
             logger.Retired(id, environment.ApplicationName);
         }
@@ -137,11 +188,15 @@ internal sealed class OwnedDefinitions(
         }
     }
 
-    private static bool MayNameOwner(byte[] utf8) => System.Text.Encoding.UTF8.GetString(utf8).Contains("\"owner\"", StringComparison.OrdinalIgnoreCase);
+    private static bool MayNameOwner(byte[] utf8) =>
+        System.Text.Encoding.UTF8.GetString(utf8).Contains("\"owner\"", StringComparison.OrdinalIgnoreCase);
 
     private void Retire(JsonObject json)
     {
         json.Set("retired", true);
-        RenewalFiles.AppendHistory(json, new HistoryEntry(time.GetUtcNow(), RenewalOutcome.Retired) { Node = environment.NodeName });
+        RenewalFiles.AppendHistory(
+            json,
+            new HistoryEntry(time.GetUtcNow(), RenewalOutcome.Retired) { Node = environment.NodeName }
+        );
     }
 }

@@ -5,7 +5,13 @@ namespace CertLifecycle.Hosting;
 
 /// <summary>Finds every mistake in the options and in the application's definitions, and throws them as one message.</summary>
 internal sealed class SetupCheck(
-    EngineEnvironment environment, StepFactory steps, ApplicationDefinitions application, PublicSuffixes suffixes, IServiceProvider services, ILogger<SetupCheck> logger)
+    EngineEnvironment environment,
+    StepFactory steps,
+    ApplicationDefinitions application,
+    PublicSuffixes suffixes,
+    IServiceProvider services,
+    ILogger<SetupCheck> logger
+)
 {
     public async Task RunAsync(CancellationToken cancellationToken)
     {
@@ -13,19 +19,49 @@ internal sealed class SetupCheck(
         var scope = new SettingsScope(environment.BaseDirectory, cipher: null);
         OptionsReader.Check(options, scope);
         if (options.Acme.TrustedRootsFile is { Length: > 0 } path && !path.Any(char.IsControl))
-            await TryAsync("Acme.TrustedRootsFile: ", async () => TrustedRoots.ToPolicy(await TrustedRoots.ReadTextAsync(Path.GetFullPath(path, scope.BaseDirectory), cancellationToken), path));
-        if (options.Acme.AccountKey is { Length: > 0 } key && Secret.Check(key) is null && new Secret(key, "Acme.AccountKey", scope.BaseDirectory, null) is { IsLiteral: false } reference)
+        {
+            await TryAsync("Acme.TrustedRootsFile: ", async () =>
+                TrustedRoots.ToPolicy(
+                    await TrustedRoots.ReadTextAsync(Path.GetFullPath(path, scope.BaseDirectory), cancellationToken),
+                    path
+                )
+            );
+        }
+        if (
+            options.Acme.AccountKey is { Length: > 0 } key
+            && Secret.Check(key) is null
+            && new Secret(key, "Acme.AccountKey", scope.BaseDirectory, null) is { IsLiteral: false } reference
+        )
+        {
             await TryAsync("", async () => await reference.RevealAsync(cancellationToken));
-        if (options.PublicSuffixListFile?.Any(char.IsControl) != true && application.Current.Values.Any(owned => owned.Definition?.Split == OrderSplit.Domain))
+        }
+        if (
+            options.PublicSuffixListFile?.Any(char.IsControl) != true
+            && application.Current.Values.Any(owned => owned.Definition?.Split == OrderSplit.Domain)
+        )
+        {
             await TryAsync("", () => suffixes.GetAsync(cancellationToken));
-        await TryAsync("", () => services.GetService<IRenewalStore>() is not null ? Task.CompletedTask
-            : throw new CertLifecycleException(ErrorKind.Configuration, "No store is registered. Reference the package CertLifecycle.Stores and call UseFileStore(folder)."));
+        }
+        await TryAsync("", () =>
+            services.GetService<IRenewalStore>() is not null
+                ? Task.CompletedTask
+                : throw new CertLifecycleException(
+                    ErrorKind.Configuration,
+                    "No store is registered. Reference the package CertLifecycle.Stores and call UseFileStore(folder)."
+                )
+        );
         CheckDefinitions(scope);
 
         if (scope.Warnings.Count > 0)
             logger.UnknownSettings("The configuration", string.Join(" ", scope.Warnings));
         if (scope.Problems.Count > 0)
-            throw new OptionsValidationException(Options.DefaultName, typeof(CertLifecycleOptions), [Failures.List("CertLifecycle cannot start", [.. scope.Problems.Distinct()])]);
+        {
+            throw new OptionsValidationException(
+                Options.DefaultName,
+                typeof(CertLifecycleOptions),
+                [Failures.List("CertLifecycle cannot start", [.. scope.Problems.Distinct()])]
+            );
+        }
 
         async Task TryAsync(string prefix, Func<Task> check)
         {
@@ -51,9 +87,14 @@ internal sealed class SetupCheck(
                 DefinitionBinder.TryBind(definition, own, steps, environment.Options);
 
             // A mistake in the options shows again in every issuer that inherits it.
-            scope.Problems.AddRange(own.Problems
-                .Where(problem => !problem.StartsWith("issuer.", StringComparison.Ordinal) || !scope.Problems.Contains($"Acme.{problem["issuer.".Length..]}"))
-                .Select(problem => $"Certificate '{Text.Excerpt(id, 60)}': {problem}").ToList());
+            scope.Problems.AddRange(
+                own.Problems.Where(problem =>
+                        !problem.StartsWith("issuer.", StringComparison.Ordinal)
+                        || !scope.Problems.Contains($"Acme.{problem["issuer.".Length..]}")
+                    )
+                    .Select(problem => $"Certificate '{Text.Excerpt(id, 60)}': {problem}")
+                    .ToList()
+            );
         }
     }
 }

@@ -10,7 +10,21 @@ internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretC
     {
         var scope = binder.NewScope();
         binder.TryBind(definition, scope);
-        return [.. scope.Problems.Select(problem => Text.Excerpt(problem.Split([" Call ForNames", " Set Acme.Directory", " Correct the name"], 2, StringSplitOptions.None)[0], 1000)).Distinct()];
+        return
+        [
+            .. scope
+                .Problems.Select(problem =>
+                    Text.Excerpt(
+                        problem.Split(
+                            [" Call ForNames", " Set Acme.Directory", " Correct the name"],
+                            2,
+                            StringSplitOptions.None
+                        )[0],
+                        1000
+                    )
+                )
+                .Distinct(),
+        ];
     }
 
     /// <summary>A draft's steps may be wrong, but its file must open again.</summary>
@@ -22,7 +36,10 @@ internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretC
         scope.ThrowIfProblems($"The renewal '{definition.Id}' cannot be imported");
     }
 
-    public async Task<RenewalDefinition> ToStoredAsync(RenewalDefinition definition, CancellationToken cancellationToken)
+    public async Task<RenewalDefinition> ToStoredAsync(
+        RenewalDefinition definition,
+        CancellationToken cancellationToken
+    )
     {
         return definition with
         {
@@ -43,11 +60,22 @@ internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretC
             var scope = binder.NewScope();
             scope.IsSplit = definition.Split is OrderSplit.Host or OrderSplit.Domain;
             if (steps.Create<T>(step, "step", scope) is { } bound)
-                step = await (scope.Problems.Count == 0 ? bound.ToStoredAsync(cancellationToken) : bound.EncryptAsync(cancellationToken));
+            {
+                step = await (
+                    scope.Problems.Count == 0
+                        ? bound.ToStoredAsync(cancellationToken)
+                        : bound.EncryptAsync(cancellationToken)
+                );
+            }
             foreach (var member in step.Json.EnumerateObject())
             {
                 if (step.Json.String(member.Name) is { } text && text.StartsWith(Literal, StringComparison.Ordinal))
-                    step = step.With(member.Name, await cipher.EncryptTextAsync(text[Literal.Length..], cancellationToken));
+                {
+                    step = step.With(
+                        member.Name,
+                        await cipher.EncryptTextAsync(text[Literal.Length..], cancellationToken)
+                    );
+                }
             }
             return step;
         }

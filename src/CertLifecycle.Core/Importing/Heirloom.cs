@@ -1,7 +1,12 @@
 namespace CertLifecycle.Storage;
 
 /// <summary>A certificate that another client has left, or what is known of it.</summary>
-internal sealed record Heirloom(DateTimeOffset DueAt, string? OrderName = null, string? Thumbprint = null, DateTimeOffset? NotAfter = null)
+internal sealed record Heirloom(
+    DateTimeOffset DueAt,
+    string? OrderName = null,
+    string? Thumbprint = null,
+    DateTimeOffset? NotAfter = null
+)
 {
     /// <summary>In PEM.</summary>
     public string? FullChain { get; init; }

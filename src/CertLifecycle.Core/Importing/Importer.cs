@@ -4,17 +4,39 @@ namespace CertLifecycle.Management;
 
 /// <summary>Stores another client's renewal.</summary>
 internal sealed class Importer(
-    RenewalCatalog catalog, RenewalFiles files, Records records, Leases leases, Drafts drafts, Inspector inspector, Inheritance inheritance,
-    RunScopes scopes, SecretCipher cipher, RenewalChanges changes, EngineEnvironment environment, TimeProvider time, ILogger<Importer> logger)
+    RenewalCatalog catalog,
+    RenewalFiles files,
+    Records records,
+    Leases leases,
+    Drafts drafts,
+    Inspector inspector,
+    Inheritance inheritance,
+    RunScopes scopes,
+    SecretCipher cipher,
+    RenewalChanges changes,
+    EngineEnvironment environment,
+    TimeProvider time,
+    ILogger<Importer> logger
+)
 {
     private const int MaxNeeds = 50;
 
-    public async Task<ImportResult> ImportAsync(ImportedRenewal renewal, bool dryRun, CancellationToken cancellationToken)
+    public async Task<ImportResult> ImportAsync(
+        ImportedRenewal renewal,
+        bool dryRun,
+        CancellationToken cancellationToken
+    )
     {
         await using var creating = dryRun ? null : await leases.AcquireAsync("create", cancellationToken);
         var (id, earlier) = await ChooseIdAsync(renewal, cancellationToken);
         if (earlier is not null)
-            return new ImportResult(id, ImportOutcome.AlreadyImported, earlier.IsDraft ? [.. earlier.Needs, .. drafts.FindProblems(earlier.Definition)] : []);
+        {
+            return new ImportResult(
+                id,
+                ImportOutcome.AlreadyImported,
+                earlier.IsDraft ? [.. earlier.Needs, .. drafts.FindProblems(earlier.Definition)] : []
+            );
+        }
 
         // The definition's own mistakes are not stored, so that each is gone from the list once it is mended.
         var definition = renewal.Definition with { Id = id };
@@ -23,7 +45,11 @@ internal sealed class Importer(
         List<string> needs = [.. renewal.Needs.Select(need => Text.Excerpt(need, 1000)).Distinct().Take(MaxNeeds)];
         if (needs.Count == 0 && problems.Count > 0)
             needs.Add("Some of its settings cannot be used as they were.");
-        var result = new ImportResult(id, needs.Count > 0 ? ImportOutcome.Paused : ImportOutcome.Imported, [.. needs, .. problems]);
+        var result = new ImportResult(
+            id,
+            needs.Count > 0 ? ImportOutcome.Paused : ImportOutcome.Imported,
+            [.. needs, .. problems]
+        );
         if (dryRun)
             return result;
 
@@ -51,10 +77,14 @@ internal sealed class Importer(
         }
     }
 
-    private async Task<(string Id, RenewalFile? Earlier)> ChooseIdAsync(ImportedRenewal renewal, CancellationToken cancellationToken)
+    private async Task<(string Id, RenewalFile? Earlier)> ChooseIdAsync(
+        ImportedRenewal renewal,
+        CancellationToken cancellationToken
+    )
     {
         var wanted = renewal.Definition.Id ?? "";
-        var other = $"{wanted[..Math.Clamp(RenewalIds.MaxLength - 1 - renewal.Client.Length, 0, wanted.Length)]}-{renewal.Client}";
+        var other =
+            $"{wanted[..Math.Clamp(RenewalIds.MaxLength - 1 - renewal.Client.Length, 0, wanted.Length)]}-{renewal.Client}";
         if ((RenewalIds.Check(wanted) ?? RenewalIds.Check(other)) is { } problem)
             throw new CertLifecycleException(ErrorKind.Configuration, problem);
 
@@ -66,28 +96,71 @@ internal sealed class Importer(
             else if (await files.ReadAsync(found, cancellationToken) is { } file && file.ImportedFrom == renewal.Client)
                 return (found, file);
         }
-        return free is [var first, ..] ? (first, null) : throw new CertLifecycleException(ErrorKind.Configuration, $"The ids '{wanted}' and '{other}' both belong to other renewals. Cancel or rename one.");
+        return free is [var first, ..]
+            ? (first, null)
+            : throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"The ids '{wanted}' and '{other}' both belong to other renewals. Cancel or rename one."
+            );
     }
 
     private async Task KeepCertificatesAsync(string id, ImportedRenewal renewal, CancellationToken cancellationToken)
     {
-        var (state, version) = await records.ReadOrSetAsideAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken);
+        var (state, version) = await records.ReadOrSetAsideAsync(
+            RenewalState.KeyFor(id),
+            StoredJson.Default.RenewalState,
+            cancellationToken
+        );
         state ??= new RenewalState([]);
         (state.Id, state.Imported) = (id, []);
         foreach (var one in renewal.Certificates)
         {
-            state.Imported.Add(one.Certificate is not { } certificate || certificate.NotBefore >= certificate.NotAfter
-                ? new Heirloom(one.DueAt ?? time.GetUtcNow(), Identifier.Normalize(one.OrderName), one.Thumbprint, one.NotAfter)
-                : new Heirloom(GetDueTime(certificate, renewal.Definition), Identifier.Normalize(one.OrderName), certificate.Thumbprint, certificate.NotAfter)
-                {
-                    FullChain = certificate.ExportFullChainPem(),
-                    Key = certificate.HasPrivateKey ? await cipher.EncryptAsync(certificate.Pkcs8Key, cancellationToken) : null,
-                });
+            state.Imported.Add(
+                one.Certificate is not { } certificate || certificate.NotBefore >= certificate.NotAfter
+                    ? new Heirloom(
+                        one.DueAt ?? time.GetUtcNow(),
+                        Identifier.Normalize(one.OrderName),
+                        one.Thumbprint,
+                        one.NotAfter
+                    )
+                    : new Heirloom(
+                        GetDueTime(certificate, renewal.Definition),
+                        Identifier.Normalize(one.OrderName),
+                        certificate.Thumbprint,
+                        certificate.NotAfter
+                    )
+                    {
+                        FullChain = certificate.ExportFullChainPem(),
+                        Key = certificate.HasPrivateKey
+                            ? await cipher.EncryptAsync(certificate.Pkcs8Key, cancellationToken)
+                            : null,
+                    }
+            );
         }
-        await records.WriteAsync(RenewalState.KeyFor(id), state, StoredJson.Default.RenewalState, version, cancellationToken);
+        await records.WriteAsync(
+            RenewalState.KeyFor(id),
+            state,
+            StoredJson.Default.RenewalState,
+            version,
+            cancellationToken
+        );
     }
 
-    private DateTimeOffset GetDueTime(IssuedCertificate certificate, RenewalDefinition definition) => DueRule.BySchedule(
-        new CertificateFacts(certificate.Thumbprint, certificate.SerialNumber, certificate.NotBefore, certificate.NotAfter, certificate.NotBefore, 0, DeployEvent.Created, new OrderRequest([], "")),
-        window: null, definition.Schedule?.Over(environment.Options.Schedule) ?? environment.Options.Schedule).At;
+    private DateTimeOffset GetDueTime(IssuedCertificate certificate, RenewalDefinition definition) =>
+        DueRule
+            .BySchedule(
+                new CertificateFacts(
+                    certificate.Thumbprint,
+                    certificate.SerialNumber,
+                    certificate.NotBefore,
+                    certificate.NotAfter,
+                    certificate.NotBefore,
+                    0,
+                    DeployEvent.Created,
+                    new OrderRequest([], "")
+                ),
+                window: null,
+                definition.Schedule?.Over(environment.Options.Schedule) ?? environment.Options.Schedule
+            )
+            .At;
 }

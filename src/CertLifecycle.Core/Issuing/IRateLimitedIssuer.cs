@@ -7,7 +7,14 @@ namespace CertLifecycle;
 /// <param name="IsRenewal">This CA has issued the current certificate, for exactly these names.</param>
 /// <param name="Resumes">An earlier run placed it.</param>
 /// <param name="NotAfter">When the current certificate ends.</param>
-internal sealed record PlannedOrder(IReadOnlyList<Identifier> Names, RenewalReason Reason, bool IsForced, bool IsRenewal, bool Resumes, DateTimeOffset? NotAfter);
+internal sealed record PlannedOrder(
+    IReadOnlyList<Identifier> Names,
+    RenewalReason Reason,
+    bool IsForced,
+    bool IsRenewal,
+    bool Resumes,
+    DateTimeOffset? NotAfter
+);
 
 /// <summary>Why an order must wait: a limit that the CA has announced or, with <c>IsPacing</c>, one that we keep under.</summary>
 internal sealed record Holdup(RenewalError Error, bool IsPacing);

@@ -6,7 +6,11 @@ public sealed class IssueContext
     private readonly Func<string, SigningRequestOptions?, CancellationToken, Task<ReadOnlyMemory<byte>>> _commit;
 
     /// <summary><paramref name="commit"/> gets no options for a request whose key the CA makes.</summary>
-    internal IssueContext(string renewalId, NameSet names, Func<string, SigningRequestOptions?, CancellationToken, Task<ReadOnlyMemory<byte>>> commit)
+    internal IssueContext(
+        string renewalId,
+        NameSet names,
+        Func<string, SigningRequestOptions?, CancellationToken, Task<ReadOnlyMemory<byte>>> commit
+    )
     {
         RenewalId = renewalId;
         Names = names;
@@ -49,10 +53,15 @@ public sealed class IssueContext
     /// Stores the key, with a ticket by which a later attempt finds the request again, and only then returns the
     /// certificate signing request in DER. Calling it again replaces the ticket and keeps the key.
     /// </summary>
-    public Task<ReadOnlyMemory<byte>> CommitAsync(string ticket, CancellationToken cancellationToken) => CommitAsync(ticket, new SigningRequestOptions(), cancellationToken);
+    public Task<ReadOnlyMemory<byte>> CommitAsync(string ticket, CancellationToken cancellationToken) =>
+        CommitAsync(ticket, new SigningRequestOptions(), cancellationToken);
 
     /// <summary>Does the same for a signing request that holds more than the names.</summary>
-    public Task<ReadOnlyMemory<byte>> CommitAsync(string ticket, SigningRequestOptions options, CancellationToken cancellationToken)
+    public Task<ReadOnlyMemory<byte>> CommitAsync(
+        string ticket,
+        SigningRequestOptions options,
+        CancellationToken cancellationToken
+    )
     {
         ArgumentException.ThrowIfNullOrEmpty(ticket);
         ArgumentNullException.ThrowIfNull(options);
@@ -64,6 +73,8 @@ public sealed class IssueContext
     public Task CommitWithoutKeyAsync(string ticket, CancellationToken cancellationToken)
     {
         ArgumentException.ThrowIfNullOrEmpty(ticket);
-        return AllowsIssuersKey ? _commit(ticket, null, cancellationToken) : throw new InvalidOperationException("This renewal needs a key of its own. See AllowsIssuersKey.");
+        return AllowsIssuersKey
+            ? _commit(ticket, null, cancellationToken)
+            : throw new InvalidOperationException("This renewal needs a key of its own. See AllowsIssuersKey.");
     }
 }

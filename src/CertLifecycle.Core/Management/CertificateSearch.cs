@@ -13,7 +13,13 @@ internal sealed class CertificateSearch
     private volatile bool _isStale = true;
     private long _checkedAt;
 
-    public CertificateSearch(StatusBoard board, Reconciler reconciler, RenewalCatalog catalog, RenewalChanges changes, TimeProvider time)
+    public CertificateSearch(
+        StatusBoard board,
+        Reconciler reconciler,
+        RenewalCatalog catalog,
+        RenewalChanges changes,
+        TimeProvider time
+    )
     {
         (_board, _reconciler, _catalog, _time) = (board, reconciler, catalog, time);
         changes.Changed += _ => _isStale = true;
@@ -22,17 +28,41 @@ internal sealed class CertificateSearch
     public async Task<CertificatePage> SearchAsync(CertificateQuery query, CancellationToken cancellationToken)
     {
         if (query is not { Offset: >= 0, Limit: >= 1 and <= 1000, Search: null or { Length: <= 256 } })
-            throw new CertLifecycleException(ErrorKind.Configuration, "A page has an offset from 0, a limit from 1 to 1000, and a search of at most 256 characters.");
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                "A page has an offset from 0, a limit from 1 to 1000, and a search of at most 256 characters."
+            );
+        }
         await RefreshAsync(cancellationToken);
 
         var (text, now) = (query.Search?.Trim() ?? "", _time.GetUtcNow());
         var ascii = Identifier.Normalize(text)!;
-        var found = _board.Snapshots.SelectMany(snapshot => snapshot.Certificates)
-            .Where(one => text.Length == 0 || Has(one.RenewalId, text) || Has(one.FriendlyName, text) || Has(one.Condition.ToString(), text) || one.Names.Any(name => Has(name, text) || Has(name, ascii))).ToList();
+        var found = _board
+            .Snapshots.SelectMany(snapshot => snapshot.Certificates)
+            .Where(one =>
+                text.Length == 0
+                || Has(one.RenewalId, text)
+                || Has(one.FriendlyName, text)
+                || Has(one.Condition.ToString(), text)
+                || one.Names.Any(name => Has(name, text) || Has(name, ascii))
+            )
+            .ToList();
         return new CertificatePage
         {
-            Items = [.. found.OrderByDescending(one => one.NotAfter <= now && one.Condition is not (RenewalCondition.Paused or RenewalCondition.Retired)).ThenByDescending(one => one.Condition)
-                .ThenBy(one => one.NotAfter).ThenBy(one => one.RenewalId, StringComparer.Ordinal).Skip(query.Offset).Take(query.Limit)],
+            Items =
+            [
+                .. found
+                    .OrderByDescending(one =>
+                        one.NotAfter <= now
+                        && one.Condition is not (RenewalCondition.Paused or RenewalCondition.Retired)
+                    )
+                    .ThenByDescending(one => one.Condition)
+                    .ThenBy(one => one.NotAfter)
+                    .ThenBy(one => one.RenewalId, StringComparer.Ordinal)
+                    .Skip(query.Offset)
+                    .Take(query.Limit),
+            ],
             Total = found.Count,
             Conditions = found.CountBy(one => one.Condition).ToDictionary(),
         };

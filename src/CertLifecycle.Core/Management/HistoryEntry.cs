@@ -24,5 +24,9 @@ public sealed record HistoryEntry(DateTimeOffset At, RenewalOutcome Outcome)
     public DateTimeOffset? NotAfter { get; init; }
 
     /// <summary>What failed: up to ten errors, each with up to ten of the CA's problems.</summary>
-    public IReadOnlyList<RenewalError> Errors { get; init => field = value ?? []; } = [];
+    public IReadOnlyList<RenewalError> Errors
+    {
+        get;
+        init => field = value ?? [];
+    } = [];
 }

@@ -11,13 +11,24 @@ public interface ICertificateManager
     Task<IReadOnlyList<RenewalResult>> RenewDueAsync(CancellationToken cancellationToken = default);
 
     /// <summary>Does whatever is due for one renewal, or forces or rehearses it. It never changes the renewal's settings.</summary>
-    Task<RenewalResult> RenewAsync(string id, RenewOptions? options = null, CancellationToken cancellationToken = default);
+    Task<RenewalResult> RenewAsync(
+        string id,
+        RenewOptions? options = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Does the same for the renewals that a filter selects, or for all if it is null.</summary>
-    Task<IReadOnlyList<RenewalResult>> RenewManyAsync(RenewalFilter? filter, RenewOptions? options = null, CancellationToken cancellationToken = default);
+    Task<IReadOnlyList<RenewalResult>> RenewManyAsync(
+        RenewalFilter? filter,
+        RenewOptions? options = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Returns where the selected renewals stand, by default all, in the order of their ids.</summary>
-    Task<IReadOnlyList<RenewalStatus>> ListAsync(RenewalFilter? filter = null, CancellationToken cancellationToken = default);
+    Task<IReadOnlyList<RenewalStatus>> ListAsync(
+        RenewalFilter? filter = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Returns a page of all certificates, the worst first. It answers from memory, and stays quick with very many.</summary>
     Task<CertificatePage> SearchAsync(CertificateQuery? query = null, CancellationToken cancellationToken = default);
@@ -29,7 +40,11 @@ public interface ICertificateManager
     /// Returns a renewal's current certificate, with its key if that is kept, or null if it has none.
     /// For a split renewal, <paramref name="orderName"/> says which.
     /// </summary>
-    Task<IssuedCertificate?> GetCertificateAsync(string id, string? orderName = null, CancellationToken cancellationToken = default);
+    Task<IssuedCertificate?> GetCertificateAsync(
+        string id,
+        string? orderName = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>
     /// Stores a renewal, which the background service or the next run then issues. It replaces the renewal with its id or,
@@ -42,7 +57,11 @@ public interface ICertificateManager
     /// Changes a renewal's definition, whole or in one step. <paramref name="edit"/> is called again if somebody else changes it
     /// meanwhile. A renewal that an application defines in code or configuration is changed there, and refused here.
     /// </summary>
-    Task<RenewalStatus> EditAsync(string id, Func<RenewalDefinition, RenewalDefinition> edit, CancellationToken cancellationToken = default);
+    Task<RenewalStatus> EditAsync(
+        string id,
+        Func<RenewalDefinition, RenewalDefinition> edit,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Returns the requests that are with a CA, in the order of their renewals' ids.</summary>
     Task<IReadOnlyList<PendingRequest>> ListPendingAsync(CancellationToken cancellationToken = default);
@@ -63,31 +82,57 @@ public interface ICertificateManager
     /// Revokes a renewal's current certificates and runs its hooks for that event. The renewal is then due, with a new key;
     /// for <see cref="RevocationReason.CessationOfOperation"/> it is paused instead.
     /// </summary>
-    Task<RenewalResult> RevokeAsync(string id, RevokeOptions? options = null, CancellationToken cancellationToken = default);
+    Task<RenewalResult> RevokeAsync(
+        string id,
+        RevokeOptions? options = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>
     /// Like <see cref="CreateAsync"/>, with a certificate that was issued elsewhere as the current one, so that nothing is ordered
     /// until it is due. The names and the key type come from the certificate unless the definition has its own.
     /// </summary>
-    Task<RenewalStatus> AdoptAsync(RenewalDefinition definition, ExistingCertificate existing, CancellationToken cancellationToken = default);
+    Task<RenewalStatus> AdoptAsync(
+        RenewalDefinition definition,
+        ExistingCertificate existing,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>
     /// Stores another client's renewal, unless it has been imported before. Nothing is ordered, written or run until it is due.
     /// With <paramref name="dryRun"/> it only says what it would do.
     /// </summary>
-    Task<ImportResult> ImportAsync(ImportedRenewal renewal, bool dryRun = false, CancellationToken cancellationToken = default);
+    Task<ImportResult> ImportAsync(
+        ImportedRenewal renewal,
+        bool dryRun = false,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Gives such a certificate to a renewal that exists, for example in code. It has no effect if the renewal has a newer one.</summary>
-    Task<RenewalStatus> AdoptIntoAsync(string id, ExistingCertificate existing, CancellationToken cancellationToken = default);
+    Task<RenewalStatus> AdoptIntoAsync(
+        string id,
+        ExistingCertificate existing,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Like <see cref="AdoptAsync"/>, but needs no key, and replaces the certificate now or, if the definition has a renewal interval, once that is reached. After a failure the renewal stays due.</summary>
-    Task<RenewalResult> RenewCertificateAsync(RenewalDefinition definition, ExistingCertificate existing, RenewOptions? options = null, CancellationToken cancellationToken = default);
+    Task<RenewalResult> RenewCertificateAsync(
+        RenewalDefinition definition,
+        ExistingCertificate existing,
+        RenewOptions? options = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>
     /// Revokes any certificate, or throws. If a renewal has it, that renewal goes on as after <see cref="RevokeAsync"/>.
     /// The default <paramref name="issuer"/> is that renewal's, or else the CA of the options.
     /// </summary>
-    Task RevokeCertificateAsync(IssuedCertificate certificate, RevokeOptions? options = null, Step? issuer = null, CancellationToken cancellationToken = default);
+    Task RevokeCertificateAsync(
+        IssuedCertificate certificate,
+        RevokeOptions? options = null,
+        Step? issuer = null,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>
     /// Copies all of another store, which nothing may be using, into this one, and protects its keys as this one's are. The source is not changed.

@@ -2,14 +2,28 @@ namespace CertLifecycle.Management;
 
 /// <summary>Ends a renewal's pending requests because the user asks.</summary>
 internal sealed class PendingCanceller(
-    Inspector inspector, Leases leases, RunScopes scopes, RunFactory runs, Withdrawals withdrawals, RunRecorder recorder, RenewalChanges changes, TimeProvider time)
+    Inspector inspector,
+    Leases leases,
+    RunScopes scopes,
+    RunFactory runs,
+    Withdrawals withdrawals,
+    RunRecorder recorder,
+    RenewalChanges changes,
+    TimeProvider time
+)
 {
     public async Task<int> CancelAsync(string id, CancellationToken cancellationToken)
     {
         using var scope = scopes.Open(id, new RenewOptions(), cancellationToken);
         await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
-        var view = await inspector.InspectAsync(id, window: null, withDropped: true, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
-        var orders = await runs.OpenAsync(view, view.Orders.Where(order => PendingRequest.Of(id, order.State) is not null), scope, cancellationToken);
+        var view = await inspector.InspectAsync(id, window: null, withDropped: true, cancellationToken)
+            ?? throw RenewalCatalog.NotFound(id);
+        var orders = await runs.OpenAsync(
+            view,
+            view.Orders.Where(order => PendingRequest.Of(id, order.State) is not null),
+            scope,
+            cancellationToken
+        );
         try
         {
             foreach (var run in orders)
@@ -17,9 +31,17 @@ internal sealed class PendingCanceller(
                 if (run.State.Pending is not { } pending)
                     continue;
                 if (!await withdrawals.WithdrawAsync(pending, view.Renewal, run.Stored?.Certificate, cancellationToken))
-                    throw new CertLifecycleException(ErrorKind.Rejected, $"The request of the renewal '{id}' has been granted already. Run the renewal to collect the certificate, and revoke that if it is not wanted.");
+                {
+                    throw new CertLifecycleException(
+                        ErrorKind.Rejected,
+                        $"The request of the renewal '{id}' has been granted already. Run the renewal to collect the certificate, and revoke that if it is not wanted."
+                    );
+                }
 
-                var error = new RenewalError(ErrorKind.Declined, $"The request{(pending.Reference is null ? "" : $" {pending.Reference}")} was cancelled by its requester.");
+                var error = new RenewalError(
+                    ErrorKind.Declined,
+                    $"The request{(pending.Reference is null ? "" : $" {pending.Reference}")} was cancelled by its requester."
+                );
                 var wasWanted = run.Order.Pending is not null;
                 run.State.Pending = null;
                 run.Errors.Add(wasWanted ? run.Decline(error, time.GetUtcNow()) : error);

@@ -25,16 +25,17 @@ public sealed record PendingRequest
     public DateTimeOffset? CheckAt { get; init; }
 
     // An ACME order that a failed run has left behind is the next attempt's affair, and nobody waits for it.
-    internal static PendingRequest? Of(string id, OrderState order) => order.Pending is { } pending && (pending.CheckAt is not null || pending.Reviewer is not null)
-        ? new PendingRequest
-        {
-            RenewalId = id,
-            OrderName = order.Name,
-            Names = pending.Request.Names,
-            Reference = pending.Reference,
-            NeedsReview = pending.Reviewer is not null,
-            Since = pending.Since,
-            CheckAt = pending.CheckAt,
-        }
-        : null;
+    internal static PendingRequest? Of(string id, OrderState order) =>
+        order.Pending is { } pending && (pending.CheckAt is not null || pending.Reviewer is not null)
+            ? new PendingRequest
+            {
+                RenewalId = id,
+                OrderName = order.Name,
+                Names = pending.Request.Names,
+                Reference = pending.Reference,
+                NeedsReview = pending.Reviewer is not null,
+                Since = pending.Since,
+                CheckAt = pending.CheckAt,
+            }
+            : null;
 }

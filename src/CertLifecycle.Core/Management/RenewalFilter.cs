@@ -21,17 +21,32 @@ public sealed record RenewalFilter
     {
         var text = FriendlyName ?? "*";
         if (text.Length > MaxPatternLength)
-            throw new CertLifecycleException(ErrorKind.Configuration, $"The friendly-name pattern is longer than {MaxPatternLength} characters. Use a wildcard, or select in several calls.");
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"The friendly-name pattern is longer than {MaxPatternLength} characters. Use a wildcard, or select in several calls."
+            );
+        }
 
         List<StringBuilder> parts = [new()];
         for (var index = 0; index < text.Length; index++)
         {
             if (text[index] == ',')
+            {
                 parts.Add(new());
+            }
             else if (text[index] != '\\')
+            {
                 parts[^1].Append(text[index]);
+            }
             else
-                parts[^1].Append('\\').Append(index + 1 < text.Length && text[index + 1] is '*' or '?' or ',' or '\\' ? text[++index] : '\\');
+            {
+                parts[^1]
+                    .Append('\\')
+                    .Append(
+                        index + 1 < text.Length && text[index + 1] is '*' or '?' or ',' or '\\' ? text[++index] : '\\'
+                    );
+            }
         }
 
         var patterns = parts.ConvertAll(part => part.ToString().Trim());
@@ -39,5 +54,6 @@ public sealed record RenewalFilter
     }
 
     // The framework's matcher has a shortcut for a leading star that does not know of backslashes; a second star avoids it.
-    private static bool Matches(string pattern, string name) => FileSystemName.MatchesSimpleExpression(pattern.StartsWith('*') ? "*" + pattern : pattern, name);
+    private static bool Matches(string pattern, string name) =>
+        FileSystemName.MatchesSimpleExpression(pattern.StartsWith('*') ? "*" + pattern : pattern, name);
 }

@@ -18,7 +18,10 @@ public sealed class CertLifecycleHealthCheck : IHealthCheck
     private CertLifecycleHealthCheck(IServiceProvider services) => _services = services;
 
     /// <inheritdoc/>
-    public async Task<HealthCheckResult> CheckHealthAsync(HealthCheckContext context, CancellationToken cancellationToken = default)
+    public async Task<HealthCheckResult> CheckHealthAsync(
+        HealthCheckContext context,
+        CancellationToken cancellationToken = default
+    )
     {
         var result = await CheckRenewalsAsync(context, cancellationToken).ConfigureAwait(false);
 
@@ -38,17 +41,29 @@ public sealed class CertLifecycleHealthCheck : IHealthCheck
         return new HealthCheckResult(worst, description, data: first.Data);
     }
 
-    private async Task<HealthCheckResult> CheckRenewalsAsync(HealthCheckContext context, CancellationToken cancellationToken)
+    private async Task<HealthCheckResult> CheckRenewalsAsync(
+        HealthCheckContext context,
+        CancellationToken cancellationToken
+    )
     {
         var board = _services.GetRequiredService<StatusBoard>();
         var now = _services.GetRequiredService<TimeProvider>().GetUtcNow();
         if (now - board.LastBeat > StalledAfter)
-            return HealthCheckResult.Degraded($"The background service has stalled: it last ran at {board.LastBeat:u}.");
+        {
+            return HealthCheckResult.Degraded(
+                $"The background service has stalled: it last ran at {board.LastBeat:u}."
+            );
+        }
 
         try
         {
             if (!board.IsCurrent)
-                await _services.GetRequiredService<EngineGate>().RunAsync(() => LookAtAllAsync(board, cancellationToken), cancellationToken).ConfigureAwait(false);
+            {
+                await _services
+                    .GetRequiredService<EngineGate>()
+                    .RunAsync(() => LookAtAllAsync(board, cancellationToken), cancellationToken)
+                    .ConfigureAwait(false);
+            }
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
@@ -56,15 +71,33 @@ public sealed class CertLifecycleHealthCheck : IHealthCheck
         }
 
         // Ids only: health pages are often open, and errors hold paths and commands.
-        var active = board.Snapshots.Where(snapshot => snapshot.Condition is not (RenewalCondition.Paused or RenewalCondition.Retired)).ToList();
-        var groups = active.Select(snapshot => (Trouble: FindTrouble(snapshot, now), snapshot.Id)).Where(entry => entry.Trouble is not null)
-            .GroupBy(entry => entry.Trouble!, entry => entry.Id).OrderBy(group => group.Key, StringComparer.Ordinal).ToList();
+        var active = board
+            .Snapshots.Where(snapshot =>
+                snapshot.Condition is not (RenewalCondition.Paused or RenewalCondition.Retired)
+            )
+            .ToList();
+        var groups = active
+            .Select(snapshot => (Trouble: FindTrouble(snapshot, now), snapshot.Id))
+            .Where(entry => entry.Trouble is not null)
+            .GroupBy(entry => entry.Trouble!, entry => entry.Id)
+            .OrderBy(group => group.Key, StringComparer.Ordinal)
+            .ToList();
         var data = groups.ToDictionary(group => group.Key, group => (object)group.Count());
         data["renewals"] = active.Count;
-        return groups.Count == 0 ? HealthCheckResult.Healthy(data: data) : new HealthCheckResult(
-            data.ContainsKey("expired") ? context?.Registration?.FailureStatus ?? HealthStatus.Unhealthy : HealthStatus.Degraded,
-            string.Join("; ", groups.Select(group => $"{group.Key}: {string.Join(", ", group.Order(StringComparer.Ordinal).Take(MaxNamed))}{(group.Count() > MaxNamed ? ", ..." : "")}")),
-            data: data);
+        return groups.Count == 0
+            ? HealthCheckResult.Healthy(data: data)
+            : new HealthCheckResult(
+                data.ContainsKey("expired")
+                    ? context?.Registration?.FailureStatus ?? HealthStatus.Unhealthy
+                    : HealthStatus.Degraded,
+                string.Join(
+                    "; ",
+                    groups.Select(group =>
+                        $"{group.Key}: {string.Join(", ", group.Order(StringComparer.Ordinal).Take(MaxNamed))}{(group.Count() > MaxNamed ? ", ..." : "")}"
+                    )
+                ),
+                data: data
+            );
     }
 
     internal static CertLifecycleHealthCheck Create(IServiceProvider services) => new(services);
@@ -78,5 +111,7 @@ public sealed class CertLifecycleHealthCheck : IHealthCheck
         : null;
 
     private Task<bool> LookAtAllAsync(StatusBoard board, CancellationToken cancellationToken) =>
-        _services.GetRequiredService<Reconciler>().CheckAllAsync(_services.GetRequiredService<RenewalCatalog>(), board, cancellationToken);
+        _services
+            .GetRequiredService<Reconciler>()
+            .CheckAllAsync(_services.GetRequiredService<RenewalCatalog>(), board, cancellationToken);
 }

@@ -27,7 +27,9 @@ internal sealed record NoticeRecord : EngineRecord
     }
 
     public static string? WarningOf(Snapshot snapshot, DateTimeOffset now) =>
-        snapshot.Expiry is { } expiry && expiry.NearAt <= now ? $"{expiry.Thumbprint} {(expiry.NotAfter <= now ? "expired" : "near")}" : null;
+        snapshot.Expiry is { } expiry && expiry.NearAt <= now
+            ? $"{expiry.Thumbprint} {(expiry.NotAfter <= now ? "expired" : "near")}"
+            : null;
 
     public IEnumerable<NotificationKind> GetOwed(string notifier, Snapshot snapshot, string node, DateTimeOffset now)
     {
@@ -36,11 +38,18 @@ internal sealed record NoticeRecord : EngineRecord
             yield return NotificationKind.Failure;
 
         // Pausing a renewal, or changing it so that it is to be tried again, has mended nothing yet.
-        if (told && snapshot is { Errors: [], Condition: RenewalCondition.Valid } && (FailingNode is null || FailingNode == node || now - FailingSeenAt > Patience))
+        if (
+            told
+            && snapshot is { Errors: [], Condition: RenewalCondition.Valid }
+            && (FailingNode is null || FailingNode == node || now - FailingSeenAt > Patience)
+        )
+        {
             yield return NotificationKind.Recovery;
+        }
         if (WarningOf(snapshot, now) is { } warning && ToldOfExpiry.GetValueOrDefault(notifier) != warning)
             yield return NotificationKind.NearExpiry;
     }
 
-    public bool NeedsRefreshing(Snapshot snapshot, string node, DateTimeOffset now) => snapshot.Errors.Count > 0 && FailingNode == node && now - FailingSeenAt > Patience / 2;
+    public bool NeedsRefreshing(Snapshot snapshot, string node, DateTimeOffset now) =>
+        snapshot.Errors.Count > 0 && FailingNode == node && now - FailingSeenAt > Patience / 2;
 }

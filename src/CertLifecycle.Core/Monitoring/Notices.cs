@@ -3,14 +3,27 @@ using System.Collections.Concurrent;
 namespace CertLifecycle.Monitoring;
 
 /// <summary>Tells the notifiers of each change once. It throws only when cancelled.</summary>
-internal sealed class Notices(IEnumerable<INotifier> notifiers, Records records, Leases leases, EngineEnvironment environment, TimeProvider time, ILogger<Notices> logger)
+internal sealed class Notices(
+    IEnumerable<INotifier> notifiers,
+    Records records,
+    Leases leases,
+    EngineEnvironment environment,
+    TimeProvider time,
+    ILogger<Notices> logger
+)
 {
     private static readonly TimeSpan SendTimeout = TimeSpan.FromMinutes(1);
     private static readonly TimeSpan RetryAfter = TimeSpan.FromMinutes(15);
 
     // Named by class, and numbered within it, so that the names last from one start to the next.
     private readonly List<(string Name, INotifier Notifier)> _notifiers =
-        [.. notifiers.GroupBy(notifier => notifier.GetType().Name).SelectMany(group => group.Select((notifier, index) => (index == 0 ? group.Key : $"{group.Key} {index + 1}", notifier)))];
+    [
+        .. notifiers
+            .GroupBy(notifier => notifier.GetType().Name)
+            .SelectMany(group =>
+                group.Select((notifier, index) => (index == 0 ? group.Key : $"{group.Key} {index + 1}", notifier))
+            ),
+    ];
 
     // A store that fails is the very thing to tell of, so what it would not take is remembered here.
     private readonly ConcurrentDictionary<string, NoticeRecord> _unsaved = new();
@@ -23,7 +36,10 @@ internal sealed class Notices(IEnumerable<INotifier> notifiers, Records records,
 
         var now = time.GetUtcNow();
         var record = await ReadAsync(snapshot.Id, cancellationToken);
-        return IsOwed(record, snapshot, now) ? record.RetryAt is { } at && at <= now + RetryAfter ? Times.Max(at, now) : now
+        return IsOwed(record, snapshot, now)
+            ? record.RetryAt is { } at && at <= now + RetryAfter
+                ? Times.Max(at, now)
+                : now
             : Times.Earliest(new[] { snapshot.Expiry?.NearAt, snapshot.Expiry?.NotAfter }.Where(time => time > now));
     }
 
@@ -33,7 +49,10 @@ internal sealed class Notices(IEnumerable<INotifier> notifiers, Records records,
             return;
 
         var key = NoticeRecord.KeyFor(snapshot.Id);
-        await using var lease = await TryAsync(() => leases.AcquireAsync(key.Lease!, cancellationToken), cancellationToken);
+        await using var lease = await TryAsync(
+            () => leases.AcquireAsync(key.Lease!, cancellationToken),
+            cancellationToken
+        );
         var record = await ReadAsync(snapshot.Id, cancellationToken);
         var now = time.GetUtcNow();
         record.RetryAt = null;
@@ -55,18 +74,34 @@ internal sealed class Notices(IEnumerable<INotifier> notifiers, Records records,
         }
 
         _unsaved[snapshot.Id] = record;
-        await TryAsync(async () =>
-        {
-            await records.PutAsync(key, record, StoredJson.Default.NoticeRecord, CancellationToken.None);
-            return _unsaved.TryRemove(snapshot.Id, out _);
-        }, cancellationToken);
+        await TryAsync(
+            async () =>
+            {
+                await records.PutAsync(key, record, StoredJson.Default.NoticeRecord, CancellationToken.None);
+                return _unsaved.TryRemove(snapshot.Id, out _);
+            },
+            cancellationToken
+        );
     }
 
     private bool IsOwed(NoticeRecord record, Snapshot snapshot, DateTimeOffset now) =>
-        record.NeedsRefreshing(snapshot, environment.NodeName, now) || _notifiers.Exists(entry => record.GetOwed(entry.Name, snapshot, environment.NodeName, now).Any());
+        record.NeedsRefreshing(snapshot, environment.NodeName, now)
+        || _notifiers.Exists(entry => record.GetOwed(entry.Name, snapshot, environment.NodeName, now).Any());
 
     private async Task<NoticeRecord> ReadAsync(string id, CancellationToken cancellationToken) =>
-        _unsaved.GetValueOrDefault(id) ?? (await TryAsync(() => records.ReadOrSetAsideAsync(NoticeRecord.KeyFor(id), StoredJson.Default.NoticeRecord, cancellationToken), cancellationToken)).Value ?? new();
+        _unsaved.GetValueOrDefault(id)
+        ?? (
+            await TryAsync(
+                () =>
+                    records.ReadOrSetAsideAsync(
+                        NoticeRecord.KeyFor(id),
+                        StoredJson.Default.NoticeRecord,
+                        cancellationToken
+                    ),
+                cancellationToken
+            )
+        ).Value
+        ?? new();
 
     private async Task<T?> TryAsync<T>(Func<Task<T>> useStore, CancellationToken cancellationToken)
     {
@@ -81,35 +116,54 @@ internal sealed class Notices(IEnumerable<INotifier> notifiers, Records records,
         }
     }
 
-    private async Task<bool> TellAsync(string name, INotifier notifier, Notification notification, CancellationToken cancellationToken)
+    private async Task<bool> TellAsync(
+        string name,
+        INotifier notifier,
+        Notification notification,
+        CancellationToken cancellationToken
+    )
     {
         using var deadline = new Deadline(SendTimeout, time, cancellationToken);
         try
         {
-            await Task.Run(() => notifier.NotifyAsync(notification, deadline.Token), deadline.Token).WaitAsync(deadline.Token);
+            await Task.Run(() => notifier.NotifyAsync(notification, deadline.Token), deadline.Token)
+                .WaitAsync(deadline.Token);
             return true;
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            logger.NotifierFailed(notification.RenewalId, name, deadline.Expired ? "It took over a minute." : exception.Describe());
+            logger.NotifierFailed(
+                notification.RenewalId,
+                name,
+                deadline.Expired ? "It took over a minute." : exception.Describe()
+            );
             return false;
         }
     }
 
-    private Notification Compose(NotificationKind kind, Snapshot snapshot, DateTimeOffset now) => new()
-    {
-        Kind = kind,
-        RenewalId = snapshot.Id,
-        FriendlyName = snapshot.FriendlyName,
-        Node = environment.NodeName,
-        At = now,
-        NotAfter = snapshot.Expiry?.NotAfter,
-        Errors = snapshot.Errors,
-        Message = string.Join(' ', snapshot.Errors.Take(10).Select(error => error.Message).Prepend(kind switch
+    private Notification Compose(NotificationKind kind, Snapshot snapshot, DateTimeOffset now) =>
+        new()
         {
-            NotificationKind.Failure => $"Renewal {snapshot.Id} is failing.",
-            NotificationKind.Recovery => $"Renewal {snapshot.Id} works again.",
-            _ => snapshot.DescribeExpiry(now),
-        })),
-    };
+            Kind = kind,
+            RenewalId = snapshot.Id,
+            FriendlyName = snapshot.FriendlyName,
+            Node = environment.NodeName,
+            At = now,
+            NotAfter = snapshot.Expiry?.NotAfter,
+            Errors = snapshot.Errors,
+            Message = string.Join(
+                ' ',
+                snapshot
+                    .Errors.Take(10)
+                    .Select(error => error.Message)
+                    .Prepend(
+                        kind switch
+                        {
+                            NotificationKind.Failure => $"Renewal {snapshot.Id} is failing.",
+                            NotificationKind.Recovery => $"Renewal {snapshot.Id} works again.",
+                            _ => snapshot.DescribeExpiry(now),
+                        }
+                    )
+            ),
+        };
 }

@@ -6,7 +6,12 @@ namespace CertLifecycle.Monitoring;
 internal sealed record Expiry(string Thumbprint, string MainName, DateTimeOffset NotAfter, DateTimeOffset NearAt);
 
 /// <summary>How a renewal stood at the last look.</summary>
-internal sealed record Snapshot(string Id, string FriendlyName, RenewalCondition Condition, IReadOnlyList<RenewalError> Errors)
+internal sealed record Snapshot(
+    string Id,
+    string FriendlyName,
+    RenewalCondition Condition,
+    IReadOnlyList<RenewalError> Errors
+)
 {
     /// <summary>Of its certificates, the first to need a warning. Null if it is paused or retired.</summary>
     public Expiry? Expiry { get; init; }
@@ -18,8 +23,10 @@ internal sealed record Snapshot(string Id, string FriendlyName, RenewalCondition
     /// <summary>The failure is in the shared state, and not this machine's alone.</summary>
     public bool FailsOnEveryNode { get; init; }
 
-    public string? DescribeExpiry(DateTimeOffset now) => Expiry is { } expiry && expiry.NearAt <= now
-        ? $"Renewal {Id}: the certificate for {expiry.MainName} {(expiry.NotAfter <= now ? "expired" : "expires")} at {expiry.NotAfter:u} and is not replaced yet." : null;
+    public string? DescribeExpiry(DateTimeOffset now) =>
+        Expiry is { } expiry && expiry.NearAt <= now
+            ? $"Renewal {Id}: the certificate for {expiry.MainName} {(expiry.NotAfter <= now ? "expired" : "expires")} at {expiry.NotAfter:u} and is not replaced yet."
+            : null;
 }
 
 /// <summary>What this process last saw of every renewal and of its scheduler, so that metrics and health cost no read.</summary>
@@ -36,7 +43,8 @@ internal sealed class StatusBoard
     public string? ListingError { get; set; }
 
     /// <summary>Null if the background service has never run.</summary>
-    public DateTimeOffset? LastBeat => Interlocked.Read(ref _lastBeat) is > 0 and var ticks ? new DateTimeOffset(ticks, TimeSpan.Zero) : null;
+    public DateTimeOffset? LastBeat =>
+        Interlocked.Read(ref _lastBeat) is > 0 and var ticks ? new DateTimeOffset(ticks, TimeSpan.Zero) : null;
 
     public void Beat(DateTimeOffset now) => Interlocked.Exchange(ref _lastBeat, now.UtcTicks);
 

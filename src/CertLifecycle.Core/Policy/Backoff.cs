@@ -10,7 +10,13 @@ internal static class Backoff
     /// <param name="notAfter">When the installed certificate ends. Waits shrink towards it.</param>
     /// <param name="now">The time of this failure.</param>
     /// <param name="draw">From 0 to 1. It keeps renewals that failed together from retrying together.</param>
-    public static Failure After(Failure? earlier, RenewalError error, DateTimeOffset? notAfter, DateTimeOffset now, double draw)
+    public static Failure After(
+        Failure? earlier,
+        RenewalError error,
+        DateTimeOffset? notAfter,
+        DateTimeOffset now,
+        double draw
+    )
     {
         var count = Math.Min(earlier?.Count ?? 0, 1_000_000) + 1;
 
@@ -22,14 +28,21 @@ internal static class Backoff
         var (first, factor, shortest, longest) = error.Kind switch
         {
             ErrorKind.Validation => (TimeSpan.FromMinutes(2), 8, TimeSpan.FromMinutes(30), TimeSpan.FromHours(24)),
-            ErrorKind.Rejected or ErrorKind.RateLimited => (TimeSpan.FromHours(1), 4, TimeSpan.FromHours(1), TimeSpan.FromHours(24)),
+            ErrorKind.Rejected or ErrorKind.RateLimited => (
+                TimeSpan.FromHours(1),
+                4,
+                TimeSpan.FromHours(1),
+                TimeSpan.FromHours(24)
+            ),
             ErrorKind.Delivery => (TimeSpan.FromSeconds(30), 3, TimeSpan.FromMinutes(1), TimeSpan.FromHours(1)),
             _ => (TimeSpan.FromMinutes(1), 3, TimeSpan.FromMinutes(1), TimeSpan.FromHours(1)),
         };
         if (notAfter > now)
             longest = Times.Clamp((notAfter.Value - now) / 8, shortest, longest);
 
-        var wait = Times.Min(first * Math.Pow(factor, Math.Clamp((isCharged ? charged : count) - 1, 0, 6)), longest) * (1 + (draw / 10));
+        var wait =
+            Times.Min(first * Math.Pow(factor, Math.Clamp((isCharged ? charged : count) - 1, 0, 6)), longest)
+            * (1 + (draw / 10));
         if (error.RetryAfter is { } told)
         {
             var toldWait = Times.Clamp(told - now, TimeSpan.FromSeconds(1), LongestRetryAfter);

@@ -15,7 +15,11 @@ internal static class DueRule
     public static Due Decide(OrderRequest wanted, OrderState order, RenewalSchedule schedule, DateTimeOffset now)
     {
         if (order.Certificate is not { } certificate)
-            return order.Inherited is { } other && other.Request == wanted.GetHash() ? new Due(RenewalReason.Age, other.DueAt) : new Due(RenewalReason.NoCertificate, now);
+        {
+            return order.Inherited is { } other && other.Request == wanted.GetHash()
+                ? new Due(RenewalReason.Age, other.DueAt)
+                : new Due(RenewalReason.NoCertificate, now);
+        }
 
         RenewalReason? reasonNow =
             certificate.RevokedAt is not null ? RenewalReason.Revoked
@@ -37,7 +41,11 @@ internal static class DueRule
         // A rule that was met on arrival (a backdated certificate, an interval above the lifetime, a wrong clock)
         // would be met by the next certificate too, and order in a loop.
         var due = OwnRules(certificate, schedule, hasWindow: window is not null)
-            .Select(rule => rule.At > certificate.ObtainedAt ? rule : new Due(RenewalReason.Lifetime, certificate.ObtainedAt + (left / 2)))
+            .Select(rule =>
+                rule.At > certificate.ObtainedAt
+                    ? rule
+                    : new Due(RenewalReason.Lifetime, certificate.ObtainedAt + (left / 2))
+            )
             .MinBy(rule => rule.At);
         if (window is null)
             return due;
@@ -53,7 +61,10 @@ internal static class DueRule
     {
         if (schedule.RenewalIntervalDays is { } interval)
         {
-            yield return new Due(RenewalReason.RemainingValidity, BeforeExpiry(certificate, TimeSpan.FromDays(interval)));
+            yield return new Due(
+                RenewalReason.RemainingValidity,
+                BeforeExpiry(certificate, TimeSpan.FromDays(interval))
+            );
             yield break;
         }
 
@@ -65,9 +76,17 @@ internal static class DueRule
             yield return new Due(RenewalReason.Age, certificate.NotBefore + age);
 
         if (!hasWindow)
-            yield return new Due(RenewalReason.Lifetime, certificate.NotBefore + (lifetime < ShortLifetime ? lifetime / 2 : lifetime - (lifetime / 3)));
+        {
+            yield return new Due(
+                RenewalReason.Lifetime,
+                certificate.NotBefore + (lifetime < ShortLifetime ? lifetime / 2 : lifetime - (lifetime / 3))
+            );
+        }
 
-        var margin = Times.Min(TimeSpan.FromDays(schedule.RenewalMinimumValidDays ?? DefaultMinimumValidDays), lifetime / 3);
+        var margin = Times.Min(
+            TimeSpan.FromDays(schedule.RenewalMinimumValidDays ?? DefaultMinimumValidDays),
+            lifetime / 3
+        );
         yield return new Due(RenewalReason.RemainingValidity, BeforeExpiry(certificate, margin));
     }
 

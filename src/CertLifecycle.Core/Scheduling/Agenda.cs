@@ -47,8 +47,12 @@ internal sealed class Agenda
     {
         private readonly Dictionary<string, DateTimeOffset> _times = [];
 
-        private readonly SortedSet<(DateTimeOffset At, string Id)> _sorted = new(Comparer<(DateTimeOffset At, string Id)>.Create(
-            (left, right) => left.At != right.At ? left.At.CompareTo(right.At) : string.CompareOrdinal(left.Id, right.Id)));
+        private readonly SortedSet<(DateTimeOffset At, string Id)> _sorted = new(
+            Comparer<(DateTimeOffset At, string Id)>.Create(
+                (left, right) =>
+                    left.At != right.At ? left.At.CompareTo(right.At) : string.CompareOrdinal(left.Id, right.Id)
+            )
+        );
 
         public (DateTimeOffset At, string Id)? First => _sorted.Count > 0 ? _sorted.Min : null;
 

@@ -5,7 +5,9 @@ namespace CertLifecycle.Scheduling;
 /// <summary>A sleep that ends at a time or at a ring. A ring that comes while nobody sleeps ends the next sleep.</summary>
 internal sealed class Alarm(TimeProvider time)
 {
-    private readonly Channel<bool> _rings = Channel.CreateBounded<bool>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite });
+    private readonly Channel<bool> _rings = Channel.CreateBounded<bool>(
+        new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite }
+    );
 
     public void Ring() => _rings.Writer.TryWrite(true);
 
@@ -17,7 +19,12 @@ internal sealed class Alarm(TimeProvider time)
             return;
 
         // Timers count whole milliseconds; rounding down would wake the loop too early, again and again.
-        using var timer = time.CreateTimer(_ => Ring(), null, TimeSpan.FromMilliseconds(Math.Ceiling(wait.TotalMilliseconds)), Timeout.InfiniteTimeSpan);
+        using var timer = time.CreateTimer(
+            _ => Ring(),
+            null,
+            TimeSpan.FromMilliseconds(Math.Ceiling(wait.TotalMilliseconds)),
+            Timeout.InfiniteTimeSpan
+        );
         // A test's clock may have jumped between the reading and the timer.
         if (time.GetUtcNow() < until)
             await _rings.Reader.ReadAsync(cancellationToken);

@@ -13,7 +13,8 @@ internal sealed class Scheduler(
     IRenewalStore store,
     EngineEnvironment environment,
     TimeProvider time,
-    ILogger<Scheduler> logger)
+    ILogger<Scheduler> logger
+)
 {
     private const int LooksPerRound = 512;
 
@@ -30,7 +31,9 @@ internal sealed class Scheduler(
 
     // The renewals that still had work after a run, with how often in a row and until when they rest.
     private readonly Dictionary<string, (int Runs, DateTimeOffset Until)> _restless = [];
-    private readonly DailyWindow? _window = environment.Options.StartBoundary is { } start ? new(start, environment.Options.RandomDelay, time.LocalTimeZone) : null;
+    private readonly DailyWindow? _window = environment.Options.StartBoundary is { } start
+        ? new(start, environment.Options.RandomDelay, time.LocalTimeZone)
+        : null;
     private DateTimeOffset _nextListing = DateTimeOffset.MinValue;
     private DateTimeOffset _lastRound;
 
@@ -121,14 +124,23 @@ internal sealed class Scheduler(
         try
         {
             await gate.OpenAsync(cancellationToken);
-            foreach (var id in (await catalog.ListAsync(filter: null, cancellationToken)).Union(board.Snapshots.Select(snapshot => snapshot.Id)))
+            foreach (
+                var id in (await catalog.ListAsync(filter: null, cancellationToken)).Union(
+                    board.Snapshots.Select(snapshot => snapshot.Id)
+                )
+            )
+            {
                 _agenda.LookAt(id, now);
+            }
             await housekeeping.RunAsync(cancellationToken);
             (_nextListing, board.ListingError) = (now + environment.Options.CheckInterval, null);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            (_nextListing, board.ListingError) = (now + Times.Min(environment.Options.CheckInterval, LongestSleep), exception.Describe());
+            (_nextListing, board.ListingError) = (
+                now + Times.Min(environment.Options.CheckInterval, LongestSleep),
+                exception.Describe()
+            );
             logger.ListingFailed(board.ListingError, _nextListing);
         }
     }
@@ -149,7 +161,13 @@ internal sealed class Scheduler(
             {
                 // What cannot be read may be mended in a way that no watch sees, such as a file that it names.
                 _restless.Remove(id);
-                _agenda.LookAt(id, Times.Earliest(check?.LookAt, check?.Result.Outcome == RenewalOutcome.Failed ? now + LongestSleep : null));
+                _agenda.LookAt(
+                    id,
+                    Times.Earliest(
+                        check?.LookAt,
+                        check?.Result.Outcome == RenewalOutcome.Failed ? now + LongestSleep : null
+                    )
+                );
             }
             else if (_restless.TryGetValue(id, out var rest) && rest.Until > now)
             {
@@ -164,7 +182,16 @@ internal sealed class Scheduler(
 
     private void Start(string id, CancellationToken cancellationToken)
     {
-        var run = _running[id] = Task.Run(() => reconciler.RunAsync(id, new RenewOptions { TriggeredBy = "scheduler", YieldsToOthers = true }, _window, cancellationToken), CancellationToken.None);
+        var run = _running[id] = Task.Run(
+            () =>
+                reconciler.RunAsync(
+                    id,
+                    new RenewOptions { TriggeredBy = "scheduler", YieldsToOthers = true },
+                    _window,
+                    cancellationToken
+                ),
+            CancellationToken.None
+        );
         run.ConfigureAwait(false).GetAwaiter().OnCompleted(_alarm.Ring);
     }
 
@@ -178,7 +205,10 @@ internal sealed class Scheduler(
             return;
         }
 
-        var runs = Math.Max(_restless.GetValueOrDefault(id).Runs + 1, result is { NextRunAt: null, Errors: [{ Kind: ErrorKind.Store }, ..] } ? 9 : 0);
+        var runs = Math.Max(
+            _restless.GetValueOrDefault(id).Runs + 1,
+            result is { NextRunAt: null, Errors: [{ Kind: ErrorKind.Store }, ..] } ? 9 : 0
+        );
         _restless[id] = (runs, runs < 3 ? now : now + TimeSpan.FromSeconds(1 << Math.Min(runs - 3, 12)));
         _agenda.LookAt(id, now);
     }

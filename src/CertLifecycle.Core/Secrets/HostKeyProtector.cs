@@ -24,5 +24,6 @@ internal sealed class HostKeyProtector(Secret key, string setting) : IStoreKeyPr
         ?? throw new CryptographicException($"{setting} is not the key that the store was encrypted with.");
 
     private async Task<byte[]> GetKeyAsync(CancellationToken cancellationToken) =>
-        Decode(await key.RevealAsync(cancellationToken)) ?? throw new CertLifecycleException(ErrorKind.Configuration, $"{setting} {FormatAdvice}");
+        Decode(await key.RevealAsync(cancellationToken))
+        ?? throw new CertLifecycleException(ErrorKind.Configuration, $"{setting} {FormatAdvice}");
 }

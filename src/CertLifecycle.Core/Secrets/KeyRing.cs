@@ -6,7 +6,13 @@ namespace CertLifecycle.Secrets;
 /// The random keys under which secrets are encrypted, oldest first. They are made on first use and kept in the store,
 /// twice, because losing them loses every secret. Keys are only ever added.
 /// </summary>
-internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment environment, IEnumerable<IStoreKeyProtector> protectors, ILogger<KeyRing> logger)
+internal sealed class KeyRing(
+    Records records,
+    Leases leases,
+    EngineEnvironment environment,
+    IEnumerable<IStoreKeyProtector> protectors,
+    ILogger<KeyRing> logger
+)
 {
     private const string Unprotected = "none";
     private const string Lease = "keys";
@@ -32,14 +38,21 @@ internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment 
             ? opened.Keys
             : await OpenAsync(added: [], cancellationToken);
 
-    public Task AddKeyAsync(CancellationToken cancellationToken) => OpenAsync([RandomNumberGenerator.GetBytes(Sealing.KeySize)], cancellationToken);
+    public Task AddKeyAsync(CancellationToken cancellationToken) =>
+        OpenAsync([RandomNumberGenerator.GetBytes(Sealing.KeySize)], cancellationToken);
 
     /// <summary>Adds the keys of another store, which is only read. False if it has none.</summary>
     public async Task<bool> TakeKeysAsync(Records other, CancellationToken cancellationToken)
     {
-        var ring = (await other.ReadAsync(Main, StoredJson.Default.KeyRingRecord, cancellationToken)).Value ?? (await other.ReadAsync(Copy, StoredJson.Default.KeyRingRecord, cancellationToken)).Value;
+        var ring = (await other.ReadAsync(Main, StoredJson.Default.KeyRingRecord, cancellationToken)).Value
+            ?? (await other.ReadAsync(Copy, StoredJson.Default.KeyRingRecord, cancellationToken)).Value;
         if (ring is not null)
-            await OpenAsync([.. (await UnprotectAsync(ring, other.Store, cancellationToken)).Data.Chunk(Sealing.KeySize)], cancellationToken);
+        {
+            await OpenAsync(
+                [.. (await UnprotectAsync(ring, other.Store, cancellationToken)).Data.Chunk(Sealing.KeySize)],
+                cancellationToken
+            );
+        }
         return ring is not null;
     }
 
@@ -55,7 +68,9 @@ internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment 
         var copy = await records.ReadOrSetAsideAsync(Copy, StoredJson.Default.KeyRingRecord, cancellationToken);
         var ring = main.Value ?? copy.Value;
 
-        var (data, usedProtector) = ring is null ? ([], null) : await UnprotectAsync(ring, records.Store, cancellationToken);
+        var (data, usedProtector) = ring is null
+            ? ([], null)
+            : await UnprotectAsync(ring, records.Store, cancellationToken);
         added.RemoveAll(key => data.AsSpan().IndexOf(key) >= 0);
         if (ring is null && added.Count == 0)
             added.Add(RandomNumberGenerator.GetBytes(Sealing.KeySize));
@@ -66,16 +81,32 @@ internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment 
         {
             if (ring is not null && usedProtector != protector)
                 logger.KeyRingProtectionChanged(ring.Protection, protector?.Name ?? Unprotected);
-            ring = KeyRingRecord.Create(protector?.Name ?? Unprotected, protector is null ? data : await protector.ProtectAsync(data, cancellationToken));
+            ring = KeyRingRecord.Create(
+                protector?.Name ?? Unprotected,
+                protector is null ? data : await protector.ProtectAsync(data, cancellationToken)
+            );
         }
 
-        var version = ring == main.Value ? main.Version : await records.WriteAsync(Main, ring, StoredJson.Default.KeyRingRecord, main.Version, cancellationToken);
+        var version =
+            ring == main.Value
+                ? main.Version
+                : await records.WriteAsync(
+                    Main,
+                    ring,
+                    StoredJson.Default.KeyRingRecord,
+                    main.Version,
+                    cancellationToken
+                );
         if (ring != copy.Value)
             await records.WriteAsync(Copy, ring, StoredJson.Default.KeyRingRecord, copy.Version, cancellationToken);
         return (_opened = new Opened(version, [.. data.Chunk(Sealing.KeySize)])).Keys;
     }
 
-    private async Task<(byte[] Data, IStoreKeyProtector? Protector)> UnprotectAsync(KeyRingRecord ring, IRenewalStore store, CancellationToken cancellationToken)
+    private async Task<(byte[] Data, IStoreKeyProtector? Protector)> UnprotectAsync(
+        KeyRingRecord ring,
+        IRenewalStore store,
+        CancellationToken cancellationToken
+    )
     {
         var data = Convert.FromBase64String(ring.Data);
         if (ring.Protection == Unprotected)
@@ -94,11 +125,18 @@ internal sealed class KeyRing(Records records, Leases leases, EngineEnvironment 
             }
         }
 
-        var cause = causes.Count > 0 ? string.Join(" ", causes) : $"They are protected by '{ring.Protection}', which this process does not have.";
-        var fix = ring.Protection == HostKeyProtector.ProtectionName
-            ? "Set StoreKey to the store's key; to change it, give the old one as PreviousStoreKey."
-            : "Run where that protection works, and set StoreKey there to make the store portable.";
-        throw new CertLifecycleException(ErrorKind.Store, $"The keys in {store.Describe(Main)} cannot be opened. {cause} {fix}");
+        var cause =
+            causes.Count > 0
+                ? string.Join(" ", causes)
+                : $"They are protected by '{ring.Protection}', which this process does not have.";
+        var fix =
+            ring.Protection == HostKeyProtector.ProtectionName
+                ? "Set StoreKey to the store's key; to change it, give the old one as PreviousStoreKey."
+                : "Run where that protection works, and set StoreKey there to make the store portable.";
+        throw new CertLifecycleException(
+            ErrorKind.Store,
+            $"The keys in {store.Describe(Main)} cannot be opened. {cause} {fix}"
+        );
     }
 
     private sealed record Opened(string? Version, IReadOnlyList<byte[]> Keys);

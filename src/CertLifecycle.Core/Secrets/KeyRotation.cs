@@ -10,11 +10,25 @@ internal sealed class KeyRotation(KeyRing ring, SecretCipher cipher, Records rec
     {
         await ring.AddKeyAsync(cancellationToken);
         var rewritten = 0;
-        foreach (var collection in (string[])[RecordKey.Renewals, Collections.State, Collections.Certificates, Collections.Cache, Collections.Accounts])
+        foreach (
+            var collection in (string[])
+                [
+                    RecordKey.Renewals,
+                    Collections.State,
+                    Collections.Certificates,
+                    Collections.Cache,
+                    Collections.Accounts,
+                ]
+        )
         {
-            foreach (var name in (await records.Store.ListAsync(collection, cancellationToken)).Where(RecordKey.IsValidName))
+            foreach (
+                var name in (await records.Store.ListAsync(collection, cancellationToken)).Where(RecordKey.IsValidName)
+            )
             {
-                var lease = collection == Collections.Accounts ? Leases.ForAccount(name) : collection == Collections.Cache ? CertificateCache.Lease : Leases.ForRenewal(name.Split('~')[0]);
+                var lease =
+                    collection == Collections.Accounts ? Leases.ForAccount(name)
+                    : collection == Collections.Cache ? CertificateCache.Lease
+                    : Leases.ForRenewal(name.Split('~')[0]);
                 await using (await leases.AcquireAsync(lease, cancellationToken))
                     rewritten += await RewriteAsync(new RecordKey(collection, name), cancellationToken) ? 1 : 0;
             }
@@ -33,7 +47,8 @@ internal sealed class KeyRotation(KeyRing ring, SecretCipher cipher, Records rec
         var changed = await cipher.ReencryptAsync(text, cancellationToken);
         if (changed == text)
             return false;
-        _ = await records.Store.TryWriteAsync(key, Encoding.Latin1.GetBytes(changed), record.Version, cancellationToken) ?? throw records.Conflict(key);
+        _ = await records.Store.TryWriteAsync(key, Encoding.Latin1.GetBytes(changed), record.Version, cancellationToken)
+            ?? throw records.Conflict(key);
         return true;
     }
 }

@@ -21,12 +21,21 @@ public sealed class Secret
     internal bool IsLiteral => !IsReference && !SecretCipher.IsEncrypted(_text);
 
     /// <summary>The value if it stands in the settings, so that it can be checked at start.</summary>
-    internal string? Literal => IsLiteral ? Has(_text, Escaped) ? _text[Escaped.Length..] : _text : null;
+    internal string? Literal =>
+        IsLiteral
+            ? Has(_text, Escaped)
+                ? _text[Escaped.Length..]
+                : _text
+            : null;
 
     private bool IsReference => Has(_text, FromEnvironment) || Has(_text, FromFile);
 
     private SecretCipher Cipher =>
-        _cipher ?? throw new CertLifecycleException(ErrorKind.Configuration, $"{_setting} cannot be an encrypted value. Give it as a literal, env:NAME or file:PATH.");
+        _cipher
+        ?? throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            $"{_setting} cannot be an encrypted value. Give it as a literal, env:NAME or file:PATH."
+        );
 
     /// <summary>Makes a secret of a setting that is no step's, such as a notifier's.</summary>
     /// <param name="text">A literal, <c>env:NAME</c> or <c>file:PATH</c>.</param>
@@ -36,8 +45,14 @@ public sealed class Secret
     public static Secret Parse(string text, string setting, string? baseDirectory = null)
     {
         ArgumentNullException.ThrowIfNull(text);
-        return Check(text) is { } problem ? throw new CertLifecycleException(ErrorKind.Configuration, $"{setting} {problem}")
-            : new Secret(text, setting, Path.GetFullPath(string.IsNullOrEmpty(baseDirectory) ? "." : baseDirectory), cipher: null);
+        return Check(text) is { } problem
+            ? throw new CertLifecycleException(ErrorKind.Configuration, $"{setting} {problem}")
+            : new Secret(
+                text,
+                setting,
+                Path.GetFullPath(string.IsNullOrEmpty(baseDirectory) ? "." : baseDirectory),
+                cipher: null
+            );
     }
 
     /// <summary>Returns the value. A file's content comes without its final line breaks.</summary>
@@ -49,23 +64,34 @@ public sealed class Secret
             var name = _text[FromEnvironment.Length..];
             return Environment.GetEnvironmentVariable(name) is { Length: > 0 } value
                 ? value
-                : throw new CertLifecycleException(ErrorKind.Configuration,
-                    $"{_setting} is read from the environment variable {name}, which is not set for this process. Set it.");
+                : throw new CertLifecycleException(
+                    ErrorKind.Configuration,
+                    $"{_setting} is read from the environment variable {name}, which is not set for this process. Set it."
+                );
         }
 
         if (Has(_text, FromFile))
-            return (await TextFile.ReadAsync(_text[FromFile.Length..], 64 * 1024, _setting, cancellationToken)).TrimEnd('\r', '\n');
+        {
+            return (await TextFile.ReadAsync(_text[FromFile.Length..], 64 * 1024, _setting, cancellationToken)).TrimEnd(
+                '\r',
+                '\n'
+            );
+        }
 
-        return Literal ?? await Cipher.TryDecryptTextAsync(_text, cancellationToken)
-            ?? throw new CertLifecycleException(ErrorKind.Configuration,
-                $"{_setting} cannot be decrypted: it is damaged, or comes from another store. Give the value again.");
+        return Literal
+            ?? await Cipher.TryDecryptTextAsync(_text, cancellationToken)
+            ?? throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"{_setting} cannot be decrypted: it is damaged, or comes from another store. Give the value again."
+            );
     }
 
     /// <summary>A placeholder, never the value.</summary>
     public override string ToString() => "[secret]";
 
     internal static string? Check(string text) =>
-        (Has(text, FromEnvironment) || Has(text, FromFile)) && (text.IndexOf(':') == text.Length - 1 || text.Any(char.IsControl))
+        (Has(text, FromEnvironment) || Has(text, FromFile))
+        && (text.IndexOf(':') == text.Length - 1 || text.Any(char.IsControl))
             ? "must name a variable after env: or a path after file:. For a value that really starts that way, put literal: in front."
             : null;
 

@@ -36,7 +36,8 @@ internal sealed partial class SecretCipher(KeyRing ring)
         var box = Base64Url.DecodeFromChars(text.AsSpan(Prefix.Length));
         return Open(await ring.GetAsync(cancellationToken)) ?? Open(await ring.RefreshAsync(cancellationToken));
 
-        byte[]? Open(IReadOnlyList<byte[]> keys) => keys.Reverse().Select(key => Sealing.Open(key, box)).FirstOrDefault(plain => plain is not null);
+        byte[]? Open(IReadOnlyList<byte[]> keys) =>
+            keys.Reverse().Select(key => Sealing.Open(key, box)).FirstOrDefault(plain => plain is not null);
     }
 
     public async ValueTask<string?> TryDecryptTextAsync(string text, CancellationToken cancellationToken) =>
@@ -47,7 +48,12 @@ internal sealed partial class SecretCipher(KeyRing ring)
     {
         var keys = await ring.GetAsync(cancellationToken);
         if (_derived is not { } derived || derived.From != keys[0])
-            _derived = derived = new Derived(keys[0], HKDF.Expand(HashAlgorithmName.SHA256, keys[0], Sealing.KeySize, "fingerprint"u8.ToArray()));
+        {
+            _derived = derived = new Derived(
+                keys[0],
+                HKDF.Expand(HashAlgorithmName.SHA256, keys[0], Sealing.KeySize, "fingerprint"u8.ToArray())
+            );
+        }
         return Convert.ToHexStringLower(HMACSHA256.HashData(derived.Key, Encoding.UTF8.GetBytes(plain)));
     }
 
@@ -58,7 +64,11 @@ internal sealed partial class SecretCipher(KeyRing ring)
         foreach (var match in EncryptedValue().Matches(json).Reverse())
         {
             if (await TryDecryptAsync(match.Value, cancellationToken) is { } plain)
-                result.Remove(match.Index, match.Length).Insert(match.Index, await EncryptAsync(plain, cancellationToken));
+            {
+                result
+                    .Remove(match.Index, match.Length)
+                    .Insert(match.Index, await EncryptAsync(plain, cancellationToken));
+            }
         }
 
         return result.ToString();

@@ -26,12 +26,24 @@ internal sealed class ApplicationValidator : IChallengeValidator
 
     public async Task PublishAsync(Challenge challenge, CancellationToken cancellationToken)
     {
-        if (_services.GetRequiredService<EngineEnvironment>().AwaitedHost is { } host && (!host.ApplicationStarted.IsCancellationRequested || host.ApplicationStopping.IsCancellationRequested))
-            throw new CertLifecycleException(ErrorKind.Configuration, "The application's web server is not listening. Run the renewal once the host has started.");
+        if (
+            _services.GetRequiredService<EngineEnvironment>().AwaitedHost is { } host
+            && (!host.ApplicationStarted.IsCancellationRequested || host.ApplicationStopping.IsCancellationRequested)
+        )
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                "The application's web server is not listening. Run the renewal once the host has started."
+            );
+        }
 
         // A handshake names no token, so a server name has one answer at a time.
         if (ChallengeType == Challenge.TlsAlpn01)
-            _turns[challenge] = await _services.GetRequiredService<Leases>().AcquireAsync(ChallengeAnswers.NameOf(challenge), cancellationToken);
+        {
+            _turns[challenge] = await _services
+                .GetRequiredService<Leases>()
+                .AcquireAsync(ChallengeAnswers.NameOf(challenge), cancellationToken);
+        }
         await Answers.SetAsync(challenge, isNeeded: true, cancellationToken);
     }
 

@@ -5,8 +5,15 @@ namespace CertLifecycle.Serving;
 
 /// <summary>Keeps an index in step with the store's certificates.</summary>
 internal sealed class CertificateSelector(
-    IRenewalStore store, CertificateRecords certificates, RenewalCatalog catalog, RenewalChanges changes, EngineEnvironment environment, RepeatFilter repeats, TimeProvider time, ILogger<CertificateSelector> logger)
-    : ICertificateSelector, IDisposable
+    IRenewalStore store,
+    CertificateRecords certificates,
+    RenewalCatalog catalog,
+    RenewalChanges changes,
+    EngineEnvironment environment,
+    RepeatFilter repeats,
+    TimeProvider time,
+    ILogger<CertificateSelector> logger
+) : ICertificateSelector, IDisposable
 {
     // Longer than any handshake, since on Windows disposing deletes the key.
     private static readonly TimeSpan Grace = TimeSpan.FromMinutes(2);
@@ -22,7 +29,10 @@ internal sealed class CertificateSelector(
     private volatile bool _isLoaded;
     private volatile bool _readsAll;
 
-    public async ValueTask<SslStreamCertificateContext?> SelectAsync(string serverName, CancellationToken cancellationToken = default)
+    public async ValueTask<SslStreamCertificateContext?> SelectAsync(
+        string serverName,
+        CancellationToken cancellationToken = default
+    )
     {
         ArgumentNullException.ThrowIfNull(serverName);
         if (!_isLoaded)
@@ -68,7 +78,7 @@ internal sealed class CertificateSelector(
         IDisposable? watch = null;
         certificates.Written += OnChanged;
         changes.Changed += OnRenewalChanged;
-        for (var nextListing = DateTimeOffset.MinValue; !stop.IsCancellationRequested;)
+        for (var nextListing = DateTimeOffset.MinValue; !stop.IsCancellationRequested; )
         {
             List<TaskCompletionSource> waiting = [];
             while (_waiting.TryDequeue(out var one))
@@ -82,8 +92,12 @@ internal sealed class CertificateSelector(
                 {
                     (_readsAll, nextListing) = (false, DateTimeOffset.MinValue);
                     watch ??= TryWatch();
-                    foreach (var name in (await store.ListAsync(Collections.Certificates, stop)).Concat(_index.Records.Keys))
+                    foreach (
+                        var name in (await store.ListAsync(Collections.Certificates, stop)).Concat(_index.Records.Keys)
+                    )
+                    {
                         _changed[name] = true;
+                    }
                     nextListing = now + environment.Options.CheckInterval;
                 }
 
@@ -117,7 +131,10 @@ internal sealed class CertificateSelector(
         }
         catch (Exception exception)
         {
-            logger.ChoreFailed("Watching the store's certificates", $"{exception.Describe()} Those of other processes are noticed within CheckInterval.");
+            logger.ChoreFailed(
+                "Watching the store's certificates",
+                $"{exception.Describe()} Those of other processes are noticed within CheckInterval."
+            );
             return null;
         }
     }
@@ -129,7 +146,12 @@ internal sealed class CertificateSelector(
         foreach (var names in _changed.Keys.Chunk(256))
         {
             var reads = new (Read<StoredCertificate> Read, bool HasRenewal)?[names.Length];
-            await Parallel.ForAsync(0, names.Length, new ParallelOptions { MaxDegreeOfParallelism = 8, CancellationToken = stop }, async (index, token) => reads[index] = await TryReadAsync(names[index], token));
+            await Parallel.ForAsync(
+                0,
+                names.Length,
+                new ParallelOptions { MaxDegreeOfParallelism = 8, CancellationToken = stop },
+                async (index, token) => reads[index] = await TryReadAsync(names[index], token)
+            );
             foreach (var (name, read) in names.Zip(reads))
             {
                 if (read is var (record, hasRenewal))
@@ -147,8 +169,17 @@ internal sealed class CertificateSelector(
         _changed.TryRemove(name, out _);
         try
         {
-            var read = RecordKey.IsValidName(name) ? await certificates.ReadAsync(new RecordKey(Collections.Certificates, name), stop) : default;
-            return (read, read.Value is not null || (_index.Records.ContainsKey(name) && await catalog.FindAsync(name.Split('~')[0], stop) is not null));
+            var read = RecordKey.IsValidName(name)
+                ? await certificates.ReadAsync(new RecordKey(Collections.Certificates, name), stop)
+                : default;
+            return (
+                read,
+                read.Value is not null
+                    || (
+                        _index.Records.ContainsKey(name)
+                        && await catalog.FindAsync(name.Split('~')[0], stop) is not null
+                    )
+            );
         }
         catch (Exception exception) when (exception.IsFailure(stop))
         {
@@ -166,7 +197,10 @@ internal sealed class CertificateSelector(
         if (stored is null ? hasRenewal && old?.IsExpired(now) == false : stored.Version == old?.Version)
             return;
 
-        var withKey = stored?.Certificate.HasPrivateKey == true ? stored.Certificate : stored?.Certificate.Thumbprint == old?.Certificate.Thumbprint ? old?.Certificate : null;
+        var withKey =
+            stored?.Certificate.HasPrivateKey == true ? stored.Certificate
+            : stored?.Certificate.Thumbprint == old?.Certificate.Thumbprint ? old?.Certificate
+            : null;
         _index.Replace(name, withKey is null ? null : new ServedCertificate(stored!, withKey));
         if (old is not null)
             _retired.Enqueue((now, old));

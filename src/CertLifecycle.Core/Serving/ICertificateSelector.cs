@@ -13,7 +13,10 @@ public interface ICertificateSelector
     /// unless it is expired or revoked and the wildcard is not. Only a call that comes before the first reading of the store waits.
     /// </summary>
     /// <returns>It is for one handshake: the key is released a few minutes after the certificate is replaced.</returns>
-    ValueTask<SslStreamCertificateContext?> SelectAsync(string serverName, CancellationToken cancellationToken = default);
+    ValueTask<SslStreamCertificateContext?> SelectAsync(
+        string serverName,
+        CancellationToken cancellationToken = default
+    );
 
     /// <summary>Returns once every change that this process has made, or has been told of, is in memory.</summary>
     Task RefreshAsync(CancellationToken cancellationToken = default);

@@ -12,5 +12,8 @@ public interface IChallengeAnswers
     Task<string?> FindHttpAnswerAsync(string token, CancellationToken cancellationToken = default);
 
     /// <summary>Makes the certificate for a handshake that offers <c>acme-tls/1</c>, or returns null if there is no challenge for that name. The caller disposes it.</summary>
-    Task<X509Certificate2?> CreateTlsAlpnCertificateAsync(string serverName, CancellationToken cancellationToken = default);
+    Task<X509Certificate2?> CreateTlsAlpnCertificateAsync(
+        string serverName,
+        CancellationToken cancellationToken = default
+    );
 }

@@ -13,7 +13,10 @@ internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertific
 
     public string Version { get; } = stored.Version;
 
-    public IReadOnlyList<string> Names { get; } = stored.Record.Facts.IsForeign ? [.. withKey.Names.Select(name => name.Value)] : stored.Record.Facts.Request.Names;
+    public IReadOnlyList<string> Names { get; } =
+        stored.Record.Facts.IsForeign
+            ? [.. withKey.Names.Select(name => name.Value)]
+            : stored.Record.Facts.Request.Names;
 
     public IssuedCertificate Certificate => withKey;
 
@@ -23,7 +26,8 @@ internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertific
 
     public bool IsGood(DateTimeOffset now) => !_isRevoked && !IsExpired(now) && _notBefore <= now.AddMinutes(5);
 
-    public bool IsBetterThan(ServedCertificate other, DateTimeOffset now) => IsGood(now) != other.IsGood(now) ? IsGood(now) : _notAfter > other._notAfter;
+    public bool IsBetterThan(ServedCertificate other, DateTimeOffset now) =>
+        IsGood(now) != other.IsGood(now) ? IsGood(now) : _notAfter > other._notAfter;
 
     public void Dispose()
     {
@@ -34,12 +38,26 @@ internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertific
     private static SslStreamCertificateContext Open(IssuedCertificate certificate)
     {
         var leaf = certificate.ToX509Certificate();
-        X509Certificate2Collection issuers = [.. certificate.FullChain.Skip(1).Select(der => X509CertificateLoader.LoadCertificate(der.Span))];
+        X509Certificate2Collection issuers =
+        [
+            .. certificate.FullChain.Skip(1).Select(der => X509CertificateLoader.LoadCertificate(der.Span)),
+        ];
         var context = SslStreamCertificateContext.Create(leaf, issuers, offline: true);
 
         // The framework ends the chain at one of the machine's roots, which can leave out a cross-certificate. Any other list of roots
         // prevents that. It then also judges client certificates, unless a chain policy is set, so it holds nothing that could vouch for one.
-        return issuers.All(issuer => issuer.Subject == issuer.Issuer || context.IntermediateCertificates.Any(sent => sent.Thumbprint == issuer.Thumbprint)) ? context
-            : SslStreamCertificateContext.Create(leaf, issuers, offline: true, SslCertificateTrust.CreateForX509Collection([X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span)]));
+        return issuers.All(issuer =>
+            issuer.Subject == issuer.Issuer
+            || context.IntermediateCertificates.Any(sent => sent.Thumbprint == issuer.Thumbprint)
+        )
+            ? context
+            : SslStreamCertificateContext.Create(
+                leaf,
+                issuers,
+                offline: true,
+                SslCertificateTrust.CreateForX509Collection([
+                    X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span),
+                ])
+            );
     }
 }

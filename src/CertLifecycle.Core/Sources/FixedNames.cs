@@ -16,9 +16,18 @@ internal sealed class FixedNames : INameSource
         if (texts.Count > NameSet.MaxNames)
             settings.ReportProblem("names", $"has {texts.Count} names, and the limit is {NameSet.MaxNames}.");
         if (commonName is not null && !NameSet.CanBeCommonName(commonName))
-            settings.ReportProblem("commonName", $"must be a DNS name of at most {NameSet.MaxCommonNameLength} characters.");
+        {
+            settings.ReportProblem(
+                "commonName",
+                $"must be a DNS name of at most {NameSet.MaxCommonNameLength} characters."
+            );
+        }
 
-        var names = texts.Take(NameSet.MaxNames).Select(name => Read(settings, "names", name)).Prepend(commonName).OfType<Identifier>();
+        var names = texts
+            .Take(NameSet.MaxNames)
+            .Select(name => Read(settings, "names", name))
+            .Prepend(commonName)
+            .OfType<Identifier>();
         _names = new NameSet([.. names.Distinct()]) { CommonName = commonName };
     }
 

@@ -22,5 +22,6 @@ public sealed record NameSet(IReadOnlyList<Identifier> Names)
     /// <summary>Makes a set from texts, or throws <see cref="FormatException"/> for the first that is no name.</summary>
     public static NameSet Parse(params IEnumerable<string> names) => new([.. names.Select(Identifier.Parse)]);
 
-    internal static bool CanBeCommonName(Identifier name) => name.Address is null && name.Value.Length <= MaxCommonNameLength;
+    internal static bool CanBeCommonName(Identifier name) =>
+        name.Address is null && name.Value.Length <= MaxCommonNameLength;
 }

@@ -14,9 +14,12 @@ internal sealed class PublicSuffixList
                 continue;
 
             var rule = line.Split(' ', '\t')[0];
-            _rules.Add(rule == "*" ? rule
-                : Identifier.TryParse(rule.TrimStart('!', '.'), out var name, out _) ? (rule[0] == '!' ? "!" : "") + name.Value
-                : throw new FormatException($"Line {index + 1} is no rule: '{Text.Excerpt(line, 60)}'."));
+            _rules.Add(
+                rule == "*" ? rule
+                : Identifier.TryParse(rule.TrimStart('!', '.'), out var name, out _)
+                    ? (rule[0] == '!' ? "!" : "") + name.Value
+                : throw new FormatException($"Line {index + 1} is no rule: '{Text.Excerpt(line, 60)}'.")
+            );
         }
 
         if (_rules.Count == 0)

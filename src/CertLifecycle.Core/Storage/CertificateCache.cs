@@ -7,7 +7,13 @@ internal sealed record CachedCertificate(CertificateRecord Certificate, DateTime
 }
 
 /// <summary>Keeps recent certificates of cancelled or changed renewals. Each serves one renewal only, so a revocation always reaches its user.</summary>
-internal sealed class CertificateCache(Records records, CertificateRecords certificates, Leases leases, TimeProvider time, ILogger<CertificateCache> logger)
+internal sealed class CertificateCache(
+    Records records,
+    CertificateRecords certificates,
+    Leases leases,
+    TimeProvider time,
+    ILogger<CertificateCache> logger
+)
 {
     public const string Lease = "cache";
 
@@ -15,13 +21,27 @@ internal sealed class CertificateCache(Records records, CertificateRecords certi
     public async Task OfferAsync(CertificateRecord record, double reuseDays)
     {
         var until = Times.Min(record.Facts.ObtainedAt.AddDays(reuseDays), record.Facts.NotAfter);
-        if (until <= time.GetUtcNow() || record.Facts is { RevokedAt: not null } or { KeyDiscarded: true } or { IsForeign: true } or { KeyName: not null })
+        if (
+            until <= time.GetUtcNow()
+            || record.Facts
+                is { RevokedAt: not null }
+                    or { KeyDiscarded: true }
+                    or { IsForeign: true }
+                    or { KeyName: not null }
+        )
+        {
             return;
+        }
 
         try
         {
             await using var lease = await leases.AcquireAsync(Lease, CancellationToken.None);
-            await records.PutAsync(KeyFor(record.Facts.Request), new CachedCertificate(record, until), StoredJson.Default.CachedCertificate, CancellationToken.None);
+            await records.PutAsync(
+                KeyFor(record.Facts.Request),
+                new CachedCertificate(record, until),
+                StoredJson.Default.CachedCertificate,
+                CancellationToken.None
+            );
         }
         catch (Exception exception)
         {
@@ -30,9 +50,12 @@ internal sealed class CertificateCache(Records records, CertificateRecords certi
     }
 
     public async Task<StoredCertificate?> FindAsync(OrderRequest request, CancellationToken cancellationToken) =>
-        await records.ReadAsync(KeyFor(request), StoredJson.Default.CachedCertificate, cancellationToken) is ({ } cached, { } version)
-        && cached.Until > time.GetUtcNow() && cached.Certificate.Facts.Request.Matches(request)
-            ? await certificates.OpenAsync(cached.Certificate, version, cancellationToken) : null;
+        await records.ReadAsync(KeyFor(request), StoredJson.Default.CachedCertificate, cancellationToken)
+            is ({ } cached, { } version)
+        && cached.Until > time.GetUtcNow()
+        && cached.Certificate.Facts.Request.Matches(request)
+            ? await certificates.OpenAsync(cached.Certificate, version, cancellationToken)
+            : null;
 
     public Task<bool> TryTakeAsync(StoredCertificate found, CancellationToken cancellationToken) =>
         records.Store.TryDeleteAsync(KeyFor(found.Record.Facts.Request), found.Version, cancellationToken);
@@ -40,11 +63,18 @@ internal sealed class CertificateCache(Records records, CertificateRecords certi
     /// <summary>Removes what has had its time and, if one is named, a certificate that was revoked.</summary>
     public async Task PruneAsync(string? revokedThumbprint, CancellationToken cancellationToken)
     {
-        foreach (var name in (await records.Store.ListAsync(Collections.Cache, cancellationToken)).Where(RecordKey.IsValidName))
+        foreach (
+            var name in (await records.Store.ListAsync(Collections.Cache, cancellationToken)).Where(
+                RecordKey.IsValidName
+            )
+        )
         {
             var key = new RecordKey(Collections.Cache, name);
-            if (await records.ReadOrSetAsideAsync(key, StoredJson.Default.CachedCertificate, cancellationToken) is (var cached, { } version)
-                && (!(cached?.Until > time.GetUtcNow()) || cached.Certificate.Facts.Thumbprint == revokedThumbprint))
+            if (
+                await records.ReadOrSetAsideAsync(key, StoredJson.Default.CachedCertificate, cancellationToken)
+                    is (var cached, { } version)
+                && (!(cached?.Until > time.GetUtcNow()) || cached.Certificate.Facts.Thumbprint == revokedThumbprint)
+            )
             {
                 await records.Store.TryDeleteAsync(key, version, cancellationToken);
             }

@@ -9,8 +9,13 @@ namespace CertLifecycle.Storage;
 /// <param name="Issuer">The issuer step that made it. Only that CA can revoke it or advise on it, whatever the definition says now.</param>
 /// <param name="Key">Encrypted PKCS#8.</param>
 /// <param name="PreviousFullChain">The certificate that it replaced, in PEM.</param>
-internal sealed record CertificateRecord(CertificateFacts Facts, string FullChain, JsonElement Issuer, string? Key = null, string? PreviousFullChain = null)
-    : EngineRecord
+internal sealed record CertificateRecord(
+    CertificateFacts Facts,
+    string FullChain,
+    JsonElement Issuer,
+    string? Key = null,
+    string? PreviousFullChain = null
+) : EngineRecord
 {
     public Step GetIssuerStep() => Step.FromStored(Issuer);
 
@@ -22,7 +27,8 @@ internal sealed record StoredCertificate(CertificateRecord Record, string Versio
 {
     public IssuedCertificate? OpenPrevious(CertificateFacts? facts) =>
         Record.PreviousFullChain is not { } pem ? null
-        : CertificateRecords.TryParse(pem, key: null, facts) is { } previous && previous.Thumbprint == facts?.Thumbprint ? previous
+        : CertificateRecords.TryParse(pem, key: null, facts) is { } previous && previous.Thumbprint == facts?.Thumbprint
+            ? previous
         : CertificateRecords.TryParse(pem, key: null);
 }
 
@@ -33,7 +39,13 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     public event Action<string>? Written;
 
     public static RecordKey KeyFor(string id, string? order) =>
-        new(Collections.Certificates, order is null ? id.ToLowerInvariant() : $"{id.ToLowerInvariant()}~{Hashes.Short(order)}") { Lease = Leases.ForRenewal(id) };
+        new(
+            Collections.Certificates,
+            order is null ? id.ToLowerInvariant() : $"{id.ToLowerInvariant()}~{Hashes.Short(order)}"
+        )
+        {
+            Lease = Leases.ForRenewal(id),
+        };
 
     public static IssuedCertificate? TryParse(string pem, byte[]? key, CertificateFacts? known = null)
     {
@@ -50,22 +62,34 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     public async Task<Read<StoredCertificate>> ReadAsync(RecordKey key, CancellationToken cancellationToken)
     {
         var (record, version) = await records.ReadAsync(key, StoredJson.Default.CertificateRecord, cancellationToken);
-        return new(record is null || version is null ? null : await OpenAsync(record, version, cancellationToken), version);
+        return new(
+            record is null || version is null ? null : await OpenAsync(record, version, cancellationToken),
+            version
+        );
     }
 
     /// <summary>Null if the record is damaged, or its key cannot be decrypted.</summary>
-    public async Task<StoredCertificate?> OpenAsync(CertificateRecord record, string version, CancellationToken cancellationToken)
+    public async Task<StoredCertificate?> OpenAsync(
+        CertificateRecord record,
+        string version,
+        CancellationToken cancellationToken
+    )
     {
         var privateKey = record.Key is null ? null : await cipher.TryDecryptAsync(record.Key, cancellationToken);
-        return (record.Key is null || privateKey is not null) && TryParse(record.FullChain, privateKey, record.Facts) is { } certificate && certificate.Thumbprint == record.Facts.Thumbprint
-            ? new StoredCertificate(record, version, certificate) : null;
+        return
+            (record.Key is null || privateKey is not null)
+            && TryParse(record.FullChain, privateKey, record.Facts) is { } certificate
+            && certificate.Thumbprint == record.Facts.Thumbprint
+            ? new StoredCertificate(record, version, certificate)
+            : null;
     }
 
     /// <summary>Changes when the record or the store's keys do, and costs no parsing. It throws if those keys cannot be opened.</summary>
     public async Task<string> GetStampAsync(RecordKey key, CancellationToken cancellationToken) =>
         await ToStampAsync((await records.Store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
 
-    public async ValueTask<string> ToStampAsync(string? version, CancellationToken cancellationToken) => (await cipher.FingerprintAsync(version ?? "", cancellationToken))[..16];
+    public async ValueTask<string> ToStampAsync(string? version, CancellationToken cancellationToken) =>
+        (await cipher.FingerprintAsync(version ?? "", cancellationToken))[..16];
 
     /// <summary>The caller holds the renewal's lease.</summary>
     public async Task<StoredCertificate?> ReadOrSetAsideAsync(RecordKey key, CancellationToken cancellationToken)
@@ -77,9 +101,20 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     }
 
     /// <summary>Not cancellable: a certificate that a CA has issued is always worth one more write.</summary>
-    public async Task<StoredCertificate> WriteAsync(RecordKey key, CertificateRecord record, IssuedCertificate certificate, StoredCertificate? replaced)
+    public async Task<StoredCertificate> WriteAsync(
+        RecordKey key,
+        CertificateRecord record,
+        IssuedCertificate certificate,
+        StoredCertificate? replaced
+    )
     {
-        var version = await records.WriteAsync(key, record, StoredJson.Default.CertificateRecord, replaced?.Version, CancellationToken.None);
+        var version = await records.WriteAsync(
+            key,
+            record,
+            StoredJson.Default.CertificateRecord,
+            replaced?.Version,
+            CancellationToken.None
+        );
         Written?.Invoke(key.Name);
         return new StoredCertificate(record, version, certificate);
     }

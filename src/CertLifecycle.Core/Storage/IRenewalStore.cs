@@ -20,7 +20,12 @@ public interface IRenewalStore
     /// The check and the write are one atomic step, the content is durable on return, and a failure leaves the old content whole.
     /// </summary>
     /// <returns>The new version, or null if the record was not as expected.</returns>
-    Task<string?> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string? expectedVersion, CancellationToken cancellationToken);
+    Task<string?> TryWriteAsync(
+        RecordKey key,
+        ReadOnlyMemory<byte> content,
+        string? expectedVersion,
+        CancellationToken cancellationToken
+    );
 
     /// <summary>Removes a record if it still has the expected version, and says whether it did.</summary>
     Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken);

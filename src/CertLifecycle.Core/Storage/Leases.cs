@@ -11,24 +11,41 @@ internal sealed class Leases(IRenewalStore store, TimeProvider time)
 
     public static string ForAccount(string name) => $"account~{name}";
 
-    public async Task<IAsyncDisposable> AcquireAsync(string name, CancellationToken cancellationToken) => (await AcquireAsync(name, waitsForOthers: true, cancellationToken))!;
+    public async Task<IAsyncDisposable> AcquireAsync(string name, CancellationToken cancellationToken) =>
+        (await AcquireAsync(name, waitsForOthers: true, cancellationToken))!;
 
     /// <summary>Without <paramref name="waitsForOthers"/> it returns null if another process has the lease.</summary>
-    public async Task<IAsyncDisposable?> AcquireAsync(string name, bool waitsForOthers, CancellationToken cancellationToken)
+    public async Task<IAsyncDisposable?> AcquireAsync(
+        string name,
+        bool waitsForOthers,
+        CancellationToken cancellationToken
+    )
     {
         using var deadline = new Deadline(MaxWait, time, cancellationToken);
         try
         {
-            return await AcquireInStoreAsync(await _local.EnterAsync(name, deadline.Token), name, waitsForOthers, deadline.Token);
+            return await AcquireInStoreAsync(
+                await _local.EnterAsync(name, deadline.Token),
+                name,
+                waitsForOthers,
+                deadline.Token
+            );
         }
         catch (OperationCanceledException) when (deadline.Expired)
         {
-            throw new CertLifecycleException(ErrorKind.Store,
-                $"The lease '{name}' stayed taken for {MaxWait.TotalMinutes} minutes. Another run on this store is still working, or hangs and should be ended.");
+            throw new CertLifecycleException(
+                ErrorKind.Store,
+                $"The lease '{name}' stayed taken for {MaxWait.TotalMinutes} minutes. Another run on this store is still working, or hangs and should be ended."
+            );
         }
     }
 
-    private async Task<IAsyncDisposable?> AcquireInStoreAsync(IDisposable local, string name, bool waits, CancellationToken cancellationToken)
+    private async Task<IAsyncDisposable?> AcquireInStoreAsync(
+        IDisposable local,
+        string name,
+        bool waits,
+        CancellationToken cancellationToken
+    )
     {
         IAsyncDisposable? lease = null;
         try

@@ -11,15 +11,20 @@ public sealed record RecordKey
     /// <summary>The collection of current certificates.</summary>
     public const string Certificates = "certificates";
 
-    private static readonly SearchValues<char> Allowed =
-        SearchValues.Create("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-~");
+    private static readonly SearchValues<char> Allowed = SearchValues.Create(
+        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-~"
+    );
 
     /// <summary>Creates a key.</summary>
     /// <exception cref="ArgumentException">A part is not a valid name.</exception>
     public RecordKey(string collection, string name)
     {
-        Collection = IsValidName(collection) ? collection : throw new ArgumentException("The collection is not a valid name.", nameof(collection));
-        Name = IsValidName(name) ? name : throw new ArgumentException("The record's name is not a valid name.", nameof(name));
+        Collection = IsValidName(collection)
+            ? collection
+            : throw new ArgumentException("The collection is not a valid name.", nameof(collection));
+        Name = IsValidName(name)
+            ? name
+            : throw new ArgumentException("The record's name is not a valid name.", nameof(name));
     }
 
     /// <summary>The kind of record.</summary>
@@ -44,12 +49,19 @@ public sealed record RecordKey
     /// Whether a text has 1 to 200 ASCII letters, digits and <c>. _ - ~</c>, has no dot at either end, and is not a Windows device name.
     /// </summary>
     public static bool IsValidName(string name) =>
-        name is { Length: > 0 and <= 200 } and [not '.', ..] and [.., not '.'] && !name.AsSpan().ContainsAnyExcept(Allowed)
+        name is { Length: > 0 and <= 200 } and [not '.', ..] and [.., not '.']
+        && !name.AsSpan().ContainsAnyExcept(Allowed)
         && (name.Length > 4 && name[3] != '.' && name[4] != '.' || !IsDevice(name.Split('.')[0].ToUpperInvariant()));
 
     /// <inheritdoc />
     public override string ToString() => $"{Collection}/{Name}";
 
     private static bool IsDevice(string stem) =>
-        stem is "CON" or "PRN" or "AUX" or "NUL" or ['C', 'O', 'M', >= '0' and <= '9'] or ['L', 'P', 'T', >= '0' and <= '9'];
+        stem
+            is "CON"
+                or "PRN"
+                or "AUX"
+                or "NUL"
+                or ['C', 'O', 'M', >= '0' and <= '9']
+                or ['L', 'P', 'T', >= '0' and <= '9'];
 }

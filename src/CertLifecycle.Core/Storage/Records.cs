@@ -1,4 +1,3 @@
-
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
@@ -53,7 +52,10 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
             var utf8 = TextFile.ToUtf8(record.Content.Span);
             if (ReadFormat(utf8) is > EngineRecord.CurrentFormat and int format)
                 throw TooNew(store.Describe(key), format);
-            return new Read<T>(JsonSerializer.Deserialize(utf8, type) is { } value && value.IsSound() ? value : null, record.Version);
+            return new Read<T>(
+                JsonSerializer.Deserialize(utf8, type) is { } value && value.IsSound() ? value : null,
+                record.Version
+            );
         }
         catch (Exception exception) when (exception is JsonException or FormatException)
         {
@@ -62,36 +64,63 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
     }
 
     /// <summary>Reads a record; a damaged one is set aside and then counts as absent. It needs no lease, since only that version is moved.</summary>
-    public async Task<Read<T>> ReadOrSetAsideAsync<T>(RecordKey key, JsonTypeInfo<T> type, CancellationToken cancellationToken)
+    public async Task<Read<T>> ReadOrSetAsideAsync<T>(
+        RecordKey key,
+        JsonTypeInfo<T> type,
+        CancellationToken cancellationToken
+    )
         where T : EngineRecord
     {
         var read = await ReadAsync(key, type, cancellationToken);
         if (!read.IsDamaged)
             return read;
-        return await store.ReadAsync(key, cancellationToken) is { } record && record.Version == read.Version && await store.TrySetAsideAsync(key, record, "it is damaged", time, logger, cancellationToken)
+        return
+            await store.ReadAsync(key, cancellationToken) is { } record
+            && record.Version == read.Version
+            && await store.TrySetAsideAsync(key, record, "it is damaged", time, logger, cancellationToken)
             ? default
             : await ReadAsync(key, type, cancellationToken);
     }
 
     /// <summary>Returns the new version, and throws if somebody else wrote in between.</summary>
-    public async Task<string> WriteAsync<T>(RecordKey key, T value, JsonTypeInfo<T> type, string? expectedVersion, CancellationToken cancellationToken) =>
-        await TryWriteAsync(key, value, type, expectedVersion, cancellationToken) ?? throw Conflict(key);
+    public async Task<string> WriteAsync<T>(
+        RecordKey key,
+        T value,
+        JsonTypeInfo<T> type,
+        string? expectedVersion,
+        CancellationToken cancellationToken
+    ) => await TryWriteAsync(key, value, type, expectedVersion, cancellationToken) ?? throw Conflict(key);
 
-    public Task<string?> TryWriteAsync<T>(RecordKey key, T value, JsonTypeInfo<T> type, string? expectedVersion, CancellationToken cancellationToken) =>
-        store.TryWriteAsync(key, JsonSerializer.SerializeToUtf8Bytes(value, type), expectedVersion, cancellationToken);
+    public Task<string?> TryWriteAsync<T>(
+        RecordKey key,
+        T value,
+        JsonTypeInfo<T> type,
+        string? expectedVersion,
+        CancellationToken cancellationToken
+    ) => store.TryWriteAsync(key, JsonSerializer.SerializeToUtf8Bytes(value, type), expectedVersion, cancellationToken);
 
     /// <summary>Moves a record to where the engine no longer reads it and a person still can.</summary>
     public async Task SetAsideAsync(RecordKey key, string reason, CancellationToken cancellationToken)
     {
-        if (await store.ReadAsync(key, cancellationToken) is { } record && !await store.TrySetAsideAsync(key, record, reason, time, logger, cancellationToken))
+        if (
+            await store.ReadAsync(key, cancellationToken) is { } record
+            && !await store.TrySetAsideAsync(key, record, reason, time, logger, cancellationToken)
+        )
+        {
             throw Conflict(key);
+        }
     }
 
     /// <summary>Removes a record whatever it holds. The caller holds its lease.</summary>
     public async Task DeleteAsync(RecordKey key, CancellationToken cancellationToken)
     {
-        if (await store.ReadAsync(key, cancellationToken) is { } record && !await store.TryDeleteAsync(key, record.Version, cancellationToken))
+        if (
+            await store.ReadAsync(key, cancellationToken) is { } record
+            && !await store.TryDeleteAsync(key, record.Version, cancellationToken)
+        )
+        {
             throw Conflict(key);
+        }
     }
 
     /// <summary>Writes a record over whatever is there. The caller holds its lease.</summary>
@@ -99,10 +128,16 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
         await WriteAsync(key, value, type, (await store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
 
     public CertLifecycleException Conflict(RecordKey key) =>
-        new(ErrorKind.Store, $"{store.Describe(key)} was changed by somebody else during this run. Nothing was overwritten, and the next run continues from there.");
+        new(
+            ErrorKind.Store,
+            $"{store.Describe(key)} was changed by somebody else during this run. Nothing was overwritten, and the next run continues from there."
+        );
 
     public static CertLifecycleException TooNew(string location, int format) =>
-        new(ErrorKind.Store, $"{location} has format version {format}, and this version of CertLifecycle reads up to {EngineRecord.CurrentFormat}. Upgrade CertLifecycle.");
+        new(
+            ErrorKind.Store,
+            $"{location} has format version {format}, and this version of CertLifecycle reads up to {EngineRecord.CurrentFormat}. Upgrade CertLifecycle."
+        );
 
     private static int? ReadFormat(ReadOnlySpan<byte> utf8)
     {
@@ -111,7 +146,11 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
         while (reader.Read() && reader.TokenType == JsonTokenType.PropertyName)
         {
             if (reader.ValueTextEquals("formatVersion"u8))
-                return reader.Read() && reader.TokenType == JsonTokenType.Number && reader.TryGetInt32(out var format) ? format : null;
+            {
+                return reader.Read() && reader.TokenType == JsonTokenType.Number && reader.TryGetInt32(out var format)
+                    ? format
+                    : null;
+            }
             reader.Skip();
         }
 

@@ -33,7 +33,12 @@ internal sealed class RenewalFile
         if (_history is { ValueKind: not JsonValueKind.Array })
             settings.ReportProblem("history", "must be a list. Remove it to start a new one.");
         if (!id.Equals(Definition.Id?.Trim(), StringComparison.OrdinalIgnoreCase))
-            settings.ReportProblem("id", $"is {(Definition.Id is null ? "missing" : $"'{Text.Excerpt(Definition.Id, 60)}'")}, but must match the file name: '{id}'.");
+        {
+            settings.ReportProblem(
+                "id",
+                $"is {(Definition.Id is null ? "missing" : $"'{Text.Excerpt(Definition.Id, 60)}'")}, but must match the file name: '{id}'."
+            );
+        }
         Definition = Definition with { Id = id };
         settings.WarnOfUnread();
     }
@@ -83,8 +88,16 @@ internal sealed class RenewalFile
             var json = Json.Parse(utf8);
             if (json.ValueKind != JsonValueKind.Object)
                 throw Broken(location, "At line 1 it must start with {.");
-            if (JsonPlace.MayRepeatMember(utf8) && JsonPlace.Read(utf8, skip: "history").FindRepeatedMember() is { } repeated)
-                throw Broken(location, $"At line {repeated.LineIn(utf8)}, '{Text.Excerpt(repeated.Name!, 60)}' is given a second time. Remove one.");
+            if (
+                JsonPlace.MayRepeatMember(utf8)
+                && JsonPlace.Read(utf8, skip: "history").FindRepeatedMember() is { } repeated
+            )
+            {
+                throw Broken(
+                    location,
+                    $"At line {repeated.LineIn(utf8)}, '{Text.Excerpt(repeated.Name!, 60)}' is given a second time. Remove one."
+                );
+            }
 
             var file = new RenewalFile(id, location, record, utf8, new StepSettings(json, "", scope));
             file.ThrowIfProblems(scope);
@@ -93,8 +106,13 @@ internal sealed class RenewalFile
         catch (JsonException exception)
         {
             // The parser's own message can quote the text around the fault, which may be a secret.
-            var hint = exception.Message.Contains("escap", StringComparison.Ordinal) ? @"Write each backslash as \\." : "Look for a missing comma, quote or bracket.";
-            throw Broken(location, $"At line {exception.LineNumber + 1}, position {(exception.BytePositionInLine ?? 0) + 1}, it is not valid JSON. {hint}");
+            var hint = exception.Message.Contains("escap", StringComparison.Ordinal)
+                ? @"Write each backslash as \\."
+                : "Look for a missing comma, quote or bracket.";
+            throw Broken(
+                location,
+                $"At line {exception.LineNumber + 1}, position {(exception.BytePositionInLine ?? 0) + 1}, it is not valid JSON. {hint}"
+            );
         }
         catch (FormatException exception)
         {
@@ -109,12 +127,21 @@ internal sealed class RenewalFile
             return;
 
         var root = JsonPlace.Read(Utf8);
-        var problems = scope.Problems.Distinct().Select((problem, index) => index < 100 ? $"line {root.Follow(problem.Split(' ')[0]).LineIn(Utf8)}: {problem}" : problem);
-        throw new CertLifecycleException(ErrorKind.Configuration, Failures.List($"{Location} is not valid", [.. problems]));
+        var problems = scope
+            .Problems.Distinct()
+            .Select(
+                (problem, index) =>
+                    index < 100 ? $"line {root.Follow(problem.Split(' ')[0]).LineIn(Utf8)}: {problem}" : problem
+            );
+        throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            Failures.List($"{Location} is not valid", [.. problems])
+        );
     }
 
     /// <summary>Oldest first. Entries that cannot be read are passed over here, and stay in the file.</summary>
-    public IReadOnlyList<HistoryEntry> ReadHistory() => _history is { } list ? [.. list.EnumerateArray().Select(ReadEntry).OfType<HistoryEntry>()] : [];
+    public IReadOnlyList<HistoryEntry> ReadHistory() =>
+        _history is { } list ? [.. list.EnumerateArray().Select(ReadEntry).OfType<HistoryEntry>()] : [];
 
     private static HistoryEntry? ReadEntry(JsonElement entry)
     {
@@ -128,5 +155,6 @@ internal sealed class RenewalFile
         }
     }
 
-    private static CertLifecycleException Broken(string location, string cause) => new(ErrorKind.Configuration, $"{location} cannot be read. {cause}");
+    private static CertLifecycleException Broken(string location, string cause) =>
+        new(ErrorKind.Configuration, $"{location} cannot be read. {cause}");
 }

@@ -12,13 +12,21 @@ internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
     /// <summary>What an import has brought, until the definition can say which order each is for.</summary>
     public List<Heirloom>? Imported { get; set; }
 
-    public static RecordKey KeyFor(string id) => new(Collections.State, id.ToLowerInvariant()) { Lease = Leases.ForRenewal(id) };
+    public static RecordKey KeyFor(string id) =>
+        new(Collections.State, id.ToLowerInvariant()) { Lease = Leases.ForRenewal(id) };
 
     /// <summary>Has every sink and hook run again, unless the key for that is gone.</summary>
     public void RepeatDeliveries()
     {
         foreach (var order in Orders.Where(order => order.Certificate is { KeyDiscarded: false }))
-            order.Deliveries = order.Deliveries.ConvertAll(record => record with { Again = record.Again || record.Event != DeployEvent.Revoked });
+        {
+            order.Deliveries = order.Deliveries.ConvertAll(record =>
+                record with
+                {
+                    Again = record.Again || record.Event != DeployEvent.Revoked,
+                }
+            );
+        }
     }
 
     /// <summary>Lets the requests that were declined be made again.</summary>
@@ -28,7 +36,10 @@ internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
             order.Failure = null;
     }
 
-    public override bool IsSound() => (Id is null || RecordKey.IsValidName(Id)) && Orders.TrueForAll(order => order?.IsSound() == true) && Imported?.Contains(null!) != true;
+    public override bool IsSound() =>
+        (Id is null || RecordKey.IsValidName(Id))
+        && Orders.TrueForAll(order => order?.IsSound() == true)
+        && Imported?.Contains(null!) != true;
 }
 
 /// <summary>One line of certificates.</summary>
@@ -69,12 +80,22 @@ internal sealed class OrderState
     public List<SinkOutput>? FormerOutputs { get; set; }
 
     public bool IsSound() =>
-        Certificate?.IsSound() != false && Previous?.IsSound() != false && Pending?.IsSound() != false
-        && FormerOutputs?.Contains(null!) != true && Deliveries.TrueForAll(delivery => delivery is not null && delivery.Outputs.All(output => output is not null));
+        Certificate?.IsSound() != false
+        && Previous?.IsSound() != false
+        && Pending?.IsSound() != false
+        && FormerOutputs?.Contains(null!) != true
+        && Deliveries.TrueForAll(delivery =>
+            delivery is not null && delivery.Outputs.All(output => output is not null)
+        );
 }
 
 /// <summary>What was asked of a CA. Two requests that match would give interchangeable certificates. With no key type, the issuer chooses.</summary>
-internal sealed record OrderRequest(IReadOnlyList<string> Names, string Issuer, KeyType? KeyType = null, string? CommonName = null)
+internal sealed record OrderRequest(
+    IReadOnlyList<string> Names,
+    string Issuer,
+    KeyType? KeyType = null,
+    string? CommonName = null
+)
 {
     /// <summary>The renewal's id, in a request with no names: such a certificate serves no other renewal.</summary>
     public string? Holder { get; init; }
@@ -91,15 +112,29 @@ internal sealed record OrderRequest(IReadOnlyList<string> Names, string Issuer, 
     /// <summary>The identity of the provider that holds the key, if one does.</summary>
     public string? KeyProvider { get; init; }
 
-    public bool HasNamesOf(OrderRequest other) => CommonName == other.CommonName && Holder == other.Holder && (Names.SequenceEqual(other.Names) || Names.ToHashSet().SetEquals(other.Names));
+    public bool HasNamesOf(OrderRequest other) =>
+        CommonName == other.CommonName
+        && Holder == other.Holder
+        && (Names.SequenceEqual(other.Names) || Names.ToHashSet().SetEquals(other.Names));
 
-    public bool Matches(OrderRequest other) => KeyType == other.KeyType && Issuer == other.Issuer && CsrKey == other.CsrKey && KeyProvider == other.KeyProvider && HasNamesOf(other);
+    public bool Matches(OrderRequest other) =>
+        KeyType == other.KeyType
+        && Issuer == other.Issuer
+        && CsrKey == other.CsrKey
+        && KeyProvider == other.KeyProvider
+        && HasNamesOf(other);
 
     /// <summary>Equal for requests that match.</summary>
-    public string GetHash() => Hashes.Short($"{KeyType} {Issuer} {CsrKey}{KeyProvider} {CommonName}{Holder} {string.Join(' ', Names.Order(StringComparer.Ordinal))}");
+    public string GetHash() =>
+        Hashes.Short(
+            $"{KeyType} {Issuer} {CsrKey}{KeyProvider} {CommonName}{Holder} {string.Join(' ', Names.Order(StringComparer.Ordinal))}"
+        );
 
     public NameSet ToNameSet() =>
-        new([.. Names.Select(Identifier.Parse)]) { CommonName = CommonName is null ? null : Identifier.Parse(CommonName) };
+        new([.. Names.Select(Identifier.Parse)])
+        {
+            CommonName = CommonName is null ? null : Identifier.Parse(CommonName),
+        };
 
     public bool IsSound() => (Names.Count > 0 || Holder is not null) && Names.All(name => !string.IsNullOrEmpty(name));
 }
@@ -131,7 +166,8 @@ internal sealed record CertificateFacts(
     bool Unusable = false,
     RenewalReason Reason = RenewalReason.NoCertificate,
     bool KeyDiscarded = false,
-    bool KeyCompromised = false)
+    bool KeyCompromised = false
+)
 {
     /// <summary>Its authority key identifier, by which the CA is asked about it.</summary>
     public byte[]? AuthorityKeyId { get; init; }
@@ -153,7 +189,14 @@ internal sealed record CertificateFacts(
 }
 
 /// <summary>A request that may be with the CA, and the encrypted key that goes with it, unless the user or a provider holds that.</summary>
-internal sealed record PendingOrder(OrderRequest Request, string Ticket, RenewalReason Reason, string? Key = null, DateTimeOffset? CheckAt = null, string? KeyName = null)
+internal sealed record PendingOrder(
+    OrderRequest Request,
+    string Ticket,
+    RenewalReason Reason,
+    string? Key = null,
+    DateTimeOffset? CheckAt = null,
+    string? KeyName = null
+)
 {
     public DateTimeOffset? Since { get; init; }
 
@@ -172,14 +215,26 @@ internal sealed record PendingOrder(OrderRequest Request, string Ticket, Renewal
 
 /// <summary>Why a step waits. With <c>IsPacing</c> nothing went wrong: we are keeping under the CA's limits.
 /// <c>Charged</c> is how many of the <c>Count</c> failures a CA holds against us.</summary>
-internal sealed record Failure(int Count, DateTimeOffset At, DateTimeOffset RetryAt, RenewalError Error, bool IsPacing = false, int Charged = 0)
+internal sealed record Failure(
+    int Count,
+    DateTimeOffset At,
+    DateTimeOffset RetryAt,
+    RenewalError Error,
+    bool IsPacing = false,
+    int Charged = 0
+)
 {
     /// <summary>A later attempt is pending. Only the counts still matter, in case that one fails too.</summary>
     public bool IsPast { get; init; }
 }
 
 /// <summary>The CA's renewal window, and when it first showed that one.</summary>
-internal sealed record CaWindow(DateTimeOffset Start, DateTimeOffset End, DateTimeOffset SeenAt, string? ExplanationUrl = null)
+internal sealed record CaWindow(
+    DateTimeOffset Start,
+    DateTimeOffset End,
+    DateTimeOffset SeenAt,
+    string? ExplanationUrl = null
+)
 {
     /// <summary>A window that was over when it first showed is how a CA says that a certificate is, or will be, revoked.</summary>
     public bool IsAlarm() => End <= SeenAt;
@@ -208,4 +263,5 @@ internal sealed record DeliveryRecord(
     bool Again = false,
     bool Unwatched = false,
     string? Stamp = null,
-    IReadOnlyList<string>? PartsDone = null);
+    IReadOnlyList<string>? PartsDone = null
+);

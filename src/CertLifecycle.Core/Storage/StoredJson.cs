@@ -12,7 +12,8 @@ namespace CertLifecycle.Storage;
     RespectRequiredConstructorParameters = true,
     WriteIndented = true,
     NewLine = "\n",
-    GenerationMode = JsonSourceGenerationMode.Metadata)]
+    GenerationMode = JsonSourceGenerationMode.Metadata
+)]
 [JsonSerializable(typeof(KeyRingRecord))]
 [JsonSerializable(typeof(AccountRecord))]
 [JsonSerializable(typeof(AccountKeysRecord))]
@@ -29,7 +30,10 @@ internal sealed partial class StoredJson : JsonSerializerContext
     /// <summary>Builds the metadata that every run needs. That takes a tenth of a short process's time, and can be done beside its start.</summary>
     public static void Prepare()
     {
-        JsonSerializer.Deserialize(JsonSerializer.SerializeToUtf8Bytes(new RenewalState([new()]), Default.RenewalState), Default.RenewalState);
+        JsonSerializer.Deserialize(
+            JsonSerializer.SerializeToUtf8Bytes(new RenewalState([new()]), Default.RenewalState),
+            Default.RenewalState
+        );
         _ = (Default.CertificateRecord, Default.HistoryEntry, Default.AccountRecord, Default.LimitsRecord);
     }
 }

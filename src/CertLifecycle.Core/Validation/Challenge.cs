@@ -32,22 +32,31 @@ public sealed record Challenge(string Type, Identifier Identifier, string Token,
     public string? RenewalId { get; init; }
 
     /// <summary>Where the CA asks for an http-01 answer.</summary>
-    public Uri HttpUrl => new UriBuilder("http", Identifier.Value.TrimStart('*', '.')) { Path = HttpFolder + Token }.Uri;
+    public Uri HttpUrl =>
+        new UriBuilder("http", Identifier.Value.TrimStart('*', '.')) { Path = HttpFolder + Token }.Uri;
 
     /// <summary>The name at which the CA looks for the TXT record, with no final dot.</summary>
-    public string DnsName => $"{(Type == DnsAccount01 ? $"_{AccountLabel()}." : "")}_acme-challenge.{Identifier.Value.TrimStart('*', '.')}";
+    public string DnsName =>
+        $"{(Type == DnsAccount01 ? $"_{AccountLabel()}." : "")}_acme-challenge.{Identifier.Value.TrimStart('*', '.')}";
 
     /// <summary>The value of the TXT record.</summary>
     public string DnsValue => Base64Url.EncodeToString(Digest);
 
     internal byte[] Digest => SHA256.HashData(Encoding.ASCII.GetBytes(KeyAuthorization));
 
-    internal static bool IsToken(string token) => token.Length is > 0 and <= 255 && token.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
+    internal static bool IsToken(string token) =>
+        token.Length is > 0 and <= 255 && token.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
 
     // The first 80 bits of the hash, in base32.
     private string AccountLabel()
     {
-        var bits = System.Buffers.Binary.BinaryPrimitives.ReadUInt128BigEndian(SHA256.HashData(Encoding.UTF8.GetBytes(AccountUrl ?? "")));
-        return string.Concat(Enumerable.Range(1, 16).Select(digit => "abcdefghijklmnopqrstuvwxyz234567"[(int)((bits >> (128 - (5 * digit))) & 31)]));
+        var bits = System.Buffers.Binary.BinaryPrimitives.ReadUInt128BigEndian(
+            SHA256.HashData(Encoding.UTF8.GetBytes(AccountUrl ?? ""))
+        );
+        return string.Concat(
+            Enumerable
+                .Range(1, 16)
+                .Select(digit => "abcdefghijklmnopqrstuvwxyz234567"[(int)((bits >> (128 - (5 * digit))) & 31)])
+        );
     }
 }

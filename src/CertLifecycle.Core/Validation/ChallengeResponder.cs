@@ -13,7 +13,9 @@ internal sealed class ChallengeResponder
     private const byte TlsHandshake = 0x16;
 
     private readonly Dictionary<string, (string Body, int Users)> _bodies = [];
-    private readonly ConcurrentDictionary<string, X509Certificate2> _certificates = new(StringComparer.OrdinalIgnoreCase);
+    private readonly ConcurrentDictionary<string, X509Certificate2> _certificates = new(
+        StringComparer.OrdinalIgnoreCase
+    );
 
     // Counted, because two orders may share one authorization and so one token.
     public void AddBody(string token, string body)
@@ -31,7 +33,8 @@ internal sealed class ChallengeResponder
         }
     }
 
-    public void AddCertificate(string serverName, X509Certificate2 certificate) => _certificates[serverName] = certificate;
+    public void AddCertificate(string serverName, X509Certificate2 certificate) =>
+        _certificates[serverName] = certificate;
 
     public void RemoveCertificate(string serverName)
     {
@@ -46,7 +49,11 @@ internal sealed class ChallengeResponder
             return;
 
         await using var stream = new HelloStream(socket);
-        await (first[0] == TlsHandshake ? ServeTlsAsync(stream, cancellationToken) : ServeHttpAsync(stream, cancellationToken));
+        await (
+            first[0] == TlsHandshake
+                ? ServeTlsAsync(stream, cancellationToken)
+                : ServeHttpAsync(stream, cancellationToken)
+        );
     }
 
     private async Task ServeHttpAsync(Stream stream, CancellationToken cancellationToken)
@@ -59,22 +66,40 @@ internal sealed class ChallengeResponder
                 body = _bodies.GetValueOrDefault(head.Path[Challenge.HttpFolder.Length..]).Body;
         }
 
-        var status = head is null ? "400 Bad Request" : body is null ? "404 Not Found" : "200 OK";
-        var reply = $"HTTP/1.1 {status}\r\nContent-Type: text/plain\r\nContent-Length: {body?.Length ?? 0}\r\nCache-Control: no-store\r\nConnection: close\r\n\r\n";
-        await stream.WriteAsync(Encoding.ASCII.GetBytes(head?.Method == "HEAD" ? reply : reply + body), cancellationToken);
+        var status =
+            head is null ? "400 Bad Request"
+            : body is null ? "404 Not Found"
+            : "200 OK";
+        var reply =
+            $"HTTP/1.1 {status}\r\nContent-Type: text/plain\r\nContent-Length: {body?.Length ?? 0}\r\nCache-Control: no-store\r\nConnection: close\r\n\r\n";
+        await stream.WriteAsync(
+            Encoding.ASCII.GetBytes(head?.Method == "HEAD" ? reply : reply + body),
+            cancellationToken
+        );
     }
 
     private async Task ServeTlsAsync(HelloStream stream, CancellationToken cancellationToken)
     {
         await using var tls = new SslStream(stream, leaveInnerStreamOpen: true);
-        await tls.AuthenticateAsServerAsync((_, hello, _, _) => stream.OffersAcme && _certificates.TryGetValue(hello.ServerName, out var certificate)
-            ? new(new SslServerAuthenticationOptions
-            {
-                ServerCertificateContext = SslStreamCertificateContext.Create(certificate, null, offline: true),
-                ApplicationProtocols = [TlsAlpnAnswer.Protocol],
-                AllowTlsResume = false,
-            })
-            : throw new AuthenticationException("This is no challenge of ours."), null, cancellationToken);
+        await tls.AuthenticateAsServerAsync(
+            (_, hello, _, _) =>
+                stream.OffersAcme && _certificates.TryGetValue(hello.ServerName, out var certificate)
+                    ? new(
+                        new SslServerAuthenticationOptions
+                        {
+                            ServerCertificateContext = SslStreamCertificateContext.Create(
+                                certificate,
+                                null,
+                                offline: true
+                            ),
+                            ApplicationProtocols = [TlsAlpnAnswer.Protocol],
+                            AllowTlsResume = false,
+                        }
+                    )
+                    : throw new AuthenticationException("This is no challenge of ours."),
+            null,
+            cancellationToken
+        );
         await tls.ShutdownAsync();
     }
 
@@ -88,7 +113,10 @@ internal sealed class ChallengeResponder
         // The entry of the ALPN list, with its length in front. No other part of a ClientHello holds such text.
         public bool OffersAcme => _seen.ToArray().AsSpan().IndexOf("\nacme-tls/1"u8) >= 0;
 
-        public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
+        public override async ValueTask<int> ReadAsync(
+            Memory<byte> buffer,
+            CancellationToken cancellationToken = default
+        )
         {
             var read = await base.ReadAsync(buffer, cancellationToken);
             _seen.AddRange(buffer.Span[..Math.Min(read, MaxRemembered - _seen.Count)]);

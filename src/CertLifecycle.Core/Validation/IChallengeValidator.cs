@@ -10,7 +10,8 @@ public interface IChallengeValidator
     string ChallengeType { get; }
 
     /// <summary>Whether it can answer for that name. By default wildcards need a DNS challenge, and IP addresses cannot have one.</summary>
-    bool CanValidate(Identifier name) => ChallengeType.StartsWith("dns-", StringComparison.Ordinal) ? name.Address is null : !name.IsWildcard;
+    bool CanValidate(Identifier name) =>
+        ChallengeType.StartsWith("dns-", StringComparison.Ordinal) ? name.Address is null : !name.IsWildcard;
 
     /// <summary>Whether it can hold only one answer at a time. Each name is then published, validated and cleaned up before the next.</summary>
     bool IsSequential => false;
@@ -22,7 +23,8 @@ public interface IChallengeValidator
     Task PublishAsync(Challenge challenge, CancellationToken cancellationToken);
 
     /// <summary>Returns once the CA can see all of these answers. If it throws, the CA is not asked to look.</summary>
-    Task WaitUntilVisibleAsync(IReadOnlyList<Challenge> challenges, CancellationToken cancellationToken) => Task.CompletedTask;
+    Task WaitUntilVisibleAsync(IReadOnlyList<Challenge> challenges, CancellationToken cancellationToken) =>
+        Task.CompletedTask;
 
     /// <summary>Where the engine fetches the answer before the CA does, or null for nowhere. By default it is the CA's own http-01 URL.</summary>
     Uri? GetWarmUpUrl(Challenge challenge) => challenge?.Type == Challenge.Http01 ? challenge.HttpUrl : null;

@@ -16,7 +16,8 @@ internal sealed class ListenerPool(IServiceProvider services, EngineEnvironment 
     /// <summary>One name can have one tls-alpn-01 certificate at a time.</summary>
     public KeyedLock ServerNames { get; } = new();
 
-    public static bool IsWildcard(IPAddress address) => address.Equals(IPAddress.Any) || address.Equals(IPAddress.IPv6Any);
+    public static bool IsWildcard(IPAddress address) =>
+        address.Equals(IPAddress.Any) || address.Equals(IPAddress.IPv6Any);
 
     /// <summary>Each call that returns needs a <see cref="ReleaseAsync"/>.</summary>
     public async Task<ChallengeResponder> AcquireAsync(IPEndPoint endPoint, CancellationToken cancellationToken)
@@ -25,7 +26,9 @@ internal sealed class ListenerPool(IServiceProvider services, EngineEnvironment 
         if (!_ports.TryGetValue(endPoint.Port, out var port))
         {
             // Other processes of this machine on the same store wait their turn instead of finding the port in use.
-            var lease = await services.GetRequiredService<Leases>().AcquireAsync($"port~{Hashes.Short(environment.NodeName)}~{endPoint.Port}", cancellationToken);
+            var lease = await services
+                .GetRequiredService<Leases>()
+                .AcquireAsync($"port~{Hashes.Short(environment.NodeName)}~{endPoint.Port}", cancellationToken);
             _ports[endPoint.Port] = port = new Port(lease);
         }
 
@@ -38,7 +41,13 @@ internal sealed class ListenerPool(IServiceProvider services, EngineEnvironment 
         catch (SocketException exception)
         {
             await LeaveAsync(endPoint.Port);
-            throw new CertLifecycleException(new RenewalError(ErrorKind.Configuration, $"Cannot listen on {endPoint}: {Explain(exception, endPoint)}"), exception);
+            throw new CertLifecycleException(
+                new RenewalError(
+                    ErrorKind.Configuration,
+                    $"Cannot listen on {endPoint}: {Explain(exception, endPoint)}"
+                ),
+                exception
+            );
         }
     }
 
@@ -48,22 +57,32 @@ internal sealed class ListenerPool(IServiceProvider services, EngineEnvironment 
         await LeaveAsync(endPoint.Port);
     }
 
-    public static string Explain(SocketException exception, IPEndPoint endPoint) => exception.SocketErrorCode switch
-    {
-        SocketError.AddressAlreadyInUse =>
-            "another program is using the port. If it is a web server, use ValidateWithWebRoot, or listen on a free port and have it forward the CA's requests there.",
-        SocketError.AccessDenied when OperatingSystem.IsWindows() =>
-            "the port is forbidden, most often because IIS or HTTP.sys holds it. Use ValidateWithWebRoot, or listen on a free port and forward the CA's requests there.",
-        SocketError.AccessDenied =>
-            "this process may not use the port. Give it CAP_NET_BIND_SERVICE (AmbientCapabilities= in a systemd unit), or listen on a port above 1023 and forward to it.",
-        SocketError.AddressNotAvailable => $"{endPoint.Address} is not an address of this machine. Use one that is, or 0.0.0.0 for all.",
-        _ => exception.Message,
-    };
+    public static string Explain(SocketException exception, IPEndPoint endPoint) =>
+        exception.SocketErrorCode switch
+        {
+            SocketError.AddressAlreadyInUse =>
+                "another program is using the port. If it is a web server, use ValidateWithWebRoot, or listen on a free port and have it forward the CA's requests there.",
+            SocketError.AccessDenied when OperatingSystem.IsWindows() =>
+                "the port is forbidden, most often because IIS or HTTP.sys holds it. Use ValidateWithWebRoot, or listen on a free port and forward the CA's requests there.",
+            SocketError.AccessDenied =>
+                "this process may not use the port. Give it CAP_NET_BIND_SERVICE (AmbientCapabilities= in a systemd unit), or listen on a port above 1023 and forward to it.",
+            SocketError.AddressNotAvailable =>
+                $"{endPoint.Address} is not an address of this machine. Use one that is, or 0.0.0.0 for all.",
+            _ => exception.Message,
+        };
 
     private async Task ListenAsync(Port port, IPEndPoint endPoint)
     {
-        if (port.Servers.Exists(server => server.EndPoint.Address is var bound && (bound.Equals(endPoint.Address) || bound.Equals(IPAddress.IPv6Any)
-            || (bound.Equals(IPAddress.Any) && endPoint.AddressFamily == AddressFamily.InterNetwork))))
+        if (
+            port.Servers.Exists(server =>
+                server.EndPoint.Address is var bound
+                && (
+                    bound.Equals(endPoint.Address)
+                    || bound.Equals(IPAddress.IPv6Any)
+                    || (bound.Equals(IPAddress.Any) && endPoint.AddressFamily == AddressFamily.InterNetwork)
+                )
+            )
+        )
         {
             return;
         }
@@ -101,11 +120,16 @@ internal sealed class ListenerPool(IServiceProvider services, EngineEnvironment 
         }
     }
 
-    private SocketServer Open(Port port, IPEndPoint endPoint) => new(endPoint, async (socket, stop) =>
-    {
-        using var deadline = new Deadline(ConnectionTimeout, time, stop);
-        await port.Responder.ServeAsync(socket, deadline.Token);
-    }, time);
+    private SocketServer Open(Port port, IPEndPoint endPoint) =>
+        new(
+            endPoint,
+            async (socket, stop) =>
+            {
+                using var deadline = new Deadline(ConnectionTimeout, time, stop);
+                await port.Responder.ServeAsync(socket, deadline.Token);
+            },
+            time
+        );
 
     private async Task LeaveAsync(int number)
     {

@@ -8,7 +8,12 @@ internal sealed class PublishedChallenges(WarmUp warmUp, TimeProvider time, ILog
     /// <summary>
     /// Publishes through all the validators, since the CA may come to any of two listeners or web roots, and says whether one worked.
     /// </summary>
-    public async Task<bool> TryPublishAsync(Challenge challenge, IEnumerable<IChallengeValidator> validators, List<string> causes, CancellationToken cancellationToken)
+    public async Task<bool> TryPublishAsync(
+        Challenge challenge,
+        IEnumerable<IChallengeValidator> validators,
+        List<string> causes,
+        CancellationToken cancellationToken
+    )
     {
         var before = _published.Count;
         foreach (var validator in validators)
@@ -30,7 +35,8 @@ internal sealed class PublishedChallenges(WarmUp warmUp, TimeProvider time, ILog
         return _published.Count > before;
     }
 
-    public void AddLeftover(Challenge challenge, IEnumerable<IChallengeValidator> validators) => _published.AddRange(validators.Select(validator => (validator, challenge)));
+    public void AddLeftover(Challenge challenge, IEnumerable<IChallengeValidator> validators) =>
+        _published.AddRange(validators.Select(validator => (validator, challenge)));
 
     public async Task WaitUntilVisibleAsync(CancellationToken cancellationToken)
     {

@@ -3,7 +3,8 @@ using System.Net;
 namespace CertLifecycle.Validation;
 
 /// <summary>Answers tls-alpn-01 on a listener of our own.</summary>
-internal sealed class TlsAlpnValidator(StepSettings settings, ListenerPool pool, WarmUp warmUp, TimeProvider time) : IChallengeValidator
+internal sealed class TlsAlpnValidator(StepSettings settings, ListenerPool pool, WarmUp warmUp, TimeProvider time)
+    : IChallengeValidator
 {
     public const string Type = "tls-alpn";
 

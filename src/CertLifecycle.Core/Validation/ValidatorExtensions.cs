@@ -13,13 +13,18 @@ public static class ValidatorExtensions
     public static CertificateBuilder ValidateWithHttp(this CertificateBuilder certificate, IPEndPoint? endPoint = null)
     {
         ArgumentNullException.ThrowIfNull(certificate);
-        return certificate.AddValidator<HttpListenerValidator>(ListenSettings.ToStep(HttpListenerValidator.Type, endPoint));
+        return certificate.AddValidator<HttpListenerValidator>(
+            ListenSettings.ToStep(HttpListenerValidator.Type, endPoint)
+        );
     }
 
     /// <summary>Answers tls-alpn-01 on a listener that is open only while needed.</summary>
     /// <param name="certificate">The certificate.</param>
     /// <param name="endPoint">Where the CA's connections to port 443 arrive. The default is port 443; a wildcard address takes IPv4 and IPv6.</param>
-    public static CertificateBuilder ValidateWithTlsAlpn(this CertificateBuilder certificate, IPEndPoint? endPoint = null)
+    public static CertificateBuilder ValidateWithTlsAlpn(
+        this CertificateBuilder certificate,
+        IPEndPoint? endPoint = null
+    )
     {
         ArgumentNullException.ThrowIfNull(certificate);
         return certificate.AddValidator<TlsAlpnValidator>(ListenSettings.ToStep(TlsAlpnValidator.Type, endPoint));
@@ -28,10 +33,15 @@ public static class ValidatorExtensions
     /// <summary>Has the application's own web server answer, on any machine that shares the store. That takes <c>AddAutomaticHttps</c>, or <see cref="IChallengeAnswers"/>.</summary>
     /// <param name="certificate">The certificate.</param>
     /// <param name="challengeType"><see cref="Challenge.Http01"/> or <see cref="Challenge.TlsAlpn01"/>.</param>
-    public static CertificateBuilder ValidateInApplication(this CertificateBuilder certificate, string challengeType = Challenge.Http01)
+    public static CertificateBuilder ValidateInApplication(
+        this CertificateBuilder certificate,
+        string challengeType = Challenge.Http01
+    )
     {
         ArgumentNullException.ThrowIfNull(certificate);
-        return certificate.AddValidator<ApplicationValidator>(new Step(ApplicationValidator.Type).With("challenge", challengeType));
+        return certificate.AddValidator<ApplicationValidator>(
+            new Step(ApplicationValidator.Type).With("challenge", challengeType)
+        );
     }
 
     /// <summary>Answers http-01 with a file under <c>.well-known/acme-challenge</c> in another web server's folder.</summary>
@@ -39,10 +49,19 @@ public static class ValidatorExtensions
     /// <param name="path">The folder that the server serves for these names. It must exist.</param>
     /// <param name="webConfig">Whether to put a <c>web.config</c> beside the file, so that IIS serves it. One that exists is left alone.</param>
     /// <param name="warmUpUrl">Where this machine reaches the server, if not under the certificate's names.</param>
-    public static CertificateBuilder ValidateWithWebRoot(this CertificateBuilder certificate, string path, bool webConfig = false, Uri? warmUpUrl = null)
+    public static CertificateBuilder ValidateWithWebRoot(
+        this CertificateBuilder certificate,
+        string path,
+        bool webConfig = false,
+        Uri? warmUpUrl = null
+    )
     {
         ArgumentNullException.ThrowIfNull(certificate);
         return certificate.AddValidator<WebRootValidator>(
-            new Step(WebRootValidator.Type).With("path", path).With("webConfig", webConfig ? true : null).With("warmUpUrl", warmUpUrl?.OriginalString));
+            new Step(WebRootValidator.Type)
+                .With("path", path)
+                .With("webConfig", webConfig ? true : null)
+                .With("warmUpUrl", warmUpUrl?.OriginalString)
+        );
     }
 }

@@ -11,39 +11,68 @@ namespace CertLifecycle.Validation;
 /// Asks for the answers as the CA will, which wakes a sleeping site and shows a wrong route in the log. It never fails an
 /// order: the view from inside a network often differs from the CA's.
 /// </summary>
-[SuppressMessage("Security", "CA5359", Justification = "Like the CA, it sends nothing secret and judges by the answer alone.")]
+[SuppressMessage(
+    "Security",
+    "CA5359",
+    Justification = "Like the CA, it sends nothing secret and judges by the answer alone."
+)]
 internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, ILogger<WarmUp> logger) : IDisposable
 {
     private const int MaxRedirects = 10;
 
-    private readonly HttpMessageInvoker _http = new(new SocketsHttpHandler
-    {
-        UseProxy = false,
-        UseCookies = false,
-        AllowAutoRedirect = false,
-        SslOptions = Unverified(),
-    });
+    private readonly HttpMessageInvoker _http = new(
+        new SocketsHttpHandler
+        {
+            UseProxy = false,
+            UseCookies = false,
+            AllowAutoRedirect = false,
+            SslOptions = Unverified(),
+        }
+    );
 
-    public Task FetchAsync(IEnumerable<(IChallengeValidator Validator, Challenge Challenge)> published, CancellationToken cancellationToken) =>
+    public Task FetchAsync(
+        IEnumerable<(IChallengeValidator Validator, Challenge Challenge)> published,
+        CancellationToken cancellationToken
+    ) =>
         RunAsync(
             from entry in published
             let url = entry.Validator.GetWarmUpUrl(entry.Challenge)
             where url is not null
             select new Probe(entry.Challenge, url.AbsoluteUri, token => FetchAsync(url, entry.Challenge, token)),
-            cancellationToken);
+            cancellationToken
+        );
 
-    public Task ShakeHandsAsync(IPEndPoint endPoint, IEnumerable<Challenge> challenges, CancellationToken cancellationToken) =>
-        RunAsync(challenges.Select(challenge => new Probe(challenge, endPoint.ToString(), token => ShakeHandsAsync(endPoint, challenge, token))), cancellationToken);
+    public Task ShakeHandsAsync(
+        IPEndPoint endPoint,
+        IEnumerable<Challenge> challenges,
+        CancellationToken cancellationToken
+    ) =>
+        RunAsync(
+            challenges.Select(challenge => new Probe(challenge, endPoint.ToString(), token =>
+                ShakeHandsAsync(endPoint, challenge, token)
+            )),
+            cancellationToken
+        );
 
     public void Dispose() => _http.Dispose();
 
-    private static SslClientAuthenticationOptions Unverified() => new()
-    {
-        RemoteCertificateValidationCallback = (_, _, _, _) => true,
-        CertificateChainPolicy = new() { DisableCertificateDownloads = true, RevocationMode = X509RevocationMode.NoCheck, TrustMode = X509ChainTrustMode.CustomRootTrust },
-    };
+    private static SslClientAuthenticationOptions Unverified() =>
+        new()
+        {
+            RemoteCertificateValidationCallback = (_, _, _, _) => true,
+            CertificateChainPolicy = new()
+            {
+                DisableCertificateDownloads = true,
+                RevocationMode = X509RevocationMode.NoCheck,
+                TrustMode = X509ChainTrustMode.CustomRootTrust,
+            },
+        };
 
-    private static async Task<string?> ShakeHandsAsync(IPEndPoint endPoint, Challenge challenge, CancellationToken cancellationToken)
+    private static async Task<string?> ShakeHandsAsync(
+        IPEndPoint endPoint,
+        Challenge challenge,
+        CancellationToken cancellationToken
+    )
     {
         using var client = new TcpClient(endPoint.AddressFamily);
         await client.ConnectAsync(endPoint, cancellationToken);
@@ -52,7 +81,9 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
         options.TargetHost = TlsAlpnAnswer.GetServerName(challenge.Identifier);
         options.ApplicationProtocols = [TlsAlpnAnswer.Protocol];
         await tls.AuthenticateAsClientAsync(options, cancellationToken);
-        return tls.RemoteCertificate?.GetRawCertData().AsSpan().IndexOf(challenge.Digest) >= 0 ? null : "It served another certificate.";
+        return tls.RemoteCertificate?.GetRawCertData().AsSpan().IndexOf(challenge.Digest) >= 0
+            ? null
+            : "It served another certificate.";
     }
 
     // One limit for all of them, so that a hundred unreachable names cost no more than one.
@@ -63,41 +94,59 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
             return;
 
         using var deadline = new Deadline(options.WarmUpTimeout, time, cancellationToken);
-        await Parallel.ForEachAsync(probes, new ParallelOptions { MaxDegreeOfParallelism = 8, CancellationToken = cancellationToken }, async (probe, _) =>
-        {
-            string? fault;
-            try
+        await Parallel.ForEachAsync(
+            probes,
+            new ParallelOptions { MaxDegreeOfParallelism = 8, CancellationToken = cancellationToken },
+            async (probe, _) =>
             {
-                fault = await probe.Run(deadline.Token);
-            }
-            catch (Exception exception) when (exception.IsFailure(cancellationToken))
-            {
-                fault = deadline.Expired ? $"No answer came within {options.WarmUpTimeout.TotalSeconds} s." : exception.Describe();
-            }
+                string? fault;
+                try
+                {
+                    fault = await probe.Run(deadline.Token);
+                }
+                catch (Exception exception) when (exception.IsFailure(cancellationToken))
+                {
+                    fault = deadline.Expired
+                        ? $"No answer came within {options.WarmUpTimeout.TotalSeconds} s."
+                        : exception.Describe();
+                }
 
-            if (fault is null)
-                logger.WarmUpSucceeded(probe.Challenge.Identifier, probe.Target);
-            else
-                logger.WarmUpFailed(probe.Challenge.Identifier, probe.Target, fault);
-        });
+                if (fault is null)
+                    logger.WarmUpSucceeded(probe.Challenge.Identifier, probe.Target);
+                else
+                    logger.WarmUpFailed(probe.Challenge.Identifier, probe.Target, fault);
+            }
+        );
     }
 
     private async Task<string?> FetchAsync(Uri url, Challenge challenge, CancellationToken cancellationToken)
     {
         for (var redirects = 0; ; redirects++)
         {
-            using var request = new HttpRequestMessage(HttpMethod.Get, url) { Headers = { ConnectionClose = true, Host = redirects == 0 ? challenge.HttpUrl.Host : null } };
+            using var request = new HttpRequestMessage(HttpMethod.Get, url)
+            {
+                Headers = { ConnectionClose = true, Host = redirects == 0 ? challenge.HttpUrl.Host : null },
+            };
             request.Headers.TryAddWithoutValidation("User-Agent", "CertLifecycle");
             using var response = await _http.SendAsync(request, cancellationToken);
-            if ((int)response.StatusCode is >= 300 and < 400 && response.Headers.Location is { } location && redirects < MaxRedirects)
+            if (
+                (int)response.StatusCode is >= 300 and < 400
+                && response.Headers.Location is { } location
+                && redirects < MaxRedirects
+            )
             {
                 url = new Uri(url, location);
                 continue;
             }
 
-            var body = await BoundedRead.ToEndAsync(await response.Content.ReadAsStreamAsync(cancellationToken), 1024, cancellationToken);
+            var body = await BoundedRead.ToEndAsync(
+                await response.Content.ReadAsStreamAsync(cancellationToken),
+                1024,
+                cancellationToken
+            );
             return !response.IsSuccessStatusCode ? $"It answered HTTP {(int)response.StatusCode}."
-                : body is null || Encoding.UTF8.GetString(body).TrimEnd() != challenge.KeyAuthorization ? "It answered with other content."
+                : body is null || Encoding.UTF8.GetString(body).TrimEnd() != challenge.KeyAuthorization
+                    ? "It answered with other content."
                 : null;
         }
     }

@@ -6,8 +6,10 @@ namespace CertLifecycle.Validation;
 /// <summary>Puts answers into web roots, and removes what it made there once the last one is gone.</summary>
 internal sealed class WebRootFolders
 {
-    private const UnixFileMode Readable = UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.OtherRead;
-    private const UnixFileMode Enterable = Readable | UnixFileMode.UserExecute | UnixFileMode.GroupExecute | UnixFileMode.OtherExecute;
+    private const UnixFileMode Readable =
+        UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.OtherRead;
+    private const UnixFileMode Enterable =
+        Readable | UnixFileMode.UserExecute | UnixFileMode.GroupExecute | UnixFileMode.OtherExecute;
 
     private readonly KeyedLock _lock = new();
     private readonly ConcurrentDictionary<string, Use> _uses = new();
@@ -16,7 +18,12 @@ internal sealed class WebRootFolders
     {
         // A missing root is a typing mistake or an unmounted disk. Making it would only cost a failed validation.
         if (!Directory.Exists(root))
-            throw new CertLifecycleException(ErrorKind.Configuration, $"The web root '{root}' does not exist. Name the folder that the web server serves.");
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"The web root '{root}' does not exist. Name the folder that the web server serves."
+            );
+        }
 
         using var held = await _lock.EnterAsync(root, cancellationToken);
         var use = _uses.GetOrAdd(root, _ => new Use());
@@ -37,8 +44,10 @@ internal sealed class WebRootFolders
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
         {
             Remove(root, challenge);
-            throw new CertLifecycleException(ErrorKind.Configuration,
-                $"The web root '{root}' cannot be written. {exception.Message} Let this process write to .well-known/acme-challenge there.");
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"The web root '{root}' cannot be written. {exception.Message} Let this process write to .well-known/acme-challenge there."
+            );
         }
     }
 
@@ -90,8 +99,14 @@ internal sealed class WebRootFolders
 
         if (File.Exists(use.WebConfig))
             File.Delete(use.WebConfig);
-        foreach (var folder in use.Folders.Where(folder => Directory.Exists(folder) && !Directory.EnumerateFileSystemEntries(folder).Any()))
+        foreach (
+            var folder in use.Folders.Where(folder =>
+                Directory.Exists(folder) && !Directory.EnumerateFileSystemEntries(folder).Any()
+            )
+        )
+        {
             Directory.Delete(folder);
+        }
     }
 
     private sealed class Use

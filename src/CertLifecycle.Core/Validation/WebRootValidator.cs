@@ -17,8 +17,13 @@ internal sealed class WebRootValidator : IChallengeValidator
         settings.GetRequiredString("path");
         _root = Path.TrimEndingDirectorySeparator(settings.GetPath("path") ?? "");
         _webConfig = settings.GetBoolean("webConfig") ?? false;
-        if (settings.GetString("warmUpUrl") is { } text && !(Uri.TryCreate(text, UriKind.Absolute, out _warmUpUrl) && _warmUpUrl.Scheme is "http" or "https"))
+        if (
+            settings.GetString("warmUpUrl") is { } text
+            && !(Uri.TryCreate(text, UriKind.Absolute, out _warmUpUrl) && _warmUpUrl.Scheme is "http" or "https")
+        )
+        {
             settings.ReportProblem("warmUpUrl", "must be the web server's address, such as http://127.0.0.1:8080.");
+        }
     }
 
     public string ChallengeType => Challenge.Http01;
@@ -29,7 +34,8 @@ internal sealed class WebRootValidator : IChallengeValidator
         _published.Add(challenge);
     }
 
-    public Uri GetWarmUpUrl(Challenge challenge) => _warmUpUrl is null ? challenge.HttpUrl : new Uri(_warmUpUrl, challenge.HttpUrl.AbsolutePath);
+    public Uri GetWarmUpUrl(Challenge challenge) =>
+        _warmUpUrl is null ? challenge.HttpUrl : new Uri(_warmUpUrl, challenge.HttpUrl.AbsolutePath);
 
     public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) =>
         _folders.RemoveAsync(_root, challenge, isLeftover: !_published.Remove(challenge));

@@ -26,26 +26,42 @@ internal sealed class AcmeDnsAccounts
             _service = new DnsApi(settings, "The account service", "ACME_DNS_", url) { Endpoint = endpoint };
     }
 
-    public async Task<JsonElement?> FindAsync(string domain, CancellationToken cancellationToken) => _service is null
-        ? (await ReadFileAsync(cancellationToken)).Where(entry => DnsLookup.Normalize(entry.Key) == domain).Select(entry => entry.Value?.ToElement()).FirstOrDefault()
+    public async Task<JsonElement?> FindAsync(string domain, CancellationToken cancellationToken) =>
+        _service is null
+            ? (await ReadFileAsync(cancellationToken))
+                .Where(entry => DnsLookup.Normalize(entry.Key) == domain)
+                .Select(entry => entry.Value?.ToElement())
+                .FirstOrDefault()
         : await _service.GetAsync($"/{domain}", cancellationToken, 404) is not { IsSuccess: true } reply ? null
-        : reply.Json.String("password") is null ? throw _service.Unreadable() : reply.Json;
+        : reply.Json.String("password") is null ? throw _service.Unreadable()
+        : reply.Json;
 
     /// <summary>True if the service has made the CNAME too.</summary>
-    public async Task<bool> SaveAsync(string domain, JsonElement account, Uri server, CancellationToken cancellationToken)
+    public async Task<bool> SaveAsync(
+        string domain,
+        JsonElement account,
+        Uri server,
+        CancellationToken cancellationToken
+    )
     {
         var entry = account.ToObject();
         entry["server_url"] = server.AbsoluteUri.TrimEnd('/');
         if (_service is not null)
             return (await _service.SendAsync(HttpMethod.Post, $"/{domain}", entry, cancellationToken)).Status == 201;
-        await using var lease = await StoreLease.AcquireAsync(_services.GetRequiredService<IRenewalStore>(), "acme-dns-accounts", _services.GetRequiredService<TimeProvider>(), cancellationToken);
+        await using var lease = await StoreLease.AcquireAsync(
+            _services.GetRequiredService<IRenewalStore>(),
+            "acme-dns-accounts",
+            _services.GetRequiredService<TimeProvider>(),
+            cancellationToken
+        );
         var all = await ReadFileAsync(cancellationToken);
         all[domain] = entry;
         var content = all.ToUtf8(indented: true);
 
         // The file has the only copy of every password, so it is replaced in one step.
         var file = new FileInfo(_path!);
-        var target = (file.LinkTarget is null ? null : file.ResolveLinkTarget(returnFinalTarget: true)?.FullName) ?? file.FullName;
+        var target = (file.LinkTarget is null ? null : file.ResolveLinkTarget(returnFinalTarget: true)?.FullName)
+            ?? file.FullName;
         var staged = $"{target}.{Guid.NewGuid():N}";
         Directory.CreateDirectory(Path.GetDirectoryName(target)!);
         await WriteAsync(PrivateFiles.CreateNew(staged), content);
@@ -74,15 +90,24 @@ internal sealed class AcmeDnsAccounts
 
     private async Task<JsonObject> ReadFileAsync(CancellationToken cancellationToken)
     {
-        var text = File.Exists(_path) ? await TextFile.ReadAsync(_path, MaxFileSize, "the acme-dns accounts", cancellationToken) : "";
+        var text = File.Exists(_path)
+            ? await TextFile.ReadAsync(_path, MaxFileSize, "the acme-dns accounts", cancellationToken)
+            : "";
         try
         {
-            var all = string.IsNullOrWhiteSpace(text) ? [] : Json.Parse(System.Text.Encoding.UTF8.GetBytes(text)).ToObject();
-            return all.All(entry => entry.Value?.ToElement().String("password") is not null) ? all : throw new JsonException();
+            var all = string.IsNullOrWhiteSpace(text)
+                ? []
+                : Json.Parse(System.Text.Encoding.UTF8.GetBytes(text)).ToObject();
+            return all.All(entry => entry.Value?.ToElement().String("password") is not null)
+                ? all
+                : throw new JsonException();
         }
         catch (Exception exception) when (exception is JsonException or ArgumentException or InvalidOperationException)
         {
-            throw new CertLifecycleException(ErrorKind.Configuration, $"'{_path}' is not a JSON object of acme-dns accounts by domain, and is left as it is. Correct it.");
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"'{_path}' is not a JSON object of acme-dns accounts by domain, and is left as it is. Correct it."
+            );
         }
     }
 }

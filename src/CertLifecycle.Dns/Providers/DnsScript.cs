@@ -6,25 +6,53 @@ namespace CertLifecycle;
 public sealed class DnsScriptOptions() : DnsOptions("script")
 {
     /// <summary>One script for both.</summary>
-    public string? Script { get => GetValue<string>(); set => SetValue(value); }
+    public string? Script
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>The script that adds, if there are two.</summary>
-    public string? CreateScript { get => GetValue<string>(); set => SetValue(value); }
+    public string? CreateScript
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>The script that removes. Without one, nothing is removed.</summary>
-    public string? DeleteScript { get => GetValue<string>(); set => SetValue(value); }
+    public string? DeleteScript
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>The default is <c>create {Identifier} {RecordName} {Token}</c>.</summary>
-    public string? CreateScriptArguments { get => GetValue<string>(); set => SetValue(value); }
+    public string? CreateScriptArguments
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>The default is <c>delete {Identifier} {RecordName} {Token}</c>.</summary>
-    public string? DeleteScriptArguments { get => GetValue<string>(); set => SetValue(value); }
+    public string? DeleteScriptArguments
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>The program that runs them, if the file does not tell.</summary>
-    public string? Interpreter { get => GetValue<string>(); set => SetValue(value); }
+    public string? Interpreter
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>How long one call may take. The default is 10 minutes.</summary>
-    public TimeSpan? Timeout { get => GetValue<TimeSpan?>(); set => SetValue(value); }
+    public TimeSpan? Timeout
+    {
+        get => GetValue<TimeSpan?>();
+        set => SetValue(value);
+    }
 }
 
 internal sealed class DnsScript : IDnsProvider
@@ -36,29 +64,49 @@ internal sealed class DnsScript : IDnsProvider
     public DnsScript(DnsProviderSettings settings, IServiceProvider services)
     {
         var (both, interpreter) = (settings.GetPath("script"), settings.GetString("interpreter"));
-        (_create, _delete, _process) = (Read("create"), Read("delete"), new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services));
+        (_create, _delete, _process) = (
+            Read("create"),
+            Read("delete"),
+            new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services)
+        );
         if (_create is null)
             settings.ReportProblem("script", "is missing. Give it, or createScript and deleteScript.");
 
         ScriptCall? Read(string action)
         {
-            var arguments = settings.GetString($"{action}ScriptArguments") ?? $"{action} {{Identifier}} {{RecordName}} {{Token}}";
+            var arguments = settings.GetString($"{action}ScriptArguments")
+                ?? $"{action} {{Identifier}} {{RecordName}} {{Token}}";
             if (ScriptParameters.Check(arguments) is { } problem)
                 settings.ReportProblem($"{action}ScriptArguments", problem);
-            return settings.GetPath($"{action}Script") is var own && (both ?? own) is { } path ? new ScriptCall(path, arguments, interpreter) : null;
+            return settings.GetPath($"{action}Script") is var own && (both ?? own) is { } path
+                ? new ScriptCall(path, arguments, interpreter)
+                : null;
         }
     }
 
-    public DnsProviderTraits Traits => new()
-    {
-        SequentialScope = _create?.File,
-        NeedsZone = Array.Exists(["{ZoneName}", "{NodeName}"], token => $"{_create?.Parameters}{_delete?.Parameters}".Contains(token, StringComparison.OrdinalIgnoreCase)),
-    };
+    public DnsProviderTraits Traits =>
+        new()
+        {
+            SequentialScope = _create?.File,
+            NeedsZone = Array.Exists(["{ZoneName}", "{NodeName}"], token =>
+                $"{_create?.Parameters}{_delete?.Parameters}".Contains(token, StringComparison.OrdinalIgnoreCase)
+            ),
+        };
 
     /// <summary>The value is in a variable too, for a script that would take a leading hyphen for an option.</summary>
-    public static async Task RunAsync(HookProcess process, ProcessStartInfo start, string what, DnsRecord record, IEnumerable<string?> secrets, CancellationToken cancellationToken)
+    public static async Task RunAsync(
+        HookProcess process,
+        ProcessStartInfo start,
+        string what,
+        DnsRecord record,
+        IEnumerable<string?> secrets,
+        CancellationToken cancellationToken
+    )
     {
-        (start.Environment["CERTLIFECYCLE_DNS_NAME"], start.Environment["CERTLIFECYCLE_DNS_VALUE"]) = (record.Name, record.Value);
+        (start.Environment["CERTLIFECYCLE_DNS_NAME"], start.Environment["CERTLIFECYCLE_DNS_VALUE"]) = (
+            record.Name,
+            record.Value
+        );
         try
         {
             await process.RunAsync(start, record.Name, secrets, cancellationToken);
@@ -69,17 +117,31 @@ internal sealed class DnsScript : IDnsProvider
         }
     }
 
-    public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) => RunAsync(_create!, record, cancellationToken);
+    public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        RunAsync(_create!, record, cancellationToken);
 
-    public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) => _delete is null ? Task.CompletedTask : RunAsync(_delete, record, cancellationToken);
+    public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        _delete is null ? Task.CompletedTask : RunAsync(_delete, record, cancellationToken);
 
-    private async Task RunAsync(ScriptCall call, DnsRecord record, CancellationToken cancellationToken) => await RunAsync(_process, await call.PrepareAsync(token => token.ToUpperInvariant() switch
-    {
-        "IDENTIFIER" => record.Domain,
-        "RECORDNAME" => record.Name,
-        "TOKEN" => record.Value,
-        "ZONENAME" => record.Zone,
-        "NODENAME" => record.RelativeName,
-        _ => null,
-    }, cancellationToken), call.File, record, ScriptParameters.SecretsIn(call.Parameters), cancellationToken);
+    private async Task RunAsync(ScriptCall call, DnsRecord record, CancellationToken cancellationToken) =>
+        await RunAsync(
+            _process,
+            await call.PrepareAsync(
+                token =>
+                    token.ToUpperInvariant() switch
+                    {
+                        "IDENTIFIER" => record.Domain,
+                        "RECORDNAME" => record.Name,
+                        "TOKEN" => record.Value,
+                        "ZONENAME" => record.Zone,
+                        "NODENAME" => record.RelativeName,
+                        _ => null,
+                    },
+                cancellationToken
+            ),
+            call.File,
+            record,
+            ScriptParameters.SecretsIn(call.Parameters),
+            cancellationToken
+        );
 }

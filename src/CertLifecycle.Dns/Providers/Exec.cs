@@ -6,13 +6,25 @@ namespace CertLifecycle;
 public sealed class ExecOptions() : DnsOptions("exec")
 {
     /// <summary>The program. <c>EXEC_PATH</c>.</summary>
-    public string? Path { get => GetValue<string>(); set => SetValue(value); }
+    public string? Path
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary><c>RAW</c> passes the domain, the token and the key authorization. <c>EXEC_MODE</c>.</summary>
-    public string? Mode { get => GetValue<string>(); set => SetValue(value); }
+    public string? Mode
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>How long one call may take. The default is 10 minutes.</summary>
-    public TimeSpan? Timeout { get => GetValue<TimeSpan?>(); set => SetValue(value); }
+    public TimeSpan? Timeout
+    {
+        get => GetValue<TimeSpan?>();
+        set => SetValue(value);
+    }
 }
 
 internal sealed class Exec : IDnsProvider
@@ -26,10 +38,19 @@ internal sealed class Exec : IDnsProvider
         // A bare name is looked for in PATH, as lego does.
         _path = settings.GetRequiredString("path", "EXEC_PATH");
         _path = _path.AsSpan().ContainsAny('/', '\\') ? settings.GetPath("path") ?? "" : _path;
-        (_isRaw, _process) = (IsRaw(settings, "EXEC_MODE"), new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services));
+        (_isRaw, _process) = (
+            IsRaw(settings, "EXEC_MODE"),
+            new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services)
+        );
     }
 
-    public DnsProviderTraits Traits => new() { VariablePrefixes = ["EXEC_"], NeedsZone = false, SequentialScope = _path };
+    public DnsProviderTraits Traits =>
+        new()
+        {
+            VariablePrefixes = ["EXEC_"],
+            NeedsZone = false,
+            SequentialScope = _path,
+        };
 
     public static bool IsRaw(DnsProviderSettings settings, string variable)
     {
@@ -39,15 +60,24 @@ internal sealed class Exec : IDnsProvider
         return mode == "RAW";
     }
 
-    public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) => RunAsync("present", record, cancellationToken);
+    public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        RunAsync("present", record, cancellationToken);
 
-    public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) => RunAsync("cleanup", record, cancellationToken);
+    public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        RunAsync("cleanup", record, cancellationToken);
 
     private async Task RunAsync(string action, DnsRecord record, CancellationToken cancellationToken)
     {
-        string[] values = _isRaw ? [action, "--", record.Domain, record.Challenge.Token, record.Challenge.KeyAuthorization] : [action, $"{record.Name}.", record.Value];
-        var start = !Path.IsPathRooted(_path) ? new ProcessStartInfo(_path, values)
-            : await new ScriptCall(_path, string.Join(' ', values.Select((_, index) => $"{{{index}}}")), null).PrepareAsync(token => values[token[0] - '0'], cancellationToken);
+        string[] values = _isRaw
+            ? [action, "--", record.Domain, record.Challenge.Token, record.Challenge.KeyAuthorization]
+            : [action, $"{record.Name}.", record.Value];
+        var start = !Path.IsPathRooted(_path)
+            ? new ProcessStartInfo(_path, values)
+            : await new ScriptCall(
+                _path,
+                string.Join(' ', values.Select((_, index) => $"{{{index}}}")),
+                null
+            ).PrepareAsync(token => values[token[0] - '0'], cancellationToken);
         await DnsScript.RunAsync(_process, start, $"{_path} {action}", record, [], cancellationToken);
     }
 }

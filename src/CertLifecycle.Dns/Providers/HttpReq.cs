@@ -7,13 +7,25 @@ namespace CertLifecycle;
 public sealed class HttpReqOptions() : DnsApiOptions("httpreq")
 {
     /// <summary><c>RAW</c> sends the domain, the token and the key authorization. <c>HTTPREQ_MODE</c>.</summary>
-    public string? Mode { get => GetValue<string>(); set => SetValue(value); }
+    public string? Mode
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary>For Basic authentication. <c>HTTPREQ_USERNAME</c>.</summary>
-    public string? Username { get => GetValue<string>(); set => SetValue(value); }
+    public string? Username
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary><c>HTTPREQ_PASSWORD</c>.</summary>
-    public string? Password { get => GetValue<string>(); set => SetValue(value); }
+    public string? Password
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 }
 
 internal sealed class HttpReq : IDnsProvider
@@ -23,18 +35,38 @@ internal sealed class HttpReq : IDnsProvider
 
     public HttpReq(DnsProviderSettings settings)
     {
-        (_api, _isRaw) = (new DnsApi(settings, "The httpreq service", "HTTPREQ_", null, "HTTPREQ_ENDPOINT"), Exec.IsRaw(settings, "HTTPREQ_MODE"));
-        if ((settings.GetString("username", "HTTPREQ_USERNAME"), settings.GetSecret("password", "HTTPREQ_PASSWORD")) is ({ } user, { } password))
-            _api.Authorize = async (request, _, token) => request.SetSecretHeader("Authorization", $"Basic {_api.Hide(Convert.ToBase64String(Encoding.UTF8.GetBytes($"{user}:{await _api.RevealAsync(password, token)}")))}");
+        (_api, _isRaw) = (
+            new DnsApi(settings, "The httpreq service", "HTTPREQ_", null, "HTTPREQ_ENDPOINT"),
+            Exec.IsRaw(settings, "HTTPREQ_MODE")
+        );
+        if (
+            (settings.GetString("username", "HTTPREQ_USERNAME"), settings.GetSecret("password", "HTTPREQ_PASSWORD")) is
+            ({ } user, { } password)
+        )
+        {
+            _api.Authorize = async (request, _, token) =>
+                request.SetSecretHeader(
+                    "Authorization",
+                    $"Basic {_api.Hide(Convert.ToBase64String(Encoding.UTF8.GetBytes($"{user}:{await _api.RevealAsync(password, token)}")))}"
+                );
+        }
     }
 
     public DnsProviderTraits Traits => new() { VariablePrefixes = ["HTTPREQ_"], NeedsZone = false };
 
-    public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) => _api.SendAsync(HttpMethod.Post, "/present", ToBody(record), cancellationToken);
+    public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        _api.SendAsync(HttpMethod.Post, "/present", ToBody(record), cancellationToken);
 
-    public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) => _api.SendAsync(HttpMethod.Post, "/cleanup", ToBody(record), cancellationToken);
+    public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        _api.SendAsync(HttpMethod.Post, "/cleanup", ToBody(record), cancellationToken);
 
-    private JsonObject ToBody(DnsRecord record) => _isRaw
-        ? new JsonObject { ["domain"] = record.Domain, ["token"] = record.Challenge.Token, ["keyAuth"] = record.Challenge.KeyAuthorization }
-        : new JsonObject { ["fqdn"] = $"{record.Name}.", ["value"] = record.Value };
+    private JsonObject ToBody(DnsRecord record) =>
+        _isRaw
+            ? new JsonObject
+            {
+                ["domain"] = record.Domain,
+                ["token"] = record.Challenge.Token,
+                ["keyAuth"] = record.Challenge.KeyAuthorization,
+            }
+            : new JsonObject { ["fqdn"] = $"{record.Name}.", ["value"] = record.Value };
 }

@@ -7,31 +7,64 @@ namespace CertLifecycle;
 public sealed class PorkbunOptions() : DnsApiOptions("porkbun")
 {
     /// <summary><c>PORKBUN_API_KEY</c>.</summary>
-    public string? ApiKey { get => GetValue<string>(); set => SetValue(value); }
+    public string? ApiKey
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 
     /// <summary><c>PORKBUN_SECRET_API_KEY</c>.</summary>
-    public string? SecretApiKey { get => GetValue<string>(); set => SetValue(value); }
+    public string? SecretApiKey
+    {
+        get => GetValue<string>();
+        set => SetValue(value);
+    }
 }
 
-internal sealed class Porkbun(DnsProviderSettings settings) : RecordProvider(new DnsApi(settings, "Porkbun", "PORKBUN_", "https://api.porkbun.com/api/json/v3"))
+internal sealed class Porkbun(DnsProviderSettings settings)
+    : RecordProvider(new DnsApi(settings, "Porkbun", "PORKBUN_", "https://api.porkbun.com/api/json/v3"))
 {
     private readonly Secret _key = settings.GetRequiredSecret("apiKey", "PORKBUN_API_KEY");
     private readonly Secret _secret = settings.GetRequiredSecret("secretApiKey", "PORKBUN_SECRET_API_KEY");
 
-    public override DnsProviderTraits Traits => new() { VariablePrefixes = ["PORKBUN_"], MinimumTtl = 600, PropagationTimeout = TimeSpan.FromMinutes(10) };
+    public override DnsProviderTraits Traits =>
+        new()
+        {
+            VariablePrefixes = ["PORKBUN_"],
+            MinimumTtl = 600,
+            PropagationTimeout = TimeSpan.FromMinutes(10),
+        };
 
-    protected override async Task<IEnumerable<(string?, string?)>> ListAsync(DnsRecord record, CancellationToken cancellationToken) =>
+    protected override async Task<IEnumerable<(string?, string?)>> ListAsync(
+        DnsRecord record,
+        CancellationToken cancellationToken
+    ) =>
         Api.Items((await CallAsync($"/dns/retrieve/{record.Zone}", [], cancellationToken)).At("records"))
-            .Where(item => item.String("type") == "TXT" && record.Name.IsName(item.String("name"))).Select(item => (item.TextAt("id"), item.String("content")));
+            .Where(item => item.String("type") == "TXT" && record.Name.IsName(item.String("name")))
+            .Select(item => (item.TextAt("id"), item.String("content")));
 
-    protected override Task CreateAsync(DnsRecord record, CancellationToken cancellationToken) => CallAsync($"/dns/create/{record.Zone}",
-        new JsonObject { ["name"] = record.RelativeName.TrimStart('@'), ["type"] = "TXT", ["content"] = record.Value, ["ttl"] = $"{record.Ttl}" }, cancellationToken);
+    protected override Task CreateAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        CallAsync(
+            $"/dns/create/{record.Zone}",
+            new JsonObject
+            {
+                ["name"] = record.RelativeName.TrimStart('@'),
+                ["type"] = "TXT",
+                ["content"] = record.Value,
+                ["ttl"] = $"{record.Ttl}",
+            },
+            cancellationToken
+        );
 
-    protected override Task DeleteAsync(DnsRecord record, string id, CancellationToken cancellationToken) => CallAsync($"/dns/delete/{record.Zone}/{id}", [], cancellationToken);
+    protected override Task DeleteAsync(DnsRecord record, string id, CancellationToken cancellationToken) =>
+        CallAsync($"/dns/delete/{record.Zone}/{id}", [], cancellationToken);
 
     private async Task<JsonElement> CallAsync(string path, JsonObject body, CancellationToken cancellationToken)
     {
-        (body["apikey"], body["secretapikey"]) = (await Api.RevealAsync(_key, cancellationToken), await Api.RevealAsync(_secret, cancellationToken));
+        (body["apikey"], body["secretapikey"]) = (
+            await Api.RevealAsync(_key, cancellationToken),
+            await Api.RevealAsync(_secret, cancellationToken)
+        );
         var reply = await Api.SendAsync(HttpMethod.Post, path, body, cancellationToken);
         return reply.Json.String("status") == "SUCCESS" ? reply.Json : throw Api.Refusal(reply, path);
     }

@@ -22,7 +22,10 @@ internal abstract class RecordProvider(DnsApi api) : IDnsProvider
     }
 
     /// <summary>The TXT records at the name.</summary>
-    protected abstract Task<IEnumerable<(string? Id, string? Value)>> ListAsync(DnsRecord record, CancellationToken cancellationToken);
+    protected abstract Task<IEnumerable<(string? Id, string? Value)>> ListAsync(
+        DnsRecord record,
+        CancellationToken cancellationToken
+    );
 
     protected abstract Task CreateAsync(DnsRecord record, CancellationToken cancellationToken);
 

@@ -20,7 +20,10 @@ internal sealed partial class TsigSettings
     {
         _algorithm = settings.GetString("tsigAlgorithm", Rfc2136.Variables("TSIG_ALGORITHM")) ?? "hmac-sha1";
         settings.KeepApart(["tsigFile"], ["tsigKey", "tsigSecret"]);
-        (_name, _secret) = (settings.GetString("tsigKey", Rfc2136.Variables("TSIG_KEY")), settings.GetSecret("tsigSecret", Rfc2136.Variables("TSIG_SECRET")));
+        (_name, _secret) = (
+            settings.GetString("tsigKey", Rfc2136.Variables("TSIG_KEY")),
+            settings.GetSecret("tsigSecret", Rfc2136.Variables("TSIG_SECRET"))
+        );
         if ((_file = settings.GetPath("tsigFile", Rfc2136.Variables("TSIG_FILE"))) is not null)
             return;
         if (Parse(_algorithm) is null)
@@ -38,33 +41,70 @@ internal sealed partial class TsigSettings
     public async Task<TsigKey?> GetAsync(CancellationToken cancellationToken)
     {
         if (_file is null)
-            return _secret is null ? null : ToKey(_name!, _algorithm, await _secret.RevealAsync(cancellationToken), "The TSIG key");
-        var text = QuotedOrComment().Replace(await TextFile.ReadAsync(_file, 64 * 1024, "the TSIG key", cancellationToken), match => match.Value[0] == '"' ? match.Value : " ");
-        var clauses = Clause().Matches(text).ToLookup(clause => clause.Groups["word"].Value.ToLowerInvariant(), clause => clause.Groups["value"].Value.Trim('"'));
-        return (clauses["key"].Distinct().ToList(), clauses["algorithm"].Distinct().ToList(), clauses["secret"].Distinct().ToList()) is ([var name], [var algorithm], [var secret])
+        {
+            return _secret is null
+                ? null
+                : ToKey(_name!, _algorithm, await _secret.RevealAsync(cancellationToken), "The TSIG key");
+        }
+        var text = QuotedOrComment()
+            .Replace(await TextFile.ReadAsync(_file, 64 * 1024, "the TSIG key", cancellationToken), match =>
+                match.Value[0] == '"' ? match.Value : " "
+            );
+        var clauses = Clause()
+            .Matches(text)
+            .ToLookup(
+                clause => clause.Groups["word"].Value.ToLowerInvariant(),
+                clause => clause.Groups["value"].Value.Trim('"')
+            );
+        return
+            (
+                clauses["key"].Distinct().ToList(),
+                clauses["algorithm"].Distinct().ToList(),
+                clauses["secret"].Distinct().ToList()
+            )
+                is ([var name], [var algorithm], [var secret])
             ? ToKey(name, algorithm, secret, $"The TSIG key in '{_file}'")
-            : throw new CertLifecycleException(ErrorKind.Configuration, $"'{_file}' must hold one key with its algorithm and its secret, as tsig-keygen prints it.");
+            : throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"'{_file}' must hold one key with its algorithm and its secret, as tsig-keygen prints it."
+            );
     }
 
-    private static TsigKey ToKey(string name, string algorithm, string secret, string subject) => new(
-        DnsLookup.Normalize(name) ?? throw new CertLifecycleException(ErrorKind.Configuration, $"{subject} has a name that is no domain name."),
-        Parse(algorithm) ?? throw new CertLifecycleException(ErrorKind.Configuration, $"{subject} must be for {Algorithms}."),
-        Base64.IsValid(secret, out var length) && length > 0 ? Convert.FromBase64String(secret) : throw new CertLifecycleException(ErrorKind.Configuration, $"{subject} has a secret that is not base64."));
+    private static TsigKey ToKey(string name, string algorithm, string secret, string subject) =>
+        new(
+            DnsLookup.Normalize(name)
+                ?? throw new CertLifecycleException(
+                    ErrorKind.Configuration,
+                    $"{subject} has a name that is no domain name."
+                ),
+            Parse(algorithm)
+                ?? throw new CertLifecycleException(ErrorKind.Configuration, $"{subject} must be for {Algorithms}."),
+            Base64.IsValid(secret, out var length) && length > 0
+                ? Convert.FromBase64String(secret)
+                : throw new CertLifecycleException(
+                    ErrorKind.Configuration,
+                    $"{subject} has a secret that is not base64."
+                )
+        );
 
     // The library signs hmac-sha384 wrongly, and a server would blame the secret.
-    private static TSigAlgorithm? Parse(string algorithm) => algorithm.TrimEnd('.').ToLowerInvariant() switch
-    {
-        "hmac-sha1" => TSigAlgorithm.Sha1,
-        "hmac-sha224" => TSigAlgorithm.Sha224,
-        "hmac-sha256" => TSigAlgorithm.Sha256,
-        "hmac-sha512" => TSigAlgorithm.Sha512,
-        _ => null,
-    };
+    private static TSigAlgorithm? Parse(string algorithm) =>
+        algorithm.TrimEnd('.').ToLowerInvariant() switch
+        {
+            "hmac-sha1" => TSigAlgorithm.Sha1,
+            "hmac-sha224" => TSigAlgorithm.Sha224,
+            "hmac-sha256" => TSigAlgorithm.Sha256,
+            "hmac-sha512" => TSigAlgorithm.Sha512,
+            _ => null,
+        };
 
     // A secret may have two slashes in it.
     [GeneratedRegex("""\"[^"]*"|(?:#|//)[^\r\n]*|/\*[\s\S]*?\*/""", RegexOptions.NonBacktracking)]
     private static partial Regex QuotedOrComment();
 
-    [GeneratedRegex("""\b(?<word>key|algorithm|secret)\s+(?<value>"[^"]*"|[^\s;{]+)""", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        """\b(?<word>key|algorithm|secret)\s+(?<value>"[^"]*"|[^\s;{]+)""",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
+    )]
     private static partial Regex Clause();
 }

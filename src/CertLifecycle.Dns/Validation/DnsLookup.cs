@@ -10,7 +10,12 @@ namespace CertLifecycle.Dns;
 internal sealed record Nameserver(string Name, IReadOnlyList<IPEndPoint> Addresses);
 
 /// <summary>Asks the resolvers for aliases, zones and name servers. With none configured they are the machine's, never public ones.</summary>
-internal sealed class DnsLookup(IReadOnlyList<(string Host, int Port)> resolvers, TimeSpan timeout, TimeProvider time, string advice = "Set resolvers.")
+internal sealed class DnsLookup(
+    IReadOnlyList<(string Host, int Port)> resolvers,
+    TimeSpan timeout,
+    TimeProvider time,
+    string advice = "Set resolvers."
+)
 {
     private const int MaxAliases = 50;
     private const int MaxNameservers = 50;
@@ -32,26 +37,46 @@ internal sealed class DnsLookup(IReadOnlyList<(string Host, int Port)> resolvers
         }
     }
 
-    public static bool IsWithin(string name, string zone) => name == zone || name.EndsWith($".{zone}", StringComparison.Ordinal);
+    public static bool IsWithin(string name, string zone) =>
+        name == zone || name.EndsWith($".{zone}", StringComparison.Ordinal);
 
     public static async Task<List<IPEndPoint>> ResolveAsync(string host, int port, CancellationToken cancellationToken)
     {
         try
         {
-            return [.. (IPAddress.TryParse(host, out var address) ? [address] : await System.Net.Dns.GetHostAddressesAsync(host, cancellationToken)).Select(found => new IPEndPoint(found, port))];
+            return
+            [
+                .. (
+                    IPAddress.TryParse(host, out var address)
+                        ? [address]
+                        : await System.Net.Dns.GetHostAddressesAsync(host, cancellationToken)
+                ).Select(found => new IPEndPoint(found, port)),
+            ];
         }
         catch (SocketException exception)
         {
-            throw new CertLifecycleException(ErrorKind.Unavailable, $"The DNS server {host} has no address. {exception.Message}");
+            throw new CertLifecycleException(
+                ErrorKind.Unavailable,
+                $"The DNS server {host} has no address. {exception.Message}"
+            );
         }
     }
 
     /// <summary>Sends one message. Null if no answer comes.</summary>
-    public async Task<T?> ExchangeAsync<T>(IPEndPoint server, Func<DnsClient, CancellationToken, Task<T?>> send, CancellationToken cancellationToken)
+    public async Task<T?> ExchangeAsync<T>(
+        IPEndPoint server,
+        Func<DnsClient, CancellationToken, Task<T?>> send,
+        CancellationToken cancellationToken
+    )
         where T : DnsMessageBase
     {
         using var deadline = new Deadline(timeout * 2, time, cancellationToken);
-        using var client = new DnsClient([server.Address], [new UdpClientTransport(server.Port), new TcpClientTransport(server.Port)], disposeTransport: true, (int)timeout.TotalMilliseconds);
+        using var client = new DnsClient(
+            [server.Address],
+            [new UdpClientTransport(server.Port), new TcpClientTransport(server.Port)],
+            disposeTransport: true,
+            (int)timeout.TotalMilliseconds
+        );
         try
         {
             var answer = await Task.Run(() => send(client, deadline.Token), deadline.Token).WaitAsync(deadline.Token);
@@ -65,8 +90,25 @@ internal sealed class DnsLookup(IReadOnlyList<(string Host, int Port)> resolvers
         }
     }
 
-    public Task<DnsMessage?> AskAsync(IPEndPoint server, string name, RecordType type, bool recursive, CancellationToken cancellationToken) => ExchangeAsync(server,
-        (client, token) => client.ResolveAsync(DomainName.Parse(name), type, RecordClass.INet, new DnsQueryOptions { IsRecursionDesired = recursive, EDnsOptions = new OptRecord(1232) }, token), cancellationToken);
+    public Task<DnsMessage?> AskAsync(
+        IPEndPoint server,
+        string name,
+        RecordType type,
+        bool recursive,
+        CancellationToken cancellationToken
+    ) =>
+        ExchangeAsync(
+            server,
+            (client, token) =>
+                client.ResolveAsync(
+                    DomainName.Parse(name),
+                    type,
+                    RecordClass.INet,
+                    new DnsQueryOptions { IsRecursionDesired = recursive, EDnsOptions = new OptRecord(1232) },
+                    token
+                ),
+            cancellationToken
+        );
 
     /// <summary>The name at the end of any CNAME records.</summary>
     public async Task<string> FollowAsync(string name, CancellationToken cancellationToken)
@@ -75,12 +117,22 @@ internal sealed class DnsLookup(IReadOnlyList<(string Host, int Port)> resolvers
         var current = name;
         while (seen.Add(current) && seen.Count <= MaxAliases)
         {
-            if ((await QueryAsync(current, RecordType.CName, cancellationToken)).AnswerRecords.OfType<CNameRecord>().FirstOrDefault(alias => current.IsName(alias.Name.ToString())) is not { } found)
+            if (
+                (await QueryAsync(current, RecordType.CName, cancellationToken))
+                    .AnswerRecords.OfType<CNameRecord>()
+                    .FirstOrDefault(alias => current.IsName(alias.Name.ToString()))
+                is not { } found
+            )
+            {
                 return current;
+            }
             current = NameOf(found.CanonicalName);
         }
 
-        throw new CertLifecycleException(ErrorKind.Configuration, $"The CNAME records from {name} on form a loop. Correct them.");
+        throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            $"The CNAME records from {name} on form a loop. Correct them."
+        );
     }
 
     public async Task<string> FindZoneAsync(string name, CancellationToken cancellationToken)
@@ -91,47 +143,96 @@ internal sealed class DnsLookup(IReadOnlyList<(string Host, int Port)> resolvers
         {
             // Behind an alias, the SOA is that of the alias's target.
             var answer = await QueryAsync(current, RecordType.Soa, cancellationToken);
-            if (!answer.AnswerRecords.OfType<CNameRecord>().Any() && answer.AnswerRecords.Concat(answer.AuthorityRecords).OfType<SoaRecord>().FirstOrDefault() is { Name.LabelCount: > 0 } start
-                && NameOf(start.Name) is var zone && IsWithin(current, zone))
+            if (
+                !answer.AnswerRecords.OfType<CNameRecord>().Any()
+                && answer.AnswerRecords.Concat(answer.AuthorityRecords).OfType<SoaRecord>().FirstOrDefault()
+                    is { Name.LabelCount: > 0 } start
+                && NameOf(start.Name) is var zone
+                && IsWithin(current, zone)
+            )
             {
                 return _zones[name] = zone;
             }
 
             if (!current.Contains('.', StringComparison.Ordinal))
-                throw new CertLifecycleException(ErrorKind.Configuration, $"No zone is found for {name}. Check the name, or set resolvers or zone.");
+            {
+                throw new CertLifecycleException(
+                    ErrorKind.Configuration,
+                    $"No zone is found for {name}. Check the name, or set resolvers or zone."
+                );
+            }
         }
     }
 
     public async Task<List<Nameserver>> FindNameserversAsync(string zone, int port, CancellationToken cancellationToken)
     {
         List<Nameserver> servers = [];
-        foreach (var name in (await QueryAsync(zone, RecordType.Ns, cancellationToken)).AnswerRecords.OfType<NsRecord>().Select(record => NameOf(record.NameServer)).Distinct().Order(StringComparer.Ordinal).Take(MaxNameservers))
+        foreach (
+            var name in (await QueryAsync(zone, RecordType.Ns, cancellationToken))
+                .AnswerRecords.OfType<NsRecord>()
+                .Select(record => NameOf(record.NameServer))
+                .Distinct()
+                .Order(StringComparer.Ordinal)
+                .Take(MaxNameservers)
+        )
         {
             List<DnsRecordBase> records = [];
             foreach (var type in (RecordType[])[RecordType.A, RecordType.Aaaa])
                 records.AddRange((await TryQueryAsync(name, type, [], cancellationToken))?.AnswerRecords ?? []);
-            servers.Add(new Nameserver(name, [.. records.OfType<AddressRecordBase>().Take(8).Select(record => new IPEndPoint(record.Address, port))]));
+            servers.Add(
+                new Nameserver(
+                    name,
+                    [
+                        .. records
+                            .OfType<AddressRecordBase>()
+                            .Take(8)
+                            .Select(record => new IPEndPoint(record.Address, port)),
+                    ]
+                )
+            );
         }
 
-        return servers.Count > 0 ? servers : throw new CertLifecycleException(ErrorKind.Configuration, $"The resolvers give no name server for {zone}. Set nameservers, or a fixed wait.");
+        return servers.Count > 0
+            ? servers
+            : throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"The resolvers give no name server for {zone}. Set nameservers, or a fixed wait."
+            );
     }
 
     // It goes into URLs and arguments, so it is held to what a host name can be.
     private static string NameOf(DomainName name) =>
-        Normalize(name.ToString()) ?? throw new CertLifecycleException(ErrorKind.Configuration, $"The DNS gives the name '{Text.Excerpt(name.ToString())}', which has characters that cannot be used.");
+        Normalize(name.ToString())
+        ?? throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            $"The DNS gives the name '{Text.Excerpt(name.ToString())}', which has characters that cannot be used."
+        );
 
     private async Task<DnsMessage> QueryAsync(string name, RecordType type, CancellationToken cancellationToken)
     {
         List<string> causes = [];
-        return await TryQueryAsync(name, type, causes, cancellationToken) ?? throw new CertLifecycleException(ErrorKind.Unavailable,
-            $"No resolver answers for {type.ToString().ToUpperInvariant()} {name} ({string.Join("; ", causes.Distinct().DefaultIfEmpty("this machine has none"))}). {advice}");
+        return await TryQueryAsync(name, type, causes, cancellationToken)
+            ?? throw new CertLifecycleException(
+                ErrorKind.Unavailable,
+                $"No resolver answers for {type.ToString().ToUpperInvariant()} {name} ({string.Join("; ", causes.Distinct().DefaultIfEmpty("this machine has none"))}). {advice}"
+            );
     }
 
-    private async Task<DnsMessage?> TryQueryAsync(string name, RecordType type, List<string> causes, CancellationToken cancellationToken)
+    private async Task<DnsMessage?> TryQueryAsync(
+        string name,
+        RecordType type,
+        List<string> causes,
+        CancellationToken cancellationToken
+    )
     {
         if (_resolvers is null)
         {
-            List<IPEndPoint> all = [.. resolvers.Count > 0 ? [] : DnsClient.GetLocalConfiguredDnsServers().Select(address => new IPEndPoint(address, 53))];
+            List<IPEndPoint> all =
+            [
+                .. resolvers.Count > 0
+                    ? []
+                    : DnsClient.GetLocalConfiguredDnsServers().Select(address => new IPEndPoint(address, 53)),
+            ];
             foreach (var (host, port) in resolvers)
                 all.AddRange(await ResolveAsync(host, port, cancellationToken));
             _resolvers = all;

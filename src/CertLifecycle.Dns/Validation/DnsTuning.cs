@@ -15,16 +15,38 @@ internal sealed class DnsTuning
         NameserverPort = step.GetInt32("nameserverPort", 1, 65535) ?? 53;
         settings.GetString("ttl", Variables("TTL"));
         Ttl = Math.Max(step.GetInt32("ttl", 0, 604_800) ?? traits.Ttl, traits.MinimumTtl);
-        PropagationTimeout = Positive(settings.GetSeconds("propagationTimeout", Variables("PROPAGATION_TIMEOUT"))) ?? traits.PropagationTimeout;
-        PollingInterval = Positive(settings.GetSeconds("pollingInterval", Variables("POLLING_INTERVAL"))) ?? TimeSpan.FromSeconds(5);
-        QueryTimeout = Positive(settings.GetSeconds("queryTimeout", Variables("DNS_TIMEOUT"))) ?? TimeSpan.FromSeconds(5);
-        SequenceInterval = settings.GetSeconds("sequenceInterval", Variables("SEQUENCE_INTERVAL")) ?? traits.SequenceInterval;
+        PropagationTimeout = Positive(settings.GetSeconds("propagationTimeout", Variables("PROPAGATION_TIMEOUT")))
+            ?? traits.PropagationTimeout;
+        PollingInterval = Positive(settings.GetSeconds("pollingInterval", Variables("POLLING_INTERVAL")))
+            ?? TimeSpan.FromSeconds(5);
+        QueryTimeout = Positive(settings.GetSeconds("queryTimeout", Variables("DNS_TIMEOUT")))
+            ?? TimeSpan.FromSeconds(5);
+        SequenceInterval = settings.GetSeconds("sequenceInterval", Variables("SEQUENCE_INTERVAL"))
+            ?? traits.SequenceInterval;
         Wait = settings.GetSeconds("wait");
-        step.UseDefault("followCname", Environment.GetEnvironmentVariable("LEGO_DISABLE_CNAME_SUPPORT")?.Trim().ToLowerInvariant() is "true" or "1" or "t" ? "false" : null);
+        step.UseDefault(
+            "followCname",
+            Environment.GetEnvironmentVariable("LEGO_DISABLE_CNAME_SUPPORT")?.Trim().ToLowerInvariant()
+                is "true"
+                    or "1"
+                    or "t"
+                ? "false"
+                : null
+        );
         FollowsCname = step.GetBoolean("followCname") != false;
-        SequentialScope = step.GetBoolean("sequential") switch { false => null, true => traits.SequentialScope ?? code, null => traits.SequentialScope };
-        if (settings.GetString("zone", Variables("ZONE_NAME")) is { } text && (Zone = DnsLookup.Normalize(text)) is null)
+        SequentialScope = step.GetBoolean("sequential") switch
+        {
+            false => null,
+            true => traits.SequentialScope ?? code,
+            null => traits.SequentialScope,
+        };
+        if (
+            settings.GetString("zone", Variables("ZONE_NAME")) is { } text
+            && (Zone = DnsLookup.Normalize(text)) is null
+        )
+        {
             step.ReportProblem("zone", "must be a domain name.");
+        }
 
         string[] Variables(string ending) => [.. traits.VariablePrefixes.Select(prefix => prefix + ending)];
 
@@ -59,7 +81,12 @@ internal sealed class DnsTuning
 
     private static List<(string Host, int Port)> ReadServers(StepSettings settings, string name)
     {
-        var servers = settings.GetStrings(name).SelectMany(text => text.Split(',', StringSplitOptions.RemoveEmptyEntries)).Take(MaxServers + 1).Select(text => Endpoints.Parse(text, 53)).ToList();
+        var servers = settings
+            .GetStrings(name)
+            .SelectMany(text => text.Split(',', StringSplitOptions.RemoveEmptyEntries))
+            .Take(MaxServers + 1)
+            .Select(text => Endpoints.Parse(text, 53))
+            .ToList();
         if (servers.Count > MaxServers || servers.Contains(null))
             settings.ReportProblem(name, $"must be at most {MaxServers} servers, each as host or host:port.");
         return [.. servers.OfType<(string, int)>()];

@@ -19,7 +19,12 @@ internal sealed partial class DnsValidator : IChallengeValidator
     private readonly Dictionary<string, long> _removedAt = [];
     private IAsyncDisposable? _turn;
 
-    public DnsValidator(StepSettings settings, IServiceProvider services, TimeProvider time, ILogger<DnsValidator> logger)
+    public DnsValidator(
+        StepSettings settings,
+        IServiceProvider services,
+        TimeProvider time,
+        ILogger<DnsValidator> logger
+    )
     {
         (_services, _time, _logger) = (services, time, logger);
         var own = new DnsProviderSettings(settings, time);
@@ -47,8 +52,14 @@ internal sealed partial class DnsValidator : IChallengeValidator
     {
         var record = await LocateAsync(challenge, cancellationToken);
         _turn ??= await TakeTurnAsync(cancellationToken);
-        if (IsSequential && _removedAt.TryGetValue(record.Name, out var removed) && _tuning.SequenceInterval - _time.GetElapsedTime(removed) is { Ticks: > 0 } pause)
+        if (
+            IsSequential
+            && _removedAt.TryGetValue(record.Name, out var removed)
+            && _tuning.SequenceInterval - _time.GetElapsedTime(removed) is { Ticks: > 0 } pause
+        )
+        {
             await Task.Delay(pause, _time, cancellationToken);
+        }
         foreach (var stale in await Journal.FindStaleAsync(challenge, cancellationToken))
             await TryRemoveStaleAsync(stale, cancellationToken);
 
@@ -62,7 +73,13 @@ internal sealed partial class DnsValidator : IChallengeValidator
         }
         catch (CertLifecycleException exception) when (record.Name != challenge.DnsName)
         {
-            throw new CertLifecycleException(exception.Error with { Message = $"{exception.Message} The record goes to {record.Name}, where a CNAME at {challenge.DnsName} points; followCname can switch that off." });
+            throw new CertLifecycleException(
+                exception.Error with
+                {
+                    Message =
+                        $"{exception.Message} The record goes to {record.Name}, where a CNAME at {challenge.DnsName} points; followCname can switch that off.",
+                }
+            );
         }
 
         LogAdded(_logger, _code, record.Name);
@@ -71,9 +88,17 @@ internal sealed partial class DnsValidator : IChallengeValidator
     public async Task WaitUntilVisibleAsync(IReadOnlyList<Challenge> challenges, CancellationToken cancellationToken)
     {
         if (_tuning.Wait is { } wait)
+        {
             await Task.Delay(wait, _time, cancellationToken);
+        }
         else
-            await new Propagation(_lookup, _tuning, _time).WaitAsync(_provider, [.. challenges.Select(challenge => _published[challenge])], cancellationToken);
+        {
+            await new Propagation(_lookup, _tuning, _time).WaitAsync(
+                _provider,
+                [.. challenges.Select(challenge => _published[challenge])],
+                cancellationToken
+            );
+        }
     }
 
     public async Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken)
@@ -81,8 +106,13 @@ internal sealed partial class DnsValidator : IChallengeValidator
         await using var held = Interlocked.Exchange(ref _turn, null);
 
         // After a crash this is asked for every challenge of the order, and the journal knows which were published, and where.
-        if ((_published.Remove(challenge, out var own) ? own : await Journal.FindAsync(challenge, cancellationToken)) is not { } record)
+        if (
+            (_published.Remove(challenge, out var own) ? own : await Journal.FindAsync(challenge, cancellationToken))
+            is not { } record
+        )
+        {
             return;
+        }
         await using var taken = held is null ? await TakeTurnAsync(cancellationToken) : null;
         await RemoveAsync(record, cancellationToken);
     }
@@ -90,7 +120,11 @@ internal sealed partial class DnsValidator : IChallengeValidator
     [LoggerMessage(3101, LogLevel.Information, "{Provider} has the TXT record for {Name}")]
     private static partial void LogAdded(ILogger logger, string provider, string name);
 
-    [LoggerMessage(3102, LogLevel.Warning, "It is not known whether {Name} is a CNAME, so the record goes there. {Cause}")]
+    [LoggerMessage(
+        3102,
+        LogLevel.Warning,
+        "It is not known whether {Name} is a CNAME, so the record goes there. {Cause}"
+    )]
     private static partial void LogNotFollowed(ILogger logger, string name, string cause);
 
     [LoggerMessage(3103, LogLevel.Warning, "An old TXT record of ours at {Name} could not be removed. {Cause}")]
@@ -110,15 +144,21 @@ internal sealed partial class DnsValidator : IChallengeValidator
         }
 
         var name = end ?? challenge.DnsName;
-        var zone = _tuning.Zone is { } given && DnsLookup.IsWithin(name, given) ? given : _provider.Traits.NeedsZone ? await _lookup.FindZoneAsync(name, cancellationToken) : "";
+        var zone =
+            _tuning.Zone is { } given && DnsLookup.IsWithin(name, given) ? given
+            : _provider.Traits.NeedsZone ? await _lookup.FindZoneAsync(name, cancellationToken)
+            : "";
         return new DnsRecord(name, zone, _tuning.Ttl, challenge) { IsResolved = end is not null };
     }
 
     // A provider with room for one value is this order's alone, from publishing it until it is removed.
     private async Task<IAsyncDisposable?> TakeTurnAsync(CancellationToken cancellationToken) =>
-        _tuning.SequentialScope is { } scope ? await StoreLease.AcquireAsync(Store, $"dns-turn~{Hashes.Short(scope)}", _time, cancellationToken) : null;
+        _tuning.SequentialScope is { } scope
+            ? await StoreLease.AcquireAsync(Store, $"dns-turn~{Hashes.Short(scope)}", _time, cancellationToken)
+            : null;
 
-    private Task<IAsyncDisposable> LockAsync(DnsRecord record, CancellationToken cancellationToken) => StoreLease.AcquireAsync(Store, $"dns~{Hashes.Short(record.Name)}", _time, cancellationToken);
+    private Task<IAsyncDisposable> LockAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        StoreLease.AcquireAsync(Store, $"dns~{Hashes.Short(record.Name)}", _time, cancellationToken);
 
     private async Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken)
     {

@@ -18,21 +18,27 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
     public async Task NoteAsync(DnsRecord record, CancellationToken cancellationToken)
     {
         var (key, challenge) = (KeyFor(record.Challenge), record.Challenge);
-        await store.TryWriteAsync(key, new JsonObject
-        {
-            ["formatVersion"] = 1,
-            ["at"] = time.GetUtcNow(),
-            ["name"] = record.Name,
-            ["zone"] = record.Zone,
-            ["ttl"] = record.Ttl,
-            ["identifier"] = challenge.Identifier.Value,
-            ["renewal"] = challenge.RenewalId,
-            ["token"] = challenge.Token,
-            ["keyAuthorization"] = challenge.KeyAuthorization,
-        }.ToUtf8(indented: true), (await store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
+        await store.TryWriteAsync(
+            key,
+            new JsonObject
+            {
+                ["formatVersion"] = 1,
+                ["at"] = time.GetUtcNow(),
+                ["name"] = record.Name,
+                ["zone"] = record.Zone,
+                ["ttl"] = record.Ttl,
+                ["identifier"] = challenge.Identifier.Value,
+                ["renewal"] = challenge.RenewalId,
+                ["token"] = challenge.Token,
+                ["keyAuthorization"] = challenge.KeyAuthorization,
+            }.ToUtf8(indented: true),
+            (await store.ReadAsync(key, cancellationToken))?.Version,
+            cancellationToken
+        );
     }
 
-    public async Task<DnsRecord?> FindAsync(Challenge challenge, CancellationToken cancellationToken) => (await ReadAsync(KeyFor(challenge), challenge, cancellationToken))?.Record;
+    public async Task<DnsRecord?> FindAsync(Challenge challenge, CancellationToken cancellationToken) =>
+        (await ReadAsync(KeyFor(challenge), challenge, cancellationToken))?.Record;
 
     /// <summary>What earlier orders have left at the same name, with the same provider.</summary>
     public async Task<List<DnsRecord>> FindStaleAsync(Challenge challenge, CancellationToken cancellationToken)
@@ -40,8 +46,13 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
         List<DnsRecord> stale = [];
         foreach (var key in await ListOthersAsync(PrefixFor(challenge), challenge, cancellationToken))
         {
-            if (await ReadAsync(key, challenge, cancellationToken) is not var (record, at) || time.GetUtcNow() - at < StaleAfter)
+            if (
+                await ReadAsync(key, challenge, cancellationToken) is not var (record, at)
+                || time.GetUtcNow() - at < StaleAfter
+            )
+            {
                 continue;
+            }
             stale.Add(record);
             if (time.GetUtcNow() - at > ForgottenAfter)
                 await ForgetAsync(record.Challenge, cancellationToken);
@@ -72,13 +83,25 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
 
     private string ValuePrefixFor(Challenge challenge) => $"{PrefixFor(challenge)}~{Hashes.Short(challenge.DnsValue)}";
 
-    private RecordKey KeyFor(Challenge challenge) => new(Collection, $"{ValuePrefixFor(challenge)}~{Hashes.Short(challenge.RenewalId ?? "")}");
+    private RecordKey KeyFor(Challenge challenge) =>
+        new(Collection, $"{ValuePrefixFor(challenge)}~{Hashes.Short(challenge.RenewalId ?? "")}");
 
-    private async Task<IEnumerable<RecordKey>> ListOthersAsync(string prefix, Challenge own, CancellationToken cancellationToken) => (await store.ListAsync(Collection, cancellationToken))
-        .Where(name => name.StartsWith(prefix, StringComparison.Ordinal) && RecordKey.IsValidName(name)).Select(name => new RecordKey(Collection, name)).Except([KeyFor(own)]);
+    private async Task<IEnumerable<RecordKey>> ListOthersAsync(
+        string prefix,
+        Challenge own,
+        CancellationToken cancellationToken
+    ) =>
+        (await store.ListAsync(Collection, cancellationToken))
+            .Where(name => name.StartsWith(prefix, StringComparison.Ordinal) && RecordKey.IsValidName(name))
+            .Select(name => new RecordKey(Collection, name))
+            .Except([KeyFor(own)]);
 
     // Null if it is absent, or of no use: a value that stays behind does no harm.
-    private async Task<(DnsRecord Record, DateTimeOffset At)?> ReadAsync(RecordKey key, Challenge like, CancellationToken cancellationToken)
+    private async Task<(DnsRecord Record, DateTimeOffset At)?> ReadAsync(
+        RecordKey key,
+        Challenge like,
+        CancellationToken cancellationToken
+    )
     {
         if (await store.ReadAsync(key, cancellationToken) is not { } stored)
             return null;
@@ -87,12 +110,22 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
             var json = Json.Parse(stored.Content.Span);
             if (json.NumberAt("formatVersion") > 1)
                 return null;
-            var challenge = like with { Identifier = Identifier.Parse(Get("identifier")), Token = Get("token"), KeyAuthorization = Get("keyAuthorization"), RenewalId = json.String("renewal") };
-            return (new DnsRecord(Get("name"), Get("zone"), json.NumberAt("ttl") ?? 0, challenge), json.GetProperty("at").GetDateTimeOffset());
+            var challenge = like with
+            {
+                Identifier = Identifier.Parse(Get("identifier")),
+                Token = Get("token"),
+                KeyAuthorization = Get("keyAuthorization"),
+                RenewalId = json.String("renewal"),
+            };
+            return (
+                new DnsRecord(Get("name"), Get("zone"), json.NumberAt("ttl") ?? 0, challenge),
+                json.GetProperty("at").GetDateTimeOffset()
+            );
 
             string Get(string name) => json.String(name) ?? throw new FormatException();
         }
-        catch (Exception exception) when (exception is JsonException or FormatException or KeyNotFoundException or InvalidOperationException)
+        catch (Exception exception)
+            when (exception is JsonException or FormatException or KeyNotFoundException or InvalidOperationException)
         {
             await store.TrySetAsideAsync(key, stored, "it is damaged", time, logger, cancellationToken);
             return null;

@@ -12,7 +12,8 @@ public sealed record HookDocument
     public IReadOnlyList<DocumentHook> GlobalHooks { get; init; } = [];
 
     /// <summary>The hooks for the certificates whose first name is the key.</summary>
-    public IReadOnlyDictionary<string, IReadOnlyList<DocumentHook>> DomainHooks { get; init; } = new Dictionary<string, IReadOnlyList<DocumentHook>>();
+    public IReadOnlyDictionary<string, IReadOnlyList<DocumentHook>> DomainHooks { get; init; } =
+        new Dictionary<string, IReadOnlyList<DocumentHook>>();
 
     /// <summary>What reading it has passed over.</summary>
     internal IReadOnlyList<string> Warnings { get; init; } = [];

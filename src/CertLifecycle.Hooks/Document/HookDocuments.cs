@@ -4,7 +4,9 @@ using Microsoft.Extensions.Logging;
 namespace CertLifecycle.Hooks;
 
 /// <summary>Keeps the document in the store, takes it from the application's file or configuration when that changes, and gives its hooks to the engine.</summary>
-internal sealed class HookDocuments(IServiceProvider services, TimeProvider time, ILogger<HookDocuments> logger) : IHookSource, IHookDocumentManager
+internal sealed class HookDocuments(IServiceProvider services, TimeProvider time, ILogger<HookDocuments> logger)
+    : IHookSource,
+        IHookDocumentManager
 {
     private const int LargeRecord = 64 * 1024;
     private static readonly RecordKey Key = new("hooks", "deploy_hooks");
@@ -15,43 +17,79 @@ internal sealed class HookDocuments(IServiceProvider services, TimeProvider time
     public event EventHandler? Changed;
 
     // Fetched when needed, so that a missing store is reported with the other mistakes of the setup.
-    private IRenewalStore Store => services.GetService<IRenewalStore>() ?? throw new CertLifecycleException(ErrorKind.Configuration, "No store is registered. Call UseFileStore(folder).");
+    private IRenewalStore Store =>
+        services.GetService<IRenewalStore>()
+        ?? throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            "No store is registered. Call UseFileStore(folder)."
+        );
 
-    public async ValueTask<SharedHooks> GetHooksAsync(string domain, bool isDryRun, CancellationToken cancellationToken) => (await GetCurrentAsync(isDryRun, cancellationToken)).For(domain);
+    public async ValueTask<SharedHooks> GetHooksAsync(
+        string domain,
+        bool isDryRun,
+        CancellationToken cancellationToken
+    ) => (await GetCurrentAsync(isDryRun, cancellationToken)).For(domain);
 
-    public Task<string> GetJsonAsync(CancellationToken cancellationToken = default) => Task.Run(async () => (await GetCurrentAsync(readOnly: false, cancellationToken)).Document.ToJson(), cancellationToken);
+    public Task<string> GetJsonAsync(CancellationToken cancellationToken = default) =>
+        Task.Run(
+            async () => (await GetCurrentAsync(readOnly: false, cancellationToken)).Document.ToJson(),
+            cancellationToken
+        );
 
     public Task ReplaceJsonAsync(string json, string? triggeredBy = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(json);
-        return Task.Run(async () =>
-        {
-            var document = HookDocument.Parse(json);
-            HookDocumentCheck.Run(document);
-            var seed = services.GetService<HookDocumentSeed>() is { } source ? await source.TryReadAsync(cancellationToken) : null;
-            await SaveAsync(saved => saved.Replace(document, seed?.Hash ?? saved.Loaded, time.GetUtcNow()), triggeredBy ?? "application", cancellationToken);
-            _taken = seed?.Hash;
-        }, cancellationToken);
+        return Task.Run(
+            async () =>
+            {
+                var document = HookDocument.Parse(json);
+                HookDocumentCheck.Run(document);
+                var seed = services.GetService<HookDocumentSeed>() is { } source
+                    ? await source.TryReadAsync(cancellationToken)
+                    : null;
+                await SaveAsync(
+                    saved => saved.Replace(document, seed?.Hash ?? saved.Loaded, time.GetUtcNow()),
+                    triggeredBy ?? "application",
+                    cancellationToken
+                );
+                _taken = seed?.Hash;
+            },
+            cancellationToken
+        );
     }
 
     private async Task<SavedHooks> GetCurrentAsync(bool readOnly, CancellationToken cancellationToken)
     {
         // Asked for each of many certificates in one round, so a large record is not read again within a second.
-        var reading = _last is { IsLarge: true } last && time.GetElapsedTime(last.At) < TimeSpan.FromSeconds(1) ? last : await ReadAsync(cancellationToken);
+        var reading =
+            _last is { IsLarge: true } last && time.GetElapsedTime(last.At) < TimeSpan.FromSeconds(1)
+                ? last
+                : await ReadAsync(cancellationToken);
 
         // Each version is taken once by a process, or two applications with different files would overwrite each other without end.
-        if (services.GetService<HookDocumentSeed>() is { } source && await source.TryReadAsync(cancellationToken) is { } seed
-            && seed.Hash != reading.Saved?.Loaded && (seed.Hash != _taken || reading.Saved is null || reading.Version is null))
+        if (
+            services.GetService<HookDocumentSeed>() is { } source
+            && await source.TryReadAsync(cancellationToken) is { } seed
+            && seed.Hash != reading.Saved?.Loaded
+            && (seed.Hash != _taken || reading.Saved is null || reading.Version is null)
+        )
         {
-            var taken = readOnly ? Take(reading.Saved ?? SavedHooks.None) : await SaveAsync(Take, source.Name, cancellationToken);
+            var taken = readOnly
+                ? Take(reading.Saved ?? SavedHooks.None)
+                : await SaveAsync(Take, source.Name, cancellationToken);
             _taken = readOnly ? _taken : seed.Hash;
             return taken;
 
-            SavedHooks Take(SavedHooks saved) => saved.Loaded == seed.Hash ? saved : saved.Replace(seed.Document, seed.Hash, time.GetUtcNow());
+            SavedHooks Take(SavedHooks saved) =>
+                saved.Loaded == seed.Hash ? saved : saved.Replace(seed.Document, seed.Hash, time.GetUtcNow());
         }
 
         _taken ??= reading.Saved?.Loaded;
-        return reading.Saved ?? throw new CertLifecycleException(ErrorKind.Store, $"{Store.Describe(Key)} is damaged, so the deploy hooks are not known. Save them again.");
+        return reading.Saved
+            ?? throw new CertLifecycleException(
+                ErrorKind.Store,
+                $"{Store.Describe(Key)} is damaged, so the deploy hooks are not known. Save them again."
+            );
     }
 
     private async Task<Reading> ReadAsync(CancellationToken cancellationToken)
@@ -60,17 +98,30 @@ internal sealed class HookDocuments(IServiceProvider services, TimeProvider time
         SavedHooks? saved = null;
         try
         {
-            saved = record is null ? SavedHooks.None : _last is { } last && last.Version == record.Version ? last.Saved : SavedHooks.Parse(record.Content.Span, Store.Describe(Key));
+            saved =
+                record is null ? SavedHooks.None
+                : _last is { } last && last.Version == record.Version ? last.Saved
+                : SavedHooks.Parse(record.Content.Span, Store.Describe(Key));
         }
         catch (FormatException)
         {
             // The caller says so, or replaces it.
         }
 
-        return _last = new Reading(saved, record?.Version, saved is null ? record!.Content : default, record?.Content.Length > LargeRecord, time.GetTimestamp());
+        return _last = new Reading(
+            saved,
+            record?.Version,
+            saved is null ? record!.Content : default,
+            record?.Content.Length > LargeRecord,
+            time.GetTimestamp()
+        );
     }
 
-    private async Task<SavedHooks> SaveAsync(Func<SavedHooks, SavedHooks> change, string triggeredBy, CancellationToken cancellationToken)
+    private async Task<SavedHooks> SaveAsync(
+        Func<SavedHooks, SavedHooks> change,
+        string triggeredBy,
+        CancellationToken cancellationToken
+    )
     {
         for (var tries = 0; tries < 100; tries++)
         {
@@ -79,7 +130,14 @@ internal sealed class HookDocuments(IServiceProvider services, TimeProvider time
             if (next == reading.Saved)
                 return next;
             if (reading.Saved is null)
-                await Store.TryWriteAsync(new RecordKey("set-aside", $"{Key.Collection}~{Key.Name}~{time.GetUtcNow().ToUnixTimeSeconds()}"), reading.Damaged, null, cancellationToken);
+            {
+                await Store.TryWriteAsync(
+                    new RecordKey("set-aside", $"{Key.Collection}~{Key.Name}~{time.GetUtcNow().ToUnixTimeSeconds()}"),
+                    reading.Damaged,
+                    null,
+                    cancellationToken
+                );
+            }
             if (await Store.TryWriteAsync(Key, next.ToUtf8(), reading.Version, cancellationToken) is null)
                 continue;
             _last = null;
@@ -87,7 +145,10 @@ internal sealed class HookDocuments(IServiceProvider services, TimeProvider time
             return next;
         }
 
-        throw new CertLifecycleException(ErrorKind.Store, $"{Store.Describe(Key)} keeps being changed by somebody else. Try again.");
+        throw new CertLifecycleException(
+            ErrorKind.Store,
+            $"{Store.Describe(Key)} keeps being changed by somebody else. Try again."
+        );
     }
 
     private void Announce(HookDocument document, string triggeredBy)
@@ -100,5 +161,11 @@ internal sealed class HookDocuments(IServiceProvider services, TimeProvider time
     }
 
     /// <summary>With no <c>Saved</c> the record is damaged, and <c>Damaged</c> is its content.</summary>
-    private sealed record Reading(SavedHooks? Saved, string? Version, ReadOnlyMemory<byte> Damaged, bool IsLarge, long At);
+    private sealed record Reading(
+        SavedHooks? Saved,
+        string? Version,
+        ReadOnlyMemory<byte> Damaged,
+        bool IsLarge,
+        long At
+    );
 }

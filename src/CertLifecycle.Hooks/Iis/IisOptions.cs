@@ -24,10 +24,18 @@ public sealed class IisSourceOptions
     /// <summary>The subject's common name, for as long as a binding has it.</summary>
     public string? CommonName { get; set; }
 
-    internal Step ToStep() => new Step(IisSource.Type).With("configFile", ConfigFile).With("siteIds", List(SiteIds.Select(id => $"{id}"))).With("include", List(Include))
-        .With("includeRegex", IncludeRegex).With("exclude", List(Exclude)).With("protocols", List(Protocols)).With("commonName", CommonName);
+    internal Step ToStep() =>
+        new Step(IisSource.Type)
+            .With("configFile", ConfigFile)
+            .With("siteIds", List(SiteIds.Select(id => $"{id}")))
+            .With("include", List(Include))
+            .With("includeRegex", IncludeRegex)
+            .With("exclude", List(Exclude))
+            .With("protocols", List(Protocols))
+            .With("commonName", CommonName);
 
-    private static System.Text.Json.Nodes.JsonArray? List(IEnumerable<string> texts) => HookOptions.ToJson(texts) is { Count: > 0 } list ? list : null;
+    private static System.Text.Json.Nodes.JsonArray? List(IEnumerable<string> texts) =>
+        HookOptions.ToJson(texts) is { Count: > 0 } list ? list : null;
 }
 
 /// <summary>How IIS's bindings are pointed at a new certificate. The time limit is 10 minutes by default, and at most an hour.</summary>
@@ -42,5 +50,9 @@ public sealed class IisHookOptions : HookOptions
     /// <summary>The port of a new binding. The default is 443.</summary>
     public int? NewBindingPort { get; set; }
 
-    internal Step ToIisStep() => ToStep(IisHook.Type).With("siteId", SiteId).With("newBindingAddress", NewBindingAddress).With("newBindingPort", NewBindingPort);
+    internal Step ToIisStep() =>
+        ToStep(IisHook.Type)
+            .With("siteId", SiteId)
+            .With("newBindingAddress", NewBindingAddress)
+            .With("newBindingPort", NewBindingPort);
 }

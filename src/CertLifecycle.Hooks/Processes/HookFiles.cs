@@ -19,18 +19,27 @@ internal sealed class HookFiles(DeliveryContext context) : IDisposable
     public string BaseName => context.ResolveName("{order}");
 
     /// <summary>Null for a key that is not at hand.</summary>
-    public string? Find(string kind) => FromSink(kind) ?? Make(kind, Path.Combine(BaseName, Array.Find(Kinds, known => known.Kind == kind).Name));
+    public string? Find(string kind) =>
+        FromSink(kind) ?? Make(kind, Path.Combine(BaseName, Array.Find(Kinds, known => known.Kind == kind).Name));
 
     /// <summary>A file under lego's name for it, in <paramref name="folder"/> if a sink has put it there.</summary>
     public string? FindAsLego(string kind, string folder)
     {
         var name = BaseName + Array.Find(Kinds, known => known.Kind == kind).LegoEnding;
-        return Written(kind).FirstOrDefault(path => path == context.ResolvePath(Path.Combine(folder, name))) ?? Make(kind, Path.Combine("certificates", name));
+        return Written(kind).FirstOrDefault(path => path == context.ResolvePath(Path.Combine(folder, name)))
+            ?? Make(kind, Path.Combine("certificates", name));
     }
 
     /// <summary>A folder with the four files under certbot's names.</summary>
-    public string FindLineage() => Written(SinkOutput.PemFullChain).Select(Path.GetDirectoryName).FirstOrDefault(folder =>
-            Kinds.All(file => Written(file.Kind).Contains(Path.Combine(folder!, file.Name)) || (file.Kind == SinkOutput.PemKey && !context.Certificate.HasPrivateKey)))
+    public string FindLineage() =>
+        Written(SinkOutput.PemFullChain)
+            .Select(Path.GetDirectoryName)
+            .FirstOrDefault(folder =>
+                Kinds.All(file =>
+                    Written(file.Kind).Contains(Path.Combine(folder!, file.Name))
+                    || (file.Kind == SinkOutput.PemKey && !context.Certificate.HasPrivateKey)
+                )
+            )
         ?? Path.GetDirectoryName(Kinds.Select(file => Make(file.Kind, Path.Combine(BaseName, file.Name))).ToList()[0])!;
 
     public string? FromSink(string kind) => Written(kind).FirstOrDefault();
@@ -60,14 +69,19 @@ internal sealed class HookFiles(DeliveryContext context) : IDisposable
     }
 
     // An earlier hook may have moved one away.
-    private IEnumerable<string> Written(string kind) => context.Outputs.Where(output => output.Kind == kind).Select(output => output.Location).Where(File.Exists);
+    private IEnumerable<string> Written(string kind) =>
+        context.Outputs.Where(output => output.Kind == kind).Select(output => output.Location).Where(File.Exists);
 
     private string? Make(string kind, string name) =>
-        kind == SinkOutput.PemKey && !context.Certificate.HasPrivateKey ? null : Put(name, () => Encoding.ASCII.GetBytes(kind switch
-        {
-            SinkOutput.PemCertificate => context.Certificate.ExportCertificatePem(),
-            SinkOutput.PemChain => context.Certificate.ExportChainPem(),
-            SinkOutput.PemFullChain => context.Certificate.ExportFullChainPem(),
-            _ => context.Certificate.ExportPrivateKeyPem(),
-        }));
+        kind == SinkOutput.PemKey && !context.Certificate.HasPrivateKey
+            ? null
+            : Put(name, () => Encoding.ASCII.GetBytes(
+                    kind switch
+                    {
+                        SinkOutput.PemCertificate => context.Certificate.ExportCertificatePem(),
+                        SinkOutput.PemChain => context.Certificate.ExportChainPem(),
+                        SinkOutput.PemFullChain => context.Certificate.ExportFullChainPem(),
+                        _ => context.Certificate.ExportPrivateKeyPem(),
+                    }
+                ));
 }

@@ -7,12 +7,19 @@ internal static class HookVariables
 {
     public static string NameOf(DeployEvent deployEvent) => deployEvent.ToString().ToLowerInvariant();
 
-    public static string Format(DateTimeOffset time) => time.UtcDateTime.ToString("yyyy-MM-dd'T'HH:mm:ss'Z'", CultureInfo.InvariantCulture);
+    public static string Format(DateTimeOffset time) =>
+        time.UtcDateTime.ToString("yyyy-MM-dd'T'HH:mm:ss'Z'", CultureInfo.InvariantCulture);
 
-    public static IEnumerable<string> NamesOf(DeliveryContext context) => context.Certificate.Names.Select(name => name.Value).Prepend(context.MainName).Distinct();
+    public static IEnumerable<string> NamesOf(DeliveryContext context) =>
+        context.Certificate.Names.Select(name => name.Value).Prepend(context.MainName).Distinct();
 
     /// <summary>With <paramref name="legoFolder"/>, lego's variables name files as lego does.</summary>
-    public static void Set(IDictionary<string, string?> environment, DeliveryContext context, HookFiles files, string? legoFolder = null)
+    public static void Set(
+        IDictionary<string, string?> environment,
+        DeliveryContext context,
+        HookFiles files,
+        string? legoFolder = null
+    )
     {
         var certificate = context.Certificate;
         SetCommon(environment, context.RenewalId, context.IsDryRun);
@@ -61,7 +68,10 @@ internal static class HookVariables
         Put("LEGO_HOOK_CERT_NAME", context.MainName);
         Put("LEGO_HOOK_CERT_NAME_SANITIZED", files.BaseName);
         Put("LEGO_HOOK_CERT_DOMAINS", string.Join(',', names));
-        Put("LEGO_HOOK_CERT_KEY_TYPE", certificate.KeyType?.ToString().ToUpperInvariant().Replace("P", "EC", StringComparison.Ordinal));
+        Put(
+            "LEGO_HOOK_CERT_KEY_TYPE",
+            certificate.KeyType?.ToString().ToUpperInvariant().Replace("P", "EC", StringComparison.Ordinal)
+        );
 
         string? Lego(string kind) => legoFolder is null ? files.Find(kind) : files.FindAsLego(kind, legoFolder);
 
@@ -71,7 +81,16 @@ internal static class HookVariables
     public static void Set(IDictionary<string, string?> environment, ExecutionScriptContext context)
     {
         SetCommon(environment, context.RenewalId, context.IsDryRun);
-        SetOrRemove(environment, "CERTLIFECYCLE_RESULT", context.Succeeded switch { true => "success", false => "failure", null => null });
+        SetOrRemove(
+            environment,
+            "CERTLIFECYCLE_RESULT",
+            context.Succeeded switch
+            {
+                true => "success",
+                false => "failure",
+                null => null,
+            }
+        );
     }
 
     private static void SetCommon(IDictionary<string, string?> environment, string renewalId, bool isDryRun)

@@ -10,7 +10,17 @@ internal sealed class ScriptHook : DeployingHook
     private const string HorizonParameters = "{CertSerial} {CertThumbprint} {CertSubject} {CertIssuer}";
 
     // simple-acme also knows these by their numbers.
-    private static readonly string[] Numbered = ["CertCommonName", "CachePassword", "CacheFile", "StorePath", "CertFriendlyName", "CertThumbprint", "CacheFolder", "RenewalId"];
+    private static readonly string[] Numbered =
+    [
+        "CertCommonName",
+        "CachePassword",
+        "CacheFile",
+        "StorePath",
+        "CertFriendlyName",
+        "CertThumbprint",
+        "CacheFolder",
+        "RenewalId",
+    ];
 
     private readonly ScriptCall _call;
     private readonly HookProcess _process;
@@ -33,12 +43,21 @@ internal sealed class ScriptHook : DeployingHook
         var password = RandomNumberGenerator.GetHexString(32);
         var start = await _call.PrepareAsync(token => Resolve(token, context, files, password), cancellationToken);
         HookVariables.Set(start.Environment, context, files);
-        await _process.RunAsync(start, context, [password, .. ScriptParameters.SecretsIn(_call.Parameters)], cancellationToken);
+        await _process.RunAsync(
+            start,
+            context,
+            [password, .. ScriptParameters.SecretsIn(_call.Parameters)],
+            cancellationToken
+        );
     }
 
     private static string? Resolve(string token, DeliveryContext context, HookFiles files, string password)
     {
-        var (certificate, old, store) = (context.Certificate, context.PreviousCertificate, context.Outputs is [var first, ..] ? first : null);
+        var (certificate, old, store) = (
+            context.Certificate,
+            context.PreviousCertificate,
+            context.Outputs is [var first, ..] ? first : null
+        );
         return (token is [>= '0' and <= '7'] ? Numbered[token[0] - '0'] : token).ToUpperInvariant() switch
         {
             "CERTCOMMONNAME" => CommonName(certificate) ?? context.MainName,
@@ -47,7 +66,9 @@ internal sealed class ScriptHook : DeployingHook
             "CERTSERIAL" => certificate.SerialNumber,
             "CERTSUBJECT" => certificate.Subject,
             "CERTISSUER" => certificate.Issuer,
-            "OLDCERTCOMMONNAME" => old is null ? "" : CommonName(old) ?? (old.Names is [var name, ..] ? name.Value : ""),
+            "OLDCERTCOMMONNAME" => old is null
+                ? ""
+                : CommonName(old) ?? (old.Names is [var name, ..] ? name.Value : ""),
             "OLDCERTFRIENDLYNAME" => old is null ? "" : context.FriendlyName,
             "OLDCERTTHUMBPRINT" => old?.Thumbprint ?? "",
             "RENEWALID" => context.RenewalId,
@@ -55,7 +76,9 @@ internal sealed class ScriptHook : DeployingHook
             "CACHEPASSWORD" => password,
             "CACHEFILE" => CacheFile() ?? "",
             "CACHEFOLDER" => Path.GetDirectoryName(CacheFile()) ?? "",
-            "STOREPATH" => store is null ? "" : store.Kind == SinkOutput.WindowsStore ? store.Location.Split('\\')[^1] : Path.GetDirectoryName(store.Location) ?? "",
+            "STOREPATH" => store is null ? ""
+            : store.Kind == SinkOutput.WindowsStore ? store.Location.Split('\\')[^1]
+            : Path.GetDirectoryName(store.Location) ?? "",
             "STORETYPE" => store?.Kind switch
             {
                 SinkOutput.WindowsStore => "CertificateStore",
@@ -67,12 +90,21 @@ internal sealed class ScriptHook : DeployingHook
         };
 
         // In the encryption that every Windows can import.
-        string? CacheFile() => certificate.HasPrivateKey ? files.Put("certificate.pfx", () => new Pkcs12Writer(password, isLegacy: true).Add(certificate, context.FriendlyName).Encode()) : null;
+        string? CacheFile() =>
+            certificate.HasPrivateKey
+                ? files.Put("certificate.pfx", () =>
+                    new Pkcs12Writer(password, isLegacy: true).Add(certificate, context.FriendlyName).Encode()
+                )
+                : null;
     }
 
     private static string? CommonName(IssuedCertificate certificate)
     {
         using var leaf = X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span);
-        return leaf.GetNameInfo(X509NameType.SimpleName, forIssuer: false) is { Length: > 0 } name && leaf.Subject.Contains("CN=", StringComparison.Ordinal) ? name : null;
+        return
+            leaf.GetNameInfo(X509NameType.SimpleName, forIssuer: false) is { Length: > 0 } name
+            && leaf.Subject.Contains("CN=", StringComparison.Ordinal)
+            ? name
+            : null;
     }
 }

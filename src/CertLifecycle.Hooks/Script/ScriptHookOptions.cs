@@ -13,5 +13,9 @@ public sealed class ScriptHookOptions : CommandHookOptions
     public string? Interpreter { get; set; }
 
     // An empty setting would count as absent.
-    internal Step ToScriptStep(string path) => ToProcessStep(ScriptHook.Type).With("path", path).With("parameters", Parameters == "" ? " " : Parameters).With("interpreter", Interpreter);
+    internal Step ToScriptStep(string path) =>
+        ToProcessStep(ScriptHook.Type)
+            .With("path", path)
+            .With("parameters", Parameters == "" ? " " : Parameters)
+            .With("interpreter", Interpreter);
 }

@@ -10,18 +10,30 @@ internal sealed class ScriptNotifier(ScriptCall call, IServiceProvider services)
 
     public async Task NotifyAsync(Notification notification, CancellationToken cancellationToken)
     {
-        var start = await call.PrepareAsync(token => token.ToUpperInvariant() switch
-        {
-            "EVENTTYPE" => notification.Kind switch { NotificationKind.Failure => "failure", NotificationKind.Recovery => "success", _ => "near-expiry" },
-            "RENEWALID" => notification.RenewalId,
-            "FRIENDLYNAME" => notification.FriendlyName,
-            "COMPUTERNAME" => notification.Node,
-            "MESSAGE" => notification.Message,
-            "ERRORS" => string.Join("; ", notification.Errors.Take(10)),
-            "LOG" => Convert.ToBase64String(Encoding.UTF8.GetBytes(notification.Message)),
-            _ => null,
-        }, cancellationToken);
-        await new HookProcess(new TimeLimit(seconds: 50, services.GetRequiredService<TimeProvider>()), workingDirectory: null, services)
-            .RunAsync(start, notification.RenewalId, ScriptParameters.SecretsIn(call.Parameters), cancellationToken);
+        var start = await call.PrepareAsync(
+            token =>
+                token.ToUpperInvariant() switch
+                {
+                    "EVENTTYPE" => notification.Kind switch
+                    {
+                        NotificationKind.Failure => "failure",
+                        NotificationKind.Recovery => "success",
+                        _ => "near-expiry",
+                    },
+                    "RENEWALID" => notification.RenewalId,
+                    "FRIENDLYNAME" => notification.FriendlyName,
+                    "COMPUTERNAME" => notification.Node,
+                    "MESSAGE" => notification.Message,
+                    "ERRORS" => string.Join("; ", notification.Errors.Take(10)),
+                    "LOG" => Convert.ToBase64String(Encoding.UTF8.GetBytes(notification.Message)),
+                    _ => null,
+                },
+            cancellationToken
+        );
+        await new HookProcess(
+            new TimeLimit(seconds: 50, services.GetRequiredService<TimeProvider>()),
+            workingDirectory: null,
+            services
+        ).RunAsync(start, notification.RenewalId, ScriptParameters.SecretsIn(call.Parameters), cancellationToken);
     }
 }

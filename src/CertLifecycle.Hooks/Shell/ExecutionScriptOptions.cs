@@ -13,5 +13,9 @@ public sealed class ExecutionScriptOptions
     public bool? RunInDryRun { get; set; }
 
     internal Step ToStep(string command) =>
-        new Step(ShellCommand.Type).With("command", command).With("timeout", HookOptions.Seconds(Timeout)).With("workingDirectory", WorkingDirectory).With("runInDryRun", RunInDryRun);
+        new Step(ShellCommand.Type)
+            .With("command", command)
+            .With("timeout", HookOptions.Seconds(Timeout))
+            .With("workingDirectory", WorkingDirectory)
+            .With("runInDryRun", RunInDryRun);
 }

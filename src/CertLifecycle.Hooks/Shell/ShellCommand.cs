@@ -12,8 +12,10 @@ internal static class ShellCommand
     /// <summary>What is wrong with it, as words that follow "command", or null.</summary>
     public static string? Check(string command, bool isHook) =>
         command.Length > MaxLength ? $"exceeds {MaxLength} character limit. Move it into a script."
-        : command.Contains('\0') || (command.Length > 0 && string.IsNullOrWhiteSpace(command)) ? "is blank, or holds a NUL character."
-        : isHook ? CommandGuard.Check(command) : null;
+        : command.Contains('\0') || (command.Length > 0 && string.IsNullOrWhiteSpace(command))
+            ? "is blank, or holds a NUL character."
+        : isHook ? CommandGuard.Check(command)
+        : null;
 
     public static string Read(StepSettings settings, bool isHook)
     {

@@ -12,7 +12,8 @@ internal sealed class RemoteShell(SshClient client, TimeProvider time)
     {
         using var command = client.CreateCommand(text);
         var running = command.ExecuteAsync(cancellationToken);
-        BoundedOutput output = new(command.OutputStream, time), error = new(command.ExtendedOutputStream, time);
+        BoundedOutput output = new(command.OutputStream, time),
+            error = new(command.ExtendedOutputStream, time);
         try
         {
             await using var stream = command.CreateInputStream();
@@ -26,14 +27,29 @@ internal sealed class RemoteShell(SshClient client, TimeProvider time)
         }
 
         // A daemon that it started keeps the channel open, but the exit code comes all the same.
-        for (var hadExited = false; !running.IsCompleted && !hadExited && !cancellationToken.IsCancellationRequested;)
+        for (var hadExited = false; !running.IsCompleted && !hadExited && !cancellationToken.IsCancellationRequested; )
         {
             hadExited = command.ExitStatus is not null;
-            await running.WaitAsync(Pause, time, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await running
+                .WaitAsync(Pause, time, cancellationToken)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
         if (running.IsCompletedSuccessfully)
-            await Task.WhenAll(output.Ended, error.Ended).WaitAsync(Pause, time, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        return new ProcessResult(command.ExitStatus, output.Take(), error.Take() + (command.ExitSignal is { } signal ? $"It was killed by {signal}." : running.Exception?.InnerException?.Message));
+        {
+            await Task.WhenAll(output.Ended, error.Ended)
+                .WaitAsync(Pause, time, cancellationToken)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+        return new ProcessResult(
+            command.ExitStatus,
+            output.Take(),
+            error.Take()
+                + (
+                    command.ExitSignal is { } signal
+                        ? $"It was killed by {signal}."
+                        : running.Exception?.InnerException?.Message
+                )
+        );
     }
 }

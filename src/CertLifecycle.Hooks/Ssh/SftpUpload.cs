@@ -10,8 +10,11 @@ internal static class SftpUpload
 {
     /// <summary>All are staged before any is replaced. False if the server cannot replace a file in one step.</summary>
     /// <remarks>Some of the library's calls take no token. They end when the caller disposes the client.</remarks>
-    public static Task<bool> TryPutAsync(SftpClient sftp, IReadOnlyList<RemoteFile> files, CancellationToken cancellationToken) =>
-        Task.Run(() => TryPut(sftp, files), cancellationToken).WaitAsync(cancellationToken);
+    public static Task<bool> TryPutAsync(
+        SftpClient sftp,
+        IReadOnlyList<RemoteFile> files,
+        CancellationToken cancellationToken
+    ) => Task.Run(() => TryPut(sftp, files), cancellationToken).WaitAsync(cancellationToken);
 
     private static bool TryPut(SftpClient sftp, IReadOnlyList<RemoteFile> files)
     {
@@ -26,8 +29,12 @@ internal static class SftpUpload
 
                 // Its full name is the one at the end of any links.
                 var old = sftp.Exists(path) ? sftp.Get(path) : null;
-                var target = old is null ? path : old.IsRegularFile ? old.FullName : throw new SshException("It is no regular file.");
-                var folder = $"{FolderOf(target)}/.certlifecycle-{RandomNumberGenerator.GetHexString(16, lowercase: true)}";
+                var target =
+                    old is null ? path
+                    : old.IsRegularFile ? old.FullName
+                    : throw new SshException("It is no regular file.");
+                var folder =
+                    $"{FolderOf(target)}/.certlifecycle-{RandomNumberGenerator.GetHexString(16, lowercase: true)}";
                 sftp.CreateDirectory(folder);
                 staged.Add((folder, target));
                 sftp.ChangePermissions(folder, 700);
@@ -45,7 +52,10 @@ internal static class SftpUpload
         }
         catch (SshException exception)
         {
-            throw new CertLifecycleException(ErrorKind.Delivery, $"'{path}' cannot be written there. {exception.Message.TrimEnd('.')}. Check the path, and that the user may write to its folder.");
+            throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"'{path}' cannot be written there. {exception.Message.TrimEnd('.')}. Check the path, and that the user may write to its folder."
+            );
         }
         finally
         {
@@ -68,9 +78,22 @@ internal static class SftpUpload
         var keepsGroup = old is null || TrySetOwner(old.UserId) || TrySetOwner(sftp.GetAttributes(path).UserId);
 
         // The library takes a mode's octal digits as a decimal number. Rights that were meant for one group must not pass to another.
-        sftp.ChangePermissions(path, (short)(old is null ? isPrivate ? 600 : 644
-            : (100 * Digit(old.OwnerCanRead, old.OwnerCanWrite, old.OwnerCanExecute)) + (keepsGroup || !isPrivate ? 10 * Digit(old.GroupCanRead, old.GroupCanWrite, old.GroupCanExecute) : 0)
-                + Digit(old.OthersCanRead, old.OthersCanWrite, old.OthersCanExecute)));
+        sftp.ChangePermissions(
+            path,
+            (short)(
+                old is null
+                    ? isPrivate
+                        ? 600
+                        : 644
+                    : (100 * Digit(old.OwnerCanRead, old.OwnerCanWrite, old.OwnerCanExecute))
+                        + (
+                            keepsGroup || !isPrivate
+                                ? 10 * Digit(old.GroupCanRead, old.GroupCanWrite, old.GroupCanExecute)
+                                : 0
+                        )
+                        + Digit(old.OthersCanRead, old.OthersCanWrite, old.OthersCanExecute)
+            )
+        );
 
         static int Digit(bool read, bool write, bool execute) => (read ? 4 : 0) + (write ? 2 : 0) + (execute ? 1 : 0);
 

@@ -26,14 +26,28 @@ internal sealed class SshHook : DeployingHook
         (_time, _limit) = (time, new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, time));
         (_privateKey, _passphrase) = (settings.GetSecret("privateKey"), settings.GetSecret("passphrase"));
         (_hostKeys, _knownHosts) = (settings.GetStrings("hostKeys"), settings.GetPath("knownHostsFile"));
-        (_files, _commands) = (new RemoteFiles(settings), [.. settings.GetStrings("commands").Select(ShellCommand.Normalize)]);
+        (_files, _commands) = (
+            new RemoteFiles(settings),
+            [.. settings.GetStrings("commands").Select(ShellCommand.Normalize)]
+        );
         ReadTargets(settings);
         if (!settings.Contains("privateKey"))
             settings.ReportProblem("privateKey", "is missing. Give file:PATH; passwords are not supported.");
         if (_files.IsEmpty && _commands.Count == 0)
             settings.ReportProblem("commands", "is missing, and no file has a path, so there is nothing to do.");
-        foreach (var problem in _commands.Select((command, index) => index == MaxCommands ? $"is one more than the limit of {MaxCommands}." : ShellCommand.Check(command, isHook: true)).OfType<string>())
+        foreach (
+            var problem in _commands
+                .Select(
+                    (command, index) =>
+                        index == MaxCommands
+                            ? $"is one more than the limit of {MaxCommands}."
+                            : ShellCommand.Check(command, isHook: true)
+                )
+                .OfType<string>()
+        )
+        {
             settings.ReportProblem("commands", $"has one that {problem}");
+        }
         CheckPins(settings);
     }
 
@@ -46,12 +60,29 @@ internal sealed class SshHook : DeployingHook
         var pins = await HostKeyPins.LoadAsync(_hostKeys, _knownHosts, cancellationToken);
         var files = await _files.MakeAsync(context, cancellationToken);
         using var identity = await PinnedSsh.ReadIdentityAsync(_privateKey!, _passphrase, cancellationToken);
-        await context.RunPartsAsync(_targets.Keys, name => _limit.RunAsync(
-            token => DeployAsync(new PinnedSsh(_targets[name], pins.For(_targets[name]), identity), files, context, token), cancellationToken), cancellationToken);
+        await context.RunPartsAsync(
+            _targets.Keys,
+            name =>
+                _limit.RunAsync(
+                    token =>
+                        DeployAsync(
+                            new PinnedSsh(_targets[name], pins.For(_targets[name]), identity),
+                            files,
+                            context,
+                            token
+                        ),
+                    cancellationToken
+                ),
+            cancellationToken
+        );
     }
 
     // False if the server has no SFTP, or one that cannot replace a file in one step.
-    private static async Task<bool> TryUploadOverSftpAsync(PinnedSsh server, IReadOnlyList<RemoteFile> files, CancellationToken cancellationToken)
+    private static async Task<bool> TryUploadOverSftpAsync(
+        PinnedSsh server,
+        IReadOnlyList<RemoteFile> files,
+        CancellationToken cancellationToken
+    )
     {
         SftpClient sftp;
         try
@@ -67,7 +98,12 @@ internal sealed class SshHook : DeployingHook
             return await SftpUpload.TryPutAsync(sftp, files, cancellationToken);
     }
 
-    private async Task DeployAsync(PinnedSsh server, IReadOnlyList<RemoteFile> files, DeliveryContext context, CancellationToken cancellationToken)
+    private async Task DeployAsync(
+        PinnedSsh server,
+        IReadOnlyList<RemoteFile> files,
+        DeliveryContext context,
+        CancellationToken cancellationToken
+    )
     {
         var isUploaded = files.Count == 0 || await TryUploadOverSftpAsync(server, files, cancellationToken);
         if (isUploaded && _commands.Count == 0)
@@ -81,10 +117,19 @@ internal sealed class SshHook : DeployingHook
         {
             var result = await shell.RunAsync(command, input: [], cancellationToken);
             (output, error) = (output + result.Output, error + result.Error);
-            context.ReportOutput(result.ExitCode, HookProcess.Hide(output, context.Certificate, []), HookProcess.Hide(error, context.Certificate, []));
+            context.ReportOutput(
+                result.ExitCode,
+                HookProcess.Hide(output, context.Certificate, []),
+                HookProcess.Hide(error, context.Certificate, [])
+            );
             cancellationToken.ThrowIfCancellationRequested();
             if (result.ExitCode != 0)
-                throw HookProcess.Failure(result.ExitCode ?? 255, HookProcess.Hide(result.Error, context.Certificate, []));
+            {
+                throw HookProcess.Failure(
+                    result.ExitCode ?? 255,
+                    HookProcess.Hide(result.Error, context.Certificate, [])
+                );
+            }
         }
     }
 
@@ -96,10 +141,21 @@ internal sealed class SshHook : DeployingHook
         foreach (var text in hosts.Take(MaxHosts).Select(text => text.Trim()))
         {
             var at = text.LastIndexOf('@');
-            if (Endpoints.Parse(text[(at + 1)..], 22) is var (host, port) && (at > 0 ? text[..at] : user) is { Length: <= 256 } name && !name.Any(c => c == ':' || char.IsControl(c)))
+            if (
+                Endpoints.Parse(text[(at + 1)..], 22) is var (host, port)
+                && (at > 0 ? text[..at] : user) is { Length: <= 256 } name
+                && !name.Any(c => c == ':' || char.IsControl(c))
+            )
+            {
                 _targets[text] = new SshTarget(name, host, port);
+            }
             else
-                settings.ReportProblem("hosts", $"has '{Text.Excerpt(text[(at + 1)..], 80)}', which must be user@host or user@host:port. The setting user may give the user instead.");
+            {
+                settings.ReportProblem(
+                    "hosts",
+                    $"has '{Text.Excerpt(text[(at + 1)..], 80)}', which must be user@host or user@host:port. The setting user may give the user instead."
+                );
+            }
         }
     }
 
@@ -113,8 +169,18 @@ internal sealed class SshHook : DeployingHook
 
         var pins = new HostKeyPins();
         foreach (var _ in _hostKeys.Where(text => !pins.TryAdd(text)))
-            settings.ReportProblem("hostKeys", "has an entry that is neither a line of ssh-keyscan, a whole public key nor a SHA256: fingerprint.");
+        {
+            settings.ReportProblem(
+                "hostKeys",
+                "has an entry that is neither a line of ssh-keyscan, a whole public key nor a SHA256: fingerprint."
+            );
+        }
         foreach (var (name, _) in _targets.Where(target => _knownHosts is null && pins.For(target.Value).Count == 0))
-            settings.ReportProblem("hostKeys", $"pins no key for {name}. Give what ssh-keyscan prints for that name and port, its SHA256: fingerprint, or a knownHostsFile.");
+        {
+            settings.ReportProblem(
+                "hostKeys",
+                $"pins no key for {name}. Give what ssh-keyscan prints for that name and port, its SHA256: fingerprint, or a knownHostsFile."
+            );
+        }
     }
 }

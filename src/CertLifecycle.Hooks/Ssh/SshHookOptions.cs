@@ -50,10 +50,23 @@ public sealed class SshHookOptions : HookOptions
     /// <summary>What to run on each host afterwards, in order, until one fails.</summary>
     public IReadOnlyList<string> Commands { get; set; } = [];
 
-    internal Step ToSshStep() => ToStep(SshHook.Type)
-        .With("hosts", List(Hosts)).With("user", User).With("privateKey", PrivateKey).With("passphrase", Passphrase).With("hostKeys", List(HostKeys)).With("knownHostsFile", KnownHostsFile)
-        .With("certificatePath", CertificatePath).With("chainPath", ChainPath).With("fullChainPath", FullChainPath).With("keyPath", KeyPath).With("combinedPath", CombinedPath)
-        .With("pkcs12Path", Pkcs12Path).With("pkcs12Password", Pkcs12Password).With("jksPath", JksPath).With("commands", List(Commands));
+    internal Step ToSshStep() =>
+        ToStep(SshHook.Type)
+            .With("hosts", List(Hosts))
+            .With("user", User)
+            .With("privateKey", PrivateKey)
+            .With("passphrase", Passphrase)
+            .With("hostKeys", List(HostKeys))
+            .With("knownHostsFile", KnownHostsFile)
+            .With("certificatePath", CertificatePath)
+            .With("chainPath", ChainPath)
+            .With("fullChainPath", FullChainPath)
+            .With("keyPath", KeyPath)
+            .With("combinedPath", CombinedPath)
+            .With("pkcs12Path", Pkcs12Path)
+            .With("pkcs12Password", Pkcs12Password)
+            .With("jksPath", JksPath)
+            .With("commands", List(Commands));
 
     private static JsonArray? List(IReadOnlyList<string>? texts) => texts is [_, ..] ? ToJson(texts) : null;
 }

@@ -21,14 +21,21 @@ internal sealed class StagedHook : DeployingHook
         _file = settings.GetPath("file");
         var hooksOfFile = Path.GetDirectoryName(Path.GetDirectoryName(_file));
         settings.UseDefault("root", Environment.GetEnvironmentVariable("LEGO_GLOBAL_DIR"));
-        settings.UseDefault("root", Path.GetFileName(hooksOfFile) == "hooks" ? Path.GetDirectoryName(hooksOfFile) : "/etc/lego");
+        settings.UseDefault(
+            "root",
+            Path.GetFileName(hooksOfFile) == "hooks" ? Path.GetDirectoryName(hooksOfFile) : "/etc/lego"
+        );
         _root = Path.TrimEndingDirectorySeparator(settings.GetPath("root") ?? "/etc/lego");
         _stages = settings.GetString("stages");
         _process = new HookProcess(settings, defaultSeconds: 120, maxSeconds: 3600, services);
 
         // Hooks copy a file to the path that it has here, and build paths from LEGO_PATH, so the files must be where lego keeps them.
         var stem = Path.Combine(Certificates, "{order}");
-        var files = new Step("pem").With("fullChainPath", $"{stem}.crt").With("keyPath", $"{stem}.key").With("chainPath", $"{stem}.issuer.crt").With("combinedPath", $"{stem}.pem")
+        var files = new Step("pem")
+            .With("fullChainPath", $"{stem}.crt")
+            .With("keyPath", $"{stem}.key")
+            .With("chainPath", $"{stem}.issuer.crt")
+            .With("combinedPath", $"{stem}.pem")
             .With("overwrite", settings.GetBoolean("overwrite"));
         RequiredSinks = settings.GetBoolean("writeFiles") == false ? [] : [files];
         if (OperatingSystem.IsWindows())
@@ -45,19 +52,53 @@ internal sealed class StagedHook : DeployingHook
             return RunFileAsync(_file, context, cancellationToken);
         var folder = FindFolder(context.MainName.Replace('*', '_'));
         var names = Directory.Exists(folder) ? ListFiles(folder) : [];
-        if (names.Count == 0 && HookVariables.NamesOf(context).Skip(1).Select(name => Path.Combine(_root, "hooks", name.Replace('*', '_'))).FirstOrDefault(Directory.Exists) is { } other && !Directory.Exists(folder))
-            throw new CertLifecycleException(ErrorKind.Delivery, $"The hooks in '{other}' are not run, because the certificate's first name is {context.MainName}. Rename that folder to '{folder}', or create this one.");
+        if (
+            names.Count == 0
+            && HookVariables
+                .NamesOf(context)
+                .Skip(1)
+                .Select(name => Path.Combine(_root, "hooks", name.Replace('*', '_')))
+                .FirstOrDefault(Directory.Exists)
+                is { } other
+            && !Directory.Exists(folder)
+        )
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"The hooks in '{other}' are not run, because the certificate's first name is {context.MainName}. Rename that folder to '{folder}', or create this one."
+            );
+        }
         if (names.Count == 0)
             context.ReportOutput(null, $"There are no hooks in {folder}.", null);
-        return context.RunPartsAsync(names, name => RunFileAsync(Path.Combine(folder, name), context, cancellationToken), cancellationToken);
+        return context.RunPartsAsync(
+            names,
+            name => RunFileAsync(Path.Combine(folder, name), context, cancellationToken),
+            cancellationToken
+        );
     }
 
     // Less hidden files and editors' backups.
     private static List<string> ListFiles(string folder)
     {
-        List<string> names = [.. new DirectoryInfo(folder).EnumerateFiles().Select(file => file.Name).Where(name => !name.StartsWith('.') && !name.EndsWith('~')).Take(MaxFiles + 1)];
-        return names.Count <= MaxFiles ? [.. names.OrderBy(name => name.ToLowerInvariant(), StringComparer.Ordinal).ThenBy(name => name, StringComparer.Ordinal)]
-            : throw new CertLifecycleException(ErrorKind.Delivery, $"'{folder}' has over {MaxFiles} files. Keep only hooks there.");
+        List<string> names =
+        [
+            .. new DirectoryInfo(folder)
+                .EnumerateFiles()
+                .Select(file => file.Name)
+                .Where(name => !name.StartsWith('.') && !name.EndsWith('~'))
+                .Take(MaxFiles + 1),
+        ];
+        return names.Count <= MaxFiles
+            ?
+            [
+                .. names
+                    .OrderBy(name => name.ToLowerInvariant(), StringComparer.Ordinal)
+                    .ThenBy(name => name, StringComparer.Ordinal),
+            ]
+            : throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"'{folder}' has over {MaxFiles} files. Keep only hooks there."
+            );
     }
 
     private static byte[] ReadDriver()
@@ -71,24 +112,54 @@ internal sealed class StagedHook : DeployingHook
     {
         var hooks = Path.Combine(_root, "hooks");
         var exact = Path.Combine(hooks, name);
-        return Directory.Exists(exact) || !Directory.Exists(hooks) ? exact : Directory.EnumerateDirectories(hooks).FirstOrDefault(folder =>
-            Identifier.TryParse(Path.GetFileName(folder) is ['_', '.', .. var rest] ? $"*.{rest}" : Path.GetFileName(folder), out var domain, out _) && domain.Value.Replace('*', '_') == name) ?? exact;
+        return Directory.Exists(exact) || !Directory.Exists(hooks)
+            ? exact
+            : Directory
+                .EnumerateDirectories(hooks)
+                .FirstOrDefault(folder =>
+                    Identifier.TryParse(
+                        Path.GetFileName(folder) is ['_', '.', .. var rest] ? $"*.{rest}" : Path.GetFileName(folder),
+                        out var domain,
+                        out _
+                    )
+                    && domain.Value.Replace('*', '_') == name
+                )
+                ?? exact;
     }
 
     private async Task RunFileAsync(string path, DeliveryContext context, CancellationToken cancellationToken)
     {
-        var text = (await TextFile.ReadAsync(path, MaxFileSize, "a staged hook", cancellationToken)).Replace("\r\n", "\n", StringComparison.Ordinal).Replace('\r', '\n');
-        if (text.TrimStart().Split('\n', 2)[0] is var first && !(first.StartsWith("#!", StringComparison.Ordinal) && first.Contains("lego-hook", StringComparison.Ordinal)))
-            throw new CertLifecycleException(ErrorKind.Delivery, $"'{path}' does not start with #!/usr/bin/env lego-hook. Add that line, or move the file out of the folder.");
+        var text = (await TextFile.ReadAsync(path, MaxFileSize, "a staged hook", cancellationToken))
+            .Replace("\r\n", "\n", StringComparison.Ordinal)
+            .Replace('\r', '\n');
+        if (
+            text.TrimStart().Split('\n', 2)[0] is var first
+            && !(
+                first.StartsWith("#!", StringComparison.Ordinal)
+                && first.Contains("lego-hook", StringComparison.Ordinal)
+            )
+        )
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"'{path}' does not start with #!/usr/bin/env lego-hook. Add that line, or move the file out of the folder."
+            );
+        }
         using var files = new HookFiles(context);
 
         // A hook may look for files beside itself, so it is copied only if a shell could not read it. The copy lies deep enough that ".." stays private.
         var content = Encoding.UTF8.GetBytes(text);
-        var clean = (await TextFile.ReadBytesAsync(path, MaxFileSize, "a staged hook", cancellationToken)).AsSpan().SequenceEqual(content) ? path
+        var clean = (await TextFile.ReadBytesAsync(path, MaxFileSize, "a staged hook", cancellationToken))
+            .AsSpan()
+            .SequenceEqual(content)
+            ? path
             : files.Put(Path.Combine("copy", "of", "hooks", "domain", Path.GetFileName(path)), () => content);
 
         // lego-hook itself needs more than POSIX, so the hooks that were written for it may too.
-        var start = new ProcessStartInfo(Array.Find(["/bin/bash", "/usr/local/bin/bash"], File.Exists) ?? "/bin/sh", [files.Put("lego-hook", ReadDriver), clean]);
+        var start = new ProcessStartInfo(
+            Array.Find(["/bin/bash", "/usr/local/bin/bash"], File.Exists) ?? "/bin/sh",
+            [files.Put("lego-hook", ReadDriver), clean]
+        );
         HookVariables.Set(start.Environment, context, files, Certificates);
         start.Environment["LEGO_CERT_BASENAME"] = files.BaseName;
         start.Environment["LEGO_GLOBAL_DIR"] = _root;

@@ -16,5 +16,9 @@ public sealed class StagedHookOptions : CommandHookOptions
     public string? Stages { get; set; }
 
     internal Step ToStagedStep() =>
-        ToProcessStep(StagedHook.Type).With("root", Root).With("writeFiles", WriteFiles ? null : false).With("overwrite", Overwrite ? true : null).With("stages", Stages);
+        ToProcessStep(StagedHook.Type)
+            .With("root", Root)
+            .With("writeFiles", WriteFiles ? null : false)
+            .With("overwrite", Overwrite ? true : null)
+            .With("stages", Stages);
 }

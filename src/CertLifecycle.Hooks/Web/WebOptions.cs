@@ -10,7 +10,11 @@ public sealed class WebhookHookOptions : HookOptions
     public string? TrustedRootsFile { get; set; }
 
     internal Step ToWebhookStep(string url, string secret) =>
-        ToStep(WebhookHook.Type).With("url", url).With("secret", secret).With("authorization", Authorization).With("trustedRootsFile", TrustedRootsFile);
+        ToStep(WebhookHook.Type)
+            .With("url", url)
+            .With("secret", secret)
+            .With("authorization", Authorization)
+            .With("trustedRootsFile", TrustedRootsFile);
 }
 
 /// <summary>Where notifications are posted. The URL, the secret and the authorization are each a literal, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
@@ -30,10 +34,18 @@ public sealed class WebhookNotifierOptions
 
     internal WebhookSender ToSender(string? baseDirectory, TimeProvider time)
     {
-        return new(Parse(Url, nameof(Url))!, Parse(Secret, nameof(Secret)), Parse(Authorization, nameof(Authorization)),
-            string.IsNullOrEmpty(TrustedRootsFile) ? null : Path.Combine(baseDirectory ?? "", TrustedRootsFile), time);
+        return new(
+            Parse(Url, nameof(Url))!,
+            Parse(Secret, nameof(Secret)),
+            Parse(Authorization, nameof(Authorization)),
+            string.IsNullOrEmpty(TrustedRootsFile) ? null : Path.Combine(baseDirectory ?? "", TrustedRootsFile),
+            time
+        );
 
-        Secret? Parse(string? text, string name) => string.IsNullOrEmpty(text) ? null : CertLifecycle.Secret.Parse(text, $"The webhook notifier's {name}", baseDirectory);
+        Secret? Parse(string? text, string name) =>
+            string.IsNullOrEmpty(text)
+                ? null
+                : CertLifecycle.Secret.Parse(text, $"The webhook notifier's {name}", baseDirectory);
     }
 }
 
@@ -43,5 +55,6 @@ public sealed class VerifyHookOptions : HookOptions
     /// <summary>The name to ask the server for. The default is the certificate's first.</summary>
     public string? ServerName { get; set; }
 
-    internal Step ToVerifyStep(string endpoint) => ToStep(VerifyHook.Type).With("endpoints", ToJson([endpoint])).With("serverName", ServerName);
+    internal Step ToVerifyStep(string endpoint) =>
+        ToStep(VerifyHook.Type).With("endpoints", ToJson([endpoint])).With("serverName", ServerName);
 }

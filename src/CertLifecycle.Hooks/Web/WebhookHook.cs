@@ -14,7 +14,13 @@ internal sealed class WebhookHook : IDeployHook
     public WebhookHook(StepSettings settings, TimeProvider time)
     {
         (_time, _limit) = (time, new TimeLimit(settings, defaultSeconds: 30, maxSeconds: 300, time));
-        _sender = new WebhookSender(settings.GetSecret("url")!, settings.GetSecret("secret"), settings.GetSecret("authorization"), settings.GetPath("trustedRootsFile"), time);
+        _sender = new WebhookSender(
+            settings.GetSecret("url")!,
+            settings.GetSecret("secret"),
+            settings.GetSecret("authorization"),
+            settings.GetPath("trustedRootsFile"),
+            time
+        );
         if (WebhookSender.CheckUrl(settings.GetString("url")) is { } problem)
             settings.ReportProblem("url", problem);
         if (!settings.Contains("secret"))
@@ -47,7 +53,14 @@ internal sealed class WebhookHook : IDeployHook
                 ["dryRun"] = context.IsDryRun,
             },
         };
-        var identity = context.Event == DeployEvent.Manual ? Guid.NewGuid().ToString() : $"{context.RenewalId} {certificate.Thumbprint} {context.Event}";
-        return _limit.RunAsync(async token => context.ReportOutput(null, $"status {await _sender.SendAsync(identity, message, token)}", null), cancellationToken);
+        var identity =
+            context.Event == DeployEvent.Manual
+                ? Guid.NewGuid().ToString()
+                : $"{context.RenewalId} {certificate.Thumbprint} {context.Event}";
+        return _limit.RunAsync(
+            async token =>
+                context.ReportOutput(null, $"status {await _sender.SendAsync(identity, message, token)}", null),
+            cancellationToken
+        );
     }
 }

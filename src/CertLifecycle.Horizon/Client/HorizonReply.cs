@@ -16,9 +16,24 @@ internal sealed partial class HorizonReply
     {
         (_host, _content, Status, _json) = (host, content, (int)response.StatusCode, Parse(content));
         _retryAt = response.Headers.RetryAfter?.Date ?? now + response.Headers.RetryAfter?.Delta;
-        Nonce = response.Headers.TryGetValues("Replay-Nonce", out var nonces) && nonces.First() is { Length: <= 1024 } nonce ? nonce : null;
-        IEnumerable<JsonElement> errors = IsSuccess ? [] : _json is { ValueKind: JsonValueKind.Array } list ? list.EnumerateArray() : [_json ?? default];
-        Problems = [.. errors.Where(error => error.String("error") is not null).Take(20).Select(error => new CaProblem(Text.Excerpt(error.String("error")!, 60), Detail(error)) { Status = Status })];
+        Nonce =
+            response.Headers.TryGetValues("Replay-Nonce", out var nonces) && nonces.First() is { Length: <= 1024 } nonce
+                ? nonce
+                : null;
+        IEnumerable<JsonElement> errors =
+            IsSuccess ? []
+            : _json is { ValueKind: JsonValueKind.Array } list ? list.EnumerateArray()
+            : [_json ?? default];
+        Problems =
+        [
+            .. errors
+                .Where(error => error.String("error") is not null)
+                .Take(20)
+                .Select(error => new CaProblem(Text.Excerpt(error.String("error")!, 60), Detail(error))
+                {
+                    Status = Status,
+                }),
+        ];
     }
 
     public int Status { get; }
@@ -38,15 +53,27 @@ internal sealed partial class HorizonReply
     public bool Has(params string[] codes) => Problems.Any(problem => codes.Contains(problem.Type));
 
     /// <summary>The JSON of a success. An empty one is undefined.</summary>
-    public JsonElement Read(string purpose) => IsSuccess && (_json is not null || _content.Length == 0) ? _json ?? default : throw new CertLifecycleException(ToError(purpose));
+    public JsonElement Read(string purpose) =>
+        IsSuccess && (_json is not null || _content.Length == 0)
+            ? _json ?? default
+            : throw new CertLifecycleException(ToError(purpose));
 
     public RenewalError ToError(string purpose)
     {
-        var kind = Status == 429 ? ErrorKind.RateLimited : !IsRefusal ? ErrorKind.Unavailable : LacksRight || Problems.Count == 0 ? ErrorKind.Configuration : ErrorKind.Rejected;
-        var cause = Problems.Count > 0
-            ? $"Horizon {(IsRefusal ? "refused" : "failed at")} {purpose}: {string.Join("; ", Problems.Select(problem => $"{problem.Type} {problem.Detail}"))}"
-            : $"{_host} answered {purpose} with HTTP {Status} and {DescribePage()} in place of Horizon's JSON";
-        return new RenewalError(kind, $"{cause.TrimEnd('.')}.{Advice()}") { Problems = Problems, RetryAfter = _retryAt };
+        var kind =
+            Status == 429 ? ErrorKind.RateLimited
+            : !IsRefusal ? ErrorKind.Unavailable
+            : LacksRight || Problems.Count == 0 ? ErrorKind.Configuration
+            : ErrorKind.Rejected;
+        var cause =
+            Problems.Count > 0
+                ? $"Horizon {(IsRefusal ? "refused" : "failed at")} {purpose}: {string.Join("; ", Problems.Select(problem => $"{problem.Type} {problem.Detail}"))}"
+                : $"{_host} answered {purpose} with HTTP {Status} and {DescribePage()} in place of Horizon's JSON";
+        return new RenewalError(kind, $"{cause.TrimEnd('.')}.{Advice()}")
+        {
+            Problems = Problems,
+            RetryAfter = _retryAt,
+        };
     }
 
     private static JsonElement? Parse(byte[] content)
@@ -62,11 +89,22 @@ internal sealed partial class HorizonReply
     }
 
     private static string Detail(JsonElement error) =>
-        Text.Excerpt(string.Join(": ", new[] { error.String("message") ?? error.String("title"), error.String("detail") }.OfType<string>().Distinct()), 1000);
+        Text.Excerpt(
+            string.Join(
+                ": ",
+                new[] { error.String("message") ?? error.String("title"), error.String("detail") }
+                    .OfType<string>()
+                    .Distinct()
+            ),
+            1000
+        );
 
     // A page may quote the request's headers, so only its title is shown.
-    private string DescribePage() => _content.Length == 0 ? "nothing"
-        : Title().Match(Encoding.UTF8.GetString(_content, 0, Math.Min(_content.Length, 16 * 1024))) is { Success: true } title ? $"a page titled '{Text.Excerpt(title.Groups[1].Value, 100)}'"
+    private string DescribePage() =>
+        _content.Length == 0 ? "nothing"
+        : Title().Match(Encoding.UTF8.GetString(_content, 0, Math.Min(_content.Length, 16 * 1024)))
+            is { Success: true } title
+            ? $"a page titled '{Text.Excerpt(title.Groups[1].Value, 100)}'"
         : "something else";
 
     private string Advice() =>
@@ -74,7 +112,8 @@ internal sealed partial class HorizonReply
         : Has("REQ-010") ? " Check the name of the profile."
         : Has("DISC-CAMP-003") ? " Check the name of the campaign."
         : Status == 401 ? " Check the credentials."
-        : Problems.Count == 0 && Status is < 500 and not (408 or 429) ? " Check the endpoint, and any gateway in front of Horizon."
+        : Problems.Count == 0 && Status is < 500 and not (408 or 429)
+            ? " Check the endpoint, and any gateway in front of Horizon."
         : "";
 
     [GeneratedRegex("<(?:title|h1)[^>]{0,200}>([^<]{1,500})<", RegexOptions.IgnoreCase)]

@@ -12,9 +12,12 @@ internal sealed class HorizonServer
         var url = HttpHandlers.ParseBase(settings.GetString("endpoint"));
         if (url is null || (url.Scheme != "https" && !url.IsLoopback))
         {
-            settings.ReportProblem("endpoint", settings.Contains("endpoint")
-                ? "must be an https URL with no login or query, such as https://horizon.example.com. Plain http is for loopback only."
-                : "is missing. Set it here, in AddHorizon(...) or as the variable HRZ_ENDPOINT.");
+            settings.ReportProblem(
+                "endpoint",
+                settings.Contains("endpoint")
+                    ? "must be an https URL with no login or query, such as https://horizon.example.com. Plain http is for loopback only."
+                    : "is missing. Set it here, in AddHorizon(...) or as the variable HRZ_ENDPOINT."
+            );
         }
 
         Endpoint = url?.AbsoluteUri.TrimEnd('/') ?? "";
@@ -24,9 +27,15 @@ internal sealed class HorizonServer
         KeyFile = settings.GetPath("clientKeyFile");
         Password = settings.GetSecret("clientCertificatePassword");
         TrustedRootsFile = settings.GetPath("trustedRootsFile");
-        RequestTimeout = settings.GetTimeSpan("requestTimeout", TimeSpan.FromMilliseconds(100), TimeSpan.FromHours(1)) ?? TimeSpan.FromSeconds(60);
+        RequestTimeout = settings.GetTimeSpan("requestTimeout", TimeSpan.FromMilliseconds(100), TimeSpan.FromHours(1))
+            ?? TimeSpan.FromSeconds(60);
         if (settings.Contains("apiId") != settings.Contains("apiKey"))
-            settings.ReportProblem(settings.Contains("apiId") ? "apiKey" : "apiId", "is missing. A local account needs both apiId and apiKey (HRZ_APIID and HRZ_APIKEY).");
+        {
+            settings.ReportProblem(
+                settings.Contains("apiId") ? "apiKey" : "apiId",
+                "is missing. A local account needs both apiId and apiKey (HRZ_APIID and HRZ_APIKEY)."
+            );
+        }
         if (KeyFile is not null && CertificateFile is null)
             settings.ReportProblem("clientCertificateFile", "is missing, and clientKeyFile is of no use without it.");
     }
@@ -50,22 +59,41 @@ internal sealed class HorizonServer
 
     public bool HasAccount => ApiId is not null || CertificateFile is not null;
 
-    private static HorizonOptions FromEnvironment() => new()
-    {
-        Endpoint = Variable("HRZ_ENDPOINT") is { } text ? Uri.TryCreate(text, UriKind.RelativeOrAbsolute, out var url) ? url : new Uri("about:blank") : null,
-        ApiId = Variable("HRZ_APIID"),
-        ApiKey = Variable("HRZ_APIKEY") is { } key ? $"literal:{key}" : null,
-    };
+    private static HorizonOptions FromEnvironment() =>
+        new()
+        {
+            Endpoint = Variable("HRZ_ENDPOINT") is { } text
+                ? Uri.TryCreate(text, UriKind.RelativeOrAbsolute, out var url)
+                    ? url
+                    : new Uri("about:blank")
+                : null,
+            ApiId = Variable("HRZ_APIID"),
+            ApiKey = Variable("HRZ_APIKEY") is { } key ? $"literal:{key}" : null,
+        };
 
-    private static string? Variable(string name) => Environment.GetEnvironmentVariable(name)?.Trim('\r', '\n') is { Length: > 0 } value ? value : null;
+    private static string? Variable(string name) =>
+        Environment.GetEnvironmentVariable(name)?.Trim('\r', '\n') is { Length: > 0 } value ? value : null;
 
     private static void Inherit(StepSettings settings, HorizonOptions defaults)
     {
-        if (settings.GetString("endpoint") is { } own && defaults.Endpoint is { } other && !own.Trim().TrimEnd('/').Equals(other.OriginalString.Trim().TrimEnd('/'), StringComparison.OrdinalIgnoreCase))
+        if (
+            settings.GetString("endpoint") is { } own
+            && defaults.Endpoint is { } other
+            && !own.Trim()
+                .TrimEnd('/')
+                .Equals(other.OriginalString.Trim().TrimEnd('/'), StringComparison.OrdinalIgnoreCase)
+        )
+        {
             return;
+        }
 
-        var hasOwnLogin = settings.Contains("clientCertificateFile") || (settings.GetString("apiId") is { } id && defaults.ApiId is not null && id != defaults.ApiId);
-        var wanted = hasOwnLogin ? [] : settings.Contains("apiId") ? defaults.Credentials.Where(setting => setting.Name == "apiKey") : defaults.Credentials;
+        var hasOwnLogin =
+            settings.Contains("clientCertificateFile")
+            || (settings.GetString("apiId") is { } id && defaults.ApiId is not null && id != defaults.ApiId);
+        var wanted =
+            hasOwnLogin ? []
+            : settings.Contains("apiId") ? defaults.Credentials.Where(setting => setting.Name == "apiKey")
+            : defaults.Credentials;
         foreach (var (name, value) in defaults.Server.Concat(wanted))
             settings.UseDefault(name, value);
     }

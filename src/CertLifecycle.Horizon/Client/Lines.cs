@@ -6,7 +6,8 @@ internal static class Lines
     private const int MaxLength = 1024;
     private const int MaxCount = 500;
 
-    public static string? GetLine(this StepSettings settings, string name) => settings.GetString(name) is { } text ? Check(settings, name, text) : null;
+    public static string? GetLine(this StepSettings settings, string name) =>
+        settings.GetString(name) is { } text ? Check(settings, name, text) : null;
 
     public static List<string> GetLines(this StepSettings settings, string name)
     {

@@ -33,7 +33,11 @@ internal sealed record RequestTicket(string Workflow, string Mark, DateTimeOffse
     {
         try
         {
-            return JsonSerializer.Deserialize(text, TicketJson.Default.RequestTicket) is { Workflow: not null, Mark: not null } ticket ? ticket : null;
+            return
+                JsonSerializer.Deserialize(text, TicketJson.Default.RequestTicket)
+                    is { Workflow: not null, Mark: not null } ticket
+                ? ticket
+                : null;
         }
         catch (JsonException)
         {
@@ -44,6 +48,9 @@ internal sealed record RequestTicket(string Workflow, string Mark, DateTimeOffse
     public string Serialize() => JsonSerializer.Serialize(this, TicketJson.Default.RequestTicket);
 }
 
-[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault)]
+[JsonSourceGenerationOptions(
+    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
+    DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault
+)]
 [JsonSerializable(typeof(RequestTicket))]
 internal sealed partial class TicketJson : JsonSerializerContext;

@@ -13,5 +13,7 @@ internal sealed class DpapiKeyProtector : IStoreKeyProtector
         Task.FromResult(ProtectedData.Protect(keys.ToArray(), optionalEntropy: null, DataProtectionScope.LocalMachine));
 
     public Task<byte[]> UnprotectAsync(ReadOnlyMemory<byte> protectedKeys, CancellationToken cancellationToken) =>
-        Task.FromResult(ProtectedData.Unprotect(protectedKeys.ToArray(), optionalEntropy: null, DataProtectionScope.LocalMachine));
+        Task.FromResult(
+            ProtectedData.Unprotect(protectedKeys.ToArray(), optionalEntropy: null, DataProtectionScope.LocalMachine)
+        );
 }

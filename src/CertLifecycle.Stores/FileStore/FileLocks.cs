@@ -30,8 +30,10 @@ internal sealed class FileLocks(StoreFolder store, TimeProvider time)
         if (_proven)
             return file;
         file.Dispose();
-        throw new CertLifecycleException(ErrorKind.Store,
-            $"Files in '{store.Root}' cannot be locked, so two processes could order the same certificate. Use a file system with locks, and do not set DOTNET_SYSTEM_IO_DISABLEFILELOCKING.");
+        throw new CertLifecycleException(
+            ErrorKind.Store,
+            $"Files in '{store.Root}' cannot be locked, so two processes could order the same certificate. Use a file system with locks, and do not set DOTNET_SYSTEM_IO_DISABLEFILELOCKING."
+        );
     }
 
     public async Task<FileStream> TakeAsync(string name, CancellationToken cancellationToken)
@@ -44,19 +46,35 @@ internal sealed class FileLocks(StoreFolder store, TimeProvider time)
             await Task.Delay(TimeSpan.FromMilliseconds(pause), time, cancellationToken);
         }
 
-        throw new CertLifecycleException(ErrorKind.Store, $"Another process has been writing to '{store.Root}' for a minute. It may be suspended; continue or end it.");
+        throw new CertLifecycleException(
+            ErrorKind.Store,
+            $"Another process has been writing to '{store.Root}' for a minute. It may be suspended; continue or end it."
+        );
     }
 
     private static FileStream? TryOpen(string path)
     {
-        var options = new FileStreamOptions { Mode = FileMode.OpenOrCreate, Access = FileAccess.ReadWrite, Share = FileShare.None, BufferSize = 0 };
+        var options = new FileStreamOptions
+        {
+            Mode = FileMode.OpenOrCreate,
+            Access = FileAccess.ReadWrite,
+            Share = FileShare.None,
+            BufferSize = 0,
+        };
         if (!OperatingSystem.IsWindows())
             options.UnixCreateMode = PrivateFiles.FileMode600;
         try
         {
             return new FileStream(path, options);
         }
-        catch (IOException exception) when (exception.HResult == (OperatingSystem.IsWindows() ? unchecked((int)0x80070020) : OperatingSystem.IsLinux() ? 11 : 35))
+        catch (IOException exception)
+            when (exception.HResult
+                == (
+                    OperatingSystem.IsWindows() ? unchecked((int)0x80070020)
+                    : OperatingSystem.IsLinux() ? 11
+                    : 35
+                )
+            )
         {
             // A sharing violation, or EWOULDBLOCK.
             return null;

@@ -11,7 +11,11 @@ internal static class FolderWatcher
     public static FileSystemWatcher Start(string folder, Func<string, string?> toName, Action<string?> changed)
     {
         var latest = new ConcurrentDictionary<string, object>();
-        var watcher = new FileSystemWatcher(folder) { NotifyFilter = NotifyFilters.FileName | NotifyFilters.LastWrite | NotifyFilters.Size | NotifyFilters.Attributes };
+        var watcher = new FileSystemWatcher(folder)
+        {
+            NotifyFilter =
+                NotifyFilters.FileName | NotifyFilters.LastWrite | NotifyFilters.Size | NotifyFilters.Attributes,
+        };
         watcher.Created += (_, change) => Report(change.FullPath);
         watcher.Changed += (_, change) => Report(change.FullPath);
         watcher.Deleted += (_, change) => Report(change.FullPath);

@@ -16,8 +16,14 @@ internal sealed class StoreFolder
         _othersMayEnter = !OperatingSystem.IsWindows() && File.GetUnixFileMode(root).HasFlag(UnixFileMode.OtherExecute);
         foreach (var folder in Directory.EnumerateDirectories(root).Where(_ => _othersMayEnter).Prepend(root))
         {
-            if (OperatingSystem.IsWindows() ? AnyoneCanWriteOnWindows(folder) : File.GetUnixFileMode(folder).HasFlag(UnixFileMode.OtherWrite))
+            if (
+                OperatingSystem.IsWindows()
+                    ? AnyoneCanWriteOnWindows(folder)
+                    : File.GetUnixFileMode(folder).HasFlag(UnixFileMode.OtherWrite)
+            )
+            {
                 throw Refuse(folder);
+            }
         }
 
         // One run under sudo must not leave files that the service's own user cannot read.
@@ -42,20 +48,44 @@ internal sealed class StoreFolder
 
     public void Check(FileStream file)
     {
-        if (!OperatingSystem.IsWindows() && _othersMayEnter && File.GetUnixFileMode(file.SafeFileHandle).HasFlag(UnixFileMode.OtherWrite))
+        if (
+            !OperatingSystem.IsWindows()
+            && _othersMayEnter
+            && File.GetUnixFileMode(file.SafeFileHandle).HasFlag(UnixFileMode.OtherWrite)
+        )
+        {
             throw Refuse(file.Name);
+        }
     }
 
-    private static CertLifecycleException Refuse(string path) => new(ErrorKind.Store,
-        $"Any user can write to '{path}', and whoever can write the store can run commands as this process. "
-        + (OperatingSystem.IsWindows() ? "Remove the write rights of Everyone, Users and Authenticated Users." : "Take that right away with chmod o-w."));
+    private static CertLifecycleException Refuse(string path) =>
+        new(
+            ErrorKind.Store,
+            $"Any user can write to '{path}', and whoever can write the store can run commands as this process. "
+                + (
+                    OperatingSystem.IsWindows()
+                        ? "Remove the write rights of Everyone, Users and Authenticated Users."
+                        : "Take that right away with chmod o-w."
+                )
+        );
 
     [SupportedOSPlatform("windows")]
     private static bool AnyoneCanWriteOnWindows(string folder)
     {
-        WellKnownSidType[] everybody = [WellKnownSidType.WorldSid, WellKnownSidType.BuiltinUsersSid, WellKnownSidType.AuthenticatedUserSid];
-        return new DirectoryInfo(folder).GetAccessControl(AccessControlSections.Access).GetAccessRules(true, true, typeof(SecurityIdentifier)).OfType<FileSystemAccessRule>()
-            .Any(rule => rule.AccessControlType == AccessControlType.Allow && rule.FileSystemRights.HasFlag(FileSystemRights.WriteData)
-                && everybody.Any(((SecurityIdentifier)rule.IdentityReference).IsWellKnown));
+        WellKnownSidType[] everybody =
+        [
+            WellKnownSidType.WorldSid,
+            WellKnownSidType.BuiltinUsersSid,
+            WellKnownSidType.AuthenticatedUserSid,
+        ];
+        return new DirectoryInfo(folder)
+            .GetAccessControl(AccessControlSections.Access)
+            .GetAccessRules(true, true, typeof(SecurityIdentifier))
+            .OfType<FileSystemAccessRule>()
+            .Any(rule =>
+                rule.AccessControlType == AccessControlType.Allow
+                && rule.FileSystemRights.HasFlag(FileSystemRights.WriteData)
+                && everybody.Any(((SecurityIdentifier)rule.IdentityReference).IsWellKnown)
+            );
     }
 }

@@ -13,9 +13,17 @@ internal sealed record FileRights(UnixFileMode? Mode, string? Owner)
     {
         if (Owner?.Split(':') is [var user, .. var rest])
         {
-            var owner = new FileOwner(Find(user, "user", Posix.FindUser), Find(rest.FirstOrDefault(), "group", Posix.FindGroup));
+            var owner = new FileOwner(
+                Find(user, "user", Posix.FindUser),
+                Find(rest.FirstOrDefault(), "group", Posix.FindGroup)
+            );
             if (!Posix.TrySetOwner(file, owner))
-                throw new CertLifecycleException(ErrorKind.Delivery, $"This process may not give a file to '{Owner}'. Run it as root, or name only a group that it is in, as ':group'.");
+            {
+                throw new CertLifecycleException(
+                    ErrorKind.Delivery,
+                    $"This process may not give a file to '{Owner}'. Run it as root, or name only a group that it is in, as ':group'."
+                );
+            }
         }
 
         if (Mode is { } mode && File.GetUnixFileMode(file) != mode)
@@ -30,11 +38,18 @@ internal sealed record FileRights(UnixFileMode? Mode, string? Owner)
             return;
         var file = new FileInfo(path);
         var security = file.GetAccessControl(AccessControlSections.Access);
-        security.AddAccessRule(new FileSystemAccessRule(WindowsAccounts.Find(Owner), FileSystemRights.Read, AccessControlType.Allow));
+        security.AddAccessRule(
+            new FileSystemAccessRule(WindowsAccounts.Find(Owner), FileSystemRights.Read, AccessControlType.Allow)
+        );
         file.SetAccessControl(security);
     }
 
-    private static uint Find(string? name, string kind, Func<string, uint?> lookUp) => string.IsNullOrEmpty(name) ? FileOwner.Same
+    private static uint Find(string? name, string kind, Func<string, uint?> lookUp) =>
+        string.IsNullOrEmpty(name) ? FileOwner.Same
         : uint.TryParse(name, NumberStyles.None, CultureInfo.InvariantCulture, out var id) ? id
-        : lookUp(name) ?? throw new CertLifecycleException(ErrorKind.Delivery, $"owner names the {kind} '{name}', which this machine does not have. Correct it, or give the number.");
+        : lookUp(name)
+            ?? throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"owner names the {kind} '{name}', which this machine does not have. Correct it, or give the number."
+            );
 }

@@ -17,8 +17,15 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
     {
         Directory.CreateDirectory(Path.GetDirectoryName(file.Path)!);
         var exists = File.Exists(StagedFile.Follow(file.Path));
-        if (exists && file is { IsPrivate: true, Rights.Mode: null } && !OperatingSystem.IsWindows() && File.GetUnixFileMode(file.Path).HasFlag(UnixFileMode.OtherRead))
+        if (
+            exists
+            && file is { IsPrivate: true, Rights.Mode: null }
+            && !OperatingSystem.IsWindows()
+            && File.GetUnixFileMode(file.Path).HasFlag(UnixFileMode.OtherRead)
+        )
+        {
             logger.KeyIsReadable(file.Path);
+        }
         var cause = Posix.GetStatus(file.Path) switch
         {
             { IsMountPoint: true } => "it is a mount point",
@@ -56,8 +63,15 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
         // These can still fail for lack of space, so they go first.
         _opened.ForEach(Rewrite);
         List<StagedFile> staged = [.. _staged.OrderBy(entry => !entry.File.IsPrivate).Select(entry => entry.Staged)];
-        if (!OperatingSystem.IsWindows() && staged.Count > 1 && staged.Exists(file => File.Exists(file.Target)) && SetSwitch.TrySwitch(staged))
+        if (
+            !OperatingSystem.IsWindows()
+            && staged.Count > 1
+            && staged.Exists(file => File.Exists(file.Target))
+            && SetSwitch.TrySwitch(staged)
+        )
+        {
             return;
+        }
         foreach (var (file, next) in _staged)
         {
             try
@@ -126,7 +140,9 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
 
     private void Open(OutputFile file, string? cause)
     {
-        _opened.Add((file, new FileStream(file.Path, FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite, bufferSize: 0)));
+        _opened.Add(
+            (file, new FileStream(file.Path, FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite, bufferSize: 0))
+        );
         if (!OperatingSystem.IsWindows())
             file.Rights.Apply(_opened[^1].Stream.SafeFileHandle);
         if (!inPlace)

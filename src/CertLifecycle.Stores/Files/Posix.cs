@@ -10,7 +10,14 @@ internal readonly record struct FileOwner(uint User, uint Group)
 }
 
 /// <summary>What kind of thing a path is, and how many names it has.</summary>
-internal readonly record struct FileStatus(FileOwner Owner, uint Links, bool IsRegular, bool IsMountPoint, UnixFileMode Mode, ulong Length);
+internal readonly record struct FileStatus(
+    FileOwner Owner,
+    uint Links,
+    bool IsRegular,
+    bool IsMountPoint,
+    UnixFileMode Mode,
+    ulong Length
+);
 
 /// <summary>The few things about files that the framework does not offer. Owners are known on Linux only.</summary>
 internal static partial class Posix
@@ -32,7 +39,9 @@ internal static partial class Posix
     public static string GetRealPath(string path)
     {
         Span<byte> resolved = stackalloc byte[4096];
-        return !OperatingSystem.IsWindows() && RealPath(path, resolved) != 0 ? System.Text.Encoding.UTF8.GetString(resolved[..resolved.IndexOf((byte)0)]) : Path.GetFullPath(path);
+        return !OperatingSystem.IsWindows() && RealPath(path, resolved) != 0
+            ? System.Text.Encoding.UTF8.GetString(resolved[..resolved.IndexOf((byte)0)])
+            : Path.GetFullPath(path);
     }
 
     public static FileOwner? GetOwner(string path) => GetStatus(path)?.Owner;
@@ -43,10 +52,17 @@ internal static partial class Posix
         Span<uint> status = stackalloc uint[64];
         try
         {
-            return OperatingSystem.IsLinux() && Statx(CurrentDirectory, path, 0, WantTypeModeLinksOwnerAndSize, status) == 0
-                ? new FileStatus(new FileOwner(status[5], status[6]), status[4],
-                    IsRegular: (MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xF000) == 0x8000, IsMountPoint: (MemoryMarshal.Cast<uint, ulong>(status)[1] & 0x2000) != 0,
-                    (UnixFileMode)(MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xFFF), MemoryMarshal.Cast<uint, ulong>(status)[5])
+            return
+                OperatingSystem.IsLinux()
+                && Statx(CurrentDirectory, path, 0, WantTypeModeLinksOwnerAndSize, status) == 0
+                ? new FileStatus(
+                    new FileOwner(status[5], status[6]),
+                    status[4],
+                    IsRegular: (MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xF000) == 0x8000,
+                    IsMountPoint: (MemoryMarshal.Cast<uint, ulong>(status)[1] & 0x2000) != 0,
+                    (UnixFileMode)(MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xFFF),
+                    MemoryMarshal.Cast<uint, ulong>(status)[5]
+                )
                 : null;
         }
         catch (EntryPointNotFoundException)
@@ -55,7 +71,8 @@ internal static partial class Posix
         }
     }
 
-    public static bool TrySetOwner(SafeHandle file, FileOwner owner) => Fchown((int)file.DangerousGetHandle(), owner.User, owner.Group) == 0;
+    public static bool TrySetOwner(SafeHandle file, FileOwner owner) =>
+        Fchown((int)file.DangerousGetHandle(), owner.User, owner.Group) == 0;
 
     /// <summary>Renames a link itself, which the framework refuses for one that points at a folder or at nothing.</summary>
     public static void Rename(string from, string to)
@@ -64,7 +81,8 @@ internal static partial class Posix
             throw new IOException($"{Marshal.GetLastPInvokeErrorMessage()}: '{to}'.");
     }
 
-    public static bool TryHardLink(string existing, string path) => !OperatingSystem.IsWindows() && Link(existing, path) == 0;
+    public static bool TryHardLink(string existing, string path) =>
+        !OperatingSystem.IsWindows() && Link(existing, path) == 0;
 
     /// <summary>Gives a file the access control list and the SELinux label of another, as far as that is possible.</summary>
     public static void CopyAccessAttributes(string from, SafeHandle to)
@@ -76,7 +94,8 @@ internal static partial class Posix
         {
             // Removed where the old file has none, or the new one would keep what it inherited from the folder.
             _ = GetAttribute(from, name, value, value.Length) is > 0 and var length
-                ? SetAttribute((int)to.DangerousGetHandle(), name, value, length, flags: 0) : RemoveAttribute((int)to.DangerousGetHandle(), name);
+                ? SetAttribute((int)to.DangerousGetHandle(), name, value, length, flags: 0)
+                : RemoveAttribute((int)to.DangerousGetHandle(), name);
         }
         System.Buffers.ArrayPool<byte>.Shared.Return(value);
     }
@@ -84,13 +103,17 @@ internal static partial class Posix
     public static uint? FindUser(string name)
     {
         Span<nint> entry = stackalloc nint[32];
-        return GetUserByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found) == 0 && found != 0 ? IdOf(entry) : null;
+        return GetUserByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found) == 0 && found != 0
+            ? IdOf(entry)
+            : null;
     }
 
     public static uint? FindGroup(string name)
     {
         Span<nint> entry = stackalloc nint[32];
-        return GetGroupByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found) == 0 && found != 0 ? IdOf(entry) : null;
+        return GetGroupByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found) == 0 && found != 0
+            ? IdOf(entry)
+            : null;
     }
 
     public static bool TrySetOwner(string path, FileOwner owner) => Lchown(path, owner.User, owner.Group) == 0;
@@ -99,10 +122,22 @@ internal static partial class Posix
     private static uint IdOf(Span<nint> entry) => MemoryMarshal.Cast<nint, uint>(entry[2..])[0];
 
     [LibraryImport("libc", EntryPoint = "getpwnam_r", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int GetUserByName(string name, Span<nint> entry, Span<byte> buffer, nint size, out nint found);
+    private static partial int GetUserByName(
+        string name,
+        Span<nint> entry,
+        Span<byte> buffer,
+        nint size,
+        out nint found
+    );
 
     [LibraryImport("libc", EntryPoint = "getgrnam_r", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int GetGroupByName(string name, Span<nint> entry, Span<byte> buffer, nint size, out nint found);
+    private static partial int GetGroupByName(
+        string name,
+        Span<nint> entry,
+        Span<byte> buffer,
+        nint size,
+        out nint found
+    );
 
     [LibraryImport("libc", EntryPoint = "rename", StringMarshalling = StringMarshalling.Utf8, SetLastError = true)]
     private static partial int RenameEntry(string from, string to);
@@ -114,7 +149,13 @@ internal static partial class Posix
     private static partial nint GetAttribute(string path, string name, Span<byte> value, nint size);
 
     [LibraryImport("libc", EntryPoint = "fsetxattr", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int SetAttribute(int descriptor, string name, ReadOnlySpan<byte> value, nint size, int flags);
+    private static partial int SetAttribute(
+        int descriptor,
+        string name,
+        ReadOnlySpan<byte> value,
+        nint size,
+        int flags
+    );
 
     [LibraryImport("libc", EntryPoint = "fremovexattr", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int RemoveAttribute(int descriptor, string name);

@@ -45,10 +45,14 @@ internal static class SetSwitch
         Settle(FindWorkFolder(target) ?? WorkFolder(target));
     }
 
-    private static string WorkFolder(string target) => Path.Combine(Posix.GetRealPath(Path.GetDirectoryName(target)!), $".{Path.GetFileName(target)}{Suffix}");
+    private static string WorkFolder(string target) =>
+        Path.Combine(Posix.GetRealPath(Path.GetDirectoryName(target)!), $".{Path.GetFileName(target)}{Suffix}");
 
-    private static string? FindWorkFolder(string target) => new FileInfo(target).LinkTarget is { } link && link.LastIndexOf(Through, StringComparison.Ordinal) is >= 0 and var at
-        ? Path.GetFullPath(link[..(at + Suffix.Length)], Posix.GetRealPath(Path.GetDirectoryName(target)!)) : null;
+    private static string? FindWorkFolder(string target) =>
+        new FileInfo(target).LinkTarget is { } link
+        && link.LastIndexOf(Through, StringComparison.Ordinal) is >= 0 and var at
+            ? Path.GetFullPath(link[..(at + Suffix.Length)], Posix.GetRealPath(Path.GetDirectoryName(target)!))
+            : null;
 
     private static bool TryPrepare(string work, IReadOnlyList<StagedFile> files)
     {
@@ -59,8 +63,13 @@ internal static class SetSwitch
                 File.SetUnixFileMode(Directory.CreateDirectory(folder, Passable).FullName, Passable);
             foreach (var (index, file) in files.Index())
             {
-                if (!Posix.TryHardLink(file.Staged, $"{work}/new/{index}") || (File.Exists(file.Target) && !Posix.TryHardLink(file.Target, $"{work}/old/{index}")))
+                if (
+                    !Posix.TryHardLink(file.Staged, $"{work}/new/{index}")
+                    || (File.Exists(file.Target) && !Posix.TryHardLink(file.Target, $"{work}/old/{index}"))
+                )
+                {
                     return false;
+                }
                 File.CreateSymbolicLink($"{work}/targets/{index}", file.Target);
             }
 
@@ -81,7 +90,11 @@ internal static class SetSwitch
         if (!Directory.Exists(work) || new DirectoryInfo(work).LinkTarget is not null)
             return;
         List<string> folders = [];
-        foreach (var entry in Directory.Exists($"{work}/targets") ? new DirectoryInfo($"{work}/targets").GetFileSystemInfos() : [])
+        foreach (
+            var entry in Directory.Exists($"{work}/targets")
+                ? new DirectoryInfo($"{work}/targets").GetFileSystemInfos()
+                : []
+        )
         {
             if (entry.LinkTarget is not { } target || FindWorkFolder(target) != work)
                 continue;
@@ -106,7 +119,8 @@ internal static class SetSwitch
         Posix.Rename(next, path);
     }
 
-    private static string Beside(string path) => Path.Combine(Path.GetDirectoryName(path)!, $".{Path.GetFileName(path)}.staged");
+    private static string Beside(string path) =>
+        Path.Combine(Path.GetDirectoryName(path)!, $".{Path.GetFileName(path)}.staged");
 
     private static void Flush(IEnumerable<string> folders)
     {

@@ -23,8 +23,13 @@ internal static partial class SmallFiles
         Marshal.SetLastPInvokeError(0);
         if (Posix.GetStatus(path) is not { } status)
             return Marshal.GetLastPInvokeError() == NoSuchFile;
-        if (status is not { IsRegular: true, Length: <= MaxLength } || Posix.Open(path, ToRead) is not (>= 0 and var descriptor))
+        if (
+            status is not { IsRegular: true, Length: <= MaxLength }
+            || Posix.Open(path, ToRead) is not (>= 0 and var descriptor)
+        )
+        {
             return false;
+        }
 
         // One byte more shows a file that has been replaced by a longer one meanwhile.
         var buffer = new byte[status.Length + 1];

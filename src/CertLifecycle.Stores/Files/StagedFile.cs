@@ -6,7 +6,8 @@ namespace CertLifecycle.Stores;
 /// </summary>
 internal sealed class StagedFile : IDisposable
 {
-    private const UnixFileMode GroupRights = UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.GroupExecute;
+    private const UnixFileMode GroupRights =
+        UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.GroupExecute;
 
     private bool _committed;
 
@@ -34,14 +35,23 @@ internal sealed class StagedFile : IDisposable
         for (var links = 0; new FileInfo(path).LinkTarget is { } target && stopAt?.Invoke(target) != true; links++)
         {
             var next = Path.Combine(Path.GetDirectoryName(path)!, target);
-            path = links < 40 ? Path.Combine(Posix.GetRealPath(Path.GetDirectoryName(next)!), Path.GetFileName(next)) : throw new IOException($"'{path}' is a link in a loop.");
+            path =
+                links < 40
+                    ? Path.Combine(Posix.GetRealPath(Path.GetDirectoryName(next)!), Path.GetFileName(next))
+                    : throw new IOException($"'{path}' is a link in a loop.");
         }
 
         return path;
     }
 
     /// <summary>Stages the content. <paramref name="isPrivate"/> and <paramref name="owner"/> apply to a file that is new.</summary>
-    public static StagedFile Create(string path, ReadOnlySpan<byte> content, bool isPrivate, FileOwner? owner = null, FileRights? rights = null)
+    public static StagedFile Create(
+        string path,
+        ReadOnlySpan<byte> content,
+        bool isPrivate,
+        FileOwner? owner = null,
+        FileRights? rights = null
+    )
     {
         var file = new StagedFile(path);
         if (Directory.Exists(file.Target))
@@ -73,7 +83,11 @@ internal sealed class StagedFile : IDisposable
                     File.Move(Staged, Target, overwrite: true);
                 _committed = true;
             }
-            catch (Exception exception) when (exception is IOException or UnauthorizedAccessException && OperatingSystem.IsWindows() && tries < 8)
+            catch (Exception exception)
+                when (exception is IOException or UnauthorizedAccessException
+                    && OperatingSystem.IsWindows()
+                    && tries < 8
+                )
             {
                 // A virus scanner or a reader has the file open for a moment.
                 await Task.Delay(TimeSpan.FromMilliseconds(10 << tries), time);
@@ -98,17 +112,25 @@ internal sealed class StagedFile : IDisposable
     {
         var exists = File.Exists(Target);
         File.Delete(Staged);
-        using var stream = isPrivate ? PrivateFiles.CreateNew(Staged) : new FileStream(Staged, FileMode.CreateNew, FileAccess.Write, FileShare.None, bufferSize: 0);
+        using var stream = isPrivate
+            ? PrivateFiles.CreateNew(Staged)
+            : new FileStream(Staged, FileMode.CreateNew, FileAccess.Write, FileShare.None, bufferSize: 0);
         if (!OperatingSystem.IsWindows())
         {
             var owner = exists ? Posix.GetOwner(Target) : ownerIfNew;
-            var groupIsKept = owner is not { } wanted || Posix.TrySetOwner(stream.SafeFileHandle, wanted) || Posix.TrySetOwner(stream.SafeFileHandle, wanted with { User = FileOwner.Same });
+            var groupIsKept =
+                owner is not { } wanted
+                || Posix.TrySetOwner(stream.SafeFileHandle, wanted)
+                || Posix.TrySetOwner(stream.SafeFileHandle, wanted with { User = FileOwner.Same });
 
             // Rights that were meant for one group must not pass to another.
             if (exists)
             {
                 Posix.CopyAccessAttributes(Target, stream.SafeFileHandle);
-                File.SetUnixFileMode(stream.SafeFileHandle, File.GetUnixFileMode(Target) & (groupIsKept || !isPrivate ? ~UnixFileMode.None : ~GroupRights));
+                File.SetUnixFileMode(
+                    stream.SafeFileHandle,
+                    File.GetUnixFileMode(Target) & (groupIsKept || !isPrivate ? ~UnixFileMode.None : ~GroupRights)
+                );
             }
 
             rights?.Apply(stream.SafeFileHandle);

@@ -22,21 +22,37 @@ internal sealed class Decryption(CancellationToken cancellationToken)
             return ["", null];
 
         // OpenSSL before 1.1 took each byte of UTF-8 for a character, and macOS types accents as two.
-        return new[] { password, Encoding.Latin1.GetString(Encoding.UTF8.GetBytes(password)), Normalize(NormalizationForm.FormC), Normalize(NormalizationForm.FormD) }.Distinct();
+        return new[]
+        {
+            password,
+            Encoding.Latin1.GetString(Encoding.UTF8.GetBytes(password)),
+            Normalize(NormalizationForm.FormC),
+            Normalize(NormalizationForm.FormD),
+        }.Distinct();
 
-        string Normalize(NormalizationForm form) => Encoding.UTF8.GetString(Encoding.UTF8.GetBytes(password)).Normalize(form);
+        string Normalize(NormalizationForm form) =>
+            Encoding.UTF8.GetString(Encoding.UTF8.GetBytes(password)).Normalize(form);
     }
 
     public static FormatException WrongPassword(string? password, string subject) =>
-        new SoundButClosedException(string.IsNullOrEmpty(password) ? $"{subject} is protected by a password. Give it." : "The password is wrong.");
+        new SoundButClosedException(
+            string.IsNullOrEmpty(password)
+                ? $"{subject} is protected by a password. Give it."
+                : "The password is wrong."
+        );
 
-    public static FormatException WrongKeyPassword(string? keyPassword, string? alias) => new SoundButClosedException(
-        $"The key{(alias is null ? "" : $" of '{Text.Excerpt(alias, 80)}'")} {(keyPassword is null ? "has a password of its own. Give it as KeyPassword." : "cannot be decrypted: the key password is wrong.")}");
+    public static FormatException WrongKeyPassword(string? keyPassword, string? alias) =>
+        new SoundButClosedException(
+            $"The key{(alias is null ? "" : $" of '{Text.Excerpt(alias, 80)}'")} {(keyPassword is null ? "has a password of its own. Give it as KeyPassword." : "cannot be decrypted: the key password is wrong.")}"
+        );
 
     public static FormatException Unsupported(Exception exception) =>
-        new SoundButClosedException($"It is encrypted in a way that .NET cannot undo here ({exception.Message}). Export it again with AES-256.");
+        new SoundButClosedException(
+            $"It is encrypted in a way that .NET cannot undo here ({exception.Message}). Export it again with AES-256."
+        );
 
-    public static int ReadIterations(AsnReader reader) => reader.TryReadInt32(out var count) && count is >= 0 and <= MaxIterations ? count : throw TooCostly();
+    public static int ReadIterations(AsnReader reader) =>
+        reader.TryReadInt32(out var count) && count is >= 0 and <= MaxIterations ? count : throw TooCostly();
 
     /// <summary>The iterations of a password-based encryption, from its algorithm identifier.</summary>
     public static int CostOf(AsnReader algorithm)
@@ -47,7 +63,11 @@ internal sealed class Decryption(CancellationToken cancellationToken)
         {
             var derivation = parameters.ReadSequence();
             if (derivation.ReadObjectIdentifier() != Pbkdf2Oid)
-                throw new SoundButClosedException("It is encrypted with scrypt, or another function that .NET lacks. Export it again with: openssl pkey -aes256");
+            {
+                throw new SoundButClosedException(
+                    "It is encrypted with scrypt, or another function that .NET lacks. Export it again with: openssl pkey -aes256"
+                );
+            }
             parameters = derivation.ReadSequence();
         }
 
@@ -73,7 +93,8 @@ internal sealed class Decryption(CancellationToken cancellationToken)
             {
                 return Pkcs8PrivateKeyInfo.DecryptAndDecode(password.AsSpan(), encrypted, out _).Encode();
             }
-            catch (CryptographicException exception) when (exception.GetBaseException().Message.Contains("algorithm", StringComparison.OrdinalIgnoreCase))
+            catch (CryptographicException exception)
+                when (exception.GetBaseException().Message.Contains("algorithm", StringComparison.OrdinalIgnoreCase))
             {
                 throw Unsupported(exception.GetBaseException());
             }
@@ -87,5 +108,9 @@ internal sealed class Decryption(CancellationToken cancellationToken)
     }
 
     private static SoundButClosedException TooCostly() =>
-        new(FormattableString.Invariant($"Its password protection asks for over {MaxIterations:N0} iterations in one place, or {Budget:N0} in all. Export it again with fewer."));
+        new(
+            FormattableString.Invariant(
+                $"Its password protection asks for over {MaxIterations:N0} iterations in one place, or {Budget:N0} in all. Export it again with fewer."
+            )
+        );
 }

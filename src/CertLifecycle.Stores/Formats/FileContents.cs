@@ -14,7 +14,8 @@ internal sealed class FileContents
     private const int MaxKeys = 20;
     private const int MaxCertificates = 2000;
 
-    private const string EcAdvice = "An EC key must name its curve and be uncompressed: openssl ec -param_enc named_curve -conv_form uncompressed";
+    private const string EcAdvice =
+        "An EC key must name its curve and be uncompressed: openssl ec -param_enc named_curve -conv_form uncompressed";
 
     private int _keysSeen;
 
@@ -33,20 +34,28 @@ internal sealed class FileContents
     public static FormatException CutOff() => new("It is cut off. Get a complete copy.");
 
     /// <exception cref="FormatException">It cannot be read. The message says why, and holds nothing of a key.</exception>
-    public static FileContents Parse(byte[] file, CertificateReadOptions options, CancellationToken cancellationToken) => Guard(() =>
-    {
-        var (contents, decryption) = (new FileContents(), new Decryption(cancellationToken));
-        if (file.Length == 0)
-            throw new FormatException("It is empty.");
-        if (JksFile.IsJks(file))
-            JksFile.Open(file, options.Password).Read(options, contents);
-        else if (file is [0x30, >= 0x80, ..] or [0x30, _, 2 or 6 or 0x30, < 0x20, ..])
-            Der.Split(file).ForEach(value => contents.Add(value, options, decryption));
-        else
-            contents.Add(PemText.Blocks(file), options, decryption);
-        contents.HasOtherEntries |= contents.Keys.DistinctBy(key => Convert.ToBase64String(key.PublicKey)).Count() > 1;
-        return contents.Certificates.Count <= MaxCertificates ? contents : throw new FormatException($"It has over {MaxCertificates} certificates.");
-    });
+    public static FileContents Parse(
+        byte[] file,
+        CertificateReadOptions options,
+        CancellationToken cancellationToken
+    ) =>
+        Guard(() =>
+        {
+            var (contents, decryption) = (new FileContents(), new Decryption(cancellationToken));
+            if (file.Length == 0)
+                throw new FormatException("It is empty.");
+            if (JksFile.IsJks(file))
+                JksFile.Open(file, options.Password).Read(options, contents);
+            else if (file is [0x30, >= 0x80, ..] or [0x30, _, 2 or 6 or 0x30, < 0x20, ..])
+                Der.Split(file).ForEach(value => contents.Add(value, options, decryption));
+            else
+                contents.Add(PemText.Blocks(file), options, decryption);
+            contents.HasOtherEntries |=
+                contents.Keys.DistinctBy(key => Convert.ToBase64String(key.PublicKey)).Count() > 1;
+            return contents.Certificates.Count <= MaxCertificates
+                ? contents
+                : throw new FormatException($"It has over {MaxCertificates} certificates.");
+        });
 
     /// <summary>The parsers answer damaged input with exceptions of many kinds.</summary>
     public static T Guard<T>(Func<T> parse)
@@ -57,7 +66,10 @@ internal sealed class FileContents
         }
         catch (Exception exception) when (exception is not (FormatException or OperationCanceledException))
         {
-            throw new FormatException($"It is damaged ({Text.Excerpt(exception.Message)}). Get a good copy.", exception);
+            throw new FormatException(
+                $"It is damaged ({Text.Excerpt(exception.Message)}). Get a good copy.",
+                exception
+            );
         }
     }
 
@@ -69,9 +81,14 @@ internal sealed class FileContents
         {
             // Encoded anew, which drops the attributes that Windows adds, so that one key always gives the same bytes.
             var info = kind is DerKind.RsaKey or DerKind.EcKey ? null : Pkcs8PrivateKeyInfo.Decode(der, out _);
-            var pkcs8 = kind == DerKind.RsaKey || info?.AlgorithmId.Value == PrivateKeys.RsaOid
-                ? new Pkcs8PrivateKeyInfo(new Oid(PrivateKeys.RsaOid), new byte[] { 5, 0 }, info?.PrivateKeyBytes ?? der).Encode()
-                : EncodeEc(der.Span, isPkcs8: info is not null);
+            var pkcs8 =
+                kind == DerKind.RsaKey || info?.AlgorithmId.Value == PrivateKeys.RsaOid
+                    ? new Pkcs8PrivateKeyInfo(
+                        new Oid(PrivateKeys.RsaOid),
+                        new byte[] { 5, 0 },
+                        info?.PrivateKeyBytes ?? der
+                    ).Encode()
+                    : EncodeEc(der.Span, isPkcs8: info is not null);
             Keys.Add(new FoundKey(pkcs8, PrivateKeys.GetPublicKey(pkcs8)));
         }
         catch (Exception exception) when (exception is CryptographicException or PlatformNotSupportedException)
@@ -87,7 +104,9 @@ internal sealed class FileContents
             key.ImportPkcs8PrivateKey(der, out _);
         else
             key.ImportECPrivateKey(der, out _);
-        return key.ExportParameters(includePrivateParameters: false).Curve.IsNamed ? key.ExportPkcs8PrivateKey() : throw new FormatException($"Its key spells out its curve. {EcAdvice}");
+        return key.ExportParameters(includePrivateParameters: false).Curve.IsNamed
+            ? key.ExportPkcs8PrivateKey()
+            : throw new FormatException($"Its key spells out its curve. {EcAdvice}");
     }
 
     private void CheckKey(int size)
@@ -106,12 +125,24 @@ internal sealed class FileContents
             if (block.Cipher is not null)
             {
                 CheckKey(block.Data.Length);
-                AddKey(Decryption.Spellings(password).Select(spelling => PemText.TryDecryptKey(block, spelling)).FirstOrDefault(key => key is not null) ?? throw Decryption.WrongPassword(password, "Its key"));
+                AddKey(
+                    Decryption
+                        .Spellings(password)
+                        .Select(spelling => PemText.TryDecryptKey(block, spelling))
+                        .FirstOrDefault(key => key is not null)
+                        ?? throw Decryption.WrongPassword(password, "Its key")
+                );
             }
             else
             {
                 // Only the first: a TRUSTED CERTIFICATE has OpenSSL's notes after it.
-                Add(Der.Split(block.Data) is [var first, ..] ? first : block.Label == "" ? default : throw new FormatException($"Its {block.Label} block is damaged."), options, decryption);
+                Add(
+                    Der.Split(block.Data) is [var first, ..] ? first
+                        : block.Label == "" ? default
+                        : throw new FormatException($"Its {block.Label} block is damaged."),
+                    options,
+                    decryption
+                );
             }
         }
     }
@@ -141,7 +172,10 @@ internal sealed class FileContents
             case DerKind.EncryptedKey:
                 var password = options.KeyPassword ?? options.Password;
                 CheckKey(value.Length);
-                AddKey(decryption.TryDecryptKey(value, Decryption.Spellings(password)) ?? throw Decryption.WrongPassword(password, "Its key"));
+                AddKey(
+                    decryption.TryDecryptKey(value, Decryption.Spellings(password))
+                        ?? throw Decryption.WrongPassword(password, "Its key")
+                );
                 break;
             case DerKind.Pkcs8Key or DerKind.RsaKey or DerKind.EcKey:
                 AddKey(value);

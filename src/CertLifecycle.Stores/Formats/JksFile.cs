@@ -14,9 +14,12 @@ internal sealed class JksFile(JksStore store, bool passwordIsRight) : Keystore
 
     public override bool PasswordIsRight => passwordIsRight;
 
-    public static bool IsJks(ReadOnlySpan<byte> file) => file is [0xCE, 0xCE, 0xCE, 0xCE, ..]
-        ? throw new SoundButClosedException("It is a JCEKS keystore. Convert it with: keytool -importkeystore -deststoretype PKCS12")
-        : file is [0xFE, 0xED, 0xFE, 0xED, ..];
+    public static bool IsJks(ReadOnlySpan<byte> file) =>
+        file is [0xCE, 0xCE, 0xCE, 0xCE, ..]
+            ? throw new SoundButClosedException(
+                "It is a JCEKS keystore. Convert it with: keytool -importkeystore -deststoretype PKCS12"
+            )
+            : file is [0xFE, 0xED, 0xFE, 0xED, ..];
 
     public static JksFile Empty() => new(new JksStore(), passwordIsRight: true);
 
@@ -48,12 +51,22 @@ internal sealed class JksFile(JksStore store, bool passwordIsRight) : Keystore
         var alias = Choose(options.Alias, keys);
         contents.HasOtherEntries = alias is not null && Aliases.Count > 1;
         foreach (var name in alias is null ? Aliases : [alias])
-            contents.Certificates.AddRange((store.GetCertificateChain(name) ?? [store.GetCertificate(name)]).Select(certificate => certificate.GetEncoded()));
+        {
+            contents.Certificates.AddRange(
+                (store.GetCertificateChain(name) ?? [store.GetCertificate(name)]).Select(certificate =>
+                    certificate.GetEncoded()
+                )
+            );
+        }
         if (alias is null || !keys.Contains(alias))
             return;
         try
         {
-            contents.AddKey(PrivateKeyInfoFactory.CreatePrivateKeyInfo(store.GetKey(alias, (options.KeyPassword ?? options.Password ?? "").AsSpan())).GetDerEncoded());
+            contents.AddKey(
+                PrivateKeyInfoFactory
+                    .CreatePrivateKeyInfo(store.GetKey(alias, (options.KeyPassword ?? options.Password ?? "").AsSpan()))
+                    .GetDerEncoded()
+            );
         }
         catch (IOException)
         {
@@ -64,7 +77,12 @@ internal sealed class JksFile(JksStore store, bool passwordIsRight) : Keystore
     public override byte[] Put(string alias, IssuedCertificate certificate, string password, string keyPassword)
     {
         store.DeleteEntry(alias);
-        store.SetKeyEntry(alias, PrivateKeyFactory.CreateKey(certificate.ExportPkcs8PrivateKey()), keyPassword.AsSpan(), [.. certificate.FullChain.Select(der => new BouncyCertificate(der.ToArray()))]);
+        store.SetKeyEntry(
+            alias,
+            PrivateKeyFactory.CreateKey(certificate.ExportPkcs8PrivateKey()),
+            keyPassword.AsSpan(),
+            [.. certificate.FullChain.Select(der => new BouncyCertificate(der.ToArray()))]
+        );
         using var file = new MemoryStream();
         store.Save(file, password.AsSpan());
         return file.ToArray();
@@ -75,14 +93,22 @@ internal sealed class JksFile(JksStore store, bool passwordIsRight) : Keystore
     {
         var at = 4;
         if (Next(4) != 2)
-            throw new SoundButClosedException("It is a JKS version that is not known. Convert it with: keytool -importkeystore -deststoretype PKCS12");
+        {
+            throw new SoundButClosedException(
+                "It is a JKS version that is not known. Convert it with: keytool -importkeystore -deststoretype PKCS12"
+            );
+        }
         for (var entries = Next(4); entries > 0; entries--)
         {
             var hasKey = Next(4) == 1;
 
             // The library would mangle Java's own encoding of such characters when it saves.
             if (Skip(Next(2)) is var alias && !System.Text.Unicode.Utf8.IsValid(alias))
-                throw new SoundButClosedException("One of its aliases has an emoji or a damaged character. Rename it with: keytool -changealias");
+            {
+                throw new SoundButClosedException(
+                    "One of its aliases has an emoji or a damaged character. Rename it with: keytool -changealias"
+                );
+            }
             Skip(8);
             if (hasKey)
                 Skip(Next(4));
@@ -96,8 +122,14 @@ internal sealed class JksFile(JksStore store, bool passwordIsRight) : Keystore
         Skip(DigestLength);
         return at;
 
-        uint Next(uint size) => size == 2 ? BinaryPrimitives.ReadUInt16BigEndian(Skip(size)) : BinaryPrimitives.ReadUInt32BigEndian(Skip(size));
+        uint Next(uint size) =>
+            size == 2
+                ? BinaryPrimitives.ReadUInt16BigEndian(Skip(size))
+                : BinaryPrimitives.ReadUInt32BigEndian(Skip(size));
 
-        ReadOnlySpan<byte> Skip(uint count) => count <= file.Length - at ? file.AsSpan((at += (int)count) - (int)count, (int)count) : throw FileContents.CutOff();
+        ReadOnlySpan<byte> Skip(uint count) =>
+            count <= file.Length - at
+                ? file.AsSpan((at += (int)count) - (int)count, (int)count)
+                : throw FileContents.CutOff();
     }
 }

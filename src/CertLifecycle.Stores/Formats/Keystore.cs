@@ -15,10 +15,13 @@ internal abstract class Keystore
     /// <summary>Whether a new password would leave no other key under the old one, which Java servers cannot start with.</summary>
     public virtual bool HasNoKeyBut(string alias) => false;
 
-    public static Keystore Open(byte[] file, string? password, CancellationToken cancellationToken) => FileContents.Guard<Keystore>(() =>
-        JksFile.IsJks(file) ? JksFile.Open(file, password)
-        : Der.Split(file) is [var only] && Der.KindOf(only) == DerKind.Pkcs12 ? Pkcs12File.Open(only, password, new Decryption(cancellationToken))
-        : throw new FormatException("It is neither JKS nor PKCS#12."));
+    public static Keystore Open(byte[] file, string? password, CancellationToken cancellationToken) =>
+        FileContents.Guard<Keystore>(() =>
+            JksFile.IsJks(file) ? JksFile.Open(file, password)
+            : Der.Split(file) is [var only] && Der.KindOf(only) == DerKind.Pkcs12
+                ? Pkcs12File.Open(only, password, new Decryption(cancellationToken))
+            : throw new FormatException("It is neither JKS nor PKCS#12.")
+        );
 
     public abstract byte[]? FindCertificate(string alias);
 
@@ -31,13 +34,20 @@ internal abstract class Keystore
     /// <summary>The alias that was asked for or else the only one among <paramref name="candidates"/>, if there is any.</summary>
     protected string? Choose(string? wanted, IReadOnlyList<string> candidates)
     {
-        var present = Aliases.Count == 0 ? "It has no aliases at all" : $"It has: {Text.Excerpt(string.Join(", ", Aliases.Order(StringComparer.Ordinal)), 2000)}";
+        var present =
+            Aliases.Count == 0
+                ? "It has no aliases at all"
+                : $"It has: {Text.Excerpt(string.Join(", ", Aliases.Order(StringComparer.Ordinal)), 2000)}";
         if (!string.IsNullOrEmpty(wanted))
         {
             return Aliases.FirstOrDefault(alias => alias.Equals(wanted, StringComparison.OrdinalIgnoreCase))
-                ?? throw new FormatException($"It has no entry with the alias '{Text.Excerpt(wanted, 80)}'. {present}.");
+                ?? throw new FormatException(
+                    $"It has no entry with the alias '{Text.Excerpt(wanted, 80)}'. {present}."
+                );
         }
 
-        return candidates.Count > 1 ? throw new FormatException($"It has several entries, so give an alias. {present}.") : candidates.Count == 1 ? candidates[0] : null;
+        return candidates.Count > 1 ? throw new FormatException($"It has several entries, so give an alias. {present}.")
+            : candidates.Count == 1 ? candidates[0]
+            : null;
     }
 }

@@ -9,24 +9,44 @@ internal readonly record struct Loose(JsonElement Element)
 {
     public bool Exists => Element.ValueKind is not (JsonValueKind.Undefined or JsonValueKind.Null);
 
-    public string? Text => Element.ValueKind is JsonValueKind.String or JsonValueKind.Number && Element.ToString() is { Length: > 0 } text ? text : null;
+    public string? Text =>
+        Element.ValueKind is JsonValueKind.String or JsonValueKind.Number && Element.ToString() is { Length: > 0 } text
+            ? text
+            : null;
 
     public bool? Flag => bool.TryParse(Element.ToString(), out var value) ? value : null;
 
-    public double? Number => double.TryParse(Text, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value) ? value : null;
+    public double? Number =>
+        double.TryParse(Text, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value) ? value : null;
 
-    public DateTimeOffset? Time => DateTimeOffset.TryParse(Text, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out var value) && value.Year is > 1970 and < 9000 ? value.ToUniversalTime() : null;
+    public DateTimeOffset? Time =>
+        DateTimeOffset.TryParse(Text, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out var value)
+        && value.Year is > 1970 and < 9000
+            ? value.ToUniversalTime()
+            : null;
 
     /// <summary>A single value is a list of one.</summary>
-    public List<Loose> Items => Element.ValueKind == JsonValueKind.Array ? [.. Element.EnumerateArray().Select(item => new Loose(item)).Where(item => item.Exists)] : Exists ? [this] : [];
+    public List<Loose> Items =>
+        Element.ValueKind == JsonValueKind.Array
+            ? [.. Element.EnumerateArray().Select(item => new Loose(item)).Where(item => item.Exists)]
+        : Exists ? [this]
+        : [];
 
     public List<string> Texts => [.. Items.Select(item => item.Text).OfType<string>()];
 
-    public List<string> Names => Element.ValueKind == JsonValueKind.Object ? [.. Element.EnumerateObject().Select(member => member.Name)] : [];
+    public List<string> Names =>
+        Element.ValueKind == JsonValueKind.Object ? [.. Element.EnumerateObject().Select(member => member.Name)] : [];
 
-    public Loose this[string name] => Element.ValueKind == JsonValueKind.Object
-        ? new(Element.EnumerateObject().Where(member => member.Name.Equals(name, StringComparison.OrdinalIgnoreCase)).Select(member => member.Value).LastOrDefault())
-        : default;
+    public Loose this[string name] =>
+        Element.ValueKind == JsonValueKind.Object
+            ? new(
+                Element
+                    .EnumerateObject()
+                    .Where(member => member.Name.Equals(name, StringComparison.OrdinalIgnoreCase))
+                    .Select(member => member.Value)
+                    .LastOrDefault()
+            )
+            : default;
 
     /// <summary>Empty if it is not JSON.</summary>
     public static Loose TryParse(string? text)
@@ -50,13 +70,17 @@ internal sealed class SourceFiles(CancellationToken cancellationToken)
 
     public CancellationToken Cancellation => cancellationToken;
 
-    public static CertLifecycleException Unreadable(string path, string cause) => new(ErrorKind.Configuration, $"'{path}' cannot be imported. {cause}");
+    public static CertLifecycleException Unreadable(string path, string cause) =>
+        new(ErrorKind.Configuration, $"'{path}' cannot be imported. {cause}");
 
-    public static string[] Folders(string folder) => Directory.Exists(folder) ? [.. Directory.GetDirectories(folder).Order(StringComparer.Ordinal)] : [];
+    public static string[] Folders(string folder) =>
+        Directory.Exists(folder) ? [.. Directory.GetDirectories(folder).Order(StringComparer.Ordinal)] : [];
 
-    public static string[] Files(string folder) => Directory.Exists(folder) ? [.. Directory.GetFiles(folder).Order(StringComparer.Ordinal)] : [];
+    public static string[] Files(string folder) =>
+        Directory.Exists(folder) ? [.. Directory.GetFiles(folder).Order(StringComparer.Ordinal)] : [];
 
-    public Task<string> TextAsync(string path) => TextFile.ReadAsync(path, MaxBytes, "to be imported", cancellationToken);
+    public Task<string> TextAsync(string path) =>
+        TextFile.ReadAsync(path, MaxBytes, "to be imported", cancellationToken);
 
     public async Task<Loose> JsonAsync(string path)
     {
@@ -66,7 +90,10 @@ internal sealed class SourceFiles(CancellationToken cancellationToken)
         }
         catch (JsonException exception)
         {
-            throw Unreadable(path, $"At line {exception.LineNumber + 1} it is not valid JSON. Look for a missing comma, quote or bracket.");
+            throw Unreadable(
+                path,
+                $"At line {exception.LineNumber + 1} it is not valid JSON. Look for a missing comma, quote or bracket."
+            );
         }
     }
 
@@ -84,6 +111,12 @@ internal sealed class SourceFiles(CancellationToken cancellationToken)
         }
     }
 
-    public async Task<IssuedCertificate?> TryCertificateAsync(string? path, CertificateReadOptions options, ICollection<string> complaints) =>
-        (await TryAsync(path, found => CertificateReader.ReadAsync(found, options, cancellationToken), complaints))?.Certificate;
+    public async Task<IssuedCertificate?> TryCertificateAsync(
+        string? path,
+        CertificateReadOptions options,
+        ICollection<string> complaints
+    ) =>
+        (
+            await TryAsync(path, found => CertificateReader.ReadAsync(found, options, cancellationToken), complaints)
+        )?.Certificate;
 }

@@ -10,8 +10,17 @@ internal static class EntryName
         var name = settings.GetString(setting);
 
         // Both formats hold names as 16-bit characters.
-        if (name is not null && (name.Length > MaxLength || string.IsNullOrWhiteSpace(name) || name.Any(c => char.IsControl(c) || char.IsSurrogate(c))))
+        if (
+            name is not null
+            && (
+                name.Length > MaxLength
+                || string.IsNullOrWhiteSpace(name)
+                || name.Any(c => char.IsControl(c) || char.IsSurrogate(c))
+            )
+        )
+        {
             settings.ReportProblem(setting, $"must have 1 to {MaxLength} characters on one line, and no emoji.");
+        }
         return name;
     }
 }

@@ -3,9 +3,7 @@ namespace CertLifecycle;
 /// <summary>What every sink that writes files can be told.</summary>
 public abstract class FileSinkOptions
 {
-    private protected FileSinkOptions()
-    {
-    }
+    private protected FileSinkOptions() { }
 
     /// <summary>Whether to replace a file that is not from this renewal.</summary>
     public bool Overwrite { get; set; }
@@ -19,8 +17,13 @@ public abstract class FileSinkOptions
     /// <summary><c>user</c>, <c>user:group</c> or <c>:group</c>, by name or number. On Windows, an account that may read the files.</summary>
     public string? Owner { get; set; }
 
-    private protected static string? Octal(UnixFileMode? mode) => mode is { } value ? Convert.ToString((int)value, 8).PadLeft(3, '0') : null;
+    private protected static string? Octal(UnixFileMode? mode) =>
+        mode is { } value ? Convert.ToString((int)value, 8).PadLeft(3, '0') : null;
 
     private protected Step ToStep(string type) =>
-        new Step(type).With("overwrite", Overwrite ? true : null).With("inPlace", InPlace ? true : null).With("mode", Octal(Mode)).With("owner", Owner);
+        new Step(type)
+            .With("overwrite", Overwrite ? true : null)
+            .With("inPlace", InPlace ? true : null)
+            .With("mode", Octal(Mode))
+            .With("owner", Owner);
 }

@@ -17,5 +17,10 @@ public sealed class JksOptions : FileSinkOptions
     /// <summary>The entry's own password. The default is <see cref="Password"/>.</summary>
     public string? KeyPassword { get; set; }
 
-    internal Step ToStep() => ToStep(JksSink.Type).With("path", Path).With("password", Password).With("alias", Alias).With("keyPassword", KeyPassword);
+    internal Step ToStep() =>
+        ToStep(JksSink.Type)
+            .With("path", Path)
+            .With("password", Password)
+            .With("alias", Alias)
+            .With("keyPassword", KeyPassword);
 }

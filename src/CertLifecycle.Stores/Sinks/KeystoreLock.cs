@@ -6,7 +6,11 @@ internal static class KeystoreLock
     private const int MaxTries = 1200;
 
     /// <summary>Null where the folder cannot be written, so that the keystore will be rewritten in place, or not at all.</summary>
-    public static async Task<FileStream?> AcquireAsync(string keystore, TimeProvider time, CancellationToken cancellationToken)
+    public static async Task<FileStream?> AcquireAsync(
+        string keystore,
+        TimeProvider time,
+        CancellationToken cancellationToken
+    )
     {
         Directory.CreateDirectory(Path.GetDirectoryName(keystore)!);
         var target = StagedFile.Follow(keystore);
@@ -15,13 +19,23 @@ internal static class KeystoreLock
         {
             try
             {
-                return new FileStream(path, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None, bufferSize: 0, FileOptions.DeleteOnClose);
+                return new FileStream(
+                    path,
+                    FileMode.OpenOrCreate,
+                    FileAccess.ReadWrite,
+                    FileShare.None,
+                    bufferSize: 0,
+                    FileOptions.DeleteOnClose
+                );
             }
             catch (IOException exception) when (tries < MaxTries && IsTaken(exception))
             {
                 await Task.Delay(TimeSpan.FromMilliseconds(50), time, cancellationToken);
             }
-            catch (Exception exception) when (exception is UnauthorizedAccessException || (exception is IOException failure && !IsTaken(failure)))
+            catch (Exception exception)
+                when (exception is UnauthorizedAccessException
+                    || (exception is IOException failure && !IsTaken(failure))
+                )
             {
                 return null;
             }

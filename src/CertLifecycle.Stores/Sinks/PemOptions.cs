@@ -29,7 +29,14 @@ public sealed class PemOptions : FileSinkOptions
     /// <summary>The mode of the files with the key.</summary>
     public UnixFileMode? KeyMode { get; set; }
 
-    internal Step ToStep() => ToStep(PemSink.Type)
-        .With("folder", Folder).With("certificatePath", CertificatePath).With("chainPath", ChainPath).With("fullChainPath", FullChainPath).With("keyPath", KeyPath)
-        .With("combinedPath", CombinedPath).With("keyPassword", KeyPassword).With("keyMode", Octal(KeyMode));
+    internal Step ToStep() =>
+        ToStep(PemSink.Type)
+            .With("folder", Folder)
+            .With("certificatePath", CertificatePath)
+            .With("chainPath", ChainPath)
+            .With("fullChainPath", FullChainPath)
+            .With("keyPath", KeyPath)
+            .With("combinedPath", CombinedPath)
+            .With("keyPassword", KeyPassword)
+            .With("keyMode", Octal(KeyMode));
 }

@@ -12,11 +12,19 @@ internal sealed class PemSink : ICertificateSink
 
     private static readonly Part[] Parts =
     [
-        new("certificatePath", "cert.pem", SinkOutput.PemCertificate, certificate => certificate.ExportCertificatePem()),
+        new("certificatePath", "cert.pem", SinkOutput.PemCertificate, certificate =>
+            certificate.ExportCertificatePem()
+        ),
         new("chainPath", "chain.pem", SinkOutput.PemChain, certificate => certificate.ExportChainPem()),
         new("fullChainPath", "fullchain.pem", SinkOutput.PemFullChain, certificate => certificate.ExportFullChainPem()),
         new("keyPath", "privkey.pem", SinkOutput.PemKey, _ => "", HasKey: true),
-        new("combinedPath", null, SinkOutput.PemCombined, certificate => certificate.ExportFullChainPem(), HasKey: true),
+        new(
+            "combinedPath",
+            null,
+            SinkOutput.PemCombined,
+            certificate => certificate.ExportFullChainPem(),
+            HasKey: true
+        ),
     ];
 
     private readonly List<(Part Part, string Path)> _files = [];
@@ -33,10 +41,23 @@ internal sealed class PemSink : ICertificateSink
             folder = Path.Combine(folder, OutputFiles.OrderToken);
         foreach (var part in Parts)
         {
-            if ((settings.GetPath(part.Setting) ?? (folder is null || part.FileName is null ? null : Path.Combine(folder, part.FileName))) is not { } path)
+            if (
+                (
+                    settings.GetPath(part.Setting)
+                    ?? (folder is null || part.FileName is null ? null : Path.Combine(folder, part.FileName))
+                )
+                is not { } path
+            )
+            {
                 continue;
+            }
             if (_files.Exists(file => file.Path == path))
-                settings.ReportProblem(part.Setting, "is the path of another file of this sink. Give each its own; for everything in one file, use combinedPath.");
+            {
+                settings.ReportProblem(
+                    part.Setting,
+                    "is the path of another file of this sink. Give each its own; for everything in one file, use combinedPath."
+                );
+            }
             OutputFiles.RefuseIfShared(settings, part.Setting, path);
             _files.Add((part, path));
         }
@@ -46,30 +67,56 @@ internal sealed class PemSink : ICertificateSink
         _output = new OutputFiles(settings, time, logger);
         (_rights, _keyRights) = (_output.ReadRights("mode"), _output.ReadRights("keyMode"));
         if (_files.Count == 0)
-            settings.ReportProblem("folder", $"is missing. Give a folder, or at least one of {string.Join(", ", Parts.Select(part => part.Setting))}.");
+        {
+            settings.ReportProblem(
+                "folder",
+                $"is missing. Give a folder, or at least one of {string.Join(", ", Parts.Select(part => part.Setting))}."
+            );
+        }
     }
 
     public bool RunsInDryRun => true;
 
     public bool ExportsKey => _files.Exists(file => file.Part.HasKey);
 
-    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
+    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(
+        DeliveryContext context,
+        CancellationToken cancellationToken
+    )
     {
         var certificate = _namedKeyFile is null ? context.Certificate : OutputFiles.RequireKey(context, _namedKeyFile);
         var password = await Passwords.RevealAsync(_password, "keyPassword", mayBeEmpty: false, cancellationToken);
-        var key = !certificate.HasPrivateKey ? null
+        var key =
+            !certificate.HasPrivateKey ? null
             : password is null ? certificate.ExportPrivateKeyPem()
-            : PemEncoding.WriteString("ENCRYPTED PRIVATE KEY", Pkcs8PrivateKeyInfo.Decode(certificate.ExportPkcs8PrivateKey(), out _).Encrypt(password, Pkcs12Writer.Modern)) + "\n";
-        var files = _files.Where(file => key is not null || !file.Part.HasKey).Select(file => new OutputFile(
-            file.Part.Kind == SinkOutput.PemKey && password is not null ? SinkOutput.PemEncryptedKey : file.Part.Kind,
-            context.ResolvePath(file.Path),
-            Encoding.ASCII.GetBytes(file.Part.Export(certificate) + (file.Part.HasKey ? key : "")),
-            file.Part.HasKey,
-            file.Part.HasKey ? _keyRights : _rights));
+            : PemEncoding.WriteString(
+                "ENCRYPTED PRIVATE KEY",
+                Pkcs8PrivateKeyInfo
+                    .Decode(certificate.ExportPkcs8PrivateKey(), out _)
+                    .Encrypt(password, Pkcs12Writer.Modern)
+            ) + "\n";
+        var files = _files
+            .Where(file => key is not null || !file.Part.HasKey)
+            .Select(file => new OutputFile(
+                file.Part.Kind == SinkOutput.PemKey && password is not null
+                    ? SinkOutput.PemEncryptedKey
+                    : file.Part.Kind,
+                context.ResolvePath(file.Path),
+                Encoding.ASCII.GetBytes(file.Part.Export(certificate) + (file.Part.HasKey ? key : "")),
+                file.Part.HasKey,
+                file.Part.HasKey ? _keyRights : _rights
+            ));
         return await _output.WriteAsync([.. files], context, password, cancellationToken);
     }
 
-    public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => OutputFiles.AreIntactAsync(outputs, null, cancellationToken);
+    public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
+        OutputFiles.AreIntactAsync(outputs, null, cancellationToken);
 
-    private sealed record Part(string Setting, string? FileName, string Kind, Func<IssuedCertificate, string> Export, bool HasKey = false);
+    private sealed record Part(
+        string Setting,
+        string? FileName,
+        string Kind,
+        Func<IssuedCertificate, string> Export,
+        bool HasKey = false
+    );
 }

@@ -20,6 +20,11 @@ public sealed class Pkcs12Options : FileSinkOptions
     /// <summary>Whether to use 3DES and SHA-1 in place of AES-256 and SHA-256, for Windows Server 2016 and older, and old Java.</summary>
     public bool Legacy { get; set; }
 
-    internal Step ToStep() => ToStep(Pkcs12Sink.Type)
-        .With("path", Path).With("perHostFolder", PerHostFolder).With("password", Password).With("friendlyName", FriendlyName).With("legacy", Legacy ? true : null);
+    internal Step ToStep() =>
+        ToStep(Pkcs12Sink.Type)
+            .With("path", Path)
+            .With("perHostFolder", PerHostFolder)
+            .With("password", Password)
+            .With("friendlyName", FriendlyName)
+            .With("legacy", Legacy ? true : null);
 }

@@ -32,28 +32,56 @@ internal sealed class Pkcs12Sink : ICertificateSink
 
     public bool RunsInDryRun => true;
 
-    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
+    public async Task<IReadOnlyList<SinkOutput>> WriteAsync(
+        DeliveryContext context,
+        CancellationToken cancellationToken
+    )
     {
         var certificate = OutputFiles.RequireKey(context, "a PKCS#12 file");
         var password = await Passwords.RevealAsync(_password, "password", mayBeEmpty: true, cancellationToken) ?? "";
-        var content = new Pkcs12Writer(password, _isLegacy).Add(certificate, context.ResolveName(_friendlyName ?? context.FriendlyName)).Encode();
-        var paths = (_folder is null ? [] : HostNames(certificate).Select(name => Path.Combine(_folder, $"{name}.pfx"))).Prepend(_path).OfType<string>().Select(context.ResolvePath).Distinct();
-        List<OutputFile> files = [.. paths.Select(path => new OutputFile(_path is not null && path == context.ResolvePath(_path) ? SinkOutput.Pkcs12 : SinkOutput.Pkcs12PerHost, path, content, IsPrivate: true, _rights))];
-        return files.Count > 0 ? await _output.WriteAsync(files, context, password, cancellationToken)
-            : throw new CertLifecycleException(ErrorKind.Delivery, "perHostFolder is set, but the certificate has no DNS name. Give a path instead.");
+        var content = new Pkcs12Writer(password, _isLegacy)
+            .Add(certificate, context.ResolveName(_friendlyName ?? context.FriendlyName))
+            .Encode();
+        var paths = (_folder is null ? [] : HostNames(certificate).Select(name => Path.Combine(_folder, $"{name}.pfx")))
+            .Prepend(_path)
+            .OfType<string>()
+            .Select(context.ResolvePath)
+            .Distinct();
+        List<OutputFile> files =
+        [
+            .. paths.Select(path => new OutputFile(
+                _path is not null && path == context.ResolvePath(_path) ? SinkOutput.Pkcs12 : SinkOutput.Pkcs12PerHost,
+                path,
+                content,
+                IsPrivate: true,
+                _rights
+            )),
+        ];
+        return files.Count > 0
+            ? await _output.WriteAsync(files, context, password, cancellationToken)
+            : throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                "perHostFolder is set, but the certificate has no DNS name. Give a path instead."
+            );
     }
 
-    public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => OutputFiles.AreIntactAsync(outputs, null, cancellationToken);
+    public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
+        OutputFiles.AreIntactAsync(outputs, null, cancellationToken);
 
     // An internationalized name gets a file under both of its spellings, so that it is found whichever the binding has.
-    private static IEnumerable<string> HostNames(IssuedCertificate certificate) => certificate.Names.Where(name => name.Address is null)
-        .Select(name => name.Value.Replace('*', '_')).SelectMany(name => new[] { name, ToUnicode(name) });
+    private static IEnumerable<string> HostNames(IssuedCertificate certificate) =>
+        certificate
+            .Names.Where(name => name.Address is null)
+            .Select(name => name.Value.Replace('*', '_'))
+            .SelectMany(name => new[] { name, ToUnicode(name) });
 
     private static string ToUnicode(string name)
     {
         try
         {
-            return new IdnMapping().GetUnicode(name) is var unicode && Path.GetFileName(unicode) == unicode ? unicode : name;
+            return new IdnMapping().GetUnicode(name) is var unicode && Path.GetFileName(unicode) == unicode
+                ? unicode
+                : name;
         }
         catch (ArgumentException)
         {

@@ -12,13 +12,18 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
     private const int KeyProviderInfo = 2;
     private const int MachineKeyset = 0x20;
 
-    private CngKeyOpenOptions Options => CngKeyOpenOptions.Silent | (IsMachineKey ? CngKeyOpenOptions.MachineKey : CngKeyOpenOptions.None);
+    private CngKeyOpenOptions Options =>
+        CngKeyOpenOptions.Silent | (IsMachineKey ? CngKeyOpenOptions.MachineKey : CngKeyOpenOptions.None);
 
-    private CspParameters Legacy => new(LegacyType, Provider, Name)
-    {
-        KeyNumber = (int)(KeySpec == (int)KeyNumber.Signature ? KeyNumber.Signature : KeyNumber.Exchange),
-        Flags = CspProviderFlags.UseExistingKey | CspProviderFlags.NoPrompt | (IsMachineKey ? CspProviderFlags.UseMachineKeyStore : CspProviderFlags.NoFlags),
-    };
+    private CspParameters Legacy =>
+        new(LegacyType, Provider, Name)
+        {
+            KeyNumber = (int)(KeySpec == (int)KeyNumber.Signature ? KeyNumber.Signature : KeyNumber.Exchange),
+            Flags =
+                CspProviderFlags.UseExistingKey
+                | CspProviderFlags.NoPrompt
+                | (IsMachineKey ? CspProviderFlags.UseMachineKeyStore : CspProviderFlags.NoFlags),
+        };
 
     public static unsafe KeyLink? Of(X509Certificate2 certificate)
     {
@@ -27,17 +32,37 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
             return null;
         fixed (byte* buffer = new byte[size])
         {
-            var info = GetProperty(certificate.Handle, KeyProviderInfo, buffer, ref size) ? (ProviderInfo*)buffer : null;
+            var info = GetProperty(certificate.Handle, KeyProviderInfo, buffer, ref size)
+                ? (ProviderInfo*)buffer
+                : null;
             GC.KeepAlive(certificate);
-            return info is null ? null : new KeyLink(new string(info->Container), new string(info->Provider), info->Type, (info->Flags & MachineKeyset) != 0, info->KeySpec);
+            return info is null
+                ? null
+                : new KeyLink(
+                    new string(info->Container),
+                    new string(info->Provider),
+                    info->Type,
+                    (info->Flags & MachineKeyset) != 0,
+                    info->KeySpec
+                );
         }
     }
 
     public unsafe void AttachTo(X509Certificate2 certificate)
     {
-        fixed (char* container = Name, provider = Provider)
+        fixed (
+            char* container = Name,
+                provider = Provider
+        )
         {
-            var info = new ProviderInfo { Container = container, Provider = provider, Type = LegacyType, Flags = IsMachineKey ? MachineKeyset : 0, KeySpec = KeySpec };
+            var info = new ProviderInfo
+            {
+                Container = container,
+                Provider = provider,
+                Type = LegacyType,
+                Flags = IsMachineKey ? MachineKeyset : 0,
+                KeySpec = KeySpec,
+            };
             if (!SetProperty(certificate.Handle, KeyProviderInfo, 0, &info))
                 throw new CryptographicException(Marshal.GetHRForLastWin32Error());
         }
@@ -50,7 +75,9 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
     {
         try
         {
-            return LegacyType == 0 ? CngKey.Exists(Name, new CngProvider(Provider), Options) : new CspKeyContainerInfo(Legacy).Accessible;
+            return LegacyType == 0
+                ? CngKey.Exists(Name, new CngProvider(Provider), Options)
+                : new CspKeyContainerInfo(Legacy).Accessible;
         }
         catch (CryptographicException)
         {
@@ -64,11 +91,20 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
         try
         {
             using var key = LegacyType == 0 ? CngKey.Open(Name, new CngProvider(Provider), Options) : null;
-            using AsymmetricAlgorithm algorithm = key is null ? new RSACryptoServiceProvider(Legacy) : key.AlgorithmGroup == CngAlgorithmGroup.Rsa ? new RSACng(key) : new ECDsaCng(key);
+            using AsymmetricAlgorithm algorithm =
+                key is null ? new RSACryptoServiceProvider(Legacy)
+                : key.AlgorithmGroup == CngAlgorithmGroup.Rsa ? new RSACng(key)
+                : new ECDsaCng(key);
 
             // An exportable key may still leave only in encrypted form.
             var password = RandomNumberGenerator.GetHexString(32);
-            return System.Security.Cryptography.Pkcs.Pkcs8PrivateKeyInfo.DecryptAndDecode(password, algorithm.ExportEncryptedPkcs8PrivateKey(password, Pkcs12Writer.Modern), out _).Encode();
+            return System
+                .Security.Cryptography.Pkcs.Pkcs8PrivateKeyInfo.DecryptAndDecode(
+                    password,
+                    algorithm.ExportEncryptedPkcs8PrivateKey(password, Pkcs12Writer.Modern),
+                    out _
+                )
+                .Encode();
         }
         catch (CryptographicException)
         {

@@ -14,12 +14,21 @@ internal sealed class TpmKeys(StoreLocation location) : IKeyProvider
     [SupportedOSPlatform("windows")]
     public static X509Certificate2 Join(IssuedCertificate certificate, string name)
     {
-        using var key = Find(name) ?? throw new CertLifecycleException(ErrorKind.Delivery,
-            $"The key {name} is not in this machine's TPM: that was cleared, or another machine or user made the key. Force a renewal here with NoCache.");
+        using var key = Find(name)
+            ?? throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"The key {name} is not in this machine's TPM: that was cleared, or another machine or user made the key. Force a renewal here with NoCache."
+            );
 
         // Not with CopyWithPrivateKey: this provider does not tell that a key is the machine's, so the link would name a user's.
         var leaf = X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span);
-        new KeyLink(name, CngProvider.MicrosoftPlatformCryptoProvider.Provider, LegacyType: 0, name.StartsWith(MachinePrefix, StringComparison.Ordinal), KeySpec: 0).AttachTo(leaf);
+        new KeyLink(
+            name,
+            CngProvider.MicrosoftPlatformCryptoProvider.Provider,
+            LegacyType: 0,
+            name.StartsWith(MachinePrefix, StringComparison.Ordinal),
+            KeySpec: 0
+        ).AttachTo(leaf);
         return leaf;
     }
 
@@ -35,9 +44,31 @@ internal sealed class TpmKeys(StoreLocation location) : IKeyProvider
             ExportPolicy = CngExportPolicies.None,
             KeyCreationOptions = isMachine ? CngKeyCreationOptions.MachineKey : CngKeyCreationOptions.None,
         };
-        var algorithm = keyType switch { KeyType.P256 => CngAlgorithm.ECDsaP256, KeyType.P384 => CngAlgorithm.ECDsaP384, KeyType.P521 => CngAlgorithm.ECDsaP521, _ => CngAlgorithm.Rsa };
+        var algorithm = keyType switch
+        {
+            KeyType.P256 => CngAlgorithm.ECDsaP256,
+            KeyType.P384 => CngAlgorithm.ECDsaP384,
+            KeyType.P521 => CngAlgorithm.ECDsaP521,
+            _ => CngAlgorithm.Rsa,
+        };
         if (algorithm == CngAlgorithm.Rsa)
-            parameters.Parameters.Add(new CngProperty("Length", BitConverter.GetBytes(keyType switch { KeyType.Rsa2048 => 2048, KeyType.Rsa3072 => 3072, KeyType.Rsa4096 => 4096, _ => 8192 }), CngPropertyOptions.None));
+        {
+            parameters.Parameters.Add(
+                new CngProperty(
+                    "Length",
+                    BitConverter.GetBytes(
+                        keyType switch
+                        {
+                            KeyType.Rsa2048 => 2048,
+                            KeyType.Rsa3072 => 3072,
+                            KeyType.Rsa4096 => 4096,
+                            _ => 8192,
+                        }
+                    ),
+                    CngPropertyOptions.None
+                )
+            );
+        }
         try
         {
             CngKey.Create(algorithm, name, parameters).Dispose();
@@ -45,8 +76,10 @@ internal sealed class TpmKeys(StoreLocation location) : IKeyProvider
         }
         catch (CryptographicException exception)
         {
-            throw new CertLifecycleException(ErrorKind.Configuration,
-                $"The TPM made no {keyType} key. {exception.Message} Check that the machine has a TPM that is ready; many know only Rsa2048 and P256.");
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"The TPM made no {keyType} key. {exception.Message} Check that the machine has a TPM that is ready; many know only Rsa2048 and P256."
+            );
         }
     }
 
@@ -66,13 +99,23 @@ internal sealed class TpmKeys(StoreLocation location) : IKeyProvider
     private static AsymmetricAlgorithm? Open(string name)
     {
         using var key = Find(name);
-        return key is null ? null : key.AlgorithmGroup == CngAlgorithmGroup.Rsa ? new RSACng(key) : new ECDsaCng(key);
+        return key is null ? null
+            : key.AlgorithmGroup == CngAlgorithmGroup.Rsa ? new RSACng(key)
+            : new ECDsaCng(key);
     }
 
     [SupportedOSPlatform("windows")]
     private static CngKey? Find(string name)
     {
-        var options = CngKeyOpenOptions.Silent | (name.StartsWith(MachinePrefix, StringComparison.Ordinal) ? CngKeyOpenOptions.MachineKey : CngKeyOpenOptions.None);
-        return CngKey.Exists(name, CngProvider.MicrosoftPlatformCryptoProvider, options) ? CngKey.Open(name, CngProvider.MicrosoftPlatformCryptoProvider, options) : null;
+        var options =
+            CngKeyOpenOptions.Silent
+            | (
+                name.StartsWith(MachinePrefix, StringComparison.Ordinal)
+                    ? CngKeyOpenOptions.MachineKey
+                    : CngKeyOpenOptions.None
+            );
+        return CngKey.Exists(name, CngProvider.MicrosoftPlatformCryptoProvider, options)
+            ? CngKey.Open(name, CngProvider.MicrosoftPlatformCryptoProvider, options)
+            : null;
     }
 }

@@ -12,29 +12,39 @@ internal static class WindowsAccounts
         account = account.Trim();
         try
         {
-            var sid = BuiltIn(account) ?? (account.StartsWith("S-1-", StringComparison.OrdinalIgnoreCase) ? account.ToUpperInvariant() : null);
-            return sid is not null ? new SecurityIdentifier(sid) : (SecurityIdentifier)new NTAccount(account).Translate(typeof(SecurityIdentifier));
+            var sid = BuiltIn(account)
+                ?? (account.StartsWith("S-1-", StringComparison.OrdinalIgnoreCase) ? account.ToUpperInvariant() : null);
+            return sid is not null
+                ? new SecurityIdentifier(sid)
+                : (SecurityIdentifier)new NTAccount(account).Translate(typeof(SecurityIdentifier));
         }
         catch (SystemException exception) when (exception is not OutOfMemoryException)
         {
-            throw new CertLifecycleException(ErrorKind.Delivery, $"The account '{Text.Excerpt(account)}' was not found. {exception.Message} Correct its name, or give its SID.");
+            throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"The account '{Text.Excerpt(account)}' was not found. {exception.Message} Correct its name, or give its SID."
+            );
         }
     }
 
-    private static string? BuiltIn(string account) => account.ToUpperInvariant()
-        .Replace(@"NT AUTHORITY\", "", StringComparison.Ordinal).Replace(@"BUILTIN\", "", StringComparison.Ordinal).Replace(" ", "", StringComparison.Ordinal) switch
-    {
-        "EVERYONE" => "S-1-1-0",
-        "SERVICE" => "S-1-5-6",
-        "AUTHENTICATEDUSERS" => "S-1-5-11",
-        "IUSR" => "S-1-5-17",
-        "SYSTEM" or "LOCALSYSTEM" => "S-1-5-18",
-        "LOCALSERVICE" => "S-1-5-19",
-        "NETWORKSERVICE" => "S-1-5-20",
-        "ADMINISTRATORS" => "S-1-5-32-544",
-        "USERS" => "S-1-5-32-545",
-        "REMOTEDESKTOPUSERS" => "S-1-5-32-555",
-        "IIS_IUSRS" => "S-1-5-32-568",
-        _ => null,
-    };
+    private static string? BuiltIn(string account) =>
+        account
+            .ToUpperInvariant()
+            .Replace(@"NT AUTHORITY\", "", StringComparison.Ordinal)
+            .Replace(@"BUILTIN\", "", StringComparison.Ordinal)
+            .Replace(" ", "", StringComparison.Ordinal) switch
+        {
+            "EVERYONE" => "S-1-1-0",
+            "SERVICE" => "S-1-5-6",
+            "AUTHENTICATEDUSERS" => "S-1-5-11",
+            "IUSR" => "S-1-5-17",
+            "SYSTEM" or "LOCALSYSTEM" => "S-1-5-18",
+            "LOCALSERVICE" => "S-1-5-19",
+            "NETWORKSERVICE" => "S-1-5-20",
+            "ADMINISTRATORS" => "S-1-5-32-544",
+            "USERS" => "S-1-5-32-545",
+            "REMOTEDESKTOPUSERS" => "S-1-5-32-555",
+            "IIS_IUSRS" => "S-1-5-32-568",
+            _ => null,
+        };
 }

@@ -19,33 +19,76 @@ internal static class WindowsKeys
     public static X509Certificate2 Import(IssuedCertificate certificate, StoreLocation location, bool isExportable)
     {
         if (!certificate.HasPrivateKey)
-            throw new CertLifecycleException(ErrorKind.Delivery, "The certificate is not in this Windows store with its key, and the key is not at hand. Supply it, or force a renewal.");
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                "The certificate is not in this Windows store with its key, and the key is not at hand. Supply it, or force a renewal."
+            );
+        }
 
         // 3DES, because Windows Server 2016 reads nothing newer. The file never leaves memory.
         var password = RandomNumberGenerator.GetHexString(32);
-        var file = new Pkcs12Writer(password, isLegacy: true).Add(certificate, Guid.NewGuid().ToString(), skip: _ => true).Encode();
-        return X509CertificateLoader.LoadPkcs12(file, password, X509KeyStorageFlags.PersistKeySet | (isExportable ? X509KeyStorageFlags.Exportable : 0)
-            | (location == StoreLocation.LocalMachine ? X509KeyStorageFlags.MachineKeySet : X509KeyStorageFlags.UserKeySet));
+        var file = new Pkcs12Writer(password, isLegacy: true)
+            .Add(certificate, Guid.NewGuid().ToString(), skip: _ => true)
+            .Encode();
+        return X509CertificateLoader.LoadPkcs12(
+            file,
+            password,
+            X509KeyStorageFlags.PersistKeySet
+                | (isExportable ? X509KeyStorageFlags.Exportable : 0)
+                | (
+                    location == StoreLocation.LocalMachine
+                        ? X509KeyStorageFlags.MachineKeySet
+                        : X509KeyStorageFlags.UserKeySet
+                )
+        );
     }
 
-    public static void Grant(X509Certificate2 certificate, IReadOnlyList<SecurityIdentifier> readers, IReadOnlyList<SecurityIdentifier> controllers)
+    public static void Grant(
+        X509Certificate2 certificate,
+        IReadOnlyList<SecurityIdentifier> readers,
+        IReadOnlyList<SecurityIdentifier> controllers
+    )
     {
         if (readers.Count + controllers.Count == 0)
             return;
         try
         {
-            using var algorithm = (AsymmetricAlgorithm?)certificate.GetRSAPrivateKey() ?? certificate.GetECDsaPrivateKey();
-            var key = (algorithm as RSACng)?.Key ?? (algorithm as ECDsaCng)?.Key ?? throw new CryptographicException("The key is not in a key storage provider.");
-            var security = new CommonSecurityDescriptor(isContainer: false, isDS: false, key.GetProperty(SecurityProperty, AccessList).GetValue()!, 0);
-            foreach (var (account, rights) in readers.Select(account => (account, GenericRead)).Concat(controllers.Select(account => (account, GenericAll))))
-                security.DiscretionaryAcl!.AddAccess(AccessControlType.Allow, account, rights, InheritanceFlags.None, PropagationFlags.None);
+            using var algorithm = (AsymmetricAlgorithm?)certificate.GetRSAPrivateKey()
+                ?? certificate.GetECDsaPrivateKey();
+            var key = (algorithm as RSACng)?.Key
+                ?? (algorithm as ECDsaCng)?.Key
+                ?? throw new CryptographicException("The key is not in a key storage provider.");
+            var security = new CommonSecurityDescriptor(
+                isContainer: false,
+                isDS: false,
+                key.GetProperty(SecurityProperty, AccessList).GetValue()!,
+                0
+            );
+            foreach (
+                var (account, rights) in readers
+                    .Select(account => (account, GenericRead))
+                    .Concat(controllers.Select(account => (account, GenericAll)))
+            )
+            {
+                security.DiscretionaryAcl!.AddAccess(
+                    AccessControlType.Allow,
+                    account,
+                    rights,
+                    InheritanceFlags.None,
+                    PropagationFlags.None
+                );
+            }
             var bytes = new byte[security.BinaryLength];
             security.GetBinaryForm(bytes, 0);
             key.SetProperty(new CngProperty(SecurityProperty, bytes, AccessList | CngPropertyOptions.Persist));
         }
         catch (CryptographicException exception)
         {
-            throw new CertLifecycleException(ErrorKind.Delivery, $"The rights on the key could not be set. {exception.Message} Run as the key's owner or an administrator.");
+            throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"The rights on the key could not be set. {exception.Message} Run as the key's owner or an administrator."
+            );
         }
     }
 }

@@ -28,10 +28,16 @@ public sealed class WindowsStoreOptions
     /// <summary>Whether the previous certificate and its key are removed once every sink and hook has succeeded.</summary>
     public bool RemovePrevious { get; set; }
 
-    internal Step ToStep() => new Step(WindowsStoreSink.Type)
-        .With("location", Location == StoreLocation.LocalMachine ? "machine" : null).With("store", Store)
-        .With("useTpm", UseTpm ? true : null).With("exportable", Exportable ? true : null).With("removePrevious", RemovePrevious ? true : null)
-        .With("keyRead", ToJson(KeyRead)).With("keyFullControl", ToJson(KeyFullControl));
+    internal Step ToStep() =>
+        new Step(WindowsStoreSink.Type)
+            .With("location", Location == StoreLocation.LocalMachine ? "machine" : null)
+            .With("store", Store)
+            .With("useTpm", UseTpm ? true : null)
+            .With("exportable", Exportable ? true : null)
+            .With("removePrevious", RemovePrevious ? true : null)
+            .With("keyRead", ToJson(KeyRead))
+            .With("keyFullControl", ToJson(KeyFullControl));
 
-    private static JsonArray? ToJson(IReadOnlyList<string>? accounts) => accounts is [_, ..] ? new JsonArray([.. accounts.Select(account => (JsonNode?)account)]) : null;
+    private static JsonArray? ToJson(IReadOnlyList<string>? accounts) =>
+        accounts is [_, ..] ? new JsonArray([.. accounts.Select(account => (JsonNode?)account)]) : null;
 }

@@ -18,7 +18,9 @@ internal sealed class WindowsStoreSink : ICertificateSink
 
     public WindowsStoreSink(StepSettings settings)
     {
-        _location = settings.GetEnum<Place>("location") is Place.Machine or Place.LocalMachine ? StoreLocation.LocalMachine : StoreLocation.CurrentUser;
+        _location = settings.GetEnum<Place>("location") is Place.Machine or Place.LocalMachine
+            ? StoreLocation.LocalMachine
+            : StoreLocation.CurrentUser;
         _store = settings.GetString("store")?.Trim() ?? "MY";
         _store = _store.Equals("Personal", StringComparison.OrdinalIgnoreCase) ? "MY" : _store;
         _isExportable = settings.GetBoolean("exportable") == true;
@@ -28,9 +30,19 @@ internal sealed class WindowsStoreSink : ICertificateSink
         if (_store.Length is 0 or > 256 || _store.Any(c => c == '\\' || char.IsControl(c)))
             settings.ReportProblem("store", "must be a store's name alone, such as MY or WebHosting.");
         if (_isExportable && KeyProvider is not null)
-            settings.ReportProblem("exportable", "cannot go with useTpm, since a TPM never gives a key out. Remove one.");
+        {
+            settings.ReportProblem(
+                "exportable",
+                "cannot go with useTpm, since a TPM never gives a key out. Remove one."
+            );
+        }
         if (!OperatingSystem.IsWindows())
-            settings.ReportProblem("type", $"is {Type}, which works only on Windows. Here, write a PEM or PKCS#12 file.");
+        {
+            settings.ReportProblem(
+                "type",
+                $"is {Type}, which works only on Windows. Here, write a PEM or PKCS#12 file."
+            );
+        }
     }
 
     private enum Place
@@ -57,12 +69,16 @@ internal sealed class WindowsStoreSink : ICertificateSink
         try
         {
             Install(context);
-            return Task.FromResult<IReadOnlyList<SinkOutput>>([new SinkOutput(SinkOutput.WindowsStore, Name) { Entry = context.Certificate.Thumbprint }]);
+            return Task.FromResult<IReadOnlyList<SinkOutput>>([
+                new SinkOutput(SinkOutput.WindowsStore, Name) { Entry = context.Certificate.Thumbprint },
+            ]);
         }
         catch (CryptographicException exception)
         {
-            throw new CertLifecycleException(ErrorKind.Delivery,
-                $"The store {Name} or the key in it cannot be written. {exception.Message} {(_location == StoreLocation.LocalMachine ? "The machine's stores take an administrator." : "The user's profile must be loaded.")}");
+            throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"The store {Name} or the key in it cannot be written. {exception.Message} {(_location == StoreLocation.LocalMachine ? "The machine's stores take an administrator." : "The user's profile must be loaded.")}"
+            );
         }
     }
 
@@ -81,8 +97,18 @@ internal sealed class WindowsStoreSink : ICertificateSink
     private static IReadOnlyList<string> ReadAccounts(StepSettings settings, string setting)
     {
         var accounts = settings.GetStrings(setting);
-        if (accounts.Count > MaxAccounts || accounts.Any(account => string.IsNullOrWhiteSpace(account) || account.Length > 256 || account.Any(char.IsControl)))
-            settings.ReportProblem(setting, $@"must be at most {MaxAccounts} account names or SIDs of at most 256 characters. In JSON, write a backslash as \\.");
+        if (
+            accounts.Count > MaxAccounts
+            || accounts.Any(account =>
+                string.IsNullOrWhiteSpace(account) || account.Length > 256 || account.Any(char.IsControl)
+            )
+        )
+        {
+            settings.ReportProblem(
+                setting,
+                $@"must be at most {MaxAccounts} account names or SIDs of at most 256 characters. In JSON, write a backslash as \\."
+            );
+        }
         return accounts;
     }
 
@@ -90,7 +116,10 @@ internal sealed class WindowsStoreSink : ICertificateSink
     private void Install(DeliveryContext context)
     {
         var certificate = context.Certificate;
-        var (readers, controllers) = (_readers.Select(WindowsAccounts.Find).ToList(), _controllers.Select(WindowsAccounts.Find).ToList());
+        var (readers, controllers) = (
+            _readers.Select(WindowsAccounts.Find).ToList(),
+            _controllers.Select(WindowsAccounts.Find).ToList()
+        );
 
         // The issuers go first, so that whatever notices the new certificate can build its chain. A root is never made trusted.
         using (var issuers = new X509Store(StoreName.CertificateAuthority, _location, OpenFlags.ReadWrite))
@@ -112,11 +141,15 @@ internal sealed class WindowsStoreSink : ICertificateSink
         }
 
         // Each import makes a key file of its own, so one that is not taken into use is removed again.
-        using var joined = certificate.KeyName is { } name ? TpmKeys.Join(certificate, name) : WindowsKeys.Import(certificate, _location, _isExportable);
+        using var joined = certificate.KeyName is { } name
+            ? TpmKeys.Join(certificate, name)
+            : WindowsKeys.Import(certificate, _location, _isExportable);
         try
         {
             WindowsKeys.Grant(joined, readers, controllers);
-            joined.FriendlyName = context.OrderName is null ? context.FriendlyName : $"{context.FriendlyName} ({context.OrderName})";
+            joined.FriendlyName = context.OrderName is null
+                ? context.FriendlyName
+                : $"{context.FriendlyName} ({context.OrderName})";
             if (present is not null)
                 store.Remove(present);
             store.Add(joined);
@@ -135,8 +168,14 @@ internal sealed class WindowsStoreSink : ICertificateSink
         public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken)
         {
             // A name that the new certificate lacks may still be served with the old one.
-            if (OperatingSystem.IsWindows() && context.PreviousCertificate is { } previous && !previous.Names.Except(context.Certificate.Names).Any())
+            if (
+                OperatingSystem.IsWindows()
+                && context.PreviousCertificate is { } previous
+                && !previous.Names.Except(context.Certificate.Names).Any()
+            )
+            {
                 WindowsStores.Remove(sink._location, sink._store, previous.Thumbprint);
+            }
             return Task.CompletedTask;
         }
     }

@@ -15,18 +15,37 @@ internal static partial class WindowsStores
     private static readonly string[] Usual = ["MY", "WebHosting"];
 
     public static X509Certificate2? Find(StoreLocation location, string store, string thumbprint) =>
-        Select(location, store, certificate => certificate.Thumbprint == thumbprint ? new X509Certificate2(certificate) : null).FirstOrDefault();
+        Select(location, store, certificate =>
+                certificate.Thumbprint == thumbprint ? new X509Certificate2(certificate) : null
+            )
+            .FirstOrDefault();
 
     /// <summary>The certificate with the issuers that the machine has, and its key if that may be exported.</summary>
     public static FileContents Read(string thumbprint)
     {
-        var found = Locations.SelectMany(location => Usual.Select(store => Find(location, store, thumbprint))).OfType<X509Certificate2>().ToList();
+        var found = Locations
+            .SelectMany(location => Usual.Select(store => Find(location, store, thumbprint)))
+            .OfType<X509Certificate2>()
+            .ToList();
         if (found.Count == 0)
-            throw new CertLifecycleException(ErrorKind.Configuration, $"No certificate has the thumbprint {thumbprint} in MY or WebHosting, of this user or of the machine. Check it, and who this process runs as.");
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"No certificate has the thumbprint {thumbprint} in MY or WebHosting, of this user or of the machine. Check it, and who this process runs as."
+            );
+        }
         var contents = new FileContents { Leaf = found[0].RawData };
-        contents.Certificates.AddRange([contents.Leaf, .. Locations.SelectMany(location => Select(location, "CA", issuer => issuer.RawData))]);
-        if (found.Select(certificate => KeyLink.Of(certificate)?.TryExport()).FirstOrDefault(key => key is not null) is { } key)
+        contents.Certificates.AddRange([
+            contents.Leaf,
+            .. Locations.SelectMany(location => Select(location, "CA", issuer => issuer.RawData)),
+        ]);
+        if (
+            found.Select(certificate => KeyLink.Of(certificate)?.TryExport()).FirstOrDefault(key => key is not null) is
+            { } key
+        )
+        {
             contents.AddKey(key);
+        }
         found.ForEach(certificate => certificate.Dispose());
         return contents;
     }
@@ -42,7 +61,9 @@ internal static partial class WindowsStores
 
         // Before the key goes. A store may otherwise put the change off until its last handle closes, which under Wine is never.
         _ = Control(store.StoreHandle, 0, Commit, 0);
-        var others = Locations.SelectMany(place => Usual.Union([name, "Remote Desktop"]).SelectMany(other => Select(place, other, KeyLink.Of)));
+        var others = Locations.SelectMany(place =>
+            Usual.Union([name, "Remote Desktop"]).SelectMany(other => Select(place, other, KeyLink.Of))
+        );
         if (KeyLink.Of(certificate) is { } key && !others.Any(other => other.Name == key.Name))
             key.TryDelete();
     }

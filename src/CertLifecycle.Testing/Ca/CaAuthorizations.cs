@@ -16,14 +16,21 @@ internal sealed class CaAuthorizations(CaState state)
             ["status"] = authorization.Status,
             ["expires"] = CaReply.Time(state.Now.AddDays(7)),
             ["identifier"] = CaOrders.ToJson(authorization.Name, authorization.Name.Value.TrimStart('*', '.')),
-            ["challenges"] = new JsonArray([.. TypesOf(authorization).Select(type => ToJson(request, authorization, type))]),
+            ["challenges"] = new JsonArray([
+                .. TypesOf(authorization).Select(type => ToJson(request, authorization, type)),
+            ]),
         };
         if (authorization.Name.IsWildcard)
             json["wildcard"] = true;
         return CaReply.Json(json);
     }
 
-    public async Task<CaReply> AnswerAsync(SignedRequest request, string id, string type, CancellationToken cancellationToken)
+    public async Task<CaReply> AnswerAsync(
+        SignedRequest request,
+        string id,
+        string type,
+        CancellationToken cancellationToken
+    )
     {
         var authorization = Find(request, id);
         if (!TypesOf(authorization).Contains(type))
@@ -32,32 +39,60 @@ internal sealed class CaAuthorizations(CaState state)
         if (request.Payload is not null && authorization is { Status: "pending", Answered: null })
         {
             authorization.Answered = type;
-            var challenge = new Challenge(type, authorization.Name, authorization.Token, $"{authorization.Token}.{request.Key.Thumbprint}") { AccountUrl = $"{request.Origin}/account/{request.Account.Id}" };
+            var challenge = new Challenge(
+                type,
+                authorization.Name,
+                authorization.Token,
+                $"{authorization.Token}.{request.Key.Thumbprint}"
+            )
+            {
+                AccountUrl = $"{request.Origin}/account/{request.Account.Id}",
+            };
 
             // A client that hangs up does not stop a CA from validating.
-            await Task.Run(async () =>
-            {
-                var error = state.Faults.Fails(challenge.Identifier) ? new CaRefusal(400, "connection", $"The test made the validation of {challenge.Identifier} fail.")
-                    : await new CaValidator(state.Options).CheckAsync(challenge);
-                lock (state.Lock)
-                    (authorization.Error, authorization.Status) = (error, error is null ? "valid" : "invalid");
-            }, CancellationToken.None).WaitAsync(cancellationToken).ConfigureAwait(false);
+            await Task.Run(
+                    async () =>
+                    {
+                        var error = state.Faults.Fails(challenge.Identifier)
+                            ? new CaRefusal(
+                                400,
+                                "connection",
+                                $"The test made the validation of {challenge.Identifier} fail."
+                            )
+                            : await new CaValidator(state.Options).CheckAsync(challenge);
+                        lock (state.Lock)
+                            (authorization.Error, authorization.Status) = (error, error is null ? "valid" : "invalid");
+                    },
+                    CancellationToken.None
+                )
+                .WaitAsync(cancellationToken)
+                .ConfigureAwait(false);
         }
 
         lock (state.Lock)
-            return CaReply.Json(ToJson(request, authorization, type)).With("Link", $"<{request.Origin}/authorization/{id}>;rel=\"up\"");
+        {
+            return CaReply
+                .Json(ToJson(request, authorization, type))
+                .With("Link", $"<{request.Origin}/authorization/{id}>;rel=\"up\"");
+        }
     }
 
     private string[] TypesOf(CaAuthorization authorization) =>
-        [.. BasicTypesOf(authorization), .. state.Options.OffersDnsAccount01 && authorization is { Status: "pending", Name.Address: null } ? [Challenge.DnsAccount01] : Array.Empty<string>()];
+        [
+            .. BasicTypesOf(authorization),
+            .. state.Options.OffersDnsAccount01 && authorization is { Status: "pending", Name.Address: null }
+                ? [Challenge.DnsAccount01]
+                : Array.Empty<string>(),
+        ];
 
-    private static string[] BasicTypesOf(CaAuthorization authorization) => authorization switch
-    {
-        { Status: not "pending" } => authorization.Answered is { } type ? [type] : [],
-        { Name.IsWildcard: true } => [Challenge.Dns01],
-        { Name.Address: not null } => [Challenge.Http01, Challenge.TlsAlpn01],
-        _ => [Challenge.Http01, Challenge.Dns01, Challenge.TlsAlpn01],
-    };
+    private static string[] BasicTypesOf(CaAuthorization authorization) =>
+        authorization switch
+        {
+            { Status: not "pending" } => authorization.Answered is { } type ? [type] : [],
+            { Name.IsWildcard: true } => [Challenge.Dns01],
+            { Name.Address: not null } => [Challenge.Http01, Challenge.TlsAlpn01],
+            _ => [Challenge.Http01, Challenge.Dns01, Challenge.TlsAlpn01],
+        };
 
     private static JsonObject ToJson(SignedRequest request, CaAuthorization authorization, string type)
     {
@@ -66,12 +101,17 @@ internal sealed class CaAuthorizations(CaState state)
             ["type"] = type,
             ["url"] = $"{request.Origin}/challenge/{authorization.Id}/{type}",
             ["token"] = authorization.Token,
-            ["status"] = authorization.Answered != type ? "pending" : authorization.Status == "pending" ? "processing" : authorization.Error is null ? "valid" : "invalid",
+            ["status"] =
+                authorization.Answered != type ? "pending"
+                : authorization.Status == "pending" ? "processing"
+                : authorization.Error is null ? "valid"
+                : "invalid",
         };
         if (authorization.Error is { } error)
             json["error"] = error.ToJson();
         return json;
     }
 
-    private CaAuthorization Find(SignedRequest request, string id) => request.Own(state.Authorizations.GetValueOrDefault(id), authorization => authorization.Account);
+    private CaAuthorization Find(SignedRequest request, string id) =>
+        request.Own(state.Authorizations.GetValueOrDefault(id), authorization => authorization.Account);
 }

@@ -13,10 +13,16 @@ internal sealed class CaJws
     public CaJws(JsonNode? json)
     {
         var (header, payload) = (Text(json, "protected"), Text(json, "payload"));
-        _header = JsonNode.Parse(Base64Url.DecodeFromChars(header)) as JsonObject ?? throw CaRefusal.Malformed("The protected header is not an object.");
+        _header =
+            JsonNode.Parse(Base64Url.DecodeFromChars(header)) as JsonObject
+            ?? throw CaRefusal.Malformed("The protected header is not an object.");
         SignedBytes = Encoding.ASCII.GetBytes($"{header}.{payload}");
         Signature = Base64Url.DecodeFromChars(Text(json, "signature"));
-        Payload = payload.Length == 0 ? null : JsonNode.Parse(Base64Url.DecodeFromChars(payload)) as JsonObject ?? throw CaRefusal.Malformed("The payload is not an object.");
+        Payload =
+            payload.Length == 0
+                ? null
+                : JsonNode.Parse(Base64Url.DecodeFromChars(payload)) as JsonObject
+                    ?? throw CaRefusal.Malformed("The payload is not an object.");
         Key = _header["jwk"] is { } jwk ? new CaKey(jwk) : null;
         if (Key is null == this["kid"] is null)
             throw CaRefusal.Malformed("The header needs exactly one of jwk and kid.");
@@ -33,7 +39,8 @@ internal sealed class CaJws
 
     public string? this[string header] => (string?)_header[header];
 
-    public static string Text(JsonNode? json, string name) => (string?)json?[name] ?? throw CaRefusal.Malformed($"The member '{name}' is missing.");
+    public static string Text(JsonNode? json, string name) =>
+        (string?)json?[name] ?? throw CaRefusal.Malformed($"The member '{name}' is missing.");
 }
 
 /// <summary>A client's public key, read from a JWK.</summary>
@@ -50,7 +57,12 @@ internal sealed class CaKey
             using var rsa = RSA.Create(new RSAParameters { Modulus = Bytes("n"), Exponent = Bytes("e") });
             if (rsa.KeySize < 2048 || Bytes("n")[0] == 0)
                 throw new CaRefusal(400, "badPublicKey", "An RSA modulus has at least 2048 bits and no leading zero.");
-            (members, _algorithm, _hash, PublicKey) = (["e", "kty", "n"], "RS256", HashAlgorithmName.SHA256, rsa.ExportSubjectPublicKeyInfo());
+            (members, _algorithm, _hash, PublicKey) = (
+                ["e", "kty", "n"],
+                "RS256",
+                HashAlgorithmName.SHA256,
+                rsa.ExportSubjectPublicKeyInfo()
+            );
         }
         else
         {
@@ -63,7 +75,13 @@ internal sealed class CaKey
             };
             if (Bytes("x").Length != size || Bytes("y").Length != size)
                 throw new CaRefusal(400, "badPublicKey", "The coordinates must keep their leading zeros.");
-            using var ecdsa = ECDsa.Create(new ECParameters { Curve = curve, Q = new ECPoint { X = Bytes("x"), Y = Bytes("y") } });
+            using var ecdsa = ECDsa.Create(
+                new ECParameters
+                {
+                    Curve = curve,
+                    Q = new ECPoint { X = Bytes("x"), Y = Bytes("y") },
+                }
+            );
             (members, PublicKey) = (["crv", "kty", "x", "y"], ecdsa.ExportSubjectPublicKeyInfo());
         }
 
@@ -84,7 +102,15 @@ internal sealed class CaKey
 
         using AsymmetricAlgorithm key = _algorithm == "RS256" ? RSA.Create() : ECDsa.Create();
         key.ImportSubjectPublicKeyInfo(PublicKey, out _);
-        if (!(key is RSA rsa ? rsa.VerifyData(jws.SignedBytes, jws.Signature, _hash, RSASignaturePadding.Pkcs1) : ((ECDsa)key).VerifyData(jws.SignedBytes, jws.Signature, _hash)))
+        if (
+            !(
+                key is RSA rsa
+                    ? rsa.VerifyData(jws.SignedBytes, jws.Signature, _hash, RSASignaturePadding.Pkcs1)
+                    : ((ECDsa)key).VerifyData(jws.SignedBytes, jws.Signature, _hash)
+            )
+        )
+        {
             throw CaRefusal.Malformed("The signature is wrong.");
+        }
     }
 }

@@ -3,7 +3,14 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Testing.Ca;
 
-internal sealed record CaRequest(string Method, string Origin, string Path, string? ContentType, string? UserAgent, byte[] Body)
+internal sealed record CaRequest(
+    string Method,
+    string Origin,
+    string Path,
+    string? ContentType,
+    string? UserAgent,
+    byte[] Body
+)
 {
     public const int MaxBodyLength = 1024 * 1024;
 
@@ -19,7 +26,8 @@ internal sealed record CaReply(int Status, string? ContentType = null, byte[]? B
 {
     public List<(string Name, string Value)> Headers { get; } = [];
 
-    public static CaReply Json(JsonObject json, int status = 200) => new(status, "application/json", Encoding.UTF8.GetBytes(json.ToJsonString()));
+    public static CaReply Json(JsonObject json, int status = 200) =>
+        new(status, "application/json", Encoding.UTF8.GetBytes(json.ToJsonString()));
 
     public static JsonArray List(IEnumerable<string> texts) => [.. texts.Select(text => (JsonNode)text)];
 
@@ -32,7 +40,8 @@ internal sealed record CaReply(int Status, string? ContentType = null, byte[]? B
         return this;
     }
 
-    public CaReply RetryAfter(TimeSpan? wait) => With("Retry-After", wait is null ? null : $"{(long)Math.Ceiling(wait.Value.TotalSeconds)}");
+    public CaReply RetryAfter(TimeSpan? wait) =>
+        With("Retry-After", wait is null ? null : $"{(long)Math.Ceiling(wait.Value.TotalSeconds)}");
 }
 
 /// <summary>An ACME problem, thrown to end a request.</summary>
@@ -52,11 +61,19 @@ internal sealed class CaRefusal(int status, string type, string detail) : Except
 
     public JsonObject ToJson()
     {
-        var json = new JsonObject { ["type"] = $"urn:ietf:params:acme:error:{type}", ["detail"] = Message, ["status"] = status };
+        var json = new JsonObject
+        {
+            ["type"] = $"urn:ietf:params:acme:error:{type}",
+            ["detail"] = Message,
+            ["status"] = status,
+        };
         if (Subproblems is not null)
             json["subproblems"] = Subproblems.DeepClone();
         return json;
     }
 
-    public CaReply ToReply() => (CaReply.Json(ToJson(), status) with { ContentType = "application/problem+json" }).With("Location", Location).RetryAfter(RetryAfter);
+    public CaReply ToReply() =>
+        (CaReply.Json(ToJson(), status) with { ContentType = "application/problem+json" })
+            .With("Location", Location)
+            .RetryAfter(RetryAfter);
 }

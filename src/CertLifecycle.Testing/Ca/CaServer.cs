@@ -15,7 +15,12 @@ internal sealed class CaServer : IAsyncDisposable
     private readonly SslStreamCertificateContext _context;
     private readonly SocketServer _server;
 
-    public CaServer(Func<CaRequest, CancellationToken, Task<CaReply>> answer, CaSigner signer, int port, bool asksForCertificate = false)
+    public CaServer(
+        Func<CaRequest, CancellationToken, Task<CaReply>> answer,
+        CaSigner signer,
+        int port,
+        bool asksForCertificate = false
+    )
     {
         (_answer, _asksForCertificate) = (answer, asksForCertificate);
         _certificate = signer.IssueForLoopback();
@@ -38,26 +43,55 @@ internal sealed class CaServer : IAsyncDisposable
         {
             ServerCertificateContext = _context,
             ClientCertificateRequired = _asksForCertificate,
-            CertificateChainPolicy = new X509ChainPolicy { DisableCertificateDownloads = true, RevocationMode = X509RevocationMode.NoCheck },
+            CertificateChainPolicy = new X509ChainPolicy
+            {
+                DisableCertificateDownloads = true,
+                RevocationMode = X509RevocationMode.NoCheck,
+            },
 
             // Whoever answers the request judges the certificate, by its thumbprint.
             RemoteCertificateValidationCallback = (_, certificate, _, _) => certificate is null || _asksForCertificate,
         };
         await tls.AuthenticateAsServerAsync(options, cancellationToken);
-        while (await HttpRequestHead.ReadAsync(tls, cancellationToken) is { } head
-            && int.TryParse(head.Headers.GetValueOrDefault("Content-Length", "0"), out var length) && length >= head.Rest.Length && length <= CaRequest.MaxBodyLength)
+        while (
+            await HttpRequestHead.ReadAsync(tls, cancellationToken) is { } head
+            && int.TryParse(head.Headers.GetValueOrDefault("Content-Length", "0"), out var length)
+            && length >= head.Rest.Length
+            && length <= CaRequest.MaxBodyLength
+        )
         {
             var body = new byte[length];
             head.Rest.CopyTo(body);
             await tls.ReadExactlyAsync(body.AsMemory(head.Rest.Length), cancellationToken);
 
             var origin = head.Headers.TryGetValue("Host", out var host) ? $"https://{host}" : Origin;
-            var request = new CaRequest(head.Method, origin, head.Path, head.Headers.GetValueOrDefault("Content-Type"), head.Headers.GetValueOrDefault("User-Agent"), body);
-            var reply = await _answer(request with { Headers = head.Headers, Query = head.Query, ClientCertificate = tls.RemoteCertificate?.GetCertHashString() }, cancellationToken);
+            var request = new CaRequest(
+                head.Method,
+                origin,
+                head.Path,
+                head.Headers.GetValueOrDefault("Content-Type"),
+                head.Headers.GetValueOrDefault("User-Agent"),
+                body
+            );
+            var reply = await _answer(
+                request with
+                {
+                    Headers = head.Headers,
+                    Query = head.Query,
+                    ClientCertificate = tls.RemoteCertificate?.GetCertHashString(),
+                },
+                cancellationToken
+            );
 
-            reply.With("Content-Type", reply.ContentType).With("Content-Length", reply.Status == 204 ? null : $"{reply.Body?.Length ?? 0}");
-            var text = $"HTTP/1.1 {reply.Status} {(HttpStatusCode)reply.Status}\r\n{string.Concat(reply.Headers.Select(header => $"{header.Name}: {header.Value}\r\n"))}\r\n";
-            await tls.WriteAsync((byte[])[.. Encoding.Latin1.GetBytes(text), .. head.Method == "HEAD" ? [] : reply.Body ?? []], cancellationToken);
+            reply
+                .With("Content-Type", reply.ContentType)
+                .With("Content-Length", reply.Status == 204 ? null : $"{reply.Body?.Length ?? 0}");
+            var text =
+                $"HTTP/1.1 {reply.Status} {(HttpStatusCode)reply.Status}\r\n{string.Concat(reply.Headers.Select(header => $"{header.Name}: {header.Value}\r\n"))}\r\n";
+            await tls.WriteAsync(
+                (byte[])[.. Encoding.Latin1.GetBytes(text), .. head.Method == "HEAD" ? [] : reply.Body ?? []],
+                cancellationToken
+            );
         }
     }
 }

@@ -18,11 +18,20 @@ internal sealed class CaSigner
         using var root = Authority($"CN=CertLifecycle Test Root {mark}", rootKey).CreateSelfSigned(Dawn, Dusk);
         var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
         var request = Authority($"CN=CertLifecycle Test Issuer {mark}", key);
-        request.CertificateExtensions.Add(X509AuthorityKeyIdentifierExtension.CreateFromCertificate(root, includeKeyIdentifier: true, includeIssuerAndSerial: false));
+        request.CertificateExtensions.Add(
+            X509AuthorityKeyIdentifierExtension.CreateFromCertificate(
+                root,
+                includeKeyIdentifier: true,
+                includeIssuerAndSerial: false
+            )
+        );
         Intermediate = request.Create(root, Dawn, Dusk, NewSerial());
         _generator = X509SignatureGenerator.CreateForECDsa(key);
         RootPem = root.ExportCertificatePem() + "\n";
-        KeyIdentifier = Intermediate.Extensions.OfType<X509SubjectKeyIdentifierExtension>().Single().SubjectKeyIdentifierBytes.ToArray();
+        KeyIdentifier = Intermediate
+            .Extensions.OfType<X509SubjectKeyIdentifierExtension>()
+            .Single()
+            .SubjectKeyIdentifierBytes.ToArray();
     }
 
     public string RootPem { get; }
@@ -41,27 +50,57 @@ internal sealed class CaSigner
         return builder.Build(critical);
     }
 
-    public X509Certificate2 Issue(X500DistinguishedName subject, PublicKey key, IEnumerable<Identifier> names, DateTimeOffset notBefore, DateTimeOffset notAfter, string? crlUrl = null)
+    public X509Certificate2 Issue(
+        X500DistinguishedName subject,
+        PublicKey key,
+        IEnumerable<Identifier> names,
+        DateTimeOffset notBefore,
+        DateTimeOffset notAfter,
+        string? crlUrl = null
+    )
     {
         var request = new CertificateRequest(subject, key, HashAlgorithmName.SHA256);
         request.CertificateExtensions.Add(AlternativeNames(names, critical: subject.Name.Length == 0));
         request.CertificateExtensions.Add(X509BasicConstraintsExtension.CreateForEndEntity(critical: true));
-        request.CertificateExtensions.Add(new X509KeyUsageExtension(X509KeyUsageFlags.DigitalSignature, critical: true));
-        request.CertificateExtensions.Add(new X509EnhancedKeyUsageExtension([new Oid("1.3.6.1.5.5.7.3.1")], critical: false));
-        request.CertificateExtensions.Add(X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier));
+        request.CertificateExtensions.Add(
+            new X509KeyUsageExtension(X509KeyUsageFlags.DigitalSignature, critical: true)
+        );
+        request.CertificateExtensions.Add(
+            new X509EnhancedKeyUsageExtension([new Oid("1.3.6.1.5.5.7.3.1")], critical: false)
+        );
+        request.CertificateExtensions.Add(
+            X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier)
+        );
         if (crlUrl is not null)
-            request.CertificateExtensions.Add(CertificateRevocationListBuilder.BuildCrlDistributionPointExtension([crlUrl]));
+        {
+            request.CertificateExtensions.Add(
+                CertificateRevocationListBuilder.BuildCrlDistributionPointExtension([crlUrl])
+            );
+        }
         return request.Create(Intermediate.SubjectName, _generator, notBefore, notAfter, NewSerial());
     }
 
     /// <summary>Signs for servers and clients alike, with the given extensions in place of alternative names from a list.</summary>
-    public X509Certificate2 IssueWith(X500DistinguishedName subject, PublicKey key, IEnumerable<X509Extension> extensions, DateTimeOffset notBefore, DateTimeOffset notAfter)
+    public X509Certificate2 IssueWith(
+        X500DistinguishedName subject,
+        PublicKey key,
+        IEnumerable<X509Extension> extensions,
+        DateTimeOffset notBefore,
+        DateTimeOffset notAfter
+    )
     {
         var request = new CertificateRequest(subject, key, HashAlgorithmName.SHA256);
         foreach (var extension in extensions)
             request.CertificateExtensions.Add(extension);
-        request.CertificateExtensions.Add(new X509EnhancedKeyUsageExtension([new Oid("1.3.6.1.5.5.7.3.1"), new Oid("1.3.6.1.5.5.7.3.2")], critical: false));
-        request.CertificateExtensions.Add(X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier));
+        request.CertificateExtensions.Add(
+            new X509EnhancedKeyUsageExtension(
+                [new Oid("1.3.6.1.5.5.7.3.1"), new Oid("1.3.6.1.5.5.7.3.2")],
+                critical: false
+            )
+        );
+        request.CertificateExtensions.Add(
+            X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier)
+        );
         return request.Create(Intermediate.SubjectName, _generator, notBefore, notAfter, NewSerial());
     }
 
@@ -69,28 +108,51 @@ internal sealed class CaSigner
     {
         var builder = new CertificateRevocationListBuilder();
         foreach (var certificate in revoked)
-            builder.AddEntry(Convert.FromHexString(certificate.SerialNumber), certificate.RevokedAt, certificate.RevocationReason is > 0 and var reason ? (X509RevocationReason)reason : null);
-        return builder.Build(Intermediate.SubjectName, _generator, now.UtcTicks, now.AddDays(7), HashAlgorithmName.SHA256,
-            X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier), now);
+        {
+            builder.AddEntry(
+                Convert.FromHexString(certificate.SerialNumber),
+                certificate.RevokedAt,
+                certificate.RevocationReason is > 0 and var reason ? (X509RevocationReason)reason : null
+            );
+        }
+        return builder.Build(
+            Intermediate.SubjectName,
+            _generator,
+            now.UtcTicks,
+            now.AddDays(7),
+            HashAlgorithmName.SHA256,
+            X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier),
+            now
+        );
     }
 
     public X509Certificate2 IssueForLoopback()
     {
         using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        using var certificate = Issue(new X500DistinguishedName("CN=localhost"), new PublicKey(key), [Identifier.Parse("localhost"), Identifier.Parse("127.0.0.1")], Dawn, Dusk);
+        using var certificate = Issue(
+            new X500DistinguishedName("CN=localhost"),
+            new PublicKey(key),
+            [Identifier.Parse("localhost"), Identifier.Parse("127.0.0.1")],
+            Dawn,
+            Dusk
+        );
         return TlsCertificate.ForServing(certificate.CopyWithPrivateKey(key));
     }
 
-    public string ToChainPem(byte[] leaf) => $"{PemEncoding.WriteString("CERTIFICATE", leaf)}\n{Intermediate.ExportCertificatePem()}\n";
+    public string ToChainPem(byte[] leaf) =>
+        $"{PemEncoding.WriteString("CERTIFICATE", leaf)}\n{Intermediate.ExportCertificatePem()}\n";
 
     // Half of them get a leading zero byte in DER, which clients must keep in a renewal id.
-    private static byte[] NewSerial() => [(byte)RandomNumberGenerator.GetInt32(1, 256), .. RandomNumberGenerator.GetBytes(15)];
+    private static byte[] NewSerial() =>
+        [(byte)RandomNumberGenerator.GetInt32(1, 256), .. RandomNumberGenerator.GetBytes(15)];
 
     private static CertificateRequest Authority(string name, ECDsa key)
     {
         var request = new CertificateRequest(name, key, HashAlgorithmName.SHA256);
         request.CertificateExtensions.Add(X509BasicConstraintsExtension.CreateForCertificateAuthority());
-        request.CertificateExtensions.Add(new X509KeyUsageExtension(X509KeyUsageFlags.KeyCertSign | X509KeyUsageFlags.CrlSign, critical: true));
+        request.CertificateExtensions.Add(
+            new X509KeyUsageExtension(X509KeyUsageFlags.KeyCertSign | X509KeyUsageFlags.CrlSign, critical: true)
+        );
         request.CertificateExtensions.Add(new X509SubjectKeyIdentifierExtension(request.PublicKey, critical: false));
         return request;
     }

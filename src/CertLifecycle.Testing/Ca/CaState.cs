@@ -94,9 +94,15 @@ internal sealed class CaOrder(CaAccount account, IReadOnlyList<CaAuthorization> 
     public DateTimeOffset ReadyAt { get; set; }
 
     public string StatusAt(DateTimeOffset now) =>
-        Certificate is not null ? now < ReadyAt ? "processing" : "valid"
-        : now > expires || authorizations.Any(authorization => authorization.Status is not ("pending" or "valid")) ? "invalid"
-        : authorizations.All(authorization => authorization.Status == "valid") ? "ready" : "pending";
+        Certificate is not null
+            ? now < ReadyAt
+                ? "processing"
+                : "valid"
+            : now > expires || authorizations.Any(authorization => authorization.Status is not ("pending" or "valid"))
+                ? "invalid"
+                : authorizations.All(authorization => authorization.Status == "valid")
+                    ? "ready"
+                    : "pending";
 }
 
 internal sealed class CaCertificate(CaAccount account, byte[] der, byte[] publicKey, TestCertificate facts)
@@ -114,5 +120,6 @@ internal sealed class CaCertificate(CaAccount account, byte[] der, byte[] public
     /// <summary>The renewal window that a test has set.</summary>
     public RenewalAdvice? Window { get; set; }
 
-    public void Revoke(DateTimeOffset at, RevocationReason reason) => Facts = Facts.RevokedAt is null ? Facts with { RevokedAt = at, RevocationReason = reason } : Facts;
+    public void Revoke(DateTimeOffset at, RevocationReason reason) =>
+        Facts = Facts.RevokedAt is null ? Facts with { RevokedAt = at, RevocationReason = reason } : Facts;
 }

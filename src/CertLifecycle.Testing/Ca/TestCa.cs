@@ -36,7 +36,8 @@ public sealed class TestCa : IAsyncDisposable
     public int OrderCount => Read(() => _state.Orders.Count);
 
     /// <summary>The certificates that it has issued, oldest first.</summary>
-    public IReadOnlyList<TestCertificate> Certificates => Read(() => _state.Certificates.Values.Select(certificate => certificate.Facts).ToList());
+    public IReadOnlyList<TestCertificate> Certificates =>
+        Read(() => _state.Certificates.Values.Select(certificate => certificate.Facts).ToList());
 
     internal CaState State => _state;
 
@@ -48,7 +49,9 @@ public sealed class TestCa : IAsyncDisposable
     /// <summary>Starts serving HTTPS on 127.0.0.1, by default on a free port, and returns <see cref="DirectoryUrl"/>.</summary>
     public Uri Listen(int port = 0)
     {
-        _server = _server is null ? new CaServer(_router.HandleAsync, _state.Signer, port) : throw new InvalidOperationException("This CA is listening already.");
+        _server = _server is null
+            ? new CaServer(_router.HandleAsync, _state.Signer, port)
+            : throw new InvalidOperationException("This CA is listening already.");
         return DirectoryUrl;
     }
 

@@ -13,14 +13,22 @@ public sealed class TestCaFaults
     internal TestCaFaults(CaState state) => _state = state;
 
     /// <summary>Answers every request with HTTP 503 for so long, by default from now.</summary>
-    public void Outage(TimeSpan duration, DateTimeOffset? start = null) => _outages.Enqueue((start ?? _state.Now, (start ?? _state.Now) + duration));
+    public void Outage(TimeSpan duration, DateTimeOffset? start = null) =>
+        _outages.Enqueue((start ?? _state.Now, (start ?? _state.Now) + duration));
 
     /// <summary>Refuses new orders as <c>rateLimited</c> for so long, with <c>Retry-After</c>: all, or those with a name in one registered domain.</summary>
     public void RateLimit(TimeSpan duration, string? domain = null) =>
-        _limits.Enqueue((_state.Now + duration, domain is null ? "Too many new orders from this account." : $"Too many certificates for \"{domain}\".", domain));
+        _limits.Enqueue(
+            (
+                _state.Now + duration,
+                domain is null ? "Too many new orders from this account." : $"Too many certificates for \"{domain}\".",
+                domain
+            )
+        );
 
     /// <summary>Fails every validation of a name for so long.</summary>
-    public void FailValidation(string name, TimeSpan duration) => _failingNames[Identifier.Parse(name).Value] = _state.Now + duration;
+    public void FailValidation(string name, TimeSpan duration) =>
+        _failingNames[Identifier.Parse(name).Value] = _state.Now + duration;
 
     /// <summary>Revokes a certificate behind its owner's back. The CRL lists it, and its renewal window moves into the past.</summary>
     public void Revoke(string serialNumber, RevocationReason reason = RevocationReason.Unspecified)
@@ -34,13 +42,24 @@ public sealed class TestCaFaults
     {
         lock (_state.Lock)
         {
-            foreach (var certificate in _state.Certificates.Values.Where(certificate => certificate.Facts.NotAfter > _state.Now))
+            foreach (
+                var certificate in _state.Certificates.Values.Where(certificate =>
+                    certificate.Facts.NotAfter > _state.Now
+                )
+            )
+            {
                 certificate.Revoke(_state.Now, RevocationReason.Superseded);
+            }
         }
     }
 
     /// <summary>Moves the window in which the CA wants a certificate renewed.</summary>
-    public void MoveRenewalWindow(string serialNumber, DateTimeOffset start, DateTimeOffset end, string? explanationUrl = null)
+    public void MoveRenewalWindow(
+        string serialNumber,
+        DateTimeOffset start,
+        DateTimeOffset end,
+        string? explanationUrl = null
+    )
     {
         lock (_state.Lock)
             Find(serialNumber).Window = new RenewalAdvice(start, end) { ExplanationUrl = explanationUrl };
@@ -61,11 +80,20 @@ public sealed class TestCaFaults
     {
         foreach (var (end, detail, domain) in _limits.Where(limit => limit.End > _state.Now))
         {
-            if (domain is null || names.Exists(name => $".{name}".EndsWith($".{domain}", StringComparison.OrdinalIgnoreCase)))
+            if (
+                domain is null
+                || names.Exists(name => $".{name}".EndsWith($".{domain}", StringComparison.OrdinalIgnoreCase))
+            )
+            {
                 throw new CaRefusal(429, "rateLimited", detail) { RetryAfter = end - _state.Now };
+            }
         }
     }
 
     private CaCertificate Find(string serialNumber) =>
-        _state.Certificates.GetValueOrDefault(serialNumber.ToUpperInvariant()) ?? throw new ArgumentException("This CA has issued no certificate with that serial number.", nameof(serialNumber));
+        _state.Certificates.GetValueOrDefault(serialNumber.ToUpperInvariant())
+        ?? throw new ArgumentException(
+            "This CA has issued no certificate with that serial number.",
+            nameof(serialNumber)
+        );
 }

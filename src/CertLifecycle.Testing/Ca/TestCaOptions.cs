@@ -35,7 +35,11 @@ public sealed class TestCaOptions
     public IPAddress ValidationAddress
     {
         get;
-        set => field = value is not null && IPAddress.IsLoopback(value) ? value : throw new ArgumentException("The test CA validates on loopback only.", nameof(value));
+        set =>
+            field =
+                value is not null && IPAddress.IsLoopback(value)
+                    ? value
+                    : throw new ArgumentException("The test CA validates on loopback only.", nameof(value));
     } = IPAddress.Loopback;
 
     /// <summary>The port for http-01. The default is 80.</summary>

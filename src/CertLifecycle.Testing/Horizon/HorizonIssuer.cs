@@ -11,7 +11,14 @@ internal sealed record HorizonCertificate(X509Certificate2 Leaf, string Profile)
 {
     public bool IsRevoked { get; set; }
 
-    public JsonObject ToJson() => new() { ["_id"] = Leaf.Thumbprint[..24].ToLowerInvariant(), ["module"] = "webra", ["certificate"] = Leaf.ExportCertificatePem(), ["revoked"] = IsRevoked };
+    public JsonObject ToJson() =>
+        new()
+        {
+            ["_id"] = Leaf.Thumbprint[..24].ToLowerInvariant(),
+            ["module"] = "webra",
+            ["certificate"] = Leaf.ExportCertificatePem(),
+            ["revoked"] = IsRevoked,
+        };
 }
 
 /// <summary>Makes the test Horizon's certificates. The template or the old certificate gives the names; a signing request gives the key alone.</summary>
@@ -28,8 +35,16 @@ internal sealed class HorizonIssuer(CaState state)
         if ((bool?)capabilities[template["csr"] is null ? "centralized" : "decentralized"] != true)
             throw new HorizonRefusal(400, "WEBRA-ENROLL-001", "the profile does not allow this mode");
         var type = template["csr"] is { } csr ? TypeOf(Load(csr)) : (string?)template["keyType"];
-        if (type is null || (capabilities["authorizedKeyTypes"] is JsonArray { Count: > 0 } allowed && !allowed.Any(entry => (string?)entry == type)))
+        if (
+            type is null
+            || (
+                capabilities["authorizedKeyTypes"] is JsonArray { Count: > 0 } allowed
+                && !allowed.Any(entry => (string?)entry == type)
+            )
+        )
+        {
             throw new HorizonRefusal(400, "WEBRA-ENROLL-002", "the key type is not allowed");
+        }
         if (template["csr"] is null && (string?)capabilities["p12passwordMode"] == "manual")
             HorizonShapes.CheckPassword((string?)body["password"]?["value"], profile["passwordPolicy"]);
     }
@@ -44,9 +59,18 @@ internal sealed class HorizonIssuer(CaState state)
     {
         var template = request["template"]!;
         using var key = template["csr"] is null ? MakeKey((string)template["keyType"]!) : null;
-        var extensions = old?.Leaf.Extensions.Where(extension => extension.Oid?.Value is AlternativeNames or Sid) ?? ExtensionsOf(template);
-        var leaf = state.Signer.IssueWith(old?.Leaf.SubjectName ?? SubjectOf(template), key is null ? Load(template["csr"]!) : new PublicKey(key), extensions, state.Now, state.Now + lifetime);
-        request["certificate"] = (_issued[leaf.Thumbprint] = new HorizonCertificate(leaf, (string)request["profile"]!)).ToJson();
+        var extensions = old?.Leaf.Extensions.Where(extension => extension.Oid?.Value is AlternativeNames or Sid)
+            ?? ExtensionsOf(template);
+        var leaf = state.Signer.IssueWith(
+            old?.Leaf.SubjectName ?? SubjectOf(template),
+            key is null ? Load(template["csr"]!) : new PublicKey(key),
+            extensions,
+            state.Now,
+            state.Now + lifetime
+        );
+        request["certificate"] = (
+            _issued[leaf.Thumbprint] = new HorizonCertificate(leaf, (string)request["profile"]!)
+        ).ToJson();
         if (key is null)
             return;
 
@@ -54,10 +78,16 @@ internal sealed class HorizonIssuer(CaState state)
         if (password is null)
             request["password"] = new JsonObject { ["value"] = password = RandomNumberGenerator.GetHexString(20) };
         using var whole = key is RSA rsa ? leaf.CopyWithPrivateKey(rsa) : leaf.CopyWithPrivateKey((ECDsa)key);
-        request["pkcs12"] = new JsonObject { ["value"] = Convert.ToBase64String(whole.ExportPkcs12(Pkcs12ExportPbeParameters.Pkcs12TripleDesSha1, password)) };
+        request["pkcs12"] = new JsonObject
+        {
+            ["value"] = Convert.ToBase64String(
+                whole.ExportPkcs12(Pkcs12ExportPbeParameters.Pkcs12TripleDesSha1, password)
+            ),
+        };
     }
 
-    private static PublicKey Load(JsonNode csr) => CertificateRequest.LoadSigningRequestPem((string)csr!, HashAlgorithmName.SHA256).PublicKey;
+    private static PublicKey Load(JsonNode csr) =>
+        CertificateRequest.LoadSigningRequestPem((string)csr!, HashAlgorithmName.SHA256).PublicKey;
 
     private static string TypeOf(PublicKey key)
     {
@@ -66,37 +96,78 @@ internal sealed class HorizonIssuer(CaState state)
         return rsa is null ? $"ec-secp{ecdsa?.KeySize}r1" : $"rsa-{rsa.KeySize}";
     }
 
-    private static AsymmetricAlgorithm MakeKey(string type) => type switch
-    {
-        "ec-secp256r1" => ECDsa.Create(ECCurve.NamedCurves.nistP256),
-        "ec-secp384r1" => ECDsa.Create(ECCurve.NamedCurves.nistP384),
-        "ec-secp521r1" => ECDsa.Create(ECCurve.NamedCurves.nistP521),
-        _ => RSA.Create(int.Parse(type["rsa-".Length..], System.Globalization.CultureInfo.InvariantCulture)),
-    };
+    private static AsymmetricAlgorithm MakeKey(string type) =>
+        type switch
+        {
+            "ec-secp256r1" => ECDsa.Create(ECCurve.NamedCurves.nistP256),
+            "ec-secp384r1" => ECDsa.Create(ECCurve.NamedCurves.nistP384),
+            "ec-secp521r1" => ECDsa.Create(ECCurve.NamedCurves.nistP521),
+            _ => RSA.Create(int.Parse(type["rsa-".Length..], System.Globalization.CultureInfo.InvariantCulture)),
+        };
 
     private static X500DistinguishedName SubjectOf(JsonNode template)
     {
         var subject = new X500DistinguishedNameBuilder();
         foreach (var element in template["subject"]?.AsArray() ?? [])
-            subject.Add(Oid.FromFriendlyName(((string)element!["element"]!).Split('.')[0].ToUpperInvariant(), OidGroup.All), (string)element["value"]!);
+        {
+            subject.Add(
+                Oid.FromFriendlyName(((string)element!["element"]!).Split('.')[0].ToUpperInvariant(), OidGroup.All),
+                (string)element["value"]!
+            );
+        }
         return subject.Build();
     }
 
     private static IEnumerable<X509Extension> ExtensionsOf(JsonNode template)
     {
-        List<byte[]> names = [.. (template["sans"]?.AsArray() ?? []).SelectMany(entry => entry!["value"]!.AsArray().Select(value => (string?)entry["type"] switch
-        {
-            "OTHERNAME_GUID" => OtherName("2B0601040182371901", Guid.ParseExact((string)value!, "D").ToByteArray()),
-            "IPADDRESS" => Tagged(0x87, IPAddress.Parse((string)value!).GetAddressBytes()),
-            var type => Tagged(type == "DNSNAME" ? 0x82 : 0x81, Encoding.ASCII.GetBytes((string)value!)),
-        }))];
+        List<byte[]> names =
+        [
+            .. (template["sans"]?.AsArray() ?? []).SelectMany(entry =>
+                entry!["value"]!
+                    .AsArray()
+                    .Select(value =>
+                        (string?)entry["type"] switch
+                        {
+                            "OTHERNAME_GUID" => OtherName(
+                                "2B0601040182371901",
+                                Guid.ParseExact((string)value!, "D").ToByteArray()
+                            ),
+                            "IPADDRESS" => Tagged(0x87, IPAddress.Parse((string)value!).GetAddressBytes()),
+                            var type => Tagged(
+                                type == "DNSNAME" ? 0x82 : 0x81,
+                                Encoding.ASCII.GetBytes((string)value!)
+                            ),
+                        }
+                    )
+            ),
+        ];
         if (names.Count > 0)
-            yield return new X509Extension(AlternativeNames, Tagged(0x30, [.. names.SelectMany(name => name)]), critical: false);
-        if ((string?)template["extensions"]?.AsArray().FirstOrDefault(entry => (string?)entry!["type"] == "ms_sid")?["value"] is { } sid)
-            yield return new X509Extension(Sid, Tagged(0x30, OtherName("2B060104018237190201", Encoding.ASCII.GetBytes(sid))), critical: false);
+        {
+            yield return new X509Extension(
+                AlternativeNames,
+                Tagged(0x30, [.. names.SelectMany(name => name)]),
+                critical: false
+            );
+        }
+        if (
+            (string?)
+                template["extensions"]
+                    ?.AsArray()
+                    .FirstOrDefault(entry => (string?)entry!["type"] == "ms_sid")
+                    ?["value"] is
+            { } sid
+        )
+        {
+            yield return new X509Extension(
+                Sid,
+                Tagged(0x30, OtherName("2B060104018237190201", Encoding.ASCII.GetBytes(sid))),
+                critical: false
+            );
+        }
     }
 
-    private static byte[] OtherName(string oid, byte[] value) => Tagged(0xA0, [.. Tagged(0x06, Convert.FromHexString(oid)), .. Tagged(0xA0, Tagged(0x04, value))]);
+    private static byte[] OtherName(string oid, byte[] value) =>
+        Tagged(0xA0, [.. Tagged(0x06, Convert.FromHexString(oid)), .. Tagged(0xA0, Tagged(0x04, value))]);
 
     private static byte[] Tagged(int tag, byte[] content)
     {

@@ -28,10 +28,19 @@ internal sealed class HorizonLogins(TestHorizon horizon)
         if (headers.ContainsKey("Cookie") || headers.ContainsKey("Authorization"))
             throw new HorizonRefusal(401, "SEC-AUTH-002", "the CSRF check failed");
         if (headers.TryGetValue("X-JWT-CERT-POP", out var token))
-            return headers.ContainsKey("X-API-ID") ? throw new HorizonRefusal(400, "SEC-AUTH-010", "a proof comes with no account") : Verify(token);
+        {
+            return headers.ContainsKey("X-API-ID")
+                ? throw new HorizonRefusal(400, "SEC-AUTH-010", "a proof comes with no account")
+                : Verify(token);
+        }
         if (headers.TryGetValue("X-API-ID", out var id))
-            return horizon.Accounts.TryGetValue(id, out var key) && key == headers.GetValueOrDefault("X-API-KEY") ? new HorizonCaller(id) : throw new HorizonRefusal(401, "SEC-AUTH-002", "invalid credentials");
-        return request.ClientCertificate is not { } thumbprint ? throw new HorizonRefusal(401, "SEC-AUTH-009", "not authenticated")
+        {
+            return horizon.Accounts.TryGetValue(id, out var key) && key == headers.GetValueOrDefault("X-API-KEY")
+                ? new HorizonCaller(id)
+                : throw new HorizonRefusal(401, "SEC-AUTH-002", "invalid credentials");
+        }
+        return request.ClientCertificate is not { } thumbprint
+                ? throw new HorizonRefusal(401, "SEC-AUTH-009", "not authenticated")
             : horizon.ClientCertificates.TryGetValue(thumbprint, out var name) ? new HorizonCaller(name)
             : throw new HorizonRefusal(403, "SEC-AUTH-003", "the certificate is not trusted");
     }
@@ -40,20 +49,42 @@ internal sealed class HorizonLogins(TestHorizon horizon)
     {
         if (token.Split('.') is not [var head, var body, var signature])
             throw new HorizonRefusal(400, "SEC-AUTH-010", "the token has not three parts");
-        var (header, claims) = (JsonNode.Parse(Base64Url.DecodeFromChars(head))!.AsObject(), JsonNode.Parse(Base64Url.DecodeFromChars(body))!);
+        var (header, claims) = (
+            JsonNode.Parse(Base64Url.DecodeFromChars(head))!.AsObject(),
+            JsonNode.Parse(Base64Url.DecodeFromChars(body))!
+        );
         using var certificate = X509Certificate2.CreateFromPem((string)claims["sub"]!);
         using var rsa = certificate.GetRSAPublicKey();
         using var ecdsa = certificate.GetECDsaPublicKey();
-        var bits = ecdsa?.KeySize switch { 521 => 512, { } size => size, null => 256 };
-        var (input, signed, hash) = (Encoding.ASCII.GetBytes($"{head}.{body}"), Base64Url.DecodeFromChars(signature), new HashAlgorithmName($"SHA{bits}"));
+        var bits = ecdsa?.KeySize switch
+        {
+            521 => 512,
+            { } size => size,
+            null => 256,
+        };
+        var (input, signed, hash) = (
+            Encoding.ASCII.GetBytes($"{head}.{body}"),
+            Base64Url.DecodeFromChars(signature),
+            new HashAlgorithmName($"SHA{bits}")
+        );
         var now = horizon.Ca.State.Now;
-        if (header.Count != 2 || (string?)header["typ"] != "JWT" || (string?)header["alg"] != $"{(rsa is null ? 'E' : 'R')}S{bits}"
-            || !(rsa?.VerifyData(input, signed, hash, RSASignaturePadding.Pkcs1) ?? ecdsa!.VerifyData(input, signed, hash))
-            || (long)claims["iat"]! > now.ToUnixTimeSeconds() || (long)claims["exp"]! < now.ToUnixTimeSeconds())
+        if (
+            header.Count != 2
+            || (string?)header["typ"] != "JWT"
+            || (string?)header["alg"] != $"{(rsa is null ? 'E' : 'R')}S{bits}"
+            || !(
+                rsa?.VerifyData(input, signed, hash, RSASignaturePadding.Pkcs1)
+                ?? ecdsa!.VerifyData(input, signed, hash)
+            )
+            || (long)claims["iat"]! > now.ToUnixTimeSeconds()
+            || (long)claims["exp"]! < now.ToUnixTimeSeconds()
+        )
         {
             throw new HorizonRefusal(400, "SEC-AUTH-010", "the token's header, signature or time is wrong");
         }
 
-        return (string?)claims["nonce"] is { } nonce && _nonces.Remove(nonce, out var end) && end >= now ? new HorizonCaller($"pop:{certificate.SerialNumber}", certificate.Thumbprint) : null;
+        return (string?)claims["nonce"] is { } nonce && _nonces.Remove(nonce, out var end) && end >= now
+            ? new HorizonCaller($"pop:{certificate.SerialNumber}", certificate.Thumbprint)
+            : null;
     }
 }

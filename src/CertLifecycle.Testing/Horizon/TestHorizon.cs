@@ -29,10 +29,12 @@ public sealed class TestHorizon : IAsyncDisposable
     public IDictionary<string, string> Accounts { get; } = new ConcurrentDictionary<string, string>();
 
     /// <summary>The client certificates that may sign in: each SHA-1 thumbprint with the name of its principal.</summary>
-    public IDictionary<string, string> ClientCertificates { get; } = new ConcurrentDictionary<string, string>(StringComparer.OrdinalIgnoreCase);
+    public IDictionary<string, string> ClientCertificates { get; } =
+        new ConcurrentDictionary<string, string>(StringComparer.OrdinalIgnoreCase);
 
     /// <summary>The WebRA profiles by name.</summary>
-    public IDictionary<string, TestHorizonProfile> Profiles { get; } = new ConcurrentDictionary<string, TestHorizonProfile>();
+    public IDictionary<string, TestHorizonProfile> Profiles { get; } =
+        new ConcurrentDictionary<string, TestHorizonProfile>();
 
     /// <summary>The names of the discovery campaigns.</summary>
     public ICollection<string> Campaigns { get; } = [];
@@ -41,7 +43,8 @@ public sealed class TestHorizon : IAsyncDisposable
     public IReadOnlyList<TestHorizonRequest> Requests => Locked(() => _requests.Snapshot());
 
     /// <summary>The bodies of the discovery reports, oldest first.</summary>
-    public IReadOnlyList<JsonObject> Reports => Locked(() => _router.Reports.ConvertAll(report => report.DeepClone().AsObject()));
+    public IReadOnlyList<JsonObject> Reports =>
+        Locked(() => _router.Reports.ConvertAll(report => report.DeepClone().AsObject()));
 
     /// <summary>Chooses a fault for each call, from its path after <c>/api/v1/</c>.</summary>
     public Func<string, TestHorizonFault>? Fault { get; set; }
@@ -49,16 +52,19 @@ public sealed class TestHorizon : IAsyncDisposable
     internal TestCa Ca { get; }
 
     /// <summary>Approves a pending request, which issues or revokes. <paramref name="edit"/> may change its template first, as an operator can.</summary>
-    public void Approve(string requestId, Action<JsonObject>? edit = null) => Locked(() => _requests.Approve(requestId, edit));
+    public void Approve(string requestId, Action<JsonObject>? edit = null) =>
+        Locked(() => _requests.Approve(requestId, edit));
 
     /// <summary>Denies a pending request.</summary>
-    public void Deny(string requestId, string? comment = null) => Locked(() => _requests.End(requestId, "denied", "approverComment", comment));
+    public void Deny(string requestId, string? comment = null) =>
+        Locked(() => _requests.End(requestId, "denied", "approverComment", comment));
 
     /// <summary>Cancels a pending request, as its requester can in Horizon's own pages.</summary>
     public void Cancel(string requestId) => Locked(() => _requests.End(requestId, "canceled", "approverComment", null));
 
     /// <summary>Lets a pending request fail at the CA.</summary>
-    public void Fail(string requestId, string error) => Locked(() => _requests.End(requestId, "failed", "error", error));
+    public void Fail(string requestId, string error) =>
+        Locked(() => _requests.End(requestId, "failed", "error", error));
 
     /// <summary>Makes a handler that answers in memory, with no socket. It shows no client certificate.</summary>
     public HttpMessageHandler CreateHandler() => new CaHandler(_router.HandleAsync);
@@ -66,7 +72,9 @@ public sealed class TestHorizon : IAsyncDisposable
     /// <summary>Starts serving HTTPS on 127.0.0.1 under the CA's root, by default on a free port, and returns <see cref="Endpoint"/>.</summary>
     public Uri Listen(int port = 0)
     {
-        _server = _server is null ? new CaServer(_router.HandleAsync, Ca.State.Signer, port, asksForCertificate: true) : throw new InvalidOperationException("This server is listening already.");
+        _server = _server is null
+            ? new CaServer(_router.HandleAsync, Ca.State.Signer, port, asksForCertificate: true)
+            : throw new InvalidOperationException("This server is listening already.");
         return Endpoint;
     }
 

@@ -7,12 +7,21 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
         where TSeam : class
     {
         var isReal = kit.RealSteps.Contains(instance.GetType());
-        return (TSeam)(object)(
-            typeof(TSeam) == typeof(IChallengeValidator) ? new Validator((IChallengeValidator)instance)
-            : typeof(TSeam) == typeof(ICertificateSink) ? new Sink(kit, step, ((ICertificateSink)instance).ExportsKey, isReal ? (ICertificateSink)instance : null)
-            : typeof(TSeam) == typeof(IDeployHook) ? new Hook(kit, step, (IDeployHook)instance, isReal)
-            : typeof(TSeam) == typeof(IExecutionScript) ? new Script(kit, step, isReal ? (IExecutionScript)instance : null)
-            : (object)instance);
+        return (TSeam)
+            (object)(
+                typeof(TSeam) == typeof(IChallengeValidator) ? new Validator((IChallengeValidator)instance)
+                : typeof(TSeam) == typeof(ICertificateSink)
+                    ? new Sink(
+                        kit,
+                        step,
+                        ((ICertificateSink)instance).ExportsKey,
+                        isReal ? (ICertificateSink)instance : null
+                    )
+                : typeof(TSeam) == typeof(IDeployHook) ? new Hook(kit, step, (IDeployHook)instance, isReal)
+                : typeof(TSeam) == typeof(IExecutionScript)
+                    ? new Script(kit, step, isReal ? (IExecutionScript)instance : null)
+                : (object)instance
+            );
     }
 
     private sealed class Validator(IChallengeValidator inner) : IChallengeValidator
@@ -36,14 +45,23 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
 
         public IDeployHook? AfterHooks => real?.AfterHooks;
 
-        public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
+        public async Task<IReadOnlyList<SinkOutput>> WriteAsync(
+            DeliveryContext context,
+            CancellationToken cancellationToken
+        )
         {
             IReadOnlyList<SinkOutput> outputs = [];
-            await kit.DeliverAsync(step, context, isSink: true, real is null ? null : async () => outputs = await real.WriteAsync(context, cancellationToken));
+            await kit.DeliverAsync(
+                step,
+                context,
+                isSink: true,
+                real is null ? null : async () => outputs = await real.WriteAsync(context, cancellationToken)
+            );
             return outputs;
         }
 
-        public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => real?.IsIntactAsync(outputs, cancellationToken) ?? new(true);
+        public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
+            real?.IsIntactAsync(outputs, cancellationToken) ?? new(true);
     }
 
     private sealed class Hook(TestKit kit, Step step, IDeployHook inner, bool isReal) : IDeployHook
@@ -59,7 +77,12 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
         public bool RunsOn(DeployEvent deployEvent) => inner.RunsOn(deployEvent);
 
         public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
-            kit.DeliverAsync(step, context, isSink: false, isReal ? () => inner.RunAsync(context, cancellationToken) : null);
+            kit.DeliverAsync(
+                step,
+                context,
+                isSink: false,
+                isReal ? () => inner.RunAsync(context, cancellationToken) : null
+            );
     }
 
     private sealed class Script(TestKit kit, Step step, IExecutionScript? real) : IExecutionScript

@@ -58,28 +58,48 @@ public sealed class TestKit
     /// Lets time pass for a host, in place of its background service: the clock stops at each moment with work, and at each
     /// <see cref="CertLifecycleOptions.CheckInterval"/>, and that work is done. With no time it does what is due now.
     /// </summary>
-    public async Task RunForAsync(IServiceProvider services, TimeSpan duration, CancellationToken cancellationToken = default)
+    public async Task RunForAsync(
+        IServiceProvider services,
+        TimeSpan duration,
+        CancellationToken cancellationToken = default
+    )
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(duration, TimeSpan.Zero);
         if (services.GetService<TimeProvider>() != Clock)
-            throw new InvalidOperationException("These services do not run on this kit's clock. Call UseTestKit with this kit, after every other registration.");
+        {
+            throw new InvalidOperationException(
+                "These services do not run on this kit's clock. Call UseTestKit with this kit, after every other registration."
+            );
+        }
 
         var manager = services.GetRequiredService<ICertificateManager>();
         var interval = services.GetRequiredService<IOptions<CertLifecycleOptions>>().Value.CheckInterval;
         var end = Clock.GetUtcNow() + duration;
         Dictionary<string, DateTimeOffset?> next = [];
-        for (var checkAt = Clock.GetUtcNow(); ;)
+        for (var checkAt = Clock.GetUtcNow(); ; )
         {
             var now = Clock.GetUtcNow();
             if (checkAt <= now || now >= end)
             {
-                next = (await manager.RenewDueAsync(cancellationToken).ConfigureAwait(false)).ToDictionary(result => result.Id, result => result.NextRunAt);
+                next = (await manager.RenewDueAsync(cancellationToken).ConfigureAwait(false)).ToDictionary(
+                    result => result.Id,
+                    result => result.NextRunAt
+                );
                 checkAt = now + interval;
             }
             else
             {
                 foreach (var id in next.Where(entry => entry.Value <= now).Select(entry => entry.Key).ToList())
-                    next[id] = (await manager.RenewManyAsync(new RenewalFilter { Id = id }, null, cancellationToken).ConfigureAwait(false)) is [var result] ? result.NextRunAt : null;
+                {
+                    next[id] = (
+                        await manager
+                            .RenewManyAsync(new RenewalFilter { Id = id }, null, cancellationToken)
+                            .ConfigureAwait(false)
+                    )
+                        is [var result]
+                        ? result.NextRunAt
+                        : null;
+                }
             }
 
             if (now >= end)
@@ -99,7 +119,8 @@ public sealed class TestKit
         (isSink ? _writes : _hookRuns).Enqueue(delivery);
     }
 
-    internal void Record(Step step, ExecutionScriptContext context) => _scriptRuns.Enqueue(new RecordedScript(Clock.GetUtcNow(), step, context));
+    internal void Record(Step step, ExecutionScriptContext context) =>
+        _scriptRuns.Enqueue(new RecordedScript(Clock.GetUtcNow(), step, context));
 
     internal void Record(Notification notification) => _notifications.Enqueue(notification);
 }

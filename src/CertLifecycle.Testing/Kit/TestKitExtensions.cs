@@ -15,9 +15,14 @@ public static class TestKitExtensions
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentNullException.ThrowIfNull(kit);
-        builder.Services
-            .RemoveAll<IRenewalStore>().RemoveAll<TimeProvider>().RemoveAll<INotifier>().RemoveAll<IStoreKeyProtector>()
-            .AddSingleton<IRenewalStore>(kit.Store).AddSingleton<TimeProvider>(kit.Clock).AddSingleton<INotifier>(new RecordingNotifier(kit))
+        builder
+            .Services.RemoveAll<IRenewalStore>()
+            .RemoveAll<TimeProvider>()
+            .RemoveAll<INotifier>()
+            .RemoveAll<IStoreKeyProtector>()
+            .AddSingleton<IRenewalStore>(kit.Store)
+            .AddSingleton<TimeProvider>(kit.Clock)
+            .AddSingleton<INotifier>(new RecordingNotifier(kit))
             .AddSingleton<IStepDecorator>(new StandIns(kit))
             .PostConfigure<CertLifecycleOptions>(options =>
             {
@@ -26,7 +31,13 @@ public static class TestKitExtensions
                 options.Acme.StagingDirectory ??= new Uri("https://staging.ca.test/directory");
 
                 // These name the files and variables of the machine that the host is meant for.
-                options.StoreKey = options.PreviousStoreKey = options.Acme.TrustedRootsFile = options.Acme.AccountKey = options.Acme.EabKey = options.Acme.EabKeyId = null;
+                options.StoreKey =
+                    options.PreviousStoreKey =
+                    options.Acme.TrustedRootsFile =
+                    options.Acme.AccountKey =
+                    options.Acme.EabKey =
+                    options.Acme.EabKeyId =
+                        null;
 
                 // Nothing may wait on a clock that stands still: a slow order becomes a pending one.
                 (options.RunInBackground, options.Acme.PollTimeout, options.Acme.Pace) = (false, TimeSpan.Zero, false);

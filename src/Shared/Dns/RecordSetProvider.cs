@@ -1,7 +1,12 @@
 namespace CertLifecycle.Dns;
 
 /// <summary>The TXT values at a name as the API gave them, with its TTL, and whatever a write must show to prove that it has seen this version.</summary>
-internal sealed record RecordSet<TValue>(IReadOnlyList<TValue> Values, int? Ttl = null, string? Version = null, System.Text.Json.JsonElement? Metadata = null);
+internal sealed record RecordSet<TValue>(
+    IReadOnlyList<TValue> Values,
+    int? Ttl = null,
+    string? Version = null,
+    System.Text.Json.JsonElement? Metadata = null
+);
 
 /// <summary>For an API that replaces all of a name's values at once. Others' values are written back exactly as they came.</summary>
 internal abstract class RecordSetProvider<TValue>(DnsApi api) : IDnsProvider
@@ -12,9 +17,11 @@ internal abstract class RecordSetProvider<TValue>(DnsApi api) : IDnsProvider
 
     protected DnsApi Api => api;
 
-    public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) => ChangeAsync(record, add: true, cancellationToken);
+    public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        ChangeAsync(record, add: true, cancellationToken);
 
-    public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) => ChangeAsync(record, add: false, cancellationToken);
+    public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) =>
+        ChangeAsync(record, add: false, cancellationToken);
 
     public virtual Task WaitAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 
@@ -25,7 +32,12 @@ internal abstract class RecordSetProvider<TValue>(DnsApi api) : IDnsProvider
     protected abstract Task<RecordSet<TValue>> ReadAsync(DnsRecord record, CancellationToken cancellationToken);
 
     /// <summary>With no values, it removes the set. It returns the refusal if that may mean that somebody else has changed the set meanwhile.</summary>
-    protected abstract Task<ApiReply?> WriteAsync(DnsRecord record, RecordSet<TValue> old, IReadOnlyList<TValue> values, CancellationToken cancellationToken);
+    protected abstract Task<ApiReply?> WriteAsync(
+        DnsRecord record,
+        RecordSet<TValue> old,
+        IReadOnlyList<TValue> values,
+        CancellationToken cancellationToken
+    );
 
     // It ends with a read, since not every API tells of a write that another has undone.
     private async Task ChangeAsync(DnsRecord record, bool add, CancellationToken cancellationToken)
@@ -38,9 +50,21 @@ internal abstract class RecordSetProvider<TValue>(DnsApi api) : IDnsProvider
             if (add == others.Count < set.Values.Count)
                 return;
             if (writes == MaxWrites)
-                throw refusal is null ? api.Error($"does not show the change to {record.Name} that it has accepted. Something else may be writing that name.") : api.Refusal(refusal, $"the change to {record.Name}");
+            {
+                throw refusal is null
+                    ? api.Error(
+                        $"does not show the change to {record.Name} that it has accepted. Something else may be writing that name."
+                    )
+                    : api.Refusal(refusal, $"the change to {record.Name}");
+            }
             if (writes > 0)
-                await Task.Delay(TimeSpan.FromMilliseconds(Random.Shared.Next(50, 100) << writes), api.Time, cancellationToken);
+            {
+                await Task.Delay(
+                    TimeSpan.FromMilliseconds(Random.Shared.Next(50, 100) << writes),
+                    api.Time,
+                    cancellationToken
+                );
+            }
             refusal = await WriteAsync(record, set, add ? [.. others, ToValue(record)] : others, cancellationToken);
         }
     }

@@ -12,7 +12,11 @@ public sealed class AccountTests : Rig
         void Define(ICertLifecycleBuilder builder)
         {
             foreach (var index in Enumerable.Range(0, 6))
-                builder.AddCertificate($"c{index}", certificate => certificate.ForNames($"c{index}.example.com").ValidateWithHttp(Http));
+            {
+                builder.AddCertificate($"c{index}", certificate =>
+                    certificate.ForNames($"c{index}.example.com").ValidateWithHttp(Http)
+                );
+            }
         }
 
         var results = await Task.WhenAll(StartWith(Define).RenewDueAsync(), StartWith(Define).RenewDueAsync());
@@ -29,11 +33,19 @@ public sealed class AccountTests : Rig
     public async Task NamedAccount_WithANewAddress_StaysAndTellsTheCa()
     {
         StartWith();
-        var first = await Accounts.GetOrCreateAsync(acme => (acme.AccountName, acme.Email) = ("main", "old@example.com"));
+        var first = await Accounts.GetOrCreateAsync(acme =>
+            (acme.AccountName, acme.Email) = ("main", "old@example.com")
+        );
 
-        Assert.Equal(first, await Accounts.GetOrCreateAsync(acme => (acme.AccountName, acme.Email) = ("main", "new@example.com")));
+        Assert.Equal(
+            first,
+            await Accounts.GetOrCreateAsync(acme => (acme.AccountName, acme.Email) = ("main", "new@example.com"))
+        );
 
-        Assert.Equal("mailto:new@example.com", (string)Wire.Calls.Single(call => call.Kind == "account").Payload["contact"][0]);
+        Assert.Equal(
+            "mailto:new@example.com",
+            (string)Wire.Calls.Single(call => call.Kind == "account").Payload["contact"][0]
+        );
     }
 
     [Fact]
@@ -69,7 +81,9 @@ public sealed class AccountTests : Rig
     {
         Start();
         var before = await Accounts.GetOrCreateAsync();
-        Wire.On("key-change", async call => throw new HttpRequestException($"Lost {(arrived ? await call.Forward() : null)}"));
+        Wire.On("key-change", async call =>
+            throw new HttpRequestException($"Lost {(arrived ? await call.Forward() : null)}")
+        );
         await Assert.ThrowsAsync<CertLifecycleException>(() => Accounts.RollOverKeyAsync());
 
         Start();
@@ -83,11 +97,15 @@ public sealed class AccountTests : Rig
     public async Task RollOverDuringAnOrder_TheOrderGoesOnWithTheNewKey()
     {
         Start();
-        Wire.On("challenge", async call =>
-        {
-            await Accounts.RollOverKeyAsync();
-            return await call.Forward();
-        }, times: 1);
+        Wire.On(
+            "challenge",
+            async call =>
+            {
+                await Accounts.RollOverKeyAsync();
+                return await call.Forward();
+            },
+            times: 1
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -112,7 +130,10 @@ public sealed class AccountTests : Rig
 
         Assert.Equal(
             await Accounts.GetOrCreateAsync(acme => acme.AccountKey = key.ExportPkcs8PrivateKeyPem()),
-            await Accounts.GetOrCreateAsync(acme => acme.AccountKey = PemEncoding.WriteString("EC PRIVATE KEY", writer.Encode()).Replace("\n", "\r\n")));
+            await Accounts.GetOrCreateAsync(acme =>
+                acme.AccountKey = PemEncoding.WriteString("EC PRIVATE KEY", writer.Encode()).Replace("\n", "\r\n")
+            )
+        );
     }
 
     [Fact]
@@ -122,7 +143,12 @@ public sealed class AccountTests : Rig
         Start();
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Configure = options => (options.ApplicationName, options.Acme.Profile, options.Acme.Email) = ("other", "short", "other@example.com");
+        Configure = options =>
+            (options.ApplicationName, options.Acme.Profile, options.Acme.Email) = (
+                "other",
+                "short",
+                "other@example.com"
+            );
         StartWith();
         await ExpectAsync(RenewalOutcome.UpToDate);
         Clock.Advance(TimeSpan.FromDays(56));

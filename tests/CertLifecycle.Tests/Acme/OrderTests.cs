@@ -18,7 +18,19 @@ public sealed class OrderTests : Rig
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal(["directory", "new-order", "authorization", "challenge", "order", "finalize", "certificate", "renewal-info"], Wire.Calls.Select(call => call.Kind));
+        Assert.Equal(
+            [
+                "directory",
+                "new-order",
+                "authorization",
+                "challenge",
+                "order",
+                "finalize",
+                "certificate",
+                "renewal-info",
+            ],
+            Wire.Calls.Select(call => call.Kind)
+        );
         Assert.Equal(old, Ca.Certificates[1].Replaces);
     }
 
@@ -50,7 +62,9 @@ public sealed class OrderTests : Rig
 
         var delays = Clock.Delays.Select(delay => delay.TotalMilliseconds).ToList();
         Assert.InRange(delays[0], 200, 3000);
-        Assert.All(delays.Zip(delays.Skip(1)), pair => Assert.Equal(Math.Min(pair.First * 2, 3000), pair.Second, tolerance: 2));
+        Assert.All(delays.Zip(delays.Skip(1)), pair =>
+            Assert.Equal(Math.Min(pair.First * 2, 3000), pair.Second, tolerance: 2)
+        );
         Assert.Equal(3000, delays[^1]);
 
         static async Task<HttpResponseMessage> WithoutRetryAfter(Call call)
@@ -110,7 +124,13 @@ public sealed class OrderTests : Rig
     [InlineData("a-name-that-is-far-too-long-to-be-a-common-name.of-any-certificate.example.com")]
     public async Task F04_NoPossibleCommonName_HasAnEmptySubject(string name)
     {
-        Start(certificate => certificate.ForNames(name).ValidateWithHttp(Http).SaveAsPem("tls").RunCommand("echo $CERTMATE_DOMAIN > hook.log"));
+        Start(certificate =>
+            certificate
+                .ForNames(name)
+                .ValidateWithHttp(Http)
+                .SaveAsPem("tls")
+                .RunCommand("echo $CERTMATE_DOMAIN > hook.log")
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -175,12 +195,18 @@ public sealed class OrderTests : Rig
     [InlineData(true)]
     public async Task RateLimit_IsObeyedAcrossRestarts(bool asDate)
     {
-        Wire.On("new-order", async _ =>
-        {
-            var response = await Wire.Problem(429, "rateLimited", "too many orders");
-            response.Headers.RetryAfter = asDate ? new(Clock.GetUtcNow().AddHours(30)) : new RetryConditionHeaderValue(TimeSpan.FromHours(30));
-            return response;
-        }, times: 1);
+        Wire.On(
+            "new-order",
+            async _ =>
+            {
+                var response = await Wire.Problem(429, "rateLimited", "too many orders");
+                response.Headers.RetryAfter = asDate
+                    ? new(Clock.GetUtcNow().AddHours(30))
+                    : new RetryConditionHeaderValue(TimeSpan.FromHours(30));
+                return response;
+            },
+            times: 1
+        );
         Start();
         await ExpectFailureAsync(ErrorKind.RateLimited, "too many orders");
 
@@ -194,13 +220,20 @@ public sealed class OrderTests : Rig
     [Fact]
     public async Task Subproblems_ReachTheCallerWhole()
     {
-        Wire.On("new-order", _ => Wire.Reply(400, """
-            {"type":"urn:ietf:params:acme:error:malformed","detail":"Some were refused","instance":"https://ca.test/why","subproblems":[
-              {"type":"urn:ietf:params:acme:error:rejectedIdentifier","detail":"On a block list","identifier":{"type":"dns","value":"shop.example.com"}}]}
-            """));
+        Wire.On("new-order", _ => Wire.Reply(
+                400,
+                """
+                {"type":"urn:ietf:params:acme:error:malformed","detail":"Some were refused","instance":"https://ca.test/why","subproblems":[
+                  {"type":"urn:ietf:params:acme:error:rejectedIdentifier","detail":"On a block list","identifier":{"type":"dns","value":"shop.example.com"}}]}
+                """
+            ));
         Start();
 
-        var problem = Assert.Single((await ExpectFailureAsync(ErrorKind.Rejected, "shop.example.com: On a block list", "https://ca.test/why")).Problems);
+        var problem = Assert.Single(
+            (
+                await ExpectFailureAsync(ErrorKind.Rejected, "shop.example.com: On a block list", "https://ca.test/why")
+            ).Problems
+        );
 
         Assert.Equal((400, "shop.example.com"), (problem.Status, Assert.Single(problem.Subproblems).Identifier));
     }
@@ -228,15 +261,21 @@ public sealed class OrderTests : Rig
         {
             using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
             var real = X509Certificate2.CreateFromPem(await (await call.Forward()).Content.ReadAsStringAsync());
-            var wrong = new CertificateRequest(real.SubjectName, otherKey ? new PublicKey(key) : real.PublicKey, HashAlgorithmName.SHA256)
-                .Create(real.IssuerName, X509SignatureGenerator.CreateForECDsa(key), real.NotBefore, real.NotAfter, [1]);
+            var wrong = new CertificateRequest(
+                real.SubjectName,
+                otherKey ? new PublicKey(key) : real.PublicKey,
+                HashAlgorithmName.SHA256
+            ).Create(real.IssuerName, X509SignatureGenerator.CreateForECDsa(key), real.NotBefore, real.NotAfter, [1]);
             return await Wire.Reply(200, wrong.ExportCertificatePem());
         });
         Clock.Advance(TimeSpan.FromDays(56));
 
         await ExpectFailureAsync(ErrorKind.Rejected, expected);
 
-        Assert.Equal((before, before), (Installed().Thumbprint, (await Manager.GetCertificateAsync("shop")).Thumbprint));
+        Assert.Equal(
+            (before, before),
+            (Installed().Thumbprint, (await Manager.GetCertificateAsync("shop")).Thumbprint)
+        );
     }
 
     [Fact]
@@ -254,8 +293,18 @@ public sealed class OrderTests : Rig
     [Fact]
     public async Task UnknownMembersAndChallengeTypes_AreTolerated()
     {
-        Wire.On("authorization", call => call.EditAsync(json =>
-            json["challenges"].AsArray().Insert(0, JsonNode.Parse("""{"type":"sectigo-dns-01","url":"https://ca.test/x","status":"odd","more":[1]}"""))));
+        Wire.On("authorization", call =>
+            call.EditAsync(json =>
+                json["challenges"]
+                    .AsArray()
+                    .Insert(
+                        0,
+                        JsonNode.Parse(
+                            """{"type":"sectigo-dns-01","url":"https://ca.test/x","status":"odd","more":[1]}"""
+                        )
+                    )
+            )
+        );
         Start();
 
         await ExpectAsync(RenewalOutcome.Issued);
@@ -265,7 +314,12 @@ public sealed class OrderTests : Rig
     [InlineData(200, "<html>Welcome</html>", ErrorKind.Configuration, "is not an ACME directory")]
     [InlineData(404, "", ErrorKind.Configuration, "is not an ACME directory")]
     [InlineData(503, "", ErrorKind.Unavailable, "HTTP 503")]
-    [InlineData(200, """{"newNonce":"http://ca.test/n","newAccount":"http://ca.test/a","newOrder":"http://ca.test/o"}""", ErrorKind.Rejected, "not https")]
+    [InlineData(
+        200,
+        """{"newNonce":"http://ca.test/n","newAccount":"http://ca.test/a","newOrder":"http://ca.test/o"}""",
+        ErrorKind.Rejected,
+        "not https"
+    )]
     public async Task BadDirectory_IsNamed(int status, string body, ErrorKind kind, string expected)
     {
         Wire.On("directory", _ => Wire.Reply(status, body));

@@ -18,11 +18,24 @@ public sealed class TestCaTests : Rig
         using var http = new HttpClient(Ca.CreateHandler()) { DefaultRequestHeaders = { { "User-Agent", "test" } } };
         using var signer = AcmeSigner.Generate();
         var nonce = (await http.GetAsync("https://ca.test/new-nonce")).Headers.GetValues("Replay-Nonce").Single();
-        var jws = signer.Sign(new Uri(fault == "url" ? "https://ca.test/new-order" : "https://ca.test/new-account"), new JsonObject { ["termsOfServiceAgreed"] = true }, nonce);
+        var jws = signer.Sign(
+            new Uri(fault == "url" ? "https://ca.test/new-order" : "https://ca.test/new-account"),
+            new JsonObject { ["termsOfServiceAgreed"] = true },
+            nonce
+        );
         if (fault == "payload")
             jws["payload"] = "e30";
-        Task<HttpResponseMessage> SendAsync() => http.PostAsync("https://ca.test/new-account",
-            new ByteArrayContent(Encoding.UTF8.GetBytes(jws.ToJsonString())) { Headers = { ContentType = new(fault == "content type" ? "application/json" : "application/jose+json") } });
+        Task<HttpResponseMessage> SendAsync() =>
+            http.PostAsync(
+                "https://ca.test/new-account",
+                new ByteArrayContent(Encoding.UTF8.GetBytes(jws.ToJsonString()))
+                {
+                    Headers =
+                    {
+                        ContentType = new(fault == "content type" ? "application/json" : "application/jose+json"),
+                    },
+                }
+            );
         if (fault == "replay")
             await SendAsync();
 

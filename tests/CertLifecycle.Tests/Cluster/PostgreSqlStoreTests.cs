@@ -9,7 +9,8 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     private readonly Postgres _database;
     private readonly string _schema = $"s{Guid.NewGuid():N}";
 
-    public PostgreSqlStoreTests(Postgres database) => (_database, Configure) = (database, options => options.StoreKey = Postgres.StoreKey);
+    public PostgreSqlStoreTests(Postgres database) =>
+        (_database, Configure) = (database, options => options.StoreKey = Postgres.StoreKey);
 
     [Theory]
     [MemberData(nameof(Storage.StoreContractTests.Cases), MemberType = typeof(Storage.StoreContractTests))]
@@ -25,10 +26,16 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     {
         var stores = Enumerable.Range(0, 12).Select(_ => Open()).ToList();
         await Task.WhenAll(stores.Select(store => Task.Run(() => store.ListAsync("any", default))));
-        Assert.Equal("1", await _database.QueryAsync($"SELECT string_agg(version::text, ' ') FROM {_schema}.migrations"));
+        Assert.Equal(
+            "1",
+            await _database.QueryAsync($"SELECT string_agg(version::text, ' ') FROM {_schema}.migrations")
+        );
 
         await _database.QueryAsync($"INSERT INTO {_schema}.migrations VALUES (99)");
-        Assert.Contains("Upgrade CertLifecycle", (await Assert.ThrowsAsync<CertLifecycleException>(() => Open().ListAsync("any", default))).Message);
+        Assert.Contains(
+            "Upgrade CertLifecycle",
+            (await Assert.ThrowsAsync<CertLifecycleException>(() => Open().ListAsync("any", default))).Message
+        );
     }
 
     [Fact]
@@ -38,35 +45,62 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
         StartWith(builder => builder.UsePostgreSqlStore(store => store.Schema = _schema).Services.AddSingleton(source));
         var store = Services.GetRequiredService<IRenewalStore>();
         await store.ListAsync("any", default);
-        await _database.QueryAsync($"""
+        await _database.QueryAsync(
+            $"""
             CREATE FUNCTION {_schema}.dawdle() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.5); RETURN NEW; END';
             CREATE TRIGGER dawdle BEFORE INSERT ON {_schema}.records FOR EACH ROW EXECUTE FUNCTION {_schema}.dawdle()
-            """);
+            """
+        );
 
-        await Task.WhenAll(Enumerable.Range(0, 24).Select(index => store.TryWriteAsync(new RecordKey("any", $"r{index}"), "{}"u8.ToArray(), null, default)));
+        await Task.WhenAll(
+            Enumerable
+                .Range(0, 24)
+                .Select(index =>
+                    store.TryWriteAsync(new RecordKey("any", $"r{index}"), "{}"u8.ToArray(), null, default)
+                )
+        );
 
-        Assert.Equal("True", await _database.QueryAsync($"SELECT count(*) BETWEEN 1 AND 10 FROM pg_stat_activity WHERE application_name = '{_schema}'"));
+        Assert.Equal(
+            "True",
+            await _database.QueryAsync(
+                $"SELECT count(*) BETWEEN 1 AND 10 FROM pg_stat_activity WHERE application_name = '{_schema}'"
+            )
+        );
     }
 
     [Fact]
     public async Task AHolderWhoseLeaseWasTakenOver_CanChangeNothing_EvenWithTheRightVersion()
     {
-        var (stalled, other) = (Open(store => store.LeaseDuration = TimeSpan.FromMinutes(5)), Open(store => store.LeaseDuration = TimeSpan.FromSeconds(1)));
+        var (stalled, other) = (
+            Open(store => store.LeaseDuration = TimeSpan.FromMinutes(5)),
+            Open(store => store.LeaseDuration = TimeSpan.FromSeconds(1))
+        );
         var key = new RecordKey("state", "shop") { Lease = "renewal~shop" };
         var old = await stalled.TryAcquireLeaseAsync(key.Lease, default);
         var version = await stalled.TryWriteAsync(key, "one"u8.ToArray(), null, default);
         await _database.QueryAsync($"UPDATE {_schema}.leases SET expires_at = now()");
         IAsyncDisposable taken = null;
-        await Tools.EventuallyAsync(async () => (taken = await other.TryAcquireLeaseAsync(key.Lease, default)) is not null);
+        await Tools.EventuallyAsync(async () =>
+            (taken = await other.TryAcquireLeaseAsync(key.Lease, default)) is not null
+        );
 
-        Assert.Contains("taken over", (await Assert.ThrowsAsync<CertLifecycleException>(() => stalled.TryWriteAsync(key, "two"u8.ToArray(), version, default))).Message);
+        Assert.Contains(
+            "taken over",
+            (
+                await Assert.ThrowsAsync<CertLifecycleException>(() =>
+                    stalled.TryWriteAsync(key, "two"u8.ToArray(), version, default)
+                )
+            ).Message
+        );
         await Assert.ThrowsAsync<CertLifecycleException>(() => stalled.TryDeleteAsync(key, version, default));
         await old.DisposeAsync();
         Assert.NotNull(await other.TryWriteAsync(key, "three"u8.ToArray(), version, default));
 
         // A live holder keeps extending it.
         var end = await _database.QueryAsync($"SELECT expires_at::text FROM {_schema}.leases");
-        await Tools.EventuallyAsync(async () => await _database.QueryAsync($"SELECT expires_at > '{end}' FROM {_schema}.leases") == "True");
+        await Tools.EventuallyAsync(async () =>
+            await _database.QueryAsync($"SELECT expires_at > '{end}' FROM {_schema}.leases") == "True"
+        );
         await taken.DisposeAsync();
     }
 
@@ -75,13 +109,27 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     [InlineData(false)]
     public async Task AChange_ComesByNotificationAloneOrByPollingAlone(bool notifies)
     {
-        var (watcher, writer) = (Open(store => store.PollInterval = notifies ? TimeSpan.FromMinutes(5) : TimeSpan.FromMilliseconds(200)), Open());
+        var (watcher, writer) = (
+            Open(store => store.PollInterval = notifies ? TimeSpan.FromMinutes(5) : TimeSpan.FromMilliseconds(200)),
+            Open()
+        );
         var seen = new System.Collections.Concurrent.ConcurrentQueue<string>();
         using var watch = watcher.Watch(RecordKey.Certificates, seen.Enqueue);
-        var version = await writer.TryWriteAsync(new RecordKey(RecordKey.Certificates, "first"), "1"u8.ToArray(), null, default);
+        var version = await writer.TryWriteAsync(
+            new RecordKey(RecordKey.Certificates, "first"),
+            "1"u8.ToArray(),
+            null,
+            default
+        );
         await Tools.EventuallyAsync(() => seen.Contains("first"));
         if (!notifies)
-            await _database.QueryAsync(await _database.QueryAsync($"SELECT replace(pg_get_functiondef('{_schema}.announce'::regproc), '_changes', '_unheard')"));
+        {
+            await _database.QueryAsync(
+                await _database.QueryAsync(
+                    $"SELECT replace(pg_get_functiondef('{_schema}.announce'::regproc), '_changes', '_unheard')"
+                )
+            );
+        }
 
         await writer.TryDeleteAsync(new RecordKey(RecordKey.Certificates, "first"), version, default);
         await Tools.EventuallyAsync(() => seen.Count(name => name == "first") == 2);
@@ -90,18 +138,28 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     [Fact]
     public async Task ABadSetup_StopsTheStart_AndNoMessageHasThePassword()
     {
-        foreach (var (text, schema, key, expected) in new[]
-        {
-            (_database.Url, _schema, null, "Set StoreKey"), ($"{_database.ConnectionString};Colour=red", _schema, Postgres.StoreKey, "connection string"), (_database.Url, "a\"b", Postgres.StoreKey, "Schema must"),
-        })
+        foreach (
+            var (text, schema, key, expected) in new[]
+            {
+                (_database.Url, _schema, null, "Set StoreKey"),
+                ($"{_database.ConnectionString};Colour=red", _schema, Postgres.StoreKey, "connection string"),
+                (_database.Url, "a\"b", Postgres.StoreKey, "Schema must"),
+            }
+        )
         {
             Configure = options => options.StoreKey = key;
-            var message = (await Assert.ThrowsAsync<OptionsValidationException>(() => StartWith(builder => builder.UsePostgreSqlStore(text, store => store.Schema = schema)).ListAsync())).Message;
+            var message = (
+                await Assert.ThrowsAsync<OptionsValidationException>(() =>
+                    StartWith(builder => builder.UsePostgreSqlStore(text, store => store.Schema = schema)).ListAsync()
+                )
+            ).Message;
             Assert.Contains(expected, message);
             Assert.DoesNotContain("marker", message);
         }
 
-        var refusal = await Assert.ThrowsAsync<CertLifecycleException>(() => StartWith(builder => builder.UsePostgreSqlStore($"{_database.ConnectionString}-wrong")).ListAsync());
+        var refusal = await Assert.ThrowsAsync<CertLifecycleException>(() =>
+            StartWith(builder => builder.UsePostgreSqlStore($"{_database.ConnectionString}-wrong")).ListAsync()
+        );
         Assert.Contains("password authentication failed", refusal.Message);
         Assert.DoesNotContain("marker", refusal + Log);
     }
@@ -110,23 +168,46 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     public async Task AFileStore_IsCopiedWhole_AndItsKeysArriveEncrypted()
     {
         Configure = null;
-        void Define(ICertLifecycleBuilder builder) => builder.AddCertificate("shop", certificate => Shop(certificate).SaveAsPkcs12("shop.p12", "secret").RunCommand("echo ran >> events"));
+        void Define(ICertLifecycleBuilder builder) =>
+            builder.AddCertificate("shop", certificate =>
+                Shop(certificate).SaveAsPkcs12("shop.p12", "secret").RunCommand("echo ran >> events")
+            );
         StartWith(Define);
         await ExpectAsync(RenewalOutcome.Issued);
-        var (before, clearRing) = (ReadStore(), (string)System.Text.Json.Nodes.JsonNode.Parse(Read("state/keys/ring.json"))["data"]);
+        var (before, clearRing) = (
+            ReadStore(),
+            (string)System.Text.Json.Nodes.JsonNode.Parse(Read("state/keys/ring.json"))["data"]
+        );
 
         Configure = options => options.StoreKey = Postgres.StoreKey;
         StartWith(builder => Define(builder.UsePostgreSqlStore(_database.Url, store => store.Schema = _schema)));
-        Assert.Equal((5, 0), (await Manager.CopyStoreAsync(FileStores.Open(At("state"))), await Manager.CopyStoreAsync(FileStores.Open(At("state")))));
+        Assert.Equal(
+            (5, 0),
+            (
+                await Manager.CopyStoreAsync(FileStores.Open(At("state"))),
+                await Manager.CopyStoreAsync(FileStores.Open(At("state")))
+            )
+        );
         await ExpectAsync(RenewalOutcome.UpToDate);
         Assert.Equal(Read("tls/privkey.pem"), (await Manager.GetCertificateAsync("shop")).ExportPrivateKeyPem());
         Assert.Single(await Hooks.GetHistoryAsync());
         await RenewAsync();
         Assert.Equal((1, before), (Ca.AccountCount, ReadStore()));
 
-        var dump = Encoding.UTF8.GetString(Convert.FromHexString(await _database.QueryAsync($"SELECT encode(string_agg(content, ''), 'hex') FROM {_schema}.records")));
+        var dump = Encoding.UTF8.GetString(
+            Convert.FromHexString(
+                await _database.QueryAsync($"SELECT encode(string_agg(content, ''), 'hex') FROM {_schema}.records")
+            )
+        );
         Assert.All([clearRing, "PRIVATE KEY", "\"secret\""], secret => Assert.DoesNotContain(secret, dump));
-        Assert.Contains("nothing was copied", (await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.CopyStoreAsync(FileStores.Open(At("state"))))).Message);
+        Assert.Contains(
+            "nothing was copied",
+            (
+                await Assert.ThrowsAsync<CertLifecycleException>(() =>
+                    Manager.CopyStoreAsync(FileStores.Open(At("state")))
+                )
+            ).Message
+        );
     }
 
     [Theory]
@@ -135,22 +216,50 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     public async Task F12_TheNodeThatDidNotOrder_Answers_AndDeliveriesObeyTheirScope(string challenge)
     {
         var hidden = Tools.FreePort();
-        Task StartAsync(string node, bool works, int? port) => RunAsync(
-            builder => builder.UsePostgreSqlStore(_database.Url, store => store.Schema = _schema).AddAutomaticHttps(https =>
-            {
-                https.Names.Add("shop.example.com");
-                https.ConfigureCertificate = (_, certificate) => certificate.ValidateInApplication(challenge)
-                    .RunCommand("echo $CERTMATE_EVENT >> each").RunCommand("echo $CERTMATE_EVENT >> once", hook => hook.Scope = DeliveryScope.Cluster);
-            }).Services.PostConfigure<CertLifecycleOptions>(options => (options.NodeName, options.RunInBackground) = (node, works)),
-            host => _ = port is null ? null : Microsoft.AspNetCore.Hosting.HostingAbstractionsWebHostBuilderExtensions.UseUrls(host.WebHost, $"https://127.0.0.1:{port}"));
+        Task StartAsync(string node, bool works, int? port) =>
+            RunAsync(
+                builder =>
+                    builder
+                        .UsePostgreSqlStore(_database.Url, store => store.Schema = _schema)
+                        .AddAutomaticHttps(https =>
+                        {
+                            https.Names.Add("shop.example.com");
+                            https.ConfigureCertificate = (_, certificate) =>
+                                certificate
+                                    .ValidateInApplication(challenge)
+                                    .RunCommand("echo $CERTMATE_EVENT >> each")
+                                    .RunCommand("echo $CERTMATE_EVENT >> once", hook =>
+                                        hook.Scope = DeliveryScope.Cluster
+                                    );
+                        })
+                        .Services.PostConfigure<CertLifecycleOptions>(options =>
+                            (options.NodeName, options.RunInBackground) = (node, works)
+                        ),
+                host =>
+                    _ = port is null
+                        ? null
+                        : Microsoft.AspNetCore.Hosting.HostingAbstractionsWebHostBuilderExtensions.UseUrls(
+                            host.WebHost,
+                            $"https://127.0.0.1:{port}"
+                        )
+            );
 
         await StartAsync("answers", works: false, port: null);
         await Task.WhenAll(StartAsync("one", works: true, hidden), StartAsync("two", works: true, Tools.FreePort()));
         await UntilServedAsync("shop.example.com");
-        await Tools.EventuallyAsync(async () => Lines("each").Length == 2 && await ServedAsync(hidden, "shop.example.com") == await ServedAsync("shop.example.com"), () => Log);
+        await Tools.EventuallyAsync(
+            async () =>
+                Lines("each").Length == 2
+                && await ServedAsync(hidden, "shop.example.com") == await ServedAsync("shop.example.com"),
+            () => Log
+        );
 
         await Manager.RenewAsync("https-shop.example.com", new() { Force = true, NoCache = true });
-        await Tools.EventuallyAsync(async () => Lines("each").Length == 4 && await ServedAsync("shop.example.com") == SerialOf("shop.example.com"), () => Log);
+        await Tools.EventuallyAsync(
+            async () =>
+                Lines("each").Length == 4 && await ServedAsync("shop.example.com") == SerialOf("shop.example.com"),
+            () => Log
+        );
         Assert.Equal(["created", "renewed"], Lines("once"));
         Assert.Equal((2, 1), (Ca.OrderCount, Ca.AccountCount));
     }
@@ -158,10 +267,10 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     private IRenewalStore Open(Action<PostgreSqlStoreOptions> configure = null)
     {
         StartWith(builder => builder.UsePostgreSqlStore(_database.Url, store =>
-        {
-            store.Schema = _schema;
-            configure?.Invoke(store);
-        }));
+            {
+                store.Schema = _schema;
+                configure?.Invoke(store);
+            }));
         return Services.GetRequiredService<IRenewalStore>();
     }
 }

@@ -11,11 +11,23 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
 {
     internal const string Current = "this version";
 
-    private static readonly string Stores = Path.Combine(Tools.Repository, "tests", "CertLifecycle.Tests", "Compatibility", "Stores");
+    private static readonly string Stores = Path.Combine(
+        Tools.Repository,
+        "tests",
+        "CertLifecycle.Tests",
+        "Compatibility",
+        "Stores"
+    );
     private static readonly string SaveTo = Environment.GetEnvironmentVariable("SAVE_STORES");
-    private static readonly Challenge OpenDns = new(Challenge.Dns01, Identifier.Parse("shop.example.com"), "token-0123456789012345678", "answer");
+    private static readonly Challenge OpenDns = new(
+        Challenge.Dns01,
+        Identifier.Parse("shop.example.com"),
+        "token-0123456789012345678",
+        "answer"
+    );
 
-    public static TheoryData<string> Versions => [Current, .. Directory.GetDirectories(Stores).Select(Path.GetFileName)];
+    public static TheoryData<string> Versions =>
+        [Current, .. Directory.GetDirectories(Stores).Select(Path.GetFileName)];
 
     private static CancellationToken Token => TestContext.Current.CancellationToken;
 
@@ -24,7 +36,14 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
     public async Task AFileStore_OpensWhole(string version)
     {
         Action<ICertLifecycleBuilder> use = builder => builder.UseFileStore(At("state"));
-        await (version == Current ? FillAsync(use, storeKey: null) : Tools.RunAsync("cp", ["-r", "--no-preserve=mode", Path.Combine(Stores, version, "files"), At("state")]));
+        await (
+            version == Current
+                ? FillAsync(use, storeKey: null)
+                : Tools.RunAsync(
+                    "cp",
+                    ["-r", "--no-preserve=mode", Path.Combine(Stores, version, "files"), At("state")]
+                )
+        );
         if (version == Current && SaveTo is not null)
             await ShellAsync($"rm -r state/locks; mkdir -p '{SaveTo}'; cp -rT state '{SaveTo}/files'");
 
@@ -37,11 +56,21 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
     {
         Action<ICertLifecycleBuilder> use = builder => builder.UsePostgreSqlStore(database.Url);
         await database.QueryAsync("DROP SCHEMA IF EXISTS certlifecycle CASCADE");
-        await (version == Current ? FillAsync(use, Postgres.StoreKey) : database.QueryAsync(File.ReadAllText(Path.Combine(Stores, version, "postgresql.sql"))));
+        await (
+            version == Current
+                ? FillAsync(use, Postgres.StoreKey)
+                : database.QueryAsync(File.ReadAllText(Path.Combine(Stores, version, "postgresql.sql")))
+        );
         if (version == Current && SaveTo is not null)
         {
-            var dump = await Tools.RunAsync(Postgres.Find("pg_dump"), ["--no-owner", "--inserts", "--schema", "certlifecycle", database.Url]);
-            File.WriteAllText(Path.Combine(Directory.CreateDirectory(SaveTo).FullName, "postgresql.sql"), NotSql().Replace(dump, ""));
+            var dump = await Tools.RunAsync(
+                Postgres.Find("pg_dump"),
+                ["--no-owner", "--inserts", "--schema", "certlifecycle", database.Url]
+            );
+            File.WriteAllText(
+                Path.Combine(Directory.CreateDirectory(SaveTo).FullName, "postgresql.sql"),
+                NotSql().Replace(dump, "")
+            );
         }
 
         await CheckAsync(use, Postgres.StoreKey);
@@ -51,9 +80,19 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
     internal static async Task ExchangeAsync(string version, string collection, string folder)
     {
         if (version != Current)
-            await Tools.RunAsync("cp", ["-rT", "--no-preserve=mode", Path.Combine(Stores, version, collection), folder]);
+        {
+            await Tools.RunAsync(
+                "cp",
+                ["-rT", "--no-preserve=mode", Path.Combine(Stores, version, collection), folder]
+            );
+        }
         else if (SaveTo is not null)
-            await Tools.RunAsync("cp", ["-rT", folder, Path.Combine(Directory.CreateDirectory(SaveTo).FullName, collection)]);
+        {
+            await Tools.RunAsync(
+                "cp",
+                ["-rT", folder, Path.Combine(Directory.CreateDirectory(SaveTo).FullName, collection)]
+            );
+        }
     }
 
     [GeneratedRegex(@"^(--.*|\\.*)?\n", RegexOptions.Multiline)]
@@ -66,7 +105,9 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
         await FullStore.FillAsync(kit, services);
         var (dns, rest) = BindRealValidators(use, storeKey);
         await dns.PublishAsync(OpenDns, Token);
-        await Assert.ThrowsAsync<CertLifecycleException>(() => rest.PublishAsync(OpenDns with { Type = Challenge.Http01 }, Token));
+        await Assert.ThrowsAsync<CertLifecycleException>(() =>
+            rest.PublishAsync(OpenDns with { Type = Challenge.Http01 }, Token)
+        );
     }
 
     // The CA is a new one, so whatever is not ordered from it has come from the store.
@@ -74,33 +115,60 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
     {
         var kit = new TestKit();
         await using var services = FullStore.Open(kit, use, new Recorder(Logs), storeKey);
-        var (manager, store) = (services.GetRequiredService<ICertificateManager>(), services.GetRequiredService<IRenewalStore>());
+        var (manager, store) = (
+            services.GetRequiredService<ICertificateManager>(),
+            services.GetRequiredService<IRenewalStore>()
+        );
         var renewals = (await manager.ListAsync()).ToDictionary(renewal => renewal.Id);
         Assert.Equal(
             "failing Failing, imported Paused, limited Failing, owned Valid, reviewed Pending, revoked Paused, shop Valid, split Valid",
-            string.Join(", ", renewals.Values.Select(renewal => $"{renewal.Id} {renewal.Condition}").Order()));
+            string.Join(", ", renewals.Values.Select(renewal => $"{renewal.Id} {renewal.Condition}").Order())
+        );
         Assert.Equal(("shop", "A web root."), (renewals["owned"].Owner, renewals["imported"].Needs[0]));
-        Assert.Equal([RenewalOutcome.Issued, RenewalOutcome.Revoked], renewals["revoked"].History.Select(entry => entry.Outcome).Order());
+        Assert.Equal(
+            [RenewalOutcome.Issued, RenewalOutcome.Revoked],
+            renewals["revoked"].History.Select(entry => entry.Outcome).Order()
+        );
         Assert.NotNull(renewals["revoked"].Certificates[0].RevokedAt);
         Assert.NotNull(Assert.Single(await manager.ListPendingAsync(), request => request.NeedsReview).Reference);
-        foreach (var (id, certificate) in ((string[])["shop", "owned", "split"]).SelectMany(id => renewals[id].Certificates.Select(certificate => (id, certificate))))
+        foreach (
+            var (id, certificate) in ((string[])["shop", "owned", "split"]).SelectMany(id =>
+                renewals[id].Certificates.Select(certificate => (id, certificate))
+            )
+        )
         {
             using var opened = (await manager.GetCertificateAsync(id, certificate.OrderName)).ToX509Certificate();
             Assert.Equal((certificate.Thumbprint, true), (opened.Thumbprint, opened.HasPrivateKey));
         }
 
-        Assert.Contains("systemctl reload nginx", await services.GetRequiredService<IHookDocumentManager>().GetJsonAsync());
-        Assert.Equal(2, (await services.GetRequiredService<IHookManager>().GetHistoryAsync(new() { RenewalId = "shop" })).Count);
-        Assert.EndsWith(".answer", await services.GetRequiredService<IChallengeAnswers>().FindHttpAnswerAsync("open-token-0123456789012"));
+        Assert.Contains(
+            "systemctl reload nginx",
+            await services.GetRequiredService<IHookDocumentManager>().GetJsonAsync()
+        );
+        Assert.Equal(
+            2,
+            (await services.GetRequiredService<IHookManager>().GetHistoryAsync(new() { RenewalId = "shop" })).Count
+        );
+        Assert.EndsWith(
+            ".answer",
+            await services.GetRequiredService<IChallengeAnswers>().FindHttpAnswerAsync("open-token-0123456789012")
+        );
 
         // Nothing is ordered, written, run or announced again.
         foreach (var id in (string[])["shop", "owned", "split", "failing", "limited"])
-            Assert.Equal(id is "failing" or "limited" ? RenewalOutcome.BackingOff : RenewalOutcome.UpToDate, (await manager.RenewAsync(id)).Outcome);
+        {
+            Assert.Equal(
+                id is "failing" or "limited" ? RenewalOutcome.BackingOff : RenewalOutcome.UpToDate,
+                (await manager.RenewAsync(id)).Outcome
+            );
+        }
         Assert.Equal((0, 0, 0, 0), (kit.Ca.OrderCount, kit.Writes.Count, kit.HookRuns.Count, kit.Notifications.Count));
 
         // The cache and the CA's rate limit still count.
         await manager.CreateAsync(FullStore.Named("cancelled").Build());
-        await manager.CreateAsync(new CertificateBuilder("held").ForNames("held.example.org").ValidateWithHttp().Build());
+        await manager.CreateAsync(
+            new CertificateBuilder("held").ForNames("held.example.org").ValidateWithHttp().Build()
+        );
         Failure(await manager.RenewAsync("held"), ErrorKind.RateLimited);
         Assert.Equal((RenewalOutcome.Reused, 0), ((await manager.RenewAsync("cancelled")).Outcome, kit.Ca.OrderCount));
 
@@ -109,26 +177,51 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
         Assert.Single(await store.ListAsync("dns", Token));
         await dns.CleanUpAsync(OpenDns, Token);
         Assert.Empty(await store.ListAsync("dns", Token));
-        await Assert.ThrowsAsync<CertLifecycleException>(() => rest.CleanUpAsync(OpenDns with { Type = Challenge.Http01 }, Token));
+        await Assert.ThrowsAsync<CertLifecycleException>(() =>
+            rest.CleanUpAsync(OpenDns with { Type = Challenge.Http01 }, Token)
+        );
 
         kit.Clock.Advance(TimeSpan.FromDays(70));
         Assert.Equal(RenewalOutcome.Issued, (await manager.RenewAsync("shop")).Outcome);
-        Assert.Equal(renewals["shop"].Certificates[0].Thumbprint, kit.HookRuns[^1].Context.PreviousCertificate.Thumbprint);
+        Assert.Equal(
+            renewals["shop"].Certificates[0].Thumbprint,
+            kit.HookRuns[^1].Context.PreviousCertificate.Thumbprint
+        );
         Assert.Equal(RenewalOutcome.Issued, (await manager.RenewAsync("failing")).Outcome);
-        Assert.Contains(kit.Notifications, notification => notification is { RenewalId: "failing", Kind: NotificationKind.Recovery });
+        Assert.Contains(kit.Notifications, notification =>
+            notification is { RenewalId: "failing", Kind: NotificationKind.Recovery }
+        );
 
         // This reads every secret.
         await manager.RotateEncryptionKeyAsync();
         Assert.Empty(await store.ListAsync("set-aside", Token));
     }
 
-    private (IChallengeValidator Dns, IChallengeValidator Remote) BindRealValidators(Action<ICertLifecycleBuilder> use, string storeKey)
+    private (IChallengeValidator Dns, IChallengeValidator Remote) BindRealValidators(
+        Action<ICertLifecycleBuilder> use,
+        string storeKey
+    )
     {
         Configure = options => options.StoreKey = storeKey;
         Clock.AdvanceTo(new TestKit().Clock.GetUtcNow());
         StartWith(builder => use(builder.AddDns().AddRemoteHttp()));
         return (
-            BindValidator(new CertificateBuilder().ValidateWithDns(new ExecOptions { Path = "/bin/true", Sequential = false, Wait = TimeSpan.Zero, FollowCname = false, Zone = "example.com", Resolvers = ["127.0.0.1:1"] })),
-            BindValidator(new CertificateBuilder().ValidateWithRest("token", rest => rest.Url = new Uri("http://127.0.0.1:1"))));
+            BindValidator(
+                new CertificateBuilder().ValidateWithDns(
+                    new ExecOptions
+                    {
+                        Path = "/bin/true",
+                        Sequential = false,
+                        Wait = TimeSpan.Zero,
+                        FollowCname = false,
+                        Zone = "example.com",
+                        Resolvers = ["127.0.0.1:1"],
+                    }
+                )
+            ),
+            BindValidator(
+                new CertificateBuilder().ValidateWithRest("token", rest => rest.Url = new Uri("http://127.0.0.1:1"))
+            )
+        );
     }
 }

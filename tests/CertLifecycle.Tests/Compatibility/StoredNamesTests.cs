@@ -67,11 +67,17 @@ public sealed class StoredNamesTests : Rig
     public async Task AHookOfTheDocument_IsRecordedUnderItsReleasedKey()
     {
         Start(certificate => certificate.ForNames("shop.example.com").ValidateWithHttp(Http));
-        await Services.GetRequiredService<IHookDocumentManager>().ReplaceJsonAsync("""{ "enabled": true, "global_hooks": [{ "id": "reload", "name": "Reload", "command": "true" }] }""");
+        await Services
+            .GetRequiredService<IHookDocumentManager>()
+            .ReplaceJsonAsync(
+                """{ "enabled": true, "global_hooks": [{ "id": "reload", "name": "Reload", "command": "true" }] }"""
+            );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        var delivery = Assert.Single(JsonNode.Parse(Read("state/state/shop.json"))["orders"][0]["deliveries"].AsArray());
+        var delivery = Assert.Single(
+            JsonNode.Parse(Read("state/state/shop.json"))["orders"][0]["deliveries"].AsArray()
+        );
         Assert.Equal("030d56ea950f83eac6dd2ea6", (string)delivery["step"]);
     }
 
@@ -80,20 +86,24 @@ public sealed class StoredNamesTests : Rig
     {
         var closedPort = Tools.FreePort();
         Write("tell.sh", "echo told >> told");
-        Write("state/notices/shop.json", """
+        Write(
+            "state/notices/shop.json",
+            """
             { "formatVersion": 1, "toldOfFailure": ["WebhookNotifier", "ScriptNotifier", "ScriptNotifier 2", "EmailNotifier"], "toldOfExpiry": {} }
-            """);
-        Finish = builder => builder
-            .AddWebhookNotifier(webhook => webhook.Url = $"http://127.0.0.1:{closedPort}/")
-            .AddScriptNotifier("tell.sh")
-            .AddScriptNotifier("tell.sh", "second")
-            .AddEmailNotifier(email =>
-            {
-                email.Host = "127.0.0.1";
-                email.Port = closedPort;
-                email.From = "engine@example.com";
-                email.To = ["ops@example.com"];
-            });
+            """
+        );
+        Finish = builder =>
+            builder
+                .AddWebhookNotifier(webhook => webhook.Url = $"http://127.0.0.1:{closedPort}/")
+                .AddScriptNotifier("tell.sh")
+                .AddScriptNotifier("tell.sh", "second")
+                .AddEmailNotifier(email =>
+                {
+                    email.Host = "127.0.0.1";
+                    email.Port = closedPort;
+                    email.From = "engine@example.com";
+                    email.To = ["ops@example.com"];
+                });
         Start(certificate => Shop(certificate).RunCommand("exit 1"));
 
         await ExpectFailureAsync(ErrorKind.Delivery);
@@ -107,13 +117,18 @@ public sealed class StoredNamesTests : Rig
     [Fact]
     public void TheLogCategories_AreTheReleasedOnes()
     {
-        var types = Directory.GetFiles(AppContext.BaseDirectory, "CertLifecycle.*.dll")
+        var types = Directory
+            .GetFiles(AppContext.BaseDirectory, "CertLifecycle.*.dll")
             .Select(Assembly.LoadFrom)
             .Where(assembly => assembly != typeof(StoredNamesTests).Assembly)
             .SelectMany(assembly => assembly.GetTypes())
             .ToList();
-        var pinned = types.Where(type => type.Name == "LogCategories").SelectMany(type => type.GetFields()).Select(field => (string)field.GetRawConstantValue());
-        var injected = types.SelectMany(type => type.GetConstructors())
+        var pinned = types
+            .Where(type => type.Name == "LogCategories")
+            .SelectMany(type => type.GetFields())
+            .Select(field => (string)field.GetRawConstantValue());
+        var injected = types
+            .SelectMany(type => type.GetConstructors())
             .SelectMany(constructor => constructor.GetParameters())
             .Select(parameter => parameter.ParameterType)
             .Where(type => type.IsGenericType && type.GetGenericTypeDefinition() == typeof(ILogger<>))

@@ -31,7 +31,10 @@ public sealed class BindTests : Rig
         options.PropagationTimeout = TimeSpan.FromSeconds(3);
         Define(options);
 
-        Assert.DoesNotContain("ns1", (await ExpectFailureAsync(ErrorKind.Unavailable, $"ns2.example.com lacks the value at {Owner}")).Message);
+        Assert.DoesNotContain(
+            "ns1",
+            (await ExpectFailureAsync(ErrorKind.Unavailable, $"ns2.example.com lacks the value at {Owner}")).Message
+        );
         Assert.Empty(await bind.TxtAsync(Owner));
 
         Define(bind.Options());
@@ -47,15 +50,28 @@ public sealed class BindTests : Rig
     [Fact]
     public async Task DelegatedName_GoesToTheEndOfItsAliases_AlsoForParallelOrders()
     {
-        var bind = await new Bind(this).StartAsync("_acme-challenge CNAME hop\nhop CNAME all.acme.example.net.\n_acme-challenge.www CNAME all.acme.example.net.");
+        var bind = await new Bind(this).StartAsync(
+            "_acme-challenge CNAME hop\nhop CNAME all.acme.example.net.\n_acme-challenge.www CNAME all.acme.example.net."
+        );
         await Pebble.StartAsync(this, dnsPort: bind.Port);
-        StartWith(builder => builder
-            .AddCertificate("a", certificate => certificate.ForNames("example.com", "*.example.com").ValidateWithDns(bind.Options()))
-            .AddCertificate("b", certificate => certificate.ForNames("www.example.com").ValidateWithDns(bind.Options())));
+        StartWith(builder =>
+            builder
+                .AddCertificate("a", certificate =>
+                    certificate.ForNames("example.com", "*.example.com").ValidateWithDns(bind.Options())
+                )
+                .AddCertificate("b", certificate =>
+                    certificate.ForNames("www.example.com").ValidateWithDns(bind.Options())
+                )
+        );
 
-        Assert.All(await Manager.RenewDueAsync(), result => Assert.True(result.Outcome == RenewalOutcome.Issued, $"{result}"));
+        Assert.All(await Manager.RenewDueAsync(), result =>
+            Assert.True(result.Outcome == RenewalOutcome.Issued, $"{result}")
+        );
 
-        Assert.Equal(3, Logs.Count(line => line.Contains("has the TXT record for all.acme.example.net", StringComparison.Ordinal)));
+        Assert.Equal(
+            3,
+            Logs.Count(line => line.Contains("has the TXT record for all.acme.example.net", StringComparison.Ordinal))
+        );
         Assert.Empty(await bind.TxtAsync("all.acme.example.net"));
     }
 
@@ -65,12 +81,23 @@ public sealed class BindTests : Rig
         var bind = await new Bind(this).StartAsync("_acme-challenge.loop CNAME _acme-challenge.loop");
         var secret = Read("tsig.key").Split('"')[3];
         (string Key, string Algorithm, string Secret, string Cause)[] cases =
-            [("acme", "hmac-sha256", "d3Jvbmc=", "BADSIG"), ("other", "hmac-sha256", secret, "BADKEY"), ("acme", null, secret, "BADKEY"), (null, null, null, "REFUSED"), ("acme", "hmac-sha256", "?", "not base64")];
+        [
+            ("acme", "hmac-sha256", "d3Jvbmc=", "BADSIG"),
+            ("other", "hmac-sha256", secret, "BADKEY"),
+            ("acme", null, secret, "BADKEY"),
+            (null, null, null, "REFUSED"),
+            ("acme", "hmac-sha256", "?", "not base64"),
+        ];
 
         foreach (var (key, algorithm, value, cause) in cases)
         {
             var options = bind.Options();
-            (options.TsigFile, options.TsigKey, options.TsigAlgorithm, options.TsigSecret) = (null, key, algorithm, value);
+            (options.TsigFile, options.TsigKey, options.TsigAlgorithm, options.TsigSecret) = (
+                null,
+                key,
+                algorithm,
+                value
+            );
             Define(options);
             await ExpectFailureAsync(ErrorKind.Configuration, cause);
         }
@@ -86,7 +113,11 @@ public sealed class BindTests : Rig
         var bind = await new Bind(this).StartAsync();
         List<string> asked = [];
         Ca.Options.OffersDnsAccount01 = true;
-        Ca.Options.LookUpTxt = name => { asked.Add(name); return bind.TxtAsync(name).Result.Select(value => value.Trim('"')); };
+        Ca.Options.LookUpTxt = name =>
+        {
+            asked.Add(name);
+            return bind.TxtAsync(name).Result.Select(value => value.Trim('"'));
+        };
         var options = bind.Options();
         options.Challenge = Challenge.DnsAccount01;
         Define(options);
@@ -96,8 +127,13 @@ public sealed class BindTests : Rig
         Assert.Matches(@"^_[a-z2-7]{16}\._acme-challenge\.example\.com$", Assert.Single(asked.Distinct()));
 
         // The example of the specification.
-        Assert.Equal("_ujmmovf2vn55tgye._acme-challenge.example.org",
-            new Challenge(Challenge.DnsAccount01, Identifier.Parse("*.example.org"), "t", "k") { AccountUrl = "https://example.com/acme/acct/ExampleAccount" }.DnsName);
+        Assert.Equal(
+            "_ujmmovf2vn55tgye._acme-challenge.example.org",
+            new Challenge(Challenge.DnsAccount01, Identifier.Parse("*.example.org"), "t", "k")
+            {
+                AccountUrl = "https://example.com/acme/acct/ExampleAccount",
+            }.DnsName
+        );
     }
 
     [Fact]
@@ -105,16 +141,32 @@ public sealed class BindTests : Rig
     {
         var bind = await new Bind(this).StartAsync();
         await Pebble.StartAsync(this, dnsPort: bind.Port);
-        Write("dns.sh", $$"""
+        Write(
+            "dns.sh",
+            $$"""
             #!/bin/sh
             echo "$1 $2" >> calls
-            { echo "server 127.0.0.1 {{bind.Port}}"; echo "update delete $2 TXT"; [ "$1" = cleanup ] || echo "update add $2 1 TXT \"$3\""; echo send; } | {{Tools.Find("nsupdate")}} -k tsig.key
-            """);
-        Define(new ExecOptions { Path = "./dns.sh", Resolvers = [bind.Address], Nameservers = [bind.Address], SequenceInterval = TimeSpan.FromSeconds(1) });
+            { echo "server 127.0.0.1 {{bind.Port}}"; echo "update delete $2 TXT"; [ "$1" = cleanup ] || echo "update add $2 1 TXT \"$3\""; echo send; } | {{Tools.Find(
+                "nsupdate"
+            )}} -k tsig.key
+            """
+        );
+        Define(
+            new ExecOptions
+            {
+                Path = "./dns.sh",
+                Resolvers = [bind.Address],
+                Nameservers = [bind.Address],
+                SequenceInterval = TimeSpan.FromSeconds(1),
+            }
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal([$"present {Owner}.", $"cleanup {Owner}.", $"present {Owner}.", $"cleanup {Owner}."], Lines("calls"));
+        Assert.Equal(
+            [$"present {Owner}.", $"cleanup {Owner}.", $"present {Owner}.", $"cleanup {Owner}."],
+            Lines("calls")
+        );
     }
 
     [Fact]
@@ -124,17 +176,36 @@ public sealed class BindTests : Rig
         await Pebble.StartAsync(this, dnsPort: bind.Port);
         var options = bind.Options();
         options.Wait = TimeSpan.FromMinutes(10);
-        await StartWith(builder => builder.AddDns()).CreateAsync(new CertificateBuilder("shop").ForNames("example.com", "*.example.com").ValidateWithDns(options).Build());
+        await StartWith(builder => builder.AddDns())
+            .CreateAsync(
+                new CertificateBuilder("shop").ForNames("example.com", "*.example.com").ValidateWithDns(options).Build()
+            );
         var worker = Own(new Child("dotnet", [Tools.Built("tests/Worker"), "--Store", At("state")]));
         await Tools.EventuallyAsync(async () => (await bind.TxtAsync(Owner)).Length == 2, () => worker.Output);
         await worker.KillAsync();
 
         // This run validates nothing, so whatever is removed was the dead one's.
-        await Manager.EditAsync("shop", definition => definition with { Validators = [definition.Validators[0].With("followCname", true).With("resolvers", $"127.0.0.1:{Tools.FreePort()}").With("wait", null).With("queryTimeout", 0.2)] });
+        await Manager.EditAsync("shop", definition =>
+            definition with
+            {
+                Validators =
+                [
+                    definition
+                        .Validators[0]
+                        .With("followCname", true)
+                        .With("resolvers", $"127.0.0.1:{Tools.FreePort()}")
+                        .With("wait", null)
+                        .With("queryTimeout", 0.2),
+                ],
+            }
+        );
         await ExpectFailureAsync(ErrorKind.Configuration, "No resolver answers");
 
         Assert.Empty(await bind.TxtAsync(Owner));
     }
 
-    private void Define(DnsOptions options) => Start(certificate => certificate.ForNames("example.com", "*.example.com").ValidateWithDns(options).SaveAsPem("tls"));
+    private void Define(DnsOptions options) =>
+        Start(certificate =>
+            certificate.ForNames("example.com", "*.example.com").ValidateWithDns(options).SaveAsPem("tls")
+        );
 }

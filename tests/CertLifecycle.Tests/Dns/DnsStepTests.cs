@@ -31,9 +31,22 @@ public sealed class DnsStepTests : Rig
         var api = new FakeOvh();
         await api.StartAsync(this);
         Ca.Options.LookUpTxt = _ => api.Served.Select(record => record.Value);
-        (string, string)[] variables = [("OVH_ENDPOINT", api.Origin), ("OVH_APPLICATION_KEY", "app"), ("OVH_APPLICATION_SECRET", FakeApi.Secret), ("OVH_CONSUMER_KEY", "consumer"), ("OVH_TTL", "99")];
+        (string, string)[] variables =
+        [
+            ("OVH_ENDPOINT", api.Origin),
+            ("OVH_APPLICATION_KEY", "app"),
+            ("OVH_APPLICATION_SECRET", FakeApi.Secret),
+            ("OVH_CONSUMER_KEY", "consumer"),
+            ("OVH_TTL", "99"),
+        ];
         Array.ForEach(variables, variable => Environment.SetEnvironmentVariable(variable.Item1, variable.Item2));
-        await StartWith(builder => builder.AddDns()).CreateAsync(new CertificateBuilder("shop").ForNames("example.com").ValidateWithDns(Offline(new DnsOptions("ovh"))).Build());
+        await StartWith(builder => builder.AddDns())
+            .CreateAsync(
+                new CertificateBuilder("shop")
+                    .ForNames("example.com")
+                    .ValidateWithDns(Offline(new DnsOptions("ovh")))
+                    .Build()
+            );
         Array.ForEach(variables, variable => Environment.SetEnvironmentVariable(variable.Item1, null));
 
         StartWith(builder => builder.AddDns());
@@ -49,16 +62,24 @@ public sealed class DnsStepTests : Rig
     public async Task F21_ValueWithALeadingHyphen_ReachesAScriptAsItsOwnArgument(string name, string text)
     {
         Write(name, text);
-        var challenge = Enumerable.Range(0, 9999).Select(n => new Challenge(Challenge.Dns01, Identifier.Parse("*.www.example.com"), "t", $"t.{n}")).First(found => found.DnsValue is ['-', >= 'a' and <= 'z', ..]);
-        var validator = await BindAsync(new DnsScriptOptions
-        {
-            Script = name,
-            CreateScriptArguments = "add {Identifier} {RecordName} {Token} {ZoneName} {NodeName}",
-            Interpreter = name.EndsWith("ps1", StringComparison.Ordinal) ? Tools.Find("pwsh") : null,
-        });
+        var challenge = Enumerable
+            .Range(0, 9999)
+            .Select(n => new Challenge(Challenge.Dns01, Identifier.Parse("*.www.example.com"), "t", $"t.{n}"))
+            .First(found => found.DnsValue is ['-', >= 'a' and <= 'z', ..]);
+        var validator = await BindAsync(
+            new DnsScriptOptions
+            {
+                Script = name,
+                CreateScriptArguments = "add {Identifier} {RecordName} {Token} {ZoneName} {NodeName}",
+                Interpreter = name.EndsWith("ps1", StringComparison.Ordinal) ? Tools.Find("pwsh") : null,
+            }
+        );
 
         await validator.PublishAsync(challenge, default);
-        Assert.Equal($"add|www.example.com|_acme-challenge.www.example.com|{challenge.DnsValue}|example.com|_acme-challenge.www|", Read("log"));
+        Assert.Equal(
+            $"add|www.example.com|_acme-challenge.www.example.com|{challenge.DnsValue}|example.com|_acme-challenge.www|",
+            Read("log")
+        );
         await validator.CleanUpAsync(challenge, default);
         Assert.StartsWith($"delete|www.example.com|_acme-challenge.www.example.com|{challenge.DnsValue}|", Read("log"));
     }
@@ -82,12 +103,22 @@ public sealed class DnsStepTests : Rig
     {
         Write("dns.sh", "if [ $1 = present ]; then set -C; echo $3 > slot; else rm slot; fi; echo $2 >> calls");
         Ca.Options.LookUpTxt = name => name.Contains("bad") ? [] : Lines("slot");
-        StartWith(builder => Array.ForEach(["a", "bad", "c"], id => builder.AddCertificate(id,
-            certificate => certificate.ForNames($"{id}.example.com", $"z.{id}.example.com").ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh" })))));
+        StartWith(builder =>
+            Array.ForEach(["a", "bad", "c"], id =>
+                builder.AddCertificate(id, certificate =>
+                    certificate
+                        .ForNames($"{id}.example.com", $"z.{id}.example.com")
+                        .ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh" }))
+                )
+            )
+        );
 
         var results = await Manager.RenewDueAsync();
 
-        Assert.Equal([RenewalOutcome.Issued, RenewalOutcome.Failed, RenewalOutcome.Issued], results.Select(result => result.Outcome));
+        Assert.Equal(
+            [RenewalOutcome.Issued, RenewalOutcome.Failed, RenewalOutcome.Issued],
+            results.Select(result => result.Outcome)
+        );
         Failure(results[1], ErrorKind.Validation, "bad.example.com");
         Assert.Equal(10, Lines("calls").Length);
     }
@@ -97,7 +128,12 @@ public sealed class DnsStepTests : Rig
     {
         Write("dns.sh", "if [ $1 = present ]; then echo $3 > slot; else rm slot; fi");
         Ca.Options.LookUpTxt = _ => Lines("slot");
-        Start(certificate => certificate.ForNames("a.example.com", "b.example.com").ValidateWithFtp($"ftp://127.0.0.1:{Tools.FreePort()}/").ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh" })));
+        Start(certificate =>
+            certificate
+                .ForNames("a.example.com", "b.example.com")
+                .ValidateWithFtp($"ftp://127.0.0.1:{Tools.FreePort()}/")
+                .ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh" }))
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
     }
@@ -106,7 +142,12 @@ public sealed class DnsStepTests : Rig
     public async Task TwoSequentialStepsForOneName_AreRefused_BeforeEitherRuns()
     {
         Write("dns.sh", "touch ran");
-        Start(certificate => certificate.ForNames("example.com").ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh" })).ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh", Mode = "raw" })));
+        Start(certificate =>
+            certificate
+                .ForNames("example.com")
+                .ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh" }))
+                .ValidateWithDns(Offline(new ExecOptions { Path = "./dns.sh", Mode = "raw" }))
+        );
 
         await ExpectFailureAsync(ErrorKind.Configuration, "Several sequential validators", "onlyFor");
         Assert.False(File.Exists(At("ran")));
@@ -133,7 +174,19 @@ public sealed class DnsStepTests : Rig
     {
         Write("dns.sh", "echo \"usage $1\" >&2; exit 2");
         Environment.SetEnvironmentVariable("DNS_STEP_LOGIN", "plain-looking-value");
-        Start(certificate => certificate.ForNames("example.com").ValidateWithDns(Offline(new DnsScriptOptions { CreateScript = "dns.sh", CreateScriptArguments = "{vault://environment/DNS_STEP_LOGIN}" })));
+        Start(certificate =>
+            certificate
+                .ForNames("example.com")
+                .ValidateWithDns(
+                    Offline(
+                        new DnsScriptOptions
+                        {
+                            CreateScript = "dns.sh",
+                            CreateScriptArguments = "{vault://environment/DNS_STEP_LOGIN}",
+                        }
+                    )
+                )
+        );
 
         await ExpectFailureAsync(ErrorKind.Configuration, "usage [REDACTED]");
         Assert.DoesNotContain("plain-looking-value", Log);
@@ -150,7 +203,11 @@ public sealed class DnsStepTests : Rig
         Environment.SetEnvironmentVariable(variable, FakeApi.Secret);
         try
         {
-            Start(certificate => certificate.ForNames("example.com").ValidateWithDns(Offline(new GoDaddyOptions { Endpoint = api.Origin, ApiKey = key })));
+            Start(certificate =>
+                certificate
+                    .ForNames("example.com")
+                    .ValidateWithDns(Offline(new GoDaddyOptions { Endpoint = api.Origin, ApiKey = key }))
+            );
             await ExpectAsync(RenewalOutcome.Issued);
         }
         finally
@@ -165,12 +222,21 @@ public sealed class DnsStepTests : Rig
         var zone = new ConcurrentDictionary<string, string>();
         Ca.Options.LookUpTxt = name => zone.Where(entry => entry.Value == name).Select(entry => entry.Key).ToList();
         Finish = builder => builder.AddDnsProvider<Mine>("mine").Services.AddSingleton(zone);
-        Start(certificate => certificate.ForNames("shop.example.com", "a.Intern.example.com", "*.example.com").ValidateWithHttp(Http).ValidateWithDns(Offline(new DnsOptions("mine"))).OnlyFor("*.INTERN.example.com")
-            .ValidateWithDns(Offline(new DnsOptions("mine"))));
+        Start(certificate =>
+            certificate
+                .ForNames("shop.example.com", "a.Intern.example.com", "*.example.com")
+                .ValidateWithHttp(Http)
+                .ValidateWithDns(Offline(new DnsOptions("mine")))
+                .OnlyFor("*.INTERN.example.com")
+                .ValidateWithDns(Offline(new DnsOptions("mine")))
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal(["_acme-challenge.example.com", "_acme-challenge.a.intern.example.com"], Logs.Where(line => line.Contains("has the TXT record")).Select(line => line.Trim().Split(' ')[^1]));
+        Assert.Equal(
+            ["_acme-challenge.example.com", "_acme-challenge.a.intern.example.com"],
+            Logs.Where(line => line.Contains("has the TXT record")).Select(line => line.Trim().Split(' ')[^1])
+        );
         Assert.Empty(zone);
     }
 
@@ -180,25 +246,61 @@ public sealed class DnsStepTests : Rig
         var (values, registrations) = (new List<string>(), 0);
         var origin = await WebServer.StartAsync(this, (context, body) =>
         {
-            var isKnown = context.Request.Headers["X-Api-User"] == "u" && context.Request.Headers["X-Api-Key"] == "acme-dns-password";
-            context.Response.StatusCode = context.Request.Path == "/register" && body.Contains("[\"10.0.0.0/8\"]") && ++registrations > 0 ? 201 : isKnown ? 200 : 401;
+            var isKnown =
+                context.Request.Headers["X-Api-User"] == "u"
+                && context.Request.Headers["X-Api-Key"] == "acme-dns-password";
+            context.Response.StatusCode =
+                context.Request.Path == "/register" && body.Contains("[\"10.0.0.0/8\"]") && ++registrations > 0 ? 201
+                : isKnown ? 200
+                : 401;
             if (isKnown)
                 values.Add((string)JsonNode.Parse(body)["txt"]);
-            return context.Response.WriteAsync("""{ "username": "u", "password": "acme-dns-password", "subdomain": "s1", "fulldomain": "s1.acme.example.net" }""");
+            return context.Response.WriteAsync(
+                """{ "username": "u", "password": "acme-dns-password", "subdomain": "s1", "fulldomain": "s1.acme.example.net" }"""
+            );
         });
         var bind = await new Bind(this).StartAsync();
         Ca.Options.LookUpTxt = _ => values.TakeLast(2);
         Write("accounts.json", """{ "other.example": { "password": "theirs", "extra": 1 } }""");
-        Start(certificate => certificate.ForNames("example.com", "*.example.com")
-            .ValidateWithDns(new AcmeDnsOptions { Endpoint = origin, StoragePath = "accounts.json", Allowlist = "10.0.0.0/8", Resolvers = [bind.Address], Wait = TimeSpan.Zero, SequenceInterval = TimeSpan.Zero }));
+        Start(certificate =>
+            certificate
+                .ForNames("example.com", "*.example.com")
+                .ValidateWithDns(
+                    new AcmeDnsOptions
+                    {
+                        Endpoint = origin,
+                        StoragePath = "accounts.json",
+                        Allowlist = "10.0.0.0/8",
+                        Resolvers = [bind.Address],
+                        Wait = TimeSpan.Zero,
+                        SequenceInterval = TimeSpan.Zero,
+                    }
+                )
+        );
 
         for (var attempt = 0; attempt < 2; attempt++)
-            Failure(await ExpectAsync(RenewalOutcome.Failed, force: true), ErrorKind.Configuration, "_acme-challenge.example.com. CNAME s1.acme.example.net.");
-        await ShellAsync($"printf 'server 127.0.0.1 {bind.Port}\\nupdate add _acme-challenge.example.com 1 CNAME s1.acme.example.net\\nsend\\n' | {Tools.Find("nsupdate")} -k tsig.key");
+        {
+            Failure(
+                await ExpectAsync(RenewalOutcome.Failed, force: true),
+                ErrorKind.Configuration,
+                "_acme-challenge.example.com. CNAME s1.acme.example.net."
+            );
+        }
+        await ShellAsync(
+            $"printf 'server 127.0.0.1 {bind.Port}\\nupdate add _acme-challenge.example.com 1 CNAME s1.acme.example.net\\nsend\\n' | {Tools.Find("nsupdate")} -k tsig.key"
+        );
         await RenewAsync();
 
         var accounts = JsonNode.Parse(Read("accounts.json"));
-        Assert.Equal((1, 1, origin, "600"), (registrations, (int)accounts["other.example"]["extra"], (string)accounts["example.com"]["server_url"], await StatAsync("%a", "accounts.json")));
+        Assert.Equal(
+            (1, 1, origin, "600"),
+            (
+                registrations,
+                (int)accounts["other.example"]["extra"],
+                (string)accounts["example.com"]["server_url"],
+                await StatAsync("%a", "accounts.json")
+            )
+        );
     }
 
     private static DnsOptions Offline(DnsOptions options)
@@ -215,8 +317,10 @@ public sealed class DnsStepTests : Rig
 
     private sealed class Mine(ConcurrentDictionary<string, string> zone) : IDnsProvider
     {
-        public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) => Task.FromResult(zone.TryAdd(record.Value, record.Name));
+        public Task AddAsync(DnsRecord record, CancellationToken cancellationToken) =>
+            Task.FromResult(zone.TryAdd(record.Value, record.Name));
 
-        public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) => Task.FromResult(zone.TryRemove(record.Value, out _));
+        public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) =>
+            Task.FromResult(zone.TryRemove(record.Value, out _));
     }
 }

@@ -56,28 +56,37 @@ internal abstract class FakeApi
     /// <summary>What the zone's servers show.</summary>
     public virtual IEnumerable<Txt> Served => Records;
 
-    public async Task StartAsync(Rig rig) => Origin = await WebServer.StartAsync(rig, async (context, text) =>
-    {
-        (int Status, object Body) reply;
-        lock (Lock)
-        {
-            var call = new Call(context.Request, text);
-            var isLogin = call.Path[^1] is "token" or "openid-configuration";
-            if (call.Method != "GET" && !isLogin && call.Path[0] != "providers" && Meddle is { } meddle)
+    public async Task StartAsync(Rig rig) =>
+        Origin = await WebServer.StartAsync(
+            rig,
+            async (context, text) =>
             {
-                Meddle = null;
-                meddle();
-            }
+                (int Status, object Body) reply;
+                lock (Lock)
+                {
+                    var call = new Call(context.Request, text);
+                    var isLogin = call.Path[^1] is "token" or "openid-configuration";
+                    if (call.Method != "GET" && !isLogin && call.Path[0] != "providers" && Meddle is { } meddle)
+                    {
+                        Meddle = null;
+                        meddle();
+                    }
 
-            reply = isLogin ? Answer(call) : IsBlocked ? (403, "<html><body><h1>Blocked by policy</h1></body></html>") : Throttles && ++_calls % 3 == 0 ? Throttled() : Answer(call);
-        }
+                    reply =
+                        isLogin ? Answer(call)
+                        : IsBlocked ? (403, "<html><body><h1>Blocked by policy</h1></body></html>")
+                        : Throttles && ++_calls % 3 == 0 ? Throttled()
+                        : Answer(call);
+                }
 
-        context.Response.StatusCode = reply.Status;
-        context.Response.Headers.RetryAfter = reply.Status == 429 ? "7" : null;
-        context.Response.ContentType = reply.Body is string ? "text/html" : "application/json";
-        if (reply.Body is not null)
-            await context.Response.WriteAsync(reply.Body as string ?? JsonSerializer.Serialize(reply.Body));
-    }, NeedsHttps);
+                context.Response.StatusCode = reply.Status;
+                context.Response.Headers.RetryAfter = reply.Status == 429 ? "7" : null;
+                context.Response.ContentType = reply.Body is string ? "text/html" : "application/json";
+                if (reply.Body is not null)
+                    await context.Response.WriteAsync(reply.Body as string ?? JsonSerializer.Serialize(reply.Body));
+            },
+            NeedsHttps
+        );
 
     public Txt Add(string name, string value, int ttl)
     {
@@ -91,7 +100,8 @@ internal abstract class FakeApi
 
     protected static string Quote(Txt record) => $"\"{record.Value}\"";
 
-    protected static string Unquote(JsonNode value) => (string)value is ['"', .. var text, '"'] ? text : throw new FormatException("It must be quoted.");
+    protected static string Unquote(JsonNode value) =>
+        (string)value is ['"', .. var text, '"'] ? text : throw new FormatException("It must be quoted.");
 
     protected List<Txt> At(string name) => Records.FindAll(record => record.Name == name);
 

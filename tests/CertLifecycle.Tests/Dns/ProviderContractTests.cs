@@ -9,7 +9,12 @@ public sealed class ProviderContractTests : Rig
     private FakeApi _api;
 
     public static TheoryData<string> Providers =>
-        [.. typeof(FakeApi).Assembly.GetTypes().Where(type => type.IsSubclassOf(typeof(FakeApi))).Select(type => type.Name)];
+        [
+            .. typeof(FakeApi)
+                .Assembly.GetTypes()
+                .Where(type => type.IsSubclassOf(typeof(FakeApi)))
+                .Select(type => type.Name),
+        ];
 
     [Theory]
     [MemberData(nameof(Providers))]
@@ -22,7 +27,10 @@ public sealed class ProviderContractTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.Equal(before, Snapshot());
-        Assert.True(provider is nameof(FakePorkbun) or nameof(FakeGoogle) or nameof(FakeRoute53) || Clock.Delays.Contains(TimeSpan.FromSeconds(7)));
+        Assert.True(
+            provider is nameof(FakePorkbun) or nameof(FakeGoogle) or nameof(FakeRoute53)
+                || Clock.Delays.Contains(TimeSpan.FromSeconds(7))
+        );
         Assert.DoesNotContain(FakeApi.Secret, ReadStore() + Log);
     }
 
@@ -48,7 +56,11 @@ public sealed class ProviderContractTests : Rig
     {
         var before = await StartAsync(provider);
         var (lookUp, count) = (Ca.Options.LookUpTxt, 0);
-        Ca.Options.LookUpTxt = name => { _api.IsBlocked = ++count == 3; return lookUp(name); };
+        Ca.Options.LookUpTxt = name =>
+        {
+            _api.IsBlocked = ++count == 3;
+            return lookUp(name);
+        };
         Define(FakeApi.Secret);
         await ExpectAsync(RenewalOutcome.Issued);
         Assert.Equal(before.Count + 3, Snapshot().Count);
@@ -71,11 +83,20 @@ public sealed class ProviderContractTests : Rig
         if (provider is not (nameof(FakeGoogle) or nameof(FakeHttpReq)))
         {
             Define(null);
-            Assert.Matches($"is missing.*{_api.Variable}", (await Assert.ThrowsAnyAsync<Exception>(() => Manager.RenewDueAsync())).Message);
+            Assert.Matches(
+                $"is missing.*{_api.Variable}",
+                (await Assert.ThrowsAnyAsync<Exception>(() => Manager.RenewDueAsync())).Message
+            );
         }
 
         var secret = (_api as FakeGoogle)?.KeyFile(FakeApi.Secret) ?? FakeApi.Secret;
-        foreach (var (variable, value) in new[] { (_api.Variable, secret), ($"{_api.Variable}_FILE", Write("secret.txt", $"\uFEFF{secret}\r\n")) })
+        foreach (
+            var (variable, value) in new[]
+            {
+                (_api.Variable, secret),
+                ($"{_api.Variable}_FILE", Write("secret.txt", $"\uFEFF{secret}\r\n")),
+            }
+        )
         {
             Environment.SetEnvironmentVariable(variable, value);
             try
@@ -108,12 +129,19 @@ public sealed class ProviderContractTests : Rig
     [Theory]
     [InlineData(nameof(FakeGoogle))]
     [InlineData(nameof(FakeRoute53))]
-    public async Task ValueThatTheNameServerShows_IsStillWaitedFor_UntilTheProviderHasAppliedItEverywhere(string provider)
+    public async Task ValueThatTheNameServerShows_IsStillWaitedFor_UntilTheProviderHasAppliedItEverywhere(
+        string provider
+    )
     {
         await StartAsync(provider);
         _api.PendingPolls = 2;
-        var (bind, challenge) = (await new Bind(this).StartAsync(), new Challenge(Challenge.Dns01, Identifier.Parse("example.com"), "t", "t.key"));
-        await ShellAsync($"printf 'server 127.0.0.1 {bind.Port}\\nupdate add {Owner} 1 TXT {challenge.DnsValue}\\nsend\\n' | {Tools.Find("nsupdate")} -k tsig.key");
+        var (bind, challenge) = (
+            await new Bind(this).StartAsync(),
+            new Challenge(Challenge.Dns01, Identifier.Parse("example.com"), "t", "t.key")
+        );
+        await ShellAsync(
+            $"printf 'server 127.0.0.1 {bind.Port}\\nupdate add {Owner} 1 TXT {challenge.DnsValue}\\nsend\\n' | {Tools.Find("nsupdate")} -k tsig.key"
+        );
         var options = Options(FakeApi.Secret);
         (options.Wait, options.Nameservers) = (null, [bind.Address]);
         await Start(certificate => certificate.ForNames("example.com").ValidateWithDns(options)).ListAsync();
@@ -133,21 +161,51 @@ public sealed class ProviderContractTests : Rig
         List<Task<RenewalResult>> runs = [];
         foreach (var node in Enumerable.Range(0, 6))
         {
-            Configure = options => (options.NodeName, options.ApplicationName, options.Acme.AccountName) = ($"n{node}", $"a{node}", $"c{node}");
-            runs.Add(StartWith(builder => builder.AddCertificate($"r{node}", certificate => certificate.ForNames("*.example.com", $"h{node}.example.com").ValidateWithDns(Options(FakeApi.Secret)))).RenewAsync($"r{node}"));
+            Configure = options =>
+                (options.NodeName, options.ApplicationName, options.Acme.AccountName) = (
+                    $"n{node}",
+                    $"a{node}",
+                    $"c{node}"
+                );
+            runs.Add(
+                StartWith(builder =>
+                        builder.AddCertificate($"r{node}", certificate =>
+                            certificate
+                                .ForNames("*.example.com", $"h{node}.example.com")
+                                .ValidateWithDns(Options(FakeApi.Secret))
+                        )
+                    )
+                    .RenewAsync($"r{node}")
+            );
         }
 
-        Assert.All(await Task.WhenAll(runs), result => Assert.True(result.Outcome == RenewalOutcome.Issued, $"{result}"));
+        Assert.All(await Task.WhenAll(runs), result =>
+            Assert.True(result.Outcome == RenewalOutcome.Issued, $"{result}")
+        );
         Assert.Equal(before, Snapshot());
     }
 
     private async Task<List<string>> StartAsync(string provider)
     {
-        _api = (FakeApi)Activator.CreateInstance(typeof(FakeApi).Assembly.GetTypes().Single(type => type.Name == provider));
+        _api = (FakeApi)
+            Activator.CreateInstance(typeof(FakeApi).Assembly.GetTypes().Single(type => type.Name == provider));
         if (_api.NeedsHttps)
-            await (await Pki.MakeAsync(Folder, names: "IP:127.0.0.1")).ShellAsync("cat ca.pem root.pem > ca-and-root.pem");
-        foreach (var (name, value) in new[] { (Owner, "foreign one"), (Owner, "foreign two"), ("_acme-challenge.other.example.com", "elsewhere") })
+        {
+            await (await Pki.MakeAsync(Folder, names: "IP:127.0.0.1")).ShellAsync(
+                "cat ca.pem root.pem > ca-and-root.pem"
+            );
+        }
+        foreach (
+            var (name, value) in new[]
+            {
+                (Owner, "foreign one"),
+                (Owner, "foreign two"),
+                ("_acme-challenge.other.example.com", "elsewhere"),
+            }
+        )
+        {
             _api.Add(name, value, 777);
+        }
         await _api.StartAsync(this);
         Clock.SkipsDelays = true;
         Ca.Options.LookUpTxt = name =>
@@ -158,14 +216,23 @@ public sealed class ProviderContractTests : Rig
         return Snapshot();
     }
 
-    private List<string> Snapshot() => [.. _api.Served.Select(record => $"{record.Name} {record.Value} {record.Ttl}").Order()];
+    private List<string> Snapshot() =>
+        [.. _api.Served.Select(record => $"{record.Name} {record.Value} {record.Ttl}").Order()];
 
     private DnsApiOptions Options(string secret)
     {
         var options = _api.Options(secret);
-        (options.Endpoint, options.Zone, options.FollowCname, options.Wait) = (options.Endpoint ?? _api.Origin, "example.com", false, TimeSpan.Zero);
+        (options.Endpoint, options.Zone, options.FollowCname, options.Wait) = (
+            options.Endpoint ?? _api.Origin,
+            "example.com",
+            false,
+            TimeSpan.Zero
+        );
         return options;
     }
 
-    private void Define(string secret) => Start(certificate => certificate.ForNames("example.com", "*.example.com", "a.b.example.com").ValidateWithDns(Options(secret)));
+    private void Define(string secret) =>
+        Start(certificate =>
+            certificate.ForNames("example.com", "*.example.com", "a.b.example.com").ValidateWithDns(Options(secret))
+        );
 }

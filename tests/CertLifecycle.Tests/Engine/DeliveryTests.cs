@@ -53,7 +53,10 @@ public sealed class DeliveryTests : Rig
 
         await ExpectFailureAsync(ErrorKind.Delivery, "fullchain.pem");
 
-        Assert.Equal((before, 4), (Read("tls/privkey.pem") + Read("tls/cert.pem"), Directory.GetFileSystemEntries(At("tls")).Length));
+        Assert.Equal(
+            (before, 4),
+            (Read("tls/privkey.pem") + Read("tls/cert.pem"), Directory.GetFileSystemEntries(At("tls")).Length)
+        );
     }
 
     [Fact]
@@ -72,10 +75,20 @@ public sealed class DeliveryTests : Rig
     [Fact]
     public async Task ChangedStep_RunsAgainWithTheHooksAfterIt_AndNoOthers()
     {
-        Start(certificate => Shop(certificate).RunCommand("echo a >> hook.log").RunCommand("echo b >> hook.log").RunCommand("echo c >> hook.log"));
+        Start(certificate =>
+            Shop(certificate)
+                .RunCommand("echo a >> hook.log")
+                .RunCommand("echo b >> hook.log")
+                .RunCommand("echo c >> hook.log")
+        );
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Start(certificate => Shop(certificate).RunCommand("echo a >> hook.log").RunCommand("echo B >> hook.log").RunCommand("echo c >> hook.log"));
+        Start(certificate =>
+            Shop(certificate)
+                .RunCommand("echo a >> hook.log")
+                .RunCommand("echo B >> hook.log")
+                .RunCommand("echo c >> hook.log")
+        );
         await ExpectAsync(RenewalOutcome.Delivered);
         await ExpectAsync(RenewalOutcome.UpToDate);
 
@@ -88,7 +101,11 @@ public sealed class DeliveryTests : Rig
         foreach (var node in new[] { "a", "b" })
         {
             Configure = options => options.NodeName = node;
-            Start(certificate => Shop(certificate).RunCommand("echo node >> hook.log").AddHook<Counting>(new Step("counting").With("scope", "cluster").With("path", "hook.log")));
+            Start(certificate =>
+                Shop(certificate)
+                    .RunCommand("echo node >> hook.log")
+                    .AddHook<Counting>(new Step("counting").With("scope", "cluster").With("path", "hook.log"))
+            );
             await ExpectAsync(node == "a" ? RenewalOutcome.Issued : RenewalOutcome.Delivered);
         }
 
@@ -105,12 +122,22 @@ public sealed class DeliveryTests : Rig
         var before = await Tools.RunAsync("stat", ["-c", "%u %g %a", At("real/site.key")]);
         Directory.CreateDirectory(At("tls"));
         File.CreateSymbolicLink(At("tls/privkey.pem"), "../real/site.key");
-        Start(certificate => certificate.ForNames("shop.example.com").ValidateWithHttp(Http).SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath, pem.Overwrite) = ("tls/fullchain.pem", "tls/privkey.pem", true)));
+        Start(certificate =>
+            certificate
+                .ForNames("shop.example.com")
+                .ValidateWithHttp(Http)
+                .SaveAsPem(pem =>
+                    (pem.FullChainPath, pem.KeyPath, pem.Overwrite) = ("tls/fullchain.pem", "tls/privkey.pem", true)
+                )
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.True(Installed().HasPrivateKey);
-        Assert.Equal(("../real/site.key", 2), (new FileInfo(At("tls/privkey.pem")).LinkTarget, Directory.GetFiles(At("tls")).Length));
+        Assert.Equal(
+            ("../real/site.key", 2),
+            (new FileInfo(At("tls/privkey.pem")).LinkTarget, Directory.GetFiles(At("tls")).Length)
+        );
         Assert.Equal(before, await Tools.RunAsync("stat", ["-c", "%u %g %a", At("real/site.key")]));
     }
 
@@ -118,6 +145,7 @@ public sealed class DeliveryTests : Rig
     {
         private readonly string _path = settings.GetPath("path");
 
-        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) => File.AppendAllLinesAsync(_path, ["cluster"], cancellationToken);
+        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
+            File.AppendAllLinesAsync(_path, ["cluster"], cancellationToken);
     }
 }

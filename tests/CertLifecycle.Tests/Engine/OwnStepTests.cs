@@ -10,9 +10,15 @@ public sealed class OwnStepTests : Rig
     [InlineData("SHELL", "ShellHook")]
     public async Task TwoClassesWithOneName_StopTheStart(string type, string other)
     {
-        StartWith(builder => builder
-            .AddCertificate("shop", certificate => Shop(certificate).RunCommand("true").AddHook<Late>(new Step("reload")))
-            .AddCertificate("blog", certificate => certificate.ForNames("blog.example.com").ValidateWithHttp(Http).AddHook<Idle>(new Step(type))));
+        StartWith(builder =>
+            builder
+                .AddCertificate("shop", certificate =>
+                    Shop(certificate).RunCommand("true").AddHook<Late>(new Step("reload"))
+                )
+                .AddCertificate("blog", certificate =>
+                    certificate.ForNames("blog.example.com").ValidateWithHttp(Http).AddHook<Idle>(new Step(type))
+                )
+        );
 
         var message = (await Assert.ThrowsAsync<OptionsValidationException>(() => Manager.RenewDueAsync())).Message;
 
@@ -22,20 +28,41 @@ public sealed class OwnStepTests : Rig
     [Fact]
     public async Task ASettingThatIsReadAfterTheConstructor_FailsTheStep()
     {
-        StartWith(builder => builder.AddCertificate("shop", certificate => Shop(certificate).AddHook<Late>(new Step("late").With("token", "secret"))));
+        StartWith(builder =>
+            builder.AddCertificate("shop", certificate =>
+                Shop(certificate).AddHook<Late>(new Step("late").With("token", "secret"))
+            )
+        );
 
-        Assert.Contains("hooks[0].token is used after the step's constructor", Assert.Single((await Manager.RenewAsync("shop")).Errors).Message);
+        Assert.Contains(
+            "hooks[0].token is used after the step's constructor",
+            Assert.Single((await Manager.RenewAsync("shop")).Errors).Message
+        );
     }
 
     [Fact]
     public async Task TheManualsSink_ServesASplitRenewal_RepairsItsFiles_AndSharesNone()
     {
-        static RenewalDefinition Split(string id, string path) => new CertificateBuilder(id)
-            .ForNames("a.example.com", "b.example.com").SplitBy(OrderSplit.Host).ValidateWithHttp().AddSink<DerSink>(new Step("der").With("path", path)).Build();
+        static RenewalDefinition Split(string id, string path) =>
+            new CertificateBuilder(id)
+                .ForNames("a.example.com", "b.example.com")
+                .SplitBy(OrderSplit.Host)
+                .ValidateWithHttp()
+                .AddSink<DerSink>(new Step("der").With("path", path))
+                .Build();
         var kit = new TestKit { RealSteps = { typeof(DerSink) } };
-        await using var services = new ServiceCollection().AddCertLifecycle().AddStepType<DerSink>("der").UseTestKit(kit).Services.BuildServiceProvider();
+        await using var services = new ServiceCollection()
+            .AddCertLifecycle()
+            .AddStepType<DerSink>("der")
+            .UseTestKit(kit)
+            .Services.BuildServiceProvider();
         var manager = services.GetRequiredService<ICertificateManager>();
-        Assert.Contains("{order}", (await Assert.ThrowsAsync<CertLifecycleException>(() => manager.CreateAsync(Split("api", At("one.der"))))).Message);
+        Assert.Contains(
+            "{order}",
+            (
+                await Assert.ThrowsAsync<CertLifecycleException>(() => manager.CreateAsync(Split("api", At("one.der"))))
+            ).Message
+        );
 
         await manager.CreateAsync(Split("api", At("{order}.der")));
         await manager.RenewDueAsync();
@@ -43,7 +70,12 @@ public sealed class OwnStepTests : Rig
         await manager.RenewDueAsync();
 
         foreach (var name in (string[])["a.example.com", "b.example.com"])
-            Assert.Equal((await manager.GetCertificateAsync("api", name)).FullChain[0].ToArray(), File.ReadAllBytes(At($"{name}.der")));
+        {
+            Assert.Equal(
+                (await manager.GetCertificateAsync("api", name)).FullChain[0].ToArray(),
+                File.ReadAllBytes(At($"{name}.der"))
+            );
+        }
         await manager.CreateAsync(Split("twin", At("{order}.der")));
         Assert.Contains("written by the renewal 'api'", (await manager.RenewAsync("twin")).Errors[0].Message);
     }
@@ -55,6 +87,7 @@ public sealed class OwnStepTests : Rig
 
     private sealed class Late(StepSettings settings) : IDeployHook
     {
-        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) => Task.FromResult(settings.GetSecret("token"));
+        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
+            Task.FromResult(settings.GetSecret("token"));
     }
 }

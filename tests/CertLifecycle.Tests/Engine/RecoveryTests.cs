@@ -24,7 +24,11 @@ public sealed class RecoveryTests : Rig
         Ca.Listen();
         foreach (var (roots, email) in new[] { ("moved.pem", "ops@example.com"), ("first.pem", "new@example.com") })
         {
-            Configure = options => (options.Acme.TrustedRootsFile, options.Acme.Email) = (Write("first.pem", Ca.RootPem), "ops@example.com");
+            Configure = options =>
+                (options.Acme.TrustedRootsFile, options.Acme.Email) = (
+                    Write("first.pem", Ca.RootPem),
+                    "ops@example.com"
+                );
             Start();
             await ExpectAsync(RenewalOutcome.Issued);
             File.Move(At("first.pem"), At(roots), overwrite: true);
@@ -94,20 +98,32 @@ public sealed class RecoveryTests : Rig
         await ExpectFailureAsync(ErrorKind.Configuration, "none of P-256");
 
         InMemory = false;
-        Start(certificate => Shop(certificate).UseAcme(acme => (acme.Directory, acme.Proxy) = (new Uri("https://127.0.0.1:1/directory"), $"http://127.0.0.1:{Tools.FreePort()}")));
+        Start(certificate =>
+            Shop(certificate)
+                .UseAcme(acme =>
+                    (acme.Directory, acme.Proxy) = (
+                        new Uri("https://127.0.0.1:1/directory"),
+                        $"http://127.0.0.1:{Tools.FreePort()}"
+                    )
+                )
+        );
         await ExpectFailureAsync(ErrorKind.Unavailable, "the proxy's");
     }
 
     private async Task InterruptAsync(Action meanwhile = null)
     {
         using var cancellation = new CancellationTokenSource();
-        Wire.On("challenge", async call =>
-        {
-            var response = await call.Forward();
-            meanwhile?.Invoke();
-            await cancellation.CancelAsync();
-            return response;
-        }, times: 1);
+        Wire.On(
+            "challenge",
+            async call =>
+            {
+                var response = await call.Forward();
+                meanwhile?.Invoke();
+                await cancellation.CancelAsync();
+                return response;
+            },
+            times: 1
+        );
         await Assert.ThrowsAnyAsync<OperationCanceledException>(() => Manager.RenewDueAsync(cancellation.Token));
     }
 }

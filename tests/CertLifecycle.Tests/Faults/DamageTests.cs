@@ -41,14 +41,32 @@ public sealed class DamageTests : Rig
             Logs.Clear();
             await using var services = FullStore.Open(kit, builder => builder.UseFileStore(folder), new Recorder(Logs));
             var manager = services.GetRequiredService<ICertificateManager>();
-            await manager.CreateAsync(FullStore.Named("new").UseAcme(acme => acme.Email = pattern.Contains("imported", StringComparison.Ordinal) ? "moved@example.com" : null).Build());
+            await manager.CreateAsync(
+                FullStore
+                    .Named("new")
+                    .UseAcme(acme =>
+                        acme.Email = pattern.Contains("imported", StringComparison.Ordinal) ? "moved@example.com" : null
+                    )
+                    .Build()
+            );
             await manager.RenewDueAsync();
             await services.GetRequiredService<IHookManager>().GetHistoryAsync();
 
-            Assert.True(Logs.Any(line => !line.StartsWith("Information", StringComparison.Ordinal) && line.Contains(path, StringComparison.Ordinal)), $"{name}: {Log}");
-            Assert.Contains(Directory.GetFiles(folder, "*.json", SearchOption.AllDirectories), file => File.ReadAllBytes(file).SequenceEqual(damaged));
+            Assert.True(
+                Logs.Any(line =>
+                    !line.StartsWith("Information", StringComparison.Ordinal)
+                    && line.Contains(path, StringComparison.Ordinal)
+                ),
+                $"{name}: {Log}"
+            );
+            Assert.Contains(Directory.GetFiles(folder, "*.json", SearchOption.AllDirectories), file =>
+                File.ReadAllBytes(file).SequenceEqual(damaged)
+            );
             Assert.True((await manager.GetCertificateAsync("new"))?.HasPrivateKey, $"{name}: {Log}");
-            Assert.Equal(pattern == "certificates/shop.json" ? 2 : 1, kit.Ca.Certificates.Count(certificate => certificate.Names[0] == "shop.example.com"));
+            Assert.Equal(
+                pattern == "certificates/shop.json" ? 2 : 1,
+                kit.Ca.Certificates.Count(certificate => certificate.Names[0] == "shop.example.com")
+            );
             Assert.Single(kit.Ca.Certificates, certificate => certificate.Names[0] == "owned.example.com");
         }
     }
@@ -67,7 +85,9 @@ public sealed class DamageTests : Rig
         await using var services = FullStore.Open(kit, builder => builder.UseFileStore(Folder), new Recorder(Logs));
         await services.GetRequiredService<ICertificateManager>().RenewDueAsync();
 
-        Assert.Contains(Directory.GetFiles(At("set-aside")), kept => File.ReadAllText(kept).Contains(damaged, StringComparison.Ordinal));
+        Assert.Contains(Directory.GetFiles(At("set-aside")), kept =>
+            File.ReadAllText(kept).Contains(damaged, StringComparison.Ordinal)
+        );
         Assert.DoesNotContain("Exception", Log);
     }
 
@@ -78,7 +98,11 @@ public sealed class DamageTests : Rig
         await using var services = FullStore.Open(kit, builder => builder.UseFileStore(Folder));
         await FullStore.FillAsync(kit, services);
         var manager = services.GetRequiredService<ICertificateManager>();
-        File.WriteAllText(At("state/reviewed.json"), File.ReadAllText(At("state/reviewed.json")).Replace("\"ticket\": \"{", "\"ticket\": \"", StringComparison.Ordinal));
+        File.WriteAllText(
+            At("state/reviewed.json"),
+            File.ReadAllText(At("state/reviewed.json"))
+                .Replace("\"ticket\": \"{", "\"ticket\": \"", StringComparison.Ordinal)
+        );
         kit.Clock.Advance(TimeSpan.FromMinutes(10));
 
         Assert.Contains("request to Horizon is damaged", (await manager.RenewAsync("reviewed")).Errors[0].Message);
@@ -95,13 +119,31 @@ public sealed class DamageTests : Rig
     {
         var url = await WebServer.StartAsync(this, (_, _) => Task.CompletedTask);
         StartWith(builder => builder.AddDns().AddRemoteHttp());
-        var certificate = collection == "dns"
-            ? new CertificateBuilder().ValidateWithDns(new ExecOptions { Path = "/bin/true", Wait = TimeSpan.Zero, FollowCname = false, Zone = "example.com", Resolvers = ["127.0.0.1:1"] })
-            : new CertificateBuilder().ValidateWithRest("token", rest => rest.Url = new Uri(url));
+        var certificate =
+            collection == "dns"
+                ? new CertificateBuilder().ValidateWithDns(
+                    new ExecOptions
+                    {
+                        Path = "/bin/true",
+                        Wait = TimeSpan.Zero,
+                        FollowCname = false,
+                        Zone = "example.com",
+                        Resolvers = ["127.0.0.1:1"],
+                    }
+                )
+                : new CertificateBuilder().ValidateWithRest("token", rest => rest.Url = new Uri(url));
         var validator = BindValidator(certificate);
-        var challenge = new Challenge(validator.ChallengeType, Identifier.Parse("shop.example.com"), "token-0123456789012345678", "answer");
+        var challenge = new Challenge(
+            validator.ChallengeType,
+            Identifier.Parse("shop.example.com"),
+            "token-0123456789012345678",
+            "answer"
+        );
         await validator.PublishAsync(challenge, TestContext.Current.CancellationToken);
-        File.WriteAllBytes(Assert.Single(Directory.GetFiles(At($"state/{collection}"))), Encoding.UTF8.GetBytes("{ broken"));
+        File.WriteAllBytes(
+            Assert.Single(Directory.GetFiles(At($"state/{collection}"))),
+            Encoding.UTF8.GetBytes("{ broken")
+        );
 
         await BindValidator(certificate).CleanUpAsync(challenge, TestContext.Current.CancellationToken);
 

@@ -26,9 +26,22 @@ public sealed class EveryStepTests
     private static async Task<bool> TryAsync(string issuer, bool isRenewal, Saboteur saboteur)
     {
         await using var rig = new Round();
-        var horizon = rig.Own(new TestHorizon(rig.Ca) { Accounts = { ["app"] = "key" }, Profiles = { ["servers"] = new() { Lifetime = TimeSpan.FromDays(90) } } });
+        var horizon = rig.Own(
+            new TestHorizon(rig.Ca)
+            {
+                Accounts = { ["app"] = "key" },
+                Profiles = { ["servers"] = new() { Lifetime = TimeSpan.FromDays(90) } },
+            }
+        );
         if (issuer.EndsWith("key", StringComparison.Ordinal))
-            horizon.Profiles["servers"].Template["capabilities"] = new JsonObject { ["centralized"] = true, ["defaultKeyType"] = "ec-secp256r1", ["p12passwordMode"] = "random" };
+        {
+            horizon.Profiles["servers"].Template["capabilities"] = new JsonObject
+            {
+                ["centralized"] = true,
+                ["defaultKeyType"] = "ec-secp256r1",
+                ["p12passwordMode"] = "random",
+            };
+        }
         var (store, announced) = (new MemoryStore(), new List<string>());
         (rig.Clock.SkipsDelays, rig.Ca.Options.Validation) = (true, TestValidation.AlwaysValid);
 
@@ -49,21 +62,46 @@ public sealed class EveryStepTests
         Start();
         await ConvergeAsync();
         var issued = issuer == "acme" ? rig.Ca.Certificates.Count : horizon.Requests.Count;
-        Assert.True(issued == (isRenewal ? 2 : 1) && rig.Ca.AccountCount <= 1, $"{saboteur}: {issued} certificates\n{rig.Log}");
-        Assert.True(rig.Installed().NotAfter > rig.Clock.GetUtcNow().AddDays(80) && announced[^1] == rig.Installed().Thumbprint, $"{saboteur}\n{rig.Log}");
+        Assert.True(
+            issued == (isRenewal ? 2 : 1) && rig.Ca.AccountCount <= 1,
+            $"{saboteur}: {issued} certificates\n{rig.Log}"
+        );
+        Assert.True(
+            rig.Installed().NotAfter > rig.Clock.GetUtcNow().AddDays(80) && announced[^1] == rig.Installed().Thumbprint,
+            $"{saboteur}\n{rig.Log}"
+        );
         return saboteur.Struck is not null;
 
-        void Start() => rig.StartWith(builder => builder
-            .UseHttpHandler(_ => saboteur.Wrap(horizon.CreateHandler()))
-            .AddHorizon(server => (server.Endpoint, server.ApiId, server.ApiKey) = (horizon.Endpoint, "app", "key"))
-            .AddCertificate("shop", certificate => (issuer == "acme" ? certificate.ValidateInApplication() : certificate.UseWebRa(webra => webra.Profile = "servers"))
-                .ForNames("shop.example.com").SaveAsPem("tls").RunDelegate("announce", (context, _) => Task.Run(() => announced.Add(context.Certificate.Thumbprint), CancellationToken.None)))
-            .Services.AddSingleton(saboteur.Wrap(store)).AddSingleton<IStepDecorator>(saboteur));
+        void Start() =>
+            rig.StartWith(builder =>
+                builder
+                    .UseHttpHandler(_ => saboteur.Wrap(horizon.CreateHandler()))
+                    .AddHorizon(server =>
+                        (server.Endpoint, server.ApiId, server.ApiKey) = (horizon.Endpoint, "app", "key")
+                    )
+                    .AddCertificate("shop", certificate =>
+                        (
+                            issuer == "acme"
+                                ? certificate.ValidateInApplication()
+                                : certificate.UseWebRa(webra => webra.Profile = "servers")
+                        )
+                            .ForNames("shop.example.com")
+                            .SaveAsPem("tls")
+                            .RunDelegate("announce", (context, _) =>
+                                Task.Run(() => announced.Add(context.Certificate.Thumbprint), CancellationToken.None)
+                            )
+                    )
+                    .Services.AddSingleton(saboteur.Wrap(store))
+                    .AddSingleton<IStepDecorator>(saboteur)
+            );
 
         async Task<RenewalResult> RunAsync()
         {
             var result = Assert.Single(await rig.Manager.RenewDueAsync());
-            horizon.Requests.Where(request => request.Status == "pending").ToList().ForEach(request => horizon.Approve(request.Id));
+            horizon
+                .Requests.Where(request => request.Status == "pending")
+                .ToList()
+                .ForEach(request => horizon.Approve(request.Id));
             return result;
         }
 
@@ -73,7 +111,14 @@ public sealed class EveryStepTests
             rig.Clock.Advance(TimeSpan.FromMinutes(10));
             var result = await RunAsync();
             result = issuer != "acme" && result.Outcome == RenewalOutcome.Pending ? await RunAsync() : result;
-            Assert.True(result is { Succeeded: true, Outcome: RenewalOutcome.Issued or RenewalOutcome.Delivered or RenewalOutcome.UpToDate }, $"{saboteur}: {result}\n{rig.Log}");
+            Assert.True(
+                result
+                    is {
+                        Succeeded: true,
+                        Outcome: RenewalOutcome.Issued or RenewalOutcome.Delivered or RenewalOutcome.UpToDate
+                    },
+                $"{saboteur}: {result}\n{rig.Log}"
+            );
         }
     }
 }

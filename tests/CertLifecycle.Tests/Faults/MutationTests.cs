@@ -23,15 +23,36 @@ public sealed partial class MutationTests : WebRig
     [InlineData("webra")]
     public async Task CaReplies(string issuer)
     {
-        var horizon = Own(new TestHorizon(Ca) { Accounts = { ["app"] = "key" }, Profiles = { ["servers"] = new() { NeedsApproval = false } } });
+        var horizon = Own(
+            new TestHorizon(Ca)
+            {
+                Accounts = { ["app"] = "key" },
+                Profiles = { ["servers"] = new() { NeedsApproval = false } },
+            }
+        );
         (Ca.Options.Validation, Clock.SkipsDelays) = (TestValidation.AlwaysValid, true);
         await FeedAsync(Round.Count(quick: 150), async note =>
         {
-            var spoiler = new Spoiler(horizon.CreateHandler(), _random.Next(issuer == "acme" ? 11 : 4), body => note(Mutator.Mutate(body)));
-            var builder = AddEngine(new ServiceCollection().AddSingleton<TimeProvider>(Clock).AddLogging(logging => logging.AddProvider(new Recorder(Logs))));
-            await using var services = builder.UseHttpHandler(_ => spoiler).AddHorizon(server => (server.Endpoint, server.ApiId, server.ApiKey) = (horizon.Endpoint, "app", "key"))
-                .AddCertificate("shop", certificate => (issuer == "acme" ? certificate.ValidateInApplication() : certificate.UseWebRa(webra => webra.Profile = "servers")).ForNames("shop.example.com"))
-                .Services.AddSingleton<IRenewalStore>(new MemoryStore()).BuildServiceProvider();
+            var spoiler = new Spoiler(horizon.CreateHandler(), _random.Next(issuer == "acme" ? 11 : 4), body =>
+                note(Mutator.Mutate(body))
+            );
+            var builder = AddEngine(
+                new ServiceCollection()
+                    .AddSingleton<TimeProvider>(Clock)
+                    .AddLogging(logging => logging.AddProvider(new Recorder(Logs)))
+            );
+            await using var services = builder
+                .UseHttpHandler(_ => spoiler)
+                .AddHorizon(server => (server.Endpoint, server.ApiId, server.ApiKey) = (horizon.Endpoint, "app", "key"))
+                .AddCertificate("shop", certificate =>
+                    (
+                        issuer == "acme"
+                            ? certificate.ValidateInApplication()
+                            : certificate.UseWebRa(webra => webra.Profile = "servers")
+                    ).ForNames("shop.example.com")
+                )
+                .Services.AddSingleton<IRenewalStore>(new MemoryStore())
+                .BuildServiceProvider();
             await services.GetRequiredService<ICertificateManager>().RenewDueAsync();
             await services.GetRequiredService<ICertificateManager>().ListAsync();
         });
@@ -47,16 +68,32 @@ public sealed partial class MutationTests : WebRig
         foreach (var collection in (await kit.Store.ListCollectionsAsync(default)).Order())
         {
             foreach (var name in (await kit.Store.ListAsync(collection, default)).Order())
-                records.Add((new(collection, name), (await kit.Store.ReadAsync(new(collection, name), default)).Content.ToArray()));
+            {
+                records.Add(
+                    (
+                        new(collection, name),
+                        (await kit.Store.ReadAsync(new(collection, name), default)).Content.ToArray()
+                    )
+                );
+            }
         }
-        var victims = records.Select(record => record.Key).Where(key => key.Collection != "audit" || key == records.First(record => record.Key.Collection == "audit").Key).ToList();
+        var victims = records
+            .Select(record => record.Key)
+            .Where(key =>
+                key.Collection != "audit" || key == records.First(record => record.Key.Collection == "audit").Key
+            )
+            .ToList();
 
         await FeedAsync(Round.Count(quick: 300), async note =>
         {
             var (store, victim) = (new MemoryStore(), victims[_random.Next(victims.Count)]);
             foreach (var (key, content) in records)
                 await store.TryWriteAsync(key, key == victim ? note(Mutator.Mutate(content)) : content, null, default);
-            await using var services = FullStore.Open(kit, builder => builder.Services.AddSingleton<IRenewalStore>(store), new Recorder(Logs));
+            await using var services = FullStore.Open(
+                kit,
+                builder => builder.Services.AddSingleton<IRenewalStore>(store),
+                new Recorder(Logs)
+            );
             await services.GetRequiredService<ICertificateManager>().RenewDueAsync();
             await services.GetRequiredService<ICertificateManager>().ListAsync();
             await services.GetRequiredService<IHookManager>().GetHistoryAsync();
@@ -67,7 +104,8 @@ public sealed partial class MutationTests : WebRig
     public async Task Importers()
     {
         var pki = await Pki.MakeAsync(At("pki"));
-        await ShellAsync($$"""
+        await ShellAsync(
+            $$"""
             mkdir -p old/certificates old/accounts/ca.test/a/keys old/accounts/00000000000000000000000000000002 old/renewal
             cp {{SampleTests.Samples}}/*.json old; cp {{SampleTests.Samples}}/*.conf old/renewal; cp pki/fullchain.pem old/certificates/shop.crt; cp pki/key.pem old/certificates/shop.key
             cp pki/key.pem old/accounts/ca.test/a/keys/a.key; cp pki/key.pem old/accounts/ops@example.com.pem
@@ -78,8 +116,13 @@ public sealed partial class MutationTests : WebRig
             echo '[{ "Pattern": "*.example.com", "Priority": 1, "ValidationPluginOptions": { "Port": 80, "Plugin": "c7d5e050" } }]' > old/validation.json
             echo 'deploy-hook = reload' > old/cli.ini
             echo '<configuration><system.applicationHost><sites><site id="4"><bindings><binding protocol="http" bindingInformation="*:80:portal.example.org" /></bindings></site></sites></system.applicationHost></configuration>' > old/iis.config
-            """);
-        var files = Directory.GetFiles(At("old"), "*", SearchOption.AllDirectories).Order().Select(path => (Path: path, Content: File.ReadAllBytes(path))).ToList();
+            """
+        );
+        var files = Directory
+            .GetFiles(At("old"), "*", SearchOption.AllDirectories)
+            .Order()
+            .Select(path => (Path: path, Content: File.ReadAllBytes(path)))
+            .ToList();
 
         await FeedAsync(Round.Count(quick: 300), async note =>
         {
@@ -89,8 +132,16 @@ public sealed partial class MutationTests : WebRig
             {
                 await using var services = FullStore.Open(new TestKit(), _ => { }, new Recorder(Logs));
                 var manager = services.GetRequiredService<ICertificateManager>();
-                await new RenewalImporter(manager, services.GetRequiredService<IAcmeAccountManager>()).ImportAsync(At("old"), new() { IisConfigFile = At("old/iis.config") });
-                Assert.All(await manager.ListAsync(), status => Assert.True(status.Condition != RenewalCondition.Broken, string.Join(" ", status.Errors.Select(error => error.Message))));
+                await new RenewalImporter(manager, services.GetRequiredService<IAcmeAccountManager>()).ImportAsync(
+                    At("old"),
+                    new() { IisConfigFile = At("old/iis.config") }
+                );
+                Assert.All(await manager.ListAsync(), status =>
+                    Assert.True(
+                        status.Condition != RenewalCondition.Broken,
+                        string.Join(" ", status.Errors.Select(error => error.Message))
+                    )
+                );
             }
             finally
             {
@@ -103,20 +154,27 @@ public sealed partial class MutationTests : WebRig
     public async Task CertificateReaders()
     {
         var pki = await Pki.MakeAsync(At("pki"));
-        await pki.ShellAsync("""
+        await pki.ShellAsync(
+            """
             cat fullchain.pem key.pem > all.pem; openssl x509 -in cert.pem -outform der -out cert.der; openssl crl2pkcs7 -nocrl -certfile fullchain.pem -outform der -out all.p7b
             openssl pkcs12 -export -in fullchain.pem -inkey key.pem -passout pass:secret -iter 1 -out all.pfx
             openssl pkcs12 -export -in fullchain.pem -inkey key.pem -passout pass:secret -nomac -keypbe NONE -certpbe NONE -out plain.pfx
             keytool -importkeystore -srckeystore all.pfx -srcstorepass secret -destkeystore all.jks -deststoretype jks -deststorepass secret
             (cat cert.pem; openssl pkcs8 -topk8 -in key.pem -passout pass:secret -iter 1) > locked.pem
-            """);
-        var samples = "all.pem cert.der all.p7b all.pfx plain.pfx all.jks locked.pem".Split(' ').Select(name => File.ReadAllBytes(pki.At(name))).ToList();
+            """
+        );
+        var samples = "all.pem cert.der all.p7b all.pfx plain.pfx all.jks locked.pem"
+            .Split(' ')
+            .Select(name => File.ReadAllBytes(pki.At(name)))
+            .ToList();
 
         await FeedAsync(Round.Count(quick: 200) * 10, async note =>
         {
             File.WriteAllBytes(pki.At("mutant"), note(Mutator.Mutate(samples[_random.Next(samples.Count)])));
             var certificate = (await pki.ReadAsync("mutant", password: "secret")).Certificate;
-            Assert.NotNull($"{certificate.Subject}{certificate.Issuer}{certificate.Names.Count}{certificate.NotAfter}{certificate.KeyType}");
+            Assert.NotNull(
+                $"{certificate.Subject}{certificate.Issuer}{certificate.Names.Count}{certificate.NotAfter}{certificate.KeyType}"
+            );
         });
     }
 
@@ -125,18 +183,41 @@ public sealed partial class MutationTests : WebRig
     [InlineData(true)]
     public async Task ChallengeListeners_GoOnAnswering(bool isKestrel)
     {
-        var challenge = new Challenge(Challenge.Http01, Identifier.Parse("shop.example.com"), "token-0123456789012345678", "the-answer");
+        var challenge = new Challenge(
+            Challenge.Http01,
+            Identifier.Parse("shop.example.com"),
+            "token-0123456789012345678",
+            "the-answer"
+        );
         if (isKestrel)
             await RunAsync(builder => builder.AddAutomaticHttps(https => https.AllowOnDemand = (_, _) => new(false)));
         else
             StartWith();
-        var validator = BindValidator(isKestrel ? new CertificateBuilder().ValidateInApplication() : new CertificateBuilder().ValidateWithHttp(Http));
+        var validator = BindValidator(
+            isKestrel
+                ? new CertificateBuilder().ValidateInApplication()
+                : new CertificateBuilder().ValidateWithHttp(Http)
+        );
         await validator.PublishAsync(challenge, default);
-        var request = Encoding.ASCII.GetBytes($"GET /.well-known/acme-challenge/{challenge.Token} HTTP/1.1\r\nHost: shop.example.com\r\nConnection: close\r\n\r\n");
+        var request = Encoding.ASCII.GetBytes(
+            $"GET /.well-known/acme-challenge/{challenge.Token} HTTP/1.1\r\nHost: shop.example.com\r\nConnection: close\r\n\r\n"
+        );
         using var hello = new MemoryStream();
-        await Record.ExceptionAsync(() => new SslStream(hello, true).AuthenticateAsClientAsync(new SslClientAuthenticationOptions { TargetHost = "shop.example.com", ApplicationProtocols = [new("h2"), new("acme-tls/1")] }));
+        await Record.ExceptionAsync(() =>
+            new SslStream(hello, true).AuthenticateAsClientAsync(
+                new SslClientAuthenticationOptions
+                {
+                    TargetHost = "shop.example.com",
+                    ApplicationProtocols = [new("h2"), new("acme-tls/1")],
+                }
+            )
+        );
 
-        await FeedAsync(Round.Count(quick: 200) * 5, note => _random.Next(2) == 0 ? SendAsync(Http.Port, note(Mutator.Mutate(request))) : SendAsync(isKestrel ? Tls.Port : Http.Port, note(Mutator.Mutate(hello.ToArray()))));
+        await FeedAsync(Round.Count(quick: 200) * 5, note =>
+            _random.Next(2) == 0
+                ? SendAsync(Http.Port, note(Mutator.Mutate(request)))
+                : SendAsync(isKestrel ? Tls.Port : Http.Port, note(Mutator.Mutate(hello.ToArray())))
+        );
 
         Assert.Contains("the-answer", await SendAsync(Http.Port, request, mayHangUp: false));
         await validator.CleanUpAsync(challenge, default);
@@ -167,26 +248,55 @@ public sealed partial class MutationTests : WebRig
             Logs.Clear();
             byte[] input = [];
             var before = GC.GetTotalAllocatedBytes();
-            var failure = await Record.ExceptionAsync(() => Task.Run(() => feed(mutant => input = mutant)).WaitAsync(TimeSpan.FromMinutes(1)));
+            var failure = await Record.ExceptionAsync(() =>
+                Task.Run(() => feed(mutant => input = mutant)).WaitAsync(TimeSpan.FromMinutes(1))
+            );
             var allocated = GC.GetTotalAllocatedBytes() - before;
-            if ((failure is not (null or CertLifecycleException) ? $"{failure}" : allocated > MaxAllocated ? $"{allocated} bytes were allocated." : Logs.FirstOrDefault(Unclear().IsMatch)) is { } finding)
-                _findings.Add($"Round {round}: {Cut(finding, 900)}\n    for {Cut(Regex.Replace(Encoding.UTF8.GetString(input), @"[\s\p{C}]+", " "), 500)}");
+            if (
+                (
+                    failure is not (null or CertLifecycleException) ? $"{failure}"
+                    : allocated > MaxAllocated ? $"{allocated} bytes were allocated."
+                    : Logs.FirstOrDefault(Unclear().IsMatch)
+                ) is
+                { } finding
+            )
+            {
+                _findings.Add(
+                    $"Round {round}: {Cut(finding, 900)}\n    for {Cut(Regex.Replace(Encoding.UTF8.GetString(input), @"[\s\p{C}]+", " "), 500)}"
+                );
+            }
         }
-        Assert.True(_findings.Count == 0, $"{_findings.Count} findings:\n{string.Join('\n', _findings.DistinctBy(finding => finding.Split(':', 2)[1][..Math.Min(100, finding.Length - 20)]).Take(10))}");
+        Assert.True(
+            _findings.Count == 0,
+            $"{_findings.Count} findings:\n{string.Join('\n', _findings.DistinctBy(finding => finding.Split(':', 2)[1][..Math.Min(100, finding.Length - 20)]).Take(10))}"
+        );
 
         static string Cut(string text, int length) => text[..Math.Min(text.Length, length)];
     }
 
-    [GeneratedRegex(@"\n +at |Object reference not set|Value cannot be null|\(Parameter '|outside the bounds|Sequence contains|requires an element of type|was not present in the dictionary")]
+    [GeneratedRegex(
+        @"\n +at |Object reference not set|Value cannot be null|\(Parameter '|outside the bounds|Sequence contains|requires an element of type|was not present in the dictionary"
+    )]
     private static partial Regex Unclear();
 
-    private sealed class Spoiler(HttpMessageHandler inner, int victim, Func<byte[], byte[]> spoil) : DelegatingHandler(inner)
+    private sealed class Spoiler(HttpMessageHandler inner, int victim, Func<byte[], byte[]> spoil)
+        : DelegatingHandler(inner)
     {
-        protected override async Task<HttpResponseMessage> SendAsync(HttpRequestMessage request, CancellationToken cancellationToken)
+        protected override async Task<HttpResponseMessage> SendAsync(
+            HttpRequestMessage request,
+            CancellationToken cancellationToken
+        )
         {
             var response = await base.SendAsync(request, cancellationToken);
             if (victim-- == 0)
-                response.Content = new ByteArrayContent(spoil(await response.Content.ReadAsByteArrayAsync(cancellationToken))) { Headers = { ContentType = response.Content.Headers.ContentType } };
+            {
+                response.Content = new ByteArrayContent(
+                    spoil(await response.Content.ReadAsByteArrayAsync(cancellationToken))
+                )
+                {
+                    Headers = { ContentType = response.Content.Headers.ContentType },
+                };
+            }
             return response;
         }
     }

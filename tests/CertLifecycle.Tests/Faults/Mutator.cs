@@ -9,11 +9,37 @@ internal sealed class Mutator(Random random)
 {
     private static readonly string[] Values =
     [
-        "null", "true", "0", "-1", "1e999", "99999999999999999999", "0.5", "\"\"", "\" \"", "\"\\u0000\"", "\"../..\"", "\"x\"", "\"file:\"", "\"enc:v1:\"", "\"http://[\"", "\"//\"", "[]", "{}", "[null]", "[[]]", "[1,{}]",
-        "\"0001-01-01T00:00:00Z\"", "\"9999-12-31T23:59:59-12:00\"", "\"9999-12-31T23:59:59Z\"", "\"valid\"", "\"invalid\"", $"\"{new string('a', 70_000)}\"",
+        "null",
+        "true",
+        "0",
+        "-1",
+        "1e999",
+        "99999999999999999999",
+        "0.5",
+        "\"\"",
+        "\" \"",
+        "\"\\u0000\"",
+        "\"../..\"",
+        "\"x\"",
+        "\"file:\"",
+        "\"enc:v1:\"",
+        "\"http://[\"",
+        "\"//\"",
+        "[]",
+        "{}",
+        "[null]",
+        "[[]]",
+        "[1,{}]",
+        "\"0001-01-01T00:00:00Z\"",
+        "\"9999-12-31T23:59:59-12:00\"",
+        "\"9999-12-31T23:59:59Z\"",
+        "\"valid\"",
+        "\"invalid\"",
+        $"\"{new string('a', 70_000)}\"",
     ];
 
-    public byte[] Mutate(byte[] input) => random.Next(3) > 0 && TryMutateJson(input) is { } json ? json : MutateBytes(input);
+    public byte[] Mutate(byte[] input) =>
+        random.Next(3) > 0 && TryMutateJson(input) is { } json ? json : MutateBytes(input);
 
     private byte[] MutateBytes(byte[] input)
     {
@@ -24,13 +50,38 @@ internal sealed class Mutator(Random random)
             var length = random.Next(1, Math.Min(40, bytes.Count - at) + 1);
             switch (random.Next(7))
             {
-                case 0: bytes[at] ^= (byte)(1 << random.Next(8)); break;
-                case 1: bytes[at] = (byte)random.GetItems<int>([0, 0x7F, 0x80, 0x84, 0xFF], 1)[0]; break;
-                case 2: bytes.RemoveRange(at, length); break;
-                case 3: bytes.RemoveRange(at, bytes.Count - at); break;
-                case 4: bytes.InsertRange(at, Enumerable.Repeat(bytes.GetRange(at, length), random.Next(1, 300)).SelectMany(part => part).ToList()); break;
-                case 5: bytes.InsertRange(at, Encoding.UTF8.GetBytes(random.GetItems(["\"", "'''", "[", "\n", "=", ",", "\\ud800", "\0", "/", "%", "<!--"], 1)[0])); break;
-                default: bytes[at] = (byte)random.Next(256); break;
+                case 0:
+                    bytes[at] ^= (byte)(1 << random.Next(8));
+                    break;
+                case 1:
+                    bytes[at] = (byte)random.GetItems<int>([0, 0x7F, 0x80, 0x84, 0xFF], 1)[0];
+                    break;
+                case 2:
+                    bytes.RemoveRange(at, length);
+                    break;
+                case 3:
+                    bytes.RemoveRange(at, bytes.Count - at);
+                    break;
+                case 4:
+                    bytes.InsertRange(
+                        at,
+                        Enumerable
+                            .Repeat(bytes.GetRange(at, length), random.Next(1, 300))
+                            .SelectMany(part => part)
+                            .ToList()
+                    );
+                    break;
+                case 5:
+                    bytes.InsertRange(
+                        at,
+                        Encoding.UTF8.GetBytes(
+                            random.GetItems(["\"", "'''", "[", "\n", "=", ",", "\\ud800", "\0", "/", "%", "<!--"], 1)[0]
+                        )
+                    );
+                    break;
+                default:
+                    bytes[at] = (byte)random.Next(256);
+                    break;
             }
         }
         return [.. bytes];
@@ -59,5 +110,14 @@ internal sealed class Mutator(Random random)
     }
 
     private static IEnumerable<JsonNode> Beneath(JsonNode node) =>
-        (node switch { JsonObject members => members.Select(member => member.Value), JsonArray items => items, _ => [] }).Where(child => child is not null).SelectMany(child => Beneath(child).Prepend(child));
+        (
+            node switch
+            {
+                JsonObject members => members.Select(member => member.Value),
+                JsonArray items => items,
+                _ => [],
+            }
+        )
+            .Where(child => child is not null)
+            .SelectMany(child => Beneath(child).Prepend(child));
 }

@@ -20,12 +20,20 @@ public sealed class RealProcessTests
             while (!exit.IsCompleted && !Directory.Exists(rig.At("disk/state/locks")))
                 Thread.Sleep(1);
             var watch = Stopwatch.StartNew();
-            await Task.WhenAny(exit, Task.Delay(round < 0 ? Timeout.InfiniteTimeSpan : span * random.NextDouble(), TestContext.Current.CancellationToken));
+            await Task.WhenAny(
+                exit,
+                Task.Delay(
+                    round < 0 ? Timeout.InfiniteTimeSpan : span * random.NextDouble(),
+                    TestContext.Current.CancellationToken
+                )
+            );
             if (round < 0)
                 span = watch.Elapsed;
             await worker.KillAsync(withChildren: false);
 
-            ends.Add($"{(await exit == 0 ? "finished" : rig.Ca.Certificates.Count > before ? "issued" : rig.Ca.OrderCount > before ? "ordered" : "started")}");
+            ends.Add(
+                $"{(await exit == 0 ? "finished" : rig.Ca.Certificates.Count > before ? "issued" : rig.Ca.OrderCount > before ? "ordered" : "started")}"
+            );
             await RecoverAsync(rig, before, $"round {round}");
         }
         TestContext.Current.TestOutputHelper.WriteLine(string.Join(", ", ends.Skip(1).CountBy(end => end)));
@@ -44,14 +52,23 @@ public sealed class RealProcessTests
             var pages = round / 2 * (40 / rounds);
 
             // The small disk exists only in the process's own namespace, so its content is copied in and out.
-            var output = await rig.ShellAsync($"""
+            var output = await rig.ShellAsync(
+                $"""
                 unshare -m sh -ec 'cp -a disk copy; mount -t tmpfs -o size=1m,mode=700 none disk; cp -a copy/. disk; rm -r copy
                   dd if=/dev/zero of=disk/filler bs=4096 2>/dev/null || truncate -s -{pages * 4096} disk/filler
                   dotnet {Tools.Built("tests/Worker")} --Store disk/state || echo "exit $?"
                   rm disk/filler; cp -a disk copy'
                 rm -r disk; mv copy disk
-                """);
-            Assert.True(!output.Contains("exit", StringComparison.Ordinal) || (output.Contains("exit 1\n", StringComparison.Ordinal) && output.Contains("No space left", StringComparison.Ordinal)), output);
+                """
+            );
+            Assert.True(
+                !output.Contains("exit", StringComparison.Ordinal)
+                    || (
+                        output.Contains("exit 1\n", StringComparison.Ordinal)
+                        && output.Contains("No space left", StringComparison.Ordinal)
+                    ),
+                output
+            );
             failures += output.Contains("exit", StringComparison.Ordinal) ? 1 : 0;
             rig.Clock.Advance(TimeSpan.FromMinutes(10));
             await RecoverAsync(rig, before, $"{pages} free pages");
@@ -78,20 +95,34 @@ public sealed class RealProcessTests
         Define("shop.example.com");
         return rig.Ca.Certificates.Count;
 
-        void Define(string name) => rig.Write("disk/state/shop.renewal.json", $$"""
-            { "id": "shop", "source": { "type": "names", "names": ["{{name}}"] },
-              "issuer": { "type": "acme", "directory": "{{directory}}", "trustedRootsFile": "{{rig.At("root.pem")}}", "acceptTermsOfService": true },
-              "validators": [{ "type": "http", "address": "127.0.0.1", "port": {{rig.Http.Port}} }], "sinks": [{ "type": "pem", "folder": "{{rig.At("disk/tls")}}" }],
-              "hooks": [{ "type": "shell", "command": "echo $CERTLIFECYCLE_SERIAL >> {{rig.At("announced")}}" }] }
-            """);
+        void Define(string name) =>
+            rig.Write(
+                "disk/state/shop.renewal.json",
+                $$"""
+                { "id": "shop", "source": { "type": "names", "names": ["{{name}}"] },
+                  "issuer": { "type": "acme", "directory": "{{directory}}", "trustedRootsFile": "{{rig.At(
+                    "root.pem"
+                )}}", "acceptTermsOfService": true },
+                  "validators": [{ "type": "http", "address": "127.0.0.1", "port": {{rig.Http.Port}} }], "sinks": [{ "type": "pem", "folder": "{{rig.At(
+                    "disk/tls"
+                )}}" }],
+                  "hooks": [{ "type": "shell", "command": "echo $CERTLIFECYCLE_SERIAL >> {{rig.At("announced")}}" }] }
+                """
+            );
     }
 
     private static async Task RecoverAsync(Round rig, int before, string round)
     {
         rig.AssertPairMatches(mustExist: before > 0);
         var result = Assert.Single(await rig.StartWith().RenewDueAsync());
-        Assert.True(result.Succeeded && rig.Ca.Certificates.Count == before + 1 && rig.Ca.AccountCount == 1, $"{round}: {result}, {rig.Ca.Certificates.Count} certificates\n{rig.Log}");
-        Assert.Equal([rig.Ca.Certificates[^1].SerialNumber, rig.Ca.Certificates[^1].SerialNumber], [rig.Installed().SerialNumber, rig.Lines("announced")[^1]]);
+        Assert.True(
+            result.Succeeded && rig.Ca.Certificates.Count == before + 1 && rig.Ca.AccountCount == 1,
+            $"{round}: {result}, {rig.Ca.Certificates.Count} certificates\n{rig.Log}"
+        );
+        Assert.Equal(
+            [rig.Ca.Certificates[^1].SerialNumber, rig.Ca.Certificates[^1].SerialNumber],
+            [rig.Installed().SerialNumber, rig.Lines("announced")[^1]]
+        );
         await rig.ExpectAsync(RenewalOutcome.UpToDate);
     }
 }

@@ -21,38 +21,60 @@ internal sealed class Saboteur(int victim, bool isAfter, bool isCrash) : IStepDe
     }
 
     public Task PassAsync(string what, Func<Task> effect) => PassAsync(what, async () =>
-    {
-        await effect();
-        return true;
-    });
+        {
+            await effect();
+            return true;
+        });
 
-    public TSeam Decorate<TSeam>(Step step, TSeam instance) where TSeam : class =>
-        typeof(TSeam) == typeof(ICertificateSink) || typeof(TSeam) == typeof(IDeployHook) || typeof(TSeam) == typeof(IChallengeValidator)
-            ? (TSeam)(object)(instance switch { ICertificateSink sink => new Sink(this, sink), IDeployHook hook => new Hook(this, hook), _ => (object)new Validator(this, (IChallengeValidator)instance) })
+    public TSeam Decorate<TSeam>(Step step, TSeam instance)
+        where TSeam : class =>
+        typeof(TSeam) == typeof(ICertificateSink)
+        || typeof(TSeam) == typeof(IDeployHook)
+        || typeof(TSeam) == typeof(IChallengeValidator)
+            ? (TSeam)
+                (object)(
+                    instance switch
+                    {
+                        ICertificateSink sink => new Sink(this, sink),
+                        IDeployHook hook => new Hook(this, hook),
+                        _ => (object)new Validator(this, (IChallengeValidator)instance),
+                    }
+                )
             : instance;
 
     public IRenewalStore Wrap(IRenewalStore store) => new Store(this, store);
 
     public HttpMessageHandler Wrap(HttpMessageHandler handler) => new Handler(this, handler);
 
-    public override string ToString() => $"{(isCrash ? "A crash" : "An error")} {(isAfter ? "after" : "before")} step {victim}, {Struck}";
+    public override string ToString() =>
+        $"{(isCrash ? "A crash" : "An error")} {(isAfter ? "after" : "before")} step {victim}, {Struck}";
 
     private sealed class Handler(Saboteur saboteur, HttpMessageHandler inner) : DelegatingHandler(inner)
     {
-        protected override Task<HttpResponseMessage> SendAsync(HttpRequestMessage request, CancellationToken cancellationToken) =>
-            saboteur.PassAsync($"{request.Method} {request.RequestUri.AbsolutePath}", () => base.SendAsync(request, cancellationToken));
+        protected override Task<HttpResponseMessage> SendAsync(
+            HttpRequestMessage request,
+            CancellationToken cancellationToken
+        ) =>
+            saboteur.PassAsync($"{request.Method} {request.RequestUri.AbsolutePath}", () =>
+                base.SendAsync(request, cancellationToken)
+            );
     }
 
     private sealed class Sink(Saboteur saboteur, ICertificateSink inner) : ICertificateSink
     {
-        public Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken) => saboteur.PassAsync("the sink", () => inner.WriteAsync(context, cancellationToken));
+        public Task<IReadOnlyList<SinkOutput>> WriteAsync(
+            DeliveryContext context,
+            CancellationToken cancellationToken
+        ) => saboteur.PassAsync("the sink", () => inner.WriteAsync(context, cancellationToken));
 
-        public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => inner.IsIntactAsync(outputs, cancellationToken);
+        public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
+            inner.IsIntactAsync(outputs, cancellationToken);
     }
 
     private sealed class Hook(Saboteur saboteur, IDeployHook inner) : IDeployHook
     {
-        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) => saboteur.PassAsync("the hook", () => inner.RunAsync(context, cancellationToken));
+        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
+            saboteur.PassAsync("the hook", () => inner.RunAsync(context, cancellationToken));
     }
 
     private sealed class Validator(Saboteur saboteur, IChallengeValidator inner) : IChallengeValidator
@@ -61,25 +83,39 @@ internal sealed class Saboteur(int victim, bool isAfter, bool isCrash) : IStepDe
 
         public Uri GetWarmUpUrl(Challenge challenge) => null;
 
-        public Task PublishAsync(Challenge challenge, CancellationToken cancellationToken) => saboteur.PassAsync("publishing", () => inner.PublishAsync(challenge, cancellationToken));
+        public Task PublishAsync(Challenge challenge, CancellationToken cancellationToken) =>
+            saboteur.PassAsync("publishing", () => inner.PublishAsync(challenge, cancellationToken));
 
-        public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) => saboteur.PassAsync("cleaning up", () => inner.CleanUpAsync(challenge, cancellationToken));
+        public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) =>
+            saboteur.PassAsync("cleaning up", () => inner.CleanUpAsync(challenge, cancellationToken));
     }
 
     private sealed class Store(Saboteur saboteur, IRenewalStore inner) : IRenewalStore
     {
-        public Task<string> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
-            saboteur.PassAsync($"writing {key}", () => inner.TryWriteAsync(key, content, expectedVersion, cancellationToken));
+        public Task<string> TryWriteAsync(
+            RecordKey key,
+            ReadOnlyMemory<byte> content,
+            string expectedVersion,
+            CancellationToken cancellationToken
+        ) =>
+            saboteur.PassAsync($"writing {key}", () =>
+                inner.TryWriteAsync(key, content, expectedVersion, cancellationToken)
+            );
 
-        public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) => saboteur.PassAsync($"deleting {key}", () => inner.TryDeleteAsync(key, expectedVersion, cancellationToken));
+        public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) =>
+            saboteur.PassAsync($"deleting {key}", () => inner.TryDeleteAsync(key, expectedVersion, cancellationToken));
 
-        public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) => inner.ListCollectionsAsync(cancellationToken);
+        public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) =>
+            inner.ListCollectionsAsync(cancellationToken);
 
-        public Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) => inner.ListAsync(collection, cancellationToken);
+        public Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) =>
+            inner.ListAsync(collection, cancellationToken);
 
-        public Task<StoredRecord> ReadAsync(RecordKey key, CancellationToken cancellationToken) => inner.ReadAsync(key, cancellationToken);
+        public Task<StoredRecord> ReadAsync(RecordKey key, CancellationToken cancellationToken) =>
+            inner.ReadAsync(key, cancellationToken);
 
-        public Task<IAsyncDisposable> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) => inner.TryAcquireLeaseAsync(name, cancellationToken);
+        public Task<IAsyncDisposable> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) =>
+            inner.TryAcquireLeaseAsync(name, cancellationToken);
 
         public string Describe(RecordKey key) => inner.Describe(key);
     }

@@ -2,8 +2,11 @@ namespace CertLifecycle.Tests.Formats;
 
 public sealed class AdoptionTests : SinkRig
 {
-    private CertificateBuilder OverItsFiles => new CertificateBuilder("shop").ValidateWithHttp(Http)
-        .SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = ("fullchain.pem", "key.pem")).RunCommand("echo $CERTMATE_EVENT >> hook.log");
+    private CertificateBuilder OverItsFiles =>
+        new CertificateBuilder("shop")
+            .ValidateWithHttp(Http)
+            .SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = ("fullchain.pem", "key.pem"))
+            .RunCommand("echo $CERTMATE_EVENT >> hook.log");
 
     [Fact]
     public async Task Adopt_OrdersNothingUntilDue_ThenRenewsWithItsNamesAndKeyType()
@@ -13,7 +16,10 @@ public sealed class AdoptionTests : SinkRig
 
         var status = await StartWith().AdoptAsync(OverItsFiles.Build(), await pki.ReadAsync(key: "key.pem"));
 
-        Assert.Equal((pki.Thumbprint(), RenewalOutcome.Adopted), (status.Certificates[0].Thumbprint, status.History[0].Outcome));
+        Assert.Equal(
+            (pki.Thumbprint(), RenewalOutcome.Adopted),
+            (status.Certificates[0].Thumbprint, status.History[0].Outcome)
+        );
         await ExpectAsync(RenewalOutcome.Delivered);
         Clock.Advance(TimeSpan.FromDays(54));
         await ExpectAsync(RenewalOutcome.UpToDate);
@@ -31,7 +37,11 @@ public sealed class AdoptionTests : SinkRig
     public async Task Renew_NeedsNoKey_LeavesTheFilesUntilItSucceeds_AndARepeatOrdersNothing()
     {
         var pki = await Pki.MakeAsync(Folder, "rsa:2560");
-        var definition = new CertificateBuilder("shop").ValidateWithHttp(Http).SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = ("fullchain.pem", "new.key")).RunCommand("echo $CERTMATE_EVENT >> hook.log").Build();
+        var definition = new CertificateBuilder("shop")
+            .ValidateWithHttp(Http)
+            .SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = ("fullchain.pem", "new.key"))
+            .RunCommand("echo $CERTMATE_EVENT >> hook.log")
+            .Build();
         var (before, port, given) = (Read("fullchain.pem"), Ca.Options.HttpPort, await pki.ReadAsync());
         Ca.Options.HttpPort = Tools.FreePort();
         Failure(await StartWith().RenewCertificateAsync(definition, given), ErrorKind.Validation);
@@ -52,16 +62,37 @@ public sealed class AdoptionTests : SinkRig
     public async Task Renew_IntoTheKeystoreThatItCameFrom_ReplacesThatEntryAlone()
     {
         var pki = await Pki.MakeAsync(Folder);
-        await ShellAsync("""
+        await ShellAsync(
+            """
             openssl pkcs12 -export -in fullchain.pem -inkey key.pem -name tomcat -passout pass:changeit -out site.jks
             keytool -genkeypair -keystore site.jks -storepass changeit -alias other -keyalg EC -dname CN=other
-            """);
-        var definition = new CertificateBuilder("shop").ValidateWithHttp(Http).SaveAsPkcs12("site.jks", "changeit").SaveAsJks("site.jks", "changeit", "tomcat").Build();
+            """
+        );
+        var definition = new CertificateBuilder("shop")
+            .ValidateWithHttp(Http)
+            .SaveAsPkcs12("site.jks", "changeit")
+            .SaveAsJks("site.jks", "changeit", "tomcat")
+            .Build();
 
-        Failure(await StartWith().RenewCertificateAsync(definition, await pki.ReadAsync("site.jks", password: "changeit", alias: "tomcat")), ErrorKind.Delivery, "(pkcs12)", "overwrite");
+        Failure(
+            await StartWith()
+                .RenewCertificateAsync(
+                    definition,
+                    await pki.ReadAsync("site.jks", password: "changeit", alias: "tomcat")
+                ),
+            ErrorKind.Delivery,
+            "(pkcs12)",
+            "overwrite"
+        );
 
-        Assert.Equal(Ca.Certificates[0].SerialNumber, (await pki.ReadAsync("site.jks", password: "changeit", alias: "tomcat")).Certificate.SerialNumber);
-        Assert.Equal("CN=other", (await pki.ReadAsync("site.jks", password: "changeit", alias: "other")).Certificate.Subject);
+        Assert.Equal(
+            Ca.Certificates[0].SerialNumber,
+            (await pki.ReadAsync("site.jks", password: "changeit", alias: "tomcat")).Certificate.SerialNumber
+        );
+        Assert.Equal(
+            "CN=other",
+            (await pki.ReadAsync("site.jks", password: "changeit", alias: "other")).Certificate.Subject
+        );
     }
 
     [Fact]
@@ -86,9 +117,25 @@ public sealed class AdoptionTests : SinkRig
         var pki = await Pki.MakeAsync(Folder);
         StartWith();
 
-        Assert.Contains("without its key", (await Assert.ThrowsAsync<CertLifecycleException>(async () => await Manager.AdoptAsync(OverItsFiles.Build(), await pki.ReadAsync()))).Message);
-        Assert.Contains("none of those names", (await Assert.ThrowsAsync<CertLifecycleException>(
-            async () => await Manager.AdoptAsync(OverItsFiles.ForNames("other.example.com").Build(), await pki.ReadAsync(key: "key.pem")))).Message);
+        Assert.Contains(
+            "without its key",
+            (
+                await Assert.ThrowsAsync<CertLifecycleException>(async () =>
+                    await Manager.AdoptAsync(OverItsFiles.Build(), await pki.ReadAsync())
+                )
+            ).Message
+        );
+        Assert.Contains(
+            "none of those names",
+            (
+                await Assert.ThrowsAsync<CertLifecycleException>(async () =>
+                    await Manager.AdoptAsync(
+                        OverItsFiles.ForNames("other.example.com").Build(),
+                        await pki.ReadAsync(key: "key.pem")
+                    )
+                )
+            ).Message
+        );
         Assert.Empty(await Manager.ListAsync());
     }
 
@@ -97,27 +144,42 @@ public sealed class AdoptionTests : SinkRig
     {
         var pki = await Pki.MakeAsync(Folder);
         var chain = Read("fullchain.pem");
-        var definition = new CertificateBuilder("shop").ValidateWithHttp(Http).SaveAsPem(pem => (pem.FullChainPath, pem.CombinedPath, pem.Overwrite) = ("fullchain.pem", "cert.pem", true)).Build();
+        var definition = new CertificateBuilder("shop")
+            .ValidateWithHttp(Http)
+            .SaveAsPem(pem =>
+                (pem.FullChainPath, pem.CombinedPath, pem.Overwrite) = ("fullchain.pem", "cert.pem", true)
+            )
+            .Build();
         await StartWith().AdoptAsync(definition, await pki.ReadAsync("cert.pem", "key.pem"));
         await ExpectFailureAsync(ErrorKind.Delivery, "ChainPath");
 
         await Manager.AdoptIntoAsync("shop", await pki.ReadAsync("cert.pem", "key.pem", chain: "ca.pem"));
 
         await ExpectAsync(RenewalOutcome.Delivered);
-        Assert.Equal((chain, chain + Read("key.pem"), "600"), (Read("fullchain.pem"), Read("cert.pem"), await StatAsync("%a", "cert.pem")));
+        Assert.Equal(
+            (chain, chain + Read("key.pem"), "600"),
+            (Read("fullchain.pem"), Read("cert.pem"), await StatAsync("%a", "cert.pem"))
+        );
     }
 
     [Fact]
     public async Task Renew_AKeystoreEntryWithNoName_IsTheOneThatJavaCalls1()
     {
         var pki = await Pki.MakeAsync(Folder);
-        await ShellAsync("openssl pkcs12 -export -in fullchain.pem -inkey key.pem -passout pass:changeit -out site.jks");
+        await ShellAsync(
+            "openssl pkcs12 -export -in fullchain.pem -inkey key.pem -passout pass:changeit -out site.jks"
+        );
 
-        await StartWith().RenewCertificateAsync(new CertificateBuilder("shop").ValidateWithHttp(Http).SaveAsJks("site.jks", "changeit", "1").Build(),
-            await pki.ReadAsync("site.jks", password: "changeit", alias: "1"));
+        await StartWith()
+            .RenewCertificateAsync(
+                new CertificateBuilder("shop").ValidateWithHttp(Http).SaveAsJks("site.jks", "changeit", "1").Build(),
+                await pki.ReadAsync("site.jks", password: "changeit", alias: "1")
+            );
 
         var listing = await ShellAsync("keytool -list -v -keystore site.jks -storepass changeit");
-        Assert.All(["contains 1 entry", Serial], part => Assert.Contains(part, listing, StringComparison.OrdinalIgnoreCase));
+        Assert.All(["contains 1 entry", Serial], part =>
+            Assert.Contains(part, listing, StringComparison.OrdinalIgnoreCase)
+        );
     }
 
     [Fact]
@@ -126,7 +188,10 @@ public sealed class AdoptionTests : SinkRig
         Start();
         await ExpectAsync(RenewalOutcome.Issued);
 
-        await Manager.RevokeCertificateAsync((await CertificateReader.ReadAsync(At("tls/cert.pem"))).Certificate, new() { Reason = RevocationReason.Superseded });
+        await Manager.RevokeCertificateAsync(
+            (await CertificateReader.ReadAsync(At("tls/cert.pem"))).Certificate,
+            new() { Reason = RevocationReason.Superseded }
+        );
 
         Assert.Equal(RevocationReason.Superseded, Ca.Certificates[0].RevocationReason);
         Assert.Equal(RenewalReason.Revoked, (await ExpectAsync(RenewalOutcome.Issued)).Reason);
@@ -136,19 +201,54 @@ public sealed class AdoptionTests : SinkRig
     public async Task Pebble_LegosCertificate_IsRevokedByItsKey_AndRenewedOverItsFiles()
     {
         var pebble = await Pebble.StartAsync(this);
-        await Tools.RunAsync("lego", ["--server", $"{pebble.Directory}", "--email", "ops@example.com", "--accept-tos", "--domains", "shop.example.com", "--key-type", "ec384",
-            "--http", "--http.port", $"{Http}", "--path", At("lego"), "run"], new() { ["LEGO_CA_CERTIFICATES"] = At("pebble.pem") });
+        await Tools.RunAsync(
+            "lego",
+            [
+                "--server",
+                $"{pebble.Directory}",
+                "--email",
+                "ops@example.com",
+                "--accept-tos",
+                "--domains",
+                "shop.example.com",
+                "--key-type",
+                "ec384",
+                "--http",
+                "--http.port",
+                $"{Http}",
+                "--path",
+                At("lego"),
+                "run",
+            ],
+            new() { ["LEGO_CA_CERTIFICATES"] = At("pebble.pem") }
+        );
         var (crt, key) = (At("lego/certificates/shop.example.com.crt"), At("lego/certificates/shop.example.com.key"));
         var given = await CertificateReader.ReadAsync(crt, new() { KeyPath = key });
         StartWith();
 
-        Assert.Contains("SignWithCertificateKey", (await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.RevokeCertificateAsync(given.Certificate))).Message);
+        Assert.Contains(
+            "SignWithCertificateKey",
+            (
+                await Assert.ThrowsAsync<CertLifecycleException>(() =>
+                    Manager.RevokeCertificateAsync(given.Certificate)
+                )
+            ).Message
+        );
         await Manager.RevokeCertificateAsync(given.Certificate, new() { SignWithCertificateKey = true });
-        var result = await Manager.RenewCertificateAsync(new CertificateBuilder().ValidateWithHttp(Http).SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = (crt, key)).Build(), given);
+        var result = await Manager.RenewCertificateAsync(
+            new CertificateBuilder()
+                .ValidateWithHttp(Http)
+                .SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = (crt, key))
+                .Build(),
+            given
+        );
 
         Assert.Equal("Revoked", (string)(await pebble.GetStatusAsync(given.Certificate.SerialNumber))["Status"]);
         Assert.True(result.Outcome == RenewalOutcome.Issued, $"{result}");
         var renewed = (await CertificateReader.ReadAsync(crt, new() { KeyPath = key })).Certificate;
-        Assert.Equal(("Valid", KeyType.P384), ((string)(await pebble.GetStatusAsync(renewed.SerialNumber))["Status"], renewed.KeyType));
+        Assert.Equal(
+            ("Valid", KeyType.P384),
+            ((string)(await pebble.GetStatusAsync(renewed.SerialNumber))["Status"], renewed.KeyType)
+        );
     }
 }

@@ -14,14 +14,22 @@ public sealed class KeyProviderTests : SinkRig
     [Fact]
     public async Task KeyIsMadeByTheProvider_SignsTheRequest_AndIsNeverStored()
     {
-        Sinks(certificate => certificate.AddSink<VaultSink>(new Step("vault")).SaveAsPem(pem => pem.FullChainPath = "chain.pem").WithReuseDays(0));
+        Sinks(certificate =>
+            certificate
+                .AddSink<VaultSink>(new Step("vault"))
+                .SaveAsPem(pem => pem.FullChainPath = "chain.pem")
+                .WithReuseDays(0)
+        );
         await ExpectAsync(RenewalOutcome.Issued);
         await ExpectAsync(RenewalOutcome.UpToDate);
 
         var (name, key) = Assert.Single(_vault.Keys);
         var certificate = await Manager.GetCertificateAsync("shop");
         Assert.Equal((name, false), (certificate.KeyName, certificate.HasPrivateKey));
-        Assert.Equal(ECDsa.Create(key).ExportSubjectPublicKeyInfo(), X509Certificate2.CreateFromPem(Read("chain.pem")).PublicKey.ExportSubjectPublicKeyInfo());
+        Assert.Equal(
+            ECDsa.Create(key).ExportSubjectPublicKeyInfo(),
+            X509Certificate2.CreateFromPem(Read("chain.pem")).PublicKey.ExportSubjectPublicKeyInfo()
+        );
         Assert.Equal([$"write {name}"], _vault.Calls);
     }
 
@@ -44,7 +52,9 @@ public sealed class KeyProviderTests : SinkRig
     [Fact]
     public async Task AfterHooks_WaitsUntilEveryHookHasSucceeded()
     {
-        Sinks(certificate => certificate.AddSink<VaultSink>(new Step("vault")).RunCommand("test ! -e broken").RunCommand("true"));
+        Sinks(certificate =>
+            certificate.AddSink<VaultSink>(new Step("vault")).RunCommand("test ! -e broken").RunCommand("true")
+        );
         await ExpectAsync(RenewalOutcome.Issued);
         var first = await Manager.GetCertificateAsync("shop");
         Write("broken", "");
@@ -76,20 +86,27 @@ public sealed class KeyProviderTests : SinkRig
         }
 
         public Task<AsymmetricAlgorithm> OpenKeyAsync(string name, CancellationToken cancellationToken) =>
-            Task.FromResult<AsymmetricAlgorithm>(Keys.TryGetValue(name, out var key) ? new Sealed(ECDsa.Create(key)) : null);
+            Task.FromResult<AsymmetricAlgorithm>(
+                Keys.TryGetValue(name, out var key) ? new Sealed(ECDsa.Create(key)) : null
+            );
 
-        public Task DeleteKeyAsync(string name, CancellationToken cancellationToken) => Task.FromResult(Keys.TryRemove(name, out _));
+        public Task DeleteKeyAsync(string name, CancellationToken cancellationToken) =>
+            Task.FromResult(Keys.TryRemove(name, out _));
 
         public bool RunsOn(DeployEvent deployEvent) => deployEvent == DeployEvent.Renewed;
 
-        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) => Task.Run(() => Calls.Enqueue($"remove {context.PreviousCertificate.KeyName}"), cancellationToken);
+        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
+            Task.Run(() => Calls.Enqueue($"remove {context.PreviousCertificate.KeyName}"), cancellationToken);
     }
 
     private sealed class Sealed(ECDsa inner) : ECDsa
     {
         public override int KeySize => inner.KeySize;
 
-        public override ECParameters ExportParameters(bool includePrivateParameters) => includePrivateParameters ? throw new CryptographicException("Not exportable.") : inner.ExportParameters(false);
+        public override ECParameters ExportParameters(bool includePrivateParameters) =>
+            includePrivateParameters
+                ? throw new CryptographicException("Not exportable.")
+                : inner.ExportParameters(false);
 
         public override byte[] SignHash(byte[] hash) => inner.SignHash(hash);
 

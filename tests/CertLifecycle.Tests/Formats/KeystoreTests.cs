@@ -12,13 +12,31 @@ public sealed class KeystoreTests : SinkRig
     public async Task F16_AliasInCapitals_KeytoolReadsTheKeyUnderEitherSpelling(KeyType key)
     {
         CultureInfo.CurrentCulture = new CultureInfo("tr-TR");
-        Sinks(certificate => certificate.WithKey(key).SaveAsJks(jks => (jks.Path, jks.Password, jks.Alias, jks.KeyPassword) = ("site.jks", "changeit", "WebFrontI", "keypäss")));
+        Sinks(certificate =>
+            certificate
+                .WithKey(key)
+                .SaveAsJks(jks =>
+                    (jks.Path, jks.Password, jks.Alias, jks.KeyPassword) = (
+                        "site.jks",
+                        "changeit",
+                        "WebFrontI",
+                        "keypäss"
+                    )
+                )
+        );
         await ExpectAsync(RenewalOutcome.Issued);
 
         var listing = await ShellAsync($"keytool -list -v {Store}");
         Assert.All(["type: JKS", "name: webfronti", "chain length: 2"], part => Assert.Contains(part, listing));
         foreach (var alias in new[] { "WebFrontI", "webfronti" })
-            Assert.Contains("verify OK", await ShellAsync($"keytool -certreq {Store} -alias {alias} -keypass keypäss 2>/dev/null | openssl req -verify -noout"));
+        {
+            Assert.Contains(
+                "verify OK",
+                await ShellAsync(
+                    $"keytool -certreq {Store} -alias {alias} -keypass keypäss 2>/dev/null | openssl req -verify -noout"
+                )
+            );
+        }
     }
 
     [Theory]
@@ -27,11 +45,13 @@ public sealed class KeystoreTests : SinkRig
     public async Task OtherEntries_Survive_AndChangingThemIsNoDamage(string format)
     {
         Write("root.pem", Ca.RootPem);
-        await ShellAsync($"""
+        await ShellAsync(
+            $"""
             keytool -genkeypair {Store} -storetype {format} -keypass ownpass -alias client -keyalg RSA -dname CN=client
             keytool -importcert {Store} -noprompt -alias trusted -file root.pem
             {(format == "JKS" ? "" : $"keytool -genseckey {Store} -alias aes -keyalg AES -keysize 128")}
-            """);
+            """
+        );
         var before = (await ShellAsync($"keytool -list {Store} 2>/dev/null")).Split('\n').Skip(4).ToList();
         Sinks(certificate => certificate.SaveAsJks("site.jks", "changeit", "shop"));
         await ExpectAsync(RenewalOutcome.Issued);
@@ -42,9 +62,13 @@ public sealed class KeystoreTests : SinkRig
         await RenewAsync();
 
         var after = await ShellAsync($"keytool -list {Store}; keytool -list -v {Store} -alias shop");
-        Assert.All([.. before, $"type: {format}", "later,", "chain length:", Serial], part => Assert.Contains(part, after, StringComparison.OrdinalIgnoreCase));
+        Assert.All([.. before, $"type: {format}", "later,", "chain length:", Serial], part =>
+            Assert.Contains(part, after, StringComparison.OrdinalIgnoreCase)
+        );
         Assert.InRange(new FileInfo(At("site.jks")).Length, size - 100, size + 100);
-        await ShellAsync($"keytool -certreq {Store} -alias client -keypass {(format == "JKS" ? "ownpass" : "changeit")}; keytool -certreq {Store} -alias shop");
+        await ShellAsync(
+            $"keytool -certreq {Store} -alias client -keypass {(format == "JKS" ? "ownpass" : "changeit")}; keytool -certreq {Store} -alias shop"
+        );
 
         await ShellAsync($"keytool -delete {Store} -alias shop");
         await ExpectAsync(RenewalOutcome.Delivered);
@@ -58,7 +82,9 @@ public sealed class KeystoreTests : SinkRig
         Sinks(certificate => certificate.SaveAsJks("site.jks", "changeit", "shop"));
         await ExpectAsync(RenewalOutcome.Issued);
 
-        await ShellAsync($"keytool -storepasswd {Store} -new second; keytool -keypasswd -keystore site.jks -storepass second -alias shop -keypass changeit -new second");
+        await ShellAsync(
+            $"keytool -storepasswd {Store} -new second; keytool -keypasswd -keystore site.jks -storepass second -alias shop -keypass changeit -new second"
+        );
         var changed = File.ReadAllBytes(At("site.jks"));
         await ExpectFailureAsync(ErrorKind.Delivery, "password is wrong");
         Assert.Equal(changed, File.ReadAllBytes(At("site.jks")));
@@ -74,16 +100,26 @@ public sealed class KeystoreTests : SinkRig
     [Fact]
     public async Task SomebodyElsesEntry_NeedsOverwrite_AndAWrongPasswordNeverReplacesTheFile()
     {
-        await ShellAsync($"keytool -genkeypair {Store} -storetype JKS -keypass changeit -alias shop -keyalg EC -dname CN=theirs");
+        await ShellAsync(
+            $"keytool -genkeypair {Store} -storetype JKS -keypass changeit -alias shop -keyalg EC -dname CN=theirs"
+        );
         var theirs = File.ReadAllBytes(At("site.jks"));
 
         Sinks(certificate => certificate.SaveAsJks("site.jks", "changeit", "shop"));
         await ExpectFailureAsync(ErrorKind.Delivery, "The alias 'shop'", "overwrite");
-        Sinks(certificate => certificate.SaveAsJks(jks => (jks.Path, jks.Password, jks.Alias, jks.Overwrite) = ("site.jks", "typo", "shop", true)));
+        Sinks(certificate =>
+            certificate.SaveAsJks(jks =>
+                (jks.Path, jks.Password, jks.Alias, jks.Overwrite) = ("site.jks", "typo", "shop", true)
+            )
+        );
         await ExpectFailureAsync(ErrorKind.Delivery, "password is wrong");
         Assert.Equal(theirs, File.ReadAllBytes(At("site.jks")));
 
-        Sinks(certificate => certificate.SaveAsJks(jks => (jks.Path, jks.Password, jks.Alias, jks.Overwrite) = ("site.jks", "changeit", "shop", true)));
+        Sinks(certificate =>
+            certificate.SaveAsJks(jks =>
+                (jks.Path, jks.Password, jks.Alias, jks.Overwrite) = ("site.jks", "changeit", "shop", true)
+            )
+        );
         await ExpectAsync(RenewalOutcome.Delivered);
     }
 
@@ -103,8 +139,19 @@ public sealed class KeystoreTests : SinkRig
     [Fact]
     public async Task ManyRenewalsShareAKeystore_NoEntryIsLost()
     {
-        StartWith(builder => Enumerable.Range(0, 8).ToList().ForEach(index => builder.AddCertificate($"r{index}",
-            certificate => certificate.ForNames($"h{index}.example.com").ValidateWithHttp(Http).SaveAsJks("shared/site.jks", "changeit", "{order}"))));
+        StartWith(builder =>
+            Enumerable
+                .Range(0, 8)
+                .ToList()
+                .ForEach(index =>
+                    builder.AddCertificate($"r{index}", certificate =>
+                        certificate
+                            .ForNames($"h{index}.example.com")
+                            .ValidateWithHttp(Http)
+                            .SaveAsJks("shared/site.jks", "changeit", "{order}")
+                    )
+                )
+        );
 
         Assert.All(await Manager.RenewDueAsync(), result => Assert.Equal(RenewalOutcome.Issued, result.Outcome));
 

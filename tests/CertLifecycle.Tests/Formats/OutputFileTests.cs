@@ -10,12 +10,19 @@ public sealed class OutputFileTests : SinkRig
     [InlineData("site.jks")]
     public async Task ForeignFile_IsReplacedOnlyWithOverwrite_ThenStaysOurs(string file)
     {
-        void Define(bool overwrite) => Sinks(certificate => _ = file switch
-        {
-            "site.pem" => certificate.SaveAsPem(pem => (pem.CombinedPath, pem.Overwrite) = (file, overwrite)),
-            "site.p12" => certificate.SaveAsPkcs12(pkcs12 => (pkcs12.Path, pkcs12.Overwrite) = (file, overwrite)),
-            _ => certificate.SaveAsJks(jks => (jks.Path, jks.Password, jks.Alias, jks.Overwrite) = (file, "changeit", "shop", overwrite)),
-        });
+        void Define(bool overwrite) =>
+            Sinks(certificate =>
+                _ = file switch
+                {
+                    "site.pem" => certificate.SaveAsPem(pem => (pem.CombinedPath, pem.Overwrite) = (file, overwrite)),
+                    "site.p12" => certificate.SaveAsPkcs12(pkcs12 =>
+                        (pkcs12.Path, pkcs12.Overwrite) = (file, overwrite)
+                    ),
+                    _ => certificate.SaveAsJks(jks =>
+                        (jks.Path, jks.Password, jks.Alias, jks.Overwrite) = (file, "changeit", "shop", overwrite)
+                    ),
+                }
+            );
         Write(file, "theirs");
         Define(overwrite: false);
         await ExpectFailureAsync(ErrorKind.Delivery, At(file), "overwrite");
@@ -42,38 +49,69 @@ public sealed class OutputFileTests : SinkRig
     [Fact]
     public async Task PasswordsOfSeveralSinksChangeAtOnce_TheirFilesAreStillOurs()
     {
-        Sinks(certificate => certificate.SaveAsPkcs12("a.p12", "one").SaveAsPkcs12("b.p12", "one").SaveAsJks("c.jks", "one", "shop"));
+        Sinks(certificate =>
+            certificate.SaveAsPkcs12("a.p12", "one").SaveAsPkcs12("b.p12", "one").SaveAsJks("c.jks", "one", "shop")
+        );
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Sinks(certificate => certificate.SaveAsPkcs12("a.p12", "two").SaveAsPkcs12("b.p12", "two").SaveAsJks("c.jks", "two", "shop"));
+        Sinks(certificate =>
+            certificate.SaveAsPkcs12("a.p12", "two").SaveAsPkcs12("b.p12", "two").SaveAsJks("c.jks", "two", "shop")
+        );
         await ExpectAsync(RenewalOutcome.Delivered);
 
-        await ShellAsync("openssl pkcs12 -in b.p12 -passin pass:two -noout; keytool -list -keystore c.jks -storepass two");
+        await ShellAsync(
+            "openssl pkcs12 -in b.p12 -passin pass:two -noout; keytool -list -keystore c.jks -storepass two"
+        );
     }
 
     [Fact]
     public async Task TwoSinksOnOnePath_OrAPipe_AreRefused()
     {
         await ShellAsync("mkfifo pipe");
-        Sinks(certificate => certificate.SaveAsPem("tls").SaveAsPkcs12("tls/cert.pem", "pw").SaveAsPkcs12(file => (file.Path, file.Overwrite) = ("pipe", true)));
+        Sinks(certificate =>
+            certificate
+                .SaveAsPem("tls")
+                .SaveAsPkcs12("tls/cert.pem", "pw")
+                .SaveAsPkcs12(file => (file.Path, file.Overwrite) = ("pipe", true))
+        );
 
         var errors = (await ExpectAsync(RenewalOutcome.Failed)).Errors;
 
-        Assert.Collection(errors, error => Assert.Contains("is written by sinks[0] (pem)", error.Message), error => Assert.Contains("a device or a pipe", error.Message));
+        Assert.Collection(
+            errors,
+            error => Assert.Contains("is written by sinks[0] (pem)", error.Message),
+            error => Assert.Contains("a device or a pipe", error.Message)
+        );
     }
 
     [Fact]
     public async Task ModeAndOwner_AreSet_OrElseKeptWithHardLinks()
     {
         Assert.SkipUnless(Environment.IsPrivilegedProcess, "Giving files away takes root.");
-        Sinks(certificate => certificate.SaveAsPem(pem => (pem.Folder, pem.Owner, pem.Mode, pem.KeyMode) = ("tls", "daemon:2345", (UnixFileMode)0b100_100_100, (UnixFileMode)0b110_100_000))
-            .SaveAsJks(jks => (jks.Path, jks.Password, jks.Alias, jks.Owner) = ("site.jks", "changeit", "shop", ":daemon")).SaveAsPkcs12("site.p12", "pw"));
+        Sinks(certificate =>
+            certificate
+                .SaveAsPem(pem =>
+                    (pem.Folder, pem.Owner, pem.Mode, pem.KeyMode) = (
+                        "tls",
+                        "daemon:2345",
+                        (UnixFileMode)0b100_100_100,
+                        (UnixFileMode)0b110_100_000
+                    )
+                )
+                .SaveAsJks(jks =>
+                    (jks.Path, jks.Password, jks.Alias, jks.Owner) = ("site.jks", "changeit", "shop", ":daemon")
+                )
+                .SaveAsPkcs12("site.p12", "pw")
+        );
         await ExpectAsync(RenewalOutcome.Issued);
         await ShellAsync("chown 12:34 site.p12 tls/cert.pem; chmod 604 site.p12; ln site.jks twin.jks");
 
         await RenewAsync();
 
-        Assert.Equal("1:2345:444 1:2345:640 0:1:600 12:34:604", await StatAsync("%u:%g:%a", "tls/cert.pem tls/privkey.pem site.jks site.p12"));
+        Assert.Equal(
+            "1:2345:444 1:2345:640 0:1:600 12:34:604",
+            await StatAsync("%u:%g:%a", "tls/cert.pem tls/privkey.pem site.jks site.p12")
+        );
         Assert.Equal(File.ReadAllBytes(At("site.jks")), File.ReadAllBytes(At("twin.jks")));
         Assert.Contains("several hard links", Log);
     }
@@ -109,7 +147,10 @@ public sealed class OutputFileTests : SinkRig
 
         await RenewAsync();
 
-        Assert.Equal((before, Ca.Certificates[1].SerialNumber), (await StatAsync("%i", "tls/*"), Installed().SerialNumber));
+        Assert.Equal(
+            (before, Ca.Certificates[1].SerialNumber),
+            (await StatAsync("%i", "tls/*"), Installed().SerialNumber)
+        );
         Assert.DoesNotContain("in place", Log);
     }
 
@@ -121,7 +162,9 @@ public sealed class OutputFileTests : SinkRig
 
         await ShellAsync($"touch host.key; unshare -m sh -ec 'mount --bind host.key tls/privkey.pem; {worker}'");
 
-        await ShellAsync("test \"$(openssl pkey -in host.key -pubout)\" = \"$(openssl x509 -in tls/cert.pem -noout -pubkey)\"");
+        await ShellAsync(
+            "test \"$(openssl pkey -in host.key -pubout)\" = \"$(openssl x509 -in tls/cert.pem -noout -pubkey)\""
+        );
         Assert.Contains(Serial, await ShellAsync("openssl x509 -in tls/cert.pem -noout -serial"));
     }
 
@@ -129,15 +172,27 @@ public sealed class OutputFileTests : SinkRig
     public async Task F17_KilledAtAnyRename_ThePairMatches_AndTheNextRunTidiesUp()
     {
         var worker = await PrepareWorkerAsync();
-        await ShellAsync("mkdir private; mv tls/privkey.pem private/site.key; ln -s ../private/site.key tls/privkey.pem; cp -a tls private state -t \"$(mkdir saved; echo saved)\"");
-        string[] staged = ["tls/.cert.pem", "tls/.chain.pem", "tls/.fullchain.pem", "private/.site.key", "private/.site.key.switch/.current"];
-        var trace = $"{Tools.Find("strace")} -f -o /dev/null {string.Join(' ', staged.Select(path => $"-P {At(path)}.staged"))} -e trace=/^rename";
+        await ShellAsync(
+            "mkdir private; mv tls/privkey.pem private/site.key; ln -s ../private/site.key tls/privkey.pem; cp -a tls private state -t \"$(mkdir saved; echo saved)\""
+        );
+        string[] staged =
+        [
+            "tls/.cert.pem",
+            "tls/.chain.pem",
+            "tls/.fullchain.pem",
+            "private/.site.key",
+            "private/.site.key.switch/.current",
+        ];
+        var trace =
+            $"{Tools.Find("strace")} -f -o /dev/null {string.Join(' ', staged.Select(path => $"-P {At(path)}.staged"))} -e trace=/^rename";
         List<bool> isNew = [];
 
         // Four files become links, one link is turned, and four links become files.
         for (var rename = 1; rename <= 9; rename++)
         {
-            var output = await ShellAsync($"rm -r tls private state; cp -a saved/* .; {trace} -e inject=/^rename:signal=KILL:when={rename} {worker} || echo killed");
+            var output = await ShellAsync(
+                $"rm -r tls private state; cp -a saved/* .; {trace} -e inject=/^rename:signal=KILL:when={rename} {worker} || echo killed"
+            );
             Assert.Contains("killed", output);
             isNew.Add(Installed().SerialNumber != Ca.Certificates[0].SerialNumber);
             Assert.Equal(Read("tls/cert.pem") + Read("tls/chain.pem"), Read("tls/fullchain.pem"));
@@ -145,8 +200,10 @@ public sealed class OutputFileTests : SinkRig
             StartWith();
             await ExpectAsync(RenewalOutcome.Delivered);
             Assert.Equal(Ca.Certificates[^1].SerialNumber, Installed().SerialNumber);
-            Assert.Equal("private/site.key f 600,tls/cert.pem f 644,tls/chain.pem f 644,tls/fullchain.pem f 644,tls/privkey.pem l 777,",
-                (await ShellAsync("find tls private -mindepth 1 -printf '%p %y %m\\n' | sort | tr '\\n' ,")).Trim());
+            Assert.Equal(
+                "private/site.key f 600,tls/cert.pem f 644,tls/chain.pem f 644,tls/fullchain.pem f 644,tls/privkey.pem l 777,",
+                (await ShellAsync("find tls private -mindepth 1 -printf '%p %y %m\\n' | sort | tr '\\n' ,")).Trim()
+            );
         }
 
         Assert.Equal([false, false, false, false, false, true, true, true, true], isNew);
@@ -160,7 +217,14 @@ public sealed class OutputFileTests : SinkRig
         InMemory = false;
         var roots = Write("root.pem", Ca.RootPem);
         Configure = options => options.Acme.TrustedRootsFile = roots;
-        await StartWith().CreateAsync(new CertificateBuilder("shop").ForNames("shop.example.com").ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, Ca.Options.HttpPort)).SaveAsPem("tls").Build());
+        await StartWith()
+            .CreateAsync(
+                new CertificateBuilder("shop")
+                    .ForNames("shop.example.com")
+                    .ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, Ca.Options.HttpPort))
+                    .SaveAsPem("tls")
+                    .Build()
+            );
         await ExpectAsync(RenewalOutcome.Issued);
         await Manager.EditAsync("shop", definition => definition with { KeyType = KeyType.P384 });
         await ShellAsync("chmod 644 tls/cert.pem tls/*chain.pem");

@@ -5,18 +5,37 @@ public sealed class AuditTests : Rig
     [Fact]
     public async Task EveryKindOfHook_WritesARow_WithWhoAskedAndNoSecret()
     {
-        Start(certificate => Shop(certificate)
-            .RunCommand("echo out; echo err >&2; sleep 0.1; exit 2", hook => (hook.Id, hook.Name) = ("first", "The first"))
-            .RunDelegate("mine", (context, _) => throw new InvalidOperationException($"password=hunter22 for {context.Event}"))
-            .RunDelegate("stuck", (_, _) => new TaskCompletionSource().Task, hook => hook.Timeout = TimeSpan.FromSeconds(1))
-            .RunCommand("true", hook => hook.Enabled = false));
+        Start(certificate =>
+            Shop(certificate)
+                .RunCommand("echo out; echo err >&2; sleep 0.1; exit 2", hook =>
+                    (hook.Id, hook.Name) = ("first", "The first")
+                )
+                .RunDelegate("mine", (context, _) =>
+                    throw new InvalidOperationException($"password=hunter22 for {context.Event}")
+                )
+                .RunDelegate(
+                    "stuck",
+                    (_, _) => new TaskCompletionSource().Task,
+                    hook => hook.Timeout = TimeSpan.FromSeconds(1)
+                )
+                .RunCommand("true", hook => hook.Enabled = false)
+        );
 
         await Manager.RenewAsync("shop", new() { TriggeredBy = "ops\n" });
 
         var rows = await Hooks.GetHistoryAsync();
-        Assert.Equal(["timeout after 1s", "password=[REDACTED] for Created", "exit code 2: err"], rows.Select(row => row.Error));
-        Assert.Equal(("ops", "shop", "shop.example.com", DeployEvent.Created, Installed().Thumbprint), (rows[2].TriggeredBy, rows[2].RenewalId, rows[2].Domain, rows[2].Event, rows[2].Thumbprint));
-        Assert.Equal(("first", "The first", 2, "out", "err"), (rows[2].HookId, rows[2].HookName, rows[2].ExitCode, rows[2].Output, rows[2].ErrorOutput));
+        Assert.Equal(
+            ["timeout after 1s", "password=[REDACTED] for Created", "exit code 2: err"],
+            rows.Select(row => row.Error)
+        );
+        Assert.Equal(
+            ("ops", "shop", "shop.example.com", DeployEvent.Created, Installed().Thumbprint),
+            (rows[2].TriggeredBy, rows[2].RenewalId, rows[2].Domain, rows[2].Event, rows[2].Thumbprint)
+        );
+        Assert.Equal(
+            ("first", "The first", 2, "out", "err"),
+            (rows[2].HookId, rows[2].HookName, rows[2].ExitCode, rows[2].Output, rows[2].ErrorOutput)
+        );
         Assert.True(rows[2].Duration > TimeSpan.Zero);
         Assert.DoesNotContain("hunter22", ReadStore() + Log);
         Assert.True((await Hooks.TestAsync("hooks[3]")).Succeeded);
@@ -26,16 +45,31 @@ public sealed class AuditTests : Rig
     public async Task History_IsFilteredAndPaged_AndEndsAfter120Days()
     {
         Ca.Options.Lifetime = TimeSpan.FromDays(400);
-        Start(certificate => Shop(certificate).RunDelegate("good", (_, _) => Task.CompletedTask).RunCommand("test $CERTMATE_EVENT != manual"));
+        Start(certificate =>
+            Shop(certificate)
+                .RunDelegate("good", (_, _) => Task.CompletedTask)
+                .RunCommand("test $CERTMATE_EVENT != manual")
+        );
         await ExpectAsync(RenewalOutcome.Issued);
         Clock.Advance(TimeSpan.FromDays(100));
         await Hooks.RunAsync("shop");
 
         async Task<int> CountAsync(HookHistoryQuery query) => (await Hooks.GetHistoryAsync(query)).Count;
-        Assert.Equal((4, 0, 2, 1, 2), (await CountAsync(new() { Domain = "Shop.example.com" }), await CountAsync(new() { RenewalId = "other" }), await CountAsync(new() { HookId = "good" }),
-            await CountAsync(new() { Succeeded = false }), await CountAsync(new() { Since = Clock.GetUtcNow().AddDays(-1) })));
+        Assert.Equal(
+            (4, 0, 2, 1, 2),
+            (
+                await CountAsync(new() { Domain = "Shop.example.com" }),
+                await CountAsync(new() { RenewalId = "other" }),
+                await CountAsync(new() { HookId = "good" }),
+                await CountAsync(new() { Succeeded = false }),
+                await CountAsync(new() { Since = Clock.GetUtcNow().AddDays(-1) })
+            )
+        );
         var page = await Hooks.GetHistoryAsync(new() { Limit = 3 });
-        Assert.Equal(await Hooks.GetHistoryAsync(), [.. page, .. await Hooks.GetHistoryAsync(new() { After = page[^1].Id })]);
+        Assert.Equal(
+            await Hooks.GetHistoryAsync(),
+            [.. page, .. await Hooks.GetHistoryAsync(new() { After = page[^1].Id })]
+        );
 
         Clock.Advance(TimeSpan.FromDays(21));
         await ExpectAsync(RenewalOutcome.UpToDate);

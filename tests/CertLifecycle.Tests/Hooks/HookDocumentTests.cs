@@ -30,8 +30,16 @@ public sealed class HookDocumentTests : Rig
     [InlineData("configuration")]
     public async Task Hooks_FireForTheirDomainAndEvents_AfterTheRenewalsOwn(string source)
     {
-        File.WriteAllText(At("hooks.json"), $"{{ \"other\": 1, \"deploy_hooks\": {Json} }}".ReplaceLineEndings("\r\n"), source == "file" ? Encoding.Unicode : Encoding.UTF8);
-        Finish = builder => _ = source == "file" ? builder.UseHookDocument("hooks.json") : source == "api" ? builder : builder.UseHookDocument(new ConfigurationBuilder().AddJsonFile(At("hooks.json")).Build());
+        File.WriteAllText(
+            At("hooks.json"),
+            $"{{ \"other\": 1, \"deploy_hooks\": {Json} }}".ReplaceLineEndings("\r\n"),
+            source == "file" ? Encoding.Unicode : Encoding.UTF8
+        );
+        Finish = builder =>
+            _ =
+                source == "file" ? builder.UseHookDocument("hooks.json")
+                : source == "api" ? builder
+                : builder.UseHookDocument(new ConfigurationBuilder().AddJsonFile(At("hooks.json")).Build());
         Start(certificate => Shop(certificate).RunCommand("echo own >> log"));
         if (source == "api")
             await Documents.ReplaceAsync(HookDocument.Parse(Json));
@@ -53,7 +61,11 @@ public sealed class HookDocumentTests : Rig
 
         File.Delete(At("tls/cert.pem"));
         await ExpectAsync(RenewalOutcome.Delivered);
-        await Documents.ReplaceAsync(HookDocument.Parse(Json.Replace("echo all", "echo changed").Replace("[\"revoked\"]", "[\"revoked\", \"created\"]")));
+        await Documents.ReplaceAsync(
+            HookDocument.Parse(
+                Json.Replace("echo all", "echo changed").Replace("[\"revoked\"]", "[\"revoked\", \"created\"]")
+            )
+        );
         Start();
         await ExpectAsync(RenewalOutcome.UpToDate);
         await RenewAsync();
@@ -64,7 +76,16 @@ public sealed class HookDocumentTests : Rig
     [Fact]
     public async Task FailedHook_StopsNoOther_BacksOff_AndRunsAtOnceWhenMended()
     {
-        HookDocument With(string command) => new() { Enabled = true, GlobalHooks = [new("a", "A", command) { TimeoutSeconds = 1 }], DomainHooks = new Dictionary<string, IReadOnlyList<DocumentHook>> { ["shop.example.com"] = [new("b", "B", "echo b >> log")] } };
+        HookDocument With(string command) =>
+            new()
+            {
+                Enabled = true,
+                GlobalHooks = [new("a", "A", command) { TimeoutSeconds = 1 }],
+                DomainHooks = new Dictionary<string, IReadOnlyList<DocumentHook>>
+                {
+                    ["shop.example.com"] = [new("b", "B", "echo b >> log")],
+                },
+            };
         Start();
         await Documents.ReplaceAsync(With("sleep 60"));
         await ExpectFailureAsync(ErrorKind.Delivery, "global_hooks[a]", "timeout after 1s");
@@ -88,7 +109,10 @@ public sealed class HookDocumentTests : Rig
         Assert.Equal("Deploy hooks disabled", (await Hooks.RunAsync("shop.example.com")).Error);
         await Documents.ReplaceAsync(new HookDocument { Enabled = true });
         Assert.Equal("No hooks configured for shop.example.com", (await Hooks.RunAsync("shop")).Error);
-        Assert.Equal(["No hooks configured for shop.example.com", "Deploy hooks disabled"], (await Hooks.GetHistoryAsync()).Select(row => row.Error));
+        Assert.Equal(
+            ["No hooks configured for shop.example.com", "Deploy hooks disabled"],
+            (await Hooks.GetHistoryAsync()).Select(row => row.Error)
+        );
 
         await Documents.ReplaceAsync(HookDocument.Parse(Json));
         var summary = await Hooks.RunAsync("SHOP.example.com", "ops");
@@ -98,7 +122,10 @@ public sealed class HookDocumentTests : Rig
         await RenewAsync();
 
         Assert.Equal(["all manual", "page manual", "never manual", "off manual"], Lines("log"));
-        Assert.Equal((true, 3, "ops", "All"), (summary.Succeeded, summary.Runs.Count, summary.Runs[0].TriggeredBy, summary.Runs[0].HookName));
+        Assert.Equal(
+            (true, 3, "ops", "All"),
+            (summary.Succeeded, summary.Runs.Count, summary.Runs[0].TriggeredBy, summary.Runs[0].HookName)
+        );
         await Assert.ThrowsAsync<CertLifecycleException>(() => Hooks.TestAsync("parent"));
         await Assert.ThrowsAsync<CertLifecycleException>(() => Hooks.RunAsync("other.example.com"));
     }
@@ -109,13 +136,20 @@ public sealed class HookDocumentTests : Rig
         StartWith();
         foreach (var id in new[] { "a", "c", "b" })
         {
-            await Manager.CreateAsync(new CertificateBuilder(id).ForNames($"{id}.example.com").ValidateWithHttp(Http).Build());
+            await Manager.CreateAsync(
+                new CertificateBuilder(id).ForNames($"{id}.example.com").ValidateWithHttp(Http).Build()
+            );
             await Manager.RenewDueAsync();
         }
 
         await Documents.ReplaceAsync(HookDocument.Parse(Json));
 
-        Assert.Equal(["b.example.com", "a.example.com"], new[] { await Hooks.TestAsync("all"), await Hooks.TestAsync("all", "a.example.com") }.Select(summary => Assert.Single(summary.Runs).Domain));
+        Assert.Equal(
+            ["b.example.com", "a.example.com"],
+            new[] { await Hooks.TestAsync("all"), await Hooks.TestAsync("all", "a.example.com") }.Select(summary =>
+                Assert.Single(summary.Runs).Domain
+            )
+        );
     }
 
     [Fact]
@@ -123,7 +157,9 @@ public sealed class HookDocumentTests : Rig
     {
         Configure = options => options.Acme.StagingDirectory = new Uri("https://staging.test/directory");
         Start();
-        await Documents.ReplaceAsync(new HookDocument { Enabled = true, GlobalHooks = [new("a", "A", "echo $CERTMATE_DRY_RUN")] });
+        await Documents.ReplaceAsync(
+            new HookDocument { Enabled = true, GlobalHooks = [new("a", "A", "echo $CERTMATE_DRY_RUN")] }
+        );
 
         await Manager.RenewAsync("shop", new() { DryRun = true });
 
@@ -145,7 +181,12 @@ public sealed class HookDocumentTests : Rig
         Write("hooks.json", Json[..200]);
         Assert.Equal("edited", (await Documents.GetAsync()).GlobalHooks[0].Id);
         Assert.Contains("not valid JSON at line", Log);
-        Assert.Contains("hooks.json", (await Assert.ThrowsAsync<OptionsValidationException>(async () => await StartWith().RenewDueAsync())).Message);
+        Assert.Contains(
+            "hooks.json",
+            (
+                await Assert.ThrowsAsync<OptionsValidationException>(async () => await StartWith().RenewDueAsync())
+            ).Message
+        );
     }
 
     [Fact]
@@ -164,11 +205,26 @@ public sealed class HookDocumentTests : Rig
     }
 
     [Theory]
-    [InlineData("""{ "global_hooks": [{ "name": "n", "command": "c" }] }""", "Global hook rejected: hook is missing its id")]
-    [InlineData("""{ "global_hooks": [{ "id": "i", "name": " ", "command": "c" }] }""", "Global hook rejected: hook 'i' is missing a name")]
-    [InlineData("""{ "domain_hooks": { "a.example": [{ "id": "i", "name": "n" }] } }""", "Hook for domain 'a.example' rejected: hook 'n' is missing a command")]
-    [InlineData("""{ "global_hooks": [{ "id": "i", "name": "n", "command": "eval x" }] }""", "hook 'n' command uses eval")]
-    [InlineData("""{ "global_hooks": [{ "id": "i", "name": "n", "command": "c", "on_events": ["renew"] }] }""", "global_hooks[0].on_events has 'renew'")]
+    [InlineData(
+        """{ "global_hooks": [{ "name": "n", "command": "c" }] }""",
+        "Global hook rejected: hook is missing its id"
+    )]
+    [InlineData(
+        """{ "global_hooks": [{ "id": "i", "name": " ", "command": "c" }] }""",
+        "Global hook rejected: hook 'i' is missing a name"
+    )]
+    [InlineData(
+        """{ "domain_hooks": { "a.example": [{ "id": "i", "name": "n" }] } }""",
+        "Hook for domain 'a.example' rejected: hook 'n' is missing a command"
+    )]
+    [InlineData(
+        """{ "global_hooks": [{ "id": "i", "name": "n", "command": "eval x" }] }""",
+        "hook 'n' command uses eval"
+    )]
+    [InlineData(
+        """{ "global_hooks": [{ "id": "i", "name": "n", "command": "c", "on_events": ["renew"] }] }""",
+        "global_hooks[0].on_events has 'renew'"
+    )]
     [InlineData("""{ "global_hooks": {} }""", "must be a list")]
     [InlineData("""{ "enabled": "yes" }""", "true or false")]
     [InlineData("""{ "hooks": [] }""", "has 'hooks', which is none of")]
@@ -179,7 +235,12 @@ public sealed class HookDocumentTests : Rig
         StartWith();
         await Documents.ReplaceAsync(HookDocument.Parse(Json));
 
-        Assert.Contains(cause, (await Assert.ThrowsAsync<CertLifecycleException>(() => Documents.ReplaceAsync(HookDocument.Parse(json)))).Message);
+        Assert.Contains(
+            cause,
+            (
+                await Assert.ThrowsAsync<CertLifecycleException>(() => Documents.ReplaceAsync(HookDocument.Parse(json)))
+            ).Message
+        );
 
         Assert.Equal(HookDocument.Parse(Json).ToJson(), (await Documents.GetAsync()).ToJson());
     }

@@ -10,11 +10,18 @@ public sealed class ScriptHookTests : Rig
     [Theory]
     [InlineData("my hook.sh", "#!/bin/bash\nprintf '%s\\n' \"${@}\" > log")]
     [InlineData("plain", "printf '%s\\n' \"$@\" > log")]
-    [InlineData("it's.ps1", "param($serial, $fingerprint, $subject, $issuer)\r\nSet-Content log ($serial, $fingerprint, $subject, $issuer + $args)")]
+    [InlineData(
+        "it's.ps1",
+        "param($serial, $fingerprint, $subject, $issuer)\r\nSet-Content log ($serial, $fingerprint, $subject, $issuer + $args)"
+    )]
     public async Task HorizonsFourArguments_ArriveAsText_WhateverTheNamesHold(string name, string script)
     {
         Write(name, script);
-        var given = await AdoptAsync(certificate => certificate.RunScript(name, UsePowerShellFor(name)).RunCommand("printf '%s\\n' \"$CERTLIFECYCLE_SUBJECT\" \"$CERTLIFECYCLE_FRIENDLY_NAME\" > variables"));
+        var given = await AdoptAsync(certificate =>
+            certificate
+                .RunScript(name, UsePowerShellFor(name))
+                .RunCommand("printf '%s\\n' \"$CERTLIFECYCLE_SUBJECT\" \"$CERTLIFECYCLE_FRIENDLY_NAME\" > variables")
+        );
 
         Assert.Equal([given.SerialNumber, given.Thumbprint, given.Subject, given.Issuer], Lines("log"));
         Assert.Equal([given.Subject, Nasty], Lines("variables"));
@@ -25,14 +32,35 @@ public sealed class ScriptHookTests : Rig
     [Fact]
     public async Task SimpleAcmesTokens_DescribeTheOldAndTheNewCertificate()
     {
-        Write("hook.sh", "openssl pkcs12 -in \"$1\" -passin \"pass:$2\" -noout || exit 9; echo \"$2\"; shift 2; printf '%s\\n' \"$@\" > log");
-        var old = await AdoptAsync(certificate => certificate.RunScript("hook.sh", script => script.Parameters =
-            """{CacheFile} {1} {certcommonname} '{4}' "a {OldCertCommonName} b" {5} {OldCertThumbprint} --id={RenewalId} {StoreType} {3} {Unknown} C:\temp"""));
+        Write(
+            "hook.sh",
+            "openssl pkcs12 -in \"$1\" -passin \"pass:$2\" -noout || exit 9; echo \"$2\"; shift 2; printf '%s\\n' \"$@\" > log"
+        );
+        var old = await AdoptAsync(certificate =>
+            certificate.RunScript("hook.sh", script =>
+                script.Parameters =
+                    """{CacheFile} {1} {certcommonname} '{4}' "a {OldCertCommonName} b" {5} {OldCertThumbprint} --id={RenewalId} {StoreType} {3} {Unknown} C:\temp"""
+            )
+        );
         Assert.Equal(("a  b", ""), (Lines("log")[2], Lines("log")[4]));
 
         await RenewAsync();
 
-        Assert.Equal(["shop.example.com", Nasty, $"a {Nasty} b", Installed().Thumbprint, old.Thumbprint, "--id=shop", "PemFiles", At("tls"), "{Unknown}", @"C:\temp"], Lines("log"));
+        Assert.Equal(
+            [
+                "shop.example.com",
+                Nasty,
+                $"a {Nasty} b",
+                Installed().Thumbprint,
+                old.Thumbprint,
+                "--id=shop",
+                "PemFiles",
+                At("tls"),
+                "{Unknown}",
+                @"C:\temp",
+            ],
+            Lines("log")
+        );
         Assert.Equal("[REDACTED]", (await Hooks.GetHistoryAsync())[0].Output);
     }
 
@@ -40,15 +68,22 @@ public sealed class ScriptHookTests : Rig
     public async Task PowerShell_GetsNamedParametersSwitchesAndLists()
     {
         Environment.SetEnvironmentVariable("SCRIPT_TEST_VALUE", "from the vault");
-        Write("hook.ps1", "param($Name, $Old, [switch]$Restart, [bool]$Loud, [string[]]$List, $File, $Text)\nSet-Content log ($Name, \"<$Old>\", $Restart, $Loud, ($List -join '+'), $File, $Text)");
+        Write(
+            "hook.ps1",
+            "param($Name, $Old, [switch]$Restart, [bool]$Loud, [string[]]$List, $File, $Text)\nSet-Content log ($Name, \"<$Old>\", $Restart, $Loud, ($List -join '+'), $File, $Text)"
+        );
 
         await AdoptAsync(certificate => certificate.RunScript("hook.ps1", script =>
-        {
-            UsePowerShellFor(".ps1")(script);
-            script.Parameters = "-Name {CertFriendlyName} -Old '{OldCertThumbprint}' -Restart -Loud:$false -List {7},'{vault://environment/SCRIPT_TEST_VALUE}',x -File:{7}.pfx -Text 'it''s $5 {4}'";
-        }));
+            {
+                UsePowerShellFor(".ps1")(script);
+                script.Parameters =
+                    "-Name {CertFriendlyName} -Old '{OldCertThumbprint}' -Restart -Loud:$false -List {7},'{vault://environment/SCRIPT_TEST_VALUE}',x -File:{7}.pfx -Text 'it''s $5 {4}'";
+            }));
 
-        Assert.Equal([Nasty, "<>", "True", "False", "shop+from the vault+x", "shop.pfx", $"it's $5 {Nasty}"], Lines("log"));
+        Assert.Equal(
+            [Nasty, "<>", "True", "False", "shop+from the vault+x", "shop.pfx", $"it's $5 {Nasty}"],
+            Lines("log")
+        );
     }
 
     [Theory]
@@ -70,7 +105,8 @@ public sealed class ScriptHookTests : Rig
         Assert.Contains(cause, row.Error + row.ErrorOutput);
     }
 
-    private static Action<ScriptHookOptions> UsePowerShellFor(string name) => script => script.Interpreter = name.EndsWith(".ps1", StringComparison.Ordinal) ? Tools.Find("pwsh") : null;
+    private static Action<ScriptHookOptions> UsePowerShellFor(string name) =>
+        script => script.Interpreter = name.EndsWith(".ps1", StringComparison.Ordinal) ? Tools.Find("pwsh") : null;
 
     // No CA would sign such names, so the certificate is made here.
     private async Task<IssuedCertificate> AdoptAsync(Action<CertificateBuilder> hooks)
@@ -79,9 +115,16 @@ public sealed class ScriptHookTests : Rig
         var (subject, names) = (new X500DistinguishedNameBuilder(), new SubjectAlternativeNameBuilder());
         subject.AddCommonName(Nasty);
         names.AddDnsName("shop.example.com");
-        var request = new CertificateRequest(subject.Build(), key, HashAlgorithmName.SHA256) { CertificateExtensions = { names.Build() } };
-        var given = IssuedCertificate.Create([request.CreateSelfSigned(Clock.GetUtcNow().AddDays(-1), Clock.GetUtcNow().AddDays(89)).RawData], key.ExportPkcs8PrivateKey());
-        await Start(certificate => hooks(Shop(certificate).WithFriendlyName(Nasty))).AdoptIntoAsync("shop", new ExistingCertificate(given));
+        var request = new CertificateRequest(subject.Build(), key, HashAlgorithmName.SHA256)
+        {
+            CertificateExtensions = { names.Build() },
+        };
+        var given = IssuedCertificate.Create(
+            [request.CreateSelfSigned(Clock.GetUtcNow().AddDays(-1), Clock.GetUtcNow().AddDays(89)).RawData],
+            key.ExportPkcs8PrivateKey()
+        );
+        await Start(certificate => hooks(Shop(certificate).WithFriendlyName(Nasty)))
+            .AdoptIntoAsync("shop", new ExistingCertificate(given));
         await ExpectAsync(RenewalOutcome.Delivered);
         return given;
     }

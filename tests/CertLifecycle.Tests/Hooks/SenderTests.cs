@@ -12,7 +12,9 @@ public sealed class SenderTests : Rig
     {
         var url = await StartReceiverAsync();
         Write("status", "302");
-        Start(certificate => Shop(certificate).CallWebhook($"{url}/path-token", secret, hook => hook.Authorization = "Bearer abc"));
+        Start(certificate =>
+            Shop(certificate).CallWebhook($"{url}/path-token", secret, hook => hook.Authorization = "Bearer abc")
+        );
         await ExpectFailureAsync(ErrorKind.Delivery, "status 302");
         Write("status", "204");
         await AdvanceToRetryAsync();
@@ -20,8 +22,16 @@ public sealed class SenderTests : Rig
         await Manager.RevokeAsync("shop");
 
         var calls = Lines("calls").Select(line => JsonNode.Parse(line)).ToList();
-        Assert.Equal(["certificate.created", "certificate.created", "certificate.revoked"], calls.Select(call => (string)call["body"]["type"]));
-        Assert.All(calls, call => Assert.Equal((true, "Bearer abc", Read("tls/fullchain.pem")), ((bool)call["signed"], (string)call["authorization"], (string)call["body"]["data"]["fullChainPem"])));
+        Assert.Equal(
+            ["certificate.created", "certificate.created", "certificate.revoked"],
+            calls.Select(call => (string)call["body"]["type"])
+        );
+        Assert.All(calls, call =>
+            Assert.Equal(
+                (true, "Bearer abc", Read("tls/fullchain.pem")),
+                ((bool)call["signed"], (string)call["authorization"], (string)call["body"]["data"]["fullChainPem"])
+            )
+        );
         Assert.Equal(2, calls.Select(call => (string)call["id"]).Distinct().Count());
         Assert.DoesNotContain(Lines("tls/privkey.pem")[1][..20], Read("calls").Replace("\\u002B", "+"));
         Assert.All(["path-token", secret, "Bearer abc"], text => Assert.DoesNotContain(text, ReadStore() + Log));
@@ -33,12 +43,23 @@ public sealed class SenderTests : Rig
         var url = await StartReceiverAsync();
         Write("status", "200");
         Write("tell.sh", "printf '%s|%s|%s\\n' \"$@\" >> told");
-        Finish = builder => builder.AddWebhookNotifier(webhook => (webhook.Url, webhook.Secret) = (url, "plain secret")).AddScriptNotifier("tell.sh", "{EventType} {FriendlyName} {Errors}");
+        Finish = builder =>
+            builder
+                .AddWebhookNotifier(webhook => (webhook.Url, webhook.Secret) = (url, "plain secret"))
+                .AddScriptNotifier("tell.sh", "{EventType} {FriendlyName} {Errors}");
 
         await FailAndRecoverAsync();
 
-        Assert.Equal(["failure|Shop $(x) <b>|hooks[0] (shell) failed: exit code 1", "success|Shop $(x) <b>|"], Lines("told"));
-        Assert.Equal([("renewal.failure", true), ("renewal.recovery", true)], Lines("calls").Select(line => JsonNode.Parse(line)).Select(call => ((string)call["body"]["type"], (bool)call["signed"])));
+        Assert.Equal(
+            ["failure|Shop $(x) <b>|hooks[0] (shell) failed: exit code 1", "success|Shop $(x) <b>|"],
+            Lines("told")
+        );
+        Assert.Equal(
+            [("renewal.failure", true), ("renewal.recovery", true)],
+            Lines("calls")
+                .Select(line => JsonNode.Parse(line))
+                .Select(call => ((string)call["body"]["type"], (bool)call["signed"]))
+        );
     }
 
     [Fact]
@@ -65,7 +86,9 @@ public sealed class SenderTests : Rig
         await Pki.MakeAsync(Folder, names: "IP:127.0.0.1");
         await Pki.MakeAsync(At("other"));
         Write("pw", "mail secret\n");
-        Write("smtp.py", $$"""
+        Write(
+            "smtp.py",
+            $$"""
             import ssl, threading
             from aiosmtpd.controller import Controller
             from aiosmtpd.smtp import AuthResult
@@ -77,20 +100,47 @@ public sealed class SenderTests : Rig
             tls.load_cert_chain('fullchain.pem', 'key.pem')
             Controller(Keep(), hostname='127.0.0.1', port={{port}}, server_hostname='mail.test', auth_required=True,
                 authenticator=lambda server, session, envelope, mechanism, data: AuthResult(success=data.password == b'mail secret', handled=False),
-                {{(security == EmailSecurity.Tls ? "ssl_context=tls, auth_require_tls=False" : "tls_context=tls, require_starttls=True")}}).start()
+                {{(
+                security == EmailSecurity.Tls
+                    ? "ssl_context=tls, auth_require_tls=False"
+                    : "tls_context=tls, require_starttls=True"
+            )}}).start()
             threading.Event().wait()
-            """);
-        await Own(new Child("/usr/bin/python3", ["smtp.py"], new() { ["PYTHONPATH"] = Path.Combine(Tools.Repository, ".servers/root/usr/lib/python3/dist-packages") }, Folder)).ListeningAsync(port);
-        Finish = builder => builder.AddEmailNotifier(mail =>
-        {
-            (mail.Host, mail.Port, mail.Security, mail.TrustedRootsFile) = ("127.0.0.1", port, security, roots);
-            (mail.UserName, mail.Password, mail.From, mail.To) = ("certs", "file:pw", "Certificates <certs@example.com>", ["ops@example.com", "pager@example.com"]);
-        });
+            """
+        );
+        await Own(
+                new Child(
+                    "/usr/bin/python3",
+                    ["smtp.py"],
+                    new()
+                    {
+                        ["PYTHONPATH"] = Path.Combine(Tools.Repository, ".servers/root/usr/lib/python3/dist-packages"),
+                    },
+                    Folder
+                )
+            )
+            .ListeningAsync(port);
+        Finish = builder =>
+            builder.AddEmailNotifier(mail =>
+            {
+                (mail.Host, mail.Port, mail.Security, mail.TrustedRootsFile) = ("127.0.0.1", port, security, roots);
+                (mail.UserName, mail.Password, mail.From, mail.To) = (
+                    "certs",
+                    "file:pw",
+                    "Certificates <certs@example.com>",
+                    ["ops@example.com", "pager@example.com"]
+                );
+            });
 
         await FailAndRecoverAsync();
 
         Assert.Equal(mails, Lines("mails").Count(line => line == "RCPT ['ops@example.com', 'pager@example.com']"));
-        Assert.Equal(new[] { "Subject: Certificate Shop $(x) <b> is failing", "Subject: Certificate Shop $(x) <b> works again" }[..mails], Lines("mails").Where(line => line.StartsWith("Subject", StringComparison.Ordinal)));
+        Assert.Equal(
+            new[] { "Subject: Certificate Shop $(x) <b> is failing", "Subject: Certificate Shop $(x) <b> works again" }[
+                ..mails
+            ],
+            Lines("mails").Where(line => line.StartsWith("Subject", StringComparison.Ordinal))
+        );
         Assert.Equal(mails == 0, Log.Contains("EmailNotifier", StringComparison.Ordinal));
     }
 
@@ -99,9 +149,28 @@ public sealed class SenderTests : Rig
     {
         var builder = new ServiceCollection().AddCertLifecycle();
 
-        Assert.Contains("From must be", Assert.Throws<CertLifecycleException>(() => builder.AddEmailNotifier(mail => (mail.Host, mail.From, mail.To) = ("mail.test", "a@b\r\nBcc: c@d", ["ops@example.com"]))).Message);
-        Assert.Contains("http or https", Assert.Throws<CertLifecycleException>(() => builder.AddWebhookNotifier(webhook => webhook.Url = "hooks.test/x")).Message);
-        Assert.Contains("not closed", Assert.Throws<CertLifecycleException>(() => builder.AddScriptNotifier("tell.sh", "'{Errors}")).Message);
+        Assert.Contains(
+            "From must be",
+            Assert
+                .Throws<CertLifecycleException>(() =>
+                    builder.AddEmailNotifier(mail =>
+                        (mail.Host, mail.From, mail.To) = ("mail.test", "a@b\r\nBcc: c@d", ["ops@example.com"])
+                    )
+                )
+                .Message
+        );
+        Assert.Contains(
+            "http or https",
+            Assert
+                .Throws<CertLifecycleException>(() =>
+                    builder.AddWebhookNotifier(webhook => webhook.Url = "hooks.test/x")
+                )
+                .Message
+        );
+        Assert.Contains(
+            "not closed",
+            Assert.Throws<CertLifecycleException>(() => builder.AddScriptNotifier("tell.sh", "'{Errors}")).Message
+        );
     }
 
     private async Task FailAndRecoverAsync()
@@ -116,7 +185,9 @@ public sealed class SenderTests : Rig
     private async Task<string> StartReceiverAsync()
     {
         var port = Tools.FreePort();
-        Write("receiver.py", $$"""
+        Write(
+            "receiver.py",
+            $$"""
             import base64, hmac, http.server, json, socketserver
             class Receiver(http.server.BaseHTTPRequestHandler):
                 def do_POST(self):
@@ -128,7 +199,8 @@ public sealed class SenderTests : Rig
                     self.send_header('Location', '/')
                     self.end_headers()
             socketserver.TCPServer(('127.0.0.1', {{port}}), Receiver).serve_forever()
-            """);
+            """
+        );
         await Own(new Child("python3", ["receiver.py"], directory: Folder)).ListeningAsync(port);
         return $"http://127.0.0.1:{port}";
     }

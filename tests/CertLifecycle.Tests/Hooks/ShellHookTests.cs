@@ -7,22 +7,41 @@ public sealed class ShellHookTests : Rig
     {
         const string Odd = "t l$(touch oops)s";
         Environment.SetEnvironmentVariable("CERTMATE_DRY_RUN", "1");
-        Start(certificate => certificate.ForNames("shop.example.com", "a.example.com").ValidateWithHttp(Http).SaveAsPem(Odd).RunCommand("env | grep ^CERTMATE_ | sort > hook.log"));
+        Start(certificate =>
+            certificate
+                .ForNames("shop.example.com", "a.example.com")
+                .ValidateWithHttp(Http)
+                .SaveAsPem(Odd)
+                .RunCommand("env | grep ^CERTMATE_ | sort > hook.log")
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.Equal(
-            [$"CERTMATE_CERT_PATH={At(Odd)}/cert.pem", $"CERTMATE_CHAIN_PATH={At(Odd)}/chain.pem", "CERTMATE_DOMAIN=shop.example.com", "CERTMATE_EVENT=created",
-                $"CERTMATE_FULLCHAIN_PATH={At(Odd)}/fullchain.pem", $"CERTMATE_KEY_PATH={At(Odd)}/privkey.pem"],
-            Lines("hook.log"));
+            [
+                $"CERTMATE_CERT_PATH={At(Odd)}/cert.pem",
+                $"CERTMATE_CHAIN_PATH={At(Odd)}/chain.pem",
+                "CERTMATE_DOMAIN=shop.example.com",
+                "CERTMATE_EVENT=created",
+                $"CERTMATE_FULLCHAIN_PATH={At(Odd)}/fullchain.pem",
+                $"CERTMATE_KEY_PATH={At(Odd)}/privkey.pem",
+            ],
+            Lines("hook.log")
+        );
         Assert.False(File.Exists(At("oops")));
     }
 
     [Fact]
     public async Task WithNoSink_ThePathsAreRealWhileTheHookRuns()
     {
-        Start(certificate => certificate.ForNames("shop.example.com").ValidateWithHttp(Http)
-            .RunCommand("mkdir tls\r\ncp -p $CERTMATE_KEY_PATH $CERTMATE_FULLCHAIN_PATH tls\r\necho $CERTMATE_KEY_PATH > hook.log"));
+        Start(certificate =>
+            certificate
+                .ForNames("shop.example.com")
+                .ValidateWithHttp(Http)
+                .RunCommand(
+                    "mkdir tls\r\ncp -p $CERTMATE_KEY_PATH $CERTMATE_FULLCHAIN_PATH tls\r\necho $CERTMATE_KEY_PATH > hook.log"
+                )
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -34,9 +53,11 @@ public sealed class ShellHookTests : Rig
     [Fact]
     public async Task Failure_IsReportedWithoutSecrets_StopsNoOtherHook_AndIsRetriedAlone()
     {
-        Start(certificate => Shop(certificate)
-            .RunCommand("test -e mended || { echo token=abc$((1+2)) >&2; cat $CERTMATE_KEY_PATH >&2; exit 3; }")
-            .RunCommand("echo later >> hook.log"));
+        Start(certificate =>
+            Shop(certificate)
+                .RunCommand("test -e mended || { echo token=abc$((1+2)) >&2; cat $CERTMATE_KEY_PATH >&2; exit 3; }")
+                .RunCommand("echo later >> hook.log")
+        );
 
         await ExpectFailureAsync(ErrorKind.Delivery, "exit code 3: token=[REDACTED] [PEM REDACTED]");
 
@@ -51,19 +72,33 @@ public sealed class ShellHookTests : Rig
     [Fact]
     public async Task Timeout_KillsTheCommandAndItsChildren()
     {
-        Start(certificate => Shop(certificate).RunCommand("sleep 600 & echo $! > pid; (env -i sleep 600 & echo $! >> pid); (setsid sleep 600 & echo $! >> pid); yes", command => command.Timeout = TimeSpan.FromSeconds(1)));
+        Start(certificate =>
+            Shop(certificate)
+                .RunCommand(
+                    "sleep 600 & echo $! > pid; (env -i sleep 600 & echo $! >> pid); (setsid sleep 600 & echo $! >> pid); yes",
+                    command => command.Timeout = TimeSpan.FromSeconds(1)
+                )
+        );
 
         await ExpectFailureAsync(ErrorKind.Delivery, "timeout after 1s");
 
         Assert.Equal(3, Lines("pid").Length);
-        await Tools.EventuallyAsync(async () => await Own(new Child("grep", ["-qs", "sleep", .. Lines("pid").Select(id => $"/proc/{id}/cmdline")])).WaitAsync() != 0);
-        Assert.Equal((null, 4096), (await Hooks.GetHistoryAsync()).Select(row => (row.ExitCode, row.Output.Length)).Single());
+        await Tools.EventuallyAsync(async () =>
+            await Own(new Child("grep", ["-qs", "sleep", .. Lines("pid").Select(id => $"/proc/{id}/cmdline")]))
+                .WaitAsync() != 0
+        );
+        Assert.Equal(
+            (null, 4096),
+            (await Hooks.GetHistoryAsync()).Select(row => (row.ExitCode, row.Output.Length)).Single()
+        );
     }
 
     [Fact]
     public async Task CommandThatReadsInputAndLeavesADaemon_Ends()
     {
-        Start(certificate => Shop(certificate).RunCommand("cat; printf 'caf\\351 \\033[31m\\0!'; sleep 600 & echo $! > pid"));
+        Start(certificate =>
+            Shop(certificate).RunCommand("cat; printf 'caf\\351 \\033[31m\\0!'; sleep 600 & echo $! > pid")
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -78,18 +113,30 @@ public sealed class ShellHookTests : Rig
     {
         Configure = options => options.Acme.Email = "ops@example.com";
         Ca.Options.Validation = TestValidation.PreApproved;
-        Start(certificate => (withSink ? certificate.SaveAsPem("tls") : certificate).ForNames("*.example.com", "example.com").RunCommand("""
-            set -e; env > hook.log; cd "$RENEWED_LINEAGE"; cat cert.pem chain.pem | cmp - fullchain.pem
-            for p in "$LEGO_CERT_PATH" "$LEGO_HOOK_CERT_PATH" "$CERTLIFECYCLE_FULLCHAIN_PATH"; do cmp "$p" fullchain.pem; done
-            for p in "$LEGO_CERT_KEY_PATH" "$LEGO_HOOK_CERT_KEY_PATH" "$CERTLIFECYCLE_KEY_PATH"; do cmp "$p" privkey.pem; done
-            for p in "$LEGO_ISSUER_CERT_PATH" "$LEGO_HOOK_ISSUER_CERT_PATH"; do cmp "$p" chain.pem; done
-            """));
+        Start(certificate =>
+            (withSink ? certificate.SaveAsPem("tls") : certificate)
+                .ForNames("*.example.com", "example.com")
+                .RunCommand(
+                    """
+                    set -e; env > hook.log; cd "$RENEWED_LINEAGE"; cat cert.pem chain.pem | cmp - fullchain.pem
+                    for p in "$LEGO_CERT_PATH" "$LEGO_HOOK_CERT_PATH" "$CERTLIFECYCLE_FULLCHAIN_PATH"; do cmp "$p" fullchain.pem; done
+                    for p in "$LEGO_CERT_KEY_PATH" "$LEGO_HOOK_CERT_KEY_PATH" "$CERTLIFECYCLE_KEY_PATH"; do cmp "$p" privkey.pem; done
+                    for p in "$LEGO_ISSUER_CERT_PATH" "$LEGO_HOOK_ISSUER_CERT_PATH"; do cmp "$p" chain.pem; done
+                    """
+                )
+        );
         await ExpectAsync(RenewalOutcome.Issued);
 
         string[] expected =
         [
-            "LEGO_CERT_DOMAIN=*.example.com", "LEGO_HOOK_CERT_NAME_SANITIZED=_.example.com", "LEGO_HOOK_CERT_DOMAINS=*.example.com,example.com", "LEGO_HOOK_CERT_KEY_TYPE=EC256",
-            "LEGO_ACCOUNT_EMAIL=ops@example.com", $"LEGO_HOOK_ACCOUNT_SERVER={Ca.DirectoryUrl}", "RENEWED_DOMAINS=*.example.com example.com", $"CERTLIFECYCLE_SERIAL={Ca.Certificates[0].SerialNumber}",
+            "LEGO_CERT_DOMAIN=*.example.com",
+            "LEGO_HOOK_CERT_NAME_SANITIZED=_.example.com",
+            "LEGO_HOOK_CERT_DOMAINS=*.example.com,example.com",
+            "LEGO_HOOK_CERT_KEY_TYPE=EC256",
+            "LEGO_ACCOUNT_EMAIL=ops@example.com",
+            $"LEGO_HOOK_ACCOUNT_SERVER={Ca.DirectoryUrl}",
+            "RENEWED_DOMAINS=*.example.com example.com",
+            $"CERTLIFECYCLE_SERIAL={Ca.Certificates[0].SerialNumber}",
         ];
         Assert.Empty(expected.Except(Lines("hook.log")));
         Assert.Equal(withSink, Lines("hook.log").Contains($"RENEWED_LINEAGE={At("tls")}"));
@@ -99,7 +146,10 @@ public sealed class ShellHookTests : Rig
     public async Task Output_LosesInheritedSecretsAndLinesOfTheKey()
     {
         Environment.SetEnvironmentVariable("HOOK_TEST2_API_TOKEN", "marker-1234567");
-        Start(certificate => Shop(certificate).RunCommand("echo $HOOK_TEST2_API_TOKEN; sed -n 2p $CERTMATE_KEY_PATH; base64 $CERTMATE_KEY_PATH"));
+        Start(certificate =>
+            Shop(certificate)
+                .RunCommand("echo $HOOK_TEST2_API_TOKEN; sed -n 2p $CERTMATE_KEY_PATH; base64 $CERTMATE_KEY_PATH")
+        );
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.Equal("[REDACTED]\n[REDACTED]\n[PEM REDACTED]", Assert.Single(await Hooks.GetHistoryAsync()).Output);
@@ -122,7 +172,10 @@ public sealed class ShellHookTests : Rig
     [Fact]
     public async Task OnEvents_LimitsWhenItRuns()
     {
-        Start(certificate => Shop(certificate).RunCommand("echo $CERTMATE_EVENT >> hook.log", command => command.OnEvents = [DeployEvent.Revoked]));
+        Start(certificate =>
+            Shop(certificate)
+                .RunCommand("echo $CERTMATE_EVENT >> hook.log", command => command.OnEvents = [DeployEvent.Revoked])
+        );
         await ExpectAsync(RenewalOutcome.Issued);
 
         await Manager.RevokeAsync("shop");

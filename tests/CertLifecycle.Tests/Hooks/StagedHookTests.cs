@@ -12,10 +12,24 @@ public sealed class StagedHookTests : Rig
     [Fact]
     public async Task Files_RunAlphabetically_WithTheirListedStages_AndShareNothing()
     {
-        Write($"{Domain}/01-mail", Head + "IFS=' '\nLEGO_HOOK_STAGES='b a'\na() { echo \"mail a $STATE${LEAK-}\" >> log; }\nb() { . \"${BASH_SOURCE%/*}/../../common.sh\"; }\nunlisted() { echo never >> log; }");
-        Write("shared-hook", Head + "LEGO_HOOK_STAGES=go\nLEAK=1\ngo() { echo \"proxy $LEGO_CERT_DOMAIN $LEGO_CERT_BASENAME $LEGO_CERT_PATH $LEGO_PATH\" >> log; }");
+        Write(
+            $"{Domain}/01-mail",
+            Head
+                + "IFS=' '\nLEGO_HOOK_STAGES='b a'\na() { echo \"mail a $STATE${LEAK-}\" >> log; }\nb() { . \"${BASH_SOURCE%/*}/../../common.sh\"; }\nunlisted() { echo never >> log; }"
+        );
+        Write(
+            "shared-hook",
+            Head
+                + "LEGO_HOOK_STAGES=go\nLEAK=1\ngo() { echo \"proxy $LEGO_CERT_DOMAIN $LEGO_CERT_BASENAME $LEGO_CERT_PATH $LEGO_PATH\" >> log; }"
+        );
         File.CreateSymbolicLink(At($"{Domain}/00-proxy"), At("shared-hook"));
-        File.WriteAllText(At($"{Domain}/02-windows"), (Head + ": \"${LEGO_HOOK_STAGES:='x y'}\"\nx() { echo x >> log; }\ny() { echo y >> log; }\n").ReplaceLineEndings("\r\n"), Encoding.Unicode);
+        File.WriteAllText(
+            At($"{Domain}/02-windows"),
+            (
+                Head + ": \"${LEGO_HOOK_STAGES:='x y'}\"\nx() { echo x >> log; }\ny() { echo y >> log; }\n"
+            ).ReplaceLineEndings("\r\n"),
+            Encoding.Unicode
+        );
         Write($"{Domain}/01-mail~", "an editor's backup");
         Write("lego/common.sh", "STATE=kept");
         Write("lego/hooks/example.com/00-other", "another domain's");
@@ -23,8 +37,25 @@ public sealed class StagedHookTests : Rig
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal([$"proxy *.example.com _.example.com {At("lego/certificates/_.example.com.crt")} {At("lego")}", "mail a kept", "x", "y"], Lines("log"));
-        Assert.True((await CertificateReader.ReadAsync(At("lego/certificates/_.example.com.crt"), new() { KeyPath = At("lego/certificates/_.example.com.key") })).Certificate.HasPrivateKey);
+        Assert.Equal(
+            [
+                $"proxy *.example.com _.example.com {At("lego/certificates/_.example.com.crt")} {At("lego")}",
+                "mail a kept",
+                "x",
+                "y",
+            ],
+            Lines("log")
+        );
+        Assert.True(
+            (
+                await CertificateReader.ReadAsync(
+                    At("lego/certificates/_.example.com.crt"),
+                    new() { KeyPath = At("lego/certificates/_.example.com.key") }
+                )
+            )
+                .Certificate
+                .HasPrivateKey
+        );
         Assert.Equal(["02-windows", "01-mail", "00-proxy"], (await Hooks.GetHistoryAsync()).Select(row => row.Part));
 
         File.Delete(At("log"));
@@ -34,7 +65,10 @@ public sealed class StagedHookTests : Rig
     }
 
     [Theory]
-    [InlineData(Head + "LEGO_HOOK_STAGES='a b'\na() { return 7; }\nb() { echo b >> log; }", "exit code 7: The stage 'a' failed.")]
+    [InlineData(
+        Head + "LEGO_HOOK_STAGES='a b'\na() { return 7; }\nb() { echo b >> log; }",
+        "exit code 7: The stage 'a' failed."
+    )]
     [InlineData(Head + "set -e\nLEGO_HOOK_STAGES=a\na() { false; echo a >> log; }", "exit code 1")]
     [InlineData(Head + "LEGO_HOOK_STAGES='a test'\na() { echo a >> log; }", "lists 'test', which is no function")]
     [InlineData(Head + "a() { echo a >> log; }", "sets no LEGO_HOOK_STAGES")]
@@ -62,17 +96,25 @@ public sealed class StagedHookTests : Rig
     public async Task DoSshAndDoScp_ReachThePinnedHost_WithOrWithoutSftp(string config, string type, bool byDigest)
     {
         var server = await new Sshd(this, "a").StartAsync(config);
-        WriteRemoteHook(server, type, byDigest ? await server.FingerprintAsync(type) : server.PublicKey(type), """
+        WriteRemoteHook(
+            server,
+            type,
+            byDigest ? await server.FingerprintAsync(type) : server.PublicKey(type),
+            """
             do_ssh "mkdir -p \"it's here\""
             do_scp "${LEGO_CERT_PATH}" "it's here/site.crt"
             do_scp "${LEGO_CERT_KEY_PATH}" "~/it's here"
             do_ssh "test -e nothing" || do_ssh "echo $LEGO_CERT_BASENAME > log"
-            """);
+            """
+        );
         Define();
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal((Read("lego/certificates/_.example.com.crt"), Read("lego/certificates/_.example.com.key")), (Read("a/it's here/site.crt"), Read("a/it's here/_.example.com.key")));
+        Assert.Equal(
+            (Read("lego/certificates/_.example.com.crt"), Read("lego/certificates/_.example.com.key")),
+            (Read("a/it's here/site.crt"), Read("a/it's here/_.example.com.key"))
+        );
         Assert.Equal(("600", "_.example.com\n"), (await StatAsync("%a", "a/*/*.key"), Read("a/log")));
     }
 
@@ -85,7 +127,10 @@ public sealed class StagedHookTests : Rig
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal((Read("lego/certificates/_.example.com.key"), "600"), (Read("a/site.key"), await StatAsync("%a", "a/site.key")));
+        Assert.Equal(
+            (Read("lego/certificates/_.example.com.key"), "600"),
+            (Read("a/site.key"), await StatAsync("%a", "a/site.key"))
+        );
     }
 
     [Theory]
@@ -94,10 +139,18 @@ public sealed class StagedHookTests : Rig
     public async Task DoScp_WrongHostKey_SendsNothing_AndFailsAlthoughTheStageGoesOn(bool byDigest)
     {
         var (server, other) = (await new Sshd(this, "a").StartAsync(), await new Sshd(this, "b").MakeKeysAsync());
-        WriteRemoteHook(server, "ed25519", byDigest ? await other.FingerprintAsync("ed25519") : other.PublicKey(), "do_scp \"$LEGO_CERT_KEY_PATH\" site.key; true");
+        WriteRemoteHook(
+            server,
+            "ed25519",
+            byDigest ? await other.FingerprintAsync("ed25519") : other.PublicKey(),
+            "do_scp \"$LEGO_CERT_KEY_PATH\" site.key; true"
+        );
         Define();
 
-        await ExpectFailureAsync(ErrorKind.Delivery, byDigest ? "host key is not SHA256:" : "host key is not the pinned one");
+        await ExpectFailureAsync(
+            ErrorKind.Delivery,
+            byDigest ? "host key is not SHA256:" : "host key is not the pinned one"
+        );
 
         Assert.Empty(Directory.GetFileSystemEntries(At("a")));
         Assert.DoesNotContain("root", server.Server.Output);
@@ -106,13 +159,20 @@ public sealed class StagedHookTests : Rig
     [Fact]
     public async Task OneFile_RunsAlone_WithTheRestInferredFromTheDomain()
     {
-        var file = Write("elsewhere/hooks/_.example.com/00-try", Head + "LEGO_HOOK_STAGES=go\ngo() { echo $LEGO_PATH ${LEGO_CERT_KEY_PATH##*/}; openssl x509 -in \"$LEGO_CERT_PATH\" -noout -checkend 9; }");
+        var file = Write(
+            "elsewhere/hooks/_.example.com/00-try",
+            Head
+                + "LEGO_HOOK_STAGES=go\ngo() { echo $LEGO_PATH ${LEGO_CERT_KEY_PATH##*/}; openssl x509 -in \"$LEGO_CERT_PATH\" -noout -checkend 9; }"
+        );
         Start(certificate => certificate.ForNames("*.example.com"));
         await ExpectAsync(RenewalOutcome.Issued);
 
         var run = Assert.Single((await Hooks.TestStagedHookAsync(file, "*.example.com")).Runs);
 
-        Assert.Equal((null, $"{At("elsewhere")} _.example.com.key\nCertificate will not expire"), (run.Error, run.Output));
+        Assert.Equal(
+            (null, $"{At("elsewhere")} _.example.com.key\nCertificate will not expire"),
+            (run.Error, run.Output)
+        );
     }
 
     [Fact]
@@ -129,14 +189,30 @@ public sealed class StagedHookTests : Rig
         Assert.StartsWith("There are no hooks in", Assert.Single(await Hooks.GetHistoryAsync()).Output);
     }
 
-    private void Define(Action<StagedHookOptions> configure = null) => Start(certificate => certificate.ForNames("*.example.com").RunStagedHooks(staged => { staged.Root = "lego"; configure?.Invoke(staged); }));
+    private void Define(Action<StagedHookOptions> configure = null) =>
+        Start(certificate =>
+            certificate
+                .ForNames("*.example.com")
+                .RunStagedHooks(staged =>
+                {
+                    staged.Root = "lego";
+                    configure?.Invoke(staged);
+                })
+        );
 
-    private void WriteRemoteHook(Sshd server, string type, string key, string body) => Write($"{Domain}/00-remote", Head + $$"""
-        LEGO_HOOK_STAGES="ssh"
-        LEGO_SSH_HOST=127.0.0.1 LEGO_SSH_PORT={{server.Port}} LEGO_SSH_USER=root LEGO_SSH_IDENTITY_FILE={{At("id_test")}}
-        LEGO_SSH_HOST_KEY_ALGORITHM=ssh-{{type}} LEGO_SSH_HOST_KEY_FINGERPRINT={{key}}
-        ssh() {
-        {{body}}
-        }
-        """);
+    private void WriteRemoteHook(Sshd server, string type, string key, string body) =>
+        Write(
+            $"{Domain}/00-remote",
+            Head
+                + $$"""
+                LEGO_HOOK_STAGES="ssh"
+                LEGO_SSH_HOST=127.0.0.1 LEGO_SSH_PORT={{server.Port}} LEGO_SSH_USER=root LEGO_SSH_IDENTITY_FILE={{At(
+                    "id_test"
+                )}}
+                LEGO_SSH_HOST_KEY_ALGORITHM=ssh-{{type}} LEGO_SSH_HOST_KEY_FINGERPRINT={{key}}
+                ssh() {
+                {{body}}
+                }
+                """
+        );
 }

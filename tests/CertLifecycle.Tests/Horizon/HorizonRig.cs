@@ -7,15 +7,23 @@ public abstract class HorizonRig : Rig
 
     protected HorizonRig()
     {
-        Server = Own(new TestHorizon(Ca) { Accounts = { ["app"] = ApiKey }, Profiles = { ["servers"] = Profile }, Campaigns = { "lan" } });
+        Server = Own(
+            new TestHorizon(Ca)
+            {
+                Accounts = { ["app"] = ApiKey },
+                Profiles = { ["servers"] = Profile },
+                Campaigns = { "lan" },
+            }
+        );
         Server.Listen();
         Write("root.pem", Ca.RootPem);
         InMemory = false;
-        Finish = builder => builder.AddHorizon(horizon =>
-        {
-            (horizon.Endpoint, horizon.TrustedRootsFile) = (Server.Endpoint, "root.pem");
-            Login(horizon);
-        });
+        Finish = builder =>
+            builder.AddHorizon(horizon =>
+            {
+                (horizon.Endpoint, horizon.TrustedRootsFile) = (Server.Endpoint, "root.pem");
+                Login(horizon);
+            });
     }
 
     internal TestHorizon Server { get; }
@@ -26,16 +34,24 @@ public abstract class HorizonRig : Rig
 
     internal TestHorizonRequest Last => Server.Requests[^1];
 
-    internal void Enroll(Action<WebRaOptions> more = null, Action<CertificateBuilder> build = null, string name = "shop.example.com") => Start(certificate =>
-    {
-        certificate.UseWebRa(webra =>
+    internal void Enroll(
+        Action<WebRaOptions> more = null,
+        Action<CertificateBuilder> build = null,
+        string name = "shop.example.com"
+    ) =>
+        Start(certificate =>
         {
-            webra.Profile = "servers";
-            more?.Invoke(webra);
-        }).SaveAsPem("tls").RunCommand("echo $CERTMATE_EVENT >> events");
-        _ = name is null ? certificate : certificate.ForNames(name);
-        build?.Invoke(certificate);
-    });
+            certificate
+                .UseWebRa(webra =>
+                {
+                    webra.Profile = "servers";
+                    more?.Invoke(webra);
+                })
+                .SaveAsPem("tls")
+                .RunCommand("echo $CERTMATE_EVENT >> events");
+            _ = name is null ? certificate : certificate.ForNames(name);
+            build?.Invoke(certificate);
+        });
 
     internal async Task ApproveAsync(bool force = false)
     {
@@ -45,5 +61,6 @@ public abstract class HorizonRig : Rig
     }
 
     internal void Break(string path, TestHorizonFault fault, int times = 1) =>
-        Server.Fault = called => called.StartsWith(path, StringComparison.Ordinal) && times-- > 0 ? fault : TestHorizonFault.None;
+        Server.Fault = called =>
+            called.StartsWith(path, StringComparison.Ordinal) && times-- > 0 ? fault : TestHorizonFault.None;
 }

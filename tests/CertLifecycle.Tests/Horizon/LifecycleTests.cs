@@ -8,10 +8,16 @@ public sealed class LifecycleTests : HorizonRig
     public async Task AStoredCertificate_IsRenewedAtItsIntervalWithANewKeyType()
     {
         Profile.RenewalPeriod = TimeSpan.FromDays(30);
-        void Run(KeyType type) => Enroll(build: certificate => certificate.WithKey(type).WithSchedule(schedule => schedule.RenewalIntervalDays = 20));
+        void Run(KeyType type) =>
+            Enroll(build: certificate =>
+                certificate.WithKey(type).WithSchedule(schedule => schedule.RenewalIntervalDays = 20)
+            );
         Run(KeyType.P256);
         await ApproveAsync();
-        Assert.Contains("WEBRA-RENEW-005", (await ExpectAsync(RenewalOutcome.Failed, force: true, noCache: true)).Errors[0].Message);
+        Assert.Contains(
+            "WEBRA-RENEW-005",
+            (await ExpectAsync(RenewalOutcome.Failed, force: true, noCache: true)).Errors[0].Message
+        );
         Clock.Advance(TimeSpan.FromDays(344));
         await ExpectAsync(RenewalOutcome.UpToDate);
 
@@ -20,7 +26,10 @@ public sealed class LifecycleTests : HorizonRig
         Run(KeyType.Rsa2048);
         await ApproveAsync();
 
-        Assert.Equal([("enroll", "completed"), ("renew", "canceled"), ("renew", "completed")], Server.Requests.Select(request => (request.Workflow, request.Status)));
+        Assert.Equal(
+            [("enroll", "completed"), ("renew", "canceled"), ("renew", "completed")],
+            Server.Requests.Select(request => (request.Workflow, request.Status))
+        );
         Assert.Equal(KeyType.Rsa2048, (await Manager.GetCertificateAsync("shop")).KeyType);
         Assert.Equal(["created", "renewed"], Lines("events"));
     }
@@ -30,28 +39,56 @@ public sealed class LifecycleTests : HorizonRig
     [InlineData("old.p12", KeyType.Rsa2048, "Backup robot")]
     [InlineData("old.jks", KeyType.P384, "host.example.com")]
     [InlineData("tls/cert.pem", KeyType.P521, null)]
-    public async Task ACertificateFromAFile_IsRenewedAndRevokedWithItsOwnKeyAlone(string file, KeyType type, string commonName)
+    public async Task ACertificateFromAFile_IsRenewedAndRevokedWithItsOwnKeyAlone(
+        string file,
+        KeyType type,
+        string commonName
+    )
     {
-        Enroll(webra => webra.CommonName = commonName, certificate => certificate.WithKey(type).SaveAsPkcs12("old.p12", "changeit").SaveAsJks("old.jks", "changeit", "web"), commonName is null ? "shop.example.com" : null);
+        Enroll(
+            webra => webra.CommonName = commonName,
+            certificate =>
+                certificate.WithKey(type).SaveAsPkcs12("old.p12", "changeit").SaveAsJks("old.jks", "changeit", "web"),
+            commonName is null ? "shop.example.com" : null
+        );
         await ApproveAsync();
         Directory.Delete(At("state"), recursive: true);
-        var old = await CertificateReader.ReadAsync(At(file), new() { Password = "changeit", KeyPath = file.EndsWith(".pem", StringComparison.Ordinal) ? At("tls/privkey.pem") : null });
+        var old = await CertificateReader.ReadAsync(
+            At(file),
+            new()
+            {
+                Password = "changeit",
+                KeyPath = file.EndsWith(".pem", StringComparison.Ordinal) ? At("tls/privkey.pem") : null,
+            }
+        );
 
         Login = _ => { };
-        var definition = new CertificateBuilder("shop").UseWebRa(_ => { }).SaveAsPem("new").WithSchedule(schedule => schedule.RenewalIntervalDays = 30).Build();
+        var definition = new CertificateBuilder("shop")
+            .UseWebRa(_ => { })
+            .SaveAsPem("new")
+            .WithSchedule(schedule => schedule.RenewalIntervalDays = 30)
+            .Build();
         Assert.Equal(RenewalOutcome.UpToDate, (await StartWith().RenewCertificateAsync(definition, old)).Outcome);
         Clock.Advance(TimeSpan.FromDays(336));
         var submits = 0;
-        Server.Fault = path => path == "requests/submit" && ++submits == 2 && commonName is null ? TestHorizonFault.LoseReply : default;
+        Server.Fault = path =>
+            path == "requests/submit" && ++submits == 2 && commonName is null ? TestHorizonFault.LoseReply : default;
         Assert.Equal(RenewalOutcome.Pending, (await StartWith().RenewCertificateAsync(definition, old)).Outcome);
         Assert.Equal(("renew", $"pop:{old.Certificate.SerialNumber}"), (Last.Workflow, Last.Requester));
         await ExpectAsync(RenewalOutcome.Pending);
         Server.Approve(Last.Id);
         StartWith();
         await ExpectAsync(RenewalOutcome.Issued);
-        Assert.Equal((old.Certificate.Subject, type), (Installed("new").Subject, (await Manager.GetCertificateAsync("shop")).KeyType));
+        Assert.Equal(
+            (old.Certificate.Subject, type),
+            (Installed("new").Subject, (await Manager.GetCertificateAsync("shop")).KeyType)
+        );
 
-        await Manager.RevokeCertificateAsync(old.Certificate, new() { Reason = RevocationReason.Superseded }, new WebRaOptions().ToStep());
+        await Manager.RevokeCertificateAsync(
+            old.Certificate,
+            new() { Reason = RevocationReason.Superseded },
+            new WebRaOptions().ToStep()
+        );
         Assert.Equal(("revoke", $"pop:{old.Certificate.SerialNumber}"), (Last.Workflow, Last.Requester));
     }
 
@@ -65,8 +102,20 @@ public sealed class LifecycleTests : HorizonRig
         Enroll();
         await ApproveAsync();
         Profile.RenewalPeriod = change == "disabled" ? TimeSpan.Zero : null;
-        Clock.Advance(TimeSpan.FromDays(change switch { "disabled" => 300, "expired" => 400, _ => 0 }));
-        Enroll(webra => webra.CommonName = change == "subject" ? "Shop" : null, certificate => certificate.ForNames(change == "names" ? ["www.example.com"] : []));
+        Clock.Advance(
+            TimeSpan.FromDays(
+                change switch
+                {
+                    "disabled" => 300,
+                    "expired" => 400,
+                    _ => 0,
+                }
+            )
+        );
+        Enroll(
+            webra => webra.CommonName = change == "subject" ? "Shop" : null,
+            certificate => certificate.ForNames(change == "names" ? ["www.example.com"] : [])
+        );
         await ApproveAsync();
         Assert.Equal(["enroll", "enroll"], Server.Requests.Select(request => request.Workflow));
     }
@@ -83,12 +132,17 @@ public sealed class LifecycleTests : HorizonRig
         Enroll();
         await ApproveAsync();
         Assert.Equal(RenewalOutcome.Revoked, (await Manager.RevokeAsync("shop", new() { Reason = reason })).Outcome);
-        Assert.Equal(("revoke", "pending", word, "app"), (Last.Workflow, Last.Status, (string)Last.Body["template"]["revocationReason"], Last.Requester));
+        Assert.Equal(
+            ("revoke", "pending", word, "app"),
+            (Last.Workflow, Last.Status, (string)Last.Body["template"]["revocationReason"], Last.Requester)
+        );
         Assert.Empty(await Manager.ListPendingAsync());
         Assert.Contains("waits for an operator", Log);
 
         Server.Approve(Last.Id);
-        Assert.True((await Manager.RevokeAsync("shop", new() { Reason = reason, SignWithCertificateKey = true })).Succeeded);
+        Assert.True(
+            (await Manager.RevokeAsync("shop", new() { Reason = reason, SignWithCertificateKey = true })).Succeeded
+        );
         Assert.Equal(2, Server.Requests.Count);
     }
 
@@ -109,8 +163,14 @@ public sealed class LifecycleTests : HorizonRig
         await ExpectAsync(RenewalOutcome.Delivered);
 
         var report = Assert.Single(Server.Reports);
-        Assert.Equal(("lan", "WEBRA", Read("tls/cert.pem")), ((string)report["campaign"], (string)report["code"], (string)report["certificate"]));
-        Assert.Equal([At("tls/cert.pem"), At("tls/fullchain.pem")], report["hostDiscoveryData"]["paths"].AsArray().GetValues<string>().Order());
+        Assert.Equal(
+            ("lan", "WEBRA", Read("tls/cert.pem")),
+            ((string)report["campaign"], (string)report["code"], (string)report["certificate"])
+        );
+        Assert.Equal(
+            [At("tls/cert.pem"), At("tls/fullchain.pem")],
+            report["hostDiscoveryData"]["paths"].AsArray().GetValues<string>().Order()
+        );
         Assert.Equal(["created", "reload"], Lines("events"));
         Assert.Single(Server.Requests);
     }
@@ -118,7 +178,11 @@ public sealed class LifecycleTests : HorizonRig
     [Fact]
     public async Task AcmeAtHorizon_IsReportedToo()
     {
-        Configure = options => (options.Acme.Directory, options.Acme.TrustedRootsFile) = (AcmeDirectories.Horizon(Server.Endpoint, "web"), "root.pem");
+        Configure = options =>
+            (options.Acme.Directory, options.Acme.TrustedRootsFile) = (
+                AcmeDirectories.Horizon(Server.Endpoint, "web"),
+                "root.pem"
+            );
         Start(certificate => Shop(certificate).ReportToHorizon("lan"));
         await ExpectAsync(RenewalOutcome.Issued);
         Assert.Equal("ACME", (string)Assert.Single(Server.Reports)["code"]);
@@ -132,21 +196,39 @@ public sealed class LifecycleTests : HorizonRig
 
     [Theory]
     [InlineData("""{ "owner": "x" }""", "body.template.owner must be of the kind Object")]
-    [InlineData("""{ "sans": [{ "type": "DNSNAME", "value": "a.example.com" }] }""", "body.template.sans[].value must be of the kind Array")]
+    [InlineData(
+        """{ "sans": [{ "type": "DNSNAME", "value": "a.example.com" }] }""",
+        "body.template.sans[].value must be of the kind Array"
+    )]
     [InlineData("""{ "labels": [{ "key": "env", "value": "x" }] }""", "body.template.labels[].key is unknown")]
     [InlineData("""{ "labels": [{ "label": "site", "value": "x" }] }""", "WEBRA-ENROLL-006")]
     public async Task TheTestServer_RefusesOtherShapes(string template, string expected)
     {
-        using var client = new HttpClient(Server.CreateHandler()) { DefaultRequestHeaders = { { "X-API-ID", "app" }, { "X-API-KEY", ApiKey } } };
-        var body = new JsonObject { ["workflow"] = "enroll", ["module"] = "webra", ["profile"] = "servers", ["template"] = JsonNode.Parse(template) };
-        var reply = await client.PostAsync($"{Server.Endpoint}api/v1/requests/submit", new StringContent(body.ToJsonString(), null, "application/json"));
+        using var client = new HttpClient(Server.CreateHandler())
+        {
+            DefaultRequestHeaders = { { "X-API-ID", "app" }, { "X-API-KEY", ApiKey } },
+        };
+        var body = new JsonObject
+        {
+            ["workflow"] = "enroll",
+            ["module"] = "webra",
+            ["profile"] = "servers",
+            ["template"] = JsonNode.Parse(template),
+        };
+        var reply = await client.PostAsync(
+            $"{Server.Endpoint}api/v1/requests/submit",
+            new StringContent(body.ToJsonString(), null, "application/json")
+        );
         Assert.Contains(expected, await reply.Content.ReadAsStringAsync());
     }
 
     [Fact]
     public async Task TheTestKit_AnswersForHorizonInMemory()
     {
-        var kit = new TestKit { Horizon = { Accounts = { ["app"] = ApiKey }, Profiles = { ["servers"] = new() { NeedsApproval = false } } } };
+        var kit = new TestKit
+        {
+            Horizon = { Accounts = { ["app"] = ApiKey }, Profiles = { ["servers"] = new() { NeedsApproval = false } } },
+        };
         Finish += builder => builder.UseTestKit(kit);
         Enroll();
         await kit.RunForAsync(Services, TimeSpan.FromDays(250));

@@ -15,7 +15,12 @@ public sealed class ReviewTests : HorizonRig
         Run();
         await ExpectAsync(RenewalOutcome.Pending);
         await ExpectAsync(RenewalOutcome.Pending, force: true);
-        Assert.Equal(("shop", Last.Id, true), (await Manager.ListPendingAsync()).Select(request => (request.RenewalId, request.Reference, request.NeedsReview)).Single());
+        Assert.Equal(
+            ("shop", Last.Id, true),
+            (await Manager.ListPendingAsync())
+                .Select(request => (request.RenewalId, request.Reference, request.NeedsReview))
+                .Single()
+        );
         Assert.Single(Lines("scripts"));
 
         Server.Approve(Last.Id);
@@ -24,7 +29,10 @@ public sealed class ReviewTests : HorizonRig
         await OpenSsl.VerifyAsync(At("tls"), At("root.pem"));
         Assert.Single(Server.Requests);
         Assert.Empty(await Manager.ListPendingAsync());
-        Assert.Equal([RenewalOutcome.Pending, RenewalOutcome.Issued], (await Manager.GetAsync("shop")).History.Select(entry => entry.Outcome));
+        Assert.Equal(
+            [RenewalOutcome.Pending, RenewalOutcome.Issued],
+            (await Manager.GetAsync("shop")).History.Select(entry => entry.Outcome)
+        );
     }
 
     [Fact]
@@ -46,8 +54,20 @@ public sealed class ReviewTests : HorizonRig
     [InlineData("edit", "it lacks shop.example.com")]
     public async Task AnEndWithNoCertificate_IsRecordedAndHoldsUntilForced(string end, string expected)
     {
-        void Run(string owner) => Enroll(webra => webra.Owner = owner, certificate => certificate.ValidateWithHttp(Http).FallBackToAcme(acme => (acme.Directory, acme.TrustedRootsFile, acme.AcceptTermsOfService)
-            = (AcmeDirectories.Horizon(Server.Endpoint, "web"), "root.pem", true)));
+        void Run(string owner) =>
+            Enroll(
+                webra => webra.Owner = owner,
+                certificate =>
+                    certificate
+                        .ValidateWithHttp(Http)
+                        .FallBackToAcme(acme =>
+                            (acme.Directory, acme.TrustedRootsFile, acme.AcceptTermsOfService) = (
+                                AcmeDirectories.Horizon(Server.Endpoint, "web"),
+                                "root.pem",
+                                true
+                            )
+                        )
+            );
         Run("one");
         await ExpectAsync(RenewalOutcome.Pending);
         Action act = end switch
@@ -55,7 +75,8 @@ public sealed class ReviewTests : HorizonRig
             "deny" => () => Server.Deny(Last.Id, "Wrong team"),
             "cancel" => () => Server.Cancel(Last.Id),
             "fail" => () => Server.Fail(Last.Id, "HSM offline"),
-            "edit" => () => Server.Approve(Last.Id, template => template["sans"][0]["value"] = new JsonArray("other.example.com")),
+            "edit" => () =>
+                Server.Approve(Last.Id, template => template["sans"][0]["value"] = new JsonArray("other.example.com")),
             _ => () => Clock.Advance(TimeSpan.FromDays(end == "expire" ? 8 : 40)),
         };
         act();
@@ -66,7 +87,10 @@ public sealed class ReviewTests : HorizonRig
         Assert.Null((await ExpectAsync(RenewalOutcome.Declined)).NextRunAt);
         var status = await Manager.GetAsync("shop");
         Assert.Contains(expected, status.History[^1].Errors[0].Message);
-        Assert.Equal((RenewalCondition.Failing, 0, 1, 0), (status.Condition, status.Pending.Count, Server.Requests.Count, Ca.OrderCount));
+        Assert.Equal(
+            (RenewalCondition.Failing, 0, 1, 0),
+            (status.Condition, status.Pending.Count, Server.Requests.Count, Ca.OrderCount)
+        );
         Assert.DoesNotContain("\"key\"", Read("state/state/shop.json"));
 
         await ApproveAsync(force: true);
@@ -76,8 +100,17 @@ public sealed class ReviewTests : HorizonRig
     [Fact]
     public async Task AnOutage_NeverTradesARequestUnderReviewForAFallback()
     {
-        Enroll(build: certificate => certificate.ValidateWithHttp(Http).FallBackToAcme(acme => (acme.Directory, acme.TrustedRootsFile, acme.AcceptTermsOfService)
-            = (AcmeDirectories.Horizon(Server.Endpoint, "web"), "root.pem", true)));
+        Enroll(build: certificate =>
+            certificate
+                .ValidateWithHttp(Http)
+                .FallBackToAcme(acme =>
+                    (acme.Directory, acme.TrustedRootsFile, acme.AcceptTermsOfService) = (
+                        AcmeDirectories.Horizon(Server.Endpoint, "web"),
+                        "root.pem",
+                        true
+                    )
+                )
+        );
         await ExpectAsync(RenewalOutcome.Pending);
         Break("requests", TestHorizonFault.ErrorPage, times: 5);
         for (var count = 0; count < 5; count++)
@@ -97,7 +130,10 @@ public sealed class ReviewTests : HorizonRig
         Assert.False((await Manager.RevokeAsync("shop")).Succeeded);
         await Manager.RevokeAsync("shop");
         await ApproveAsync();
-        Assert.Equal(["enroll completed", "renew canceled", "revoke pending", "revoke pending", "enroll completed"], Server.Requests.Select(request => $"{request.Workflow} {request.Status}"));
+        Assert.Equal(
+            ["enroll completed", "renew canceled", "revoke pending", "revoke pending", "enroll completed"],
+            Server.Requests.Select(request => $"{request.Workflow} {request.Status}")
+        );
 
         Clock.Advance(TimeSpan.FromDays(250));
         await ExpectAsync(RenewalOutcome.Pending);
@@ -112,7 +148,12 @@ public sealed class ReviewTests : HorizonRig
     {
         Enroll(build: certificate => certificate.ForNames("old.example.com"), name: null);
         await ExpectAsync(RenewalOutcome.Pending);
-        Start(certificate => certificate.ForNames("new.example.com").SplitBy(OrderSplit.Host).UseWebRa(webra => webra.Profile = "servers"));
+        Start(certificate =>
+            certificate
+                .ForNames("new.example.com")
+                .SplitBy(OrderSplit.Host)
+                .UseWebRa(webra => webra.Profile = "servers")
+        );
         await ExpectAsync(RenewalOutcome.Pending);
         Assert.Equal(["canceled", "pending"], Server.Requests.Select(request => request.Status));
     }
@@ -148,9 +189,14 @@ public sealed class ReviewTests : HorizonRig
             return polls == 4 ? TestHorizonFault.ErrorPage : default;
         };
 
-        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => Manager.RenewAsync("shop", new() { WaitForReview = true }, stop.Token));
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(() =>
+            Manager.RenewAsync("shop", new() { WaitForReview = true }, stop.Token)
+        );
         Assert.Single(await Manager.ListPendingAsync());
-        Assert.Equal(RenewalOutcome.Issued, (await Manager.RenewAsync("shop", new() { WaitForReview = true, Force = true })).Outcome);
+        Assert.Equal(
+            RenewalOutcome.Issued,
+            (await Manager.RenewAsync("shop", new() { WaitForReview = true, Force = true })).Outcome
+        );
         Assert.Equal((1, 6), (Server.Requests.Count, polls));
     }
 
@@ -171,10 +217,20 @@ public sealed class ReviewTests : HorizonRig
         await ExpectFailureAsync(ErrorKind.Unavailable, "could not be reached");
         Server.Fault = null;
         var ours = Last;
-        using var client = new HttpClient(Server.CreateHandler()) { DefaultRequestHeaders = { { "X-API-ID", "app" }, { "X-API-KEY", ApiKey } } };
+        using var client = new HttpClient(Server.CreateHandler())
+        {
+            DefaultRequestHeaders = { { "X-API-ID", "app" }, { "X-API-KEY", ApiKey } },
+        };
         ours.Body["requesterComment"] = "another";
         for (var count = 0; count < 120; count++)
-            (await client.PostAsync($"{Server.Endpoint}api/v1/requests/submit", new StringContent(ours.Body.ToJsonString(), null, "application/json"))).EnsureSuccessStatusCode();
+        {
+            (
+                await client.PostAsync(
+                    $"{Server.Endpoint}api/v1/requests/submit",
+                    new StringContent(ours.Body.ToJsonString(), null, "application/json")
+                )
+            ).EnsureSuccessStatusCode();
+        }
 
         Server.Approve(ours.Id);
         Clock.Advance(TimeSpan.FromHours(1));
@@ -186,7 +242,10 @@ public sealed class ReviewTests : HorizonRig
     [Theory]
     [InlineData(TestHorizonFault.LoseRequest, "could not be reached")]
     [InlineData(TestHorizonFault.ErrorPage, "HTTP 502 and a page titled '502 Bad Gateway'")]
-    public async Task ASubmitThatNeverArrived_IsSentAgainOnceItCanNoLongerTurnUp(TestHorizonFault fault, string expected)
+    public async Task ASubmitThatNeverArrived_IsSentAgainOnceItCanNoLongerTurnUp(
+        TestHorizonFault fault,
+        string expected
+    )
     {
         Break("requests/submit", fault);
         Enroll();
@@ -203,19 +262,30 @@ public sealed class ReviewTests : HorizonRig
     [InlineData(404, "<html><title>Not here</title>marker-echo</html>", "HTTP 404 and a page titled 'Not here'")]
     [InlineData(200, "<h1>Sign in</h1>", "HTTP 200 and a page titled 'Sign in'")]
     [InlineData(200, "[]", "no status")]
-    [InlineData(500, """[{ "error": "REQ-001", "message": "Unexpected", "detail": "one" }, { "error": "LIC-004", "title": "Licence" }]""", "REQ-001 Unexpected: one; LIC-004 Licence")]
+    [InlineData(
+        500,
+        """[{ "error": "REQ-001", "message": "Unexpected", "detail": "one" }, { "error": "LIC-004", "title": "Licence" }]""",
+        "REQ-001 Unexpected: one; LIC-004 Licence"
+    )]
     public async Task AStrangeAnswerToAPoll_KeepsTheRequest(int status, string body, string expected)
     {
         Enroll();
         await ExpectAsync(RenewalOutcome.Pending);
         var port = Server.Endpoint.Port;
         await Server.DisposeAsync();
-        await ShellAsync("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=gateway -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem; cp cert.pem root.pem");
-        await WebServer.StartAsync(this, (context, _) =>
-        {
-            context.Response.StatusCode = status;
-            return context.Response.WriteAsync(body);
-        }, https: true, port);
+        await ShellAsync(
+            "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=gateway -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem; cp cert.pem root.pem"
+        );
+        await WebServer.StartAsync(
+            this,
+            (context, _) =>
+            {
+                context.Response.StatusCode = status;
+                return context.Response.WriteAsync(body);
+            },
+            https: true,
+            port
+        );
 
         Assert.Contains(expected, Assert.Single((await ExpectAsync(RenewalOutcome.Failed)).Errors).Message);
         Assert.Equal(Last.Id, Assert.Single(await Manager.ListPendingAsync()).Reference);
@@ -233,14 +303,18 @@ public sealed class ReviewTests : HorizonRig
 
         await ExpectAsync(RenewalOutcome.Pending, force: true);
         Server.Approve(Last.Id);
-        Assert.Contains("granted already", (await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.CancelPendingAsync("shop"))).Message);
+        Assert.Contains(
+            "granted already",
+            (await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.CancelPendingAsync("shop"))).Message
+        );
         await ExpectAsync(RenewalOutcome.Issued);
     }
 
     [Fact]
     public async Task ARequestThatIsNoLongerWanted_IsWithdrawn()
     {
-        RenewalDefinition Define(string name) => new CertificateBuilder("shop").ForNames(name).UseWebRa(webra => webra.Profile = "servers").Build();
+        RenewalDefinition Define(string name) =>
+            new CertificateBuilder("shop").ForNames(name).UseWebRa(webra => webra.Profile = "servers").Build();
         await StartWith().CreateAsync(Define("a.example.com"));
         await ExpectAsync(RenewalOutcome.Pending);
         await Manager.EditAsync("shop", _ => Define("b.example.com"));

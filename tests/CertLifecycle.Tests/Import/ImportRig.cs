@@ -9,5 +9,8 @@ public abstract class ImportRig : Rig
         return await new RenewalImporter(Manager, Accounts).ImportAsync(At(path), options);
     }
 
-    internal Task<string> SnapshotAsync(string folder) => ShellAsync($"find {folder} -printf '%p %y %m %T@ %l\\n' | sort; find {folder} -type f -exec sha256sum {{}} + | sort");
+    internal Task<string> SnapshotAsync(string folder) =>
+        ShellAsync(
+            $"find {folder} -printf '%p %y %m %T@ %l\\n' | sort; find {folder} -type f -exec sha256sum {{}} + | sort"
+        );
 }

@@ -9,9 +9,36 @@ public sealed class PeerImportTests : ToolRig
     public async Task Certbot_MovesInWithNoOrder_AndRenewsUnderItsAccountIntoLive()
     {
         var pebble = await Pebble.StartAsync(this, noncesRejected: 0);
-        await Tools.RunAsync("certbot", ["certonly", "-n", "--agree-tos", "-m", "ops@example.com", "--server", $"{pebble.Directory}", "--standalone", "--http-01-address", "127.0.0.1", "--http-01-port", $"{Http.Port}",
-            "-d", "shop.example.com", "-d", "blog.example.com", "--deploy-hook", $"echo \"$RENEWED_LINEAGE, $RENEWED_DOMAINS\" >> {At("deployed")} # it's 'quoted'",
-            "--config-dir", At("old"), "--work-dir", At("work"), "--logs-dir", At("logs")], new() { ["REQUESTS_CA_BUNDLE"] = At("pebble.pem") });
+        await Tools.RunAsync(
+            "certbot",
+            [
+                "certonly",
+                "-n",
+                "--agree-tos",
+                "-m",
+                "ops@example.com",
+                "--server",
+                $"{pebble.Directory}",
+                "--standalone",
+                "--http-01-address",
+                "127.0.0.1",
+                "--http-01-port",
+                $"{Http.Port}",
+                "-d",
+                "shop.example.com",
+                "-d",
+                "blog.example.com",
+                "--deploy-hook",
+                $"echo \"$RENEWED_LINEAGE, $RENEWED_DOMAINS\" >> {At("deployed")} # it's 'quoted'",
+                "--config-dir",
+                At("old"),
+                "--work-dir",
+                At("work"),
+                "--logs-dir",
+                At("logs"),
+            ],
+            new() { ["REQUESTS_CA_BUNDLE"] = At("pebble.pem") }
+        );
 
         await MoveInAsync(pebble, "import --from old", "old/live/shop.example.com/cert.pem");
 
@@ -21,7 +48,9 @@ public sealed class PeerImportTests : ToolRig
         Assert.Equal(Lines("deployed")[0], Lines("deployed")[1]);
 
         // certbot keeps no address with its account, and naming one must not lose that account.
-        await RunAsync("acme renew --account ops@example.com --in-cert old/live/shop.example.com/cert.pem --ca-bundle pebble.pem --notaskscheduler");
+        await RunAsync(
+            "acme renew --account ops@example.com --in-cert old/live/shop.example.com/cert.pem --ca-bundle pebble.pem --notaskscheduler"
+        );
         Assert.Equal(0, pebble.Count("There are now 2 accounts"));
     }
 
@@ -29,15 +58,47 @@ public sealed class PeerImportTests : ToolRig
     public async Task Lego_MovesInWithNoOrder_AndRenewsUnderItsAccountIntoCertificates()
     {
         var pebble = await Pebble.StartAsync(this);
-        await Tools.RunAsync("lego", ["--server", $"{pebble.Directory}", "--accept-tos", "--email", "ops@example.com", "--path", At("old"), "-d", "shop.example.com", "-d", "blog.example.com",
-            "--http", "--http.port", $"{Http}", "--pem", "--pfx", "run"], new() { ["LEGO_CA_CERTIFICATES"] = At("pebble.pem") });
+        await Tools.RunAsync(
+            "lego",
+            [
+                "--server",
+                $"{pebble.Directory}",
+                "--accept-tos",
+                "--email",
+                "ops@example.com",
+                "--path",
+                At("old"),
+                "-d",
+                "shop.example.com",
+                "-d",
+                "blog.example.com",
+                "--http",
+                "--http.port",
+                $"{Http}",
+                "--pem",
+                "--pfx",
+                "run",
+            ],
+            new() { ["LEGO_CA_CERTIFICATES"] = At("pebble.pem") }
+        );
         Assert.Equal("paused", (string)(await JsonAsync("import --from old --dry-run"))["entries"][0]["outcome"]);
 
         await MoveInAsync(pebble, $"import --from old --listen {Http}", "old/certificates/shop.example.com.crt");
 
         var serials = new HashSet<string>();
-        foreach (var file in new[] { "crt --in-key old/certificates/shop.example.com.key", "pem", "pfx --in-pfx-pwd changeit" })
-            serials.Add((string)(await JsonAsync($"inspect --in-cert old/certificates/shop.example.com.{file}"))["serial"]);
+        foreach (
+            var file in new[]
+            {
+                "crt --in-key old/certificates/shop.example.com.key",
+                "pem",
+                "pfx --in-pfx-pwd changeit",
+            }
+        )
+        {
+            serials.Add(
+                (string)(await JsonAsync($"inspect --in-cert old/certificates/shop.example.com.{file}"))["serial"]
+            );
+        }
         Assert.Single(serials);
     }
 
@@ -47,7 +108,9 @@ public sealed class PeerImportTests : ToolRig
         var (before, installed, orders) = (await ShellAsync(Snapshot), Read(certificate), pebble.Count("Added order"));
 
         await RunAsync(import);
-        Assert.All(["shop.example.com: imported\n", "Switch off", "From the next renewal on"], part => Assert.Contains(part, Output));
+        Assert.All(["shop.example.com: imported\n", "Switch off", "From the next renewal on"], part =>
+            Assert.Contains(part, Output)
+        );
         Assert.Contains("already imported", await RunAsync(import));
         Assert.Contains("up to date", await RunAsync("renew --ca-bundle pebble.pem"));
         Assert.Equal((before, orders), (await ShellAsync(Snapshot), pebble.Count("Added order")));

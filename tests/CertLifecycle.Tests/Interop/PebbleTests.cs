@@ -9,11 +9,18 @@ public sealed class PebbleTests : Rig
     public async Task MainJob_IssuesWritesRunsAndRenewsWhenDue()
     {
         var pebble = await Pebble.StartAsync(this, authorizationReuse: 100);
-        Start(certificate => Shop(certificate).ForNames("WWW.shop.example.com.", "bücher.example.com").RunCommand("echo $CERTMATE_EVENT $CERTMATE_DOMAIN >> hook.log"));
+        Start(certificate =>
+            Shop(certificate)
+                .ForNames("WWW.shop.example.com.", "bücher.example.com")
+                .RunCommand("echo $CERTMATE_EVENT $CERTMATE_DOMAIN >> hook.log")
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
         var text = await pebble.VerifyAsync();
-        Assert.All(["DNS:shop.example.com", "DNS:www.shop.example.com", "DNS:xn--bcher-kva.example.com", "P-256"], part => Assert.Contains(part, text));
+        Assert.All(
+            ["DNS:shop.example.com", "DNS:www.shop.example.com", "DNS:xn--bcher-kva.example.com", "P-256"],
+            part => Assert.Contains(part, text)
+        );
         var first = Installed();
 
         Clock.Advance(TimeSpan.FromDays(54));
@@ -55,7 +62,15 @@ public sealed class PebbleTests : Rig
     {
         var pebble = await Pebble.StartAsync(this);
         var address = IPAddress.TryParse(name, out var parsed) ? parsed : IPAddress.Loopback;
-        Start(certificate => (tls ? certificate.ValidateWithTlsAlpn(new(address, Tls.Port)) : certificate.ValidateWithHttp(new(address, Http.Port))).ForNames(name).SaveAsPem("tls"));
+        Start(certificate =>
+            (
+                tls
+                    ? certificate.ValidateWithTlsAlpn(new(address, Tls.Port))
+                    : certificate.ValidateWithHttp(new(address, Http.Port))
+            )
+                .ForNames(name)
+                .SaveAsPem("tls")
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -67,9 +82,13 @@ public sealed class PebbleTests : Rig
     public async Task Wildcard_WithItsBaseName_UsesDnsForOneAndHttpForTheOther()
     {
         var pebble = await Pebble.StartAsync(this);
-        StartWith(builder => builder
-            .AddCertificate("shop", certificate => Shop(certificate).ForNames("*.shop.example.com").AddValidator<PebbleDns>(new Step("pebble-dns")))
-            .Services.AddSingleton(pebble));
+        StartWith(builder =>
+            builder
+                .AddCertificate("shop", certificate =>
+                    Shop(certificate).ForNames("*.shop.example.com").AddValidator<PebbleDns>(new Step("pebble-dns"))
+                )
+                .Services.AddSingleton(pebble)
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -102,7 +121,10 @@ public sealed class PebbleTests : Rig
 
         Assert.Equal(["a.example.com", "z.example.com"], error.Problems.Select(problem => problem.Identifier));
         Assert.All(error.Problems, problem => Assert.Equal("urn:ietf:params:acme:error:connection", problem.Type));
-        Assert.Equal(error.Problems.Select(problem => problem.Detail), (await Manager.GetAsync("shop")).History[0].Errors[0].Problems.Select(problem => problem.Detail));
+        Assert.Equal(
+            error.Problems.Select(problem => problem.Detail),
+            (await Manager.GetAsync("shop")).History[0].Errors[0].Problems.Select(problem => problem.Detail)
+        );
         Assert.False(await Tools.IsListeningAsync(Http.Port));
     }
 
@@ -113,10 +135,14 @@ public sealed class PebbleTests : Rig
         Start();
         await ExpectFailureAsync(ErrorKind.Configuration, "EabKeyId");
 
-        Start(certificate => Shop(certificate).UseAcme(acme => (acme.EabKeyId, acme.EabKey) = (Pebble.EabKeyId, "d3Jvbmc=")));
+        Start(certificate =>
+            Shop(certificate).UseAcme(acme => (acme.EabKeyId, acme.EabKey) = (Pebble.EabKeyId, "d3Jvbmc="))
+        );
         await ExpectFailureAsync(ErrorKind.Rejected, "refused the new account");
 
-        Start(certificate => Shop(certificate).UseAcme(acme => (acme.EabKeyId, acme.EabKey) = (Pebble.EabKeyId, Pebble.EabKey)));
+        Start(certificate =>
+            Shop(certificate).UseAcme(acme => (acme.EabKeyId, acme.EabKey) = (Pebble.EabKeyId, Pebble.EabKey))
+        );
         await ExpectAsync(RenewalOutcome.Issued);
         Assert.DoesNotContain(Pebble.EabKey, ReadStore() + Log);
 
@@ -130,7 +156,9 @@ public sealed class PebbleTests : Rig
     public async Task PreferredChain_IsChosenByItsTopIssuer_OrTheDefaultWithAWarning()
     {
         var pebble = await Pebble.StartAsync(this);
-        var wanted = X509Certificate2.CreateFromPem(await pebble.GetAsync("roots/2")).GetNameInfo(X509NameType.SimpleName, false);
+        var wanted = X509Certificate2
+            .CreateFromPem(await pebble.GetAsync("roots/2"))
+            .GetNameInfo(X509NameType.SimpleName, false);
         Start(certificate => Shop(certificate).UseAcme(acme => acme.PreferredChain = wanted));
         await ExpectAsync(RenewalOutcome.Issued);
         await pebble.VerifyAsync(root: 2);
@@ -138,7 +166,10 @@ public sealed class PebbleTests : Rig
         Start(certificate => Shop(certificate).UseAcme(acme => acme.PreferredChain = "Nobody"));
         await ExpectAsync(RenewalOutcome.Issued);
         await pebble.VerifyAsync(root: 0);
-        Assert.Single(Logs, line => line.Contains("No chain ends at 'Nobody'", StringComparison.Ordinal) && line.Contains(wanted, StringComparison.Ordinal));
+        Assert.Single(Logs, line =>
+            line.Contains("No chain ends at 'Nobody'", StringComparison.Ordinal)
+            && line.Contains(wanted, StringComparison.Ordinal)
+        );
     }
 
     [Fact]
@@ -150,7 +181,10 @@ public sealed class PebbleTests : Rig
             Start(certificate => Shop(certificate).RunCommand("echo $CERTMATE_EVENT >> hook.log"));
             await ExpectAsync(RenewalOutcome.Issued);
 
-            Assert.Equal(RenewalOutcome.Revoked, (await Manager.RevokeAsync("shop", new RevokeOptions { Reason = reason })).Outcome);
+            Assert.Equal(
+                RenewalOutcome.Revoked,
+                (await Manager.RevokeAsync("shop", new RevokeOptions { Reason = reason })).Outcome
+            );
 
             Assert.Equal((int)reason, (int)(await pebble.GetStatusAsync(Installed().SerialNumber))["Reason"]);
         }
@@ -228,10 +262,18 @@ public sealed class PebbleTests : Rig
     public async Task TrustedRoots_VouchForTheirOwnCaAlone()
     {
         var pebble = await Pebble.StartAsync(this);
-        Configure += options => (options.Acme.Directory, options.Acme.TrustedRootsFile) = (Ca.Listen(), Write("both.pem", Ca.RootPem + Read("pebble.pem")));
-        StartWith(builder => builder
-            .AddCertificate("own", certificate => Shop(certificate))
-            .AddCertificate("other", certificate => certificate.ForNames("b.example.com").UseAcme(acme => acme.Directory = pebble.Directory)));
+        Configure += options =>
+            (options.Acme.Directory, options.Acme.TrustedRootsFile) = (
+                Ca.Listen(),
+                Write("both.pem", Ca.RootPem + Read("pebble.pem"))
+            );
+        StartWith(builder =>
+            builder
+                .AddCertificate("own", certificate => Shop(certificate))
+                .AddCertificate("other", certificate =>
+                    certificate.ForNames("b.example.com").UseAcme(acme => acme.Directory = pebble.Directory)
+                )
+        );
 
         var results = await Manager.RenewDueAsync();
 
@@ -244,7 +286,20 @@ public sealed class PebbleTests : Rig
     {
         var pebble = await Pebble.StartAsync(this);
         var port = Tools.FreePort();
-        var proxy = await Own(new Child("tinyproxy", ["-d", "-c", Write("proxy.conf", $"Port {port}\nListen 127.0.0.1\nBasicAuth ops hunter2\nLogLevel Connect\n")])).ListeningAsync(port);
+        var proxy = await Own(
+                new Child(
+                    "tinyproxy",
+                    [
+                        "-d",
+                        "-c",
+                        Write(
+                            "proxy.conf",
+                            $"Port {port}\nListen 127.0.0.1\nBasicAuth ops hunter2\nLogLevel Connect\n"
+                        ),
+                    ]
+                )
+            )
+            .ListeningAsync(port);
 
         Start(certificate => Shop(certificate).UseAcme(acme => acme.Proxy = $"http://ops:mistaken@127.0.0.1:{port}"));
         await ExpectFailureAsync(ErrorKind.Unavailable, "proxy");

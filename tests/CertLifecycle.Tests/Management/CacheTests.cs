@@ -11,7 +11,10 @@ public sealed class CacheTests : KitRig
         await ExpectAsync(RenewalOutcome.Reused, force: true);
         Assert.Equal((1, 2, 2), (Ca.OrderCount, Kit.Writes.Count, Kit.HookRuns.Count));
 
-        Assert.Equal(RenewalReason.Forced, (await ExpectAsync(RenewalOutcome.Issued, force: true, noCache: true)).Reason);
+        Assert.Equal(
+            RenewalReason.Forced,
+            (await ExpectAsync(RenewalOutcome.Issued, force: true, noCache: true)).Reason
+        );
         Kit.Clock.Advance(Hours(25));
         await ExpectAsync(RenewalOutcome.Issued, force: true);
     }
@@ -25,7 +28,10 @@ public sealed class CacheTests : KitRig
     [InlineData("old", RenewalOutcome.Issued)]
     [InlineData("revoked by us", RenewalOutcome.Issued)]
     [InlineData("revoked by the CA", RenewalOutcome.Issued)]
-    public async Task CancelledAndCreatedAgain_IsServedOnlyByTheSameGoodCertificate(string difference, RenewalOutcome expected)
+    public async Task CancelledAndCreatedAgain_IsServedOnlyByTheSameGoodCertificate(
+        string difference,
+        RenewalOutcome expected
+    )
     {
         Ca.Options.Profiles["short"] = Days(6);
         StartWith();
@@ -38,17 +44,27 @@ public sealed class CacheTests : KitRig
             Ca.Faults.RevokeAll();
         Kit.Clock.Advance(Hours(difference == "old" ? 25 : 1));
 
-        await Manager.CreateAsync(difference switch
-        {
-            "names" => Define("shop", name: "other.example.com"),
-            "key" => Define("shop") with { KeyType = KeyType.P384 },
-            "profile" => Define("shop") with { Issuer = new Step("acme").With("profile", "short") },
-            "ca" => Define("shop") with { Issuer = new Step("acme").With("directory", "https://second.test/directory").With("acceptTermsOfService", true) },
-            _ => Define("shop"),
-        });
+        await Manager.CreateAsync(
+            difference switch
+            {
+                "names" => Define("shop", name: "other.example.com"),
+                "key" => Define("shop") with { KeyType = KeyType.P384 },
+                "profile" => Define("shop") with { Issuer = new Step("acme").With("profile", "short") },
+                "ca" => Define("shop") with
+                {
+                    Issuer = new Step("acme")
+                        .With("directory", "https://second.test/directory")
+                        .With("acceptTermsOfService", true),
+                },
+                _ => Define("shop"),
+            }
+        );
         await ExpectAsync(expected);
 
-        Assert.Equal((2, DeployEvent.Created, true), (Kit.Writes.Count, Kit.HookRuns[^1].Context.Event, Kit.Writes[1].Context.Certificate.HasPrivateKey));
+        Assert.Equal(
+            (2, DeployEvent.Created, true),
+            (Kit.Writes.Count, Kit.HookRuns[^1].Context.Event, Kit.Writes[1].Context.Certificate.HasPrivateKey)
+        );
         await RunForAsync(Days(1.1));
         Assert.Empty(await Kit.Store.ListAsync("cache", default));
         Assert.Equal(["shop"], await Kit.Store.ListAsync("certificates", default));
@@ -127,7 +143,11 @@ public sealed class KeyRetentionTests : Rig
     [InlineData(false)]
     public async Task ReuseDaysZero_KeepsAKeyThatIsReusedOrHasNoOtherHome(bool reuse)
     {
-        Start(certificate => (reuse ? Shop(certificate).ReuseKey() : certificate.ForNames("shop.example.com").ValidateWithHttp(Http)).WithReuseDays(0));
+        Start(certificate =>
+            (
+                reuse ? Shop(certificate).ReuseKey() : certificate.ForNames("shop.example.com").ValidateWithHttp(Http)
+            ).WithReuseDays(0)
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 

@@ -8,18 +8,31 @@ public sealed class DryRunTests : Rig
     public async Task DryRun_UsesStagingAndScratch_AndFiresOnlyWhatOptsIn()
     {
         Configure = options => options.Acme.Directory = AcmeDirectories.LetsEncrypt;
-        Start(certificate => Shop(certificate)
-            .RunBefore("echo before $CERTMATE_DRY_RUN >> hook.log")
-            .RunCommand("echo $CERTMATE_EVENT $CERTMATE_DRY_RUN >> hook.log; echo $CERTMATE_KEY_PATH > path; test -s $CERTMATE_KEY_PATH")
-            .RunCommand("echo opted out >> hook.log", command => command.RunInDryRun = false)
-            .AddHook<Push>(new Step("push").With("path", "pushed"))
-            .AddHook<Push>(new Step("push").With("path", "opted-in").With("runInDryRun", true))
-            .AddSink<Push>(new Step("push").With("path", "sunk").With("runInDryRun", true)));
+        Start(certificate =>
+            Shop(certificate)
+                .RunBefore("echo before $CERTMATE_DRY_RUN >> hook.log")
+                .RunCommand(
+                    "echo $CERTMATE_EVENT $CERTMATE_DRY_RUN >> hook.log; echo $CERTMATE_KEY_PATH > path; test -s $CERTMATE_KEY_PATH"
+                )
+                .RunCommand("echo opted out >> hook.log", command => command.RunInDryRun = false)
+                .AddHook<Push>(new Step("push").With("path", "pushed"))
+                .AddHook<Push>(new Step("push").With("path", "opted-in").With("runInDryRun", true))
+                .AddSink<Push>(new Step("push").With("path", "sunk").With("runInDryRun", true))
+        );
 
         Assert.Equal(RenewalOutcome.DryRunPassed, (await Manager.RenewAsync("shop", DryRun)).Outcome);
 
         Assert.Equal(["before 1", "created 1"], Lines("hook.log"));
-        Assert.Equal((false, false, false, false, "True"), (Path.Exists(At("tls")), File.Exists(Lines("path")[0]), File.Exists(At("pushed")), File.Exists(At("sunk")), Read("opted-in")));
+        Assert.Equal(
+            (false, false, false, false, "True"),
+            (
+                Path.Exists(At("tls")),
+                File.Exists(Lines("path")[0]),
+                File.Exists(At("pushed")),
+                File.Exists(At("sunk")),
+                Read("opted-in")
+            )
+        );
         Assert.Equal("", ReadStore(except: "audit"));
         Assert.All(Wire.Calls, call => Assert.Equal(AcmeDirectories.LetsEncryptStaging.Host, call.Host));
 
@@ -29,7 +42,10 @@ public sealed class DryRunTests : Rig
         Ca.Faults.FailValidation("shop.example.com", TimeSpan.FromHours(1));
         Failure(await Manager.RenewAsync("shop", DryRun), ErrorKind.Validation);
         Assert.Equal(live, ReadStore(except: "audit") + Read("tls/fullchain.pem"));
-        Assert.Equal(["before 1", "created 1", "before", "created", "opted out", "before 1", "renewed 1", "before 1"], Lines("hook.log"));
+        Assert.Equal(
+            ["before 1", "created 1", "before", "created", "opted out", "before 1", "renewed 1", "before 1"],
+            Lines("hook.log")
+        );
     }
 
     [Fact]
@@ -40,16 +56,29 @@ public sealed class DryRunTests : Rig
         Assert.Empty(Wire.Calls);
 
         var pebble = await Pebble.StartAsync(this, eab: true);
-        Configure += options => (options.Acme.Directory, options.Acme.StagingDirectory, options.Acme.StagingEabKeyId, options.Acme.StagingEabKey) =
-            (new Uri("https://127.0.0.1:1/live"), pebble.Directory, Pebble.EabKeyId, Pebble.EabKey);
+        Configure += options =>
+            (
+                options.Acme.Directory,
+                options.Acme.StagingDirectory,
+                options.Acme.StagingEabKeyId,
+                options.Acme.StagingEabKey
+            ) = (new Uri("https://127.0.0.1:1/live"), pebble.Directory, Pebble.EabKeyId, Pebble.EabKey);
         Assert.Equal(RenewalOutcome.DryRunPassed, (await Start().RenewAsync("shop", DryRun)).Outcome);
     }
 
     [Fact]
     public async Task Scripts_SurroundOnlyRunsThatOrder_AndTheirFailuresAreIgnored()
     {
-        Configure = options => (options.PreExecutionScript, options.PostExecutionScript) = ("echo unused >> hook.log", "echo after $CERTLIFECYCLE_RESULT >> hook.log; exit 2");
-        Start(certificate => Shop(certificate).RunBefore("echo before $CERTLIFECYCLE_RENEWAL_ID >> hook.log; exit 1").RunCommand("echo hook >> hook.log"));
+        Configure = options =>
+            (options.PreExecutionScript, options.PostExecutionScript) = (
+                "echo unused >> hook.log",
+                "echo after $CERTLIFECYCLE_RESULT >> hook.log; exit 2"
+            );
+        Start(certificate =>
+            Shop(certificate)
+                .RunBefore("echo before $CERTLIFECYCLE_RENEWAL_ID >> hook.log; exit 1")
+                .RunCommand("echo hook >> hook.log")
+        );
 
         Assert.True((await ExpectAsync(RenewalOutcome.Issued)).Succeeded);
         Clock.Advance(TimeSpan.FromDays(1));
@@ -66,9 +95,13 @@ public sealed class DryRunTests : Rig
     {
         private readonly string _path = settings.GetPath("path");
 
-        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) => File.WriteAllTextAsync(_path, $"{context.IsDryRun}", cancellationToken);
+        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
+            File.WriteAllTextAsync(_path, $"{context.IsDryRun}", cancellationToken);
 
-        public async Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken)
+        public async Task<IReadOnlyList<SinkOutput>> WriteAsync(
+            DeliveryContext context,
+            CancellationToken cancellationToken
+        )
         {
             await RunAsync(context, cancellationToken);
             return [];

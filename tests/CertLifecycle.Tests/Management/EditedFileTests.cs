@@ -16,7 +16,10 @@ public sealed class EditedFileTests : Rig
         await Manager.ListAsync();
 
         Write(Path, Text());
-        await Tools.EventuallyAsync(() => Lines("hook.log").Length == 1 && Read(Path).Contains("history", StringComparison.Ordinal), () => Log);
+        await Tools.EventuallyAsync(
+            () => Lines("hook.log").Length == 1 && Read(Path).Contains("history", StringComparison.Ordinal),
+            () => Log
+        );
         Write(Path, Read(Path).Replace("shop.example.com", "new.example.com"));
         await Tools.EventuallyAsync(() => Lines("hook.log").Length == 2, () => Log);
         File.Delete(At(Path));
@@ -32,7 +35,11 @@ public sealed class EditedFileTests : Rig
     public async Task EditDuringARenewal_IsKept_AndSoAreCommentsAndUnknownMembers()
     {
         Write(Path, Text());
-        var edited = Text().Replace("\"id\"", "// Ask the web team first.\n  \"note\": { \"ticket\": 7 },\n  \"friendlyName\": \"Edited\", \"id\"");
+        var edited = Text()
+            .Replace(
+                "\"id\"",
+                "// Ask the web team first.\n  \"note\": { \"ticket\": 7 },\n  \"friendlyName\": \"Edited\", \"id\""
+            );
         Wire.On("finalize", call =>
         {
             Write(Path, edited);
@@ -43,7 +50,10 @@ public sealed class EditedFileTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.StartsWith(edited[..edited.LastIndexOf(']')], Read(Path));
-        Assert.Equal(("Edited", 1), ((await Manager.GetAsync("shop")).FriendlyName, (await Manager.GetAsync("shop")).History.Count));
+        Assert.Equal(
+            ("Edited", 1),
+            ((await Manager.GetAsync("shop")).FriendlyName, (await Manager.GetAsync("shop")).History.Count)
+        );
     }
 
     [Fact]
@@ -57,7 +67,10 @@ public sealed class EditedFileTests : Rig
         File.Delete(At(Path));
         Clock.Advance(TimeSpan.FromDays(10));
         await ExpectAsync(RenewalOutcome.UpToDate);
-        Assert.Equal((1, 1, Installed("shop-tls").Thumbprint), (Ca.OrderCount, Lines("hook.log").Length, (await Manager.GetCertificateAsync("store")).Thumbprint));
+        Assert.Equal(
+            (1, 1, Installed("shop-tls").Thumbprint),
+            (Ca.OrderCount, Lines("hook.log").Length, (await Manager.GetCertificateAsync("store")).Thumbprint)
+        );
         Assert.Equal(["store.json"], Directory.GetFiles(At("state/certificates")).Select(System.IO.Path.GetFileName));
 
         // The copy still names the original's folder, which it may not take over.
@@ -91,9 +104,17 @@ public sealed class EditedFileTests : Rig
         File.Delete(At(Path));
         await ExpectAsync(RenewalOutcome.UpToDate);
 
-        Write("state/blog.renewal.json", text.Replace("\"id\": \"shop\"", "\"id\": \"blog\"").Replace("shop.example", "blog.example").Replace("/tls", "/blog"));
+        Write(
+            "state/blog.renewal.json",
+            text.Replace("\"id\": \"shop\"", "\"id\": \"blog\"")
+                .Replace("shop.example", "blog.example")
+                .Replace("/tls", "/blog")
+        );
 
-        Assert.Equal([RenewalOutcome.Issued, RenewalOutcome.UpToDate], (await Start().RenewDueAsync()).Select(result => result.Outcome));
+        Assert.Equal(
+            [RenewalOutcome.Issued, RenewalOutcome.UpToDate],
+            (await Start().RenewDueAsync()).Select(result => result.Outcome)
+        );
     }
 
     [Fact]
@@ -116,7 +137,13 @@ public sealed class EditedFileTests : Rig
     [InlineData("utf-16BE")]
     public async Task AsEditorsSaveIt_ReadsTheSame_AndItsSecretIsEncrypted(string encoding)
     {
-        var text = Text().Replace("\"id\"", "/* ü */ \"Issuer\": { \"TYPE\": \"ACME\", \"Proxy\": \"http://ops:hunter2@127.0.0.1:1\", },\n  \"Id\"").Replace("\"source\"", "\"SOURCE\"").Replace("\n", "\r\n");
+        var text = Text()
+            .Replace(
+                "\"id\"",
+                "/* ü */ \"Issuer\": { \"TYPE\": \"ACME\", \"Proxy\": \"http://ops:hunter2@127.0.0.1:1\", },\n  \"Id\""
+            )
+            .Replace("\"source\"", "\"SOURCE\"")
+            .Replace("\n", "\r\n");
         Directory.CreateDirectory(At("state"));
         File.WriteAllText(At(Path), text, Encoding.GetEncoding(encoding));
         StartWith();
@@ -133,7 +160,11 @@ public sealed class EditedFileTests : Rig
     [InlineData("\"shop\"", "\"blog\"", "line 2: id is 'blog', but must match the file name")]
     [InlineData("\"pem\"", "\"pme\"", "line 5: sinks[0] has the type 'pme'")]
     [InlineData("shop.example.com", "shop example", "line 3: source.names")]
-    public async Task Broken_IsReportedWithNameAndLine_LeftAlone_AndStopsNothingElse(string old, string broken, string expected)
+    public async Task Broken_IsReportedWithNameAndLine_LeftAlone_AndStopsNothingElse(
+        string old,
+        string broken,
+        string expected
+    )
     {
         var text = Text().Replace(old, broken);
         Write(Path, text);
@@ -143,7 +174,10 @@ public sealed class EditedFileTests : Rig
         var results = await Manager.RenewDueAsync();
 
         Failure(results[1], ErrorKind.Configuration, At(Path), expected);
-        Assert.Equal((RenewalOutcome.Issued, text, RenewalCondition.Broken), (results[0].Outcome, Read(Path), (await Manager.GetAsync("shop")).Condition));
+        Assert.Equal(
+            (RenewalOutcome.Issued, text, RenewalCondition.Broken),
+            (results[0].Outcome, Read(Path), (await Manager.GetAsync("shop")).Condition)
+        );
     }
 
     [Fact]
@@ -151,27 +185,75 @@ public sealed class EditedFileTests : Rig
     {
         var schema = JsonSchema.FromFile(System.IO.Path.Combine(Tools.Repository, "docs", "renewal.schema.json"));
         bool IsValid(string json) => schema.Evaluate(JsonElement.Parse(json)).IsValid;
-        Start(certificate => Shop(certificate).WithCommonName("shop.example.com").WithFriendlyName("Shop").WithKey(KeyType.P384).SplitBy(OrderSplit.Host).ReuseKey().WithReuseDays(2)
-            .WithSchedule(schedule => (schedule.RenewalDays, schedule.RenewalDaysRange, schedule.RenewalMinimumValidDays, schedule.RenewalDisableServerSchedule) = (50, 5, 7, false))
-            .UseAcme(acme => (acme.Email, acme.Proxy, acme.Pace, acme.PollTimeout, acme.StagingDirectory) = ("ops@example.com", "none", false, TimeSpan.FromSeconds(9), new("https://staging.test/directory")))
-            .FallBackToAcme(acme => (acme.Directory, acme.EabKeyId, acme.EabKey) = (new("https://second.test/directory"), "kid", "c2VjcmV0"))
-            .ValidateWithTlsAlpn(Tls).ValidateWithWebRoot(".", true, new("http://127.0.0.1:1")).RunBefore("true").RunAfter("true")
-            .RunCommand("true", command => (command.Timeout, command.OnEvents, command.RunInDryRun, command.WorkingDirectory) = (TimeSpan.FromSeconds(5), [DeployEvent.Created], false, ".")));
+        Start(certificate =>
+            Shop(certificate)
+                .WithCommonName("shop.example.com")
+                .WithFriendlyName("Shop")
+                .WithKey(KeyType.P384)
+                .SplitBy(OrderSplit.Host)
+                .ReuseKey()
+                .WithReuseDays(2)
+                .WithSchedule(schedule =>
+                    (
+                        schedule.RenewalDays,
+                        schedule.RenewalDaysRange,
+                        schedule.RenewalMinimumValidDays,
+                        schedule.RenewalDisableServerSchedule
+                    ) = (50, 5, 7, false)
+                )
+                .UseAcme(acme =>
+                    (acme.Email, acme.Proxy, acme.Pace, acme.PollTimeout, acme.StagingDirectory) = (
+                        "ops@example.com",
+                        "none",
+                        false,
+                        TimeSpan.FromSeconds(9),
+                        new("https://staging.test/directory")
+                    )
+                )
+                .FallBackToAcme(acme =>
+                    (acme.Directory, acme.EabKeyId, acme.EabKey) = (
+                        new("https://second.test/directory"),
+                        "kid",
+                        "c2VjcmV0"
+                    )
+                )
+                .ValidateWithTlsAlpn(Tls)
+                .ValidateWithWebRoot(".", true, new("http://127.0.0.1:1"))
+                .RunBefore("true")
+                .RunAfter("true")
+                .RunCommand("true", command =>
+                    (command.Timeout, command.OnEvents, command.RunInDryRun, command.WorkingDirectory) = (
+                        TimeSpan.FromSeconds(5),
+                        [DeployEvent.Created],
+                        false,
+                        "."
+                    )
+                )
+        );
         await ExpectAsync(RenewalOutcome.Issued);
         await Manager.PauseAsync("shop");
 
         Assert.True(IsValid(Read(Path)) && IsValid(Text()), Read(Path));
-        Assert.All([("\"sinks\"", "\"sink\""), ("\"folder\"", "\"foldr\""), ("\"P384\"", "\"P512\""), ("\"created\"", "\"made\""), ("\"email\"", "\"mail\"")],
-            typo => Assert.False(IsValid(Read(Path).Replace(typo.Item1, typo.Item2))));
+        Assert.All(
+            [
+                ("\"sinks\"", "\"sink\""),
+                ("\"folder\"", "\"foldr\""),
+                ("\"P384\"", "\"P512\""),
+                ("\"created\"", "\"made\""),
+                ("\"email\"", "\"mail\""),
+            ],
+            typo => Assert.False(IsValid(Read(Path).Replace(typo.Item1, typo.Item2)))
+        );
     }
 
-    private string Text(string id = "shop") => $$"""
-        {
-          "id": "{{id}}",
-          "source": { "type": "names", "names": ["{{id}}.example.com"] },
-          "validators": [{ "type": "http", "address": "127.0.0.1", "port": {{Http.Port}} }],
-          "sinks": [{ "type": "pem", "folder": "{{id}}-tls" }],
-          "hooks": [{ "type": "shell", "command": "echo $CERTMATE_DOMAIN >> hook.log" }]
-        }
-        """;
+    private string Text(string id = "shop") =>
+        $$"""
+            {
+              "id": "{{id}}",
+              "source": { "type": "names", "names": ["{{id}}.example.com"] },
+              "validators": [{ "type": "http", "address": "127.0.0.1", "port": {{Http.Port}} }],
+              "sinks": [{ "type": "pem", "folder": "{{id}}-tls" }],
+              "hooks": [{ "type": "shell", "command": "echo $CERTMATE_DOMAIN >> hook.log" }]
+            }
+            """;
 }

@@ -14,9 +14,17 @@ public sealed class ManagerTests : KitRig
         var replaced = await Manager.CreateAsync(Define(null, "web shop", "new.example.com"));
         await Manager.CreateAsync(Define("second", "Web Shop"));
 
-        Assert.Equal((first.Id, "new.example.com", 1), (replaced.Id, replaced.Certificates[0].Names[0], replaced.History.Count));
+        Assert.Equal(
+            (first.Id, "new.example.com", 1),
+            (replaced.Id, replaced.Certificates[0].Names[0], replaced.History.Count)
+        );
         Assert.Equal(2, (await Manager.ListAsync()).Count);
-        Assert.Contains("Several renewals", (await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.CreateAsync(Define(null, "Web Shop")))).Message);
+        Assert.Contains(
+            "Several renewals",
+            (
+                await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.CreateAsync(Define(null, "Web Shop")))
+            ).Message
+        );
     }
 
     [Fact]
@@ -46,26 +54,56 @@ public sealed class ManagerTests : KitRig
     public async Task Edit_OneStep_RunsThatStepAlone_AndABadEditChangesNothing()
     {
         StartWith();
-        await Manager.CreateAsync(Define("shop") with { Issuer = new Step("acme").With("proxy", "http://ops:hunter2@127.0.0.1:1") });
+        await Manager.CreateAsync(
+            Define("shop") with
+            {
+                Issuer = new Step("acme").With("proxy", "http://ops:hunter2@127.0.0.1:1"),
+            }
+        );
         await RunForAsync();
 
-        await Manager.EditAsync("shop", definition => definition with { Hooks = [definition.Hooks[0].With("command", "restart")] });
-        var exception = await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.EditAsync("shop", definition => definition with { Sinks = [new Step("pme")] }));
-        await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.EditAsync("shop", definition => definition with { Id = "other" }));
+        await Manager.EditAsync("shop", definition =>
+            definition with
+            {
+                Hooks = [definition.Hooks[0].With("command", "restart")],
+            }
+        );
+        var exception = await Assert.ThrowsAsync<CertLifecycleException>(() =>
+            Manager.EditAsync("shop", definition => definition with { Sinks = [new Step("pme")] })
+        );
+        await Assert.ThrowsAsync<CertLifecycleException>(() =>
+            Manager.EditAsync("shop", definition => definition with { Id = "other" })
+        );
         await ExpectAsync(RenewalOutcome.Delivered);
 
         Assert.Contains("registered: jks, pem, pkcs12, windows-store", exception.Message);
-        Assert.Equal((1, 1, "restart"), (Ca.OrderCount, Kit.Writes.Count, Kit.HookRuns[1].Step.Json.GetProperty("command").GetString()));
-        Assert.StartsWith("enc:", (await Manager.GetAsync("shop")).Definition.Issuer.Json.GetProperty("proxy").GetString());
+        Assert.Equal(
+            (1, 1, "restart"),
+            (Ca.OrderCount, Kit.Writes.Count, Kit.HookRuns[1].Step.Json.GetProperty("command").GetString())
+        );
+        Assert.StartsWith(
+            "enc:",
+            (await Manager.GetAsync("shop")).Definition.Issuer.Json.GetProperty("proxy").GetString()
+        );
     }
 
     [Fact]
     public async Task DefinitionFromCode_CannotBeEditedReplacedOrCancelled_ButPaused()
     {
         Start();
-        Func<Task>[] calls = [() => Manager.EditAsync("shop", definition => definition), () => Manager.CreateAsync(Define("shop")), () => Manager.CancelAsync("shop")];
+        Func<Task>[] calls =
+        [
+            () => Manager.EditAsync("shop", definition => definition),
+            () => Manager.CreateAsync(Define("shop")),
+            () => Manager.CancelAsync("shop"),
+        ];
         foreach (var call in calls)
-            Assert.Contains("defined by the application 'tests'", (await Assert.ThrowsAsync<CertLifecycleException>(call)).Message);
+        {
+            Assert.Contains(
+                "defined by the application 'tests'",
+                (await Assert.ThrowsAsync<CertLifecycleException>(call)).Message
+            );
+        }
 
         await Manager.PauseAsync("shop");
         Start();
@@ -88,8 +126,19 @@ public sealed class ManagerTests : KitRig
     public async Task Filter_SelectsByIdAndPattern(string id, string pattern, string expected)
     {
         StartWith();
-        foreach (var (own, name) in "abcdef".Zip(["a.example.com", "example.com", "example.net", "www.example.com", "[x] a,b*", new string('a', 200)]))
+        foreach (
+            var (own, name) in "abcdef".Zip([
+                "a.example.com",
+                "example.com",
+                "example.net",
+                "www.example.com",
+                "[x] a,b*",
+                new string('a', 200),
+            ])
+        )
+        {
             await Manager.CreateAsync(Define($"{own}", name, $"{own}.example.com"));
+        }
         var filter = new RenewalFilter { Id = id, FriendlyName = pattern };
 
         Assert.Equal(expected, string.Join(' ', (await Manager.ListAsync(filter)).Select(status => status.Id)));
@@ -108,7 +157,10 @@ public sealed class ManagerTests : KitRig
         var keys = Kit.Writes.Select(write => write.Context.Certificate.ExportPrivateKeyPem()).ToList();
         Assert.Equal([keys[0], keys[0]], keys[..2]);
         Assert.NotEqual(keys[0], keys[2]);
-        Assert.Equal([DeployEvent.Created, DeployEvent.Renewed, DeployEvent.Revoked, DeployEvent.Renewed], Kit.HookRuns.Select(run => run.Context.Event));
+        Assert.Equal(
+            [DeployEvent.Created, DeployEvent.Renewed, DeployEvent.Revoked, DeployEvent.Renewed],
+            Kit.HookRuns.Select(run => run.Context.Event)
+        );
     }
 
     [Fact]
@@ -126,7 +178,10 @@ public sealed class ManagerTests : KitRig
         Start(certificate => Shop(certificate).RunCommand("reload"));
         await RunForAsync(Days(5));
 
-        Assert.Equal((RenewalCondition.Paused, 1, DeployEvent.Revoked), ((await Manager.GetAsync("shop")).Condition, Ca.OrderCount, Kit.HookRuns[^1].Context.Event));
+        Assert.Equal(
+            (RenewalCondition.Paused, 1, DeployEvent.Revoked),
+            ((await Manager.GetAsync("shop")).Condition, Ca.OrderCount, Kit.HookRuns[^1].Context.Event)
+        );
     }
 
     [Fact]
@@ -139,17 +194,27 @@ public sealed class ManagerTests : KitRig
 
         var history = (await Manager.GetAsync("shop")).History;
         Assert.Equal((50, RenewalOutcome.Issued), (history.Count, history[^1].Outcome));
-        Assert.All(history.SkipLast(1), entry => Assert.Equal((RenewalReason.NoCertificate, ErrorKind.Unavailable), (entry.Reason.Value, entry.Errors[0].Kind)));
+        Assert.All(history.SkipLast(1), entry =>
+            Assert.Equal(
+                (RenewalReason.NoCertificate, ErrorKind.Unavailable),
+                (entry.Reason.Value, entry.Errors[0].Kind)
+            )
+        );
         Assert.Equal(history.Select(entry => entry.At).Order(), history.Select(entry => entry.At));
     }
 
     [Fact]
     public async Task Configuration_Defines_AndItsReloadsAddChangeAndRetire()
     {
-        void Save(string certificates) => Write("appsettings.json", $$"""{ "CertLifecycle": { "StartBoundary": "09:00", "Certificates": {{certificates}} } }""");
-        static string Entry(string name) => $$"""
-            "Source": { "Type": "names", "Names": ["{{name}}"] }, "Validators": [{ "Type": "http", "Port": 80 }], "Sinks": [{ "Type": "pem", "Folder": "{{name}}" }], "Hooks": []
-            """;
+        void Save(string certificates) =>
+            Write(
+                "appsettings.json",
+                $$"""{ "CertLifecycle": { "StartBoundary": "09:00", "Certificates": {{certificates}} } }"""
+            );
+        static string Entry(string name) =>
+            $$"""
+                "Source": { "Type": "names", "Names": ["{{name}}"] }, "Validators": [{ "Type": "http", "Port": 80 }], "Sinks": [{ "Type": "pem", "Folder": "{{name}}" }], "Hooks": []
+                """;
         Save($$"""{ "shop": { {{Entry("shop.example.com")}} } }""");
         var configuration = new ConfigurationBuilder().AddJsonFile(At("appsettings.json")).Build();
         StartWith(builder => builder.Services.AddCertLifecycle(configuration));
@@ -161,18 +226,32 @@ public sealed class ManagerTests : KitRig
         }
 
         await ExpectAsync(RenewalOutcome.Issued);
-        Assert.Equal("blog Issued, shop Issued", await ReloadAsync($$"""[{ "Id": "shop", {{Entry("new.example.com")}} }, { "Id": "blog", {{Entry("blog.example.com")}} }]"""));
-        Assert.Equal("1 Failed, blog UpToDate, shop Failed", await ReloadAsync($$"""[{ "Id": "shop", {{Entry("bad name")}} }, { {{Entry("blog.example.com")}} }]"""));
+        Assert.Equal(
+            "blog Issued, shop Issued",
+            await ReloadAsync(
+                $$"""[{ "Id": "shop", {{Entry("new.example.com")}} }, { "Id": "blog", {{Entry("blog.example.com")}} }]"""
+            )
+        );
+        Assert.Equal(
+            "1 Failed, blog UpToDate, shop Failed",
+            await ReloadAsync($$"""[{ "Id": "shop", {{Entry("bad name")}} }, { {{Entry("blog.example.com")}} }]""")
+        );
 
         // A mistake is reported, and what was defined before goes on being renewed.
         Kit.Clock.Advance(Days(56));
         await Manager.RenewDueAsync();
         Assert.Equal(2, Ca.Certificates.Count(certificate => certificate.Names[0] == "new.example.com"));
-        Assert.Equal("blog Retired, shop UpToDate", await ReloadAsync($$"""{ "shop": { {{Entry("new.example.com")}} } }"""));
+        Assert.Equal(
+            "blog Retired, shop UpToDate",
+            await ReloadAsync($$"""{ "shop": { {{Entry("new.example.com")}} } }""")
+        );
         Assert.DoesNotContain("not a known setting", Log);
 
         Write("appsettings.json", Read("appsettings.json").Replace("Certificates", "Certificate"));
         configuration.Reload();
-        Assert.Equal([RenewalOutcome.Retired, RenewalOutcome.Failed, RenewalOutcome.UpToDate], (await Manager.RenewDueAsync()).Select(result => result.Outcome));
+        Assert.Equal(
+            [RenewalOutcome.Retired, RenewalOutcome.Failed, RenewalOutcome.UpToDate],
+            (await Manager.RenewDueAsync()).Select(result => result.Outcome)
+        );
     }
 }

@@ -7,7 +7,9 @@ namespace CertLifecycle.Tests.Management;
 
 public sealed class MonitoringTests : KitRig
 {
-    public MonitoringTests() => Finish += builder => builder.Services.AddMetrics().AddHealthChecks().AddCheck<CertLifecycleHealthCheck>("certificates");
+    public MonitoringTests() =>
+        Finish += builder =>
+            builder.Services.AddMetrics().AddHealthChecks().AddCheck<CertLifecycleHealthCheck>("certificates");
 
     [Fact]
     public async Task LongOutage_IsToldOnceAtEachTurn_AcrossRestarts_AndHealthFollows()
@@ -17,14 +19,32 @@ public sealed class MonitoringTests : KitRig
         await RunForAsync();
         Ca.Faults.Outage(Days(40), Origin.AddDays(54));
 
-        foreach (var (day, health) in new[] { (50, "Healthy "), (60, "Degraded failing: shop"), (70, "Degraded failing: shop"), (80, "Degraded near expiry: shop"), (91, "Unhealthy expired: shop"), (95, "Healthy ") })
+        foreach (
+            var (day, health) in new[]
+            {
+                (50, "Healthy "),
+                (60, "Degraded failing: shop"),
+                (70, "Degraded failing: shop"),
+                (80, "Degraded near expiry: shop"),
+                (91, "Unhealthy expired: shop"),
+                (95, "Healthy "),
+            }
+        )
         {
             Start();
             await DriveAsync(Origin.AddDays(day) - Now);
             Assert.Equal(health, await HealthAsync());
         }
 
-        Assert.Equal([NotificationKind.Failure, NotificationKind.NearExpiry, NotificationKind.NearExpiry, NotificationKind.Recovery], Notified);
+        Assert.Equal(
+            [
+                NotificationKind.Failure,
+                NotificationKind.NearExpiry,
+                NotificationKind.NearExpiry,
+                NotificationKind.Recovery,
+            ],
+            Notified
+        );
         Assert.Equal([55, 76, 90, 94], Kit.Notifications.Select(notification => (notification.At - Origin).Days));
         Assert.Contains("HTTP 503", Kit.Notifications[0].Message);
     }
@@ -105,28 +125,65 @@ public sealed class MonitoringTests : KitRig
     public async Task Run_ReportsProgressSpansAndMetrics()
     {
         Start(certificate => Shop(certificate).RunCommand("reload"));
-        ConcurrentQueue<string> measured = [], stages = [];
+        ConcurrentQueue<string> measured = [],
+            stages = [];
         ConcurrentQueue<Activity> spans = [];
-        using var meters = new MeterListener { InstrumentPublished = (instrument, listener) => Listen(instrument, listener) };
-        meters.SetMeasurementEventCallback<double>((instrument, value, tags, _) => measured.Enqueue($"{instrument.Name} {value} {string.Join(' ', tags.ToArray().Select(tag => tag.Value))}"));
-        meters.SetMeasurementEventCallback<long>((instrument, value, tags, _) => measured.Enqueue($"{instrument.Name} {value} {string.Join(' ', tags.ToArray().Select(tag => tag.Value))}"));
+        using var meters = new MeterListener
+        {
+            InstrumentPublished = (instrument, listener) => Listen(instrument, listener),
+        };
+        meters.SetMeasurementEventCallback<double>(
+            (instrument, value, tags, _) =>
+                measured.Enqueue(
+                    $"{instrument.Name} {value} {string.Join(' ', tags.ToArray().Select(tag => tag.Value))}"
+                )
+        );
+        meters.SetMeasurementEventCallback<long>(
+            (instrument, value, tags, _) =>
+                measured.Enqueue(
+                    $"{instrument.Name} {value} {string.Join(' ', tags.ToArray().Select(tag => tag.Value))}"
+                )
+        );
         meters.Start();
-        using var tracing = new ActivityListener { ShouldListenTo = source => source.Name == "CertLifecycle", Sample = (ref _) => ActivitySamplingResult.AllData, ActivityStopped = spans.Enqueue };
+        using var tracing = new ActivityListener
+        {
+            ShouldListenTo = source => source.Name == "CertLifecycle",
+            Sample = (ref _) => ActivitySamplingResult.AllData,
+            ActivityStopped = spans.Enqueue,
+        };
         ActivitySource.AddActivityListener(tracing);
         using var parent = new Activity("test").Start();
         Kit.FailDelivery = delivery => delivery.Step.Type == "shell";
 
-        await Manager.RenewAsync("shop", new RenewOptions { Progress = new Reporter(progress => stages.Enqueue($"{progress.Stage}")) });
+        await Manager.RenewAsync(
+            "shop",
+            new RenewOptions { Progress = new Reporter(progress => stages.Enqueue($"{progress.Stage}")) }
+        );
         meters.RecordObservableInstruments();
 
-        Assert.Equal(["Ordering", "Validating", "Finalizing", "Delivering", "Delivering", "Checking", "Finished"], stages);
+        Assert.Equal(
+            ["Ordering", "Validating", "Finalizing", "Delivering", "Delivering", "Checking", "Finished"],
+            stages
+        );
         Assert.All(
-            ["certlifecycle.runs 1 Failed Delivery", "certlifecycle.run.duration 0 Failed Delivery", "certlifecycle.step.duration 0 Delivering shell True",
-                "certlifecycle.certificate.time_to_expiry 7776000 shop", "certlifecycle.renewals 1 NotInstalled", "certlifecycle.renewals 0 Valid"],
-            expected => Assert.Contains(expected, measured));
+            [
+                "certlifecycle.runs 1 Failed Delivery",
+                "certlifecycle.run.duration 0 Failed Delivery",
+                "certlifecycle.step.duration 0 Delivering shell True",
+                "certlifecycle.certificate.time_to_expiry 7776000 shop",
+                "certlifecycle.renewals 1 NotInstalled",
+                "certlifecycle.renewals 0 Valid",
+            ],
+            expected => Assert.Contains(expected, measured)
+        );
         var run = spans.Single(span => span.ParentSpanId == parent.SpanId);
         Assert.Equal(("shop", ActivityStatusCode.Error), (run.GetTagItem("certlifecycle.renewal.id"), run.Status));
-        Assert.Equal(["acme Unset", "pem Unset", "shell Error", "acme Unset"], spans.Where(span => span.Parent == run).Select(span => $"{span.GetTagItem("certlifecycle.step.type")} {span.Status}"));
+        Assert.Equal(
+            ["acme Unset", "pem Unset", "shell Error", "acme Unset"],
+            spans
+                .Where(span => span.Parent == run)
+                .Select(span => $"{span.GetTagItem("certlifecycle.step.type")} {span.Status}")
+        );
     }
 
     private void Listen(Instrument instrument, MeterListener listener)
@@ -137,7 +194,9 @@ public sealed class MonitoringTests : KitRig
 
     private async Task<string> HealthAsync()
     {
-        var entry = (await Services.GetRequiredService<HealthCheckService>().CheckHealthAsync()).Entries["certificates"];
+        var entry = (await Services.GetRequiredService<HealthCheckService>().CheckHealthAsync()).Entries[
+            "certificates"
+        ];
         return $"{entry.Status} {entry.Description}";
     }
 
@@ -150,7 +209,8 @@ public sealed class MonitoringTests : KitRig
     {
         public int Calls { get; private set; }
 
-        public Task NotifyAsync(Notification notification, CancellationToken cancellationToken) => ++Calls < 3 ? throw new IOException("No mail today.") : Task.CompletedTask;
+        public Task NotifyAsync(Notification notification, CancellationToken cancellationToken) =>
+            ++Calls < 3 ? throw new IOException("No mail today.") : Task.CompletedTask;
     }
 
     private sealed class ReadOnlyStore(IRenewalStore inner) : Storage.ForwardingStore(inner)
@@ -159,7 +219,14 @@ public sealed class MonitoringTests : KitRig
 
         public int Refused { get; private set; }
 
-        public override Task<string> TryWriteAsync(RecordKey key, ReadOnlyMemory<byte> content, string expectedVersion, CancellationToken cancellationToken) =>
-            IsFull ? throw new IOException($"The disk is full, {++Refused} times now.") : base.TryWriteAsync(key, content, expectedVersion, cancellationToken);
+        public override Task<string> TryWriteAsync(
+            RecordKey key,
+            ReadOnlyMemory<byte> content,
+            string expectedVersion,
+            CancellationToken cancellationToken
+        ) =>
+            IsFull
+                ? throw new IOException($"The disk is full, {++Refused} times now.")
+                : base.TryWriteAsync(key, content, expectedVersion, cancellationToken);
     }
 }

@@ -21,10 +21,15 @@ public sealed class SourceTests : KitRig
     [InlineData("192.0.2.7", "192.0.2.7")]
     public void RegistrableDomain_IsTheSameByOurRulesAndTheRealList(string name, string expected)
     {
-        var real = new[] { Path.Combine(Tools.Repository, ".servers/root"), "/" }.Select(root => Path.Combine(root, "usr/share/publicsuffix/public_suffix_list.dat")).FirstOrDefault(File.Exists);
+        var real = new[] { Path.Combine(Tools.Repository, ".servers/root"), "/" }
+            .Select(root => Path.Combine(root, "usr/share/publicsuffix/public_suffix_list.dat"))
+            .FirstOrDefault(File.Exists);
         Assert.Equal(expected, new PublicSuffixList(Rules).GetRegistrableDomain(Identifier.Parse(name)));
         Assert.SkipWhen(real is null, "The package publicsuffix is not installed.");
-        Assert.Equal(expected, new PublicSuffixList(File.ReadAllText(real)).GetRegistrableDomain(Identifier.Parse(name)));
+        Assert.Equal(
+            expected,
+            new PublicSuffixList(File.ReadAllText(real)).GetRegistrableDomain(Identifier.Parse(name))
+        );
     }
 
     [Fact]
@@ -39,9 +44,18 @@ public sealed class SourceTests : KitRig
         _sites.Give("a.co.uk", "b.co.uk", "www.a.co.uk", "www.b.co.uk");
         await RunForAsync();
 
-        Assert.Equal(["a.co.uk www.a.co.uk", "b.co.uk", "b.co.uk www.b.co.uk"], Ca.Certificates.Select(certificate => string.Join(' ', certificate.Names)));
-        Assert.Equal([("a.co.uk", Origin.AddDays(55)), ("b.co.uk", Origin.AddDays(65))], (await Manager.GetAsync("shop")).Certificates.Select(status => (status.OrderName, status.DueAt)));
-        Assert.Equal(Ca.Certificates[2].SerialNumber, (await Manager.GetCertificateAsync("shop", "B.co.uk")).SerialNumber);
+        Assert.Equal(
+            ["a.co.uk www.a.co.uk", "b.co.uk", "b.co.uk www.b.co.uk"],
+            Ca.Certificates.Select(certificate => string.Join(' ', certificate.Names))
+        );
+        Assert.Equal(
+            [("a.co.uk", Origin.AddDays(55)), ("b.co.uk", Origin.AddDays(65))],
+            (await Manager.GetAsync("shop")).Certificates.Select(status => (status.OrderName, status.DueAt))
+        );
+        Assert.Equal(
+            Ca.Certificates[2].SerialNumber,
+            (await Manager.GetCertificateAsync("shop", "B.co.uk")).SerialNumber
+        );
     }
 
     [Theory]
@@ -55,11 +69,17 @@ public sealed class SourceTests : KitRig
         await RunForAsync();
         var before = Ca.Certificates.Count;
 
-        _sites.Get = () => fault == "empty" ? Task.FromResult<string[]>([]) : throw new InvalidOperationException("The database is down.");
+        _sites.Get = () =>
+            fault == "empty"
+                ? Task.FromResult<string[]>([])
+                : throw new InvalidOperationException("The database is down.");
         await ExpectFailureAsync(ErrorKind.Unavailable, expected, "last names stay in use");
         await RunForAsync(Days(56));
 
-        Assert.Equal(["a.example.com", "b.example.com"], Ca.Certificates.Skip(before).SelectMany(certificate => certificate.Names));
+        Assert.Equal(
+            ["a.example.com", "b.example.com"],
+            Ca.Certificates.Skip(before).SelectMany(certificate => certificate.Names)
+        );
         Assert.Equal([NotificationKind.Failure], Notified);
     }
 
@@ -108,7 +128,9 @@ public sealed class SourceTests : KitRig
     {
         StartSites(OrderSplit.Host, "a.example.com", "b.example.com");
         await RunForAsync();
-        foreach (var names in new string[][] { ["a.example.com"], ["a.example.com", "b.example.com"], ["a.example.com"] })
+        foreach (
+            var names in new string[][] { ["a.example.com"], ["a.example.com", "b.example.com"], ["a.example.com"] }
+        )
         {
             _sites.Give(names);
             await RunForAsync(Days(1));
@@ -124,8 +146,14 @@ public sealed class SourceTests : KitRig
         Assert.Single(await Kit.Store.ListAsync("certificates", default));
     }
 
-    private void StartSites(OrderSplit split, params string[] names) => StartWith(builder => builder
-        .AddCertificate("shop", certificate => certificate.ForNamesFrom<SiteNames>().SplitBy(split).ValidateWithHttp().SaveAsPem("tls")).Services.AddSingleton(_sites.Give(names)));
+    private void StartSites(OrderSplit split, params string[] names) =>
+        StartWith(builder =>
+            builder
+                .AddCertificate("shop", certificate =>
+                    certificate.ForNamesFrom<SiteNames>().SplitBy(split).ValidateWithHttp().SaveAsPem("tls")
+                )
+                .Services.AddSingleton(_sites.Give(names))
+        );
 }
 
 public sealed class SourceFileTests : Rig
@@ -134,14 +162,30 @@ public sealed class SourceFileTests : Rig
     public async Task SplitByHost_WritesAFolderOrPathForEach_AndRefusesOnePathForAll()
     {
         Ca.Options.Validation = TestValidation.PreApproved;
-        Start(certificate => certificate.ForNames("a.example.com", "*.example.com", "2001:db8::7").SplitBy(OrderSplit.Host).SaveAsPem("tls").SaveAsPem(pem => pem.FullChainPath = "flat/{order}.crt"));
+        Start(certificate =>
+            certificate
+                .ForNames("a.example.com", "*.example.com", "2001:db8::7")
+                .SplitBy(OrderSplit.Host)
+                .SaveAsPem("tls")
+                .SaveAsPem(pem => pem.FullChainPath = "flat/{order}.crt")
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal(["2001-db8--7.crt", "_.example.com.crt", "a.example.com.crt"], Directory.GetFiles(At("flat")).Select(Path.GetFileName).Order(StringComparer.Ordinal));
+        Assert.Equal(
+            ["2001-db8--7.crt", "_.example.com.crt", "a.example.com.crt"],
+            Directory.GetFiles(At("flat")).Select(Path.GetFileName).Order(StringComparer.Ordinal)
+        );
         Assert.True(Installed("tls/_.example.com").MatchesHostname("any.example.com"));
-        var shared = new CertificateBuilder("bad").ForNames("a.example.com").SplitBy(OrderSplit.Host).SaveAsPem(pem => pem.KeyPath = "one.key").Build();
-        Assert.Contains("{order}", (await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.CreateAsync(shared))).Message);
+        var shared = new CertificateBuilder("bad")
+            .ForNames("a.example.com")
+            .SplitBy(OrderSplit.Host)
+            .SaveAsPem(pem => pem.KeyPath = "one.key")
+            .Build();
+        Assert.Contains(
+            "{order}",
+            (await Assert.ThrowsAsync<CertLifecycleException>(() => Manager.CreateAsync(shared))).Message
+        );
     }
 
     [Theory]
@@ -150,10 +194,28 @@ public sealed class SourceFileTests : Rig
     public async Task CsrFromOpenSsl_GoesToPebbleAsItIs_AndANewKeyRenews(string format, bool withKey)
     {
         var pebble = await Pebble.StartAsync(this);
-        Task MakeAsync() => Tools.OpenSslAsync("req", "-new", "-newkey", "rsa:2048", "-nodes", "-subj", "/O=Shop/CN=shop.example.com", "-addext",
-            "subjectAltName=DNS:www.example.com,DNS:shop.example.com", "-keyout", At("own.key"), "-outform", format, "-out", At("own.csr"));
+        Task MakeAsync() =>
+            Tools.OpenSslAsync(
+                "req",
+                "-new",
+                "-newkey",
+                "rsa:2048",
+                "-nodes",
+                "-subj",
+                "/O=Shop/CN=shop.example.com",
+                "-addext",
+                "subjectAltName=DNS:www.example.com,DNS:shop.example.com",
+                "-keyout",
+                At("own.key"),
+                "-outform",
+                format,
+                "-out",
+                At("own.csr")
+            );
         await MakeAsync();
-        Start(certificate => certificate.ForCsr("own.csr", withKey ? "own.key" : null).ValidateWithHttp(Http).SaveAsPem("tls"));
+        Start(certificate =>
+            certificate.ForCsr("own.csr", withKey ? "own.key" : null).ValidateWithHttp(Http).SaveAsPem("tls")
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
         Assert.Equal(withKey, File.Exists(At("tls/privkey.pem")));

@@ -42,9 +42,16 @@ public sealed class CaAdviceTests : KitRig
     public async Task WindowMovesForward_RenewsInsideIt_UnlessDisabled(bool disabled, int orders)
     {
         Configure = options => options.Schedule.RenewalDisableServerSchedule = !disabled;
-        Start(certificate => Shop(certificate).WithSchedule(schedule => schedule.RenewalDisableServerSchedule = disabled));
+        Start(certificate =>
+            Shop(certificate).WithSchedule(schedule => schedule.RenewalDisableServerSchedule = disabled)
+        );
         await RunForAsync();
-        Ca.Faults.MoveRenewalWindow(Ca.Certificates[0].SerialNumber, Now.AddDays(3), Now.AddDays(4), "https://ca.test/incident");
+        Ca.Faults.MoveRenewalWindow(
+            Ca.Certificates[0].SerialNumber,
+            Now.AddDays(3),
+            Now.AddDays(4),
+            "https://ca.test/incident"
+        );
 
         await RunForAsync(Days(1));
         var status = await StatusAsync();
@@ -52,7 +59,12 @@ public sealed class CaAdviceTests : KitRig
 
         Assert.Equal((orders, disabled ? null : "https://ca.test/incident"), (Ca.OrderCount, status.ExplanationUrl));
         Assert.Equal(disabled ? RenewalReason.Age : RenewalReason.CaSchedule, status.DueReason);
-        Assert.All(Ca.Certificates.Skip(1), next => Assert.Equal((status.DueAt.ToUnixTimeSeconds(), Ca.Certificates[0].SerialNumber), (next.NotBefore.ToUnixTimeSeconds(), next.Replaces)));
+        Assert.All(Ca.Certificates.Skip(1), next =>
+            Assert.Equal(
+                (status.DueAt.ToUnixTimeSeconds(), Ca.Certificates[0].SerialNumber),
+                (next.NotBefore.ToUnixTimeSeconds(), next.Replaces)
+            )
+        );
     }
 
     [Theory]
@@ -68,9 +80,17 @@ public sealed class CaAdviceTests : KitRig
         Ca.Faults.RevokeAll();
         await RunForAsync(Hours(6));
 
-        Assert.Equal(hooksHear ? [DeployEvent.Created, DeployEvent.Revoked, DeployEvent.Renewed] : [DeployEvent.Created, DeployEvent.Renewed], Kit.HookRuns.Select(run => run.Context.Event));
+        Assert.Equal(
+            hooksHear
+                ? [DeployEvent.Created, DeployEvent.Revoked, DeployEvent.Renewed]
+                : [DeployEvent.Created, DeployEvent.Renewed],
+            Kit.HookRuns.Select(run => run.Context.Event)
+        );
         Assert.NotEqual(Kit.Writes[0].Context.Certificate.PublicKey, Kit.Writes[1].Context.Certificate.PublicKey);
-        Assert.Equal(hooksHear, (await Manager.GetAsync("shop")).History.Any(entry => entry.Outcome == RenewalOutcome.Revoked));
+        Assert.Equal(
+            hooksHear,
+            (await Manager.GetAsync("shop")).History.Any(entry => entry.Outcome == RenewalOutcome.Revoked)
+        );
     }
 
     [Theory]
@@ -88,7 +108,19 @@ public sealed class CaAdviceTests : KitRig
         {
             var real = await (await call.Forward()).Content.ReadAsByteArrayAsync();
             real[^5] ^= 1;
-            return fault == "down" ? await Wire.Reply(500, "") : new() { Content = new ByteArrayContent(fault switch { "forged" => real, "junk" => "<html>"u8.ToArray(), _ => new byte[33 << 20] }) };
+            return fault == "down"
+                ? await Wire.Reply(500, "")
+                : new()
+                {
+                    Content = new ByteArrayContent(
+                        fault switch
+                        {
+                            "forged" => real,
+                            "junk" => "<html>"u8.ToArray(),
+                            _ => new byte[33 << 20],
+                        }
+                    ),
+                };
         });
 
         await RunForAsync(Hours(7));
@@ -117,10 +149,21 @@ public sealed class CaAdviceTests : KitRig
     [InlineData("ec -pkeyopt ec_paramgen_curve:P-384", "")]
     public async Task CrlFromOpenSsl_IsRead(string key, string signing)
     {
-        Write("index.txt", "R\t400101000000Z\t250101000000Z,keyCompromise\t87654321\tunknown\t/CN=a\nR\t400101000000Z\t250101000000Z\t0102\tunknown\t/CN=b\n");
+        Write(
+            "index.txt",
+            "R\t400101000000Z\t250101000000Z,keyCompromise\t87654321\tunknown\t/CN=a\nR\t400101000000Z\t250101000000Z\t0102\tunknown\t/CN=b\n"
+        );
         Write("ca.conf", "[ca]\ndefault_ca=own\n[own]\ndatabase=index.txt\ndefault_md=sha384\ndefault_crl_days=1\n");
-        await Tools.RunAsync("openssl", $"req -x509 -newkey {key} -nodes -subj /CN=CA -keyout ca.key -out ca.pem".Split(' '), directory: Folder);
-        await Tools.RunAsync("openssl", $"ca -gencrl -config ca.conf -keyfile ca.key -cert ca.pem -out crl.pem {signing}".Trim().Split(' '), directory: Folder);
+        await Tools.RunAsync(
+            "openssl",
+            $"req -x509 -newkey {key} -nodes -subj /CN=CA -keyout ca.key -out ca.pem".Split(' '),
+            directory: Folder
+        );
+        await Tools.RunAsync(
+            "openssl",
+            $"ca -gencrl -config ca.conf -keyfile ca.key -cert ca.pem -out crl.pem {signing}".Trim().Split(' '),
+            directory: Folder
+        );
 
         var list = new RevocationList(File.ReadAllBytes(At("crl.pem")), X509Certificate2.CreateFromPem(Read("ca.pem")));
 
@@ -130,7 +173,12 @@ public sealed class CaAdviceTests : KitRig
     [Fact]
     public async Task AriThatFailsOrAlwaysSaysNow_NeitherBlocksNorLoops()
     {
-        Wire.On("renewal-info", _ => Wire.Reply(200, """{"suggestedWindow":{"start":"2020-01-01T00:00:00.123456789Z","end":"2020-01-02T00:00:00Z"}}"""));
+        Wire.On("renewal-info", _ =>
+            Wire.Reply(
+                200,
+                """{"suggestedWindow":{"start":"2020-01-01T00:00:00.123456789Z","end":"2020-01-02T00:00:00Z"}}"""
+            )
+        );
         Start();
         await RunForAsync(Days(7));
         Assert.Equal(4, Ca.OrderCount);

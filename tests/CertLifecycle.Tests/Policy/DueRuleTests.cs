@@ -27,48 +27,109 @@ public sealed class DueRuleTests
     [InlineData(90, null, null, 40.0, null, 55)]
     [InlineData(90, null, null, null, 10.0, 80)]
     [InlineData(90, null, null, null, 100.0, 45)]
-    public void Settings_GiveTheseDays(double lifetime, double? days, double? range, double? minimum, double? interval, double expected) =>
-        Assert.Equal(Start.AddDays(expected), DueRule.BySchedule(Facts(lifetime, 0.5), null,
-            new() { RenewalDays = days, RenewalDaysRange = range, RenewalMinimumValidDays = minimum, RenewalIntervalDays = interval }).At);
+    public void Settings_GiveTheseDays(
+        double lifetime,
+        double? days,
+        double? range,
+        double? minimum,
+        double? interval,
+        double expected
+    ) =>
+        Assert.Equal(
+            Start.AddDays(expected),
+            DueRule
+                .BySchedule(
+                    Facts(lifetime, 0.5),
+                    null,
+                    new()
+                    {
+                        RenewalDays = days,
+                        RenewalDaysRange = range,
+                        RenewalMinimumValidDays = minimum,
+                        RenewalIntervalDays = interval,
+                    }
+                )
+                .At
+        );
 
     [Fact]
     public void Window_TakesThePlaceOfTheFraction_ButNotOfTheMargin()
     {
         var schedule = new RenewalSchedule { RenewalDays = 0 };
-        Assert.Equal(new Due(RenewalReason.CaSchedule, Start.AddDays(71)), DueRule.BySchedule(Facts(90, 0.25), new(Start.AddDays(70), Start.AddDays(74), Start), schedule));
-        Assert.Equal(new Due(RenewalReason.RemainingValidity, Start.AddDays(83)), DueRule.BySchedule(Facts(90, 0.25), new(Start.AddDays(95), Start.AddDays(99), Start), schedule));
+        Assert.Equal(
+            new Due(RenewalReason.CaSchedule, Start.AddDays(71)),
+            DueRule.BySchedule(Facts(90, 0.25), new(Start.AddDays(70), Start.AddDays(74), Start), schedule)
+        );
+        Assert.Equal(
+            new Due(RenewalReason.RemainingValidity, Start.AddDays(83)),
+            DueRule.BySchedule(Facts(90, 0.25), new(Start.AddDays(95), Start.AddDays(99), Start), schedule)
+        );
     }
 
     [Fact]
-    public void AnyCase_IsDueAfterItArrivedAndNoLaterThanItEnds() => ForAll((facts, window, schedule) =>
-        Assert.InRange(DueRule.BySchedule(facts, window?.SeenAt == facts.ObtainedAt ? window : null, schedule).At, facts.ObtainedAt.AddTicks(1), facts.NotAfter));
+    public void AnyCase_IsDueAfterItArrivedAndNoLaterThanItEnds() =>
+        ForAll(
+            (facts, window, schedule) =>
+                Assert.InRange(
+                    DueRule.BySchedule(facts, window?.SeenAt == facts.ObtainedAt ? window : null, schedule).At,
+                    facts.ObtainedAt.AddTicks(1),
+                    facts.NotAfter
+                )
+        );
 
     [Fact]
-    public void Defaults_LeaveAtLeastTheMarginAndUseAtLeastHalf() => ForAll((facts, window, _) =>
-    {
-        var lifetime = facts.NotAfter - facts.NotBefore;
-        Assert.True(facts.NotAfter - DueRule.BySchedule(facts, window, new()).At >= new[] { TimeSpan.FromDays(7), lifetime / 3 }.Min());
-        Assert.True(DueRule.BySchedule(facts, null, new()).At - facts.NotBefore >= lifetime / 2);
-    });
+    public void Defaults_LeaveAtLeastTheMarginAndUseAtLeastHalf() =>
+        ForAll(
+            (facts, window, _) =>
+            {
+                var lifetime = facts.NotAfter - facts.NotBefore;
+                Assert.True(
+                    facts.NotAfter - DueRule.BySchedule(facts, window, new()).At
+                        >= new[] { TimeSpan.FromDays(7), lifetime / 3 }.Min()
+                );
+                Assert.True(DueRule.BySchedule(facts, null, new()).At - facts.NotBefore >= lifetime / 2);
+            }
+        );
 
     [Fact]
-    public void Window_IsNeverOverrun_AndDisabledItChangesNothing() => ForAll((facts, window, schedule) =>
-    {
-        if (window?.Start > window?.SeenAt)
-            Assert.True(DueRule.BySchedule(facts, window, schedule).At <= window.End);
-        Assert.Equal(DueRule.BySchedule(facts, null, schedule), DueRule.BySchedule(facts, window, schedule with { RenewalDisableServerSchedule = true }));
-    });
+    public void Window_IsNeverOverrun_AndDisabledItChangesNothing() =>
+        ForAll(
+            (facts, window, schedule) =>
+            {
+                if (window?.Start > window?.SeenAt)
+                    Assert.True(DueRule.BySchedule(facts, window, schedule).At <= window.End);
+                Assert.Equal(
+                    DueRule.BySchedule(facts, null, schedule),
+                    DueRule.BySchedule(facts, window, schedule with { RenewalDisableServerSchedule = true })
+                );
+            }
+        );
 
     [Fact]
-    public void DueTime_DoesNotMoveWithTheClock_AndChangesAreDueNow() => ForAll((facts, window, schedule) =>
-    {
-        var (order, now) = (new OrderState { Certificate = facts, Window = window }, facts.ObtainedAt.AddHours(facts.Draw * 5000));
-        Assert.Equal(DueRule.Decide(Request, order, schedule, facts.ObtainedAt), DueRule.Decide(Request, order, schedule, now));
-        Assert.Equal(new Due(RenewalReason.NamesChanged, now), DueRule.Decide(Request with { Names = ["shop.example.com", "b.example.com"] }, order, schedule, now));
-        Assert.Equal(new Due(RenewalReason.SettingsChanged, now), DueRule.Decide(Request with { KeyType = KeyType.P384 }, order, schedule, now));
-        order.Certificate = facts with { RevokedAt = now };
-        Assert.Equal(new Due(RenewalReason.Revoked, now), DueRule.Decide(Request, order, schedule, now));
-    });
+    public void DueTime_DoesNotMoveWithTheClock_AndChangesAreDueNow() =>
+        ForAll(
+            (facts, window, schedule) =>
+            {
+                var (order, now) = (
+                    new OrderState { Certificate = facts, Window = window },
+                    facts.ObtainedAt.AddHours(facts.Draw * 5000)
+                );
+                Assert.Equal(
+                    DueRule.Decide(Request, order, schedule, facts.ObtainedAt),
+                    DueRule.Decide(Request, order, schedule, now)
+                );
+                Assert.Equal(
+                    new Due(RenewalReason.NamesChanged, now),
+                    DueRule.Decide(Request with { Names = ["shop.example.com", "b.example.com"] }, order, schedule, now)
+                );
+                Assert.Equal(
+                    new Due(RenewalReason.SettingsChanged, now),
+                    DueRule.Decide(Request with { KeyType = KeyType.P384 }, order, schedule, now)
+                );
+                order.Certificate = facts with { RevokedAt = now };
+                Assert.Equal(new Due(RenewalReason.Revoked, now), DueRule.Decide(Request, order, schedule, now));
+            }
+        );
 
     [Fact]
     public void DailyWindow_GivesATimeInsideItOrTheWantedOne()
@@ -81,12 +142,17 @@ public sealed class DueRuleTests
             var (wanted, draw) = (Start.AddMinutes(random.Next(100_000)), random.NextDouble());
             var at = window.Defer(wanted, draw, wanted.AddDays(2));
             Assert.InRange(at - wanted, TimeSpan.Zero, TimeSpan.FromDays(1));
-            Assert.InRange(((at.ToOffset(zone.BaseUtcOffset).TimeOfDay - window.Start).TotalHours + 24) % 24, 0, window.Spread.TotalHours + 1);
+            Assert.InRange(
+                ((at.ToOffset(zone.BaseUtcOffset).TimeOfDay - window.Start).TotalHours + 24) % 24,
+                0,
+                window.Spread.TotalHours + 1
+            );
             Assert.Equal((at, wanted), (window.Defer(at, draw, at.AddDays(2)), window.Defer(wanted, draw, wanted)));
         }
     }
 
-    private static CertificateFacts Facts(double lifetime, double draw) => new("T", "01", Start, Start.AddDays(lifetime), Start, draw, DeployEvent.Created, Request);
+    private static CertificateFacts Facts(double lifetime, double draw) =>
+        new("T", "01", Start, Start.AddDays(lifetime), Start, draw, DeployEvent.Created, Request);
 
     private static void ForAll(Action<CertificateFacts, CaWindow, RenewalSchedule> check)
     {
@@ -98,8 +164,19 @@ public sealed class DueRuleTests
             var facts = Facts(lifetime, random.NextDouble()) with { ObtainedAt = Start.AddMinutes(random.Next(61)) };
             var opens = Start.AddDays(lifetime * ((random.NextDouble() * 1.4) - 0.2));
             var seen = facts.ObtainedAt.AddDays(random.Next(2) * random.NextDouble() * lifetime);
-            check(facts, random.Next(3) == 0 ? null : new CaWindow(opens, opens.AddDays(lifetime * random.NextDouble() / 10).AddSeconds(1), seen),
-                new() { RenewalDays = Maybe(400), RenewalDaysRange = Maybe(60), RenewalMinimumValidDays = Maybe(60), RenewalIntervalDays = random.Next(4) == 0 ? Maybe(200) + 1 : null });
+            check(
+                facts,
+                random.Next(3) == 0
+                    ? null
+                    : new CaWindow(opens, opens.AddDays(lifetime * random.NextDouble() / 10).AddSeconds(1), seen),
+                new()
+                {
+                    RenewalDays = Maybe(400),
+                    RenewalDaysRange = Maybe(60),
+                    RenewalMinimumValidDays = Maybe(60),
+                    RenewalIntervalDays = random.Next(4) == 0 ? Maybe(200) + 1 : null,
+                }
+            );
         }
     }
 }

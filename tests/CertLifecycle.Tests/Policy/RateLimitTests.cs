@@ -10,19 +10,29 @@ public sealed class RateLimitTests : KitRig
     [Theory]
     [InlineData("too many new orders (300) from this account in the last 3h0m0s", "account")]
     [InlineData("too many certificates (50) already issued for \\\"example.com\\\" in the last 168h0m0s", "elsewhere")]
-    [InlineData("too many certificates (5) already issued for this exact set of identifiers in the last 168h0m0s", "sibling elsewhere account")]
-    [InlineData("too many failed authorizations (5) for \\\"a.example.com\\\" in the last 1h0m0s", "sibling elsewhere account")]
+    [InlineData(
+        "too many certificates (5) already issued for this exact set of identifiers in the last 168h0m0s",
+        "sibling elsewhere account"
+    )]
+    [InlineData(
+        "too many failed authorizations (5) for \\\"a.example.com\\\" in the last 1h0m0s",
+        "sibling elsewhere account"
+    )]
     [InlineData("slow down", "account")]
     public async Task Refusal_HoldsBackAllThatItCovers_AndNothingElse(string detail, string asked)
     {
         StartWith();
         await Manager.CreateAsync(Define("first", name: "a.example.com"));
-        Wire.On("new-order", async _ =>
-        {
-            var response = await Wire.Problem(429, "rateLimited", detail);
-            response.Headers.RetryAfter = new(Hours(5));
-            return response;
-        }, times: 1);
+        Wire.On(
+            "new-order",
+            async _ =>
+            {
+                var response = await Wire.Problem(429, "rateLimited", detail);
+                response.Headers.RetryAfter = new(Hours(5));
+                return response;
+            },
+            times: 1
+        );
         await RunForAsync();
 
         StartWith();
@@ -30,11 +40,23 @@ public sealed class RateLimitTests : KitRig
         await Manager.CreateAsync(Define("twin", name: "a.example.com"));
         await Manager.CreateAsync(Define("sibling", name: "b.example.com"));
         await Manager.CreateAsync(Define("elsewhere", name: "a.example.net"));
-        await Manager.CreateAsync(Define("account", name: "c.example.com") with { Issuer = new Step("acme").With("email", "other@example.com") });
+        await Manager.CreateAsync(
+            Define("account", name: "c.example.com") with
+            {
+                Issuer = new Step("acme").With("email", "other@example.com"),
+            }
+        );
         await RunForAsync(Hours(4.9));
-        Failure(await Manager.RenewAsync("twin", new RenewOptions { Force = true }), ErrorKind.RateLimited, "The CA was not asked");
+        Failure(
+            await Manager.RenewAsync("twin", new RenewOptions { Force = true }),
+            ErrorKind.RateLimited,
+            "The CA was not asked"
+        );
 
-        Assert.Equal(asked, string.Join(' ', others.Where(id => Kit.Writes.Any(write => write.Context.RenewalId == id))));
+        Assert.Equal(
+            asked,
+            string.Join(' ', others.Where(id => Kit.Writes.Any(write => write.Context.RenewalId == id)))
+        );
         Assert.Equal(1 + asked.Split(' ').Length, Wire.Count("new-order"));
         await RunForAsync(Hours(0.2));
         Assert.Equal(5, Kit.Writes.Count);
@@ -61,12 +83,16 @@ public sealed class RateLimitTests : KitRig
         Start();
         await RunForAsync();
         await Manager.CreateAsync(Define("other", name: "a.example.net"));
-        Wire.On("new-order", async _ =>
-        {
-            var response = await Wire.Problem(429, "rateLimited", "no");
-            response.Headers.RetryAfter = new(Days(7));
-            return response;
-        }, times: 1);
+        Wire.On(
+            "new-order",
+            async _ =>
+            {
+                var response = await Wire.Problem(429, "rateLimited", "no");
+                response.Headers.RetryAfter = new(Days(7));
+                return response;
+            },
+            times: 1
+        );
 
         await RunForAsync(Days(4));
 
@@ -82,7 +108,13 @@ public sealed class RateLimitTests : KitRig
         await Manager.CreateAsync(Define("other", name: "other.co.uk"));
 
         var results = await Manager.RenewDueAsync();
-        Assert.Equal((49, 12), (results.Count(result => result.Outcome == RenewalOutcome.Issued), results.Count(result => result.Outcome == RenewalOutcome.Deferred)));
+        Assert.Equal(
+            (49, 12),
+            (
+                results.Count(result => result.Outcome == RenewalOutcome.Issued),
+                results.Count(result => result.Outcome == RenewalOutcome.Deferred)
+            )
+        );
         await RunForAsync(TimeSpan.FromMinutes((3 * 202) + 30));
         Assert.Equal(52, Ca.OrderCount);
         await RunForAsync(Days(2));
@@ -103,7 +135,11 @@ public sealed class RateLimitTests : KitRig
         for (var count = 0; count < 4; count++)
             await ExpectAsync(RenewalOutcome.Issued, force: true, noCache: true);
 
-        Failure(await ExpectAsync(RenewalOutcome.Failed, force: true, noCache: true), ErrorKind.RateLimited, "5 certificates a week");
+        Failure(
+            await ExpectAsync(RenewalOutcome.Failed, force: true, noCache: true),
+            ErrorKind.RateLimited,
+            "5 certificates a week"
+        );
         await Manager.RevokeAsync("shop");
         await ExpectAsync(RenewalOutcome.Issued);
         await Manager.RevokeAsync("shop");
@@ -135,7 +171,14 @@ public sealed class RateLimitTests : KitRig
         Assert.InRange(Ca.OrderCount, 290, 292);
 
         foreach (var index in Enumerable.Range(0, 12))
-            await Manager.CreateAsync(Define($"a{index}", name: $"a{index}.com") with { Issuer = new Step("acme").With("email", $"a{index}@example.com") });
+        {
+            await Manager.CreateAsync(
+                Define($"a{index}", name: $"a{index}.com") with
+                {
+                    Issuer = new Step("acme").With("email", $"a{index}@example.com"),
+                }
+            );
+        }
         await Manager.RenewDueAsync();
         Assert.Equal(9, Ca.AccountCount);
     }
@@ -162,14 +205,19 @@ public sealed class RateLimitTests : KitRig
     [Fact]
     public async Task FirstCaKeepsFailing_TheFallbackIssues_AndTheNextRenewalGoesBack()
     {
-        Start(certificate => Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true)));
+        Start(certificate =>
+            Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true))
+        );
         Wire.On("new-order", call => call.Host == Second.Host ? call.Forward() : Wire.Reply(500, "oops"));
 
         await RunForAsync(TimeSpan.FromMinutes(3));
         Assert.Empty(Ca.Certificates);
         await RunForAsync(Hours(1));
         Wire.Mend();
-        Assert.Equal([RenewalOutcome.Failed, RenewalOutcome.Failed, RenewalOutcome.Failed, RenewalOutcome.Issued], (await Manager.GetAsync("shop")).History.Select(entry => entry.Outcome));
+        Assert.Equal(
+            [RenewalOutcome.Failed, RenewalOutcome.Failed, RenewalOutcome.Failed, RenewalOutcome.Issued],
+            (await Manager.GetAsync("shop")).History.Select(entry => entry.Outcome)
+        );
         await RunForAsync(Days(56));
 
         Assert.Equal([Second.Host, "ca.test"], Ca.Certificates.Select(certificate => certificate.OrderedAt));
@@ -179,7 +227,9 @@ public sealed class RateLimitTests : KitRig
     [Fact]
     public async Task LongRateLimit_GoesToTheFallbackAtOnce_WhichKeepsItsPendingOrderAndRevokes()
     {
-        Start(certificate => Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true)));
+        Start(certificate =>
+            Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true))
+        );
         Ca.Options.FinalizeDelay = Hours(2);
         Wire.On("new-order", async call =>
         {
@@ -202,7 +252,11 @@ public sealed class RateLimitTests : KitRig
     public async Task OrdersThatGoPendingAndThenFail_BackOffLikeAnyOthers()
     {
         Ca.Options.FinalizeDelay = TimeSpan.FromMinutes(5);
-        Wire.On("order", call => call.EditAsync(order => order["status"] = (string)order["status"] == "valid" ? "invalid" : (string)order["status"]));
+        Wire.On("order", call =>
+            call.EditAsync(order =>
+                order["status"] = (string)order["status"] == "valid" ? "invalid" : (string)order["status"]
+            )
+        );
         Start();
 
         await RunForAsync(Days(2));
@@ -216,7 +270,11 @@ public sealed class RateLimitTests : KitRig
     public async Task OrderThatStaysPending_IsGivenUpBeforeTheCertificateExpires(bool hasFallback)
     {
         Ca.Options.Lifetime = Days(6);
-        Start(certificate => _ = hasFallback ? Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true)) : Shop(certificate));
+        Start(certificate =>
+            _ = hasFallback
+                ? Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true))
+                : Shop(certificate)
+        );
         await RunForAsync();
         Ca.Options.FinalizeDelay = Days(30);
         await RunForAsync(Days(4));
@@ -224,7 +282,10 @@ public sealed class RateLimitTests : KitRig
 
         await RunForAsync(Days(1));
 
-        Assert.Equal((2, 3, hasFallback), (Kit.Writes.Count, Ca.OrderCount, Ca.Certificates[^1].OrderedAt == Second.Host));
+        Assert.Equal(
+            (2, 3, hasFallback),
+            (Kit.Writes.Count, Ca.OrderCount, Ca.Certificates[^1].OrderedAt == Second.Host)
+        );
     }
 
     // Every request still goes to the CA in memory. The spacing of requests waits on the clock, so each request moves it.

@@ -19,7 +19,8 @@ public sealed class SchedulerTests : KitRig
     public async Task DailyWindow_HoldsRoutineRenewals_ButNotUrgentOnes()
     {
         Kit.Clock.SetLocalTimeZone(TimeZoneInfo.CreateCustomTimeZone("east", Hours(3), "east", "east"));
-        Configure = options => (options.StartBoundary, options.RandomDelay, options.Schedule.RenewalDays) = (Hours(9), Hours(2), 2);
+        Configure = options =>
+            (options.StartBoundary, options.RandomDelay, options.Schedule.RenewalDays) = (Hours(9), Hours(2), 2);
         Start();
 
         await DriveAsync(Days(2.9));
@@ -40,7 +41,9 @@ public sealed class SchedulerTests : KitRig
 
         await DriveAsync(Days(5));
 
-        Assert.All(Ca.Certificates.Zip(Ca.Certificates.Skip(1)), pair => Assert.InRange(pair.Second.NotBefore - pair.First.NotBefore, Hours(6), Hours(9)));
+        Assert.All(Ca.Certificates.Zip(Ca.Certificates.Skip(1)), pair =>
+            Assert.InRange(pair.Second.NotBefore - pair.First.NotBefore, Hours(6), Hours(9))
+        );
         Assert.True(Ca.Certificates[^1].NotAfter > Now);
     }
 
@@ -79,7 +82,13 @@ public sealed class SchedulerTests : KitRig
     {
         var gate = new Gate { Heeds = heedsCancellation };
         Kit.RealSteps.Add(typeof(Hanging));
-        StartWith(builder => builder.AddCertificate("shop", certificate => Shop(certificate).AddHook<Hanging>(new Step("hanging")).RunAfter("tidy")).Services.AddSingleton(gate));
+        StartWith(builder =>
+            builder
+                .AddCertificate("shop", certificate =>
+                    Shop(certificate).AddHook<Hanging>(new Step("hanging")).RunAfter("tidy")
+                )
+                .Services.AddSingleton(gate)
+        );
         var run = Manager.RenewAsync("shop");
         await gate.Entered.Task;
 
@@ -101,8 +110,16 @@ public sealed class SchedulerTests : KitRig
     public async Task RequestsToLetsEncrypt_AreSpaced()
     {
         var throttle = new RequestThrottle(Kit.Clock);
-        var directory = new AcmeDirectory(new("https://ca.test/nonce"), new("https://ca.test/account"), new("https://ca.test/order"), Now);
-        var turns = Enumerable.Range(0, 100).Select(_ => throttle.WaitAsync(directory.NewNonce, directory, default)).ToList();
+        var directory = new AcmeDirectory(
+            new("https://ca.test/nonce"),
+            new("https://ca.test/account"),
+            new("https://ca.test/order"),
+            Now
+        );
+        var turns = Enumerable
+            .Range(0, 100)
+            .Select(_ => throttle.WaitAsync(directory.NewNonce, directory, default))
+            .ToList();
 
         Kit.Clock.Advance(TimeSpan.FromSeconds(1));
 
@@ -121,7 +138,9 @@ public sealed class SchedulerTests : KitRig
     private sealed class Hanging(Gate gate) : IDeployHook
     {
         public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
-            gate.Entered.TrySetResult() ? Task.Delay(Timeout.Infinite, gate.Heeds ? cancellationToken : default) : Task.CompletedTask;
+            gate.Entered.TrySetResult()
+                ? Task.Delay(Timeout.Infinite, gate.Heeds ? cancellationToken : default)
+                : Task.CompletedTask;
     }
 }
 
@@ -132,9 +151,21 @@ public sealed class ClockJumpTests : Rig
     {
         var kit = new TestKit();
         var clock = new JumpingClock(kit.Clock);
-        await using var ca = new TestCa(clock) { Options = { Validation = TestValidation.PreApproved, OffersRenewalInfo = false, OffersCrl = false } };
-        StartWith(builder => builder.AddCertificate("shop", certificate => certificate.ForNames("shop.example.com"))
-            .UseHttpHandler(_ => ca.CreateHandler()).Services.AddSingleton<TimeProvider>(clock));
+        await using var ca = new TestCa(clock)
+        {
+            Options =
+            {
+                Validation = TestValidation.PreApproved,
+                OffersRenewalInfo = false,
+                OffersCrl = false,
+            },
+        };
+        StartWith(builder =>
+            builder
+                .AddCertificate("shop", certificate => certificate.ForNames("shop.example.com"))
+                .UseHttpHandler(_ => ca.CreateHandler())
+                .Services.AddSingleton<TimeProvider>(clock)
+        );
         await StartServiceAsync();
         await Tools.EventuallyAsync(async () => (await Manager.GetAsync("shop")).History.Count == 1);
 
@@ -153,12 +184,15 @@ public sealed class ClockJumpTests : Rig
         {
             await Task.Delay(100);
             var left = 12;
-            await Tools.EventuallyAsync(async () =>
-            {
-                kit.Clock.Advance(TimeSpan.FromSeconds(left-- > 0 ? 10 : 0));
-                await Task.Delay(30);
-                return await done();
-            }, () => Log);
+            await Tools.EventuallyAsync(
+                async () =>
+                {
+                    kit.Clock.Advance(TimeSpan.FromSeconds(left-- > 0 ? 10 : 0));
+                    await Task.Delay(30);
+                    return await done();
+                },
+                () => Log
+            );
         }
     }
 
@@ -168,6 +202,7 @@ public sealed class ClockJumpTests : Rig
 
         public override DateTimeOffset GetUtcNow() => inner.GetUtcNow() + Jump;
 
-        public override ITimer CreateTimer(TimerCallback callback, object state, TimeSpan dueTime, TimeSpan period) => inner.CreateTimer(callback, state, dueTime, period);
+        public override ITimer CreateTimer(TimerCallback callback, object state, TimeSpan dueTime, TimeSpan period) =>
+            inner.CreateTimer(callback, state, dueTime, period);
     }
 }

@@ -6,7 +6,8 @@ namespace CertLifecycle.Tests.Storage;
 
 public sealed class FileStoreTests : Rig
 {
-    private static readonly string FirstKey = Convert.ToBase64String(RandomNumberGenerator.GetBytes(32)), SecondKey = Convert.ToBase64String(RandomNumberGenerator.GetBytes(32));
+    private static readonly string FirstKey = Convert.ToBase64String(RandomNumberGenerator.GetBytes(32)),
+        SecondKey = Convert.ToBase64String(RandomNumberGenerator.GetBytes(32));
 
     [Fact]
     public async Task RenewalFile_HoldsVersionSettingsAndHistory_AndAllKeysArePrivate()
@@ -15,9 +16,17 @@ public sealed class FileStoreTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         var json = JsonNode.Parse(Read("state/shop.renewal.json"));
-        Assert.Equal((1, At("tls"), "Issued"), ((int)json["formatVersion"], (string)json["sinks"][0]["folder"], (string)json["history"][0]["outcome"]));
-        Assert.All(Directory.GetFileSystemEntries(At("state"), "*", SearchOption.AllDirectories).Append(At("state")).Append(At("tls/privkey.pem")),
-            path => Assert.Equal(0, (int)File.GetUnixFileMode(path) & 0b000_111_111));
+        Assert.Equal(
+            (1, At("tls"), "Issued"),
+            ((int)json["formatVersion"], (string)json["sinks"][0]["folder"], (string)json["history"][0]["outcome"])
+        );
+        Assert.All(
+            Directory
+                .GetFileSystemEntries(At("state"), "*", SearchOption.AllDirectories)
+                .Append(At("state"))
+                .Append(At("tls/privkey.pem")),
+            path => Assert.Equal(0, (int)File.GetUnixFileMode(path) & 0b000_111_111)
+        );
         Assert.All(["PRIVATE KEY", Lines("tls/privkey.pem")[1]], plain => Assert.DoesNotContain(plain, ReadStore()));
     }
 
@@ -105,7 +114,10 @@ public sealed class FileStoreTests : Rig
     {
         Directory.CreateDirectory(At("state")).UnixFileMode = (UnixFileMode)0b111_111_111;
 
-        Assert.Contains("chmod o-w", (await Assert.ThrowsAsync<OptionsValidationException>(() => Start().RenewDueAsync())).Message);
+        Assert.Contains(
+            "chmod o-w",
+            (await Assert.ThrowsAsync<OptionsValidationException>(() => Start().RenewDueAsync())).Message
+        );
     }
 
     [Fact]
@@ -166,7 +178,10 @@ public sealed class FileStoreTests : Rig
         var stored = ReadStore();
         foreach (var wrong in new[] { null, SecondKey })
         {
-            Assert.Contains("StoreKey", (await Assert.ThrowsAsync<CertLifecycleException>(() => OpenAsync(wrong))).Message);
+            Assert.Contains(
+                "StoreKey",
+                (await Assert.ThrowsAsync<CertLifecycleException>(() => OpenAsync(wrong))).Message
+            );
             await ExpectFailureAsync(ErrorKind.Store, "StoreKey");
         }
 
@@ -191,14 +206,31 @@ public sealed class FileStoreTests : Rig
         Assert.Null(await Manager.GetCertificateAsync("shop"));
     }
 
-    private void Define(string id, string hook) => Write($"state/{id}.renewal.json", $$"""
-        { "id": "{{id}}", "source": { "type": "names", "names": ["{{id}}.example.com"] },
-          "issuer": { "type": "acme", "acceptTermsOfService": true },
-          "validators": [{ "type": "http", "address": "127.0.0.1", "port": {{Http.Port}} }],
-          "hooks": [{ "type": "shell", "command": "{{hook}}", "timeout": 300 }] }
-        """);
+    private void Define(string id, string hook) =>
+        Write(
+            $"state/{id}.renewal.json",
+            $$"""
+            { "id": "{{id}}", "source": { "type": "names", "names": ["{{id}}.example.com"] },
+              "issuer": { "type": "acme", "acceptTermsOfService": true },
+              "validators": [{ "type": "http", "address": "127.0.0.1", "port": {{Http.Port}} }],
+              "hooks": [{ "type": "shell", "command": "{{hook}}", "timeout": 300 }] }
+            """
+        );
 
-    private Child StartWorker(Dictionary<string, string> environment = null) => Own(new Child("dotnet",
-        [Tools.Built("tests/Worker"), "--Store", At("state"), "--Acme:Directory", Ca.DirectoryUrl.AbsoluteUri, "--Acme:TrustedRootsFile", File.Exists(At("root.pem")) ? At("root.pem") : Write("root.pem", Ca.RootPem)],
-        environment));
+    private Child StartWorker(Dictionary<string, string> environment = null) =>
+        Own(
+            new Child(
+                "dotnet",
+                [
+                    Tools.Built("tests/Worker"),
+                    "--Store",
+                    At("state"),
+                    "--Acme:Directory",
+                    Ca.DirectoryUrl.AbsoluteUri,
+                    "--Acme:TrustedRootsFile",
+                    File.Exists(At("root.pem")) ? At("root.pem") : Write("root.pem", Ca.RootPem),
+                ],
+                environment
+            )
+        );
 }

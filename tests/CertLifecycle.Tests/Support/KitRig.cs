@@ -6,9 +6,7 @@ namespace CertLifecycle.Tests.Support;
 public abstract class KitRig : Rig
 {
     protected KitRig()
-        : this(new TestKit())
-    {
-    }
+        : this(new TestKit()) { }
 
     private KitRig(TestKit kit)
         : base(kit.Ca)
@@ -45,14 +43,19 @@ public abstract class KitRig : Rig
         }
     }
 
-    internal Task DriveAsync(TimeSpan duration) => DriveAsync(Services.GetRequiredService<Scheduler>(), Kit, Now + duration);
+    internal Task DriveAsync(TimeSpan duration) =>
+        DriveAsync(Services.GetRequiredService<Scheduler>(), Kit, Now + duration);
 
     internal Task RunForAsync(TimeSpan duration = default) => Kit.RunForAsync(Services, duration);
 
-    internal async Task<CertificateStatus> StatusAsync() => Assert.Single((await Manager.GetAsync("shop")).Certificates);
+    internal async Task<CertificateStatus> StatusAsync() =>
+        Assert.Single((await Manager.GetAsync("shop")).Certificates);
 
     internal static RenewalDefinition Define(string id, string friendlyName = null, string name = "shop.example.com") =>
-        new CertificateBuilder(id).ForNames(name).ValidateWithHttp().SaveAsPem("tls").RunCommand("reload").Build() with { FriendlyName = friendlyName };
+        new CertificateBuilder(id).ForNames(name).ValidateWithHttp().SaveAsPem("tls").RunCommand("reload").Build() with
+        {
+            FriendlyName = friendlyName,
+        };
 }
 
 /// <summary>A host's own source, whose answer a test sets.</summary>
@@ -69,5 +72,6 @@ internal sealed class Sites
 
 internal sealed class SiteNames(Sites sites) : INameSource
 {
-    public async ValueTask<NameSet> GetNamesAsync(CancellationToken cancellationToken) => NameSet.Parse(await sites.Get());
+    public async ValueTask<NameSet> GetNamesAsync(CancellationToken cancellationToken) =>
+        NameSet.Parse(await sites.Get());
 }

@@ -14,14 +14,30 @@ public sealed class Postgres : IAsyncLifetime
 
     public string ConnectionString => $"Host=127.0.0.1;Port={_port};Database=postgres;Username=app;Password={Password}";
 
-    public string Url => $"postgresql://app:{Uri.EscapeDataString(Password)}@127.0.0.1:{_port}/postgres?sslmode=disable";
+    public string Url =>
+        $"postgresql://app:{Uri.EscapeDataString(Password)}@127.0.0.1:{_port}/postgres?sslmode=disable";
 
     public async ValueTask InitializeAsync()
     {
         File.WriteAllText(Path.Combine(_folder, "password"), Password);
         if (Environment.IsPrivilegedProcess)
             await Tools.RunAsync("chown", ["-R", "nobody", _folder]);
-        await using var initdb = Run("initdb", "-D", "data", "-U", "app", "--pwfile", "password", "-A", "scram-sha-256", "--no-sync", "--locale", "C", "-E", "UTF8");
+        await using var initdb = Run(
+            "initdb",
+            "-D",
+            "data",
+            "-U",
+            "app",
+            "--pwfile",
+            "password",
+            "-A",
+            "scram-sha-256",
+            "--no-sync",
+            "--locale",
+            "C",
+            "-E",
+            "UTF8"
+        );
         Assert.True(await initdb.WaitAsync() == 0, initdb.Output);
         await StartAsync();
     }
@@ -29,8 +45,24 @@ public sealed class Postgres : IAsyncLifetime
     public async Task StartAsync()
     {
         // Its time zone is not the client's, so a time that loses its zone on the way shows.
-        _server = Run("postgres", "-D", Path.Combine(_folder, "data"), "-h", "127.0.0.1", "-p", $"{_port}", "-k", "", "-F", "-c", "timezone=Pacific/Honolulu");
-        await Tools.EventuallyAsync(() => _server.Output.Contains("ready to accept connections", StringComparison.Ordinal), () => _server.Output);
+        _server = Run(
+            "postgres",
+            "-D",
+            Path.Combine(_folder, "data"),
+            "-h",
+            "127.0.0.1",
+            "-p",
+            $"{_port}",
+            "-k",
+            "",
+            "-F",
+            "-c",
+            "timezone=Pacific/Honolulu"
+        );
+        await Tools.EventuallyAsync(
+            () => _server.Output.Contains("ready to accept connections", StringComparison.Ordinal),
+            () => _server.Output
+        );
     }
 
     /// <summary>Ends every connection with no warning, and leaves recovery to the next start.</summary>
@@ -57,10 +89,21 @@ public sealed class Postgres : IAsyncLifetime
         Directory.Delete(_folder, recursive: true);
     }
 
-    internal static string Find(string program) => new[] { "/", Path.Combine(Tools.Repository, ".servers", "root") }.Select(root => Path.Combine(root, "usr/lib/postgresql")).Where(Directory.Exists)
-        .SelectMany(Directory.GetDirectories).Select(version => Path.Combine(version, "bin", program)).LastOrDefault(File.Exists) ?? Tools.Find(program);
+    internal static string Find(string program) =>
+        new[] { "/", Path.Combine(Tools.Repository, ".servers", "root") }
+            .Select(root => Path.Combine(root, "usr/lib/postgresql"))
+            .Where(Directory.Exists)
+            .SelectMany(Directory.GetDirectories)
+            .Select(version => Path.Combine(version, "bin", program))
+            .LastOrDefault(File.Exists)
+        ?? Tools.Find(program);
 
-    private Child Run(string program, params string[] arguments) => Environment.IsPrivilegedProcess
-        ? new Child("setpriv", ["--reuid", "nobody", "--regid", "nogroup", "--clear-groups", Find(program), .. arguments], directory: _folder)
-        : new Child(Find(program), arguments, directory: _folder);
+    private Child Run(string program, params string[] arguments) =>
+        Environment.IsPrivilegedProcess
+            ? new Child(
+                "setpriv",
+                ["--reuid", "nobody", "--regid", "nogroup", "--clear-groups", Find(program), .. arguments],
+                directory: _folder
+            )
+            : new Child(Find(program), arguments, directory: _folder);
 }

@@ -13,9 +13,7 @@ public abstract class Rig : IAsyncLifetime
     private readonly List<IAsyncDisposable> _owned = [];
 
     protected Rig()
-        : this(null)
-    {
-    }
+        : this(null) { }
 
     protected Rig(TestCa ca)
     {
@@ -55,7 +53,10 @@ public abstract class Rig : IAsyncLifetime
 
     /// <summary>The builder's first validator, to be called without an order.</summary>
     internal IChallengeValidator BindValidator(CertificateBuilder certificate) =>
-        Services.GetRequiredService<Definitions.DefinitionBinder>().BindStep<IChallengeValidator>(certificate.Build().Validators[0], "validator").Instance;
+        Services
+            .GetRequiredService<Definitions.DefinitionBinder>()
+            .BindStep<IChallengeValidator>(certificate.Build().Validators[0], "validator")
+            .Instance;
 
     internal IHookManager Hooks => Services.GetRequiredService<IHookManager>();
 
@@ -97,7 +98,8 @@ public abstract class Rig : IAsyncLifetime
 
     internal Task<string> ShellAsync(string script) => Tools.ShellAsync(script, Folder);
 
-    internal async Task<string> StatAsync(string format, string files) => (await ShellAsync($"stat -c '{format}' {files}")).Trim().Replace('\n', ' ');
+    internal async Task<string> StatAsync(string format, string files) =>
+        (await ShellAsync($"stat -c '{format}' {files}")).Trim().Replace('\n', ' ');
 
     internal Task RenewAsync() => ExpectAsync(RenewalOutcome.Issued, force: true, noCache: true);
 
@@ -106,14 +108,22 @@ public abstract class Rig : IAsyncLifetime
     internal string[] Lines(string path) => File.Exists(At(path)) ? File.ReadAllLines(At(path)) : [];
 
     internal string ReadStore(string except = null) =>
-        string.Concat(Directory.EnumerateFiles(At("state"), "*.json", SearchOption.AllDirectories).Where(path => Path.GetFileName(Path.GetDirectoryName(path)) != except).Select(File.ReadAllText));
+        string.Concat(
+            Directory
+                .EnumerateFiles(At("state"), "*.json", SearchOption.AllDirectories)
+                .Where(path => Path.GetFileName(Path.GetDirectoryName(path)) != except)
+                .Select(File.ReadAllText)
+        );
 
     /// <summary>Loads the written pair, which throws unless the key belongs to the certificate.</summary>
-    internal X509Certificate2 Installed(string folder = "tls") => X509Certificate2.CreateFromPemFile(At($"{folder}/fullchain.pem"), At($"{folder}/privkey.pem"));
+    internal X509Certificate2 Installed(string folder = "tls") =>
+        X509Certificate2.CreateFromPemFile(At($"{folder}/fullchain.pem"), At($"{folder}/privkey.pem"));
 
-    internal CertificateBuilder Shop(CertificateBuilder certificate) => certificate.ForNames("shop.example.com").ValidateWithHttp(Http).SaveAsPem("tls");
+    internal CertificateBuilder Shop(CertificateBuilder certificate) =>
+        certificate.ForNames("shop.example.com").ValidateWithHttp(Http).SaveAsPem("tls");
 
-    internal ICertificateManager Start(Action<CertificateBuilder> shop) => StartWith(builder => builder.AddCertificate("shop", shop));
+    internal ICertificateManager Start(Action<CertificateBuilder> shop) =>
+        StartWith(builder => builder.AddCertificate("shop", shop));
 
     internal ICertificateManager Start() => Start(certificate => Shop(certificate));
 
@@ -121,7 +131,9 @@ public abstract class Rig : IAsyncLifetime
     {
         var services = new ServiceCollection()
             .AddSingleton<TimeProvider>(Clock)
-            .AddSingleton<IHostEnvironment>(new HostingEnvironment { ContentRootPath = Folder, ApplicationName = "tests" })
+            .AddSingleton<IHostEnvironment>(
+                new HostingEnvironment { ContentRootPath = Folder, ApplicationName = "tests" }
+            )
             .AddLogging(logging => logging.SetMinimumLevel(LogLevel.Trace).AddProvider(new Recorder(Logs)));
         var builder = AddEngine(services);
         build?.Invoke(builder);
@@ -132,12 +144,15 @@ public abstract class Rig : IAsyncLifetime
 
     internal ICertLifecycleBuilder AddEngine(IServiceCollection services)
     {
-        var builder = services.AddCertLifecycle(options =>
-        {
-            options.Acme.Directory = Ca.DirectoryUrl;
-            options.Acme.AcceptTermsOfService = true;
-            Configure?.Invoke(options);
-        }).UseFileStore("state").AddHooks();
+        var builder = services
+            .AddCertLifecycle(options =>
+            {
+                options.Acme.Directory = Ca.DirectoryUrl;
+                options.Acme.AcceptTermsOfService = true;
+                Configure?.Invoke(options);
+            })
+            .UseFileStore("state")
+            .AddHooks();
         return InMemory ? builder.UseHttpHandler(_ => Wire) : builder;
     }
 
@@ -153,12 +168,15 @@ public abstract class Rig : IAsyncLifetime
     /// <summary>Runs the one renewal of the last application, and asserts how it ends.</summary>
     internal async Task<RenewalResult> ExpectAsync(RenewalOutcome outcome, bool force = false, bool noCache = false)
     {
-        var result = force ? await Manager.RenewAsync("shop", new RenewOptions { Force = true, NoCache = noCache }) : Assert.Single(await Manager.RenewDueAsync());
+        var result = force
+            ? await Manager.RenewAsync("shop", new RenewOptions { Force = true, NoCache = noCache })
+            : Assert.Single(await Manager.RenewDueAsync());
         Assert.True(result.Outcome == outcome, $"Expected {outcome}, but got {result}\n{Log}");
         return result;
     }
 
-    internal async Task<RenewalError> ExpectFailureAsync(ErrorKind kind, params string[] parts) => Failure(await ExpectAsync(RenewalOutcome.Failed), kind, parts);
+    internal async Task<RenewalError> ExpectFailureAsync(ErrorKind kind, params string[] parts) =>
+        Failure(await ExpectAsync(RenewalOutcome.Failed), kind, parts);
 
     internal async Task AdvanceToRetryAsync()
     {
@@ -180,10 +198,13 @@ internal sealed class Recorder(ConcurrentQueue<string> lines) : ILoggerProvider,
 
     public bool IsEnabled(LogLevel logLevel) => true;
 
-    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter) =>
-        lines.Enqueue($"{logLevel}: {formatter(state, exception)} {exception}");
+    public void Log<TState>(
+        LogLevel logLevel,
+        EventId eventId,
+        TState state,
+        Exception exception,
+        Func<TState, Exception, string> formatter
+    ) => lines.Enqueue($"{logLevel}: {formatter(state, exception)} {exception}");
 
-    public void Dispose()
-    {
-    }
+    public void Dispose() { }
 }

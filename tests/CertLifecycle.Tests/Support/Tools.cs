@@ -14,8 +14,13 @@ internal static class Tools
 
     public static string Find(string program)
     {
-        var folders = Environment.GetEnvironmentVariable("PATH").Split(Path.PathSeparator).Prepend(Path.Combine(Repository, ".servers", "bin"));
-        var path = Path.IsPathRooted(program) ? program : folders.Select(folder => Path.Combine(folder, program)).FirstOrDefault(File.Exists);
+        var folders = Environment
+            .GetEnvironmentVariable("PATH")
+            .Split(Path.PathSeparator)
+            .Prepend(Path.Combine(Repository, ".servers", "bin"));
+        var path = Path.IsPathRooted(program)
+            ? program
+            : folders.Select(folder => Path.Combine(folder, program)).FirstOrDefault(File.Exists);
         Assert.SkipWhen(path is null, $"{program} is not installed.");
         return path;
     }
@@ -54,7 +59,12 @@ internal static class Tools
     }
 
     /// <summary>Runs a program to its end, asserts that it succeeded, and returns what it printed.</summary>
-    public static async Task<string> RunAsync(string program, string[] arguments, Dictionary<string, string> environment = null, string directory = null)
+    public static async Task<string> RunAsync(
+        string program,
+        string[] arguments,
+        Dictionary<string, string> environment = null,
+        string directory = null
+    )
     {
         await using var child = new Child(program, arguments, environment, directory);
         Assert.True(await child.WaitAsync() == 0, $"{program} {string.Join(' ', arguments)} failed:\n{child.Output}");
@@ -66,14 +76,24 @@ internal static class Tools
     {
         if (script.Contains("keytool", StringComparison.Ordinal))
             Find("keytool");
-        return RunAsync("sh", ["-ec", script], new() { ["LC_ALL"] = "C.UTF-8", ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1" }, directory);
+        return RunAsync(
+            "sh",
+            ["-ec", script],
+            new() { ["LC_ALL"] = "C.UTF-8", ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1" },
+            directory
+        );
     }
 
     public static Task<string> OpenSslAsync(params string[] arguments) => RunAsync("openssl", arguments);
 
     /// <summary>The built assembly of another project of the solution.</summary>
     public static string Built(string project) =>
-        Path.Combine(Repository, project, Path.GetRelativePath(Path.Combine(Repository, "tests", "CertLifecycle.Tests"), AppContext.BaseDirectory), $"{Path.GetFileName(project)}.dll");
+        Path.Combine(
+            Repository,
+            project,
+            Path.GetRelativePath(Path.Combine(Repository, "tests", "CertLifecycle.Tests"), AppContext.BaseDirectory),
+            $"{Path.GetFileName(project)}.dll"
+        );
 
     public static async Task EventuallyAsync(Func<Task<bool>> condition, Func<string> describe = null)
     {
@@ -81,7 +101,8 @@ internal static class Tools
             Assert.True(watch.Elapsed < TimeSpan.FromSeconds(90), $"It never happened. {describe?.Invoke()}");
     }
 
-    public static Task EventuallyAsync(Func<bool> condition, Func<string> describe = null) => EventuallyAsync(() => Task.FromResult(condition()), describe);
+    public static Task EventuallyAsync(Func<bool> condition, Func<string> describe = null) =>
+        EventuallyAsync(() => Task.FromResult(condition()), describe);
 
     private static string FindRepository()
     {
@@ -98,11 +119,28 @@ internal sealed class Child : IAsyncDisposable
     private readonly Process _process;
     private readonly StringBuilder _output = new();
 
-    public Child(string program, string[] arguments, Dictionary<string, string> environment = null, string directory = null)
+    public Child(
+        string program,
+        string[] arguments,
+        Dictionary<string, string> environment = null,
+        string directory = null
+    )
     {
-        var start = new ProcessStartInfo(Tools.Find(program), arguments) { RedirectStandardInput = true, RedirectStandardOutput = true, RedirectStandardError = true, WorkingDirectory = directory };
-        foreach (var name in start.Environment.Keys.Where(name => name.EndsWith("_proxy", StringComparison.OrdinalIgnoreCase)).ToList())
+        var start = new ProcessStartInfo(Tools.Find(program), arguments)
+        {
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+            WorkingDirectory = directory,
+        };
+        foreach (
+            var name in start
+                .Environment.Keys.Where(name => name.EndsWith("_proxy", StringComparison.OrdinalIgnoreCase))
+                .ToList()
+        )
+        {
             start.Environment.Remove(name);
+        }
         foreach (var (name, value) in environment ?? [])
             start.Environment[name] = value;
         _process = Process.Start(start);

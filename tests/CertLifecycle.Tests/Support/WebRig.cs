@@ -30,25 +30,30 @@ public abstract class WebRig : Rig
         }
     }
 
-    internal static HttpClient ClientFor(int port) => new(new SocketsHttpHandler
-    {
-        UseProxy = false,
-        AllowAutoRedirect = false,
-        UseCookies = false,
-        SslOptions = Trusting(null),
-        ConnectCallback = async (_, token) =>
-        {
-            var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
-            await socket.ConnectAsync(IPAddress.Loopback, port, token);
-            return new NetworkStream(socket, ownsSocket: true);
-        },
-    });
+    internal static HttpClient ClientFor(int port) =>
+        new(
+            new SocketsHttpHandler
+            {
+                UseProxy = false,
+                AllowAutoRedirect = false,
+                UseCookies = false,
+                SslOptions = Trusting(null),
+                ConnectCallback = async (_, token) =>
+                {
+                    var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
+                    await socket.ConnectAsync(IPAddress.Loopback, port, token);
+                    return new NetworkStream(socket, ownsSocket: true);
+                },
+            }
+        );
 
     internal Task<string> ServedAsync(string name) => ServedAsync(Tls.Port, name);
 
-    internal Task UntilServedAsync(string name, int? port = null) => Tools.EventuallyAsync(async () => await ServedAsync(port ?? Tls.Port, name) is not null, () => Log);
+    internal Task UntilServedAsync(string name, int? port = null) =>
+        Tools.EventuallyAsync(async () => await ServedAsync(port ?? Tls.Port, name) is not null, () => Log);
 
-    internal string SerialOf(string name) => Ca.Certificates.Last(certificate => certificate.Names.Contains(name)).SerialNumber;
+    internal string SerialOf(string name) =>
+        Ca.Certificates.Last(certificate => certificate.Names.Contains(name)).SerialNumber;
 
     internal WebApplication Build(Action<ICertLifecycleBuilder> build, Action<WebApplicationBuilder> host = null)
     {
@@ -63,7 +68,11 @@ public abstract class WebRig : Rig
         return application;
     }
 
-    internal async Task<WebApplication> RunAsync(Action<ICertLifecycleBuilder> build, Action<WebApplicationBuilder> host = null, Action<WebApplication> map = null)
+    internal async Task<WebApplication> RunAsync(
+        Action<ICertLifecycleBuilder> build,
+        Action<WebApplicationBuilder> host = null,
+        Action<WebApplication> map = null
+    )
     {
         var application = Build(build, host);
         map?.Invoke(application);
@@ -73,14 +82,24 @@ public abstract class WebRig : Rig
         return application;
     }
 
-    [System.Diagnostics.CodeAnalysis.SuppressMessage("Security", "CA5359", Justification = "The tests judge the certificate by its serial number.")]
-    internal static SslClientAuthenticationOptions Trusting(string name) => new()
-    {
-        TargetHost = name,
-        AllowTlsResume = false,
-        RemoteCertificateValidationCallback = (_, _, _, _) => true,
-        CertificateChainPolicy = new() { DisableCertificateDownloads = true, RevocationMode = X509RevocationMode.NoCheck, TrustMode = X509ChainTrustMode.CustomRootTrust },
-    };
+    [System.Diagnostics.CodeAnalysis.SuppressMessage(
+        "Security",
+        "CA5359",
+        Justification = "The tests judge the certificate by its serial number."
+    )]
+    internal static SslClientAuthenticationOptions Trusting(string name) =>
+        new()
+        {
+            TargetHost = name,
+            AllowTlsResume = false,
+            RemoteCertificateValidationCallback = (_, _, _, _) => true,
+            CertificateChainPolicy = new()
+            {
+                DisableCertificateDownloads = true,
+                RevocationMode = X509RevocationMode.NoCheck,
+                TrustMode = X509ChainTrustMode.CustomRootTrust,
+            },
+        };
 
     private sealed class Stopper(WebApplication application) : IAsyncDisposable
     {

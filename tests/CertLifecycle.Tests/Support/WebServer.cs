@@ -9,14 +9,26 @@ namespace CertLifecycle.Tests.Support;
 internal static class WebServer
 {
     /// <summary>Answers on loopback, over HTTPS with the rig's cert.pem and key.pem if asked. Returns its origin.</summary>
-    public static async Task<string> StartAsync(Rig rig, Func<HttpContext, string, Task> answer, bool https = false, int? port = null)
+    public static async Task<string> StartAsync(
+        Rig rig,
+        Func<HttpContext, string, Task> answer,
+        bool https = false,
+        int? port = null
+    )
     {
         port ??= Tools.FreePort();
         var builder = WebApplication.CreateEmptyBuilder(new());
-        builder.WebHost.UseKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, port.Value,
-            listen => _ = https ? listen.UseHttps(X509Certificate2.CreateFromPemFile(rig.At("cert.pem"), rig.At("key.pem"))) : listen));
+        builder.WebHost.UseKestrel(kestrel =>
+            kestrel.Listen(IPAddress.Loopback, port.Value, listen =>
+                _ = https
+                    ? listen.UseHttps(X509Certificate2.CreateFromPemFile(rig.At("cert.pem"), rig.At("key.pem")))
+                    : listen
+            )
+        );
         var application = rig.Own(builder.Build());
-        application.Run(async context => await answer(context, await new StreamReader(context.Request.Body).ReadToEndAsync()));
+        application.Run(async context =>
+            await answer(context, await new StreamReader(context.Request.Body).ReadToEndAsync())
+        );
         await application.StartAsync();
         return $"http{(https ? "s" : "")}://127.0.0.1:{port}";
     }

@@ -30,7 +30,9 @@ internal sealed class Wire(HttpMessageHandler inner) : DelegatingHandler(inner)
     public Action Before { get; set; }
 
     public static Task<HttpResponseMessage> Reply(int status, string body) =>
-        Task.FromResult(new HttpResponseMessage((HttpStatusCode)status) { Content = new StringContent(body, Encoding.UTF8) });
+        Task.FromResult(
+            new HttpResponseMessage((HttpStatusCode)status) { Content = new StringContent(body, Encoding.UTF8) }
+        );
 
     public static Task<HttpResponseMessage> Problem(int status, string type, string detail = "scripted") =>
         Reply(status, $$"""{"type":"urn:ietf:params:acme:error:{{type}}","detail":"{{detail}}"}""");
@@ -42,13 +44,24 @@ internal sealed class Wire(HttpMessageHandler inner) : DelegatingHandler(inner)
 
     public void Mend() => _rules.Clear();
 
-    protected override async Task<HttpResponseMessage> SendAsync(HttpRequestMessage request, CancellationToken cancellationToken)
+    protected override async Task<HttpResponseMessage> SendAsync(
+        HttpRequestMessage request,
+        CancellationToken cancellationToken
+    )
     {
-        var payload = request.Content is null ? "" : (string)JsonNode.Parse(await request.Content.ReadAsStringAsync(cancellationToken))["payload"];
-        var call = new Call(request.RequestUri.Host, request.RequestUri.AbsolutePath.Split('/')[1], payload.Length == 0 ? null : JsonNode.Parse(Base64Url.DecodeFromChars(payload)),
-            () => base.SendAsync(request, cancellationToken));
+        var payload = request.Content is null
+            ? ""
+            : (string)JsonNode.Parse(await request.Content.ReadAsStringAsync(cancellationToken))["payload"];
+        var call = new Call(
+            request.RequestUri.Host,
+            request.RequestUri.AbsolutePath.Split('/')[1],
+            payload.Length == 0 ? null : JsonNode.Parse(Base64Url.DecodeFromChars(payload)),
+            () => base.SendAsync(request, cancellationToken)
+        );
         Calls.Enqueue(call);
         Before?.Invoke();
-        return await (_rules.TryGetValue(call.Kind, out var rule) ? rule(call) : call.Forward()).WaitAsync(cancellationToken);
+        return await (_rules.TryGetValue(call.Kind, out var rule) ? rule(call) : call.Forward()).WaitAsync(
+            cancellationToken
+        );
     }
 }

@@ -7,10 +7,18 @@ public sealed class CommandTests : ToolRig
     [Fact]
     public async Task ARenewal_IsEnrolledListedEditedRenewedRevokedAndCancelled()
     {
-        await RunAsync($"{Enroll} --id shop --dns-names shop.example.com --ip 127.0.0.1 {Files} --hook 'echo $CERTMATE_EVENT >> events'");
+        await RunAsync(
+            $"{Enroll} --id shop --dns-names shop.example.com --ip 127.0.0.1 {Files} --hook 'echo $CERTMATE_EVENT >> events'"
+        );
         var listed = (await JsonAsync("list"))[0];
-        Assert.Equal(["id", "friendlyName", "names", "status", "notAfter", "dueAt"], listed.AsObject().Select(member => member.Key));
-        Assert.Equal(("valid", Installed().NotAfter.ToUniversalTime()), ((string)listed["status"], (DateTime)listed["notAfter"]));
+        Assert.Equal(
+            ["id", "friendlyName", "names", "status", "notAfter", "dueAt"],
+            listed.AsObject().Select(member => member.Key)
+        );
+        Assert.Equal(
+            ("valid", Installed().NotAfter.ToUniversalTime()),
+            ((string)listed["status"], (DateTime)listed["notAfter"])
+        );
         Assert.Matches(@"shop +shop.example.com +valid +89 +\S+ +its age", await RunAsync("list"));
         Assert.Equal("shop: up to date\n", await RunAsync("--renew"));
 
@@ -37,7 +45,13 @@ public sealed class CommandTests : ToolRig
         Assert.Single(Lines("events"));
 
         await RunAsync("acme renew --in-cert tls/fullchain.pem --cert tls/fullchain.pem --notaskscheduler");
-        Assert.Equal((2, Installed().SerialNumber), (Ca.Certificates.Count, (string)(await JsonAsync("inspect --in-cert site.pfx --in-pfx-pwd secret"))["serial"]));
+        Assert.Equal(
+            (2, Installed().SerialNumber),
+            (
+                Ca.Certificates.Count,
+                (string)(await JsonAsync("inspect --in-cert site.pfx --in-pfx-pwd secret"))["serial"]
+            )
+        );
         await RefusedAsync("acme renew --in-cert tls/fullchain.pem --cert other.pem", 2, "written nowhere");
 
         await RunAsync(enroll);
@@ -47,10 +61,17 @@ public sealed class CommandTests : ToolRig
     [Fact]
     public async Task AFailedEnrollment_GetsNoTwinForItsFiles()
     {
-        await RunAsync($"acme enroll --directory https://127.0.0.1:1/directory --accept-tos --notaskscheduler --listen {Http} --dns-names shop.example.com {Files}", 1);
+        await RunAsync(
+            $"acme enroll --directory https://127.0.0.1:1/directory --accept-tos --notaskscheduler --listen {Http} --dns-names shop.example.com {Files}",
+            1
+        );
         var id = (string)(await JsonAsync("list"))[0]["id"];
 
-        await RefusedAsync($"{Enroll} --id shop --dns-names shop.example.com {Files}", 2, $"Redefine that one with --id {id}");
+        await RefusedAsync(
+            $"{Enroll} --id shop --dns-names shop.example.com {Files}",
+            2,
+            $"Redefine that one with --id {id}"
+        );
         await RunAsync($"{Enroll} --id {id} --dns-names shop.example.com {Files}");
 
         Assert.Equal((1, 1), ((await JsonAsync("list")).AsArray().Count, Ca.Certificates.Count));
@@ -67,7 +88,9 @@ public sealed class CommandTests : ToolRig
     {
         Write("password.txt", "from-a-file\r\n");
 
-        var shown = await TypeAsync($"{Enroll} --id shop --dns-names shop.example.com --pfx site.pfx --pfx-pwd file:password.txt");
+        var shown = await TypeAsync(
+            $"{Enroll} --id shop --dns-names shop.example.com --pfx site.pfx --pfx-pwd file:password.txt"
+        );
 
         Assert.Contains("shop: delivering", shown);
         Assert.Contains("PRIVATE KEY", await ShellAsync("openssl pkcs12 -in site.pfx -passin pass:from-a-file -nodes"));
@@ -103,11 +126,18 @@ public sealed class CommandTests : ToolRig
         File.SetLastWriteTimeUtc(Write("state/logs/certlifecycle-kept.log", ""), DateTime.UtcNow.AddDays(-119));
         var right = Http.Port;
         Ca.Options.HttpPort = Tools.FreePort();
-        var enroll = $"acme enroll {AtCa} --accept-tos --notaskscheduler --listen 127.0.0.1:{right} --no-warmup --dns-names shop.example.com {Files} --hook 'test -f ./ready'";
+        var enroll =
+            $"acme enroll {AtCa} --accept-tos --notaskscheduler --listen 127.0.0.1:{right} --no-warmup --dns-names shop.example.com {Files} --hook 'test -f ./ready'";
 
         await RefusedAsync(enroll, 1, "could not validate");
-        Assert.Contains("could not validate", string.Concat(Directory.GetFiles(At("state/logs")).Select(File.ReadAllText)));
-        Assert.Equal((false, true), (File.Exists(At("state/logs/certlifecycle-old.log")), File.Exists(At("state/logs/certlifecycle-kept.log"))));
+        Assert.Contains(
+            "could not validate",
+            string.Concat(Directory.GetFiles(At("state/logs")).Select(File.ReadAllText))
+        );
+        Assert.Equal(
+            (false, true),
+            (File.Exists(At("state/logs/certlifecycle-old.log")), File.Exists(At("state/logs/certlifecycle-kept.log")))
+        );
 
         Ca.Options.HttpPort = right;
         await RunAsync(enroll, 1);
@@ -121,13 +151,31 @@ public sealed class CommandTests : ToolRig
     public async Task CtrlC_RemovesTheChallenge()
     {
         var (asked, release) = (new TaskCompletionSource(), new TaskCompletionSource());
-        Ca.Options.HttpPort = new Uri(await WebServer.StartAsync(this, (_, _) =>
-        {
-            asked.TrySetResult();
-            return release.Task;
-        }, false)).Port;
+        Ca.Options.HttpPort = new Uri(
+            await WebServer.StartAsync(
+                this,
+                (_, _) =>
+                {
+                    asked.TrySetResult();
+                    return release.Task;
+                },
+                false
+            )
+        ).Port;
         Directory.CreateDirectory(At("www"));
-        var tool = Own(new Child("env", ["--default-signal=INT", "sh", "-c", $"exec certlifecycle acme enroll {AtCa} --accept-tos --notaskscheduler --no-warmup --dns-names shop.example.com --webroot www"], Variables, Folder));
+        var tool = Own(
+            new Child(
+                "env",
+                [
+                    "--default-signal=INT",
+                    "sh",
+                    "-c",
+                    $"exec certlifecycle acme enroll {AtCa} --accept-tos --notaskscheduler --no-warmup --dns-names shop.example.com --webroot www",
+                ],
+                Variables,
+                Folder
+            )
+        );
         await asked.Task.WaitAsync(TimeSpan.FromSeconds(90), TestContext.Current.CancellationToken);
         Assert.Single(Directory.GetFiles(At("www"), "*", SearchOption.AllDirectories));
 
@@ -140,12 +188,18 @@ public sealed class CommandTests : ToolRig
     [Fact]
     public async Task OnATerminal_NewAsks_ReplacingAndRevokingAskFirst_AndNoColorHolds()
     {
-        var answers = $"http://shop\nshop.example.com\n{Ca.Listen()}\n\nyes\nftp\nhttp\n{Http.Port}\n127.0.0.1\ntls\n\n";
+        var answers =
+            $"http://shop\nshop.example.com\n{Ca.Listen()}\n\nyes\nftp\nhttp\n{Http.Port}\n127.0.0.1\ntls\n\n";
         var seen = await TypeAsync("new --ca-bundle root.pem --notaskscheduler", answers);
-        Assert.All(["not a valid name", "The same without questions", ": validating", "issued"], part => Assert.Contains(part, seen));
+        Assert.All(["not a valid name", "The same without questions", ": validating", "issued"], part =>
+            Assert.Contains(part, seen)
+        );
         Assert.True(Installed().MatchesHostname("shop.example.com"));
 
-        Assert.Contains("Replace its settings?", await TypeAsync("new --ca-bundle root.pem --notaskscheduler", answers + "\n", exitCode: 1));
+        Assert.Contains(
+            "Replace its settings?",
+            await TypeAsync("new --ca-bundle root.pem --notaskscheduler", answers + "\n", exitCode: 1)
+        );
         await TypeAsync("revoke --friendlyname shop.example.com", "n\n", exitCode: 1);
         Assert.Null(Ca.Certificates[0].RevokedAt);
         await TypeAsync("revoke --friendlyname shop.example.com", "y\n");
@@ -162,7 +216,9 @@ public sealed class CommandTests : ToolRig
         Ca.Options.ExternalAccountKeys["kid"] = Pebble.EabKey;
         Write("state/pre.sh", "echo before >> ran\n");
         Write("state/notify.sh", "echo \"$1\" >> ran\n");
-        Write("state/settings.json", $$"""
+        Write(
+            "state/settings.json",
+            $$"""
             {
               // As simple-acme has them.
               "ScheduledTask": { "RenewalDays": 10 }, "Cache": { "ReuseDays": 0.5, "DeleteStaleFiles": false },
@@ -170,12 +226,19 @@ public sealed class CommandTests : ToolRig
               "Notification": { "Script": { "Path": "notify.sh" }, "SmtpServer": null, "SmtpPort": 25 },
               "acme": { "directory": "{{Ca.Listen()}}", "trustedRootsFile": "../root.pem", "acceptTermsOfService": true },
             }
-            """);
-        await RunAsync($"acme enroll --notaskscheduler --listen {Http} --dns-names shop.example.com {Files} --eab-key-id kid --eab-key {Pebble.EabKey} --hook false", 1);
+            """
+        );
+        await RunAsync(
+            $"acme enroll --notaskscheduler --listen {Http} --dns-names shop.example.com {Files} --eab-key-id kid --eab-key {Pebble.EabKey} --hook false",
+            1
+        );
 
         Assert.Contains("no effect: Cache.DeleteStaleFiles", Errors);
         Assert.Equal(["before", "failure"], Lines("ran"));
-        Assert.Equal(Installed().NotBefore.ToUniversalTime().AddDays(10), (DateTime)(await JsonAsync("list"))[0]["dueAt"]);
+        Assert.Equal(
+            Installed().NotBefore.ToUniversalTime().AddDays(10),
+            (DateTime)(await JsonAsync("list"))[0]["dueAt"]
+        );
         Write("state/settings.json", "{\n\"Cache\": { \"ReuseDays\": 1 \n");
         await RefusedAsync("list", 2, "At line 3");
     }
@@ -185,13 +248,19 @@ public sealed class CommandTests : ToolRig
     {
         Start(certificate => Shop(certificate));
         await ExpectAsync(RenewalOutcome.Issued);
-        Write("hooks.json", """{ "enabled": true, "global_hooks": [{ "id": "say", "name": "Say", "command": "echo hello $CERTMATE_DOMAIN" }] }""");
+        Write(
+            "hooks.json",
+            """{ "enabled": true, "global_hooks": [{ "id": "say", "name": "Say", "command": "echo hello $CERTMATE_DOMAIN" }] }"""
+        );
 
         await RunAsync("hooks set hooks.json");
         Assert.Equal("say", (string)(await JsonAsync("hooks show"))["global_hooks"][0]["id"]);
         Assert.Contains("hello shop.example.com", await RunAsync("hooks test say"));
         await RunAsync("hooks run shop.example.com");
-        Assert.Equal([Environment.UserName, Environment.UserName], (await JsonAsync("hooks history")).AsArray().Select(run => ((string)run["triggeredBy"]).Split(' ')[0]));
+        Assert.Equal(
+            [Environment.UserName, Environment.UserName],
+            (await JsonAsync("hooks history")).AsArray().Select(run => ((string)run["triggeredBy"]).Split(' ')[0])
+        );
         await RefusedAsync("cancel --id shop", 1, "defined by the application 'tests'");
 
         // A step that only the application has does not hide the certificate.

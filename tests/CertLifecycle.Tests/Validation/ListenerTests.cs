@@ -12,7 +12,14 @@ public sealed class ListenerTests : Rig
         List<TcpClient> clients = [];
         Wire.On("challenge", async call =>
         {
-            byte[][] junk = [[], "GET /.well-known/acme-ch"u8.ToArray(), [0x16, 3, 1, 0xFF], [0, 0xFF, 7], [.. Enumerable.Repeat((byte)'A', 17_000)]];
+            byte[][] junk =
+            [
+                [],
+                "GET /.well-known/acme-ch"u8.ToArray(),
+                [0x16, 3, 1, 0xFF],
+                [0, 0xFF, 7],
+                [.. Enumerable.Repeat((byte)'A', 17_000)],
+            ];
             foreach (var index in Enumerable.Range(0, 700))
             {
                 clients.Add(new TcpClient(AddressFamily.InterNetwork));
@@ -21,7 +28,10 @@ public sealed class ListenerTests : Rig
             }
 
             using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false });
-            Assert.Equal(HttpStatusCode.NotFound, (await http.GetAsync($"http://{Http}/.well-known/acme-challenge/unknown")).StatusCode);
+            Assert.Equal(
+                HttpStatusCode.NotFound,
+                (await http.GetAsync($"http://{Http}/.well-known/acme-challenge/unknown")).StatusCode
+            );
             return await call.Forward();
         });
         Start();
@@ -40,10 +50,19 @@ public sealed class ListenerTests : Rig
         StartWith(builder =>
         {
             foreach (var index in Enumerable.Range(0, 12))
-                builder.AddCertificate($"c{index}", certificate => (tls ? certificate.ValidateWithTlsAlpn(Tls) : certificate.ValidateWithHttp(Http)).ForNames($"c{index % 6}.example.com", "all.example.com"));
+            {
+                builder.AddCertificate($"c{index}", certificate =>
+                    (tls ? certificate.ValidateWithTlsAlpn(Tls) : certificate.ValidateWithHttp(Http)).ForNames(
+                        $"c{index % 6}.example.com",
+                        "all.example.com"
+                    )
+                );
+            }
         });
 
-        Assert.All(await Manager.RenewDueAsync(), result => Assert.True(result.Outcome == RenewalOutcome.Issued, $"{result}"));
+        Assert.All(await Manager.RenewDueAsync(), result =>
+            Assert.True(result.Outcome == RenewalOutcome.Issued, $"{result}")
+        );
 
         Assert.Equal(12, Ca.OrderCount);
         Assert.False(await Tools.IsListeningAsync(tls ? Tls.Port : Http.Port));
@@ -69,7 +88,12 @@ public sealed class ListenerTests : Rig
         {
             other.Start();
             Start();
-            await ExpectFailureAsync(ErrorKind.Configuration, $"Cannot listen on {Http}", "another program", "ValidateWithWebRoot");
+            await ExpectFailureAsync(
+                ErrorKind.Configuration,
+                $"Cannot listen on {Http}",
+                "another program",
+                "ValidateWithWebRoot"
+            );
         }
 
         await AdvanceToRetryAsync();
@@ -78,7 +102,11 @@ public sealed class ListenerTests : Rig
     }
 
     [Fact]
-    public void PortForbidden_SaysWhatToDo() => Assert.Contains("CAP_NET_BIND_SERVICE", ListenerPool.Explain(new SocketException((int)SocketError.AccessDenied), Http));
+    public void PortForbidden_SaysWhatToDo() =>
+        Assert.Contains(
+            "CAP_NET_BIND_SERVICE",
+            ListenerPool.Explain(new SocketException((int)SocketError.AccessDenied), Http)
+        );
 
     [Theory]
     [InlineData(false, "tls-alpn-01")]
@@ -100,7 +128,12 @@ public sealed class ListenerTests : Rig
     [Fact]
     public async Task EveryTypeFails_AllCausesAreReported()
     {
-        Start(certificate => certificate.ForNames("shop.example.com").ValidateWithHttp(new(IPAddress.Loopback, Tools.FreePort())).ValidateWithTlsAlpn(new(IPAddress.Loopback, Tools.FreePort())));
+        Start(certificate =>
+            certificate
+                .ForNames("shop.example.com")
+                .ValidateWithHttp(new(IPAddress.Loopback, Tools.FreePort()))
+                .ValidateWithTlsAlpn(new(IPAddress.Loopback, Tools.FreePort()))
+        );
 
         await ExpectFailureAsync(ErrorKind.Validation, "by tls-alpn-01 failed", "by http-01 failed");
 
@@ -115,7 +148,10 @@ public sealed class ListenerTests : Rig
         {
             foreach (var alpn in new string[][] { ["-alpn", "acme-tls/1"], ["-alpn", "h2"], [] })
             {
-                await using var client = new Child("openssl", ["s_client", "-connect", $"{Tls}", "-servername", "shop.example.com", .. alpn]);
+                await using var client = new Child(
+                    "openssl",
+                    ["s_client", "-connect", $"{Tls}", "-servername", "shop.example.com", .. alpn]
+                );
                 await client.WaitAsync();
                 seen.Add(client.Output);
             }
@@ -126,7 +162,10 @@ public sealed class ListenerTests : Rig
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal([true, false, false], seen.Select(output => output.Contains("BEGIN CERTIFICATE", StringComparison.Ordinal)));
+        Assert.Equal(
+            [true, false, false],
+            seen.Select(output => output.Contains("BEGIN CERTIFICATE", StringComparison.Ordinal))
+        );
     }
 
     [Fact]
@@ -134,12 +173,16 @@ public sealed class ListenerTests : Rig
     {
         using var cancellation = new CancellationTokenSource();
         Directory.CreateDirectory(At("www"));
-        Wire.On("challenge", async call =>
-        {
-            Assert.Single(Directory.GetFiles(At("www/.well-known/acme-challenge")));
-            await cancellation.CancelAsync();
-            return await call.Forward();
-        }, times: 1);
+        Wire.On(
+            "challenge",
+            async call =>
+            {
+                Assert.Single(Directory.GetFiles(At("www/.well-known/acme-challenge")));
+                await cancellation.CancelAsync();
+                return await call.Forward();
+            },
+            times: 1
+        );
         Configure = options => options.Validation.WarmUp = false;
         Start(certificate => Shop(certificate).ValidateWithWebRoot("www"));
 

@@ -9,13 +9,31 @@ public sealed class WebRootTests : Rig
     public async Task F11_UnderATightUmask_NginxAsAnotherUserServesTheAnswer()
     {
         await StartNginxAsync();
-        Write("state/shop.renewal.json", $$"""
+        Write(
+            "state/shop.renewal.json",
+            $$"""
             { "id": "shop", "source": { "type": "names", "names": ["shop.example.com"] },
               "validators": [{ "type": "webroot", "path": "{{At("www")}}", "warmUpUrl": "http://{{Http}}" }] }
-            """);
+            """
+        );
 
-        var output = await Tools.RunAsync("sh", ["-c", "umask 077; exec dotnet \"$@\"", "sh", Tools.Built("tests/Worker"), "--Store", At("state"),
-            "--Acme:Directory", Ca.Listen().AbsoluteUri, "--Acme:TrustedRootsFile", Write("root.pem", Ca.RootPem), "--Acme:AcceptTermsOfService", "true"]);
+        var output = await Tools.RunAsync(
+            "sh",
+            [
+                "-c",
+                "umask 077; exec dotnet \"$@\"",
+                "sh",
+                Tools.Built("tests/Worker"),
+                "--Store",
+                At("state"),
+                "--Acme:Directory",
+                Ca.Listen().AbsoluteUri,
+                "--Acme:TrustedRootsFile",
+                Write("root.pem", Ca.RootPem),
+                "--Acme:AcceptTermsOfService",
+                "true",
+            ]
+        );
 
         Assert.Contains("shop: Issued", output);
         Assert.Empty(Directory.GetFileSystemEntries(At("www")));
@@ -33,7 +51,11 @@ public sealed class WebRootTests : Rig
             config = Read("www/.well-known/acme-challenge/web.config");
             return call.Forward();
         });
-        Start(certificate => certificate.ForNames("shop.example.com").ValidateWithWebRoot("www", webConfig: true, new Uri($"http://{Http}")));
+        Start(certificate =>
+            certificate
+                .ForNames("shop.example.com")
+                .ValidateWithWebRoot("www", webConfig: true, new Uri($"http://{Http}"))
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -50,7 +72,10 @@ public sealed class WebRootTests : Rig
 
     [Fact]
     public void HttpUrl_OfAnIPv6Address_HasBrackets() =>
-        Assert.Equal("http://[2001:db8::7]/.well-known/acme-challenge/abc", new Challenge(Challenge.Http01, Identifier.Parse("2001:db8::7"), "abc", "abc.def").HttpUrl.AbsoluteUri);
+        Assert.Equal(
+            "http://[2001:db8::7]/.well-known/acme-challenge/abc",
+            new Challenge(Challenge.Http01, Identifier.Parse("2001:db8::7"), "abc", "abc.def").HttpUrl.AbsoluteUri
+        );
 
     [Fact]
     public async Task WarmUp_ThatHangs_IsLoggedAndNotFatal()
@@ -59,7 +84,11 @@ public sealed class WebRootTests : Rig
         using var silent = new TcpListener(IPAddress.Loopback, 0);
         silent.Start();
         Configure = options => options.Validation.WarmUpTimeout = TimeSpan.FromMilliseconds(100);
-        Start(certificate => certificate.ForNames("shop.example.com").ValidateWithWebRoot("www", warmUpUrl: new Uri($"http://{silent.LocalEndpoint}")));
+        Start(certificate =>
+            certificate
+                .ForNames("shop.example.com")
+                .ValidateWithWebRoot("www", warmUpUrl: new Uri($"http://{silent.LocalEndpoint}"))
+        );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -71,7 +100,9 @@ public sealed class WebRootTests : Rig
     {
         await StartNginxAsync();
         Directory.CreateDirectory(At("other"));
-        Start(certificate => certificate.ForNames("shop.example.com").ValidateWithWebRoot("other", warmUpUrl: new Uri($"http://{Http}")));
+        Start(certificate =>
+            certificate.ForNames("shop.example.com").ValidateWithWebRoot("other", warmUpUrl: new Uri($"http://{Http}"))
+        );
 
         await ExpectFailureAsync(ErrorKind.Validation, "answered HTTP 404");
 
@@ -94,8 +125,13 @@ public sealed class WebRootTests : Rig
     {
         File.SetUnixFileMode(Folder, (UnixFileMode)0b111_001_001);
         Directory.CreateDirectory(At("www")).UnixFileMode = (UnixFileMode)0b111_101_101;
-        var temporary = string.Concat("client_body proxy fastcgi uwsgi scgi".Split(' ').Select(kind => $"{kind}_temp_path {At(kind)};"));
-        var config = Write("nginx.conf", $"daemon off; pid {At("nginx.pid")}; events {{}} http {{ access_log off; {temporary} server {{ listen {Http}; root {At("www")}; }} }}");
+        var temporary = string.Concat(
+            "client_body proxy fastcgi uwsgi scgi".Split(' ').Select(kind => $"{kind}_temp_path {At(kind)};")
+        );
+        var config = Write(
+            "nginx.conf",
+            $"daemon off; pid {At("nginx.pid")}; events {{}} http {{ access_log off; {temporary} server {{ listen {Http}; root {At("www")}; }} }}"
+        );
         await Own(new Child("nginx", ["-e", "stderr", "-c", config])).ListeningAsync(Http.Port);
     }
 }

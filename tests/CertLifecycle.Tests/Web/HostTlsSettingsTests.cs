@@ -55,7 +55,8 @@ public sealed class HostTlsSettingsTests : WebRig
                 host.WebHost.ConfigureKestrel(kestrel => kestrel.ConfigureHttpsDefaults(RequireTheGoodClientOnTls13));
                 Declare(host, endpoint);
             },
-            kestrelIsConfiguredFirst);
+            kestrelIsConfiguredFirst
+        );
 
         await AssertOnlyTheGoodClientIsServedAsync();
         Assert.Equal(HealthStatus.Healthy, (await CheckHealthAsync()).Status);
@@ -159,12 +160,15 @@ public sealed class HostTlsSettingsTests : WebRig
         var authentications = 0;
         await StartAsync(host =>
         {
-            host.WebHost.ConfigureKestrel(kestrel => kestrel.ConfigureHttpsDefaults(https =>
-                https.OnAuthenticate = (_, ssl) =>
-                {
-                    Interlocked.Increment(ref authentications);
-                    ssl.EnabledSslProtocols = SslProtocols.Tls13;
-                }));
+            host.WebHost.ConfigureKestrel(kestrel =>
+                kestrel.ConfigureHttpsDefaults(https =>
+                    https.OnAuthenticate = (_, ssl) =>
+                    {
+                        Interlocked.Increment(ref authentications);
+                        ssl.EnabledSslProtocols = SslProtocols.Tls13;
+                    }
+                )
+            );
             Declare(host, endpoint);
         });
         var before = authentications;
@@ -182,11 +186,13 @@ public sealed class HostTlsSettingsTests : WebRig
         byte[] record = null;
         await StartAsync(host =>
         {
-            host.WebHost.ConfigureKestrel(kestrel => kestrel.ConfigureHttpsDefaults(https =>
-            {
-                https.TlsClientHelloBytesCallback = (_, bytes) => record = bytes.ToArray();
-                https.HandshakeTimeout = TimeSpan.FromHours(1);
-            }));
+            host.WebHost.ConfigureKestrel(kestrel =>
+                kestrel.ConfigureHttpsDefaults(https =>
+                {
+                    https.TlsClientHelloBytesCallback = (_, bytes) => record = bytes.ToArray();
+                    https.HandshakeTimeout = TimeSpan.FromHours(1);
+                })
+            );
             Declare(host, endpoint);
         });
 
@@ -201,11 +207,13 @@ public sealed class HostTlsSettingsTests : WebRig
     {
         await StartAsync(host =>
         {
-            host.WebHost.ConfigureKestrel(kestrel => kestrel.ConfigureHttpsDefaults(https =>
-            {
-                https.ClientCertificateMode = ClientCertificateMode.DelayCertificate;
-                TrustTheGoodClient(https);
-            }));
+            host.WebHost.ConfigureKestrel(kestrel =>
+                kestrel.ConfigureHttpsDefaults(https =>
+                {
+                    https.ClientCertificateMode = ClientCertificateMode.DelayCertificate;
+                    TrustTheGoodClient(https);
+                })
+            );
             Declare(host, endpoint);
         });
 
@@ -218,9 +226,15 @@ public sealed class HostTlsSettingsTests : WebRig
     {
         await StartWithKestrelAsync(kestrel =>
         {
-            kestrel.ConfigureHttpsDefaults(https => https.ClientCertificateMode = ClientCertificateMode.RequireCertificate);
-            kestrel.Listen(Tls, listen => listen.UseAutomaticHttps(ssl =>
-                ssl.RemoteCertificateValidationCallback = (_, certificate, _, _) => certificate?.Subject != "CN=other.example.com"));
+            kestrel.ConfigureHttpsDefaults(https =>
+                https.ClientCertificateMode = ClientCertificateMode.RequireCertificate
+            );
+            kestrel.Listen(Tls, listen =>
+                listen.UseAutomaticHttps(ssl =>
+                    ssl.RemoteCertificateValidationCallback = (_, certificate, _, _) =>
+                        certificate?.Subject != "CN=other.example.com"
+                )
+            );
         });
 
         Assert.Equal("HTTP/2 CN=shop.example.com", await CurlAsync(GoodClient));
@@ -232,9 +246,16 @@ public sealed class HostTlsSettingsTests : WebRig
     public async Task AHandshakeCallbackOfTheHost_KeepsItsSettingsAndItsCertificateForOtherNames()
     {
         using var own = X509Certificate2.CreateFromPemFile(_pki.At("cert.pem"), _pki.At("key.pem"));
-        var shared = new SslServerAuthenticationOptions { ServerCertificate = own, EnabledSslProtocols = SslProtocols.Tls13 };
+        var shared = new SslServerAuthenticationOptions
+        {
+            ServerCertificate = own,
+            EnabledSslProtocols = SslProtocols.Tls13,
+        };
         await StartWithKestrelAsync(kestrel =>
-            kestrel.Listen(Tls, listen => listen.UseHttps(new TlsHandshakeCallbackOptions { OnConnection = _ => new(shared) })));
+            kestrel.Listen(Tls, listen =>
+                listen.UseHttps(new TlsHandshakeCallbackOptions { OnConnection = _ => new(shared) })
+            )
+        );
 
         Assert.Equal(SerialOf(Name), await ServedAsync(Name));
         Assert.Equal(own.SerialNumber, await ServedAsync("www.example.com"));
@@ -244,8 +265,16 @@ public sealed class HostTlsSettingsTests : WebRig
     [Fact]
     public async Task AnEndpointThatRefusesTheManagedNames_ShowsInHealth()
     {
-        await StartWithKestrelAsync(kestrel => kestrel.Listen(Tls, listen => listen.UseHttps(
-            new TlsHandshakeCallbackOptions { OnConnection = _ => throw new AuthenticationException("Not here.") })));
+        await StartWithKestrelAsync(kestrel =>
+            kestrel.Listen(Tls, listen =>
+                listen.UseHttps(
+                    new TlsHandshakeCallbackOptions
+                    {
+                        OnConnection = _ => throw new AuthenticationException("Not here."),
+                    }
+                )
+            )
+        );
 
         Assert.Null(await ServedAsync(Name));
 
@@ -262,7 +291,8 @@ public sealed class HostTlsSettingsTests : WebRig
         {
             Declare(host, Declared.InConfiguration);
             host.WebHost.ConfigureKestrel(kestrel =>
-                kestrel.ConfigurationLoader.Endpoint("Secure", endpoint => endpoint.ListenOptions.Use(SkipHeader)));
+                kestrel.ConfigurationLoader.Endpoint("Secure", endpoint => endpoint.ListenOptions.Use(SkipHeader))
+            );
         });
 
         await Assert.ThrowsAnyAsync<IOException>(ServedBehindHeaderAsync);
@@ -274,10 +304,10 @@ public sealed class HostTlsSettingsTests : WebRig
     public async Task AHeaderBeforeUseHttps_IsNoObstacle()
     {
         await StartWithKestrelAsync(kestrel => kestrel.Listen(Tls, listen =>
-        {
-            listen.Use(SkipHeader);
-            listen.UseHttps();
-        }));
+            {
+                listen.Use(SkipHeader);
+                listen.UseHttps();
+            }));
 
         Assert.Equal(SerialOf(Name), await ServedBehindHeaderAsync());
     }
@@ -286,7 +316,8 @@ public sealed class HostTlsSettingsTests : WebRig
     public async Task TlsSetUpTwiceOnOneEndpoint_StopsTheStart()
     {
         var error = await Assert.ThrowsAsync<InvalidOperationException>(() =>
-            StartWithKestrelAsync(kestrel => kestrel.Listen(Tls, listen => listen.UseHttps().UseAutomaticHttps())));
+            StartWithKestrelAsync(kestrel => kestrel.Listen(Tls, listen => listen.UseHttps().UseAutomaticHttps()))
+        );
 
         Assert.Contains("Keep one of the calls", error.Message);
     }
@@ -294,21 +325,24 @@ public sealed class HostTlsSettingsTests : WebRig
     [Fact]
     public async Task AnSniSectionThatUseAutomaticHttpsWouldHide_StopsTheStart()
     {
-        var error = await Assert.ThrowsAsync<InvalidOperationException>(() => StartAsync(host =>
-        {
-            host.Configuration[$"Kestrel:Endpoints:Secure:Sni:{Name}:ClientCertificateMode"] = "RequireCertificate";
-            Declare(host, Declared.WithUseAutomaticHttpsInEndpointDefaults);
-        }));
+        var error = await Assert.ThrowsAsync<InvalidOperationException>(() =>
+            StartAsync(host =>
+            {
+                host.Configuration[$"Kestrel:Endpoints:Secure:Sni:{Name}:ClientCertificateMode"] = "RequireCertificate";
+                Declare(host, Declared.WithUseAutomaticHttpsInEndpointDefaults);
+            })
+        );
 
         Assert.Contains("Kestrel:Endpoints:Secure:Sni", error.Message);
     }
 
-    private static ConnectionDelegate SkipHeader(ConnectionDelegate next) => async connection =>
-    {
-        var read = await connection.Transport.Input.ReadAtLeastAsync(7);
-        connection.Transport.Input.AdvanceTo(read.Buffer.GetPosition(7));
-        await next(connection);
-    };
+    private static ConnectionDelegate SkipHeader(ConnectionDelegate next) =>
+        async connection =>
+        {
+            var read = await connection.Transport.Input.ReadAtLeastAsync(7);
+            connection.Transport.Input.AdvanceTo(read.Buffer.GetPosition(7));
+            await next(connection);
+        };
 
     private async Task<string> ServedBehindHeaderAsync()
     {
@@ -338,13 +372,19 @@ public sealed class HostTlsSettingsTests : WebRig
                 break;
             case Declared.InConfigurationWithSniForAnotherName:
                 Declare(host, Declared.InConfiguration);
-                host.Configuration["Kestrel:Endpoints:Secure:Sni:www.example.com:Certificate:Path"] = _pki.At("fullchain.pem");
-                host.Configuration["Kestrel:Endpoints:Secure:Sni:www.example.com:Certificate:KeyPath"] = _pki.At("key.pem");
+                host.Configuration["Kestrel:Endpoints:Secure:Sni:www.example.com:Certificate:Path"] = _pki.At(
+                    "fullchain.pem"
+                );
+                host.Configuration["Kestrel:Endpoints:Secure:Sni:www.example.com:Certificate:KeyPath"] = _pki.At(
+                    "key.pem"
+                );
                 break;
             case Declared.InConfigurationLoadedEarly:
                 // Any call of UseHttps() makes Kestrel read its configuration at once.
                 Declare(host, Declared.InConfigurationWithSniForAnotherName);
-                host.WebHost.ConfigureKestrel(kestrel => kestrel.Listen(Tls.Address, Tools.FreePort(), listen => listen.UseHttps()));
+                host.WebHost.ConfigureKestrel(kestrel =>
+                    kestrel.Listen(Tls.Address, Tools.FreePort(), listen => listen.UseHttps())
+                );
                 break;
             case Declared.WithUseHttps:
                 host.WebHost.ConfigureKestrel(kestrel => kestrel.Listen(Tls, listen => listen.UseHttps()));
@@ -354,10 +394,14 @@ public sealed class HostTlsSettingsTests : WebRig
                 break;
             case Declared.WithUseAutomaticHttpsInEndpointDefaults:
                 Declare(host, Declared.InConfiguration);
-                host.WebHost.ConfigureKestrel(kestrel => kestrel.ConfigureEndpointDefaults(listen => listen.UseAutomaticHttps()));
+                host.WebHost.ConfigureKestrel(kestrel =>
+                    kestrel.ConfigureEndpointDefaults(listen => listen.UseAutomaticHttps())
+                );
                 break;
             case Declared.BesideEndpointDefaults:
-                host.WebHost.ConfigureKestrel(kestrel => kestrel.ConfigureEndpointDefaults(listen => listen.DisableAltSvcHeader = true));
+                host.WebHost.ConfigureKestrel(kestrel =>
+                    kestrel.ConfigureEndpointDefaults(listen => listen.DisableAltSvcHeader = true)
+                );
                 break;
         }
     }
@@ -365,7 +409,10 @@ public sealed class HostTlsSettingsTests : WebRig
     private Task<WebApplication> StartWithKestrelAsync(Action<KestrelServerOptions> configure) =>
         StartAsync(host => host.WebHost.ConfigureKestrel(configure));
 
-    private async Task<WebApplication> StartAsync(Action<WebApplicationBuilder> configure, bool kestrelIsConfiguredFirst = false)
+    private async Task<WebApplication> StartAsync(
+        Action<WebApplicationBuilder> configure,
+        bool kestrelIsConfiguredFirst = false
+    )
     {
         Ca.Options.Validation = TestValidation.PreApproved;
         var application = await RunAsync(
@@ -378,7 +425,8 @@ public sealed class HostTlsSettingsTests : WebRig
                 if (!kestrelIsConfiguredFirst)
                     configure(host);
             },
-            application => application.MapGet("/client", DescribeClientAsync));
+            application => application.MapGet("/client", DescribeClientAsync)
+        );
 
         var selector = Services.GetRequiredService<ICertificateSelector>();
         await Tools.EventuallyAsync(async () => await selector.SelectAsync(Name) is not null, () => Log);

@@ -14,12 +14,25 @@ public sealed class KestrelSetupTests : WebRig
     public async Task ACertificateInKestrelsConfiguration_StillServesOtherNames(string section)
     {
         var pki = await Pki.MakeAsync(At("pki"));
-        await RunAsync(builder => builder.AddAutomaticHttps("new.example.com"), host =>
-        {
-            (host.Configuration["Kestrel:Endpoints:Plain:Url"], host.Configuration["Kestrel:Endpoints:Secure:Url"]) = ($"http://{Http}", $"https://{Tls}");
-            (host.Configuration[$"{section}:Path"], host.Configuration[$"{section}:KeyPath"]) = (pki.At("fullchain.pem"), pki.At("key.pem"));
-        });
-        await Tools.EventuallyAsync(async () => Ca.Certificates.Count > 0 && await ServedAsync("new.example.com") == SerialOf("new.example.com"), () => Log);
+        await RunAsync(
+            builder => builder.AddAutomaticHttps("new.example.com"),
+            host =>
+            {
+                (
+                    host.Configuration["Kestrel:Endpoints:Plain:Url"],
+                    host.Configuration["Kestrel:Endpoints:Secure:Url"]
+                ) = ($"http://{Http}", $"https://{Tls}");
+                (host.Configuration[$"{section}:Path"], host.Configuration[$"{section}:KeyPath"]) = (
+                    pki.At("fullchain.pem"),
+                    pki.At("key.pem")
+                );
+            }
+        );
+        await Tools.EventuallyAsync(
+            async () =>
+                Ca.Certificates.Count > 0 && await ServedAsync("new.example.com") == SerialOf("new.example.com"),
+            () => Log
+        );
         Assert.Equal((await pki.ReadAsync()).Certificate.SerialNumber, await ServedAsync("shop.example.com"));
     }
 
@@ -27,20 +40,27 @@ public sealed class KestrelSetupTests : WebRig
     public async Task AnOwnOnAuthenticate_AndAHeaderBeforeTheHandshake_BothWork()
     {
         var proxied = Tools.FreePort();
-        await RunAsync(builder => builder.AddAutomaticHttps("shop.example.com"), host => host.WebHost.ConfigureKestrel(kestrel =>
-        {
-            kestrel.Listen(Tls, listen => listen.UseHttps(https => https.OnAuthenticate = (_, _) => { }));
-            kestrel.Listen(Tls.Address, proxied, listen =>
-            {
-                listen.Use((ConnectionDelegate next) => async connection =>
+        await RunAsync(
+            builder => builder.AddAutomaticHttps("shop.example.com"),
+            host =>
+                host.WebHost.ConfigureKestrel(kestrel =>
                 {
-                    var read = await connection.Transport.Input.ReadAtLeastAsync(7);
-                    connection.Transport.Input.AdvanceTo(read.Buffer.GetPosition(7));
-                    await next(connection);
-                });
-                listen.UseAutomaticHttps();
-            });
-        }));
+                    kestrel.Listen(Tls, listen => listen.UseHttps(https => https.OnAuthenticate = (_, _) => { }));
+                    kestrel.Listen(Tls.Address, proxied, listen =>
+                    {
+                        listen.Use(
+                            (ConnectionDelegate next) =>
+                                async connection =>
+                                {
+                                    var read = await connection.Transport.Input.ReadAtLeastAsync(7);
+                                    connection.Transport.Input.AdvanceTo(read.Buffer.GetPosition(7));
+                                    await next(connection);
+                                }
+                        );
+                        listen.UseAutomaticHttps();
+                    });
+                })
+        );
         await UntilServedAsync("shop.example.com");
 
         using var client = new TcpClient("127.0.0.1", proxied);
@@ -59,11 +79,24 @@ public sealed class KestrelSetupTests : WebRig
         await UntilServedAsync("fixed.example.com");
         await first.StopAsync();
 
-        await RunAsync(builder => builder.AddAutomaticHttps(https => (https.ConfigureCertificate, https.AllowOnDemand) = ((_, certificate) => certificate.WithKey(KeyType.P384), (_, _) => new(true))));
-        await Tools.EventuallyAsync(async () => (await Manager.GetCertificateAsync("https-added.example.com")).KeyType == KeyType.P384, () => Log);
+        await RunAsync(builder =>
+            builder.AddAutomaticHttps(https =>
+                (https.ConfigureCertificate, https.AllowOnDemand) = (
+                    (_, certificate) => certificate.WithKey(KeyType.P384),
+                    (_, _) => new(true)
+                )
+            )
+        );
+        await Tools.EventuallyAsync(
+            async () => (await Manager.GetCertificateAsync("https-added.example.com")).KeyType == KeyType.P384,
+            () => Log
+        );
 
         var old = SerialOf("fixed.example.com");
         Clock.Advance(TimeSpan.FromDays(85));
-        await Tools.EventuallyAsync(async () => await ServedAsync("fixed.example.com") is { } served && served != old, () => Log);
+        await Tools.EventuallyAsync(
+            async () => await ServedAsync("fixed.example.com") is { } served && served != old,
+            () => Log
+        );
     }
 }

@@ -20,19 +20,25 @@ public sealed class KestrelTests : WebRig
     {
         var pebble = await Pebble.StartAsync(this);
         await RunAsync(
-            builder => builder.AddAutomaticHttps(https =>
-            {
-                https.Names.Add("Shop.Example.com");
-                https.ConfigureCertificate = challenge == Challenge.Http01 ? (_, certificate) => certificate.ValidateInApplication() : null;
-            }),
+            builder =>
+                builder.AddAutomaticHttps(https =>
+                {
+                    https.Names.Add("Shop.Example.com");
+                    https.ConfigureCertificate =
+                        challenge == Challenge.Http01 ? (_, certificate) => certificate.ValidateInApplication() : null;
+                }),
             host => host.Configuration["AllowedHosts"] = "other.example.com",
-            application => application.UseHttpsRedirection().Run(context => Results.Unauthorized().ExecuteAsync(context)));
+            application =>
+                application.UseHttpsRedirection().Run(context => Results.Unauthorized().ExecuteAsync(context))
+        );
         await UntilServedAsync("shop.example.com");
 
         Write("root.pem", await pebble.GetAsync("roots/0"));
         foreach (var name in new[] { "-servername shop.example.com", "-noservername" })
         {
-            var seen = await ShellAsync($"openssl s_client -connect {Tls} {name} -verify_hostname shop.example.com -verify_return_error -no-CApath -no-CAstore -CAfile root.pem -alpn h2,http/1.1 2>&1 | tr -cd '[:print:]\\n'");
+            var seen = await ShellAsync(
+                $"openssl s_client -connect {Tls} {name} -verify_hostname shop.example.com -verify_return_error -no-CApath -no-CAstore -CAfile root.pem -alpn h2,http/1.1 2>&1 | tr -cd '[:print:]\\n'"
+            );
             Assert.All(["Verify return code: 0 (ok)", "ALPN protocol: h2"], part => Assert.Contains(part, seen));
         }
 
@@ -45,8 +51,12 @@ public sealed class KestrelTests : WebRig
     public async Task F10_OrdersWaitForTheServer_AndTheStartWaitsForNoCa()
     {
         var (slowStart, caAnswers) = (new TaskCompletionSource(), new TaskCompletionSource());
-        Wire.On("directory", async call => await caAnswers.Task.ContinueWith(_ => call.Forward(), TaskScheduler.Default).Unwrap());
-        var starting = RunAsync(builder => builder.AddAutomaticHttps("shop.example.com").Services.AddHostedService(_ => new Waiter(slowStart.Task)));
+        Wire.On("directory", async call =>
+            await caAnswers.Task.ContinueWith(_ => call.Forward(), TaskScheduler.Default).Unwrap()
+        );
+        var starting = RunAsync(builder =>
+            builder.AddAutomaticHttps("shop.example.com").Services.AddHostedService(_ => new Waiter(slowStart.Task))
+        );
         await Task.Delay(500);
         Assert.Empty(Wire.Calls);
 
@@ -70,10 +80,16 @@ public sealed class KestrelTests : WebRig
     public async Task TheChoice_IsExactThenWildcardThenDefault_AndFollowsRenewalsWithNoDroppedConnection()
     {
         Ca.Options.Validation = TestValidation.PreApproved;
-        await RunAsync(builder => builder.AddAutomaticHttps("main.example.org", "shop.example.com").AddCertificate("wild", certificate => certificate.ForNames("*.example.com")));
+        await RunAsync(builder =>
+            builder
+                .AddAutomaticHttps("main.example.org", "shop.example.com")
+                .AddCertificate("wild", certificate => certificate.ForNames("*.example.com"))
+        );
         foreach (var name in new[] { "main.example.org", "blog.example.com" })
             await UntilServedAsync(name);
-        await Tools.EventuallyAsync(async () => Ca.Certificates.Count == 3 && await ServedAsync("SHOP.example.com") == SerialOf("shop.example.com"));
+        await Tools.EventuallyAsync(async () =>
+            Ca.Certificates.Count == 3 && await ServedAsync("SHOP.example.com") == SerialOf("shop.example.com")
+        );
         Assert.Equal(SerialOf("*.example.com"), await ServedAsync("blog.example.com"));
         Assert.Equal(SerialOf("main.example.org"), await ServedAsync(""));
         Assert.Equal((null, null), (await ServedAsync("example.com"), await ServedAsync("a.b.example.com")));
@@ -101,17 +117,42 @@ public sealed class KestrelTests : WebRig
     public async Task F25_TheChainIsServedAsDelivered_WhateverTheServerTrusts()
     {
         var pki = await Pki.MakeAsync(At("pki"));
-        await pki.ShellAsync("""
+        await pki.ShellAsync(
+            """
             openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj '/CN=Old root' -keyout old.key -out old.pem
             openssl req -x509 -key root.key -subj '/CN=Outside root' -CA old.pem -CAkey old.key -out cross.pem
             cat cross.pem >> fullchain.pem; mkdir none
-            """);
-        await StartWith().AdoptAsync(new CertificateBuilder("shop").ValidateInApplication().Build(), await pki.ReadAsync(key: "key.pem"));
-        Own(new Child("dotnet", [Tools.Built("tests/Worker"), "--Urls", $"https://{Tls}", "--Store", At("state"), "--RunInBackground", "false"], new() { ["SSL_CERT_FILE"] = pki.At("root.pem"), ["SSL_CERT_DIR"] = pki.At("none") }));
+            """
+        );
+        await StartWith()
+            .AdoptAsync(
+                new CertificateBuilder("shop").ValidateInApplication().Build(),
+                await pki.ReadAsync(key: "key.pem")
+            );
+        Own(
+            new Child(
+                "dotnet",
+                [
+                    Tools.Built("tests/Worker"),
+                    "--Urls",
+                    $"https://{Tls}",
+                    "--Store",
+                    At("state"),
+                    "--RunInBackground",
+                    "false",
+                ],
+                new() { ["SSL_CERT_FILE"] = pki.At("root.pem"), ["SSL_CERT_DIR"] = pki.At("none") }
+            )
+        );
         await UntilServedAsync("shop.example.com");
 
-        var seen = await pki.ShellAsync($"openssl s_client -connect {Tls} -servername www.example.com -showcerts -verify_return_error -no-CApath -no-CAstore -CAfile old.pem");
-        Assert.Equal(Pem.Certificates(pki.Read("fullchain.pem")).Select(der => der.ToArray()), Pem.Certificates(seen).Select(der => der.ToArray()));
+        var seen = await pki.ShellAsync(
+            $"openssl s_client -connect {Tls} -servername www.example.com -showcerts -verify_return_error -no-CApath -no-CAstore -CAfile old.pem"
+        );
+        Assert.Equal(
+            Pem.Certificates(pki.Read("fullchain.pem")).Select(der => der.ToArray()),
+            Pem.Certificates(seen).Select(der => der.ToArray())
+        );
     }
 
     [Fact]
@@ -120,10 +161,19 @@ public sealed class KestrelTests : WebRig
         await RunAsync(builder => builder.AddAutomaticHttps("shop.example.com"));
         Assert.Equal(await Names.AddNameAsync("bücher.example"), await Names.AddNameAsync("XN--BCHER-KVA.example"));
         await UntilServedAsync("xn--bcher-kva.example");
-        Assert.Equal((true, false), (await Names.RemoveNameAsync("bücher.example"), await Names.RemoveNameAsync("bücher.example")));
+        Assert.Equal(
+            (true, false),
+            (await Names.RemoveNameAsync("bücher.example"), await Names.RemoveNameAsync("bücher.example"))
+        );
         Assert.Null(await ServedAsync("xn--bcher-kva.example"));
-        Assert.Contains("dns-01", (await Assert.ThrowsAsync<CertLifecycleException>(() => Names.AddNameAsync("*.example.com"))).Message);
-        Assert.Contains("defined by the application", (await Assert.ThrowsAsync<CertLifecycleException>(() => Names.RemoveNameAsync("shop.example.com"))).Message);
+        Assert.Contains(
+            "dns-01",
+            (await Assert.ThrowsAsync<CertLifecycleException>(() => Names.AddNameAsync("*.example.com"))).Message
+        );
+        Assert.Contains(
+            "defined by the application",
+            (await Assert.ThrowsAsync<CertLifecycleException>(() => Names.RemoveNameAsync("shop.example.com"))).Message
+        );
 
         await UntilServedAsync("shop.example.com");
         Ca.Faults.Outage(TimeSpan.FromDays(1));
@@ -137,15 +187,28 @@ public sealed class KestrelTests : WebRig
     public async Task OnDemand_ServesTheFirstHandshake_AndAFloodCostsNoOrders()
     {
         var asked = new System.Collections.Concurrent.ConcurrentQueue<string>();
-        await RunAsync(builder => builder.AddAutomaticHttps(https => (https.OnDemandPerMinute, https.AllowOnDemand) = (2, (request, _) =>
-        {
-            asked.Enqueue(request.Name);
-            return request.Name == "throws.example.net" ? throw new InvalidOperationException("no database") : new(request.Name.EndsWith(".example.com", StringComparison.Ordinal));
-        }
-        )));
+        await RunAsync(builder =>
+            builder.AddAutomaticHttps(https => (https.OnDemandPerMinute, https.AllowOnDemand) = (2, (request, _) =>
+                {
+                    asked.Enqueue(request.Name);
+                    return request.Name == "throws.example.net"
+                        ? throw new InvalidOperationException("no database")
+                        : new(request.Name.EndsWith(".example.com", StringComparison.Ordinal));
+                }))
+        );
 
-        await Parallel.ForAsync(0, 300, async (index, _) => Assert.Null(await ServedAsync($"n{index % 150}.example.net")));
-        Assert.Equal((null, null, 151, 0), (await ServedAsync("throws.example.net"), await ServedAsync("n0.example.net"), asked.Count, Wire.Calls.Count));
+        await Parallel.ForAsync(0, 300, async (index, _) =>
+            Assert.Null(await ServedAsync($"n{index % 150}.example.net"))
+        );
+        Assert.Equal(
+            (null, null, 151, 0),
+            (
+                await ServedAsync("throws.example.net"),
+                await ServedAsync("n0.example.net"),
+                asked.Count,
+                Wire.Calls.Count
+            )
+        );
 
         var served = await Task.WhenAll(Enumerable.Range(0, 8).Select(_ => ServedAsync("a.example.com")));
         Assert.Equal(SerialOf("a.example.com"), Assert.Single(served.Distinct()));
@@ -161,11 +224,22 @@ public sealed class KestrelTests : WebRig
     public async Task OnDemand_RemembersABoundedNumberOfRefusals()
     {
         var asked = 0;
-        await RunAsync(builder => builder.AddAutomaticHttps(https => https.AllowOnDemand = (request, _) => new(request.Name == "n0.example.net" && ++asked < 0)));
+        await RunAsync(builder =>
+            builder.AddAutomaticHttps(https =>
+                https.AllowOnDemand = (request, _) => new(request.Name == "n0.example.net" && ++asked < 0)
+            )
+        );
 
         // Called directly, since ten thousand handshakes would take long.
-        var front = Services.GetRequiredService(typeof(IAutomaticHttps).Assembly.GetType("CertLifecycle.AspNetCore.OnDemand"));
-        var get = front.GetType().GetMethod("GetAsync").CreateDelegate<Func<string, SslStreamCertificateContext, CancellationToken, ValueTask<SslStreamCertificateContext>>>(front);
+        var front = Services.GetRequiredService(
+            typeof(IAutomaticHttps).Assembly.GetType("CertLifecycle.AspNetCore.OnDemand")
+        );
+        var get = front
+            .GetType()
+            .GetMethod("GetAsync")
+            .CreateDelegate<
+                Func<string, SslStreamCertificateContext, CancellationToken, ValueTask<SslStreamCertificateContext>>
+            >(front);
         foreach (var index in Enumerable.Range(0, 10_002).Prepend(0).Append(0))
             Assert.Null(await get($"n{index}.example.net", null, default));
         Assert.Equal(2, asked);
@@ -177,16 +251,23 @@ public sealed class KestrelTests : WebRig
         var pki = await Pki.MakeAsync(At("pki"));
         using var own = X509Certificate2.CreateFromPemFile(pki.At("cert.pem"), pki.At("key.pem"));
         var (withOwn, late) = (Tools.FreePort(), Tools.FreePort());
-        await RunAsync(builder => builder.AddAutomaticHttps("app.example.com"), host => host.WebHost.ConfigureKestrel(kestrel =>
-        {
-            kestrel.Listen(IPAddress.Loopback, withOwn, listen => listen.UseHttps(own));
-            kestrel.ConfigureEndpointDefaults(_ => { });
-            kestrel.Listen(IPAddress.Loopback, late, listen => listen.UseHttps());
-            kestrel.Listen(Tls, listen => listen.UseAutomaticHttps());
-        }));
+        await RunAsync(
+            builder => builder.AddAutomaticHttps("app.example.com"),
+            host =>
+                host.WebHost.ConfigureKestrel(kestrel =>
+                {
+                    kestrel.Listen(IPAddress.Loopback, withOwn, listen => listen.UseHttps(own));
+                    kestrel.ConfigureEndpointDefaults(_ => { });
+                    kestrel.Listen(IPAddress.Loopback, late, listen => listen.UseHttps());
+                    kestrel.Listen(Tls, listen => listen.UseAutomaticHttps());
+                })
+        );
 
         await UntilServedAsync("app.example.com");
-        Assert.Equal((SerialOf("app.example.com"), own.SerialNumber), (await ServedAsync(withOwn, "app.example.com"), await ServedAsync(withOwn, "www.example.com")));
+        Assert.Equal(
+            (SerialOf("app.example.com"), own.SerialNumber),
+            (await ServedAsync(withOwn, "app.example.com"), await ServedAsync(withOwn, "www.example.com"))
+        );
         using var client = ClientFor(Tls.Port);
         client.DefaultRequestVersion = HttpVersion.Version20;
         Assert.StartsWith("HTTP/2 ", await client.GetStringAsync("https://app.example.com/hello"));
@@ -206,7 +287,15 @@ public sealed class KestrelTests : WebRig
             hello = hello[..await socket.ReceiveAsync(hello)];
         await failing;
 
-        Assert.Equal(0x16, await SendAsync(hello[5..].Chunk(61).SelectMany(piece => new byte[][] { [0x16, 3, 1], [0, (byte)piece.Length, .. piece] }), waits: true));
+        Assert.Equal(
+            0x16,
+            await SendAsync(
+                hello[5..]
+                    .Chunk(61)
+                    .SelectMany(piece => new byte[][] { [0x16, 3, 1], [0, (byte)piece.Length, .. piece] }),
+                waits: true
+            )
+        );
         var random = new Random(8);
         for (var round = 0; round < 400; round++)
         {
@@ -235,11 +324,29 @@ public sealed class KestrelTests : WebRig
     [InlineData("samples/Proxy", "from behind the proxy")]
     public async Task TheSamples_ServeCurl(string sample, string expected)
     {
-        var backend = await WebServer.StartAsync(this, (context, _) => context.Response.WriteAsync("from behind the proxy"));
-        var application = Own(new Child(
-            "dotnet", [Tools.Built(sample), $"HttpPort={Http.Port}", $"HttpsPort={Tls.Port}", $"ReverseProxy:Clusters:shop:Destinations:one:Address={backend}"], new() { ["TMPDIR"] = Folder }, Path.Combine(Tools.Repository, sample)));
+        var backend = await WebServer.StartAsync(this, (context, _) =>
+            context.Response.WriteAsync("from behind the proxy")
+        );
+        var application = Own(
+            new Child(
+                "dotnet",
+                [
+                    Tools.Built(sample),
+                    $"HttpPort={Http.Port}",
+                    $"HttpsPort={Tls.Port}",
+                    $"ReverseProxy:Clusters:shop:Destinations:one:Address={backend}",
+                ],
+                new() { ["TMPDIR"] = Folder },
+                Path.Combine(Tools.Repository, sample)
+            )
+        );
         await UntilServedAsync("shop.localhost");
-        Assert.Contains(expected, await ShellAsync(application.Output.Split('\n').Single(line => line.StartsWith("Try: ", StringComparison.Ordinal))[5..]));
+        Assert.Contains(
+            expected,
+            await ShellAsync(
+                application.Output.Split('\n').Single(line => line.StartsWith("Try: ", StringComparison.Ordinal))[5..]
+            )
+        );
         Assert.Null(await ServedAsync("other.localhost"));
     }
 

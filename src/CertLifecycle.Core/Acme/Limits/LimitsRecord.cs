@@ -27,4 +27,12 @@ internal enum HoldScope
 /// <param name="Until">When it ends.</param>
 /// <param name="IsTold">Whether the CA named that end, or it is our guess.</param>
 /// <param name="Error">The refusal.</param>
-internal sealed record Hold(HoldScope Scope, string Subject, string Account, DateTimeOffset Since, DateTimeOffset Until, bool IsTold, RenewalError Error);
+internal sealed record Hold(
+    HoldScope Scope,
+    string Subject,
+    string Account,
+    DateTimeOffset Since,
+    DateTimeOffset Until,
+    bool IsTold,
+    RenewalError Error
+);

@@ -10,12 +10,20 @@ internal sealed class RequestThrottle(TimeProvider time)
 
     public Task WaitAsync(Uri url, AcmeDirectory? directory, CancellationToken cancellationToken)
     {
-        var perSecond = directory is null ? 30 : url == directory.NewAccount ? 2 : url == directory.RevokeCert ? 6 : url == directory.NewNonce ? 15 : 200;
+        var perSecond =
+            directory is null ? 30
+            : url == directory.NewAccount ? 2
+            : url == directory.RevokeCert ? 6
+            : url == directory.NewNonce ? 15
+            : 200;
         var interval = TimeSpan.FromSeconds(1.0 / perSecond);
         lock (_nextTurn)
         {
             var now = time.GetElapsedTime(_origin);
-            var wait = (_nextTurn[perSecond] = Times.Max(_nextTurn.GetValueOrDefault(perSecond), now) + interval) - now - (Burst * interval);
+            var wait =
+                (_nextTurn[perSecond] = Times.Max(_nextTurn.GetValueOrDefault(perSecond), now) + interval)
+                - now
+                - (Burst * interval);
             return wait > TimeSpan.Zero ? Task.Delay(wait, time, cancellationToken) : Task.CompletedTask;
         }
     }

@@ -23,24 +23,41 @@ internal sealed class SimpleAcmeSecrets(Loose vault, Move move)
     }
 
     public static string Explain(string text) =>
-        text.StartsWith("enc-", StringComparison.Ordinal) ? "it is encrypted for the Windows machine that wrote it, so import there, or run wacs --encrypt there with Security.EncryptConfig false"
-        : text.StartsWith("vault://", StringComparison.OrdinalIgnoreCase) ? $"{Text.Excerpt(text, 100)} is not to be had from secrets.json"
+        text.StartsWith("enc-", StringComparison.Ordinal)
+            ? "it is encrypted for the Windows machine that wrote it, so import there, or run wacs --encrypt there with Security.EncryptConfig false"
+        : text.StartsWith("vault://", StringComparison.OrdinalIgnoreCase)
+            ? $"{Text.Excerpt(text, 100)} is not to be had from secrets.json"
         : "it is not valid base64";
 
     /// <summary>Null if it cannot be read.</summary>
     public string? Reveal(string? text)
     {
         if (text?.StartsWith(Stored, StringComparison.OrdinalIgnoreCase) == true)
-            text = (vault["Entries"].Exists ? vault["Entries"] : vault).Items.Find(entry => text[Stored.Length..].Equals(entry["Key"].Text, StringComparison.OrdinalIgnoreCase))["Secret"].Text;
+        {
+            text = (vault["Entries"].Exists ? vault["Entries"] : vault)
+                .Items.Find(entry =>
+                    text[Stored.Length..].Equals(entry["Key"].Text, StringComparison.OrdinalIgnoreCase)
+                )["Secret"]
+                .Text;
+        }
         try
         {
             return text is null ? null
                 : text.StartsWith("clear-", StringComparison.Ordinal) ? text["clear-".Length..]
-                : !text.StartsWith("enc-", StringComparison.Ordinal) ? new UTF8Encoding(false, true).GetString(Convert.FromBase64String(text))
-                : OperatingSystem.IsWindows() ? Encoding.UTF8.GetString(ProtectedData.Unprotect(Convert.FromBase64String(text["enc-".Length..]), null, DataProtectionScope.LocalMachine))
+                : !text.StartsWith("enc-", StringComparison.Ordinal)
+                    ? new UTF8Encoding(false, true).GetString(Convert.FromBase64String(text))
+                : OperatingSystem.IsWindows()
+                    ? Encoding.UTF8.GetString(
+                        ProtectedData.Unprotect(
+                            Convert.FromBase64String(text["enc-".Length..]),
+                            null,
+                            DataProtectionScope.LocalMachine
+                        )
+                    )
                 : null;
         }
-        catch (Exception exception) when (exception is FormatException or CryptographicException or DecoderFallbackException)
+        catch (Exception exception)
+            when (exception is FormatException or CryptographicException or DecoderFallbackException)
         {
             return null;
         }
