@@ -1,9 +1,13 @@
 using CertLifecycle.Testing;
 
-/// <summary>Lets a web sample run with no domain: a test CA that validates on the sample's own loopback ports.</summary>
+/// <summary>
+/// Lets a web sample run with no domain: a test CA that validates on the sample's own loopback ports.
+/// </summary>
 internal static class LocalCa
 {
-    /// <summary>Starts it unless the configuration names a CA, and writes its root to <c>root.pem</c> for curl.</summary>
+    /// <summary>
+    /// Starts it unless the configuration names a CA, and writes its root to <c>root.pem</c> for curl.
+    /// </summary>
     public static TestCa? StartUnlessConfigured(WebApplicationBuilder builder)
     {
         var settings = builder.Configuration;

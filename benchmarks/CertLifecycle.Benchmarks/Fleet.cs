@@ -4,7 +4,10 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Benchmarks;
 
-/// <summary>File stores whose renewals each have a certificate of the test CA and four PEM files. They are kept until the CA would be asked again.</summary>
+/// <summary>
+/// File stores whose renewals each have a certificate of the test CA and four PEM files. They are kept until the CA
+/// would be asked again.
+/// </summary>
 internal static class Fleet
 {
     public const string StoreKey = "YmVuY2htYXJrcyBvbmx5LCBhbmQgbm8gc2VjcmV0ISE=";
@@ -13,7 +16,8 @@ internal static class Fleet
 
     public static async Task<string> GetAsync(int count)
     {
-        var (store, mark) = (Machine.At($"fleet-{count}/state"), Machine.At($"fleet-{count}/complete"));
+        var store = Machine.At($"fleet-{count}/state");
+        var mark = Machine.At($"fleet-{count}/complete");
         if (DateTime.UtcNow - File.GetLastWriteTimeUtc(mark) < TimeSpan.FromHours(20))
             return store;
 
@@ -30,13 +34,12 @@ internal static class Fleet
         };
         await using var services = new ServiceCollection()
             .AddCertLifecycle(options =>
-                (
-                    options.Acme.Directory,
-                    options.Acme.AcceptTermsOfService,
-                    options.StoreKey,
-                    options.MaxConcurrentRenewals
-                ) = (new Uri("https://127.0.0.1:1/directory"), true, StoreKey, 16)
-            )
+            {
+                options.Acme.Directory = new Uri("https://127.0.0.1:1/directory");
+                options.Acme.AcceptTermsOfService = true;
+                options.StoreKey = StoreKey;
+                options.MaxConcurrentRenewals = 16;
+            })
             .UseFileStore(store)
             .UseHttpHandler(_ => ca.CreateHandler())
             .Services.BuildServiceProvider();

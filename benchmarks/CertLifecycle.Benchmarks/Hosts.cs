@@ -11,7 +11,9 @@ namespace CertLifecycle.Benchmarks;
 /// <summary>This program as an application with the background service, in a process of its own.</summary>
 internal static class Hosts
 {
-    /// <summary>In place of a store: Kestrel alone, with one certificate from the PEM files in the folder that follows.</summary>
+    /// <summary>
+    /// In place of a store: Kestrel alone, with one certificate from the PEM files in the folder that follows.
+    /// </summary>
     public const string Fixed = "fixed:";
 
     public static Task<Child> StartAsync(string store, int? port, int count) =>
@@ -27,14 +29,14 @@ internal static class Hosts
             X509Certificate2Collection chain = [];
             chain.ImportFromPemFile($"{folder}/chain.pem");
             builder.WebHost.UseKestrel(kestrel =>
-                kestrel.Listen(IPEndPoint.Parse($"127.0.0.1:{port}"), listen =>
-                    listen.UseHttps(https =>
-                        (https.ServerCertificate, https.ServerCertificateChain) = (
-                            X509Certificate2.CreateFromPemFile($"{folder}/cert.pem", $"{folder}/privkey.pem"),
-                            chain
-                        )
-                    )
-                )
+                kestrel.Listen(IPEndPoint.Parse($"127.0.0.1:{port}"), listen => listen.UseHttps(https =>
+                    {
+                        https.ServerCertificate = X509Certificate2.CreateFromPemFile(
+                            $"{folder}/cert.pem",
+                            $"{folder}/privkey.pem"
+                        );
+                        https.ServerCertificateChain = chain;
+                    }))
             );
             await builder.Build().RunAsync();
             return;
@@ -69,10 +71,10 @@ internal static class Hosts
     // The gauge reads only memory, so waiting on it starts no look of its own.
     private static async Task ReportSearchAsync(IServiceProvider services)
     {
-        var (expected, seen) = (
-            (await services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, default)).Count,
-            0L
-        );
+        var expected = (
+            await services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, default)
+        ).Count;
+        var seen = 0L;
         using var listener = new System.Diagnostics.Metrics.MeterListener();
         listener.InstrumentPublished = (instrument, own) =>
             Array.ForEach(

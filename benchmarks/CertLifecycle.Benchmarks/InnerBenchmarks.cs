@@ -5,7 +5,9 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Benchmarks;
 
-/// <summary>The engine on a durable file store, with the test CA over loopback HTTPS and a real http-01 validation.</summary>
+/// <summary>
+/// The engine on a durable file store, with the test CA over loopback HTTPS and a real http-01 validation.
+/// </summary>
 [MemoryDiagnoser]
 [System.Diagnostics.CodeAnalysis.SuppressMessage(
     "Design",
@@ -30,12 +32,11 @@ public class InnerBenchmarks
         await File.WriteAllTextAsync(roots, _ca.RootPem);
         var builder = new ServiceCollection()
             .AddCertLifecycle(options =>
-                (options.Acme.Directory, options.Acme.TrustedRootsFile, options.Acme.AcceptTermsOfService) = (
-                    _ca.Listen(),
-                    roots,
-                    true
-                )
-            )
+            {
+                options.Acme.Directory = _ca.Listen();
+                options.Acme.TrustedRootsFile = roots;
+                options.Acme.AcceptTermsOfService = true;
+            })
             .UseFileStore(Path.Combine(_folder, "state"));
         foreach (var id in Enumerable.Range(0, Renewals).Select(index => $"c{index}"))
         {

@@ -34,7 +34,10 @@ internal static class Issuing
             variables: new() { ["REQUESTS_CA_BUNDLE"] = Pebble.Roots }
         );
 
-    /// <summary>Each run starts from an empty folder, so it also makes an account. The clients take turns, and the first round is not counted.</summary>
+    /// <summary>
+    /// Each run starts from an empty folder, so it also makes an account. The clients take turns, and the first round
+    /// is not counted.
+    /// </summary>
     public static Task WholeProcessAsync() =>
         Pebble.WithAsync(
             async (pebble, _) =>
@@ -115,17 +118,17 @@ internal static class Issuing
             }
         );
 
-    /// <summary>Ours includes storing a new definition, and comes after 1,000 others that let the runtime optimize.</summary>
+    /// <summary>
+    /// Ours includes storing a new definition, and comes after 1,000 others that let the runtime optimize.
+    /// </summary>
     public static async Task WarmAsync()
     {
         await OurBulkAsync();
         await Pebble.WithAsync(
             async (pebble, token) =>
             {
-                var (usual, tuned) = (
-                    await AcmezAsync(pebble, 9, 1, 0, token),
-                    await AcmezAsync(pebble, 200, 1, 5, token)
-                );
+                var usual = await AcmezAsync(pebble, 9, 1, 0, token);
+                var tuned = await AcmezAsync(pebble, 200, 1, 5, token);
                 using var wire = new Wire();
                 await using var services = AddEngine(pebble, wire, _ => { }).Services.BuildServiceProvider();
                 var manager = services.GetRequiredService<ICertificateManager>();
@@ -166,10 +169,8 @@ internal static class Issuing
             );
         }
 
-        var (acmez, ours) = (
-            Bulk / Machine.Median(rounds.Select(round => round.Acmez[0])),
-            Bulk / Machine.Median(rounds.Select(round => round.Ours.Seconds))
-        );
+        var acmez = Bulk / Machine.Median(rounds.Select(round => round.Acmez[0]));
+        var ours = Bulk / Machine.Median(rounds.Select(round => round.Ours.Seconds));
         Console.WriteLine(
             $"acmez: {Bulk / usual[0]:F0}/s; tuned: {acmez:F0}/s and {rounds.Average(round => round.Acmez[2]) / Bulk:F2} requests"
         );
@@ -229,8 +230,10 @@ internal static class Issuing
     private static ICertLifecycleBuilder AddEngine(Pebble pebble, Wire wire, Action<CertLifecycleOptions> configure) =>
         new ServiceCollection()
             .AddCertLifecycle(options =>
-                (options.Acme.Directory, options.Acme.AcceptTermsOfService) = (new Uri(pebble.Directory), true)
-            )
+            {
+                options.Acme.Directory = new Uri(pebble.Directory);
+                options.Acme.AcceptTermsOfService = true;
+            })
             .Services.AddCertLifecycle(configure)
             .UseFileStore(Machine.Fresh("client"))
             .UseHttpHandler(_ => wire);

@@ -51,7 +51,8 @@ internal static class Machine
     {
         var started = Stopwatch.GetTimestamp();
         using var child = new Child(program, arguments, folder, variables);
-        var (exit, peak) = (child.Process.WaitForExitAsync(cancellationToken), 0.0);
+        var exit = child.Process.WaitForExitAsync(cancellationToken);
+        var peak = 0.0;
         while (
             await Task.WhenAny(exit, Task.Delay(50, cancellationToken)) != exit
             && !cancellationToken.IsCancellationRequested
@@ -83,7 +84,9 @@ internal sealed class Child : IDisposable
         var start = isQuiet
             ? new ProcessStartInfo("sh", ["-c", "exec \"$0\" \"$@\" >/dev/null 2>&1", program, .. arguments])
             : new ProcessStartInfo(program, arguments);
-        (start.RedirectStandardOutput, start.RedirectStandardError, start.WorkingDirectory) = (true, true, folder);
+        start.RedirectStandardOutput = true;
+        start.RedirectStandardError = true;
+        start.WorkingDirectory = folder;
         foreach (
             var name in start
                 .Environment.Keys.Where(name => name.EndsWith("_proxy", StringComparison.OrdinalIgnoreCase))

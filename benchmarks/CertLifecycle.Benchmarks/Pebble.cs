@@ -2,7 +2,9 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Benchmarks;
 
-/// <summary>Pebble with no sleeps and no rejected nonces, and a DNS server that answers loopback for every name.</summary>
+/// <summary>
+/// Pebble with no sleeps and no rejected nonces, and a DNS server that answers loopback for every name.
+/// </summary>
 internal sealed class Pebble : IDisposable
 {
     private readonly List<Child> _children = [];
@@ -14,7 +16,9 @@ internal sealed class Pebble : IDisposable
 
     public static string Roots => Machine.At("pebble/root.pem");
 
-    /// <summary>Pebble can deadlock under parallel orders. Such a run is discarded, and made again on a new one.</summary>
+    /// <summary>
+    /// Pebble can deadlock under parallel orders. Such a run is discarded, and made again on a new one.
+    /// </summary>
     public static async Task<T> WithAsync<T>(
         Func<Pebble, CancellationToken, Task<T>> measure,
         double patienceSeconds = 600
@@ -40,7 +44,9 @@ internal sealed class Pebble : IDisposable
 
     private async Task StartAsync()
     {
-        var (folder, dns, control) = (Machine.Fresh("pebble"), Machine.FreePort(), Machine.FreePort());
+        var folder = Machine.Fresh("pebble");
+        var dns = Machine.FreePort();
+        var control = Machine.FreePort();
         await Machine.RunAsync(
             "openssl",
             "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=Pebble -addext subjectAltName=IP:127.0.0.1 -keyout root.key -out root.pem".Split(

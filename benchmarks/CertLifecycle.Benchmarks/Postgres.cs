@@ -3,7 +3,9 @@ using Npgsql;
 
 namespace CertLifecycle.Benchmarks;
 
-/// <summary>A PostgreSQL server with its default, durable settings. It refuses to run as root, so root runs it as nobody.</summary>
+/// <summary>
+/// A PostgreSQL server with its default, durable settings. It refuses to run as root, so root runs it as nobody.
+/// </summary>
 internal sealed class Postgres : IDisposable
 {
     private readonly string _folder = Directory.CreateTempSubdirectory("certlifecycle-benchmark-").FullName;

@@ -9,10 +9,14 @@ internal static class Serving
 {
     private const int Names = 10_000;
 
-    /// <summary>The two servers take turns. The first rounds, in which ours opens each certificate, are not counted.</summary>
+    /// <summary>
+    /// The two servers take turns. The first rounds, in which ours opens each certificate, are not counted.
+    /// </summary>
     public static async Task HandshakesAsync()
     {
-        var (store, plainPort, ourPort) = (await Fleet.GetAsync(Names), Machine.FreePort(), Machine.FreePort());
+        var store = await Fleet.GetAsync(Names);
+        var plainPort = Machine.FreePort();
+        var ourPort = Machine.FreePort();
         using var plain = await new Child(
             Environment.ProcessPath!,
             ["serve", $"{Hosts.Fixed}{store}/../tls/c0", $"{plainPort}"]
@@ -46,10 +50,8 @@ internal static class Serving
         await using var ca = new TestCa { Options = { Validation = TestValidation.PreApproved } };
         await using var one = Node("one");
         await using var other = Node("other");
-        var (manager, selector) = (
-            one.GetRequiredService<ICertificateManager>(),
-            other.GetRequiredService<ICertificateSelector>()
-        );
+        var manager = one.GetRequiredService<ICertificateManager>();
+        var selector = other.GetRequiredService<ICertificateSelector>();
         await manager.CreateAsync(new CertificateBuilder("shop").ForNames("shop.example.com").Build());
         await selector.RefreshAsync();
 
@@ -77,13 +79,12 @@ internal static class Serving
         ServiceProvider Node(string name) =>
             new ServiceCollection()
                 .AddCertLifecycle(options =>
-                    (options.Acme.Directory, options.Acme.AcceptTermsOfService, options.StoreKey, options.NodeName) = (
-                        ca.DirectoryUrl,
-                        true,
-                        Fleet.StoreKey,
-                        name
-                    )
-                )
+                {
+                    options.Acme.Directory = ca.DirectoryUrl;
+                    options.Acme.AcceptTermsOfService = true;
+                    options.StoreKey = Fleet.StoreKey;
+                    options.NodeName = name;
+                })
                 .UsePostgreSqlStore(database.Url)
                 .UseHttpHandler(_ => ca.CreateHandler())
                 .Services.BuildServiceProvider();

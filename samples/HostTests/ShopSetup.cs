@@ -9,8 +9,10 @@ internal static class ShopSetup
     public static ICertLifecycleBuilder AddShopCertificates(this IServiceCollection services) =>
         services
             .AddCertLifecycle(options =>
-                (options.Acme.Directory, options.Acme.AcceptTermsOfService) = (AcmeDirectories.LetsEncrypt, true)
-            )
+            {
+                options.Acme.Directory = AcmeDirectories.LetsEncrypt;
+                options.Acme.AcceptTermsOfService = true;
+            })
             .UseFileStore("state")
             .AddCertificate("shop", certificate =>
                 certificate

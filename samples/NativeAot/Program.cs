@@ -11,12 +11,11 @@ if (args is not [var directory, var roots, var name, var listen, .. var commands
 var services = new ServiceCollection();
 services
     .AddCertLifecycle(options =>
-        (options.Acme.Directory, options.Acme.TrustedRootsFile, options.Acme.AcceptTermsOfService) = (
-            new Uri(directory),
-            roots,
-            true
-        )
-    )
+    {
+        options.Acme.Directory = new Uri(directory);
+        options.Acme.TrustedRootsFile = roots;
+        options.Acme.AcceptTermsOfService = true;
+    })
     .UseFileStore("state")
     .AddHooks()
     .AddCertificate("site", certificate =>

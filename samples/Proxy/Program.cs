@@ -5,7 +5,8 @@ var builder = WebApplication.CreateBuilder(args);
 await using var ca = LocalCa.StartUnlessConfigured(builder);
 builder.Services.AddReverseProxy().LoadFromConfig(builder.Configuration.GetSection("ReverseProxy"));
 
-// A host gets its certificate at its first handshake, if a route names it. So a route that is added later needs no restart.
+// A host gets its certificate at its first handshake, if a route names it. So a route that is added later needs no
+// restart.
 builder
     .Services.AddCertLifecycle(builder.Configuration)
     .UseFileStore(builder.Configuration["Store"] ?? "state")

@@ -19,7 +19,8 @@ internal sealed class DerSink : ICertificateSink
         CancellationToken cancellationToken
     )
     {
-        var (path, content) = (context.ResolvePath(_path), context.Certificate.FullChain[0]);
+        var path = context.ResolvePath(_path);
+        var content = context.Certificate.FullChain[0];
         await context.ClaimAsync(new SinkOutput("der", path), cancellationToken);
         await File.WriteAllBytesAsync(path, content, cancellationToken);
         return [new SinkOutput("der", path, Hash(content.Span))];

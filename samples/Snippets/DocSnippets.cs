@@ -63,14 +63,16 @@ internal static class DocSnippets
 
     public static void Formats(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("shop", certificate =>
-            certificate
+        builder.AddCertificate("shop", certificate => certificate
                 .ForNames("shop.example.com")
                 .ValidateWithHttp()
-                .SaveAsPem(pem => (pem.CombinedPath, pem.Owner) = ("/etc/haproxy/shop.pem", "haproxy"))
+                .SaveAsPem(pem =>
+                {
+                    pem.CombinedPath = "/etc/haproxy/shop.pem";
+                    pem.Owner = "haproxy";
+                })
                 .SaveAsPkcs12("shop.pfx", "env:PFX_PASSWORD")
-                .SaveAsJks("/opt/tomcat/keystore.jks", "file:/run/secrets/jks", alias: "shop")
-        );
+                .SaveAsJks("/opt/tomcat/keystore.jks", "file:/run/secrets/jks", alias: "shop"));
     }
 
     public static async Task AdoptAsync(ICertificateManager manager)
@@ -114,8 +116,10 @@ internal static class DocSnippets
         certificate.DeployOverSsh(ssh =>
         {
             ssh.Hosts = ["deploy@edge-1.example.com", "deploy@edge-2.example.com:2222"];
-            (ssh.PrivateKey, ssh.KnownHostsFile) = ("file:/etc/deploy/id_ed25519", "/etc/deploy/known_hosts");
-            (ssh.FullChainPath, ssh.KeyPath) = ("/etc/tls/fullchain.pem", "/etc/tls/privkey.pem");
+            ssh.PrivateKey = "file:/etc/deploy/id_ed25519";
+            ssh.KnownHostsFile = "/etc/deploy/known_hosts";
+            ssh.FullChainPath = "/etc/tls/fullchain.pem";
+            ssh.KeyPath = "/etc/tls/privkey.pem";
             ssh.Commands = ["sudo systemctl reload nginx"];
         });
     }
@@ -138,8 +142,10 @@ internal static class DocSnippets
         certificate
             .ForNames("shop.example.com", "blog.example.com")
             .ValidateWithFtp("ftps://ftp.example.com/htdocs", ftp =>
-                (ftp.User, ftp.Password) = ("blog", "env:FTP_PASSWORD")
-            )
+            {
+                ftp.User = "blog";
+                ftp.Password = "env:FTP_PASSWORD";
+            })
             .OnlyFor("blog.*")
             .ValidateWithHttp();
     }

@@ -9,17 +9,17 @@ internal static class HorizonSnippets
     {
         builder
             .AddHorizon(horizon =>
-                (horizon.Endpoint, horizon.ApiId, horizon.ApiKey) = (
-                    new Uri("https://horizon.example.com"),
-                    "shop",
-                    "env:HORIZON_KEY"
-                )
-            )
+            {
+                horizon.Endpoint = new Uri("https://horizon.example.com");
+                horizon.ApiId = "shop";
+                horizon.ApiKey = "env:HORIZON_KEY";
+            })
             .AddCertificate("shop", certificate => certificate
                     .ForNames("shop.example.com", "192.0.2.7")
                     .UseWebRa(webra =>
                     {
-                        (webra.Profile, webra.Team) = ("servers", "web");
+                        webra.Profile = "servers";
+                        webra.Team = "web";
                         webra.Labels = ["env:prod"];
                     })
                     .SaveAsPem("tls/shop")

@@ -13,12 +13,14 @@ internal static class ImportSnippets
 
     public static void Iis(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("sites", certificate =>
-            certificate
+        builder.AddCertificate("sites", certificate => certificate
                 .ForIisSites(iis => iis.SiteIds = [1, 4])
                 .ValidateWithWebRoot(@"C:\inetpub\wwwroot", webConfig: true)
-                .SaveToWindowsStore(store => (store.Location, store.Store) = (StoreLocation.LocalMachine, "WebHosting"))
-                .UpdateIisBindings()
-        );
+                .SaveToWindowsStore(store =>
+                {
+                    store.Location = StoreLocation.LocalMachine;
+                    store.Store = "WebHosting";
+                })
+                .UpdateIisBindings());
     }
 }

@@ -1,6 +1,8 @@
 namespace CertLifecycle;
 
-/// <summary>Every log message of the engine. The event ids are stable: 1xxx renewals, 2xxx the store, 3xxx ACME and validation.</summary>
+/// <summary>
+/// Every log message of the engine. The event ids are stable: 1xxx renewals, 2xxx the store, 3xxx ACME and validation.
+/// </summary>
 internal static partial class Log
 {
     [LoggerMessage(1001, LogLevel.Information, "Renewal {RenewalId}: asking for a certificate for {Names} ({Reason})")]

@@ -23,15 +23,11 @@ internal sealed class AwsLogin
         // Keys that come with a session token expire, so they are not stored but left for the SDK to find.
         settings.KeepApart(["accessKeyId", "secretAccessKey"], ["profile"]);
         var isLasting = string.IsNullOrEmpty(Environment.GetEnvironmentVariable("AWS_SESSION_TOKEN"));
-        (_keyId, _secret) = (
-            settings.GetSecret("accessKeyId", isLasting ? ["AWS_ACCESS_KEY_ID"] : []),
-            settings.GetSecret("secretAccessKey", isLasting ? ["AWS_SECRET_ACCESS_KEY"] : [])
-        );
+        _keyId = settings.GetSecret("accessKeyId", isLasting ? ["AWS_ACCESS_KEY_ID"] : []);
+        _secret = settings.GetSecret("secretAccessKey", isLasting ? ["AWS_SECRET_ACCESS_KEY"] : []);
         _profile = settings.GetString("profile", isLasting ? ["AWS_PROFILE"] : []);
-        (_role, _externalId) = (
-            settings.GetString("assumeRoleArn", "AWS_ASSUME_ROLE_ARN"),
-            settings.GetString("externalId", "AWS_EXTERNAL_ID")
-        );
+        _role = settings.GetString("assumeRoleArn", "AWS_ASSUME_ROLE_ARN");
+        _externalId = settings.GetString("externalId", "AWS_EXTERNAL_ID");
         if (_keyId is not null || _secret is not null)
         {
             settings.ReportIfMissing("accessKeyId", "AWS_ACCESS_KEY_ID");

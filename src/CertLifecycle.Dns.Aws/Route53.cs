@@ -56,7 +56,8 @@ internal sealed class Route53(DnsProviderSettings settings) : RecordSetProvider<
             : new([]);
     }
 
-    // One batch deletes the set as it was read and creates the new one, so it fails whole if another has changed that meanwhile.
+    // One batch deletes the set as it was read and creates the new one, so it fails whole if another has changed that
+    // meanwhile.
     protected override async Task<ApiReply?> WriteAsync(
         DnsRecord record,
         RecordSet<string> old,

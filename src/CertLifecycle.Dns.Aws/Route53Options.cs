@@ -1,6 +1,8 @@
 namespace CertLifecycle;
 
-/// <summary>Amazon Route 53. With no key or profile, the SDK's own search finds the credentials, a role among them.</summary>
+/// <summary>
+/// Amazon Route 53. With no key or profile, the SDK's own search finds the credentials, a role among them.
+/// </summary>
 public sealed class Route53Options() : DnsApiOptions("route53")
 {
     /// <summary><c>AWS_ACCESS_KEY_ID</c>.</summary>

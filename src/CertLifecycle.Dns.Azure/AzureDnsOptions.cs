@@ -1,6 +1,8 @@
 namespace CertLifecycle;
 
-/// <summary>Azure DNS. With no secret or certificate, the SDK's own search finds the credentials, a managed identity among them.</summary>
+/// <summary>
+/// Azure DNS. With no secret or certificate, the SDK's own search finds the credentials, a managed identity among them.
+/// </summary>
 public sealed class AzureDnsOptions() : DnsApiOptions("azuredns")
 {
     /// <summary><c>AZURE_TENANT_ID</c>.</summary>

@@ -29,22 +29,16 @@ internal sealed class AzureLogin
         if (manager.Length == 0)
             settings.ReportProblem("environment", "must be public, usgovernment or china.");
         var own = settings.GetString("authorityHost", "AZURE_AUTHORITY_HOST");
-        (_scope, _hasOwnAuthority, _authority) = (
-            $"{manager}/.default",
-            own is not null,
-            HttpHandlers.ParseBase(own) ?? authority
-        );
+        _scope = $"{manager}/.default";
+        _hasOwnAuthority = own is not null;
+        _authority = HttpHandlers.ParseBase(own) ?? authority;
         if (own is not null && HttpHandlers.ParseBase(own)?.Scheme != "https")
             settings.ReportProblem("authorityHost", "must be an https URL.");
-        (_tenant, _client) = (
-            settings.GetString("tenantId", "AZURE_TENANT_ID"),
-            settings.GetString("clientId", "AZURE_CLIENT_ID")
-        );
+        _tenant = settings.GetString("tenantId", "AZURE_TENANT_ID");
+        _client = settings.GetString("clientId", "AZURE_CLIENT_ID");
         settings.KeepApart(["clientSecret"], ["clientCertificatePath"]);
-        (_secret, _certificate) = (
-            settings.GetSecret("clientSecret", "AZURE_CLIENT_SECRET"),
-            settings.GetPath("clientCertificatePath", "AZURE_CLIENT_CERTIFICATE_PATH")
-        );
+        _secret = settings.GetSecret("clientSecret", "AZURE_CLIENT_SECRET");
+        _certificate = settings.GetPath("clientCertificatePath", "AZURE_CLIENT_CERTIFICATE_PATH");
         _method = settings.GetString("authMethod", "AZURE_AUTH_METHOD")?.ToLowerInvariant()
             ?? (_secret is null && _certificate is null ? null : "env");
         if (_method is not (null or "env" or "wli" or "msi" or "cli"))
@@ -139,7 +133,8 @@ internal sealed class AzureLogin
         T With<T>(T options)
             where T : TokenCredentialOptions
         {
-            (options.AuthorityHost, options.Transport) = (_authority, transport ?? options.Transport);
+            options.AuthorityHost = _authority;
+            options.Transport = transport ?? options.Transport;
             return options;
         }
     }

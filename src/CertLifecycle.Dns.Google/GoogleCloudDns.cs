@@ -26,14 +26,10 @@ internal sealed class GoogleCloudDns : RecordSetProvider<string>
             }
         )
     {
-        (_key, _impersonated) = (
-            settings.GetSecret("serviceAccount", "GCE_SERVICE_ACCOUNT"),
-            settings.GetString("impersonateServiceAccount", "GCE_IMPERSONATE_SERVICE_ACCOUNT")
-        );
-        (_project, _zoneId) = (
-            settings.GetString("project", "GCE_PROJECT"),
-            settings.GetString("zoneId", "GCE_ZONE_ID")
-        );
+        _key = settings.GetSecret("serviceAccount", "GCE_SERVICE_ACCOUNT");
+        _impersonated = settings.GetString("impersonateServiceAccount", "GCE_IMPERSONATE_SERVICE_ACCOUNT");
+        _project = settings.GetString("project", "GCE_PROJECT");
+        _zoneId = settings.GetString("zoneId", "GCE_ZONE_ID");
         _allowsPrivate = settings.GetBoolean("allowPrivateZone", "GCE_ALLOW_PRIVATE_ZONE") == true;
         Api.Authorize = async (request, _, token) =>
             request.SetSecretHeader("Authorization", $"Bearer {await GetTokenAsync(token)}");
@@ -74,7 +70,8 @@ internal sealed class GoogleCloudDns : RecordSetProvider<string>
         return new([.. set.Array("rrdatas").Select(value => value.ToString())], set.NumberAt("ttl"));
     }
 
-    // One change deletes the set as it was read and adds the new one, so it fails whole if another has changed that meanwhile.
+    // One change deletes the set as it was read and adds the new one, so it fails whole if another has changed that
+    // meanwhile.
     protected override async Task<ApiReply?> WriteAsync(
         DnsRecord record,
         RecordSet<string> old,

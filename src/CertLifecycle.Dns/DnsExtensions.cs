@@ -6,7 +6,10 @@ namespace CertLifecycle;
 /// <summary>Adds validation by DNS, which wildcards need.</summary>
 public static class DnsExtensions
 {
-    /// <summary>Registers the step type <c>dns</c> and the built-in providers, for definitions that come from files, configuration or the manager.</summary>
+    /// <summary>
+    /// Registers the step type <c>dns</c> and the built-in providers, for definitions that come from files,
+    /// configuration or the manager.
+    /// </summary>
     public static ICertLifecycleBuilder AddDns(this ICertLifecycleBuilder builder) =>
         builder.AddStepType<DnsValidator>(DnsValidator.Type);
 
@@ -35,7 +38,9 @@ public static class DnsExtensions
         return builder;
     }
 
-    /// <summary>Validates with the provider that has this code in lego, and takes its credentials from lego's variables.</summary>
+    /// <summary>
+    /// Validates with the provider that has this code in lego, and takes its credentials from lego's variables.
+    /// </summary>
     public static CertificateBuilder ValidateWithDns(this CertificateBuilder certificate, string provider) =>
         certificate.ValidateWithDns(new DnsOptions(provider));
 

@@ -4,15 +4,18 @@ using System.Text.Json;
 namespace CertLifecycle;
 
 /// <summary>
-/// How names are validated by DNS. Each provider has a class of its own beneath this, whose credentials are secrets (a literal, <c>env:NAME</c> or
-/// <c>file:PATH</c>). What is left null comes from lego's variables.
+/// How names are validated by DNS. Each provider has a class of its own beneath this, whose credentials are secrets (a
+/// literal, <c>env:NAME</c> or <c>file:PATH</c>). What is left null comes from lego's variables.
 /// </summary>
 /// <param name="provider">The provider's code, such as <c>cloudflare</c>.</param>
 public class DnsOptions(string provider)
 {
     private readonly Dictionary<string, object?> _values = [];
 
-    /// <summary>The resolvers to ask for zones, aliases and name servers, as <c>host</c> or <c>host:port</c>. The default is the machine's.</summary>
+    /// <summary>
+    /// The resolvers to ask for zones, aliases and name servers, as <c>host</c> or <c>host:port</c>. The default is the
+    /// machine's.
+    /// </summary>
     public IReadOnlyList<string>? Resolvers
     {
         get => GetValue<IReadOnlyList<string>>();
@@ -82,7 +85,9 @@ public class DnsOptions(string provider)
         set => SetValue(value);
     }
 
-    /// <summary>Whether names are validated one at a time. The default is true for programs, scripts and acme-dns.</summary>
+    /// <summary>
+    /// Whether names are validated one at a time. The default is true for programs, scripts and acme-dns.
+    /// </summary>
     public bool? Sequential
     {
         get => GetValue<bool?>();
@@ -96,7 +101,10 @@ public class DnsOptions(string provider)
         set => SetValue(value);
     }
 
-    /// <summary><see cref="CertLifecycle.Challenge.Dns01"/>, which is the default, or <see cref="CertLifecycle.Challenge.DnsAccount01"/>.</summary>
+    /// <summary>
+    /// <see cref="CertLifecycle.Challenge.Dns01"/>, which is the default, or
+    /// <see cref="CertLifecycle.Challenge.DnsAccount01"/>.
+    /// </summary>
     public string? Challenge
     {
         get => GetValue<string>();
@@ -110,7 +118,9 @@ public class DnsOptions(string provider)
     protected T? GetValue<T>([CallerMemberName] string property = "") =>
         _values.GetValueOrDefault(property) is T value ? value : default;
 
-    /// <summary>Changes the setting that has a property's name, to text, a list of texts, a number, a boolean or a duration.</summary>
+    /// <summary>
+    /// Changes the setting that has a property's name, to text, a list of texts, a number, a boolean or a duration.
+    /// </summary>
     protected void SetValue(object? value, [CallerMemberName] string property = "") => _values[property] = value;
 
     internal Step ToStep() =>

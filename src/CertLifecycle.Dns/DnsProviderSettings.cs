@@ -3,8 +3,9 @@ using System.Text;
 namespace CertLifecycle;
 
 /// <summary>
-/// Reads a provider's settings: from the step or else, as lego does, from the first of some variables that is set, or the file that its
-/// <c>_FILE</c> twin names. What a variable gives is stored with the definition. Mistakes are recorded, as by <see cref="StepSettings"/>.
+/// Reads a provider's settings: from the step or else, as lego does, from the first of some variables that is set, or
+/// the file that its <c>_FILE</c> twin names. What a variable gives is stored with the definition. Mistakes are
+/// recorded, as by <see cref="StepSettings"/>.
 /// </summary>
 public sealed class DnsProviderSettings
 {
@@ -12,7 +13,11 @@ public sealed class DnsProviderSettings
 
     private readonly HashSet<string> _notFromEnvironment = [];
 
-    internal DnsProviderSettings(StepSettings step, TimeProvider time) => (Step, Time) = (step, time);
+    internal DnsProviderSettings(StepSettings step, TimeProvider time)
+    {
+        Step = step;
+        Time = time;
+    }
 
     /// <summary>The step's own settings.</summary>
     public StepSettings Step { get; }
@@ -20,7 +25,10 @@ public sealed class DnsProviderSettings
     /// <summary>The engine's clock.</summary>
     public TimeProvider Time { get; }
 
-    /// <summary>Names the settings of each kind of login. If the step has a part of one kind, the variables cannot bring in another.</summary>
+    /// <summary>
+    /// Names the settings of each kind of login. If the step has a part of one kind, the variables cannot bring in
+    /// another.
+    /// </summary>
     public void KeepApart(params string[][] kinds)
     {
         ArgumentNullException.ThrowIfNull(kinds);

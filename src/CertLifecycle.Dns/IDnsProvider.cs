@@ -1,8 +1,8 @@
 namespace CertLifecycle;
 
 /// <summary>
-/// Adds a TXT value and removes it again. Its constructor may take <see cref="DnsProviderSettings"/> and any singleton service, and should only
-/// read its settings. Calls for one name never overlap, on any machine that shares the store.
+/// Adds a TXT value and removes it again. Its constructor may take <see cref="DnsProviderSettings"/> and any singleton
+/// service, and should only read its settings. Calls for one name never overlap, on any machine that shares the store.
 /// </summary>
 public interface IDnsProvider
 {
@@ -15,14 +15,18 @@ public interface IDnsProvider
     /// <summary>Removes that value alone, also after a restart. One that is gone already is a success.</summary>
     Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken);
 
-    /// <summary>For an API that tells when its servers have all that was added. The servers themselves are asked afterwards.</summary>
+    /// <summary>
+    /// For an API that tells when its servers have all that was added. The servers themselves are asked afterwards.
+    /// </summary>
     Task WaitAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 }
 
 /// <summary>A provider's defaults, which the step's settings override.</summary>
 public sealed record DnsProviderTraits
 {
-    /// <summary>The starts of its variables for <c>TTL</c>, <c>PROPAGATION_TIMEOUT</c> and the like, such as <c>PDNS_</c>.</summary>
+    /// <summary>
+    /// The starts of its variables for <c>TTL</c>, <c>PROPAGATION_TIMEOUT</c> and the like, such as <c>PDNS_</c>.
+    /// </summary>
     public IReadOnlyList<string> VariablePrefixes { get; init; } = [];
 
     /// <summary>In seconds. The default is 120.</summary>
@@ -37,10 +41,16 @@ public sealed record DnsProviderTraits
     /// <summary>False saves the lookup of <see cref="DnsRecord.Zone"/>.</summary>
     public bool NeedsZone { get; init; } = true;
 
-    /// <summary>Set by one that may hold a single value: text that is the same for all who share that place, such as a script's path.</summary>
+    /// <summary>
+    /// Set by one that may hold a single value: text that is the same for all who share that place, such as a script's
+    /// path.
+    /// </summary>
     public string? SequentialScope { get; init; }
 
-    /// <summary>How long a sequential one waits before it gives a name its second value, so that the CA has forgotten the first. The default is a minute.</summary>
+    /// <summary>
+    /// How long a sequential one waits before it gives a name its second value, so that the CA has forgotten the first.
+    /// The default is a minute.
+    /// </summary>
     public TimeSpan SequenceInterval { get; init; } = TimeSpan.FromMinutes(1);
 }
 

@@ -22,7 +22,9 @@ public sealed class EmailOptions
     /// <summary>The default is 587, 465 or 25, according to <see cref="Security"/>.</summary>
     public int? Port { get; set; }
 
-    /// <summary>The default is <see cref="EmailSecurity.Tls"/> on port 465, and otherwise <see cref="EmailSecurity.StartTls"/>.</summary>
+    /// <summary>
+    /// The default is <see cref="EmailSecurity.Tls"/> on port 465, and otherwise <see cref="EmailSecurity.StartTls"/>.
+    /// </summary>
     public EmailSecurity? Security { get; set; }
 
     /// <summary>The login, if the server wants one.</summary>

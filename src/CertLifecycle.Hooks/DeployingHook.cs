@@ -1,6 +1,9 @@
 namespace CertLifecycle.Hooks;
 
-/// <summary>A hook that installs a certificate, which it must not do with a revoked one unless its <c>onEvents</c> asks for that.</summary>
+/// <summary>
+/// A hook that installs a certificate, which it must not do with a revoked one unless its <c>onEvents</c> asks for
+/// that.
+/// </summary>
 internal abstract class DeployingHook(StepSettings settings) : IDeployHook
 {
     private readonly bool _choosesEvents = settings.Contains("onEvents") || settings.Contains("on_events");

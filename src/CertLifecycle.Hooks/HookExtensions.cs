@@ -4,12 +4,15 @@ using Microsoft.Extensions.DependencyInjection.Extensions;
 
 namespace CertLifecycle;
 
-/// <summary>Adds deploy hooks and scripts. A hook runs after the sinks, at least once for each event, so it must be safe to repeat.</summary>
+/// <summary>
+/// Adds deploy hooks and scripts. A hook runs after the sinks, at least once for each event, so it must be safe to
+/// repeat.
+/// </summary>
 public static class HookExtensions
 {
     /// <summary>
-    /// Registers the step types of this package, for definitions that come from files, configuration or the manager, and has the store's
-    /// <see cref="HookDocument"/> obeyed. Adding any of these hooks to a certificate calls it too.
+    /// Registers the step types of this package, for definitions that come from files, configuration or the manager,
+    /// and has the store's <see cref="HookDocument"/> obeyed. Adding any of these hooks to a certificate calls it too.
     /// </summary>
     public static ICertLifecycleBuilder AddHooks(this ICertLifecycleBuilder builder)
     {
@@ -36,7 +39,10 @@ public static class HookExtensions
             .AddStepType<IisHook>(IisHook.Type);
     }
 
-    /// <summary>Runs a command through <c>sh -c</c>, or <c>cmd.exe</c> on Windows. It gets the variables of CertMate, lego and certbot.</summary>
+    /// <summary>
+    /// Runs a command through <c>sh -c</c>, or <c>cmd.exe</c> on Windows. It gets the variables of CertMate, lego and
+    /// certbot.
+    /// </summary>
     public static CertificateBuilder RunCommand(
         this CertificateBuilder certificate,
         string command,
@@ -47,14 +53,18 @@ public static class HookExtensions
             HookOptions.From(configure).ToProcessStep(ShellCommand.Type).With("command", command)
         );
 
-    /// <summary>Runs a script or a program, by default with Horizon's four arguments: serial, thumbprint, subject and issuer.</summary>
+    /// <summary>
+    /// Runs a script or a program, by default with Horizon's four arguments: serial, thumbprint, subject and issuer.
+    /// </summary>
     public static CertificateBuilder RunScript(
         this CertificateBuilder certificate,
         string path,
         Action<ScriptHookOptions>? configure = null
     ) => Add<ScriptHook>(certificate, HookOptions.From(configure).ToScriptStep(path));
 
-    /// <summary>Writes the certificate where lego would, and runs the files in <c>hooks/&lt;domain&gt;/</c> as lego-hook would.</summary>
+    /// <summary>
+    /// Writes the certificate where lego would, and runs the files in <c>hooks/&lt;domain&gt;/</c> as lego-hook would.
+    /// </summary>
     public static CertificateBuilder RunStagedHooks(
         this CertificateBuilder certificate,
         Action<StagedHookOptions>? configure = null
@@ -70,7 +80,9 @@ public static class HookExtensions
         return certificate.UseSource<IisSource>(HookOptions.From(configure).ToStep());
     }
 
-    /// <summary>Points the https bindings of IIS at the certificate, and adds one for each of its names that has only http.</summary>
+    /// <summary>
+    /// Points the https bindings of IIS at the certificate, and adds one for each of its names that has only http.
+    /// </summary>
     public static CertificateBuilder UpdateIisBindings(
         this CertificateBuilder certificate,
         Action<IisHookOptions>? configure = null
@@ -82,7 +94,10 @@ public static class HookExtensions
         Action<SshHookOptions> configure
     ) => Add<SshHook>(certificate, HookOptions.From(configure).ToSshStep());
 
-    /// <summary>Posts the event and the certificate, never its key, with a signature. The URL and the signing secret are each a literal, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
+    /// <summary>
+    /// Posts the event and the certificate, never its key, with a signature. The URL and the signing secret are each a
+    /// literal, <c>env:NAME</c> or <c>file:PATH</c>.
+    /// </summary>
     public static CertificateBuilder CallWebhook(
         this CertificateBuilder certificate,
         string url,
@@ -90,14 +105,20 @@ public static class HookExtensions
         Action<WebhookHookOptions>? configure = null
     ) => Add<WebhookHook>(certificate, HookOptions.From(configure).ToWebhookStep(url, secret));
 
-    /// <summary>Fails unless a TLS endpoint, given as <c>host</c> or <c>host:port</c>, comes to serve the certificate. Put it last.</summary>
+    /// <summary>
+    /// Fails unless a TLS endpoint, given as <c>host</c> or <c>host:port</c>, comes to serve the certificate. Put it
+    /// last.
+    /// </summary>
     public static CertificateBuilder VerifyServedAt(
         this CertificateBuilder certificate,
         string endpoint,
         Action<VerifyHookOptions>? configure = null
     ) => Add<VerifyHook>(certificate, HookOptions.From(configure).ToVerifyStep(endpoint));
 
-    /// <summary>Calls a delegate, on all events by default. The name is what is stored, so keep it from one start to the next. Only <c>AddCertificate</c> registers the delegate.</summary>
+    /// <summary>
+    /// Calls a delegate, on all events by default. The name is what is stored, so keep it from one start to the next.
+    /// Only <c>AddCertificate</c> registers the delegate.
+    /// </summary>
     public static CertificateBuilder RunDelegate(
         this CertificateBuilder certificate,
         string name,
@@ -113,7 +134,9 @@ public static class HookExtensions
             .Requires((builder, id) => builder.Services.AddSingleton(new NamedDelegate(id, name, hook)));
     }
 
-    /// <summary>Runs a command before a certificate is asked for. Its failure is logged and otherwise ignored.</summary>
+    /// <summary>
+    /// Runs a command before a certificate is asked for. Its failure is logged and otherwise ignored.
+    /// </summary>
     public static CertificateBuilder RunBefore(
         this CertificateBuilder certificate,
         string command,
@@ -124,7 +147,10 @@ public static class HookExtensions
         return certificate.AddPreExecution<ShellScript>(HookOptions.From(configure).ToStep(command));
     }
 
-    /// <summary>Runs a command at the end of a run that asked for a certificate, however it went. Its failure is logged and otherwise ignored.</summary>
+    /// <summary>
+    /// Runs a command at the end of a run that asked for a certificate, however it went. Its failure is logged and
+    /// otherwise ignored.
+    /// </summary>
     public static CertificateBuilder RunAfter(
         this CertificateBuilder certificate,
         string command,
@@ -135,7 +161,9 @@ public static class HookExtensions
         return certificate.AddPostExecution<ShellScript>(HookOptions.From(configure).ToStep(command));
     }
 
-    /// <summary>Runs one lego-hook file with a domain's latest certificate, which gives all of its other variables.</summary>
+    /// <summary>
+    /// Runs one lego-hook file with a domain's latest certificate, which gives all of its other variables.
+    /// </summary>
     public static Task<HookRunSummary> TestStagedHookAsync(
         this IHookManager hooks,
         string file,

@@ -5,7 +5,10 @@ namespace CertLifecycle;
 /// <summary>What every hook can be told.</summary>
 public class HookOptions
 {
-    /// <summary>Names it for <see cref="IHookManager.TestAsync"/> and in the audit. The default is its place, such as <c>hooks[0]</c>.</summary>
+    /// <summary>
+    /// Names it for <see cref="IHookManager.TestAsync"/> and in the audit. The default is its place, such as
+    /// <c>hooks[0]</c>.
+    /// </summary>
     public string? Id { get; set; }
 
     /// <summary>A label for the audit.</summary>
@@ -14,16 +17,25 @@ public class HookOptions
     /// <summary>False leaves it to be tested only.</summary>
     public bool Enabled { get; set; } = true;
 
-    /// <summary>The events to run on. The default is all for a command or a webhook, and all but <see cref="DeployEvent.Revoked"/> for the others.</summary>
+    /// <summary>
+    /// The events to run on. The default is all for a command or a webhook, and all but
+    /// <see cref="DeployEvent.Revoked"/> for the others.
+    /// </summary>
     public IReadOnlyList<DeployEvent>? OnEvents { get; set; }
 
     /// <summary>Its time limit, in whole seconds. For a command the default is 30 and the most is 300.</summary>
     public TimeSpan? Timeout { get; set; }
 
-    /// <summary>Who runs it when machines share a store. The default is one of them for SSH and webhooks, and each for the others.</summary>
+    /// <summary>
+    /// Who runs it when machines share a store. The default is one of them for SSH and webhooks, and each for the
+    /// others.
+    /// </summary>
     public DeliveryScope? Scope { get; set; }
 
-    /// <summary>Whether a dry run executes it, with a staging certificate. The default is true for a command, and false for the others.</summary>
+    /// <summary>
+    /// Whether a dry run executes it, with a staging certificate. The default is true for a command, and false for the
+    /// others.
+    /// </summary>
     public bool? RunInDryRun { get; set; }
 
     internal static TOptions From<TOptions>(Action<TOptions>? configure)

@@ -3,7 +3,9 @@ using Microsoft.Extensions.Hosting;
 
 namespace CertLifecycle;
 
-/// <summary>Adds senders for the notifications of failure, recovery and near expiry. Each may be called several times.</summary>
+/// <summary>
+/// Adds senders for the notifications of failure, recovery and near expiry. Each may be called several times.
+/// </summary>
 public static class NotifierExtensions
 {
     /// <summary>Posts each notification as JSON.</summary>
@@ -28,8 +30,8 @@ public static class NotifierExtensions
     /// <param name="builder">The engine.</param>
     /// <param name="path">The script or program.</param>
     /// <param name="parameters">
-    /// With the tokens <c>{EventType}</c>, <c>{RenewalId}</c>, <c>{FriendlyName}</c>, <c>{ComputerName}</c>, <c>{Message}</c>, <c>{Errors}</c> and <c>{Log}</c>.
-    /// The default is the first, the second and the message.
+    /// With the tokens <c>{EventType}</c>, <c>{RenewalId}</c>, <c>{FriendlyName}</c>, <c>{ComputerName}</c>,
+    /// <c>{Message}</c>, <c>{Errors}</c> and <c>{Log}</c>. The default is the first, the second and the message.
     /// </param>
     /// <exception cref="CertLifecycleException">The parameters are not valid.</exception>
     public static ICertLifecycleBuilder AddScriptNotifier(

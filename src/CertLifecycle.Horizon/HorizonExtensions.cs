@@ -5,7 +5,9 @@ namespace CertLifecycle;
 /// <summary>Adds EverTrust Horizon. For its ACME profiles, see <see cref="AcmeDirectories.Horizon"/>.</summary>
 public static class HorizonExtensions
 {
-    /// <summary>Registers the step types of this package, and sets the server and the credentials for the steps that name none.</summary>
+    /// <summary>
+    /// Registers the step types of this package, and sets the server and the credentials for the steps that name none.
+    /// </summary>
     public static ICertLifecycleBuilder AddHorizon(
         this ICertLifecycleBuilder builder,
         Action<HorizonOptions>? configure = null
@@ -28,8 +30,9 @@ public static class HorizonExtensions
     }
 
     /// <summary>
-    /// Reports each certificate, and where it is installed, to a discovery campaign. A failed report is retried and fails nothing.
-    /// With no <paramref name="configure"/>, the server and the credentials are those of an earlier <see cref="UseWebRa"/>, or else the defaults.
+    /// Reports each certificate, and where it is installed, to a discovery campaign. A failed report is retried and
+    /// fails nothing. With no <paramref name="configure"/>, the server and the credentials are those of an earlier
+    /// <see cref="UseWebRa"/>, or else the defaults.
     /// </summary>
     public static CertificateBuilder ReportToHorizon(
         this CertificateBuilder certificate,

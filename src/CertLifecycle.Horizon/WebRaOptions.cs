@@ -3,8 +3,9 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle;
 
 /// <summary>
-/// What to ask of Horizon's WebRA. DNS names and addresses come from the renewal's names, and the key type from the renewal or else the profile.
-/// The server and the credentials that are not set here come from <see cref="HorizonExtensions.AddHorizon"/>.
+/// What to ask of Horizon's WebRA. DNS names and addresses come from the renewal's names, and the key type from the
+/// renewal or else the profile. The server and the credentials that are not set here come from
+/// <see cref="HorizonExtensions.AddHorizon"/>.
 /// </summary>
 public sealed class WebRaOptions : HorizonOptions
 {
@@ -38,13 +39,21 @@ public sealed class WebRaOptions : HorizonOptions
     /// <summary>Labels, each as <c>key:value</c>.</summary>
     public IReadOnlyList<string> Labels { get; set; } = [];
 
-    /// <summary>Whether renewing and revoking are signed with the certificate's own key although there are credentials. With none, they always are.</summary>
+    /// <summary>
+    /// Whether renewing and revoking are signed with the certificate's own key although there are credentials. With
+    /// none, they always are.
+    /// </summary>
     public bool ProofOfPossession { get; set; }
 
-    /// <summary>How often the background service asks about a pending request, from a second to a day. The default is five minutes.</summary>
+    /// <summary>
+    /// How often the background service asks about a pending request, from a second to a day. The default is five
+    /// minutes.
+    /// </summary>
     public TimeSpan? PollInterval { get; set; }
 
-    /// <summary>Returns these settings as an issuer, for <see cref="ICertificateManager.RevokeCertificateAsync"/>.</summary>
+    /// <summary>
+    /// Returns these settings as an issuer, for <see cref="ICertificateManager.RevokeCertificateAsync"/>.
+    /// </summary>
     public Step ToStep() =>
         ToStep(WebRaIssuer.Type)
             .With("profile", Profile)

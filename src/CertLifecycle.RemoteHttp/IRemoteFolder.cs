@@ -1,6 +1,8 @@
 namespace CertLifecycle.RemoteHttp;
 
-/// <summary>A connection to a server's files. Paths are absolute, with no final slash. What it makes, the web server can read.</summary>
+/// <summary>
+/// A connection to a server's files. Paths are absolute, with no final slash. What it makes, the web server can read.
+/// </summary>
 internal interface IRemoteFolder : IAsyncDisposable
 {
     /// <summary>Null if the server cannot tell.</summary>

@@ -16,7 +16,8 @@ internal abstract class RemoteFolderValidator : IChallengeValidator
 
     protected RemoteFolderValidator(StepSettings settings, IServiceProvider services, params string[] schemes)
     {
-        (_services, _time) = (services, services.GetRequiredService<TimeProvider>());
+        _services = services;
+        _time = services.GetRequiredService<TimeProvider>();
         var text = settings.GetRequiredString("url");
         var isValid =
             Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url)
@@ -33,10 +34,8 @@ internal abstract class RemoteFolderValidator : IChallengeValidator
             );
         }
         Url = isValid ? url! : new Uri($"{schemes[0]}://server.invalid");
-        (User, Password) = (
-            settings.GetString("user") ?? (Url.UserInfo.Length > 0 ? Uri.UnescapeDataString(Url.UserInfo) : null),
-            settings.GetSecret("password")
-        );
+        User = settings.GetString("user") ?? (Url.UserInfo.Length > 0 ? Uri.UnescapeDataString(Url.UserInfo) : null);
+        Password = settings.GetSecret("password");
         if (User?.Length > 256 || User?.Any(char.IsControl) == true || (User is null && Password is not null))
             settings.ReportProblem("user", "must be a name of at most 256 characters, on one line.");
         _root = Uri.UnescapeDataString(Url.AbsolutePath).TrimEnd('/');
@@ -44,10 +43,8 @@ internal abstract class RemoteFolderValidator : IChallengeValidator
             settings.GetBoolean("isChallengeFolder") == true
                 ? []
                 : [$"{_root}/.well-known", $"{_root}/.well-known/acme-challenge"];
-        (_webConfig, _limit) = (
-            settings.GetBoolean("webConfig") == true,
-            new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, _time)
-        );
+        _webConfig = settings.GetBoolean("webConfig") == true;
+        _limit = new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, _time);
         if (settings.GetString("warmUpUrl") is { } warmUp && (_warmUpUrl = HttpHandlers.ParseBase(warmUp)) is null)
             settings.ReportProblem("warmUpUrl", "must be the web server's address, such as http://10.0.0.5:8080.");
     }
@@ -144,10 +141,8 @@ internal abstract class RemoteFolderValidator : IChallengeValidator
         CancellationToken cancellationToken
     )
     {
-        var (store, name) = (
-            _services.GetRequiredService<IRenewalStore>(),
-            Hashes.Short($"{User} {Url.Authority} {Folder}")
-        );
+        var store = _services.GetRequiredService<IRenewalStore>();
+        var name = Hashes.Short($"{User} {Url.Authority} {Folder}");
 
         // One at a time for the whole server: parallel FTPS connections would take each other's TLS sessions.
         await using var lease = await StoreLease.AcquireAsync(

@@ -1,9 +1,13 @@
 namespace CertLifecycle;
 
-/// <summary>Adds validators that answer http-01 on another machine. A URL names the web root there, which must exist.</summary>
+/// <summary>
+/// Adds validators that answer http-01 on another machine. A URL names the web root there, which must exist.
+/// </summary>
 public static class RemoteHttpExtensions
 {
-    /// <summary>Registers the step types of this package, for definitions that come from files, configuration or the manager.</summary>
+    /// <summary>
+    /// Registers the step types of this package, for definitions that come from files, configuration or the manager.
+    /// </summary>
     public static ICertLifecycleBuilder AddRemoteHttp(this ICertLifecycleBuilder builder) =>
         builder
             .AddStepType<FtpValidator>(FtpValidator.Type)
@@ -32,7 +36,9 @@ public static class RemoteHttpExtensions
         Action<RemoteServerOptions>? configure = null
     ) => Check(certificate).AddValidator<WebDavValidator>(From(configure).ToServerStep(WebDavValidator.Type, url));
 
-    /// <summary>Sends the answer to the URL at which it is to be served, with a bearer token, which is a secret.</summary>
+    /// <summary>
+    /// Sends the answer to the URL at which it is to be served, with a bearer token, which is a secret.
+    /// </summary>
     public static CertificateBuilder ValidateWithRest(
         this CertificateBuilder certificate,
         string securityToken,

@@ -2,7 +2,10 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle;
 
-/// <summary>How to reach a web root on another machine. Passwords and keys are secrets: a literal, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
+/// <summary>
+/// How to reach a web root on another machine. Passwords and keys are secrets: a literal, <c>env:NAME</c> or
+/// <c>file:PATH</c>.
+/// </summary>
 public abstract class RemoteFolderOptions
 {
     private protected RemoteFolderOptions() { }
@@ -13,10 +16,14 @@ public abstract class RemoteFolderOptions
     /// <summary>Its password.</summary>
     public string? Password { get; set; }
 
-    /// <summary>Whether the URL names the folder that is served as <c>.well-known/acme-challenge</c>, and not the web root.</summary>
+    /// <summary>
+    /// Whether the URL names the folder that is served as <c>.well-known/acme-challenge</c>, and not the web root.
+    /// </summary>
     public bool IsChallengeFolder { get; set; }
 
-    /// <summary>Whether to put a <c>web.config</c> beside the file, so that IIS serves it. One that exists is left alone.</summary>
+    /// <summary>
+    /// Whether to put a <c>web.config</c> beside the file, so that IIS serves it. One that exists is left alone.
+    /// </summary>
     public bool WebConfig { get; set; }
 
     /// <summary>Where this machine reaches the web server, if not under the certificate's names.</summary>
@@ -39,10 +46,14 @@ public abstract class RemoteFolderOptions
 /// <summary>For FTP, FTPS and WebDAV.</summary>
 public sealed class RemoteServerOptions : RemoteFolderOptions
 {
-    /// <summary>The roots to trust for this server, or its own self-signed certificate, in PEM, in place of the machine's roots.</summary>
+    /// <summary>
+    /// The roots to trust for this server, or its own self-signed certificate, in PEM, in place of the machine's roots.
+    /// </summary>
     public string? TrustedRootsFile { get; set; }
 
-    /// <summary>Whether to accept any certificate, so that whoever can intercept the connection gets the password.</summary>
+    /// <summary>
+    /// Whether to accept any certificate, so that whoever can intercept the connection gets the password.
+    /// </summary>
     public bool AcceptAnyCertificate { get; set; }
 
     internal Step ToServerStep(string type, string url) =>

@@ -17,12 +17,12 @@ internal sealed class RestValidator : IChallengeValidator
 
     public RestValidator(StepSettings settings, IServiceProvider services, TimeProvider time)
     {
-        (_services, _time) = (services, time);
-        (_token, _useHttps) = (settings.GetSecret("securityToken"), settings.GetBoolean("useHttps") == true);
-        (_trust, _limit) = (
-            new ServerTrust(settings),
-            new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, time)
-        );
+        _services = services;
+        _time = time;
+        _token = settings.GetSecret("securityToken");
+        _useHttps = settings.GetBoolean("useHttps") == true;
+        _trust = new ServerTrust(settings);
+        _limit = new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, time);
         if (
             settings.GetString("url") is { } text
             && ((_url = HttpHandlers.ParseBase(text)) is null || (_useHttps && _url.Scheme != "https"))
@@ -67,10 +67,8 @@ internal sealed class RestValidator : IChallengeValidator
 
     private async Task ChangeAsync(Challenge challenge, Func<Traces, Task> change, CancellationToken cancellationToken)
     {
-        var (store, name) = (
-            _services.GetRequiredService<IRenewalStore>(),
-            Hashes.Short(UrlOf(challenge with { Token = "" }).AbsoluteUri)
-        );
+        var store = _services.GetRequiredService<IRenewalStore>();
+        var name = Hashes.Short(UrlOf(challenge with { Token = "" }).AbsoluteUri);
         await using var lease = await StoreLease.AcquireAsync(store, $"remote~{name}", _time, cancellationToken);
         await change(await Traces.ReadAsync(_services, name, cancellationToken));
     }

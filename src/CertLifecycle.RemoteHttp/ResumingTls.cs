@@ -27,12 +27,14 @@ internal sealed class ResumingTls : IFtpStream, IDisposable
         IFtpStreamConfig config
     )
     {
-        var (accepts, host) = (((Settings)config).Accepts, client.Host);
+        var accepts = ((Settings)config).Accepts;
+        var host = client.Host;
         _stream = new SslStream(new NetworkStream(socket, ownsSocket: false));
         _stream.AuthenticateAsClient(
             new SslClientAuthenticationOptions
             {
-                // The framework keeps sessions by name, and none for an address. So an address gets a name, and the check of it is made here.
+                // The framework keeps sessions by name, and none for an address. So an address gets a name, and the
+                // check of it is made here.
                 TargetHost = IPAddress.TryParse(host, out _)
                     ? $"{Hashes.Short($"{host} {client.Port}")}.invalid"
                     : host,

@@ -18,8 +18,10 @@ internal sealed class SftpValidator : RemoteFolderValidator
         : base(settings, services, "sftp")
     {
         _target = new SshTarget(User ?? "", Url.IdnHost, Url.Port < 0 ? 22 : Url.Port);
-        (_hostKeys, _knownHosts) = (settings.GetStrings("hostKeys"), settings.GetPath("knownHostsFile"));
-        (_privateKey, _passphrase) = (settings.GetSecret("privateKey"), settings.GetSecret("passphrase"));
+        _hostKeys = settings.GetStrings("hostKeys");
+        _knownHosts = settings.GetPath("knownHostsFile");
+        _privateKey = settings.GetSecret("privateKey");
+        _passphrase = settings.GetSecret("passphrase");
         var pins = new HostKeyPins();
         if (
             _hostKeys.Count > 100

@@ -5,7 +5,10 @@ using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.RemoteHttp;
 
-/// <summary>What we have made under one web root. It is in the store, so that the last of several orders, or the run after a crash, removes it.</summary>
+/// <summary>
+/// What we have made under one web root. It is in the store, so that the last of several orders, or the run after a
+/// crash, removes it.
+/// </summary>
 internal sealed class Traces
 {
     // Longer than any run may take, so no order still needs the answer.
@@ -15,7 +18,11 @@ internal sealed class Traces
     private readonly RecordKey _key;
     private string? _version;
 
-    private Traces(IRenewalStore store, RecordKey key) => (_store, _key) = (store, key);
+    private Traces(IRenewalStore store, RecordKey key)
+    {
+        _store = store;
+        _key = key;
+    }
 
     /// <summary>Each token, a space and the renewal that needs it, with the time at which it was published.</summary>
     public Dictionary<string, DateTimeOffset> Tokens { get; } = [];
@@ -67,7 +74,9 @@ internal sealed class Traces
         return traces;
     }
 
-    /// <summary>Lets go of an answer, and of the stale ones. A token is removed when its last renewal is done with it.</summary>
+    /// <summary>
+    /// Lets go of an answer, and of the stale ones. A token is removed when its last renewal is done with it.
+    /// </summary>
     public async Task ReleaseAsync(Challenge challenge, DateTimeOffset now, Func<string, Task> remove)
     {
         foreach (

@@ -4,7 +4,9 @@ using System.Xml.Linq;
 
 namespace CertLifecycle.RemoteHttp;
 
-/// <summary>The <c>webdav</c> validator. As in simple-acme, the schemes <c>dav</c> and <c>webdav</c> mean HTTPS.</summary>
+/// <summary>
+/// The <c>webdav</c> validator. As in simple-acme, the schemes <c>dav</c> and <c>webdav</c> mean HTTPS.
+/// </summary>
 internal sealed class WebDavValidator(StepSettings settings, IServiceProvider services)
     : RemoteFolderValidator(settings, services, "https", "http", "dav", "davs", "webdav")
 {
@@ -32,7 +34,8 @@ internal sealed class WebDavValidator(StepSettings settings, IServiceProvider se
     {
         private const int MaxListingSize = 1024 * 1024;
 
-        // HEAD comes second: a server may hide from it a file such as web.config, which it lists and lets be overwritten.
+        // HEAD comes second: a server may hide from it a file such as web.config, which it lists and lets be
+        // overwritten.
         public async Task<bool?> ExistsAsync(string path, bool isFolder, CancellationToken cancellationToken) =>
             isFolder ? await AskAsync("PROPFIND", $"{path}/", cancellationToken)
             : await AskAsync("PROPFIND", path, cancellationToken) == true ? true

@@ -2,7 +2,10 @@ using System.Collections.Concurrent;
 
 namespace CertLifecycle.Stores.PostgreSql;
 
-/// <summary>Reads the table of changes: at once when a notification comes, and at intervals for where none does, as behind a pooler.</summary>
+/// <summary>
+/// Reads the table of changes: at once when a notification comes, and at intervals for where none does, as behind a
+/// pooler.
+/// </summary>
 internal sealed class ChangeFeed(Database database, PostgreSqlStoreOptions options, ILogger logger) : IDisposable
 {
     // Rows are committed a little after their time is taken, and not in the order of their ids.
@@ -92,7 +95,8 @@ internal sealed class ChangeFeed(Database database, PostgreSqlStoreOptions optio
                 );
                 var now = rows[0].Now;
 
-                // After an outage the engine has failures to get over, and after a long silence the table no longer has it all.
+                // After an outage the engine has failures to get over, and after a long silence the table no longer has
+                // it all.
                 if (
                     isAway
                     || (
@@ -113,7 +117,9 @@ internal sealed class ChangeFeed(Database database, PostgreSqlStoreOptions optio
                 {
                     Tell(change.Collection, change.Name);
                 }
-                (last, seen, isAway) = (now, [.. rows.Select(row => row.Change?.Id ?? 0)], false);
+                last = now;
+                seen = [.. rows.Select(row => row.Change?.Id ?? 0)];
+                isAway = false;
 
                 if (!(now - pruned < Retention))
                 {

@@ -66,7 +66,8 @@ internal static class ConnectionStrings
                 .Select(part => part.Split('=', 2))
         )
         {
-            var (key, value) = (Uri.UnescapeDataString(pair[0]).ToLowerInvariant(), Uri.UnescapeDataString(pair[^1]));
+            var key = Uri.UnescapeDataString(pair[0]).ToLowerInvariant();
+            var value = Uri.UnescapeDataString(pair[^1]);
             settings[
                 key switch
                 {

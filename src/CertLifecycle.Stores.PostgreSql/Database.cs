@@ -1,8 +1,9 @@
 namespace CertLifecycle.Stores.PostgreSql;
 
 /// <summary>
-/// Runs single statements, which are all safe to repeat, and repeats them through a short outage. No transaction spans two,
-/// so a node that stalls holds no lock. Waits are in real time, as the server's are, whatever the host's clock says.
+/// Runs single statements, which are all safe to repeat, and repeats them through a short outage. No transaction spans
+/// two, so a node that stalls holds no lock. Waits are in real time, as the server's are, whatever the host's clock
+/// says.
 /// </summary>
 internal sealed class Database(NpgsqlDataSource source, bool ownsSource, PostgreSqlStoreOptions options) : IDisposable
 {
@@ -18,7 +19,9 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
             ? $"{settings.Database ?? settings.Username} at {settings.Host}"
             : "";
 
-    /// <summary>In <paramref name="sql"/>, <c>{schema}</c> stands for the schema, and <c>$1</c> and so on for the values.</summary>
+    /// <summary>
+    /// In <paramref name="sql"/>, <c>{schema}</c> stands for the schema, and <c>$1</c> and so on for the values.
+    /// </summary>
     public async Task<(List<T> Rows, bool WasRepeated)> QueryAsync<T>(
         string sql,
         object[] values,

@@ -2,7 +2,10 @@ using System.Collections.Concurrent;
 
 namespace CertLifecycle.Stores.PostgreSql;
 
-/// <summary>Takes leases, and keeps those of this process alive. They end by the database's clock, so the nodes' clocks play no part.</summary>
+/// <summary>
+/// Takes leases, and keeps those of this process alive. They end by the database's clock, so the nodes' clocks play no
+/// part.
+/// </summary>
 internal sealed class LeaseKeeper : IDisposable
 {
     private const string Take = """
@@ -21,7 +24,10 @@ internal sealed class LeaseKeeper : IDisposable
 
     public LeaseKeeper(Database database, TimeSpan duration, string node, ILogger logger)
     {
-        (_database, _duration, _node, _logger) = (database, duration, node, logger);
+        _database = database;
+        _duration = duration;
+        _node = node;
+        _logger = logger;
         _ = Task.Run(() => KeepAliveAsync(_stop.Token));
     }
 

@@ -7,7 +7,8 @@ namespace CertLifecycle;
 
 /// <summary>
 /// Adds the PostgreSQL store, which any number of machines may share. It makes its tables on first use.
-/// It needs <see cref="CertLifecycleOptions.StoreKey"/> or an <see cref="IStoreKeyProtector"/>, so that the database alone gives no key away.
+/// It needs <see cref="CertLifecycleOptions.StoreKey"/> or an <see cref="IStoreKeyProtector"/>, so that the database
+/// alone gives no key away.
 /// </summary>
 [SuppressMessage(
     "ApiDesign",

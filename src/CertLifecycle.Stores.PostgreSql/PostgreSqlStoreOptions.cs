@@ -3,16 +3,28 @@ namespace CertLifecycle;
 /// <summary>How the PostgreSQL store works. The nodes of a cluster should agree on it.</summary>
 public sealed class PostgreSqlStoreOptions
 {
-    /// <summary>The schema of its tables: up to 40 lower-case letters, digits and underscores. The default is <c>certlifecycle</c>.</summary>
+    /// <summary>
+    /// The schema of its tables: up to 40 lower-case letters, digits and underscores. The default is
+    /// <c>certlifecycle</c>.
+    /// </summary>
     public string Schema { get; set; } = "certlifecycle";
 
-    /// <summary>How long after a node's last sign of life its work passes to another, from a second to five minutes. The default is 30 seconds.</summary>
+    /// <summary>
+    /// How long after a node's last sign of life its work passes to another, from a second to five minutes. The default
+    /// is 30 seconds.
+    /// </summary>
     public TimeSpan LeaseDuration { get; set; } = TimeSpan.FromSeconds(30);
 
-    /// <summary>How often it asks for the changes that no notification has announced, from 100 ms to five minutes. The default is two seconds.</summary>
+    /// <summary>
+    /// How often it asks for the changes that no notification has announced, from 100 ms to five minutes. The default
+    /// is two seconds.
+    /// </summary>
     public TimeSpan PollInterval { get; set; } = TimeSpan.FromSeconds(2);
 
-    /// <summary>For how long calls wait for a database that has gone away, as in a restart, up to five minutes. The default is 15 seconds.</summary>
+    /// <summary>
+    /// For how long calls wait for a database that has gone away, as in a restart, up to five minutes. The default is
+    /// 15 seconds.
+    /// </summary>
     public TimeSpan OutageTolerance { get; set; } = TimeSpan.FromSeconds(15);
 
     internal string? FindProblem() =>

@@ -9,8 +9,8 @@ namespace CertLifecycle;
 public static class StoreExtensions
 {
     /// <summary>
-    /// Keeps renewals, certificates and accounts in a folder, which is made if need be and which several processes may share.
-    /// A relative path starts at the content root. It also calls <see cref="SinkExtensions.AddSinks"/>.
+    /// Keeps renewals, certificates and accounts in a folder, which is made if need be and which several processes may
+    /// share. A relative path starts at the content root. It also calls <see cref="SinkExtensions.AddSinks"/>.
     /// </summary>
     public static ICertLifecycleBuilder UseFileStore(this ICertLifecycleBuilder builder, string folder)
     {

@@ -2,7 +2,10 @@ using System.Globalization;
 
 namespace CertLifecycle;
 
-/// <summary>Names, pages and ages the records of an audit. A name begins with the row's time, so a listing is enough for all three.</summary>
+/// <summary>
+/// Names, pages and ages the records of an audit. A name begins with the row's time, so a listing is enough for all
+/// three.
+/// </summary>
 internal sealed class AuditRows(string collection, Func<string, bool> isRow)
 {
     /// <summary>The most rows on one page.</summary>
@@ -26,7 +29,9 @@ internal sealed class AuditRows(string collection, Func<string, bool> isRow)
     /// <summary>The beginning of a new row's name. Rows of one instant keep their order.</summary>
     public string NextStamp(DateTimeOffset at) => $"{Stamp(at)}-{Interlocked.Increment(ref _sequence) % 1_000_000:D6}";
 
-    /// <summary>The newest first, from the row that follows <paramref name="after"/> back to <paramref name="since"/>.</summary>
+    /// <summary>
+    /// The newest first, from the row that follows <paramref name="after"/> back to <paramref name="since"/>.
+    /// </summary>
     public async Task<IEnumerable<RecordKey>> ListAsync(
         IRenewalStore store,
         DateTimeOffset since,

@@ -31,7 +31,8 @@ internal sealed class BoundedOutput
                 buffer.AsSpan(0, count).CopyTo(_kept.AsSpan(_length));
                 _length += count;
 
-                // A daemon that the command left behind would die of a closed pipe, and must not keep a core busy either.
+                // A daemon that the command left behind would die of a closed pipe, and must not keep a core busy
+                // either.
                 if (_isTaken)
                     await Task.Delay(TimeSpan.FromMilliseconds(10), time);
             }

@@ -6,7 +6,9 @@ internal static partial class DamagedRecords
 {
     public const string Collection = "set-aside";
 
-    /// <summary>Moves a record to where nothing reads it and a person still can. False if it has changed since it was read.</summary>
+    /// <summary>
+    /// Moves a record to where nothing reads it and a person still can. False if it has changed since it was read.
+    /// </summary>
     public static async Task<bool> TrySetAsideAsync(
         this IRenewalStore store,
         RecordKey key,
@@ -25,7 +27,8 @@ internal static partial class DamagedRecords
         await store.TryWriteAsync(kept, record.Content, expectedVersion: null, cancellationToken);
         if (!await store.TryDeleteAsync(key, record.Version, cancellationToken))
             return false;
-        var (from, to) = (store.Describe(key), store.Describe(kept));
+        var from = store.Describe(key);
+        var to = store.Describe(kept);
         LogSetAside(logger, from, cause, to);
         return true;
     }

@@ -45,7 +45,9 @@ internal sealed partial class HookProcess(TimeLimit limit, string? workingDirect
         CancellationToken cancellationToken
     ) => RunAsync(start, context.Certificate, secrets, context.ReportOutput, cancellationToken);
 
-    /// <summary>Runs another process, whose output goes to the log under the renewal or the name that it is for.</summary>
+    /// <summary>
+    /// Runs another process, whose output goes to the log under the renewal or the name that it is for.
+    /// </summary>
     public Task RunAsync(
         ProcessStartInfo start,
         string subject,
@@ -58,7 +60,8 @@ internal sealed partial class HookProcess(TimeLimit limit, string? workingDirect
             secrets,
             (exitCode, output, error) =>
             {
-                (output, error) = (Redaction.Redact(output), Redaction.Redact(error));
+                output = Redaction.Redact(output);
+                error = Redaction.Redact(error);
                 var logger = services.GetRequiredService<ILogger<HookProcess>>();
                 LogOutput(logger, exitCode == 0 ? LogLevel.Debug : LogLevel.Warning, subject, output, error);
             },

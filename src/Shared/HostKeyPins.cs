@@ -18,7 +18,10 @@ internal sealed class HostKeyPins
     public static string DigestOf(ReadOnlySpan<byte> key) =>
         DigestPrefix + Convert.ToBase64String(SHA256.HashData(key)).TrimEnd('=');
 
-    /// <summary>Adds what <c>ssh-keyscan</c> or <c>ssh-keygen -l</c> printed, or the key's part of that. False if a line is neither.</summary>
+    /// <summary>
+    /// Adds what <c>ssh-keyscan</c> or <c>ssh-keygen -l</c> printed, or the key's part of that. False if a line is
+    /// neither.
+    /// </summary>
     public bool TryAdd(string text) =>
         Lines(text).Select(TryAddLine).ToList() is [_, ..] results && !results.Contains(false);
 

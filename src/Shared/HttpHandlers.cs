@@ -2,7 +2,10 @@ namespace CertLifecycle;
 
 internal static class HttpHandlers
 {
-    /// <summary>For requests with credentials. It follows no redirect, which could carry those elsewhere, or turn a POST into a GET that seems to succeed.</summary>
+    /// <summary>
+    /// For requests with credentials. It follows no redirect, which could carry those elsewhere, or turn a POST into a
+    /// GET that seems to succeed.
+    /// </summary>
     public static async Task<SocketsHttpHandler> CreateAsync(
         Uri target,
         string? trustedRootsFile,

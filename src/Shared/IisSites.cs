@@ -12,7 +12,9 @@ internal static class IisSites
     private const int MaxBytes = 64 * 1024 * 1024;
     private const string Purpose = "the configuration of IIS";
 
-    /// <summary>Null on other systems than Windows. A 32-bit process sees the real System32 under another name.</summary>
+    /// <summary>
+    /// Null on other systems than Windows. A 32-bit process sees the real System32 under another name.
+    /// </summary>
     public static string? DefaultPath =>
         !OperatingSystem.IsWindows()
             ? null

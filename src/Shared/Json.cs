@@ -6,7 +6,9 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle;
 
-/// <summary>Small helpers over <c>System.Text.Json</c>. Objects made here find their members in any letter case.</summary>
+/// <summary>
+/// Small helpers over <c>System.Text.Json</c>. Objects made here find their members in any letter case.
+/// </summary>
 internal static class Json
 {
     public const int MaxDepth = 32;
@@ -29,7 +31,9 @@ internal static class Json
 
     public static JsonElement ToElement(this JsonNode node) => JsonElement.Parse(node.ToUtf8());
 
-    /// <summary>Replaces a member in its place and under its present spelling, or removes it when the value is null.</summary>
+    /// <summary>
+    /// Replaces a member in its place and under its present spelling, or removes it when the value is null.
+    /// </summary>
     public static void Set(this JsonObject target, string name, JsonNode? value)
     {
         if (value is null)
@@ -56,7 +60,9 @@ internal static class Json
     /// <summary>One text for all spellings of a value: members sorted and in lower case, scalars as text.</summary>
     public static string Canonical(JsonNode? node) => AppendCanonical(new StringBuilder(), node).ToString();
 
-    /// <summary>A member of an object, or null if it is absent or of another kind. For replies of other software.</summary>
+    /// <summary>
+    /// A member of an object, or null if it is absent or of another kind. For replies of other software.
+    /// </summary>
     public static JsonElement? Member(this JsonElement element, string name, JsonValueKind kind) =>
         element.ValueKind == JsonValueKind.Object
         && element.TryGetProperty(name, out var value)
@@ -70,7 +76,9 @@ internal static class Json
     public static IEnumerable<JsonElement> Array(this JsonElement element, string name) =>
         element.Member(name, JsonValueKind.Array) is { } array ? array.EnumerateArray() : [];
 
-    /// <summary>The parser checks escapes only when a string is read; this finds a bad one before any reader trips on it.</summary>
+    /// <summary>
+    /// The parser checks escapes only when a string is read; this finds a bad one before any reader trips on it.
+    /// </summary>
     /// <exception cref="JsonException">A string is not valid Unicode.</exception>
     public static JsonElement Parse(ReadOnlySpan<byte> utf8)
     {

@@ -41,7 +41,8 @@ internal readonly record struct Jws(string Header, string Payload, string Signat
 
     public static Jws Sign(JsonObject header, JsonObject? payload, Func<byte[], byte[]> sign)
     {
-        var (head, body) = (Base64Url.EncodeToString(header.ToUtf8()), Base64Url.EncodeToString(payload?.ToUtf8()));
+        var head = Base64Url.EncodeToString(header.ToUtf8());
+        var body = Base64Url.EncodeToString(payload?.ToUtf8());
         return new Jws(head, body, Base64Url.EncodeToString(sign(Encoding.ASCII.GetBytes($"{head}.{body}"))));
     }
 

@@ -4,7 +4,10 @@ using Renci.SshNet.Common;
 
 namespace CertLifecycle;
 
-/// <summary>Opens SSH connections to one server. Its host key is checked during the key exchange, before even the user's name is sent.</summary>
+/// <summary>
+/// Opens SSH connections to one server. Its host key is checked during the key exchange, before even the user's name is
+/// sent.
+/// </summary>
 internal sealed class PinnedSsh(
     SshTarget target,
     IReadOnlySet<string> digests,
@@ -23,10 +26,8 @@ internal sealed class PinnedSsh(
         CancellationToken cancellationToken
     )
     {
-        var (text, passphrase) = (
-            await privateKey.RevealAsync(cancellationToken),
-            secret is null ? null : await secret.RevealAsync(cancellationToken)
-        );
+        var text = await privateKey.RevealAsync(cancellationToken);
+        var passphrase = secret is null ? null : await secret.RevealAsync(cancellationToken);
         if (
             !text.Contains("-----BEGIN", StringComparison.Ordinal)
             && !text.Contains("PuTTY-User-Key", StringComparison.Ordinal)
@@ -91,7 +92,9 @@ internal sealed class PinnedSsh(
             {
                 info.HostKeyAlgorithms.Remove(name);
             }
-            var (client, wasShown, refusedBefore) = (create(info), false, _refused.Count);
+            var client = create(info);
+            var wasShown = false;
+            var refusedBefore = _refused.Count;
             client.HostKeyReceived += (_, shown) =>
             {
                 wasShown = true;

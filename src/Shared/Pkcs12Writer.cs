@@ -4,7 +4,9 @@ using System.Security.Cryptography.Pkcs;
 
 namespace CertLifecycle;
 
-/// <summary>Writes PKCS#12 with the certificates in the order of the chain, which the framework's own export does not promise.</summary>
+/// <summary>
+/// Writes PKCS#12 with the certificates in the order of the chain, which the framework's own export does not promise.
+/// </summary>
 internal sealed class Pkcs12Writer(string password, bool isLegacy)
 {
     public const string FriendlyNameOid = "1.2.840.113549.1.9.20";
@@ -18,7 +20,9 @@ internal sealed class Pkcs12Writer(string password, bool isLegacy)
     private PbeParameters Encryption =>
         isLegacy ? new(PbeEncryptionAlgorithm.TripleDes3KeyPkcs12, HashAlgorithmName.SHA1, Iterations) : Modern;
 
-    /// <summary>Adds a certificate with its chain and its key. <paramref name="skip"/> says which issuers the file has already.</summary>
+    /// <summary>
+    /// Adds a certificate with its chain and its key. <paramref name="skip"/> says which issuers the file has already.
+    /// </summary>
     public Pkcs12Writer Add(
         IssuedCertificate certificate,
         string friendlyName,

@@ -4,7 +4,10 @@ using System.Security.Principal;
 
 namespace CertLifecycle;
 
-/// <summary>Creates files and folders that, from their first moment, only the owner (and on Windows the system and administrators) can read.</summary>
+/// <summary>
+/// Creates files and folders that, from their first moment, only the owner (and on Windows the system and
+/// administrators) can read.
+/// </summary>
 internal static class PrivateFiles
 {
     public const UnixFileMode FileMode600 = UnixFileMode.UserRead | UnixFileMode.UserWrite;

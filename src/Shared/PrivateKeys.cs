@@ -5,7 +5,9 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle;
 
-/// <summary>Loads RSA and ECDSA private keys. Its methods throw <see cref="CryptographicException"/> for anything else.</summary>
+/// <summary>
+/// Loads RSA and ECDSA private keys. Its methods throw <see cref="CryptographicException"/> for anything else.
+/// </summary>
 internal static class PrivateKeys
 {
     public const string RsaOid = "1.2.840.113549.1.1.1";
@@ -17,7 +19,10 @@ internal static class PrivateKeys
         return key;
     }
 
-    /// <summary>The SubjectPublicKeyInfo of a key that is whole. An RSA key is only read, so the verdict is the same on every platform.</summary>
+    /// <summary>
+    /// The SubjectPublicKeyInfo of a key that is whole. An RSA key is only read, so the verdict is the same on every
+    /// platform.
+    /// </summary>
     public static byte[] GetPublicKey(ReadOnlySpan<byte> pkcs8)
     {
         if (ReadRsa(pkcs8) is not { } numbers)

@@ -7,8 +7,8 @@ using System.Text;
 namespace CertLifecycle;
 
 /// <summary>
-/// Ends a process with all that it has started. The framework finds only those whose parents still live, so on Linux the
-/// process also gets a session of its own, and a variable that marks its descendants.
+/// Ends a process with all that it has started. The framework finds only those whose parents still live, so on Linux
+/// the process also gets a session of its own, and a variable that marks its descendants.
 /// </summary>
 internal sealed class ProcessTree
 {
@@ -27,7 +27,8 @@ internal sealed class ProcessTree
         if (OperatingSystem.IsLinux() && Array.Find(["/usr/bin/setsid", "/bin/setsid"], File.Exists) is { } setsid)
         {
             start.ArgumentList.Insert(0, start.FileName);
-            (start.FileName, _hasSession) = (setsid, true);
+            start.FileName = setsid;
+            _hasSession = true;
         }
     }
 

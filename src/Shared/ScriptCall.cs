@@ -40,7 +40,8 @@ internal sealed record ScriptCall(string File, string Parameters, string? Interp
         }
         else if (OperatingSystem.IsWindows() && extension is ".CMD" or ".BAT")
         {
-            // cmd.exe parses whatever a batch file is given. Within quotes a variable's content is safe, unless it has a quote itself.
+            // cmd.exe parses whatever a batch file is given. Within quotes a variable's content is safe, unless it has
+            // a quote itself.
             var words = ScriptParameters
                 .ToArguments(Parameters, resolve)
                 .Prepend(File)
@@ -52,10 +53,8 @@ internal sealed record ScriptCall(string File, string Parameters, string? Interp
                         "An argument has a quote or a line break, which a batch file cannot be given safely. Use PowerShell, or the variables."
                     )
                 );
-            (start.FileName, start.Arguments) = (
-                Path.Combine(Environment.SystemDirectory, "cmd.exe"),
-                $"/d /v:off /s /c \"{string.Join(' ', words)}\""
-            );
+            start.FileName = Path.Combine(Environment.SystemDirectory, "cmd.exe");
+            start.Arguments = $"/d /v:off /s /c \"{string.Join(' ', words)}\"";
         }
         else
         {

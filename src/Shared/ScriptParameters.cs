@@ -2,7 +2,10 @@ using System.Text.RegularExpressions;
 
 namespace CertLifecycle;
 
-/// <summary>Fills the tokens of a parameter text. The text is cut into arguments first, so a value can never add, end or join one.</summary>
+/// <summary>
+/// Fills the tokens of a parameter text. The text is cut into arguments first, so a value can never add, end or join
+/// one.
+/// </summary>
 internal static partial class ScriptParameters
 {
     private const int MaxLength = 8192;
@@ -21,7 +24,9 @@ internal static partial class ScriptParameters
     public static IEnumerable<string?> SecretsIn(string parameters) =>
         Tokens(parameters).Select(VariableOf).OfType<string>().Select(Environment.GetEnvironmentVariable);
 
-    /// <summary>Blanks part arguments, and either kind of quote groups. A backslash is plain, as paths on Windows need.</summary>
+    /// <summary>
+    /// Blanks part arguments, and either kind of quote groups. A backslash is plain, as paths on Windows need.
+    /// </summary>
     public static IEnumerable<string> ToArguments(string parameters, Func<string, string?> resolve) =>
         Word()
             .Matches(parameters)
@@ -33,14 +38,16 @@ internal static partial class ScriptParameters
             );
 
     /// <summary>
-    /// Keeps the text as the PowerShell that it is, with its named parameters, switches and lists. Each piece with a token becomes a
-    /// string that refers to a variable, which <paramref name="keep"/> makes and names.
+    /// Keeps the text as the PowerShell that it is, with its named parameters, switches and lists. Each piece with a
+    /// token becomes a string that refers to a variable, which <paramref name="keep"/> makes and names.
     /// </summary>
     public static string ToPowerShell(string parameters, Func<string, string?> resolve, Func<string, string> keep) =>
         PowerShellPiece()
             .Replace(parameters.ReplaceLineEndings(" "), piece =>
             {
-                var (text, isLiteral, hasToken) = (piece.Value, piece.Value[0] == '\'', false);
+                var text = piece.Value;
+                var isLiteral = piece.Value[0] == '\'';
+                var hasToken = false;
                 text =
                     isLiteral ? text[1..^1].Replace("''", "'", StringComparison.Ordinal)
                     : text[0] == '"' ? text[1..^1]

@@ -3,7 +3,9 @@ using System.Net.Sockets;
 
 namespace CertLifecycle;
 
-/// <summary>Accepts connections and hands each to a function. No connection, however slow or broken, can hold up another.</summary>
+/// <summary>
+/// Accepts connections and hands each to a function. No connection, however slow or broken, can hold up another.
+/// </summary>
 internal sealed class SocketServer : IAsyncDisposable
 {
     private const int MaxConnections = 512;

@@ -5,7 +5,9 @@ namespace CertLifecycle;
 /// <summary>Reads text as editors and shells really save it.</summary>
 internal static class TextFile
 {
-    /// <summary>Reads a file that a setting names. <paramref name="purpose"/> says in errors what the file is for.</summary>
+    /// <summary>
+    /// Reads a file that a setting names. <paramref name="purpose"/> says in errors what the file is for.
+    /// </summary>
     public static async Task<string> ReadAsync(
         string path,
         int maxBytes,

@@ -1,6 +1,8 @@
 namespace CertLifecycle;
 
-/// <summary>A hook's <c>timeout</c>. As in CertMate, a value out of range is held to the range and not refused.</summary>
+/// <summary>
+/// A hook's <c>timeout</c>. As in CertMate, a value out of range is held to the range and not refused.
+/// </summary>
 internal sealed class TimeLimit(int seconds, TimeProvider time)
 {
     public TimeLimit(StepSettings settings, int defaultSeconds, int maxSeconds, TimeProvider time)

@@ -13,7 +13,10 @@ internal static class TrustedRoots
     public static async Task<string> ReadTextAsync(string path, CancellationToken cancellationToken) =>
         await TextFile.ReadAsync(path, MaxBytes, Purpose, cancellationToken);
 
-    /// <summary>For a library that takes only a callback: the verdict on what a server has shown, with the name checked as usual.</summary>
+    /// <summary>
+    /// For a library that takes only a callback: the verdict on what a server has shown, with the name checked as
+    /// usual.
+    /// </summary>
     public static bool Accepts(
         X509ChainPolicy policy,
         X509Certificate? certificate,

@@ -1,6 +1,9 @@
 namespace CertLifecycle.WindowsTests;
 
-/// <summary>What runs under Wine too, which can make no keys. The folder in CERTLIFECYCLE_TEST_PKI has RSA certificates from openssl.</summary>
+/// <summary>
+/// What runs under Wine too, which can make no keys. The folder in CERTLIFECYCLE_TEST_PKI has RSA certificates from
+/// openssl.
+/// </summary>
 public sealed class AdoptedTests : WindowsRig
 {
     private static async Task<ExistingCertificate> ReadAsync(string name)
@@ -16,7 +19,8 @@ public sealed class AdoptedTests : WindowsRig
     [Fact]
     public async Task UserStore_GetsCertificateKeyAndIssuer_IsMended_AndLosesThePreviousAfterTheHooks()
     {
-        var (first, second) = (await ReadAsync("first"), await ReadAsync("second"));
+        var first = await ReadAsync("first");
+        var second = await ReadAsync("second");
         Start(certificate =>
             certificate
                 .SaveToWindowsStore(store => store.RemovePrevious = true)
@@ -26,15 +30,14 @@ public sealed class AdoptedTests : WindowsRig
         await ExpectAsync(RenewalOutcome.Delivered);
         await ExpectAsync(RenewalOutcome.UpToDate);
         var thumbprint = first.Certificate.Thumbprint;
-        Assert.Equal((true, "shop"), (Find(thumbprint).HasPrivateKey, Find(thumbprint).FriendlyName));
+        Assert.True(Find(thumbprint).HasPrivateKey);
+        Assert.Equal("shop", Find(thumbprint).FriendlyName);
         Assert.NotNull(Find(IssuerOf(first.Certificate), "CA"));
         var read = await CertificateReader.ReadAsync(
             "\u200e" + string.Join(' ', thumbprint.ToLowerInvariant().Chunk(2).Select(pair => new string(pair)))
         );
-        Assert.Equal(
-            (first.Certificate.ExportFullChainPem(), false),
-            (read.Certificate.ExportFullChainPem(), read.Certificate.HasPrivateKey)
-        );
+        Assert.Equal(first.Certificate.ExportFullChainPem(), read.Certificate.ExportFullChainPem());
+        Assert.False(read.Certificate.HasPrivateKey);
 
         Remove(Find(thumbprint));
         await ExpectAsync(RenewalOutcome.Delivered);
@@ -90,7 +93,8 @@ public sealed class AdoptedTests : WindowsRig
     [Fact]
     public async Task FileSinks_WriteAndReplace()
     {
-        var (first, second) = (await ReadAsync("first"), await ReadAsync("second"));
+        var first = await ReadAsync("first");
+        var second = await ReadAsync("second");
         Start(certificate =>
             certificate
                 .SaveAsPem(At("tls"))

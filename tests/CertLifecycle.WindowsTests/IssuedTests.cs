@@ -25,8 +25,11 @@ public sealed class IssuedTests : WindowsRig
                 certificate
                     .WithKey(type)
                     .SaveToWindowsStore(store =>
-                        (store.Location, store.KeyRead, store.RemovePrevious) = (location, ["Network Service"], true)
-                    ),
+                    {
+                        store.Location = location;
+                        store.KeyRead = ["Network Service"];
+                        store.RemovePrevious = true;
+                    }),
             NewCa()
         );
         var first = await ExpectAsync(RenewalOutcome.Issued);
@@ -34,14 +37,9 @@ public sealed class IssuedTests : WindowsRig
 
         var key = KeyOf(Find((await ExpectAsync(RenewalOutcome.Issued, force: true)).Thumbprint, location: location));
 
-        Assert.Equal(
-            (
-                CngProvider.MicrosoftSoftwareKeyStorageProvider,
-                CngExportPolicies.None,
-                location == StoreLocation.LocalMachine
-            ),
-            (key.Provider, key.ExportPolicy, key.IsMachineKey)
-        );
+        Assert.Equal(CngProvider.MicrosoftSoftwareKeyStorageProvider, key.Provider);
+        Assert.Equal(CngExportPolicies.None, key.ExportPolicy);
+        Assert.Equal(location == StoreLocation.LocalMachine, key.IsMachineKey);
         var rights = new RawSecurityDescriptor(
             key.GetProperty("Security Descr", (CngPropertyOptions)4).GetValue(),
             0
@@ -84,17 +82,20 @@ public sealed class IssuedTests : WindowsRig
             certificate =>
                 certificate
                     .WithKey(KeyType.Rsa2048)
-                    .SaveToWindowsStore(store => (store.UseTpm, store.Location) = (true, location)),
+                    .SaveToWindowsStore(store =>
+                    {
+                        store.UseTpm = true;
+                        store.Location = location;
+                    }),
             NewCa()
         );
 
         var issued = await ExpectAsync(RenewalOutcome.Issued);
 
         var key = KeyOf(Find(issued.Thumbprint, location: location));
-        Assert.Equal(
-            (CngProvider.MicrosoftPlatformCryptoProvider, issued.KeyName, false),
-            (key.Provider, key.KeyName, issued.HasPrivateKey)
-        );
+        Assert.Equal(CngProvider.MicrosoftPlatformCryptoProvider, key.Provider);
+        Assert.Equal(issued.KeyName, key.KeyName);
+        Assert.False(issued.HasPrivateKey);
         Assert.Throws<CryptographicException>(() => key.Export(CngKeyBlobFormat.Pkcs8PrivateBlob));
         key.Delete();
     }
@@ -103,7 +104,12 @@ public sealed class IssuedTests : WindowsRig
     public async Task KeyFile_IsPrivateButForItsOwner_AndKeepsItsRules()
     {
         Start(
-            certificate => certificate.SaveAsPkcs12(file => (file.Path, file.Owner) = (At("site.pfx"), "IIS_IUSRS")),
+            certificate =>
+                certificate.SaveAsPkcs12(file =>
+                {
+                    file.Path = At("site.pfx");
+                    file.Owner = "IIS_IUSRS";
+                }),
             NewCa()
         );
         await ExpectAsync(RenewalOutcome.Issued);

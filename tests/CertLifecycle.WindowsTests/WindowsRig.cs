@@ -77,11 +77,9 @@ public abstract class WindowsRig : IAsyncLifetime
             .AddCertLifecycle(options =>
             {
                 options.Acme.Directory = ca?.DirectoryUrl ?? new Uri("https://127.0.0.1:9/directory");
-                (
-                    options.Acme.AcceptTermsOfService,
-                    options.CheckRevocationLists,
-                    options.Schedule.RenewalDisableServerSchedule
-                ) = (true, false, true);
+                options.Acme.AcceptTermsOfService = true;
+                options.CheckRevocationLists = false;
+                options.Schedule.RenewalDisableServerSchedule = true;
             })
             .UseFileStore(At("state"))
             .AddCertificate("shop", certificate => shop(certificate.ForNames("shop.example.com")));

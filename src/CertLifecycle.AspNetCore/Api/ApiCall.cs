@@ -64,7 +64,10 @@ internal sealed class ApiCall(HttpContext context)
         }
     }
 
-    /// <summary>The members of a body that may be absent, as text. An unknown one is refused: a mistyped dryRun must not renew for real.</summary>
+    /// <summary>
+    /// The members of a body that may be absent, as text. An unknown one is refused: a mistyped dryRun must not renew
+    /// for real.
+    /// </summary>
     public async Task<Dictionary<string, string>> ReadOptionsAsync(params string[] known)
     {
         var text = await ReadTextAsync(MaxOptionsBytes);
@@ -100,7 +103,8 @@ internal sealed class ApiCall(HttpContext context)
 
     public Task ReplyAsync(JsonNode? json, int status = 200)
     {
-        (context.Response.StatusCode, context.Response.ContentType) = (status, "application/json; charset=utf-8");
+        context.Response.StatusCode = status;
+        context.Response.ContentType = "application/json; charset=utf-8";
         return context.Response.WriteAsync(json?.ToJsonString() ?? "null", Aborted);
     }
 

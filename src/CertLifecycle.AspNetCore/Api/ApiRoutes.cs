@@ -20,8 +20,8 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy, Call
     public void Post(string pattern, Func<ApiCall, Task> answer) =>
         group.MapPost(pattern, (RequestDelegate)(context => RunAsync(context, answer)));
 
-    // A browser adds cookies, Windows and basic logins and client certificates by itself. It says where a request comes from,
-    // and one too old for that cannot send JSON to another site unasked.
+    // A browser adds cookies, Windows and basic logins and client certificates by itself. It says where a request comes
+    // from, and one too old for that cannot send JSON to another site unasked.
     private static bool IsCrossSite(HttpRequest request)
     {
         var headers = request.Headers;
@@ -44,7 +44,8 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy, Call
     {
         var call = new ApiCall(context);
         var isWrite = context.Request.Method == "POST";
-        (context.Response.Headers.CacheControl, context.Response.Headers.XContentTypeOptions) = ("no-store", "nosniff");
+        context.Response.Headers.CacheControl = "no-store";
+        context.Response.Headers.XContentTypeOptions = "nosniff";
         CallAudit.OpenRow? row = null;
         try
         {
@@ -87,7 +88,8 @@ internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy, Call
             await audit.EndAsync(row, call);
         if (isWrite)
         {
-            var (logger, path) = (call.Get<ILogger<ApiRoutes>>(), call.Path);
+            var logger = call.Get<ILogger<ApiRoutes>>();
+            var path = call.Path;
             logger.Called(call.Caller, context.Request.Method, path, context.Response.StatusCode);
         }
     }

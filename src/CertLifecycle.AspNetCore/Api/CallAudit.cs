@@ -73,7 +73,8 @@ internal sealed class CallAudit(IServiceProvider services)
     /// <summary>Answers with the rows, the newest first.</summary>
     public async Task ListAsync(ApiCall call)
     {
-        var (limit, after) = (call.Number("limit", 50), call.Query("after"));
+        var limit = call.Number("limit", 50);
+        var after = call.Query("after");
         if (limit is < 1 or > AuditRows.MaxLimit)
             throw new ApiRefusal(400, $"limit must be from 1 to {AuditRows.MaxLimit}. Page through more with after.");
         if (call.Query("offset") is not null || (after is not null && !AuditRows.IsStamped(after)))

@@ -41,7 +41,8 @@ internal static class HookRoutes
 
     private static async Task TestAsync(ApiCall call)
     {
-        var (id, domain) = (call.Route("id"), (await call.ReadOptionsAsync("domain")).GetValueOrDefault("domain"));
+        var id = call.Route("id");
+        var domain = (await call.ReadOptionsAsync("domain")).GetValueOrDefault("domain");
         try
         {
             var summary = await call.Get<IHookManager>()

@@ -8,7 +8,10 @@ namespace CertLifecycle;
 /// <summary>What the management API allows beyond its defaults.</summary>
 public sealed class ManagementOptions
 {
-    /// <summary>Whether callers may replace the hook document, which lets them run any command on every node. The default is false.</summary>
+    /// <summary>
+    /// Whether callers may replace the hook document, which lets them run any command on every node. The default is
+    /// false.
+    /// </summary>
     public bool AllowHookChanges { get; set; }
 }
 
@@ -18,7 +21,9 @@ public static class ManagementExtensions
     /// <summary>Maps the status page at <paramref name="prefix"/>, and the API at <c>api/</c> beneath it.</summary>
     /// <param name="endpoints">The application.</param>
     /// <param name="prefix">Such as <c>/certificates</c>.</param>
-    /// <param name="authorizationPolicy">The name of the policy that every caller must meet. Whoever does can revoke certificates and run their hooks.</param>
+    /// <param name="authorizationPolicy">
+    /// The name of the policy that every caller must meet. Whoever does can revoke certificates and run their hooks.
+    /// </param>
     /// <param name="configure">Allows more.</param>
     /// <exception cref="InvalidOperationException">There is no such policy.</exception>
     public static IEndpointConventionBuilder MapCertLifecycle(

@@ -10,8 +10,8 @@ namespace CertLifecycle;
 public static class AutomaticHttpsExtensions
 {
     /// <summary>
-    /// Gets a certificate for each name, and has every HTTPS endpoint of Kestrel serve the store's certificates. The application answers
-    /// the CA's challenges on its own ports. Call it once.
+    /// Gets a certificate for each name, and has every HTTPS endpoint of Kestrel serve the store's certificates. The
+    /// application answers the CA's challenges on its own ports. Call it once.
     /// </summary>
     public static ICertLifecycleBuilder AddAutomaticHttps(
         this ICertLifecycleBuilder builder,

@@ -3,10 +3,15 @@ namespace CertLifecycle;
 /// <summary>Which names an application gets certificates for, and how.</summary>
 public sealed class AutomaticHttpsOptions
 {
-    /// <summary>Host names, wildcards or addresses. Each gets a certificate of its own, so one that fails holds up no other.</summary>
+    /// <summary>
+    /// Host names, wildcards or addresses. Each gets a certificate of its own, so one that fails holds up no other.
+    /// </summary>
     public IList<string> Names { get; } = [];
 
-    /// <summary>Whose certificate a client gets that names no server, unless there is one for the address that it came to. The default is the first of <see cref="Names"/>.</summary>
+    /// <summary>
+    /// Whose certificate a client gets that names no server, unless there is one for the address that it came to. The
+    /// default is the first of <see cref="Names"/>.
+    /// </summary>
     public string? DefaultName { get; set; }
 
     /// <summary>
@@ -16,15 +21,21 @@ public sealed class AutomaticHttpsOptions
     public Action<string, CertificateBuilder>? ConfigureCertificate { get; set; }
 
     /// <summary>
-    /// Switches on issuance at a name's first handshake, and says whether that name is yours. Anybody can send any name, so look it up,
-    /// and never allow all. It gets a valid DNS name in lower case and has five seconds. A refusal is remembered for a minute.
+    /// Switches on issuance at a name's first handshake, and says whether that name is yours. Anybody can send any
+    /// name, so look it up, and never allow all. It gets a valid DNS name in lower case and has five seconds. A refusal
+    /// is remembered for a minute.
     /// </summary>
     public Func<OnDemandRequest, CancellationToken, ValueTask<bool>>? AllowOnDemand { get; set; }
 
-    /// <summary>How many allowed names may start an issuance in a minute on this machine, from 1 to 1,000. The default is 10.</summary>
+    /// <summary>
+    /// How many allowed names may start an issuance in a minute on this machine, from 1 to 1,000. The default is 10.
+    /// </summary>
     public int OnDemandPerMinute { get; set; } = 10;
 
-    /// <summary>How long a first handshake waits for its certificate, up to five minutes. The issuance goes on after that. The default is 30 seconds.</summary>
+    /// <summary>
+    /// How long a first handshake waits for its certificate, up to five minutes. The issuance goes on after that. The
+    /// default is 30 seconds.
+    /// </summary>
     public TimeSpan OnDemandTimeout { get; set; } = TimeSpan.FromSeconds(30);
 }
 

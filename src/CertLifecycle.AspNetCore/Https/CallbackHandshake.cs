@@ -3,10 +3,14 @@ using Microsoft.AspNetCore.Server.Kestrel.Https;
 
 namespace CertLifecycle.AspNetCore;
 
-/// <summary>The handshake for the names that an endpoint's <c>Sni</c> section does not list, which Kestrel refuses.</summary>
+/// <summary>
+/// The handshake for the names that an endpoint's <c>Sni</c> section does not list, which Kestrel refuses.
+/// </summary>
 internal sealed record OutsideSni(IReadOnlyList<string> ListedNames, HostHandshake Handshake)
 {
-    /// <summary>A client that names no server is left to Kestrel: it must not get around a listed name's settings.</summary>
+    /// <summary>
+    /// A client that names no server is left to Kestrel: it must not get around a listed name's settings.
+    /// </summary>
     public bool Includes(string serverName) =>
         serverName.Length > 0 && !ListedNames.Any(listed => Matches(listed, serverName));
 

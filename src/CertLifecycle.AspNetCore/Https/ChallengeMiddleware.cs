@@ -4,7 +4,10 @@ using Microsoft.AspNetCore.Http;
 
 namespace CertLifecycle.AspNetCore;
 
-/// <summary>Answers http-01 ahead of all the application's middleware. A token that is none of ours passes on, since the application may be a proxy.</summary>
+/// <summary>
+/// Answers http-01 ahead of all the application's middleware. A token that is none of ours passes on, since the
+/// application may be a proxy.
+/// </summary>
 internal sealed class ChallengeMiddleware : IStartupFilter
 {
     private const string Folder = "/.well-known/acme-challenge/";
@@ -44,11 +47,9 @@ internal sealed class ChallengeMiddleware : IStartupFilter
             return;
         }
 
-        (context.Response.ContentType, context.Response.ContentLength, context.Response.Headers.CacheControl) = (
-            "text/plain",
-            answer.Length,
-            "no-store"
-        );
+        context.Response.ContentType = "text/plain";
+        context.Response.ContentLength = answer.Length;
+        context.Response.Headers.CacheControl = "no-store";
         await context.Response.WriteAsync(answer, context.RequestAborted);
     }
 }

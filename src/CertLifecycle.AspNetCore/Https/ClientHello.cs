@@ -4,7 +4,10 @@ using System.Text;
 
 namespace CertLifecycle.AspNetCore;
 
-/// <summary>The two things that matter here of a TLS ClientHello (RFC 8446 section 4.1.2). The framework tells a server the name but not the protocols.</summary>
+/// <summary>
+/// The two things that matter here of a TLS ClientHello (RFC 8446 section 4.1.2). The framework tells a server the name
+/// but not the protocols.
+/// </summary>
 internal sealed record ClientHello(string ServerName, bool OffersAcme)
 {
     private const int MaxLength = 32 * 1024;
@@ -68,7 +71,8 @@ internal sealed record ClientHello(string ServerName, bool OffersAcme)
         if (!Take(ref rest, 1, out _) || !Take(ref rest, 2, out _) || !Take(ref rest, 1, out _))
             return null;
 
-        var (name, offersAcme) = ("", false);
+        var name = "";
+        var offersAcme = false;
         Take(ref rest, 2, out var extensions);
         while (extensions is [var high, var low, .. var after] && Take(ref after, 2, out var data))
         {

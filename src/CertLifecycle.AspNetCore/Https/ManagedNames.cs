@@ -56,7 +56,10 @@ internal sealed class ManagedNames(
         return true;
     }
 
-    /// <summary>Brings the names that earlier runs have added up to today's settings, or they would stay with a staging CA for good.</summary>
+    /// <summary>
+    /// Brings the names that earlier runs have added up to today's settings, or they would stay with a staging CA for
+    /// good.
+    /// </summary>
     protected override async Task ExecuteAsync(CancellationToken stoppingToken)
     {
         if (!services.GetRequiredService<IOptions<CertLifecycleOptions>>().Value.RunInBackground)

@@ -3,7 +3,9 @@ using Microsoft.Extensions.Hosting;
 
 namespace CertLifecycle.AspNetCore;
 
-/// <summary>Gets a certificate at a name's first handshake. Everything that a stranger can make it hold has a bound.</summary>
+/// <summary>
+/// Gets a certificate at a name's first handshake. Everything that a stranger can make it hold has a bound.
+/// </summary>
 internal sealed class OnDemand(
     AutomaticHttpsOptions options,
     IAutomaticHttps names,
@@ -35,7 +37,8 @@ internal sealed class OnDemand(
         CancellationToken cancellationToken
     )
     {
-        // One in the last tenth of its life may have a renewal that is retired, as after its name has left the fixed ones.
+        // One in the last tenth of its life may have a renewal that is retired, as after its name has left the fixed
+        // ones.
         var left = found?.TargetCertificate.NotAfter.ToUniversalTime() - time.GetUtcNow().UtcDateTime;
         if (left > (found?.TargetCertificate.NotAfter - found?.TargetCertificate.NotBefore) / 10)
             return found;

@@ -48,7 +48,9 @@ internal static class StoreCertificates
         }
     }
 
-    /// <summary>A served chain may come with a list of roots of its own, which must not judge client certificates.</summary>
+    /// <summary>
+    /// A served chain may come with a list of roots of its own, which must not judge client certificates.
+    /// </summary>
     public static void KeepMachineRoots(SslServerAuthenticationOptions ssl) =>
         ssl.CertificateChainPolicy ??= new() { RevocationMode = ssl.CertificateRevocationCheckMode };
 

@@ -12,7 +12,10 @@ namespace CertLifecycle.AspNetCore;
 /// <summary>The certificate for one connection, if there is one.</summary>
 internal sealed record TlsChoice(string ServerName, SslStreamCertificateContext? Certificate);
 
-/// <summary>Looks at a ClientHello before Kestrel does: it answers tls-alpn-01, and otherwise chooses the certificate, which may take waiting.</summary>
+/// <summary>
+/// Looks at a ClientHello before Kestrel does: it answers tls-alpn-01, and otherwise chooses the certificate, which may
+/// take waiting.
+/// </summary>
 internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider services, ILogger<TlsFront> logger)
 {
     private const int RecordHeaderLength = 5;
@@ -25,7 +28,9 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
 
     /// <param name="next">Kestrel's TLS middleware.</param>
     /// <param name="timeout">How long a client may take to send its hello.</param>
-    /// <param name="onClientHello">The host's callback for the hello's first record, where Kestrel does not call it.</param>
+    /// <param name="onClientHello">
+    /// The host's callback for the hello's first record, where Kestrel does not call it.
+    /// </param>
     public ConnectionDelegate Wrap(
         ConnectionDelegate next,
         TimeSpan timeout,
@@ -43,7 +48,9 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
         };
     }
 
-    /// <summary>Returns the front's choice, or makes it now for a connection that has not passed it, as with QUIC.</summary>
+    /// <summary>
+    /// Returns the front's choice, or makes it now for a connection that has not passed it, as with QUIC.
+    /// </summary>
     public async ValueTask<TlsChoice> GetChoiceAsync(TlsHandshakeCallbackContext context)
     {
         var connection = context.Connection;

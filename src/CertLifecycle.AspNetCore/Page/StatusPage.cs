@@ -4,7 +4,10 @@ using Microsoft.AspNetCore.Http;
 
 namespace CertLifecycle.AspNetCore;
 
-/// <summary>The status page as one document. Its policy lets nothing run or load but its own script and style, and lets no site frame it.</summary>
+/// <summary>
+/// The status page as one document. Its policy lets nothing run or load but its own script and style, and lets no site
+/// frame it.
+/// </summary>
 internal sealed class StatusPage
 {
     private readonly string _html;
@@ -12,7 +15,8 @@ internal sealed class StatusPage
 
     public StatusPage()
     {
-        var (style, script) = (Read("status.css"), Read("status.js"));
+        var style = Read("status.css");
+        var script = Read("status.js");
         _html = Read("status.html")
             .Replace("/*style*/", style, StringComparison.Ordinal)
             .Replace("/*script*/", script, StringComparison.Ordinal);
@@ -23,7 +27,8 @@ internal sealed class StatusPage
     public Task WriteAsync(ApiCall call)
     {
         var response = call.Context.Response;
-        (response.ContentType, response.Headers.ContentSecurityPolicy) = ("text/html; charset=utf-8", _policy);
+        response.ContentType = "text/html; charset=utf-8";
+        response.Headers.ContentSecurityPolicy = _policy;
         return response.WriteAsync(_html, call.Aborted);
     }
 

@@ -11,7 +11,8 @@ internal sealed class Cron(CancellationToken cancellationToken) : Scheduler(canc
     {
         // cron draws no delay, so each machine has a fixed one of its own.
         var share = Convert.ToUInt16(Hashes.Short($"{Environment.MachineName} {task.Name}")[..4], 16) / 65536.0;
-        var (at, period) = (task.Start + (task.RandomDelay * share), task.Period);
+        var at = task.Start + (task.RandomDelay * share);
+        var period = task.Period;
         var when = period.TotalHours switch
         {
             < 1 => $"{at.Minutes % period.Minutes}-59/{period.Minutes} * * * *",
@@ -55,7 +56,8 @@ internal sealed class Cron(CancellationToken cancellationToken) : Scheduler(canc
             file => RunAsync("crontab", file)
         );
 
-    // Through a file and as Latin-1, so that the user's other lines keep every byte. A table that cannot be read is never taken for an empty one.
+    // Through a file and as Latin-1, so that the user's other lines keep every byte. A table that cannot be read is
+    // never taken for an empty one.
     private async Task<string[]> ReadAsync()
     {
         var listing = await TryRunAsync("crontab", "-l");

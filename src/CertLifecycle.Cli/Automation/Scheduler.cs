@@ -10,7 +10,10 @@ internal abstract class Scheduler(CancellationToken cancellationToken)
 
     protected CancellationToken Cancellation => cancellationToken;
 
-    /// <summary>With no <paramref name="kind"/>, it is the one that suits this machine. A user's systemd timers stop at logout, so cron comes first for them.</summary>
+    /// <summary>
+    /// With no <paramref name="kind"/>, it is the one that suits this machine. A user's systemd timers stop at logout,
+    /// so cron comes first for them.
+    /// </summary>
     public static Scheduler Choose(string? kind, string? unitFolder, CancellationToken cancellationToken) =>
         (
             kind?.ToLowerInvariant()

@@ -33,11 +33,10 @@ internal static class TaskCommands
 
         // The engine checks the options at its first call, and the task takes its times from them.
         await call.Get<IHookManager>().GetHistoryAsync(new() { Limit = 1 }, call.Cancellation);
-        var (period, folder) = (call.Flags.Operand ?? "daily", call.Flags.Path(Flags.UnitFolder));
-        var (scheduler, task) = (
-            Scheduler.Choose(call.Flags.Get(Flags.Scheduler), folder, call.Cancellation),
-            PeriodicTask.For(call.Store, period, call.Options)
-        );
+        var period = call.Flags.Operand ?? "daily";
+        var folder = call.Flags.Path(Flags.UnitFolder);
+        var scheduler = Scheduler.Choose(call.Flags.Get(Flags.Scheduler), folder, call.Cancellation);
+        var task = PeriodicTask.For(call.Store, period, call.Options);
         var files = scheduler.Render(task);
         var json = new JsonObject
         {
@@ -69,7 +68,8 @@ internal static class TaskCommands
 
     public static async Task<int> RemoveAsync(Call call)
     {
-        var (name, note) = (PeriodicTask.NameFor(call.Store), await ReadNoteAsync(call));
+        var name = PeriodicTask.NameFor(call.Store);
+        var note = await ReadNoteAsync(call);
         await Scheduler
             .Choose(
                 call.Flags.Get(Flags.Scheduler) ?? note?.String("scheduler"),
@@ -101,10 +101,8 @@ internal static class TaskCommands
         }
         try
         {
-            var (scheduler, task) = (
-                Scheduler.Choose(null, null, call.Cancellation),
-                PeriodicTask.For(call.Store, "daily", call.Options)
-            );
+            var scheduler = Scheduler.Choose(null, null, call.Cancellation);
+            var task = PeriodicTask.For(call.Store, "daily", call.Options);
             call.Terminal.Note(await InstallAsync(call, scheduler, task, "daily", null));
             WarnOfGaps(call, scheduler, task);
         }
@@ -143,10 +141,8 @@ internal static class TaskCommands
                 : "The periodic task is missing, so nothing renews these certificates.";
         }
 
-        var (scheduler, task) = (
-            Scheduler.Choose(note.String("scheduler"), note.String("unitFolder"), call.Cancellation),
-            PeriodicTask.For(call.Store, period, call.Options)
-        );
+        var scheduler = Scheduler.Choose(note.String("scheduler"), note.String("unitFolder"), call.Cancellation);
+        var task = PeriodicTask.For(call.Store, period, call.Options);
         var patience = (task.Period * 2) + task.RandomDelay;
         return !await scheduler.IsInstalledAsync(task.Name)
                 ? $"The periodic task {task.Name} is missing or switched off."

@@ -5,7 +5,9 @@ using System.Xml.Linq;
 
 namespace CertLifecycle.Cli;
 
-/// <summary>A task of the Windows Task Scheduler. An administrator's runs as SYSTEM, and a user's while that user is logged on.</summary>
+/// <summary>
+/// A task of the Windows Task Scheduler. An administrator's runs as SYSTEM, and a user's while that user is logged on.
+/// </summary>
 internal sealed class WindowsTasks(CancellationToken cancellationToken) : Scheduler(cancellationToken)
 {
     private const string Program = "schtasks.exe";

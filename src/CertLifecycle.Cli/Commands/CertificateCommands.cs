@@ -54,7 +54,9 @@ internal static class CertificateCommands
 
     public static async Task<int> RevokeAsync(Call call, bool isWebRa)
     {
-        var (flags, steps, reason) = (call.Flags, new FlagSteps(call.Flags, call.Cancellation), call.Flags.Reason());
+        var flags = call.Flags;
+        var steps = new FlagSteps(call.Flags, call.Cancellation);
+        var reason = call.Flags.Reason();
         var certificate = (await ReadAsync(call)).Certificate;
         var manager = await call.OpenAsync();
         var holder = FindHolder(await manager.ListAsync(null, call.Cancellation), certificate);

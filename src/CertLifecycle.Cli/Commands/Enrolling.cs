@@ -2,7 +2,10 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Cli;
 
-/// <summary>The commands that define a renewal from flags and run it: <c>enroll</c> and <c>renew</c>, of <c>acme</c> and <c>webra</c>.</summary>
+/// <summary>
+/// The commands that define a renewal from flags and run it: <c>enroll</c> and <c>renew</c>, of <c>acme</c> and
+/// <c>webra</c>.
+/// </summary>
 internal sealed class Enrolling(Call call, bool isWebRa)
 {
     private readonly Arguments _flags = call.Flags;
@@ -10,10 +13,8 @@ internal sealed class Enrolling(Call call, bool isWebRa)
 
     public async Task<int> EnrollAsync()
     {
-        var (names, commonName) = (
-            _flags.List(Flags.DnsNames).Concat(_flags.List(Flags.Ip)).ToList(),
-            _flags.Get(Flags.CommonName)
-        );
+        var names = _flags.List(Flags.DnsNames).Concat(_flags.List(Flags.Ip)).ToList();
+        var commonName = _flags.Get(Flags.CommonName);
         if (
             names.Count == 0
             && commonName is null
@@ -84,7 +85,9 @@ internal sealed class Enrolling(Call call, bool isWebRa)
 
     public async Task<int> RenewAsync()
     {
-        var (sinks, hooks, validators) = (await _steps.SinksAsync(), _steps.Hooks(), _steps.Validators());
+        var sinks = await _steps.SinksAsync();
+        var hooks = _steps.Hooks();
+        var validators = _steps.Validators();
         var existing = await CertificateCommands.ReadAsync(call);
         var manager = await call.OpenAsync();
         var all = await manager.ListAsync(null, call.Cancellation);
@@ -104,7 +107,8 @@ internal sealed class Enrolling(Call call, bool isWebRa)
             );
         }
 
-        var (kept, model) = (target?.Definition ?? new(), (target ?? holder)?.Definition);
+        var kept = target?.Definition ?? new();
+        var model = (target ?? holder)?.Definition;
         var definition = await CompleteAsync(
             kept with
             {

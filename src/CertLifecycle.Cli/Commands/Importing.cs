@@ -7,8 +7,11 @@ internal static class Importing
 {
     public static async Task<int> RunAsync(Call call)
     {
-        var (flags, terminal, steps) = (call.Flags, call.Terminal, new FlagSteps(call.Flags, call.Cancellation));
-        var (from, isDry) = (flags.Require(Flags.From), flags.Has(Flags.DryRun));
+        var flags = call.Flags;
+        var terminal = call.Terminal;
+        var steps = new FlagSteps(call.Flags, call.Cancellation);
+        var from = flags.Require(Flags.From);
+        var isDry = flags.Has(Flags.DryRun);
         if (flags.Path(Flags.IisConfig) is { } config && !File.Exists(config))
             throw new UsageException($"{Flags.IisConfig} names '{config}', which does not exist. Correct the path.");
         var options = new ImportOptions

@@ -9,11 +9,15 @@ internal static class Outputs
                 .Select(path => sink.Json.String("alias") is { } alias ? $"{path}#{alias.ToLowerInvariant()}" : path)
         );
 
-    /// <summary>Those that two renewals can never share: a keystore has room for several, and a pattern names a file for each.</summary>
+    /// <summary>
+    /// Those that two renewals can never share: a keystore has room for several, and a pattern names a file for each.
+    /// </summary>
     public static IEnumerable<string> Exclusive(IEnumerable<Step> sinks) =>
         Of(sinks.Where(sink => sink.Type is "pem" or "pkcs12")).Where(path => !path.Contains('{'));
 
-    /// <summary>Nothing that is written today is given up: a sink that shares a file with an earlier one only adds to it.</summary>
+    /// <summary>
+    /// Nothing that is written today is given up: a sink that shares a file with an earlier one only adds to it.
+    /// </summary>
     public static List<Step> Merge(IReadOnlyList<Step> earlier, List<Step> given)
     {
         List<Step> merged = [.. earlier];

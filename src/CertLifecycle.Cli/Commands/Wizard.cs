@@ -1,6 +1,8 @@
 namespace CertLifecycle.Cli;
 
-/// <summary>The command <c>new</c>. Its answers become an <c>acme enroll</c> command line, which it shows and runs.</summary>
+/// <summary>
+/// The command <c>new</c>. Its answers become an <c>acme enroll</c> command line, which it shows and runs.
+/// </summary>
 internal static class Wizard
 {
     public static async Task<int> RunAsync(Call call)

@@ -3,7 +3,10 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Cli;
 
-/// <summary>Has a second core load what an order will need, while the first parses the command line. It touches no file of ours and no network.</summary>
+/// <summary>
+/// Has a second core load what an order will need, while the first parses the command line. It touches no file of ours
+/// and no network.
+/// </summary>
 internal static class HeadStart
 {
     public static void Begin() => new Thread(Load) { IsBackground = true }.Start();

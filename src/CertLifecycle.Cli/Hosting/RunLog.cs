@@ -3,7 +3,9 @@ using System.Text;
 
 namespace CertLifecycle.Cli;
 
-/// <summary>Logs to the terminal, and to a file of this run's own in the store's folder. A run with nothing to say leaves none.</summary>
+/// <summary>
+/// Logs to the terminal, and to a file of this run's own in the store's folder. A run with nothing to say leaves none.
+/// </summary>
 internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbose, TimeProvider time)
     : ILoggerProvider,
         ILogger
@@ -70,7 +72,8 @@ internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbo
 
     private FileStream Open()
     {
-        var (folder, now) = (StoreFiles.CreateLogFolder(storeFolder), time.GetUtcNow());
+        var folder = StoreFiles.CreateLogFolder(storeFolder);
+        var now = time.GetUtcNow();
         foreach (
             var old in new DirectoryInfo(folder)
                 .EnumerateFiles("certlifecycle-*.log")

@@ -5,7 +5,9 @@ using Microsoft.Extensions.Configuration;
 
 namespace CertLifecycle.Cli;
 
-/// <summary>The store's <c>settings.json</c>: the library's options and the notifiers, under our names or simple-acme's.</summary>
+/// <summary>
+/// The store's <c>settings.json</c>: the library's options and the notifiers, under our names or simple-acme's.
+/// </summary>
 internal sealed class Settings(string path, Dictionary<string, string?> values, Terminal terminal)
 {
     private const int MaxBytes = 4 * 1024 * 1024;
@@ -138,13 +140,12 @@ internal sealed class Settings(string path, Dictionary<string, string?> values, 
         if (Get("Webhook:Url") is { } url)
         {
             builder.AddWebhookNotifier(hook =>
-                (hook.Url, hook.Secret, hook.Authorization, hook.TrustedRootsFile) = (
-                    url,
-                    Get("Webhook:Secret"),
-                    Get("Webhook:Authorization"),
-                    Get("Webhook:TrustedRootsFile")
-                )
-            );
+            {
+                hook.Url = url;
+                hook.Secret = Get("Webhook:Secret");
+                hook.Authorization = Get("Webhook:Authorization");
+                hook.TrustedRootsFile = Get("Webhook:TrustedRootsFile");
+            });
         }
         if (Get("Script:Path") is { } script)
             builder.AddScriptNotifier(script, Get("Script:Parameters"));
@@ -152,13 +153,11 @@ internal sealed class Settings(string path, Dictionary<string, string?> values, 
         {
             builder.AddEmailNotifier(mail =>
             {
-                (mail.Host, mail.UserName, mail.Password, mail.From, mail.TrustedRootsFile) = (
-                    host,
-                    Get("Email:UserName"),
-                    Get("Email:Password"),
-                    Get("Email:From"),
-                    Get("Email:TrustedRootsFile")
-                );
+                mail.Host = host;
+                mail.UserName = Get("Email:UserName");
+                mail.Password = Get("Email:Password");
+                mail.From = Get("Email:From");
+                mail.TrustedRootsFile = Get("Email:TrustedRootsFile");
                 mail.Port =
                     Get("Email:Port") is not { } port ? null
                     : int.TryParse(port, CultureInfo.InvariantCulture, out var number) ? number

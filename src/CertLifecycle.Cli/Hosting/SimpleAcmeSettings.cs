@@ -3,7 +3,10 @@ namespace CertLifecycle.Cli;
 /// <summary>The names in simple-acme's <c>settings.json</c>.</summary>
 internal static class SimpleAcmeSettings
 {
-    /// <summary>Our name and value for a setting, which may be ours already. Null for one of simple-acme's that has no counterpart.</summary>
+    /// <summary>
+    /// Our name and value for a setting, which may be ours already. Null for one of simple-acme's that has no
+    /// counterpart.
+    /// </summary>
     public static (string Key, string Value)? Translate(string key, string value, Func<string, string> resolvePath) =>
         key.ToLowerInvariant().Split(':') switch
         {

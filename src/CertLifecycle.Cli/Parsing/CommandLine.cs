@@ -117,7 +117,8 @@ internal static class CommandLine
         return values;
     }
 
-    // simple-acme's manual prints hyphens that do not break, its flags go in any letter case, and three of them are commands here.
+    // simple-acme's manual prints hyphens that do not break, its flags go in any letter case, and three of them are
+    // commands here.
     private static List<string> Respell(string[] given, IReadOnlyList<Verb> verbs)
     {
         List<string> words = [];
@@ -180,7 +181,9 @@ internal static class CommandLine
             flag.Value is null ? new Option<bool>(flag.Name, flag.Aliases)
             : flag.Repeats ? new Option<string[]>(flag.Name, flag.Aliases) { Arity = ArgumentArity.OneOrMore }
             : new Option<string>(flag.Name, flag.Aliases);
-        (option.Description, option.HelpName, option.Recursive) = (flag.Help, flag.Value, isEverywhere);
+        option.Description = flag.Help;
+        option.HelpName = flag.Value;
+        option.Recursive = isEverywhere;
         return option;
     }
 }

@@ -38,10 +38,14 @@ internal sealed class FlagSteps(Arguments flags, CancellationToken cancellationT
             };
     }
 
-    /// <summary>At the same CA and with no other account, what the flags do not say stays as in <paramref name="earlier"/>, and so does its account. An imported one may have no address.</summary>
+    /// <summary>
+    /// At the same CA and with no other account, what the flags do not say stays as in <paramref name="earlier"/>, and
+    /// so does its account. An imported one may have no address.
+    /// </summary>
     public async Task<Step> AcmeAsync(Step? earlier)
     {
-        var (directory, account) = (Directory(), flags.Get(Flags.Account));
+        var directory = Directory();
+        var account = flags.Get(Flags.Account);
         var isSameCa =
             earlier?.Type == "acme"
             && (
@@ -93,16 +97,19 @@ internal sealed class FlagSteps(Arguments flags, CancellationToken cancellationT
             ("trustedRootsFile", flags.Path(Flags.CaBundle))
         );
 
-    /// <summary>Empty if no flag asks for one. With <paramref name="orListeners"/> it is the two listeners then.</summary>
+    /// <summary>
+    /// Empty if no flag asks for one. With <paramref name="orListeners"/> it is the two listeners then.
+    /// </summary>
     public List<Step> Validators(bool orListeners = false)
     {
-        var (http, tls, address) = (
-            flags.Number(Flags.HttpPort, 1, 65535),
-            flags.Number(Flags.TlsPort, 1, 65535),
-            flags.Get(Flags.Listen)
-        );
+        var http = flags.Number(Flags.HttpPort, 1, 65535);
+        var tls = flags.Number(Flags.TlsPort, 1, 65535);
+        var address = flags.Get(Flags.Listen);
         if (address is not null && IPEndPoint.TryParse(address, out var endpoint) && endpoint.Port > 0)
-            (address, http) = ($"{endpoint.Address}", http ?? (tls is null ? endpoint.Port : null));
+        {
+            address = $"{endpoint.Address}";
+            http = http ?? (tls is null ? endpoint.Port : null);
+        }
         if (!flags.Has(Flags.DnsProvider) && (flags.Has(Flags.DnsResolvers) || flags.Has(Flags.DnsWait)))
             throw new UsageException($"{Flags.DnsResolvers} and {Flags.DnsWait} need {Flags.DnsProvider}.");
         if (
@@ -113,7 +120,8 @@ internal sealed class FlagSteps(Arguments flags, CancellationToken cancellationT
             && (orListeners || address is not null)
         )
         {
-            (http, tls) = (80, 443);
+            http = 80;
+            tls = 443;
         }
 
         Step?[] steps =
@@ -153,8 +161,11 @@ internal sealed class FlagSteps(Arguments flags, CancellationToken cancellationT
         }
 
         // A server that is given only this file needs the chain in it.
-        var (cert, key, fullChain) = (flags.Path(Flags.Cert), flags.Path(Flags.Key), flags.Path(Flags.FullChain));
-        var (isCombined, isAlone) = (cert is not null && cert == key, flags.Has(Flags.Chain) || fullChain is not null);
+        var cert = flags.Path(Flags.Cert);
+        var key = flags.Path(Flags.Key);
+        var fullChain = flags.Path(Flags.FullChain);
+        var isCombined = cert is not null && cert == key;
+        var isAlone = flags.Has(Flags.Chain) || fullChain is not null;
         JsonNode? overwrite = flags.Has(Flags.Overwrite) ? true : null;
         Step?[] steps =
         [

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Cli;
 
-/// <summary>One flag. With no <paramref name="Value"/>, which is what the help calls its value, it is a switch.</summary>
+/// <summary>
+/// One flag. With no <paramref name="Value"/>, which is what the help calls its value, it is a switch.
+/// </summary>
 internal sealed record Flag(string Name, string? Value, string Help, params string[] Aliases)
 {
     public bool Repeats { get; init; }

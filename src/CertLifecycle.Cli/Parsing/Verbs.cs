@@ -2,7 +2,9 @@ using static CertLifecycle.Cli.Flags;
 
 namespace CertLifecycle.Cli;
 
-/// <summary>A command. Its <paramref name="Path"/> is one word or two, and <paramref name="Example"/> is what follows that.</summary>
+/// <summary>
+/// A command. Its <paramref name="Path"/> is one word or two, and <paramref name="Example"/> is what follows that.
+/// </summary>
 internal sealed record Verb(
     string Path,
     string Help,

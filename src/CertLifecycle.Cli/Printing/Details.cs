@@ -9,11 +9,9 @@ internal static class Details
     public static JsonObject ToJson(RenewalStatus status)
     {
         var json = Views.ToJson(status);
-        (json["owner"], json["errors"], json["needs"]) = (
-            status.Owner,
-            Views.List(status.Errors.Select(error => error.Message)),
-            Views.List(status.Needs)
-        );
+        json["owner"] = status.Owner;
+        json["errors"] = Views.List(status.Errors.Select(error => error.Message));
+        json["needs"] = Views.List(status.Needs);
         json["definition"] = Mask(status.Definition);
         json["certificates"] = JsonSerializer.SerializeToNode(
             status.Certificates,

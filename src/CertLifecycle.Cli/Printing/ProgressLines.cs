@@ -2,7 +2,9 @@ using System.Collections.Concurrent;
 
 namespace CertLifecycle.Cli;
 
-/// <summary>Says what a run is doing, where somebody watches. A timer's mail gets only the start of a wait for a review.</summary>
+/// <summary>
+/// Says what a run is doing, where somebody watches. A timer's mail gets only the start of a wait for a review.
+/// </summary>
 internal sealed class ProgressLines(Terminal terminal, bool isVerbose) : IProgress<RenewalProgress>, IProgress<string>
 {
     private readonly ConcurrentDictionary<string, bool> _waiting = new();

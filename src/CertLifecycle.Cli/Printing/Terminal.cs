@@ -11,7 +11,9 @@ internal enum Tone
     Doubtful = 33,
 }
 
-/// <summary>Results go to standard output, and all else to standard error. Text from elsewhere loses its control characters.</summary>
+/// <summary>
+/// Results go to standard output, and all else to standard error. Text from elsewhere loses its control characters.
+/// </summary>
 internal sealed class Terminal(TimeProvider time)
 {
     // The library's messages name its settings. These are their flags.

@@ -48,7 +48,8 @@ internal static class Views
             ["ID", "NAME", "STATUS", "DAYS LEFT", "DUE", "WHY"],
             all.Select(status =>
             {
-                var (first, now) = (status.Certificates.MinBy(certificate => certificate.DueAt), terminal.Now);
+                var first = status.Certificates.MinBy(certificate => certificate.DueAt);
+                var now = terminal.Now;
                 string[] cells =
                 [
                     status.Id,

@@ -12,7 +12,10 @@ internal sealed class AcmeAccounts(
     ILogger<AcmeAccounts> logger
 )
 {
-    /// <summary>Opens the account, creating it if need be. <paramref name="forgottenUrl"/> is an account URL that the CA no longer knows.</summary>
+    /// <summary>
+    /// Opens the account, creating it if need be. <paramref name="forgottenUrl"/> is an account URL that the CA no
+    /// longer knows.
+    /// </summary>
     public async Task<AcmeSession> OpenAsync(
         AcmeSettings settings,
         string? forgottenUrl,
@@ -146,7 +149,8 @@ internal sealed class AcmeAccounts(
                     connection,
                     cancellationToken
                 );
-            (mayExist, signer) = (signer is not null, signer ?? AcmeSigner.Generate());
+            mayExist = signer is not null;
+            signer = signer ?? AcmeSigner.Generate();
             record = new AccountRecord(
                 settings.Directory.AbsoluteUri,
                 await cipher.EncryptAsync(signer.ExportPkcs8(), cancellationToken),
@@ -163,7 +167,8 @@ internal sealed class AcmeAccounts(
         )
         {
             signer.Dispose();
-            (signer, settled) = (next, settled with { Key = nextKey });
+            signer = next;
+            settled = settled with { Key = nextKey };
         }
 
         if (settled.Url is null || settled.Url == forgottenUrl)

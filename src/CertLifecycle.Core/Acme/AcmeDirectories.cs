@@ -1,6 +1,9 @@
 namespace CertLifecycle;
 
-/// <summary>The directories of ACME certificate authorities. Of the public ones, all but Let's Encrypt need external account binding.</summary>
+/// <summary>
+/// The directories of ACME certificate authorities. Of the public ones, all but Let's Encrypt need external account
+/// binding.
+/// </summary>
 public static class AcmeDirectories
 {
     /// <summary>Let's Encrypt.</summary>

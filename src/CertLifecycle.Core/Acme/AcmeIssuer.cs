@@ -34,7 +34,9 @@ internal sealed class AcmeIssuer(
 
     private RateLimits Limits => services.GetRequiredService<RateLimits>();
 
-    /// <summary>A certificate's id for renewal information (RFC 9773 section 4.1), or null if it cannot have one.</summary>
+    /// <summary>
+    /// A certificate's id for renewal information (RFC 9773 section 4.1), or null if it cannot have one.
+    /// </summary>
     public static string? GetRenewalId(IssuedCertificate certificate) =>
         certificate.AuthorityKeyIdentifier is { } authority
             ? $"{Base64Url.EncodeToString(authority)}.{Base64Url.EncodeToString(Convert.FromHexString(certificate.SerialNumber))}"
@@ -45,7 +47,8 @@ internal sealed class AcmeIssuer(
         if (Settings.ToStaging() is not { } settings)
             return null;
         var staging = (AcmeIssuer)MemberwiseClone();
-        (staging.Settings, staging._isStaging) = (settings, true);
+        staging.Settings = settings;
+        staging._isStaging = true;
         return staging;
     }
 

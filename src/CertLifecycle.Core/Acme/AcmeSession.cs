@@ -28,7 +28,9 @@ internal sealed class AcmeSession(
         CancellationToken cancellationToken
     ) => connection.PostAsync(url, payload, signer, purpose, cancellationToken);
 
-    /// <summary>Reads what the CA has just named. A gateway's error, or a replica that lags, gets a few more tries.</summary>
+    /// <summary>
+    /// Reads what the CA has just named. A gateway's error, or a replica that lags, gets a few more tries.
+    /// </summary>
     public async Task<AcmeReply> ReadAsync(Uri url, string purpose, CancellationToken cancellationToken)
     {
         for (var hiccups = 0; ; hiccups++)
@@ -58,8 +60,9 @@ internal sealed class AcmeSession(
     }
 
     /// <summary>
-    /// Reads a resource until it leaves the given state, and returns the last reply, which is still in that state if time ran out.
-    /// <paramref name="last"/> is the reply that announced the wait, and <paramref name="started"/> a timestamp from which the deadline counts.
+    /// Reads a resource until it leaves the given state, and returns the last reply, which is still in that state if
+    /// time ran out. <paramref name="last"/> is the reply that announced the wait, and <paramref name="started"/> a
+    /// timestamp from which the deadline counts.
     /// </summary>
     public async Task<AcmeReply> PollAsync(
         Uri url,
@@ -73,7 +76,8 @@ internal sealed class AcmeSession(
         var pause = Times.Clamp(last.RoundTrip * 2, ShortestPause, LongestPause);
         while (true)
         {
-            // A CA that asks for more time than is left is read once more at the deadline only if a challenge stays published for it.
+            // A CA that asks for more time than is left is read once more at the deadline only if a challenge stays
+            // published for it.
             var left = settings.PollTimeout - time.GetElapsedTime(started);
             var wait = Times.Max(last.RetryAfter ?? pause, last.RetryAfter > TimeSpan.Zero ? ShortestPause : pause);
             if (wait > left && waitingState == "processing")

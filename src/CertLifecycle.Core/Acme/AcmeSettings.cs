@@ -16,7 +16,8 @@ internal sealed record AcmeSettings
 
     public AcmeSettings(StepSettings settings, AcmeOptions options)
     {
-        // What is stored is complete. Otherwise two applications with different options would keep reordering one renewal.
+        // What is stored is complete. Otherwise two applications with different options would keep reordering one
+        // renewal.
         if (settings.GetBoolean("useOptions") != false)
             Inherit(settings, options);
         settings.Store("useOptions", false);

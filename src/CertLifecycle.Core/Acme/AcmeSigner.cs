@@ -13,7 +13,8 @@ internal sealed class AcmeSigner : IDisposable
 
     public AcmeSigner(AsymmetricAlgorithm key)
     {
-        (_key, _algorithm) = (key, Jws.AlgorithmOf(key));
+        _key = key;
+        _algorithm = Jws.AlgorithmOf(key);
 
         // The members stand in the order that the thumbprint needs (RFC 7638).
         if (key is RSA rsa)

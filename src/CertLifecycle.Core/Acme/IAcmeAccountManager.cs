@@ -2,8 +2,8 @@ namespace CertLifecycle;
 
 /// <summary>
 /// Works on ACME accounts. The engine needs none of this: it creates an account when a renewal first needs it.
-/// Each method takes what differs from <see cref="CertLifecycleOptions.Acme"/>, as <see cref="CertificateBuilder.UseAcme"/> does,
-/// and throws <see cref="CertLifecycleException"/> if the CA refuses.
+/// Each method takes what differs from <see cref="CertLifecycleOptions.Acme"/>, as
+/// <see cref="CertificateBuilder.UseAcme"/> does, and throws <see cref="CertLifecycleException"/> if the CA refuses.
 /// </summary>
 public interface IAcmeAccountManager
 {
@@ -13,14 +13,17 @@ public interface IAcmeAccountManager
         CancellationToken cancellationToken = default
     );
 
-    /// <summary>Gives the account a new key. Its URL stays, and an interruption at any point leaves it usable.</summary>
+    /// <summary>
+    /// Gives the account a new key. Its URL stays, and an interruption at any point leaves it usable.
+    /// </summary>
     Task<AcmeAccount> RollOverKeyAsync(
         Action<AcmeOptions>? configure = null,
         CancellationToken cancellationToken = default
     );
 
     /// <summary>
-    /// Stores another client's account key, in PEM, without asking any CA. It is used when an account for that address is first needed at a CA.
+    /// Stores another client's account key, in PEM, without asking any CA. It is used when an account for that address
+    /// is first needed at a CA.
     /// </summary>
     /// <returns>False if the store has that key already.</returns>
     Task<bool> ImportKeyAsync(string email, string privateKeyPem, CancellationToken cancellationToken = default);

@@ -16,7 +16,9 @@ internal sealed class OrderAuthorization(
     private const string ReadOrder = "to show the order";
     private const int MaxAnswers = 3;
 
-    /// <summary>Returns the order once it has left validation, or null if it failed and another challenge type is left to try.</summary>
+    /// <summary>
+    /// Returns the order once it has left validation, or null if it failed and another challenge type is left to try.
+    /// </summary>
     public async Task<AcmeReply?> RunAsync(Uri orderUrl, AcmeReply order, CancellationToken cancellationToken)
     {
         var open = (await ReadAllAsync(order, cancellationToken)).FindAll(authorization =>
@@ -25,8 +27,10 @@ internal sealed class OrderAuthorization(
         await using var published = new PublishedChallenges(warmUp, time, logger);
         var chosen = new List<(AcmeAuthorization Authorization, OfferedChallenge Challenge)>();
 
-        // Nothing is answered until all is published: one name that cannot be served must not cost the others a validation.
-        var (together, singles) = (new List<(AcmeAuthorization, OfferedChallenge)>(), new List<AcmeAuthorization>());
+        // Nothing is answered until all is published: one name that cannot be served must not cost the others a
+        // validation.
+        var together = new List<(AcmeAuthorization, OfferedChallenge)>();
+        var singles = new List<AcmeAuthorization>();
         foreach (var authorization in open.TrueForAll(authorization => authorization.State == "pending") ? open : [])
         {
             if (await PublishAsync(authorization, published, isAlone: false, cancellationToken) is { } challenge)
@@ -83,7 +87,8 @@ internal sealed class OrderAuthorization(
         {
             choice.Report(authorization.Problem);
 
-            // An authorization that is final lists only the challenge that was tried, so the choice is made from its earlier form.
+            // An authorization that is final lists only the challenge that was tried, so the choice is made from its
+            // earlier form.
             foreach (var (before, challenge) in chosen.Where(entry => entry.Authorization.Url == authorization.Url))
             {
                 choice.MarkFailed(before.Name, challenge.Type);

@@ -5,7 +5,9 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Acme;
 
-/// <summary>Takes an order, new or stored, from whatever state it is in to a certificate (RFC 8555 section 7.4).</summary>
+/// <summary>
+/// Takes an order, new or stored, from whatever state it is in to a certificate (RFC 8555 section 7.4).
+/// </summary>
 internal sealed class OrderFlow(
     AcmeSession session,
     IssueContext context,
@@ -114,7 +116,8 @@ internal sealed class OrderFlow(
                 ).CleanUpLeftoversAsync(order, cancellationToken);
             }
 
-            // The CA has had its time and said no. That is a failure to back off from, not a reason to order again at once.
+            // The CA has had its time and said no. That is a failure to back off from, not a reason to order again at
+            // once.
             if (order.State == "invalid" && !context.WasInterrupted)
                 return order;
 
@@ -149,7 +152,8 @@ internal sealed class OrderFlow(
                 )
             )
         {
-            // Some CAs answer 500 for an order that they have forgotten, so no error holds a renewal for more than a day.
+            // Some CAs answer 500 for an order that they have forgotten, so no error holds a renewal for more than a
+            // day.
             return null;
         }
     }

@@ -17,7 +17,9 @@ internal sealed class OrderTicket
             && Uri.TryCreate(url, UriKind.Absolute, out var order)
         )
         {
-            (PlacedAt, Spoiled, Url) = (at, count, order);
+            PlacedAt = at;
+            Spoiled = count;
+            Url = order;
         }
     }
 
@@ -31,7 +33,8 @@ internal sealed class OrderTicket
     /// <summary>Stores the order along with the key, and returns the signing request.</summary>
     public Task<ReadOnlyMemory<byte>> CommitAsync(Uri url, DateTimeOffset placedAt, CancellationToken cancellationToken)
     {
-        (PlacedAt, Url) = (placedAt, url);
+        PlacedAt = placedAt;
+        Url = url;
         return _context.CommitAsync($"{placedAt:O} {Spoiled} {url.OriginalString}", cancellationToken);
     }
 }

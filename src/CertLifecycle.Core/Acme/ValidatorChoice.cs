@@ -14,13 +14,18 @@ internal sealed class ValidatorChoice(IReadOnlyList<IChallengeValidator> validat
     private readonly HashSet<(Identifier Name, string Type)> _failed = [];
     private readonly List<CaProblem> _problems = [];
 
-    /// <summary>Whether an answer can outlive the process. One in the store is pruned there, and the CA may still be asking for it.</summary>
+    /// <summary>
+    /// Whether an answer can outlive the process. One in the store is pruned there, and the CA may still be asking for
+    /// it.
+    /// </summary>
     public bool LeavesTraces =>
         validators.Any(validator =>
             validator is not (HttpListenerValidator or TlsAlpnValidator or ApplicationValidator)
         );
 
-    /// <summary>The challenges still worth trying, best first. One that an earlier run has set going is the only choice.</summary>
+    /// <summary>
+    /// The challenges still worth trying, best first. One that an earlier run has set going is the only choice.
+    /// </summary>
     public List<OfferedChallenge> GetCandidates(AcmeAuthorization authorization) =>
         [
             .. authorization

@@ -3,19 +3,27 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Certificates;
 
-/// <summary>The key of a certificate that is being asked for: ours, a provider's, or one known through a signing request that the user supplied.</summary>
+/// <summary>
+/// The key of a certificate that is being asked for: ours, a provider's, or one known through a signing request that
+/// the user supplied.
+/// </summary>
 internal sealed class CertificateKey : IDisposable
 {
     private readonly AsymmetricAlgorithm? _key;
     private readonly byte[]? _suppliedCsr;
 
-    private CertificateKey(AsymmetricAlgorithm? key, byte[]? suppliedCsr = null) =>
-        (_key, _suppliedCsr) = (key, suppliedCsr);
+    private CertificateKey(AsymmetricAlgorithm? key, byte[]? suppliedCsr = null)
+    {
+        _key = key;
+        _suppliedCsr = suppliedCsr;
+    }
 
     /// <summary>Set for a key that a provider holds.</summary>
     public string? Name { get; private init; }
 
-    /// <summary>The key for a request: <paramref name="pkcs8"/> if that is given, otherwise a new one, unless the user holds it.</summary>
+    /// <summary>
+    /// The key for a request: <paramref name="pkcs8"/> if that is given, otherwise a new one, unless the user holds it.
+    /// </summary>
     public static CertificateKey For(OrderRequest request, byte[]? pkcs8, KeyType? issuersChoice = null) =>
         new(
             pkcs8 is not null ? PrivateKeys.ImportPkcs8(pkcs8)

@@ -3,14 +3,18 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle;
 
-/// <summary>A certificate with its chain, as the CA delivered it, and its key. It is immutable and needs no disposal.</summary>
+/// <summary>
+/// A certificate with its chain, as the CA delivered it, and its key. It is immutable and needs no disposal.
+/// </summary>
 public sealed class IssuedCertificate
 {
     private readonly byte[]? _key;
     private readonly Lazy<Leaf> _leaf;
 
     /// <exception cref="CryptographicException">The first entry is not a certificate.</exception>
-    /// <summary>With <paramref name="known"/>, nothing is parsed until it is needed, which a question to the CA never makes it.</summary>
+    /// <summary>
+    /// With <paramref name="known"/>, nothing is parsed until it is needed, which a question to the CA never makes it.
+    /// </summary>
     internal IssuedCertificate(
         IReadOnlyList<ReadOnlyMemory<byte>> fullChain,
         byte[]? pkcs8Key,
@@ -71,8 +75,12 @@ public sealed class IssuedCertificate
         _key
         ?? throw new InvalidOperationException($"The private key of certificate {Thumbprint} is not in the store.");
 
-    /// <summary>Makes one from a chain in DER, the certificate first, and its RSA or ECDSA key as unencrypted PKCS#8.</summary>
-    /// <exception cref="CryptographicException">Something cannot be read, or the key is another certificate's.</exception>
+    /// <summary>
+    /// Makes one from a chain in DER, the certificate first, and its RSA or ECDSA key as unencrypted PKCS#8.
+    /// </summary>
+    /// <exception cref="CryptographicException">
+    /// Something cannot be read, or the key is another certificate's.
+    /// </exception>
     public static IssuedCertificate Create(IEnumerable<ReadOnlyMemory<byte>> fullChain, byte[]? pkcs8PrivateKey = null)
     {
         ArgumentNullException.ThrowIfNull(fullChain);
@@ -110,7 +118,9 @@ public sealed class IssuedCertificate
     /// <exception cref="InvalidOperationException"><see cref="HasPrivateKey"/> is false.</exception>
     public string ExportPrivateKeyPem() => Pem.Write("PRIVATE KEY", Pkcs8Key);
 
-    /// <summary>Creates the certificate with its key, if that is at hand, fit for serving TLS. The caller disposes it.</summary>
+    /// <summary>
+    /// Creates the certificate with its key, if that is at hand, fit for serving TLS. The caller disposes it.
+    /// </summary>
     public X509Certificate2 ToX509Certificate()
     {
         if (_key is null)

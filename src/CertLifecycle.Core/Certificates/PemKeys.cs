@@ -4,8 +4,12 @@ namespace CertLifecycle.Certificates;
 
 internal static class PemKeys
 {
-    /// <summary>Reads the one unencrypted key in a PEM text, as PKCS#8, PKCS#1 or SEC1. Other blocks are passed over.</summary>
-    /// <exception cref="FormatException">There is no such key. The message says why and holds nothing of the text.</exception>
+    /// <summary>
+    /// Reads the one unencrypted key in a PEM text, as PKCS#8, PKCS#1 or SEC1. Other blocks are passed over.
+    /// </summary>
+    /// <exception cref="FormatException">
+    /// There is no such key. The message says why and holds nothing of the text.
+    /// </exception>
     public static AsymmetricAlgorithm Import(string pem)
     {
         if (

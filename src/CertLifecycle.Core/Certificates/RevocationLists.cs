@@ -4,7 +4,9 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Certificates;
 
-/// <summary>Looks certificates up in their CRLs. A list that cannot be had says nothing, and holds up nothing.</summary>
+/// <summary>
+/// Looks certificates up in their CRLs. A list that cannot be had says nothing, and holds up nothing.
+/// </summary>
 internal sealed class RevocationLists(AcmeConnections connections, TimeProvider time, ILogger<RevocationLists> logger)
 {
     private const int MaxBytes = 32 * 1024 * 1024;
@@ -18,7 +20,9 @@ internal sealed class RevocationLists(AcmeConnections connections, TimeProvider 
     private readonly ConcurrentDictionary<string, (RevocationList? List, DateTimeOffset At)> _cache = new();
     private readonly KeyedLock _fetches = new();
 
-    /// <summary>Returns the reason's code if the certificate is revoked. With <paramref name="fresh"/> no cached list will do.</summary>
+    /// <summary>
+    /// Returns the reason's code if the certificate is revoked. With <paramref name="fresh"/> no cached list will do.
+    /// </summary>
     public async Task<int?> FindAsync(
         IssuedCertificate certificate,
         ICertificateIssuer issuer,

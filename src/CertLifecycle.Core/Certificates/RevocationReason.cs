@@ -1,6 +1,8 @@
 namespace CertLifecycle;
 
-/// <summary>Why a certificate is revoked, with the codes of RFC 5280 section 5.3.1. A CA may accept only some.</summary>
+/// <summary>
+/// Why a certificate is revoked, with the codes of RFC 5280 section 5.3.1. A CA may accept only some.
+/// </summary>
 public enum RevocationReason
 {
     /// <summary>No reason is given.</summary>

@@ -4,7 +4,9 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle;
 
-/// <summary>Changes a JSON text into a given value by editing only what differs, so people's comments and layout survive.</summary>
+/// <summary>
+/// Changes a JSON text into a given value by editing only what differs, so people's comments and layout survive.
+/// </summary>
 internal sealed class JsonSplice
 {
     private readonly byte[] _text;

@@ -56,7 +56,8 @@ internal sealed record BoundRenewal(
             Issuer = await map(Issuer),
             FallbackIssuers = await Task.WhenAll(FallbackIssuers.Select(map)),
 
-            // Scripts that come from the options are the running application's, and are not stored. Nor are the sinks that hooks bring.
+            // Scripts that come from the options are the running application's, and are not stored. Nor are the sinks
+            // that hooks bring.
             PreExecution = await Task.WhenAll(PreExecution.Take(Definition.PreExecution.Count).Select(map)),
             PostExecution = await Task.WhenAll(PostExecution.Take(Definition.PostExecution.Count).Select(map)),
             Validators = await Task.WhenAll(Validators.Select(map)),

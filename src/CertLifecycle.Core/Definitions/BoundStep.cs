@@ -42,7 +42,10 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     public bool HasPlainSecrets =>
         settings.Secrets.Any(secret => secret.Value.IsLiteral && !settings.Resolved.ContainsKey(secret.Key));
 
-    /// <summary>Changes when a variable or a file that a secret names does. Null if there are none, or this process cannot read them.</summary>
+    /// <summary>
+    /// Changes when a variable or a file that a secret names does. Null if there are none, or this process cannot read
+    /// them.
+    /// </summary>
     public async ValueTask<string?> GetSecretsStampAsync(CancellationToken cancellationToken)
     {
         var all = "";

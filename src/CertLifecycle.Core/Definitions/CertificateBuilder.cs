@@ -18,7 +18,10 @@ public sealed class CertificateBuilder
 
     internal List<Action<ICertLifecycleBuilder, string>> Registrations { get; } = [];
 
-    /// <summary>For a package's extension methods: has <c>AddCertificate</c> register what a step needs beside its type. The text is the renewal's id.</summary>
+    /// <summary>
+    /// For a package's extension methods: has <c>AddCertificate</c> register what a step needs beside its type. The
+    /// text is the renewal's id.
+    /// </summary>
     public CertificateBuilder Requires(Action<ICertLifecycleBuilder, string> register)
     {
         ArgumentNullException.ThrowIfNull(register);
@@ -34,7 +37,9 @@ public sealed class CertificateBuilder
         return UseFixedNames();
     }
 
-    /// <summary>Chooses the subject's common name, and adds it to the names. The default is the first DNS name that fits.</summary>
+    /// <summary>
+    /// Chooses the subject's common name, and adds it to the names. The default is the first DNS name that fits.
+    /// </summary>
     public CertificateBuilder WithCommonName(string name)
     {
         ArgumentNullException.ThrowIfNull(name);
@@ -58,7 +63,10 @@ public sealed class CertificateBuilder
         return Change(_definition with { Schedule = schedule });
     }
 
-    /// <summary>Takes the names from a class of the host's own, which is asked at every check. Its step type is the class's name.</summary>
+    /// <summary>
+    /// Takes the names from a class of the host's own, which is asked at every check. Its step type is the class's
+    /// name.
+    /// </summary>
     public CertificateBuilder ForNamesFrom<[DynamicallyAccessedMembers(StepType.Members)] TSource>()
         where TSource : class, INameSource => UseSource<TSource>(new Step(typeof(TSource).Name));
 
@@ -91,12 +99,17 @@ public sealed class CertificateBuilder
         where TScript : class, IExecutionScript =>
         Change(_definition with { PreExecution = [.. _definition.PreExecution, Register<TScript>(step)] });
 
-    /// <summary>Adds a script that runs at the end of a run that asked for a certificate, and registers its type.</summary>
+    /// <summary>
+    /// Adds a script that runs at the end of a run that asked for a certificate, and registers its type.
+    /// </summary>
     public CertificateBuilder AddPostExecution<[DynamicallyAccessedMembers(StepType.Members)] TScript>(Step step)
         where TScript : class, IExecutionScript =>
         Change(_definition with { PostExecution = [.. _definition.PostExecution, Register<TScript>(step)] });
 
-    /// <summary>Uses another CA, account, profile or chain than <see cref="CertLifecycleOptions.Acme"/>, which fills in the rest.</summary>
+    /// <summary>
+    /// Uses another CA, account, profile or chain than <see cref="CertLifecycleOptions.Acme"/>, which fills in the
+    /// rest.
+    /// </summary>
     public CertificateBuilder UseAcme(Action<AcmeOptions> configure) =>
         UseIssuer<AcmeIssuer>(AcmeSettings.ToStep(configure));
 
@@ -114,8 +127,8 @@ public sealed class CertificateBuilder
         Change(_definition with { Validators = [.. _definition.Validators, Register<TValidator>(step)] });
 
     /// <summary>
-    /// Gives the names that match a pattern to the validator that was added last, and no others. In a pattern <c>*</c> is any text.
-    /// Validators without patterns serve the names that no pattern matches.
+    /// Gives the names that match a pattern to the validator that was added last, and no others. In a pattern <c>*</c>
+    /// is any text. Validators without patterns serve the names that no pattern matches.
     /// </summary>
     /// <exception cref="InvalidOperationException">No validator has been added.</exception>
     public CertificateBuilder OnlyFor(params IEnumerable<string> patterns)

@@ -112,7 +112,9 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
         return bound!;
     }
 
-    /// <summary>The issuer of a stored certificate: as the renewal has it today if it still does, otherwise as it was then.</summary>
+    /// <summary>
+    /// The issuer of a stored certificate: as the renewal has it today if it still does, otherwise as it was then.
+    /// </summary>
     public BoundStep<ICertificateIssuer> FindIssuer(BoundRenewal renewal, CertificateRecord certificate) =>
         renewal.Issuers.FirstOrDefault(issuer => issuer.Instance.Identity == certificate.Facts.Request.Issuer)
         ?? BindStep<ICertificateIssuer>(certificate.GetIssuerStep(), "issuer");

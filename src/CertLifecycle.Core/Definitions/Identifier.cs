@@ -58,7 +58,8 @@ public sealed record Identifier
             return "it holds a comma or a space; give each name separately";
 
         var bare = text is ['[', .. var inner, ']'] ? inner : text;
-        // IPAddress also reads "10.1", octal "010.0.0.1", zones and ports. Each would certify something else than was written.
+        // IPAddress also reads "10.1", octal "010.0.0.1", zones and ports. Each would certify something else than was
+        // written.
         if (
             IPAddress.TryParse(bare, out var address)
             && !bare.AsSpan().ContainsAny("%[]")

@@ -17,13 +17,18 @@ public sealed record RenewalDefinition
     /// <summary>A label of up to 256 characters. The default is the id.</summary>
     public string? FriendlyName { get; init; }
 
-    /// <summary>Where the names come from: an <see cref="INameSource"/>. Only an issuer that needs no names does without.</summary>
+    /// <summary>
+    /// Where the names come from: an <see cref="INameSource"/>. Only an issuer that needs no names does without.
+    /// </summary>
     public Step? Source { get; init; }
 
     /// <summary>The kind of key. The default is P-256, unless the issuer has its own.</summary>
     public KeyType? KeyType { get; init; }
 
-    /// <summary>Who issues: an <see cref="ICertificateIssuer"/>. The default is the CA in <see cref="CertLifecycleOptions.Acme"/>.</summary>
+    /// <summary>
+    /// Who issues: an <see cref="ICertificateIssuer"/>. The default is the CA in
+    /// <see cref="CertLifecycleOptions.Acme"/>.
+    /// </summary>
     public Step? Issuer { get; init; }
 
     /// <summary>The CAs to try, in order, when <see cref="Issuer"/> keeps failing.</summary>
@@ -32,7 +37,9 @@ public sealed record RenewalDefinition
     /// <summary>How the names are divided among certificates. The default is one for all.</summary>
     public OrderSplit? Split { get; init; }
 
-    /// <summary>Whether a renewal keeps the key. After a revocation there is a new one all the same. The default is false.</summary>
+    /// <summary>
+    /// Whether a renewal keeps the key. After a revocation there is a new one all the same. The default is false.
+    /// </summary>
     public bool? ReuseKey { get; init; }
 
     /// <summary>Takes the place of <see cref="CertLifecycleOptions.ReuseDays"/>.</summary>
@@ -53,10 +60,14 @@ public sealed record RenewalDefinition
     /// <summary>What runs after the sinks, in order: each an <see cref="IDeployHook"/>.</summary>
     public IReadOnlyList<Step> Hooks { get; init; } = [];
 
-    /// <summary>When certificates are due. What is not set here comes from <see cref="CertLifecycleOptions.Schedule"/>.</summary>
+    /// <summary>
+    /// When certificates are due. What is not set here comes from <see cref="CertLifecycleOptions.Schedule"/>.
+    /// </summary>
     public RenewalSchedule? Schedule { get; init; }
 
-    /// <summary>Reads the JSON that <see cref="ToJson"/> gives. Its steps are checked when it is given to the engine.</summary>
+    /// <summary>
+    /// Reads the JSON that <see cref="ToJson"/> gives. Its steps are checked when it is given to the engine.
+    /// </summary>
     /// <exception cref="CertLifecycleException">A member is unknown or not valid.</exception>
     public static RenewalDefinition FromJson(JsonObject json)
     {
@@ -70,7 +81,9 @@ public sealed record RenewalDefinition
         return definition;
     }
 
-    /// <summary>Returns it as a renewal file has it, with any secrets as they were given. Members are found in any letter case.</summary>
+    /// <summary>
+    /// Returns it as a renewal file has it, with any secrets as they were given. Members are found in any letter case.
+    /// </summary>
     public JsonObject ToJson()
     {
         var json = Json.NewObject();

@@ -1,6 +1,8 @@
 namespace CertLifecycle;
 
-/// <summary>When a certificate is due. It is due at the earliest time that any rule gives. Days may have fractions.</summary>
+/// <summary>
+/// When a certificate is due. It is due at the earliest time that any rule gives. Days may have fractions.
+/// </summary>
 public sealed record RenewalSchedule
 {
     /// <summary>
@@ -9,7 +11,10 @@ public sealed record RenewalSchedule
     /// </summary>
     public double? RenewalDays { get; set; }
 
-    /// <summary>Spreads renewals: each certificate comes a stable, random part of this many days before <see cref="RenewalDays"/>. The default is 0.</summary>
+    /// <summary>
+    /// Spreads renewals: each certificate comes a stable, random part of this many days before
+    /// <see cref="RenewalDays"/>. The default is 0.
+    /// </summary>
     public double? RenewalDaysRange { get; set; }
 
     /// <summary>Days that must be left, but at most a third of the lifetime. The default is 7.</summary>

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Definitions;
 
-/// <summary>What the readers of one document share: where they resolve paths and secrets, and what they found wrong.</summary>
+/// <summary>
+/// What the readers of one document share: where they resolve paths and secrets, and what they found wrong.
+/// </summary>
 internal sealed class SettingsScope(string baseDirectory, SecretCipher? cipher)
 {
     public string BaseDirectory => baseDirectory;

@@ -26,7 +26,10 @@ public sealed class Step
     /// <summary>Reads a step that the engine has stored.</summary>
     internal static Step FromStored(JsonElement json) => new(json.ToObject()["type"]!.ToString(), json);
 
-    /// <summary>Whether <see cref="FromStored"/> gives a step that can be read: damage may have doubled a member or broken a text.</summary>
+    /// <summary>
+    /// Whether <see cref="FromStored"/> gives a step that can be read: damage may have doubled a member or broken a
+    /// text.
+    /// </summary>
     internal static bool IsSound(JsonElement json)
     {
         try

@@ -3,7 +3,9 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Definitions;
 
-/// <summary>Makes the instances of one step class. There is one at every check, so its constructor is looked for only once.</summary>
+/// <summary>
+/// Makes the instances of one step class. There is one at every check, so its constructor is looked for only once.
+/// </summary>
 internal sealed class StepConstructor(StepType type, IServiceProvider services)
 {
     private readonly Lazy<(ConstructorInvoker Invoker, Type[] Parameters)?> _only = new(() =>
@@ -36,7 +38,8 @@ internal sealed class StepConstructor(StepType type, IServiceProvider services)
     {
         public object? GetService(Type serviceType) =>
             serviceType == typeof(StepSettings) ? settings
-            // The container's own answer to "is this a service?" would rule out the constructor that takes the settings.
+            // The container's own answer to "is this a service?" would rule out the constructor that takes the
+            // settings.
             : serviceType == typeof(IServiceProviderIsService) ? null
             : services.GetService(serviceType);
     }

@@ -5,9 +5,10 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle;
 
 /// <summary>
-/// Reads a step's settings in its constructor, and throws if it is used later. Names match in any letter case, and numbers and
-/// booleans may be written as text, so C#, <c>IConfiguration</c> and JSON give the same result. A getter does not throw for a wrong value:
-/// it records the mistake and returns nothing, all mistakes are reported together, and that step is not run.
+/// Reads a step's settings in its constructor, and throws if it is used later. Names match in any letter case, and
+/// numbers and booleans may be written as text, so C#, <c>IConfiguration</c> and JSON give the same result. A getter
+/// does not throw for a wrong value: it records the mistake and returns nothing, all mistakes are reported together,
+/// and that step is not run.
 /// </summary>
 public sealed class StepSettings
 {
@@ -35,7 +36,9 @@ public sealed class StepSettings
 
     internal Dictionary<string, Secret> Secrets { get; } = [];
 
-    /// <summary>Whether the renewal is split into several certificates, so that a sink needs a place for each.</summary>
+    /// <summary>
+    /// Whether the renewal is split into several certificates, so that a sink needs a place for each.
+    /// </summary>
     public bool IsSplit => _scope.IsSplit;
 
     /// <summary>Whether the setting is present, and neither null nor empty.</summary>
@@ -79,7 +82,9 @@ public sealed class StepSettings
         where TEnum : struct, Enum =>
         Contains(name) ? Parse(name, $"one of {string.Join(", ", Enum.GetNames<TEnum>())}", ParseEnum<TEnum>) : null;
 
-    /// <summary>Reads a path and makes it absolute against the application's content root. It is stored that way.</summary>
+    /// <summary>
+    /// Reads a path and makes it absolute against the application's content root. It is stored that way.
+    /// </summary>
     public string? GetPath(string name)
     {
         if (GetString(name) is not { } text)
@@ -103,7 +108,9 @@ public sealed class StepSettings
         return path;
     }
 
-    /// <summary>Reads a secret: a literal, which is encrypted before it is stored, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
+    /// <summary>
+    /// Reads a secret: a literal, which is encrypted before it is stored, <c>env:NAME</c> or <c>file:PATH</c>.
+    /// </summary>
     public Secret? GetSecret(string name)
     {
         if (GetString(name) is not { } text)
@@ -123,7 +130,9 @@ public sealed class StepSettings
     /// </summary>
     public void UseDefault(string name, string? value) => UseDefaultValue(name, value);
 
-    /// <summary>Records a mistake. The message follows the setting's name: "must be a port number, for example 80."</summary>
+    /// <summary>
+    /// Records a mistake. The message follows the setting's name: "must be a port number, for example 80."
+    /// </summary>
     public void ReportProblem(string name, string message)
     {
         ThrowIfClosed(name);

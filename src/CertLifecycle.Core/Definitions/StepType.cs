@@ -2,7 +2,9 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace CertLifecycle.Definitions;
 
-/// <summary>Joins a step's <c>type</c> to its class. The class's interfaces say where in a definition it may stand.</summary>
+/// <summary>
+/// Joins a step's <c>type</c> to its class. The class's interfaces say where in a definition it may stand.
+/// </summary>
 internal sealed class StepType(string name, [DynamicallyAccessedMembers(StepType.Members)] Type implementation)
 {
     public const DynamicallyAccessedMemberTypes Members = DynamicallyAccessedMemberTypes.PublicConstructors;

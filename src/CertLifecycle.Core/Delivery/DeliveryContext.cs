@@ -25,7 +25,9 @@ public sealed class DeliveryContext
     /// <summary>The renewal's friendly name.</summary>
     public required string FriendlyName { get; init; }
 
-    /// <summary>The first name that was asked for. Certificates may list their names in any order, and may have no common name.</summary>
+    /// <summary>
+    /// The first name that was asked for. Certificates may list their names in any order, and may have no common name.
+    /// </summary>
     public required string MainName { get; init; }
 
     /// <summary>What happened.</summary>
@@ -46,7 +48,9 @@ public sealed class DeliveryContext
     /// <summary>The host or domain that tells this certificate from the others of a split renewal.</summary>
     public string? OrderName { get; init; }
 
-    /// <summary>In a dry run, the scratch folder that takes the place of every path. It is removed afterwards.</summary>
+    /// <summary>
+    /// In a dry run, the scratch folder that takes the place of every path. It is removed afterwards.
+    /// </summary>
     public string? DryRunFolder { get; init; }
 
     /// <summary>Whether the certificate is from a staging CA and must reach nothing live.</summary>
@@ -62,13 +66,15 @@ public sealed class DeliveryContext
 
     internal HookFiring? Firing { get; set; }
 
-    /// <summary>A hook calls this to have a command's result in the audit. The engine redacts and cuts the texts.</summary>
+    /// <summary>
+    /// A hook calls this to have a command's result in the audit. The engine redacts and cuts the texts.
+    /// </summary>
     public void ReportOutput(int? exitCode, string? output, string? errorOutput) =>
         Firing?.Report(exitCode, output, errorOutput);
 
     /// <summary>
-    /// A hook with several targets calls this to serve them in turn. Each gets its own row in the audit, a failed one stops
-    /// no other, and a retry leaves out those that have succeeded. It throws at the end if any has failed.
+    /// A hook with several targets calls this to serve them in turn. Each gets its own row in the audit, a failed one
+    /// stops no other, and a retry leaves out those that have succeeded. It throws at the end if any has failed.
     /// </summary>
     public Task RunPartsAsync(IEnumerable<string> parts, Func<string, Task> work, CancellationToken cancellationToken)
     {
@@ -78,8 +84,8 @@ public sealed class DeliveryContext
     }
 
     /// <summary>
-    /// A sink calls this before it writes, with the place and the fingerprint of what is there now, and learns who wrote that.
-    /// It throws if another renewal or sink is known to write there.
+    /// A sink calls this before it writes, with the place and the fingerprint of what is there now, and learns who
+    /// wrote that. It throws if another renewal or sink is known to write there.
     /// </summary>
     public Task<OutputOrigin> ClaimAsync(SinkOutput found, CancellationToken cancellationToken)
     {
@@ -88,8 +94,8 @@ public sealed class DeliveryContext
     }
 
     /// <summary>
-    /// Replaces <c>{order}</c> with <see cref="OrderName"/>, or else <see cref="MainName"/>, and <c>{name}</c> with the latter, with <c>_</c> for a wildcard's star
-    /// and <c>-</c> for a colon.
+    /// Replaces <c>{order}</c> with <see cref="OrderName"/>, or else <see cref="MainName"/>, and <c>{name}</c> with the
+    /// latter, with <c>_</c> for a wildcard's star and <c>-</c> for a colon.
     /// </summary>
     public string ResolveName(string text)
     {
@@ -100,7 +106,10 @@ public sealed class DeliveryContext
         static string Safe(string name) => name.Replace('*', '_').Replace(':', '-');
     }
 
-    /// <summary>Where to write what the settings put at <paramref name="path"/>: after <see cref="ResolveName"/> and, in a dry run, in the scratch folder.</summary>
+    /// <summary>
+    /// Where to write what the settings put at <paramref name="path"/>: after <see cref="ResolveName"/> and, in a dry
+    /// run, in the scratch folder.
+    /// </summary>
     public string ResolvePath(string path)
     {
         ArgumentNullException.ThrowIfNull(path);

@@ -10,19 +10,24 @@ public enum DeliveryScope
     Cluster,
 }
 
-/// <summary>What sinks and hooks share. Each runs at least once for a certificate and its own settings, and may run again.</summary>
+/// <summary>
+/// What sinks and hooks share. Each runs at least once for a certificate and its own settings, and may run again.
+/// </summary>
 public interface IDelivery
 {
     /// <summary>The scope when the step has no <c>scope</c> setting.</summary>
     DeliveryScope DefaultScope => DeliveryScope.Node;
 
     /// <summary>
-    /// Whether it is safe with a staging certificate. A sink that says so writes only where <see cref="DeliveryContext.ResolvePath"/>
-    /// points. For a hook it is the default of the step's <c>runInDryRun</c> setting.
+    /// Whether it is safe with a staging certificate. A sink that says so writes only where
+    /// <see cref="DeliveryContext.ResolvePath"/> points. For a hook it is the default of the step's <c>runInDryRun</c>
+    /// setting.
     /// </summary>
     bool RunsInDryRun => false;
 
-    /// <summary>Whether it needs the key's bytes, which rules out an <see cref="IKeyProvider"/>. The default is true for a sink.</summary>
+    /// <summary>
+    /// Whether it needs the key's bytes, which rules out an <see cref="IKeyProvider"/>. The default is true for a sink.
+    /// </summary>
     bool ExportsKey => this is ICertificateSink;
 }
 
@@ -35,29 +40,43 @@ public interface ICertificateSink : IDelivery
     /// <summary>What to do once every sink and hook has succeeded, such as removing the previous certificate.</summary>
     IDeployHook? AfterHooks => null;
 
-    /// <summary>Writes a certificate that is already stored, or throws. A failure is retried with no new order.</summary>
+    /// <summary>
+    /// Writes a certificate that is already stored, or throws. A failure is retried with no new order.
+    /// </summary>
     /// <returns>What was written. Hooks get it, and so does <see cref="IsIntactAsync"/>.</returns>
     Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken);
 
-    /// <summary>Says whether what was written is still there. It is asked at every check; false has it written again.</summary>
+    /// <summary>
+    /// Says whether what was written is still there. It is asked at every check; false has it written again.
+    /// </summary>
     ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => new(true);
 }
 
 /// <summary>Tells the world about a certificate. Hooks run in order, after the sinks.</summary>
 public interface IDeployHook : IDelivery
 {
-    /// <summary>The sinks that write the files which it reads at fixed places. They are added to the renewal's own.</summary>
+    /// <summary>
+    /// The sinks that write the files which it reads at fixed places. They are added to the renewal's own.
+    /// </summary>
     IReadOnlyList<Step> RequiredSinks => [];
 
-    /// <summary>Whether it only checks what others have done. At the end of a renewal's list, it then runs after the hooks of an <see cref="IHookSource"/> too.</summary>
+    /// <summary>
+    /// Whether it only checks what others have done. At the end of a renewal's list, it then runs after the hooks of an
+    /// <see cref="IHookSource"/> too.
+    /// </summary>
     bool OnlyChecks => false;
 
-    /// <summary>Whether the certificate counts as installed without it, as with a report. Its failures are then logged, audited and retried, and fail no run.</summary>
+    /// <summary>
+    /// Whether the certificate counts as installed without it, as with a report. Its failures are then logged, audited
+    /// and retried, and fail no run.
+    /// </summary>
     bool IsOptional => false;
 
     /// <summary>Whether it wants this event. The step's <c>enabled</c> and <c>onEvents</c> narrow that down.</summary>
     bool RunsOn(DeployEvent deployEvent) => true;
 
-    /// <summary>Does the work, or throws. A failure is retried with no new order, and the other hooks still run.</summary>
+    /// <summary>
+    /// Does the work, or throws. A failure is retried with no new order, and the other hooks still run.
+    /// </summary>
     Task RunAsync(DeliveryContext context, CancellationToken cancellationToken);
 }

@@ -48,7 +48,9 @@ public enum OutputOrigin
     /// <summary>This renewal is not known to have written there.</summary>
     Unknown,
 
-    /// <summary>The place is this renewal's, and its content has changed since, or came with an adopted certificate.</summary>
+    /// <summary>
+    /// The place is this renewal's, and its content has changed since, or came with an adopted certificate.
+    /// </summary>
     Changed,
 
     /// <summary>This renewal wrote exactly that.</summary>

@@ -1,6 +1,9 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>Asks the CA when it wants the current certificate renewed, and whether it is revoked. A failure here never holds anything up.</summary>
+/// <summary>
+/// Asks the CA when it wants the current certificate renewed, and whether it is revoked. A failure here never holds
+/// anything up.
+/// </summary>
 internal sealed class AdviceStage(
     DefinitionBinder binder,
     RevocationLists lists,
@@ -45,7 +48,9 @@ internal sealed class AdviceStage(
         }
     }
 
-    /// <summary>Asks at once, with nothing cached, whether the CA has revoked a certificate or wants it replaced.</summary>
+    /// <summary>
+    /// Asks at once, with nothing cached, whether the CA has revoked a certificate or wants it replaced.
+    /// </summary>
     public async Task<bool> IsWithdrawnAsync(
         OrderRun run,
         StoredCertificate stored,

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>Serves a forced or re-created renewal with a recent certificate, so that experiments burn no rate limit.</summary>
+/// <summary>
+/// Serves a forced or re-created renewal with a recent certificate, so that experiments burn no rate limit.
+/// </summary>
 internal sealed class CacheStage(
     CertificateCache cache,
     AdviceStage advice,
@@ -55,12 +57,16 @@ internal sealed class CacheStage(
         foreach (var delivery in run.Order.Deliveries.List(now).ToList())
             delivery.Repeat();
         await run.SaveAsync();
-        (run.Outcome, run.Reason) = (RenewalOutcome.Reused, isOwn ? RenewalReason.Forced : due.Reason);
+        run.Outcome = RenewalOutcome.Reused;
+        run.Reason = isOwn ? RenewalReason.Forced : due.Reason;
         logger.Reused(run.Id, facts.SerialNumber);
         return true;
     }
 
-    /// <summary>Makes a certificate the current one. The one before it goes to the cache if it was for other settings, which may come back.</summary>
+    /// <summary>
+    /// Makes a certificate the current one. The one before it goes to the cache if it was for other settings, which may
+    /// come back.
+    /// </summary>
     public async Task ReplaceAsync(OrderRun run, CertificateRecord record, IssuedCertificate certificate)
     {
         var old = run.Stored?.Record;

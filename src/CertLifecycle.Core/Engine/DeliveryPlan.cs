@@ -52,7 +52,10 @@ internal sealed class Delivery(
         order.Deliveries.Add(record);
     }
 
-    /// <summary>Whether a sink's outputs are as it left them. If it cannot tell, writing again mends them or brings the cause to light.</summary>
+    /// <summary>
+    /// Whether a sink's outputs are as it left them. If it cannot tell, writing again mends them or brings the cause to
+    /// light.
+    /// </summary>
     public async ValueTask<bool> IsIntactAsync(CancellationToken cancellationToken)
     {
         try
@@ -168,7 +171,9 @@ internal sealed class DeliveryPlan(
             : now;
     }
 
-    /// <summary>Forgets steps that left the definition or are switched off, and machines that have missed two certificates.</summary>
+    /// <summary>
+    /// Forgets steps that left the definition or are switched off, and machines that have missed two certificates.
+    /// </summary>
     public void Prune(string node)
     {
         var stale = order.Deliveries.FindAll(record =>
@@ -190,7 +195,8 @@ internal sealed class DeliveryPlan(
         Ownership.Remember(order, stale.SelectMany(record => record.Outputs));
     }
 
-    // One sink that works is enough for the hooks: its reader must not be left with the old certificate because of another.
+    // One sink that works is enough for the hooks: its reader must not be left with the old certificate because of
+    // another.
     private bool NoSinkIsDone(DateTimeOffset now) =>
         List(now).Where(delivery => delivery.Sink is not null).ToList() is [_, ..] sinks
         && !sinks.Exists(sink => sink.IsDone);

@@ -126,7 +126,8 @@ internal sealed class DeliveryStage(
                 delivery.Event,
                 run.Order.Deliveries.OutputsOf(delivery.Certificate)
             );
-            (context.Firing, context.Claim) = (firing, (found, token) => ClaimAsync(run, delivery, all, found, token));
+            context.Firing = firing;
+            context.Claim = (found, token) => ClaimAsync(run, delivery, all, found, token);
             record = record with { Outputs = await calls.CallAsync(run.Scope, delivery.Step, context) };
             claims.Note(run.Id, record.Outputs);
             delivery.Put(record);

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>Rehearses a renewal at its staging CA, in a scratch folder. Of the store it writes only the hooks' audit.</summary>
+/// <summary>
+/// Rehearses a renewal at its staging CA, in a scratch folder. Of the store it writes only the hooks' audit.
+/// </summary>
 internal sealed class DryRunner(
     RenewalFiles files,
     Records records,

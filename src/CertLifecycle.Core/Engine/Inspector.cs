@@ -1,6 +1,9 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>Reads a renewal and sets what is wanted beside what has been achieved. It takes no lease on the renewal and changes nothing of it.</summary>
+/// <summary>
+/// Reads a renewal and sets what is wanted beside what has been achieved. It takes no lease on the renewal and changes
+/// nothing of it.
+/// </summary>
 internal sealed class Inspector(
     RenewalFiles files,
     Records records,
@@ -24,7 +27,10 @@ internal sealed class Inspector(
     public Task<RenewalView?> LookAsync(string id, DailyWindow? window, CancellationToken cancellationToken) =>
         InspectAsync(id, window, withDropped: false, isLook: true, cancellationToken);
 
-    /// <summary>With <paramref name="withDropped"/>, the orders include those that are no longer wanted but have a valid certificate.</summary>
+    /// <summary>
+    /// With <paramref name="withDropped"/>, the orders include those that are no longer wanted but have a valid
+    /// certificate.
+    /// </summary>
     public Task<RenewalView?> InspectAsync(
         string id,
         DailyWindow? window,
@@ -123,7 +129,8 @@ internal sealed class Inspector(
     )
     {
         // The settings' hash is dear, and a look needs it only to tell whether an earlier failure still holds.
-        var (settings, needsSettings) = ("", !isLook || state.Orders.Exists(order => order.Failure is not null));
+        var settings = "";
+        var needsSettings = !isLook || state.Orders.Exists(order => order.Failure is not null);
         foreach (var step in needsSettings ? renewal.Issuers.Concat<BoundStep>(renewal.Validators) : [])
             settings += await step.GetFingerprintAsync(cancellationToken);
 

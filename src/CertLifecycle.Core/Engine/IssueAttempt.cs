@@ -2,7 +2,9 @@ using System.Security.Cryptography;
 
 namespace CertLifecycle.Engine;
 
-/// <summary>Holds the key of one call to an issuer, and sees to it that the key is stored before its request exists.</summary>
+/// <summary>
+/// Holds the key of one call to an issuer, and sees to it that the key is stored before its request exists.
+/// </summary>
 internal sealed class IssueAttempt(
     OrderRun run,
     BoundStep<ICertificateIssuer> issuer,
@@ -17,7 +19,9 @@ internal sealed class IssueAttempt(
 
     public OrderRequest Request { get; private set; } = run.Order.Request with { Issuer = issuer.Instance.Identity };
 
-    /// <summary>This attempt's request as it is stored. Until it has one, another issuer's stays in the state.</summary>
+    /// <summary>
+    /// This attempt's request as it is stored. Until it has one, another issuer's stays in the state.
+    /// </summary>
     public PendingOrder? Pending { get; private set; }
 
     public string? KeyName => _key?.Name;
@@ -35,10 +39,14 @@ internal sealed class IssueAttempt(
                     ? await withdrawals.OpenTicketAsync(stored, cancellationToken)
                     : null;
             if (_ticket is not null)
-                (Pending, Request) = (stored, stored.Request);
+            {
+                Pending = stored;
+                Request = stored.Request;
+            }
         }
 
-        // A request for other names, or one whose key is lost, can never give a usable certificate. One under review stays until it is withdrawn.
+        // A request for other names, or one whose key is lost, can never give a usable certificate. One under review
+        // stays until it is withdrawn.
         if (
             Pending is null
             && run.State.Pending is { Reviewer: null } old

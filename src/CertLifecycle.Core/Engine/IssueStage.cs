@@ -3,7 +3,9 @@ namespace CertLifecycle.Engine;
 /// <summary>Why a call to an issuer gave neither a certificate nor a request to come back to.</summary>
 internal sealed record Setback(RenewalError Error, bool IsPacing = false, Exception? Exception = null);
 
-/// <summary>Calls one issuer, and takes what comes of it: a certificate, a request to come back to, or a setback.</summary>
+/// <summary>
+/// Calls one issuer, and takes what comes of it: a certificate, a request to come back to, or a setback.
+/// </summary>
 internal sealed class IssueStage(
     SecretCipher cipher,
     CacheStage cache,

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>Gets an order its next certificate: from the cache, from its issuer or, when that keeps failing, from a fallback.</summary>
+/// <summary>
+/// Gets an order its next certificate: from the cache, from its issuer or, when that keeps failing, from a fallback.
+/// </summary>
 internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimeProvider time, ILogger<IssuerChain> logger)
 {
     private const int FailuresBeforeFallback = 3;
@@ -16,7 +18,8 @@ internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimePro
         run.Reason = reason;
         var earlier = run.State.FailedSettings == run.Order.IssueSettings ? run.State.Failure : null;
 
-        // The CA that has our open request is asked first. If a long wait for it comes to nothing, there is no time for two more.
+        // The CA that has our open request is asked first. If a long wait for it comes to nothing, there is no time for
+        // two more.
         var hasWaited = run.Order.Pending?.CheckAt is not null;
         List<(Failure Failure, Exception? Exception)> failures = [];
         foreach (
@@ -27,7 +30,8 @@ internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimePro
         {
             if (failures is [var (first, _), ..])
             {
-                // Another CA is no way round an operator's refusal, and its order would take the place of a request under review.
+                // Another CA is no way round an operator's refusal, and its order would take the place of a request
+                // under review.
                 if (failures[^1].Failure.Error.Kind == ErrorKind.Declined || run.Order.AwaitsReview)
                     break;
                 if (
@@ -55,7 +59,8 @@ internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimePro
                 return;
             }
 
-            // Nothing comes back later for a forced order that is not due, so its caller must hear that it was not placed.
+            // Nothing comes back later for a forced order that is not due, so its caller must hear that it was not
+            // placed.
             setback = setback with { IsPacing = setback.IsPacing && reason != RenewalReason.Forced };
             failures.Add((ToFailure(setback, earlier, run.State.Certificate?.NotAfter), setback.Exception));
         }
@@ -79,7 +84,8 @@ internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimePro
             : Backoff.After(earlier, setback.Error, notAfter, now, Random.Shared.NextDouble());
     }
 
-    // It has failed again and again, or its next attempt would take half of the time that is left: with no certificate, two hours.
+    // It has failed again and again, or its next attempt would take half of the time that is left: with no certificate,
+    // two hours.
     private static bool IsHopeless(Failure failure, CertificateFacts? certificate) =>
         failure.Error.Kind != ErrorKind.Store
         && (

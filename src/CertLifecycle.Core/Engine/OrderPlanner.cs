@@ -12,10 +12,13 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
 
     private static readonly TimeSpan SourceTimeout = TimeSpan.FromSeconds(30);
 
-    // The sources that ran out of time, each with a question that nobody waits for. They are waited for again once one is answered.
+    // The sources that ran out of time, each with a question that nobody waits for. They are waited for again once one
+    // is answered.
     private readonly ConcurrentDictionary<string, Task<NameSet>> _slow = new();
 
-    /// <summary>If the source fails or gives nothing, the orders are those of <paramref name="state"/>, and the error says why.</summary>
+    /// <summary>
+    /// If the source fails or gives nothing, the orders are those of <paramref name="state"/>, and the error says why.
+    /// </summary>
     public async Task<(List<WantedOrder> Orders, RenewalError? Error)> PlanAsync(
         BoundRenewal renewal,
         RenewalState state,
@@ -112,7 +115,8 @@ internal sealed class OrderPlanner(PublicSuffixes suffixes, TimeProvider time)
 
     private async Task<NameSet> AskWithinLimitAsync(INameSource source, CancellationToken cancellationToken)
     {
-        // On a thread of its own and not waited for past the limit: a source that hangs must not hold up the look at the others.
+        // On a thread of its own and not waited for past the limit: a source that hangs must not hold up the look at
+        // the others.
         using var deadline = new Deadline(SourceTimeout, time, cancellationToken);
         try
         {

@@ -31,7 +31,9 @@ internal sealed class OrderRun(
 
     public List<RenewalError> Errors { get; } = [];
 
-    /// <summary>The attempts that came before the run's last one, such as a CA that failed before a fallback worked.</summary>
+    /// <summary>
+    /// The attempts that came before the run's last one, such as a CA that failed before a fallback worked.
+    /// </summary>
     public List<HistoryEntry> Earlier { get; } = [];
 
     private RecordKey CertificateKey => CertificateRecords.KeyFor(Id, State.Name);
@@ -53,7 +55,8 @@ internal sealed class OrderRun(
     public async Task<bool> LoadAsync(CancellationToken cancellationToken)
     {
         Stored = await certificates.ReadOrSetAsideAsync(CertificateKey, cancellationToken);
-        var (known, verified) = (State.Certificate, State.Verified);
+        var known = State.Certificate;
+        var verified = State.Verified;
         if ((Stored?.Record.Facts ?? (known is null ? null : known with { Unusable = true })) is not { } facts)
             return false;
 
@@ -126,15 +129,20 @@ internal sealed class OrderRun(
             await SaveAsync();
         }
 
-        // A revocation is urgent, whatever an earlier attempt was told to wait for. The CA's own limits still hold, and so does a decline.
+        // A revocation is urgent, whatever an earlier attempt was told to wait for. The CA's own limits still hold, and
+        // so does a decline.
         if (record.Facts.RevokedAt is null && State.Failure?.Error.Kind != ErrorKind.Declined)
             State.Failure = null;
         await StoreAsync(record with { Facts = facts }, certificate);
         await SaveAsync();
-        (Outcome, Reason) = (RenewalOutcome.Revoked, RenewalReason.Revoked);
+        Outcome = RenewalOutcome.Revoked;
+        Reason = RenewalReason.Revoked;
     }
 
-    /// <summary>Holds the request back until the user asks. A forced one that was not due says nothing about the renewal that will be.</summary>
+    /// <summary>
+    /// Holds the request back until the user asks. A forced one that was not due says nothing about the renewal that
+    /// will be.
+    /// </summary>
     public RenewalError Decline(RenewalError error, DateTimeOffset now)
     {
         if (order.GetDue(now).At > now)
@@ -144,7 +152,8 @@ internal sealed class OrderRun(
         }
 
         error = error with { Message = $"{error.Message} It is not asked for again until you force the renewal." };
-        (State.Failure, State.FailedSettings) = (new Failure(1, now, now, error), order.Request.GetHash());
+        State.Failure = new Failure(1, now, now, error);
+        State.FailedSettings = order.Request.GetHash();
         return error;
     }
 

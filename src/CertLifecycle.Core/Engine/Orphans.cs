@@ -61,7 +61,9 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
         }
     }
 
-    /// <summary>Removes all that the engine keeps for a renewal. The state goes last, since it says what there is.</summary>
+    /// <summary>
+    /// Removes all that the engine keeps for a renewal. The state goes last, since it says what there is.
+    /// </summary>
     public async Task DeleteAsync(string id, RenewalState? state, CancellationToken cancellationToken)
     {
         foreach (var order in (state?.Orders.Select(order => order.Name) ?? []).Union([null]))

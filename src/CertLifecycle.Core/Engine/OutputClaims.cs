@@ -3,10 +3,13 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Engine;
 
-/// <summary>Knows which renewal writes where on this machine, so that two never take turns overwriting one file.</summary>
+/// <summary>
+/// Knows which renewal writes where on this machine, so that two never take turns overwriting one file.
+/// </summary>
 internal sealed class OutputClaims(IServiceProvider services)
 {
-    // Keyed by hash: there are several paths for each of very many renewals, and a holder is checked before it is believed.
+    // Keyed by hash: there are several paths for each of very many renewals, and a holder is checked before it is
+    // believed.
     private readonly ConcurrentDictionary<int, string> _holders = new();
     private readonly ConcurrentDictionary<string, string> _writing = new();
 

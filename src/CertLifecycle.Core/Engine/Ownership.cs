@@ -38,7 +38,9 @@ internal static class Ownership
     public static void Adopt(OrderState order, IEnumerable<string> files) =>
         Remember(order, files.Select(file => new SinkOutput(AdoptedKind, Path.GetFullPath(file))));
 
-    /// <summary>Notes outputs that no record has any more. Their settings may come back, or be another step's by now.</summary>
+    /// <summary>
+    /// Notes outputs that no record has any more. Their settings may come back, or be another step's by now.
+    /// </summary>
     public static void Remember(OrderState order, IEnumerable<SinkOutput> outputs) =>
         Set(
             order,

@@ -2,12 +2,14 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Engine;
 
-/// <summary>What a look at a renewal found: the result if nothing is done, when to look again, and how soon it would expire.</summary>
+/// <summary>
+/// What a look at a renewal found: the result if nothing is done, when to look again, and how soon it would expire.
+/// </summary>
 internal sealed record Checked(RenewalResult Result, bool HasWork, DateTimeOffset? LookAt, DateTimeOffset Urgency);
 
 /// <summary>
-/// Does the next missing steps of one renewal. First issuance, renewal, a forced run, a retry and recovery after a crash
-/// are all this one path. It throws only when cancelled.
+/// Does the next missing steps of one renewal. First issuance, renewal, a forced run, a retry and recovery after a
+/// crash are all this one path. It throws only when cancelled.
 /// </summary>
 internal sealed class Reconciler(
     Inspector inspector,
@@ -46,7 +48,9 @@ internal sealed class Reconciler(
         return true;
     }
 
-    /// <summary>Looks without a lease, so that a run with nothing due only reads. Null if the renewal is gone.</summary>
+    /// <summary>
+    /// Looks without a lease, so that a run with nothing due only reads. Null if the renewal is gone.
+    /// </summary>
     public async Task<Checked?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
     {
         RenewalResult result;
@@ -63,7 +67,8 @@ internal sealed class Reconciler(
 
             (result, snapshot) = recorder.Observe(view);
 
-            // A first certificate ranks behind those about to expire, which are serving traffic. One that is ordered already comes before other first ones.
+            // A first certificate ranks behind those about to expire, which are serving traffic. One that is ordered
+            // already comes before other first ones.
             urgency = view.NotAfter
                 ?? time.GetUtcNow() + TimeSpan.FromHours(view.Orders.Any(order => order.Pending is not null) ? 12 : 24);
         }
@@ -76,7 +81,10 @@ internal sealed class Reconciler(
         return new Checked(result, next <= time.GetUtcNow(), next, urgency);
     }
 
-    /// <summary>Waits for the lease if another run holds it. Null if the renewal is gone or, where the options say so, left to another process.</summary>
+    /// <summary>
+    /// Waits for the lease if another run holds it. Null if the renewal is gone or, where the options say so, left to
+    /// another process.
+    /// </summary>
     public async Task<RenewalResult?> RunAsync(
         string id,
         RenewOptions options,
@@ -198,7 +206,9 @@ internal sealed class Reconciler(
             );
     }
 
-    /// <summary>Encrypts the literal secrets that somebody typed into the file. If it changed meanwhile, the next run does.</summary>
+    /// <summary>
+    /// Encrypts the literal secrets that somebody typed into the file. If it changed meanwhile, the next run does.
+    /// </summary>
     private async Task EncryptSecretsAsync(RenewalView view, CancellationToken cancellationToken)
     {
         view.HasPlainSecrets = false;

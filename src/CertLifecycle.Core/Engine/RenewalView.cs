@@ -1,6 +1,8 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>A renewal's definition beside its state. Everything that it answers follows from those two and the time.</summary>
+/// <summary>
+/// A renewal's definition beside its state. Everything that it answers follows from those two and the time.
+/// </summary>
 internal sealed class RenewalView
 {
     public required RenewalFile File { get; init; }
@@ -19,10 +21,14 @@ internal sealed class RenewalView
 
     public required IReadOnlyList<OrderView> Orders { get; init; }
 
-    /// <summary>Why the source gave no names, or a new definition was not taken. What was wanted before then still holds.</summary>
+    /// <summary>
+    /// Why the source gave no names, or a new definition was not taken. What was wanted before then still holds.
+    /// </summary>
     public required IReadOnlyList<RenewalError> InputErrors { get; init; }
 
-    /// <summary><see cref="RenewalOutcome.Paused"/> or <see cref="RenewalOutcome.Retired"/> if it is not to be renewed.</summary>
+    /// <summary>
+    /// <see cref="RenewalOutcome.Paused"/> or <see cref="RenewalOutcome.Retired"/> if it is not to be renewed.
+    /// </summary>
     public required RenewalOutcome? Inactive { get; init; }
 
     public string Id => File.Id;

@@ -2,7 +2,9 @@ using System.Collections.Concurrent;
 
 namespace CertLifecycle.Engine;
 
-/// <summary>Keeps a standing complaint from being logged at every check: it comes again when it changes, or after a day.</summary>
+/// <summary>
+/// Keeps a standing complaint from being logged at every check: it comes again when it changes, or after a day.
+/// </summary>
 internal sealed class RepeatFilter(TimeProvider time)
 {
     private readonly ConcurrentDictionary<string, (string Message, DateTimeOffset At)> _last = new();

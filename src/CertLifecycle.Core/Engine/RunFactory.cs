@@ -1,6 +1,8 @@
 namespace CertLifecycle.Engine;
 
-/// <summary>Under a renewal's lease, puts its stored state in order and opens the orders that are to be worked on.</summary>
+/// <summary>
+/// Under a renewal's lease, puts its stored state in order and opens the orders that are to be worked on.
+/// </summary>
 internal sealed class RunFactory(
     Records records,
     CertificateRecords certificates,

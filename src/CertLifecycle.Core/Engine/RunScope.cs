@@ -14,7 +14,9 @@ internal sealed class RunScopes(
         new(id, options, environment.Options.ExecutionTimeLimit, telemetry, time, logger, cancellationToken);
 }
 
-/// <summary>What surrounds the steps of one renewal's run: the time limit, the scripts, progress and telemetry.</summary>
+/// <summary>
+/// What surrounds the steps of one renewal's run: the time limit, the scripts, progress and telemetry.
+/// </summary>
 internal sealed class RunScope : IDisposable
 {
     // A step that was told to stop gets this long to clean up. Then the run goes on without it.
@@ -42,15 +44,13 @@ internal sealed class RunScope : IDisposable
         CancellationToken cancellationToken
     )
     {
-        (_id, Options, _limit, _telemetry, _time, _logger, _caller) = (
-            id,
-            options,
-            limit,
-            telemetry,
-            time,
-            logger,
-            cancellationToken
-        );
+        _id = id;
+        Options = options;
+        _limit = limit;
+        _telemetry = telemetry;
+        _time = time;
+        _logger = logger;
+        _caller = cancellationToken;
         _deadline = new Deadline(limit, time, cancellationToken);
         _activity = telemetry.StartRun(id, options.DryRun);
         _started = time.GetTimestamp();
@@ -73,7 +73,10 @@ internal sealed class RunScope : IDisposable
         }
     }
 
-    /// <summary>Runs a step within the time limit. <paramref name="failureOf"/> finds the failure in a result that is not thrown.</summary>
+    /// <summary>
+    /// Runs a step within the time limit. <paramref name="failureOf"/> finds the failure in a result that is not
+    /// thrown.
+    /// </summary>
     public async Task<T> RunStepAsync<T>(
         RenewalStage stage,
         BoundStep step,
@@ -117,7 +120,10 @@ internal sealed class RunScope : IDisposable
             await RunScriptsAsync(_scripted = renewal, succeeded: null, _deadline.Token);
     }
 
-    /// <summary>Runs the post-execution scripts if the others have run. They undo what those did, so cancellation does not stop them.</summary>
+    /// <summary>
+    /// Runs the post-execution scripts if the others have run. They undo what those did, so cancellation does not stop
+    /// them.
+    /// </summary>
     public async Task EndScriptsAsync(bool succeeded)
     {
         if (_scripted is not { PostExecution.Count: > 0 } renewal)

@@ -3,7 +3,10 @@ namespace CertLifecycle.Engine;
 /// <summary>Takes requests back from the people who review them.</summary>
 internal sealed class Withdrawals(DefinitionBinder binder, SecretCipher cipher, ILogger<Withdrawals> logger)
 {
-    /// <summary>False if the certificate has been granted. Today's settings are used if <paramref name="renewal"/> still has that issuer.</summary>
+    /// <summary>
+    /// False if the certificate has been granted. Today's settings are used if <paramref name="renewal"/> still has
+    /// that issuer.
+    /// </summary>
     public async Task<bool> WithdrawAsync(
         PendingOrder pending,
         BoundRenewal? renewal,
@@ -19,7 +22,9 @@ internal sealed class Withdrawals(DefinitionBinder binder, SecretCipher cipher, 
             || await reviewed.WithdrawAsync(ticket, current, cancellationToken);
     }
 
-    /// <summary>For a request that is given up in any case: a CA that is gone for good must not hold up its successor.</summary>
+    /// <summary>
+    /// For a request that is given up in any case: a CA that is gone for good must not hold up its successor.
+    /// </summary>
     public async Task AbandonAsync(
         string id,
         PendingOrder pending,

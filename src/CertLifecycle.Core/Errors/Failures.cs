@@ -2,7 +2,9 @@ namespace CertLifecycle;
 
 internal static class Failures
 {
-    /// <summary>False only for the cancellation that the caller asked for; a step's own time-out is a failure.</summary>
+    /// <summary>
+    /// False only for the cancellation that the caller asked for; a step's own time-out is a failure.
+    /// </summary>
     public static bool IsFailure(this Exception exception, CancellationToken cancellationToken) =>
         exception is not OperationCanceledException || !cancellationToken.IsCancellationRequested;
 

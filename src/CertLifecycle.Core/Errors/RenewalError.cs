@@ -24,7 +24,9 @@ public enum ErrorKind
     /// <summary>The store could not be read or written.</summary>
     Store,
 
-    /// <summary>A request that a person reviews has ended with no certificate. It is made again only when the user asks.</summary>
+    /// <summary>
+    /// A request that a person reviews has ended with no certificate. It is made again only when the user asks.
+    /// </summary>
     Declined,
 }
 

@@ -23,7 +23,10 @@ internal sealed record DeliveryStep(BoundStep Bound, string Key, string? Node)
             : deployEvent is DeployEvent.Created or DeployEvent.Renewed;
 }
 
-/// <summary>Lines up a certificate's steps: sinks, its own hooks, those of the sources, the checks that end its own list, and the sinks' clean-up.</summary>
+/// <summary>
+/// Lines up a certificate's steps: sinks, its own hooks, those of the sources, the checks that end its own list, and
+/// the sinks' clean-up.
+/// </summary>
 internal sealed class DeliverySteps
 {
     private readonly List<IHookSource> _sources;
@@ -37,7 +40,9 @@ internal sealed class DeliverySteps
         RenewalChanges changes
     )
     {
-        (_sources, _binder, _environment) = ([.. sources], binder, environment);
+        _sources = [.. sources];
+        _binder = binder;
+        _environment = environment;
         _sources.ForEach(source => source.Changed += (_, _) => changes.Notify(null));
     }
 
@@ -58,10 +63,9 @@ internal sealed class DeliverySteps
             steps.Add(ToStep(step, key));
         }
 
-        var (at, isSwitchedOff) = (
-            steps.FindLastIndex(step => step.Bound is not BoundStep<IDeployHook> { Instance.OnlyChecks: true }) + 1,
-            false
-        );
+        var at =
+            steps.FindLastIndex(step => step.Bound is not BoundStep<IDeployHook> { Instance.OnlyChecks: true }) + 1;
+        var isSwitchedOff = false;
         foreach (var source in _sources)
         {
             var name = source.GetType().Name;
@@ -85,7 +89,8 @@ internal sealed class DeliverySteps
             }
             catch (Exception exception) when (exception.IsFailure(cancellationToken))
             {
-                // In their place stands a hook that fails: the renewal goes on, and nothing takes the certificate for installed.
+                // In their place stands a hook that fails: the renewal goes on, and nothing takes the certificate for
+                // installed.
                 shared = [ToStep(Failing(new Step("shared"), "hooks", exception), Hashes.Short(name))];
             }
 

@@ -3,7 +3,9 @@ namespace CertLifecycle.Engine;
 /// <summary>Calls sinks and hooks. No hook is called in any other way, so each firing reaches the audit.</summary>
 internal sealed class HookCalls(HookAudit audit, TimeProvider time, ILogger<HookCalls> logger)
 {
-    /// <summary>Returns what a sink wrote. A hook's rows are added to <paramref name="rows"/>, also when it fails.</summary>
+    /// <summary>
+    /// Returns what a sink wrote. A hook's rows are added to <paramref name="rows"/>, also when it fails.
+    /// </summary>
     public async Task<IReadOnlyList<SinkOutput>> CallAsync(
         RunScope scope,
         BoundStep step,

@@ -11,7 +11,9 @@ internal sealed record PartResult(
     string? Error
 );
 
-/// <summary>Collects what a hook tells while it runs. A hook that outlives its time limit may go on doing so, hence the lock.</summary>
+/// <summary>
+/// Collects what a hook tells while it runs. A hook that outlives its time limit may go on doing so, hence the lock.
+/// </summary>
 internal sealed class HookFiring(TimeProvider time, IEnumerable<string> partsDone)
 {
     private readonly Lock _lock = new();
@@ -40,7 +42,8 @@ internal sealed class HookFiring(TimeProvider time, IEnumerable<string> partsDon
     /// <summary>Does the work and notes how it went, unless its parts have said that already.</summary>
     public async Task MeasureAsync(string? part, Func<Task> work)
     {
-        var (at, started) = (time.GetUtcNow(), time.GetTimestamp());
+        var at = time.GetUtcNow();
+        var started = time.GetTimestamp();
         string? error = null;
         try
         {

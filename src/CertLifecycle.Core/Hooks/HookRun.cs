@@ -1,6 +1,9 @@
 namespace CertLifecycle;
 
-/// <summary>A row of the audit: one firing of a hook, or of one of its parts. Its texts are redacted, and cut to 4,096 characters.</summary>
+/// <summary>
+/// A row of the audit: one firing of a hook, or of one of its parts. Its texts are redacted, and cut to 4,096
+/// characters.
+/// </summary>
 public sealed record HookRun
 {
     /// <summary>Identifies the row.</summary>

@@ -1,8 +1,9 @@
 namespace CertLifecycle;
 
 /// <summary>
-/// Runs hooks by hand, with the event <see cref="DeployEvent.Manual"/>, and reads their audit. Nothing is renewed, and a retry that is due stays due.
-/// A domain is a certificate's first name or else a renewal's id, or any of a certificate's names.
+/// Runs hooks by hand, with the event <see cref="DeployEvent.Manual"/>, and reads their audit. Nothing is renewed, and
+/// a retry that is due stays due. A domain is a certificate's first name or else a renewal's id, or any of a
+/// certificate's names.
 /// </summary>
 public interface IHookManager
 {
@@ -30,8 +31,12 @@ public interface IHookManager
         CancellationToken cancellationToken = default
     );
 
-    /// <summary>Runs a hook that is saved nowhere, with a domain's latest certificate. Its type must be registered.</summary>
-    /// <exception cref="CertLifecycleException">Its settings are wrong, or there is no certificate for the domain.</exception>
+    /// <summary>
+    /// Runs a hook that is saved nowhere, with a domain's latest certificate. Its type must be registered.
+    /// </summary>
+    /// <exception cref="CertLifecycleException">
+    /// Its settings are wrong, or there is no certificate for the domain.
+    /// </exception>
     Task<HookRunSummary> TestStepAsync(
         Step hook,
         string domain,
@@ -50,7 +55,9 @@ public interface IHookManager
 /// <param name="Runs">The rows that it added to the audit, in order.</param>
 public sealed record HookRunSummary(IReadOnlyList<HookRun> Runs)
 {
-    /// <summary>Why nothing ran: <c>Deploy hooks disabled</c>, or <c>No hooks configured for</c> and the domain.</summary>
+    /// <summary>
+    /// Why nothing ran: <c>Deploy hooks disabled</c>, or <c>No hooks configured for</c> and the domain.
+    /// </summary>
     public string? Error { get; init; }
 
     /// <summary>Whether something ran, and nothing failed.</summary>

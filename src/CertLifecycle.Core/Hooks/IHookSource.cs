@@ -1,8 +1,8 @@
 namespace CertLifecycle;
 
 /// <summary>
-/// Gives hooks that stand outside the renewals' definitions, such as those for every certificate. Register one as a singleton.
-/// They run after a renewal's own, and a change to them fires nothing by itself.
+/// Gives hooks that stand outside the renewals' definitions, such as those for every certificate. Register one as a
+/// singleton. They run after a renewal's own, and a change to them fires nothing by itself.
 /// </summary>
 public interface IHookSource
 {

@@ -33,7 +33,8 @@ public static class CertLifecycleBuilderExtensions
     /// <summary>
     /// Registers a source, issuer, validator, sink or hook under the name that definitions give as its <c>type</c>.
     /// Its constructor may take <see cref="StepSettings"/> and any singleton service. An instance is made for every
-    /// check and is never disposed, so the constructor should only read its settings. A name is for one class of each kind.
+    /// check and is never disposed, so the constructor should only read its settings. A name is for one class of each
+    /// kind.
     /// </summary>
     public static ICertLifecycleBuilder AddStepType<[DynamicallyAccessedMembers(StepType.Members)] TStep>(
         this ICertLifecycleBuilder builder,
@@ -78,7 +79,9 @@ public static class CertLifecycleBuilderExtensions
         return builder;
     }
 
-    /// <summary>Adds a receiver for the notifications of failure, recovery and near expiry. It is a singleton.</summary>
+    /// <summary>
+    /// Adds a receiver for the notifications of failure, recovery and near expiry. It is a singleton.
+    /// </summary>
     public static ICertLifecycleBuilder AddNotifier<[DynamicallyAccessedMembers(StepType.Members)] TNotifier>(
         this ICertLifecycleBuilder builder
     )

@@ -3,7 +3,9 @@ using Microsoft.Extensions.Hosting;
 
 namespace CertLifecycle.Hosting;
 
-/// <summary>Stops a host whose setup is wrong, and otherwise keeps its renewals going. Start-up never waits for a CA.</summary>
+/// <summary>
+/// Stops a host whose setup is wrong, and otherwise keeps its renewals going. Start-up never waits for a CA.
+/// </summary>
 internal sealed class CertLifecycleService(EngineGate gate, EngineEnvironment environment, IServiceProvider services)
     : BackgroundService
 {

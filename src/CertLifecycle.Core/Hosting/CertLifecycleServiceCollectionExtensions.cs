@@ -17,7 +17,9 @@ public static class CertLifecycleServiceCollectionExtensions
         return services.Configure(configure).AddCertLifecycle();
     }
 
-    /// <summary>Adds the engine and reads its options from a section, or from the <c>CertLifecycle</c> section beneath it.</summary>
+    /// <summary>
+    /// Adds the engine and reads its options from a section, or from the <c>CertLifecycle</c> section beneath it.
+    /// </summary>
     public static ICertLifecycleBuilder AddCertLifecycle(this IServiceCollection services, IConfiguration configuration)
     {
         ArgumentNullException.ThrowIfNull(configuration);
@@ -27,8 +29,8 @@ public static class CertLifecycleServiceCollectionExtensions
     }
 
     /// <summary>
-    /// Adds <see cref="ICertificateManager"/>, <see cref="IHookManager"/>, <see cref="IAcmeAccountManager"/> and the background service, which runs
-    /// only in a host. Calling it again is harmless.
+    /// Adds <see cref="ICertificateManager"/>, <see cref="IHookManager"/>, <see cref="IAcmeAccountManager"/> and the
+    /// background service, which runs only in a host. Calling it again is harmless.
     /// </summary>
     public static ICertLifecycleBuilder AddCertLifecycle(this IServiceCollection services)
     {

@@ -14,7 +14,9 @@ internal sealed class EngineEnvironment(
 {
     public CertLifecycleOptions Options { get; } = options.Value;
 
-    /// <summary>What relative paths start from. A Windows service's current folder is System32, so the content root comes first.</summary>
+    /// <summary>
+    /// What relative paths start from. A Windows service's current folder is System32, so the content root comes first.
+    /// </summary>
     public string BaseDirectory { get; } =
         host?.ContentRootPath is { Length: > 0 } root ? Path.GetFullPath(root) : Environment.CurrentDirectory;
 

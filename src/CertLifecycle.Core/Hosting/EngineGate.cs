@@ -2,7 +2,10 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Hosting;
 
-/// <summary>Every way into the engine passes here: the setup is checked once, and the application's definitions are applied whenever they are new.</summary>
+/// <summary>
+/// Every way into the engine passes here: the setup is checked once, and the application's definitions are applied
+/// whenever they are new.
+/// </summary>
 internal sealed class EngineGate(SetupCheck check, IServiceProvider services)
 {
     private readonly KeyedLock _lock = new();
@@ -12,7 +15,9 @@ internal sealed class EngineGate(SetupCheck check, IServiceProvider services)
     public Task<T> RunAsync<T>(Func<Task<T>> work, CancellationToken cancellationToken) =>
         RunAsync(work, readOnly: false, cancellationToken);
 
-    /// <summary>Runs work on the thread pool, so nothing beneath depends on, or blocks, the caller's synchronization context.</summary>
+    /// <summary>
+    /// Runs work on the thread pool, so nothing beneath depends on, or blocks, the caller's synchronization context.
+    /// </summary>
     public Task<T> RunAsync<T>(Func<Task<T>> work, bool readOnly, CancellationToken cancellationToken) =>
         Task.Run(
             async () =>

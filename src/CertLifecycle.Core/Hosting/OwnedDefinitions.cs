@@ -45,7 +45,9 @@ internal sealed class OwnedDefinitions(
         _applied = definitions;
     }
 
-    /// <summary>Tries again to write a definition that could not be, or whose file is gone, and returns why it cannot.</summary>
+    /// <summary>
+    /// Tries again to write a definition that could not be, or whose file is gone, and returns why it cannot.
+    /// </summary>
     public async ValueTask<RenewalError?> EnsureAppliedAsync(string id, CancellationToken cancellationToken)
     {
         if (
@@ -89,7 +91,8 @@ internal sealed class OwnedDefinitions(
         var present = file is null ? null : binder.TryBind(file.Definition, binder.NewScope());
         if (file?.Owner is { } owner && owner != environment.ApplicationName)
         {
-            // With the same names it is this application under a new name. Otherwise two would undo each other at every start.
+            // With the same names it is this application under a new name. Otherwise two would undo each other at every
+            // start.
             if (
                 !file.Retired
                 && Json.Canonical(file.Definition.Source?.Json.ToObject())
@@ -183,7 +186,8 @@ internal sealed class OwnedDefinitions(
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            // A file that cannot be read is reported by the run that follows. One that cannot be written goes on being renewed.
+            // A file that cannot be read is reported by the run that follows. One that cannot be written goes on being
+            // renewed.
             logger.RetirementSkipped(id, exception.Message);
         }
     }

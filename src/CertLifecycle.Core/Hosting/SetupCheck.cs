@@ -3,7 +3,9 @@ using Microsoft.Extensions.Options;
 
 namespace CertLifecycle.Hosting;
 
-/// <summary>Finds every mistake in the options and in the application's definitions, and throws them as one message.</summary>
+/// <summary>
+/// Finds every mistake in the options and in the application's definitions, and throws them as one message.
+/// </summary>
 internal sealed class SetupCheck(
     EngineEnvironment environment,
     StepFactory steps,

@@ -5,7 +5,10 @@ internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretC
 {
     private const string Literal = "literal:";
 
-    /// <summary>What keeps a definition from running. Advice for a programmer is left off, since an import's own needs say what to do.</summary>
+    /// <summary>
+    /// What keeps a definition from running. Advice for a programmer is left off, since an import's own needs say what
+    /// to do.
+    /// </summary>
     public List<string> FindProblems(RenewalDefinition definition)
     {
         var scope = binder.NewScope();
@@ -30,7 +33,8 @@ internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretC
     /// <summary>A draft's steps may be wrong, but its file must open again.</summary>
     public void RequireReadable(RenewalDefinition definition)
     {
-        var (json, scope) = (Json.NewObject(), binder.NewScope());
+        var json = Json.NewObject();
+        var scope = binder.NewScope();
         DefinitionJson.Write(definition, json);
         DefinitionJson.Read(new StepSettings(json.ToElement(), "", scope));
         scope.ThrowIfProblems($"The renewal '{definition.Id}' cannot be imported");

@@ -1,8 +1,13 @@
 namespace CertLifecycle;
 
 /// <summary>A renewal as another client had it. <c>RenewalImporter</c>, in CertLifecycle.Stores, makes these.</summary>
-/// <param name="Definition">It must have an id. A secret in it starts with <c>literal:</c>, so that it is encrypted even in a step that cannot be read.</param>
-/// <param name="Client">The client's name, in the characters of an id. With the id, it tells that the renewal has been imported before.</param>
+/// <param name="Definition">
+/// It must have an id. A secret in it starts with <c>literal:</c>, so that it is encrypted even in a step that cannot
+/// be read.
+/// </param>
+/// <param name="Client">
+/// The client's name, in the characters of an id. With the id, it tells that the renewal has been imported before.
+/// </param>
 public sealed record ImportedRenewal(RenewalDefinition Definition, string Client)
 {
     /// <summary>Its current certificates, which count as installed.</summary>
@@ -11,7 +16,9 @@ public sealed record ImportedRenewal(RenewalDefinition Definition, string Client
     /// <summary>Oldest first. The last 50 are kept.</summary>
     public IReadOnlyList<HistoryEntry> History { get; init; } = [];
 
-    /// <summary>What the user has to supply or decide. With any, or with a definition that is not valid, it is stored paused.</summary>
+    /// <summary>
+    /// What the user has to supply or decide. With any, or with a definition that is not valid, it is stored paused.
+    /// </summary>
     public IReadOnlyList<string> Needs { get; init; } = [];
 }
 

@@ -112,7 +112,8 @@ internal sealed class Importer(
             cancellationToken
         );
         state ??= new RenewalState([]);
-        (state.Id, state.Imported) = (id, []);
+        state.Id = id;
+        state.Imported = [];
         foreach (var one in renewal.Certificates)
         {
             state.Imported.Add(

@@ -3,7 +3,10 @@ namespace CertLifecycle.Engine;
 /// <summary>Gives a renewal's orders the certificates that were imported with it.</summary>
 internal sealed class Inheritance(RunFactory runs, Adopter adopter, SecretCipher cipher, TimeProvider time)
 {
-    /// <summary>Under the renewal's lease. <paramref name="areInstalled"/> says that its steps are still those that the other client has carried out.</summary>
+    /// <summary>
+    /// Under the renewal's lease. <paramref name="areInstalled"/> says that its steps are still those that the other
+    /// client has carried out.
+    /// </summary>
     public async Task TakeAsync(
         RenewalView view,
         RunScope scope,

@@ -1,6 +1,9 @@
 namespace CertLifecycle;
 
-/// <summary>What the host gave to <see cref="CertLifecycleBuilderExtensions.UseHttpHandler"/>. An issuer takes it as an optional service.</summary>
+/// <summary>
+/// What the host gave to <see cref="CertLifecycleBuilderExtensions.UseHttpHandler"/>. An issuer takes it as an optional
+/// service.
+/// </summary>
 public sealed class HostHttpHandler
 {
     internal HostHttpHandler(HttpMessageHandler handler) => Handler = handler;

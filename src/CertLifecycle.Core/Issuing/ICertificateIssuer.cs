@@ -9,7 +9,9 @@ public interface ICertificateIssuer
     /// </summary>
     string Identity { get; }
 
-    /// <summary>False if its own settings can say whom a certificate is for, so that a renewal may have no source of names.</summary>
+    /// <summary>
+    /// False if its own settings can say whom a certificate is for, so that a renewal may have no source of names.
+    /// </summary>
     bool NeedsNames => true;
 
     /// <summary>The kind of key for a renewal that names none. Null leaves the choice to each request.</summary>
@@ -17,7 +19,8 @@ public interface ICertificateIssuer
 
     /// <summary>
     /// Starts a request or, given <see cref="IssueContext.Ticket"/>, continues one. It must not ask for a second
-    /// certificate while the ticket's request can still yield one. An exception counts as a failure that keeps the ticket.
+    /// certificate while the ticket's request can still yield one. An exception counts as a failure that keeps the
+    /// ticket.
     /// </summary>
     Task<IssueResult> IssueAsync(IssueContext context, CancellationToken cancellationToken);
 
@@ -28,7 +31,9 @@ public interface ICertificateIssuer
     Task<RenewalAdvice?> GetRenewalAdviceAsync(IssuedCertificate certificate, CancellationToken cancellationToken) =>
         Task.FromResult<RenewalAdvice?>(null);
 
-    /// <summary>Returns the issuer for a dry run: one at a staging CA, which changes nothing live. Null refuses dry runs.</summary>
+    /// <summary>
+    /// Returns the issuer for a dry run: one at a staging CA, which changes nothing live. Null refuses dry runs.
+    /// </summary>
     ICertificateIssuer? ForDryRun() => null;
 }
 
@@ -54,8 +59,8 @@ public sealed record RevokeOptions
     public RevocationReason Reason { get; init; }
 
     /// <summary>
-    /// Whether the certificate's own key signs the request instead of the account, which works when the account is lost.
-    /// Let's Encrypt may record such a revocation as a key compromise.
+    /// Whether the certificate's own key signs the request instead of the account, which works when the account is
+    /// lost. Let's Encrypt may record such a revocation as a key compromise.
     /// </summary>
     public bool SignWithCertificateKey { get; init; }
 }

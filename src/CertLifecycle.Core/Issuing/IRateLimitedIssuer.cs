@@ -16,7 +16,9 @@ internal sealed record PlannedOrder(
     DateTimeOffset? NotAfter
 );
 
-/// <summary>Why an order must wait: a limit that the CA has announced or, with <c>IsPacing</c>, one that we keep under.</summary>
+/// <summary>
+/// Why an order must wait: a limit that the CA has announced or, with <c>IsPacing</c>, one that we keep under.
+/// </summary>
 internal sealed record Holdup(RenewalError Error, bool IsPacing);
 
 /// <summary>An issuer that knows its CA's limits across all renewals.</summary>
@@ -25,6 +27,8 @@ internal interface IRateLimitedIssuer
     /// <summary>Counts the order against the limits and returns null, or says why it must wait.</summary>
     Task<Holdup?> AdmitAsync(PlannedOrder order, CancellationToken cancellationToken);
 
-    /// <summary>Learns from an admitted order's failure. <paramref name="isOver"/> says that it will yield no certificate.</summary>
+    /// <summary>
+    /// Learns from an admitted order's failure. <paramref name="isOver"/> says that it will yield no certificate.
+    /// </summary>
     Task RecordFailureAsync(PlannedOrder order, RenewalError error, bool isOver);
 }

@@ -1,8 +1,9 @@
 namespace CertLifecycle;
 
 /// <summary>
-/// An issuer whose requests a person reviews. The engine spares that person: it withdraws a request that is no longer wanted, and asks
-/// for no second certificate by itself after it has had to refuse one. Every call to the manager that runs the renewal asks for news.
+/// An issuer whose requests a person reviews. The engine spares that person: it withdraws a request that is no longer
+/// wanted, and asks for no second certificate by itself after it has had to refuse one. Every call to the manager that
+/// runs the renewal asks for news.
 /// </summary>
 public interface IReviewedIssuer : ICertificateIssuer
 {

@@ -26,10 +26,15 @@ public sealed class IssueContext
     /// <summary>Why a certificate is wanted.</summary>
     public RenewalReason Reason { get; internal init; }
 
-    /// <summary>The kind of key that is wanted, or null if the issuer is to choose or the user has supplied the request.</summary>
+    /// <summary>
+    /// The kind of key that is wanted, or null if the issuer is to choose or the user has supplied the request.
+    /// </summary>
     public KeyType? KeyType { get; internal init; }
 
-    /// <summary>Whether the renewal allows a key that the CA makes. It does not with a key provider, a supplied request or a key that is reused.</summary>
+    /// <summary>
+    /// Whether the renewal allows a key that the CA makes. It does not with a key provider, a supplied request or a key
+    /// that is reused.
+    /// </summary>
     public bool AllowsIssuersKey { get; internal init; }
 
     /// <summary>The renewal's validators, in the order of its definition.</summary>
@@ -68,7 +73,10 @@ public sealed class IssueContext
         return _commit(ticket, options, cancellationToken);
     }
 
-    /// <summary>Stores the ticket of a request whose key the CA makes. It is stored encrypted, so it may hold a password or that key.</summary>
+    /// <summary>
+    /// Stores the ticket of a request whose key the CA makes. It is stored encrypted, so it may hold a password or that
+    /// key.
+    /// </summary>
     /// <exception cref="InvalidOperationException"><see cref="AllowsIssuersKey"/> is false.</exception>
     public Task CommitWithoutKeyAsync(string ticket, CancellationToken cancellationToken)
     {

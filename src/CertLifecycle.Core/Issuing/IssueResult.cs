@@ -15,11 +15,16 @@ public sealed class IssueResult
 
     internal RenewalError? Error { get; private init; }
 
-    /// <summary>The certificate and then each issuer in turn, in DER. The engine checks it against the key and the names.</summary>
+    /// <summary>
+    /// The certificate and then each issuer in turn, in DER. The engine checks it against the key and the names.
+    /// </summary>
     public static IssueResult Issued(IReadOnlyList<ReadOnlyMemory<byte>> fullChain) =>
         new() { Chain = fullChain ?? throw new ArgumentNullException(nameof(fullChain)) };
 
-    /// <summary>The same with the key that the CA made, as unencrypted PKCS#8, after <see cref="IssueContext.CommitWithoutKeyAsync"/>.</summary>
+    /// <summary>
+    /// The same with the key that the CA made, as unencrypted PKCS#8, after
+    /// <see cref="IssueContext.CommitWithoutKeyAsync"/>.
+    /// </summary>
     public static IssueResult Issued(IReadOnlyList<ReadOnlyMemory<byte>> fullChain, byte[] pkcs8PrivateKey) =>
         new()
         {
@@ -27,13 +32,18 @@ public sealed class IssueResult
             Pkcs8Key = pkcs8PrivateKey ?? throw new ArgumentNullException(nameof(pkcs8PrivateKey)),
         };
 
-    /// <summary>The request is with the CA. The issuer is called again at that time, with the ticket that it committed.</summary>
+    /// <summary>
+    /// The request is with the CA. The issuer is called again at that time, with the ticket that it committed.
+    /// </summary>
     /// <param name="checkAt">When to come back.</param>
     /// <param name="reference">What the CA calls the request, for people to find it there.</param>
     public static IssueResult Pending(DateTimeOffset checkAt, string? reference = null) =>
         new() { CheckAt = checkAt, Reference = reference };
 
-    /// <summary>The request is over and will yield no certificate. Its ticket and key are dropped. With <see cref="ErrorKind.Declined"/> it is not made again.</summary>
+    /// <summary>
+    /// The request is over and will yield no certificate. Its ticket and key are dropped. With
+    /// <see cref="ErrorKind.Declined"/> it is not made again.
+    /// </summary>
     public static IssueResult Failed(RenewalError error) =>
         new() { Error = error ?? throw new ArgumentNullException(nameof(error)) };
 }

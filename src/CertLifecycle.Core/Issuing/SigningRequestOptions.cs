@@ -2,10 +2,14 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle;
 
-/// <summary>What an issuer wants in a signing request beside the names. A request that the user supplied stays as it is.</summary>
+/// <summary>
+/// What an issuer wants in a signing request beside the names. A request that the user supplied stays as it is.
+/// </summary>
 public sealed record SigningRequestOptions
 {
-    /// <summary>The kind of key to make when <see cref="IssueContext.KeyType"/> leaves that open. The default is P-256.</summary>
+    /// <summary>
+    /// The kind of key to make when <see cref="IssueContext.KeyType"/> leaves that open. The default is P-256.
+    /// </summary>
     public KeyType? KeyType { get; init; }
 
     /// <summary>The whole subject. The default is a common name from the names.</summary>

@@ -20,7 +20,9 @@ internal sealed class Adopter(
     ILogger<Adopter> logger
 )
 {
-    /// <summary>With <paramref name="toReplace"/> the certificate is due at once, and is not delivered. Returns the id.</summary>
+    /// <summary>
+    /// With <paramref name="toReplace"/> the certificate is due at once, and is not delivered. Returns the id.
+    /// </summary>
     public async Task<string> CreateAsync(
         RenewalDefinition definition,
         ExistingCertificate existing,
@@ -88,7 +90,8 @@ internal sealed class Adopter(
 
     private static OrderRequest AsRequest(IssuedCertificate certificate, OrderRequest wanted, bool keyTypeIsChosen)
     {
-        // Whatever the certificate satisfies is recorded as it is wanted, so that only a real difference causes an order.
+        // Whatever the certificate satisfies is recorded as it is wanted, so that only a real difference causes an
+        // order.
         var names = NamesOf(certificate);
         var request =
             names.Count == 0 || !wanted.Names.Except(names).Any()
@@ -208,7 +211,10 @@ internal sealed class Adopter(
                     || (facts.IsForeign && !facts.IsGoodAt(time.GetUtcNow()) && given.NotAfter > time.GetUtcNow())
         );
 
-    /// <summary>With <paramref name="keyTypeIsChosen"/>, a certificate with another kind of key than the renewal's is due at once.</summary>
+    /// <summary>
+    /// With <paramref name="keyTypeIsChosen"/>, a certificate with another kind of key than the renewal's is due at
+    /// once.
+    /// </summary>
     public async Task StoreAsync(
         OrderRun run,
         IssuedCertificate certificate,

@@ -266,7 +266,8 @@ internal sealed class CertificateManager(EngineGate gate, IServiceProvider servi
     private async Task<RenewalStatus> DescribeAsync(string id, CancellationToken cancellationToken) =>
         await Get<StatusReader>().ReadAsync(id, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
 
-    // Resolved after the gate has checked the setup, so that a missing store is reported along with every other mistake.
+    // Resolved after the gate has checked the setup, so that a missing store is reported along with every other
+    // mistake.
     private T Get<T>()
         where T : notnull => services.GetRequiredService<T>();
 }

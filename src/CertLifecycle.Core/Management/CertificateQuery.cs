@@ -3,7 +3,10 @@ namespace CertLifecycle;
 /// <summary>Which page of the certificates to return.</summary>
 public sealed record CertificateQuery
 {
-    /// <summary>Text of up to 256 characters that an id, a friendly name, a name or a condition must contain, in any letter case.</summary>
+    /// <summary>
+    /// Text of up to 256 characters that an id, a friendly name, a name or a condition must contain, in any letter
+    /// case.
+    /// </summary>
     public string? Search { get; init; }
 
     /// <summary>How many to pass over.</summary>

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Management;
 
-/// <summary>Answers from the status board, so that a page costs no read while the background service keeps that current.</summary>
+/// <summary>
+/// Answers from the status board, so that a page costs no read while the background service keeps that current.
+/// </summary>
 internal sealed class CertificateSearch
 {
     private static readonly TimeSpan Freshness = TimeSpan.FromSeconds(10);
@@ -21,7 +23,10 @@ internal sealed class CertificateSearch
         TimeProvider time
     )
     {
-        (_board, _reconciler, _catalog, _time) = (board, reconciler, catalog, time);
+        _board = board;
+        _reconciler = reconciler;
+        _catalog = catalog;
+        _time = time;
         changes.Changed += _ => _isStale = true;
     }
 
@@ -36,7 +41,8 @@ internal sealed class CertificateSearch
         }
         await RefreshAsync(cancellationToken);
 
-        var (text, now) = (query.Search?.Trim() ?? "", _time.GetUtcNow());
+        var text = query.Search?.Trim() ?? "";
+        var now = _time.GetUtcNow();
         var ascii = Identifier.Normalize(text)!;
         var found = _board
             .Snapshots.SelectMany(snapshot => snapshot.Certificates)
@@ -77,7 +83,8 @@ internal sealed class CertificateSearch
         using var held = await _lock.EnterAsync("", cancellationToken);
         if (!_isStale && _time.GetElapsedTime(_checkedAt) < Freshness)
             return;
-        (_isStale, _checkedAt) = (false, 0);
+        _isStale = false;
+        _checkedAt = 0;
         await _reconciler.CheckAllAsync(_catalog, _board, cancellationToken);
         _checkedAt = _time.GetTimestamp();
     }

@@ -1,6 +1,8 @@
 namespace CertLifecycle;
 
-/// <summary>A certificate that was made elsewhere. <c>CertificateReader</c> in the package CertLifecycle.Stores reads one.</summary>
+/// <summary>
+/// A certificate that was made elsewhere. <c>CertificateReader</c> in the package CertLifecycle.Stores reads one.
+/// </summary>
 /// <param name="Certificate">With its chain and, if that is at hand, its key.</param>
 public sealed record ExistingCertificate(IssuedCertificate Certificate)
 {

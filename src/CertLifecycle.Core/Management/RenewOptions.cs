@@ -3,22 +3,28 @@ namespace CertLifecycle;
 /// <summary>How to run a renewal.</summary>
 public sealed record RenewOptions
 {
-    /// <summary>Whether to renew although nothing is due, ignoring any back-off. The cache and the CA's rate limits still apply.</summary>
+    /// <summary>
+    /// Whether to renew although nothing is due, ignoring any back-off. The cache and the CA's rate limits still apply.
+    /// </summary>
     public bool Force { get; init; }
 
     /// <summary>Whether to order although a recent certificate could serve. It does not make a renewal due.</summary>
     public bool NoCache { get; init; }
 
-    /// <summary>Whether to rehearse, due or not, at the staging CA and in a scratch folder. Nothing live is changed.</summary>
+    /// <summary>
+    /// Whether to rehearse, due or not, at the staging CA and in a scratch folder. Nothing live is changed.
+    /// </summary>
     public bool DryRun { get; init; }
 
     /// <summary>
-    /// Whether to return only once no request waits for a person any more. It asks every five seconds, and waits through an outage of the CA.
-    /// Cancelling the call ends the wait, and the request stays.
+    /// Whether to return only once no request waits for a person any more. It asks every five seconds, and waits
+    /// through an outage of the CA. Cancelling the call ends the wait, and the request stays.
     /// </summary>
     public bool WaitForReview { get; init; }
 
-    /// <summary>A caller wants news of the requests under review now, where the background service keeps to their times.</summary>
+    /// <summary>
+    /// A caller wants news of the requests under review now, where the background service keeps to their times.
+    /// </summary>
     internal bool AsksForNews { get; init; }
 
     /// <summary>A renewal that another process is working on is passed over, so that nodes divide the work.</summary>
@@ -27,7 +33,9 @@ public sealed record RenewOptions
     /// <summary>Who asks, for the hooks' audit. The default is <c>application</c>.</summary>
     public string? TriggeredBy { get; init; }
 
-    /// <summary>Hears of each step as it begins, possibly from several threads. A renewal with nothing to do reports nothing.</summary>
+    /// <summary>
+    /// Hears of each step as it begins, possibly from several threads. A renewal with nothing to do reports nothing.
+    /// </summary>
     public IProgress<RenewalProgress>? Progress { get; init; }
 }
 

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Management;
 
-/// <summary>Knows which renewals there are: those in the store, and those of this application that are not written there yet.</summary>
+/// <summary>
+/// Knows which renewals there are: those in the store, and those of this application that are not written there yet.
+/// </summary>
 internal sealed class RenewalCatalog(RenewalFiles files, ApplicationDefinitions application, IRenewalStore store)
 {
     public static CertLifecycleException NotFound(string id) =>

@@ -20,7 +20,9 @@ internal sealed class RenewalEditor(
     ILogger<RenewalEditor> logger
 )
 {
-    /// <summary><paramref name="prepare"/> runs under the renewal's lease, before anything else can run the new definition.</summary>
+    /// <summary>
+    /// <paramref name="prepare"/> runs under the renewal's lease, before anything else can run the new definition.
+    /// </summary>
     public async Task<string> CreateAsync(
         RenewalDefinition definition,
         Func<string, Task>? prepare,

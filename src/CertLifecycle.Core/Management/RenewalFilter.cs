@@ -12,8 +12,8 @@ public sealed record RenewalFilter
     public string? Id { get; init; }
 
     /// <summary>
-    /// Patterns, separated by commas, one of which must match the whole friendly name. <c>*</c> stands for any text and <c>?</c> for one
-    /// character; a backslash makes the next character plain. At most 16,384 characters.
+    /// Patterns, separated by commas, one of which must match the whole friendly name. <c>*</c> stands for any text and
+    /// <c>?</c> for one character; a backslash makes the next character plain. At most 16,384 characters.
     /// </summary>
     public string? FriendlyName { get; init; }
 
@@ -53,7 +53,8 @@ public sealed record RenewalFilter
         return name => patterns.Exists(pattern => Matches(pattern, name));
     }
 
-    // The framework's matcher has a shortcut for a leading star that does not know of backslashes; a second star avoids it.
+    // The framework's matcher has a shortcut for a leading star that does not know of backslashes; a second star avoids
+    // it.
     private static bool Matches(string pattern, string name) =>
         FileSystemName.MatchesSimpleExpression(pattern.StartsWith('*') ? "*" + pattern : pattern, name);
 }

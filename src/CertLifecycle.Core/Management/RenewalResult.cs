@@ -33,7 +33,9 @@ public enum RenewalOutcome
     /// <summary>A recent certificate from the cache was delivered in place of a new one.</summary>
     Reused,
 
-    /// <summary>A certificate is due, and waits until <see cref="RenewalResult.NextRunAt"/> so as to stay under the CA's limits.</summary>
+    /// <summary>
+    /// A certificate is due, and waits until <see cref="RenewalResult.NextRunAt"/> so as to stay under the CA's limits.
+    /// </summary>
     Deferred,
 
     /// <summary>A dry run went through every step.</summary>
@@ -42,7 +44,9 @@ public enum RenewalOutcome
     /// <summary>A certificate that was issued elsewhere became the current one.</summary>
     Adopted,
 
-    /// <summary>The last request was denied, cancelled or left to expire, and no other is made until the user asks.</summary>
+    /// <summary>
+    /// The last request was denied, cancelled or left to expire, and no other is made until the user asks.
+    /// </summary>
     Declined,
 }
 

@@ -52,7 +52,10 @@ public sealed record RenewalStatus
     /// <summary>The failures that stand.</summary>
     public IReadOnlyList<RenewalError> Errors { get; init; } = [];
 
-    /// <summary>For an import that is paused: what had to be supplied when it came, and the mistakes that its definition still has.</summary>
+    /// <summary>
+    /// For an import that is paused: what had to be supplied when it came, and the mistakes that its definition still
+    /// has.
+    /// </summary>
     public IReadOnlyList<string> Needs { get; init; } = [];
 
     /// <summary>Its requests that are with a CA.</summary>

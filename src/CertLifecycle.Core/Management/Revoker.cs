@@ -21,7 +21,9 @@ internal sealed class Revoker(
     public Task<RenewalResult> RevokeAsync(string id, RevokeOptions options, CancellationToken cancellationToken) =>
         RevokeAsync(id, options, given: null, issuer: null, cancellationToken);
 
-    /// <summary>Revokes any certificate. A renewal that has it learns of that, or it would go on delivering it.</summary>
+    /// <summary>
+    /// Revokes any certificate. A renewal that has it learns of that, or it would go on delivering it.
+    /// </summary>
     public async Task RevokeAsync(
         IssuedCertificate certificate,
         RevokeOptions options,

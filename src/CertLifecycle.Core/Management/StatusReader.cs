@@ -66,7 +66,8 @@ internal sealed class StatusReader(
         }
     }
 
-    // What is known without running the definition, as of an import that is not complete, or of a renewal with another application's own steps.
+    // What is known without running the definition, as of an import that is not complete, or of a renewal with another
+    // application's own steps.
     private List<CertificateStatus> DescribeStored(RenewalFile file, RenewalState state)
     {
         List<string> names =

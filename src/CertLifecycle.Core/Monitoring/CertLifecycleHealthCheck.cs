@@ -4,8 +4,9 @@ using Microsoft.Extensions.Diagnostics.HealthChecks;
 namespace CertLifecycle;
 
 /// <summary>
-/// Degraded while a renewal is failing, a certificate is missing, undelivered or near expiry, or the background service has stalled.
-/// It takes the registration's failure status once a certificate has expired. Add it with <c>AddCheck&lt;CertLifecycleHealthCheck&gt;(name)</c>.
+/// Degraded while a renewal is failing, a certificate is missing, undelivered or near expiry, or the background service
+/// has stalled. It takes the registration's failure status once a certificate has expired. Add it with
+/// <c>AddCheck&lt;CertLifecycleHealthCheck&gt;(name)</c>.
 /// </summary>
 public sealed class CertLifecycleHealthCheck : IHealthCheck
 {

@@ -41,9 +41,14 @@ public sealed record Notification
     public IReadOnlyList<RenewalError> Errors { get; init; } = [];
 }
 
-/// <summary>Sends notifications somewhere. Add one with <see cref="CertLifecycleBuilderExtensions.AddNotifier"/>.</summary>
+/// <summary>
+/// Sends notifications somewhere. Add one with <see cref="CertLifecycleBuilderExtensions.AddNotifier"/>.
+/// </summary>
 public interface INotifier
 {
-    /// <summary>Sends one within a minute, or throws, and then gets it again later if it still holds. Calls for different renewals may overlap.</summary>
+    /// <summary>
+    /// Sends one within a minute, or throws, and then gets it again later if it still holds. Calls for different
+    /// renewals may overlap.
+    /// </summary>
     Task NotifyAsync(Notification notification, CancellationToken cancellationToken);
 }

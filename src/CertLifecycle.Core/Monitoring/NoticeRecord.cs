@@ -1,6 +1,8 @@
 namespace CertLifecycle.Monitoring;
 
-/// <summary>What the notifiers have been told of one renewal, so that no retry, restart or second machine tells them again.</summary>
+/// <summary>
+/// What the notifiers have been told of one renewal, so that no retry, restart or second machine tells them again.
+/// </summary>
 internal sealed record NoticeRecord : EngineRecord
 {
     // A machine's own failure is its own to call off, unless it has not been heard of for this long.

@@ -57,7 +57,10 @@ internal sealed class Notices(
         var now = time.GetUtcNow();
         record.RetryAt = null;
         if (snapshot.Errors.Count > 0)
-            (record.FailingNode, record.FailingSeenAt) = (snapshot.FailsOnEveryNode ? null : environment.NodeName, now);
+        {
+            record.FailingNode = snapshot.FailsOnEveryNode ? null : environment.NodeName;
+            record.FailingSeenAt = now;
+        }
         foreach (var (name, notifier) in _notifiers)
         {
             foreach (var kind in record.GetOwed(name, snapshot, environment.NodeName, now).ToList())

@@ -29,7 +29,9 @@ internal sealed record Snapshot(
             : null;
 }
 
-/// <summary>What this process last saw of every renewal and of its scheduler, so that metrics and health cost no read.</summary>
+/// <summary>
+/// What this process last saw of every renewal and of its scheduler, so that metrics and health cost no read.
+/// </summary>
 internal sealed class StatusBoard
 {
     private readonly ConcurrentDictionary<string, Snapshot> _snapshots = new();

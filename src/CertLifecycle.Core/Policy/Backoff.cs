@@ -52,7 +52,9 @@ internal static class Backoff
         return new Failure(count, now, now + wait, error, Charged: charged);
     }
 
-    /// <summary>A failure dated in the future was recorded under a wrong clock, and must not hold work up until then.</summary>
+    /// <summary>
+    /// A failure dated in the future was recorded under a wrong clock, and must not hold work up until then.
+    /// </summary>
     public static DateTimeOffset RetryTime(this Failure failure, DateTimeOffset now) =>
         failure.At > now + TimeSpan.FromHours(1) ? now : failure.RetryAt;
 }

@@ -6,7 +6,10 @@ internal sealed record DailyWindow(TimeSpan Start, TimeSpan Spread, TimeZoneInfo
     // The window stays open a little after the last slot, for a queue and for the first retries.
     private static readonly TimeSpan Slack = TimeSpan.FromHours(1);
 
-    /// <summary>The first time from <paramref name="wanted"/> on that the window allows, or <paramref name="wanted"/> itself if that comes after <paramref name="latest"/>.</summary>
+    /// <summary>
+    /// The first time from <paramref name="wanted"/> on that the window allows, or <paramref name="wanted"/> itself if
+    /// that comes after <paramref name="latest"/>.
+    /// </summary>
     public DateTimeOffset Defer(DateTimeOffset wanted, double draw, DateTimeOffset latest)
     {
         for (var day = TimeZoneInfo.ConvertTime(wanted, Zone).Date.AddDays(-2); ; day = day.AddDays(1))

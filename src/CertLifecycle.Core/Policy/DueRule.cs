@@ -3,7 +3,9 @@ namespace CertLifecycle.Policy;
 /// <summary>When a new certificate is due, and why.</summary>
 internal readonly record struct Due(RenewalReason Reason, DateTimeOffset At);
 
-/// <summary>The rule by which certificates become due. It is pure: the time and the random draw come in as data.</summary>
+/// <summary>
+/// The rule by which certificates become due. It is pure: the time and the random draw come in as data.
+/// </summary>
 internal static class DueRule
 {
     private const double DefaultRenewalDays = 55;

@@ -9,7 +9,10 @@ public enum RenewalReason
     /// <summary>The certificate has reached <see cref="RenewalSchedule.RenewalDays"/>.</summary>
     Age,
 
-    /// <summary>Only <see cref="RenewalSchedule.RenewalMinimumValidDays"/> or <see cref="RenewalSchedule.RenewalIntervalDays"/> are left.</summary>
+    /// <summary>
+    /// Only <see cref="RenewalSchedule.RenewalMinimumValidDays"/> or <see cref="RenewalSchedule.RenewalIntervalDays"/>
+    /// are left.
+    /// </summary>
     RemainingValidity,
 
     /// <summary>Two thirds of the lifetime have passed, or half of one that is under ten days.</summary>

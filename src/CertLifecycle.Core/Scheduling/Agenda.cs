@@ -1,6 +1,8 @@
 namespace CertLifecycle.Scheduling;
 
-/// <summary>When each renewal is next looked at, and which ones wait for a free slot. A renewal is in at most one of the two.</summary>
+/// <summary>
+/// When each renewal is next looked at, and which ones wait for a free slot. A renewal is in at most one of the two.
+/// </summary>
 internal sealed class Agenda
 {
     private readonly TimedSet _looks = new();

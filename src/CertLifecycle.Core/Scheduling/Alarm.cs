@@ -2,7 +2,9 @@ using System.Threading.Channels;
 
 namespace CertLifecycle.Scheduling;
 
-/// <summary>A sleep that ends at a time or at a ring. A ring that comes while nobody sleeps ends the next sleep.</summary>
+/// <summary>
+/// A sleep that ends at a time or at a ring. A ring that comes while nobody sleeps ends the next sleep.
+/// </summary>
 internal sealed class Alarm(TimeProvider time)
 {
     private readonly Channel<bool> _rings = Channel.CreateBounded<bool>(

@@ -2,7 +2,9 @@ using System.Collections.Concurrent;
 
 namespace CertLifecycle.Scheduling;
 
-/// <summary>The background loop: it sleeps until a renewal needs a look, and runs those with work, a few at a time.</summary>
+/// <summary>
+/// The background loop: it sleeps until a renewal needs a look, and runs those with work, a few at a time.
+/// </summary>
 internal sealed class Scheduler(
     EngineGate gate,
     RenewalCatalog catalog,
@@ -62,7 +64,10 @@ internal sealed class Scheduler(
         }
     }
 
-    /// <summary>Looks at what is due and starts the work. Returns when the next round is, unless a run ends or something changes first.</summary>
+    /// <summary>
+    /// Looks at what is due and starts the work. Returns when the next round is, unless a run ends or something changes
+    /// first.
+    /// </summary>
     public async Task<DateTimeOffset> RunRoundAsync(CancellationToken cancellationToken)
     {
         var now = time.GetUtcNow();
@@ -133,14 +138,13 @@ internal sealed class Scheduler(
                 _agenda.LookAt(id, now);
             }
             await housekeeping.RunAsync(cancellationToken);
-            (_nextListing, board.ListingError) = (now + environment.Options.CheckInterval, null);
+            _nextListing = now + environment.Options.CheckInterval;
+            board.ListingError = null;
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            (_nextListing, board.ListingError) = (
-                now + Times.Min(environment.Options.CheckInterval, LongestSleep),
-                exception.Describe()
-            );
+            _nextListing = now + Times.Min(environment.Options.CheckInterval, LongestSleep);
+            board.ListingError = exception.Describe();
             logger.ListingFailed(board.ListingError, _nextListing);
         }
     }

@@ -6,7 +6,9 @@ namespace CertLifecycle;
 /// </summary>
 public interface IStoreKeyProtector
 {
-    /// <summary>A short, lasting name. It is stored, so that a process without this protector can say what it lacks.</summary>
+    /// <summary>
+    /// A short, lasting name. It is stored, so that a process without this protector can say what it lacks.
+    /// </summary>
     string Name { get; }
 
     /// <summary>Encrypts the keys.</summary>

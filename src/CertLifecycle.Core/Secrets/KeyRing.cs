@@ -142,7 +142,9 @@ internal sealed class KeyRing(
     private sealed record Opened(string? Version, IReadOnlyList<byte[]> Keys);
 }
 
-/// <summary>The stored ring. The checksum tells damage, which the other copy mends, from a wrong key, which nothing may touch.</summary>
+/// <summary>
+/// The stored ring. The checksum tells damage, which the other copy mends, from a wrong key, which nothing may touch.
+/// </summary>
 internal sealed record KeyRingRecord(string Protection, string Data, string Checksum) : EngineRecord
 {
     public static KeyRingRecord Create(string protection, byte[] data)

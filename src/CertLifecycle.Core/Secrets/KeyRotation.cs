@@ -2,7 +2,9 @@ using System.Text;
 
 namespace CertLifecycle.Secrets;
 
-/// <summary>Moves every secret in the store under a new key. The old keys stay in the ring, so it can stop anywhere.</summary>
+/// <summary>
+/// Moves every secret in the store under a new key. The old keys stay in the ring, so it can stop anywhere.
+/// </summary>
 internal sealed class KeyRotation(KeyRing ring, SecretCipher cipher, Records records, Leases leases)
 {
     /// <summary>Returns how many records it rewrote.</summary>

@@ -56,7 +56,9 @@ public sealed class Secret
     }
 
     /// <summary>Returns the value. A file's content comes without its final line breaks.</summary>
-    /// <exception cref="CertLifecycleException">The variable or file is missing, or the value cannot be decrypted.</exception>
+    /// <exception cref="CertLifecycleException">
+    /// The variable or file is missing, or the value cannot be decrypted.
+    /// </exception>
     public async ValueTask<string> RevealAsync(CancellationToken cancellationToken)
     {
         if (Has(_text, FromEnvironment))

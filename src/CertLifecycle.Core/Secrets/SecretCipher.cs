@@ -43,7 +43,9 @@ internal sealed partial class SecretCipher(KeyRing ring)
     public async ValueTask<string?> TryDecryptTextAsync(string text, CancellationToken cancellationToken) =>
         await TryDecryptAsync(text, cancellationToken) is { } plain ? Encoding.UTF8.GetString(plain) : null;
 
-    /// <summary>Tells values apart without letting a reader of the store guess them. It outlasts key rotation.</summary>
+    /// <summary>
+    /// Tells values apart without letting a reader of the store guess them. It outlasts key rotation.
+    /// </summary>
     public async ValueTask<string> FingerprintAsync(string plain, CancellationToken cancellationToken)
     {
         var keys = await ring.GetAsync(cancellationToken);

@@ -2,7 +2,9 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Serving;
 
-/// <summary>The <c>application</c> validator: it puts the answer into the store, and the application's own web server gives it.</summary>
+/// <summary>
+/// The <c>application</c> validator: it puts the answer into the store, and the application's own web server gives it.
+/// </summary>
 internal sealed class ApplicationValidator : IChallengeValidator
 {
     public const string Type = "application";

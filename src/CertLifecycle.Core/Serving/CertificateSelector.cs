@@ -90,7 +90,8 @@ internal sealed class CertificateSelector(
             {
                 if (_readsAll || nextListing <= now || nextListing > now + environment.Options.CheckInterval)
                 {
-                    (_readsAll, nextListing) = (false, DateTimeOffset.MinValue);
+                    _readsAll = false;
+                    nextListing = DateTimeOffset.MinValue;
                     watch ??= TryWatch();
                     foreach (
                         var name in (await store.ListAsync(Collections.Certificates, stop)).Concat(_index.Records.Keys)
@@ -155,9 +156,14 @@ internal sealed class CertificateSelector(
             foreach (var (name, read) in names.Zip(reads))
             {
                 if (read is var (record, hasRenewal))
+                {
                     Apply(name, record.Value, hasRenewal);
+                }
                 else
-                    (_changed[name], isComplete) = (true, false);
+                {
+                    _changed[name] = true;
+                    isComplete = false;
+                }
             }
         }
 

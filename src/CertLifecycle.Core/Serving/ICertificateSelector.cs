@@ -9,8 +9,9 @@ namespace CertLifecycle;
 public interface ICertificateSelector
 {
     /// <summary>
-    /// Returns the best certificate for a host name or an address, with its chain as the CA delivered it, or null. An exact name comes before a wildcard,
-    /// unless it is expired or revoked and the wildcard is not. Only a call that comes before the first reading of the store waits.
+    /// Returns the best certificate for a host name or an address, with its chain as the CA delivered it, or null. An
+    /// exact name comes before a wildcard, unless it is expired or revoked and the wildcard is not. Only a call that
+    /// comes before the first reading of the store waits.
     /// </summary>
     /// <returns>It is for one handshake: the key is released a few minutes after the certificate is replaced.</returns>
     ValueTask<SslStreamCertificateContext?> SelectAsync(

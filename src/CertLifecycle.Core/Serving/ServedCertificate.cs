@@ -44,8 +44,9 @@ internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertific
         ];
         var context = SslStreamCertificateContext.Create(leaf, issuers, offline: true);
 
-        // The framework ends the chain at one of the machine's roots, which can leave out a cross-certificate. Any other list of roots
-        // prevents that. It then also judges client certificates, unless a chain policy is set, so it holds nothing that could vouch for one.
+        // The framework ends the chain at one of the machine's roots, which can leave out a cross-certificate. Any
+        // other list of roots prevents that. It then also judges client certificates, unless a chain policy is set, so
+        // it holds nothing that could vouch for one.
         return issuers.All(issuer =>
             issuer.Subject == issuer.Issuer
             || context.IntermediateCertificates.Any(sent => sent.Thumbprint == issuer.Thumbprint)

@@ -26,7 +26,9 @@ internal sealed class PublicSuffixList
             throw new FormatException("It has no rules.");
     }
 
-    /// <summary>The public suffix with one more label. An address, or a name that is a suffix itself, stands for itself.</summary>
+    /// <summary>
+    /// The public suffix with one more label. An address, or a name that is a suffix itself, stands for itself.
+    /// </summary>
     public string GetRegistrableDomain(Identifier name)
     {
         if (name.Address is not null)

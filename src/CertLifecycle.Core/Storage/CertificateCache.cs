@@ -6,7 +6,10 @@ internal sealed record CachedCertificate(CertificateRecord Certificate, DateTime
     public override bool IsSound() => Certificate.IsSound();
 }
 
-/// <summary>Keeps recent certificates of cancelled or changed renewals. Each serves one renewal only, so a revocation always reaches its user.</summary>
+/// <summary>
+/// Keeps recent certificates of cancelled or changed renewals. Each serves one renewal only, so a revocation always
+/// reaches its user.
+/// </summary>
 internal sealed class CertificateCache(
     Records records,
     CertificateRecords certificates,

@@ -6,7 +6,9 @@ namespace CertLifecycle.Storage;
 /// <summary>A certificate as it is stored.</summary>
 /// <param name="Facts">What the state repeats.</param>
 /// <param name="FullChain">In PEM.</param>
-/// <param name="Issuer">The issuer step that made it. Only that CA can revoke it or advise on it, whatever the definition says now.</param>
+/// <param name="Issuer">
+/// The issuer step that made it. Only that CA can revoke it or advise on it, whatever the definition says now.
+/// </param>
 /// <param name="Key">Encrypted PKCS#8.</param>
 /// <param name="PreviousFullChain">The certificate that it replaced, in PEM.</param>
 internal sealed record CertificateRecord(
@@ -84,7 +86,9 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
             : null;
     }
 
-    /// <summary>Changes when the record or the store's keys do, and costs no parsing. It throws if those keys cannot be opened.</summary>
+    /// <summary>
+    /// Changes when the record or the store's keys do, and costs no parsing. It throws if those keys cannot be opened.
+    /// </summary>
     public async Task<string> GetStampAsync(RecordKey key, CancellationToken cancellationToken) =>
         await ToStampAsync((await records.Store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
 

@@ -5,7 +5,9 @@ namespace CertLifecycle;
 /// <summary>The address of a record. Both parts are safe as file names on any system.</summary>
 public sealed record RecordKey
 {
-    /// <summary>The collection of renewal documents, which people may edit. The engine alone writes the others.</summary>
+    /// <summary>
+    /// The collection of renewal documents, which people may edit. The engine alone writes the others.
+    /// </summary>
     public const string Renewals = "renewals";
 
     /// <summary>The collection of current certificates.</summary>
@@ -34,8 +36,9 @@ public sealed record RecordKey
     public string Name { get; }
 
     /// <summary>
-    /// The lease that guards the record, if one does. It is no part of the address. A store whose leases can lapse refuses to change
-    /// the record, by throwing, while the caller believes that it holds that lease and another has taken it over.
+    /// The lease that guards the record, if one does. It is no part of the address. A store whose leases can lapse
+    /// refuses to change the record, by throwing, while the caller believes that it holds that lease and another has
+    /// taken it over.
     /// </summary>
     public string? Lease { get; init; }
 
@@ -46,7 +49,8 @@ public sealed record RecordKey
     public override int GetHashCode() => HashCode.Combine(Collection, Name);
 
     /// <summary>
-    /// Whether a text has 1 to 200 ASCII letters, digits and <c>. _ - ~</c>, has no dot at either end, and is not a Windows device name.
+    /// Whether a text has 1 to 200 ASCII letters, digits and <c>. _ - ~</c>, has no dot at either end, and is not a
+    /// Windows device name.
     /// </summary>
     public static bool IsValidName(string name) =>
         name is { Length: > 0 and <= 200 } and [not '.', ..] and [.., not '.']

@@ -63,7 +63,10 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
         }
     }
 
-    /// <summary>Reads a record; a damaged one is set aside and then counts as absent. It needs no lease, since only that version is moved.</summary>
+    /// <summary>
+    /// Reads a record; a damaged one is set aside and then counts as absent. It needs no lease, since only that version
+    /// is moved.
+    /// </summary>
     public async Task<Read<T>> ReadOrSetAsideAsync<T>(
         RecordKey key,
         JsonTypeInfo<T> type,

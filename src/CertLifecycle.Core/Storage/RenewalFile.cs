@@ -73,7 +73,9 @@ internal sealed class RenewalFile
 
     public bool HasHistory => _history is { ValueKind: JsonValueKind.Array } list && list.GetArrayLength() > 0;
 
-    /// <exception cref="CertLifecycleException">It is broken (<see cref="ErrorKind.Configuration"/>) or too new.</exception>
+    /// <exception cref="CertLifecycleException">
+    /// It is broken (<see cref="ErrorKind.Configuration"/>) or too new.
+    /// </exception>
     public static RenewalFile Parse(string id, string location, StoredRecord record, SettingsScope scope)
     {
         if (record.Content.Length > MaxLength)

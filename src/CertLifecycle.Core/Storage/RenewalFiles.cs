@@ -3,7 +3,9 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Storage;
 
-/// <summary>Reads and changes renewal documents. A change starts from the text as it is then, so nobody's edit is lost.</summary>
+/// <summary>
+/// Reads and changes renewal documents. A change starts from the text as it is then, so nobody's edit is lost.
+/// </summary>
 internal sealed class RenewalFiles(Records records, DefinitionBinder binder)
 {
     public const int MaxHistory = 50;
@@ -29,7 +31,9 @@ internal sealed class RenewalFiles(Records records, DefinitionBinder binder)
             : null;
     }
 
-    /// <summary>Changes the document that was read, or creates it if that is null. False if it has changed since.</summary>
+    /// <summary>
+    /// Changes the document that was read, or creates it if that is null. False if it has changed since.
+    /// </summary>
     public async Task<bool> TryWriteAsync(
         string id,
         RenewalFile? file,

@@ -3,7 +3,9 @@ using System.Text.Json.Serialization;
 
 namespace CertLifecycle.Storage;
 
-/// <summary>What has been achieved for one renewal. If it is lost, it is rebuilt from the certificate records.</summary>
+/// <summary>
+/// What has been achieved for one renewal. If it is lost, it is rebuilt from the certificate records.
+/// </summary>
 internal sealed record RenewalState(List<OrderState> Orders) : EngineRecord
 {
     /// <summary>The renewal's id as its file spells it.</summary>
@@ -48,7 +50,9 @@ internal sealed class OrderState
     /// <summary>Tells apart the orders of a renewal that is split. Null when it is not.</summary>
     public string? Name { get; set; }
 
-    /// <summary>The source no longer gives its names. It is kept until its certificate expires, in case they return.</summary>
+    /// <summary>
+    /// The source no longer gives its names. It is kept until its certificate expires, in case they return.
+    /// </summary>
     public bool Dropped { get; set; }
 
     public CertificateFacts? Certificate { get; set; }
@@ -66,7 +70,10 @@ internal sealed class OrderState
     /// <summary>The issuance failures since the last success.</summary>
     public Failure? Failure { get; set; }
 
-    /// <summary>A hash of the settings that failed. Once they change, the back-off no longer holds. After a decline it covers the request alone.</summary>
+    /// <summary>
+    /// A hash of the settings that failed. Once they change, the back-off no longer holds. After a decline it covers
+    /// the request alone.
+    /// </summary>
     public string? FailedSettings { get; set; }
 
     public CaWindow? Window { get; set; }
@@ -76,7 +83,9 @@ internal sealed class OrderState
 
     public List<DeliveryRecord> Deliveries { get; set; } = [];
 
-    /// <summary>Files that are ours although no delivery has them: those of earlier settings, and of an adopted certificate.</summary>
+    /// <summary>
+    /// Files that are ours although no delivery has them: those of earlier settings, and of an adopted certificate.
+    /// </summary>
     public List<SinkOutput>? FormerOutputs { get; set; }
 
     public bool IsSound() =>
@@ -89,7 +98,10 @@ internal sealed class OrderState
         );
 }
 
-/// <summary>What was asked of a CA. Two requests that match would give interchangeable certificates. With no key type, the issuer chooses.</summary>
+/// <summary>
+/// What was asked of a CA. Two requests that match would give interchangeable certificates. With no key type, the
+/// issuer chooses.
+/// </summary>
 internal sealed record OrderRequest(
     IReadOnlyList<string> Names,
     string Issuer,
@@ -139,7 +151,9 @@ internal sealed record OrderRequest(
     public bool IsSound() => (Names.Count > 0 || Holder is not null) && Names.All(name => !string.IsNullOrEmpty(name));
 }
 
-/// <summary>All that deciding needs to know of a certificate, so that a check parses no X.509 and opens no key.</summary>
+/// <summary>
+/// All that deciding needs to know of a certificate, so that a check parses no X.509 and opens no key.
+/// </summary>
 /// <param name="Thumbprint">Identifies the certificate.</param>
 /// <param name="SerialNumber">In hex.</param>
 /// <param name="NotBefore">The start of validity.</param>
@@ -188,7 +202,10 @@ internal sealed record CertificateFacts(
     public bool IsSound() => Draw is >= 0 and <= 1 && NotBefore < NotAfter && Request.IsSound();
 }
 
-/// <summary>A request that may be with the CA, and the encrypted key that goes with it, unless the user or a provider holds that.</summary>
+/// <summary>
+/// A request that may be with the CA, and the encrypted key that goes with it, unless the user or a provider holds
+/// that.
+/// </summary>
 internal sealed record PendingOrder(
     OrderRequest Request,
     string Ticket,
@@ -207,7 +224,9 @@ internal sealed record PendingOrder(
     /// <summary>What the CA calls it.</summary>
     public string? Reference { get; init; }
 
-    /// <summary>Set if a person reviews it: the issuer step, which can withdraw it whatever the definition says by then.</summary>
+    /// <summary>
+    /// Set if a person reviews it: the issuer step, which can withdraw it whatever the definition says by then.
+    /// </summary>
     public JsonElement? Reviewer { get; init; }
 
     public bool IsSound() => Request.IsSound() && (Reviewer is not { } step || Step.IsSound(step));
@@ -236,7 +255,9 @@ internal sealed record CaWindow(
     string? ExplanationUrl = null
 )
 {
-    /// <summary>A window that was over when it first showed is how a CA says that a certificate is, or will be, revoked.</summary>
+    /// <summary>
+    /// A window that was over when it first showed is how a CA says that a certificate is, or will be, revoked.
+    /// </summary>
     public bool IsAlarm() => End <= SeenAt;
 }
 
@@ -250,7 +271,9 @@ internal sealed record CaWindow(
 /// <param name="Failure">Set if it failed.</param>
 /// <param name="Again">It must run again although it succeeded.</param>
 /// <param name="Unwatched">The renewal's own hooks moved or changed the outputs, so their absence is no damage.</param>
-/// <param name="Stamp">What it depends on beside its key: a sink's passwords from variables and files, a shared hook's settings.</param>
+/// <param name="Stamp">
+/// What it depends on beside its key: a sink's passwords from variables and files, a shared hook's settings.
+/// </param>
 /// <param name="PartsDone">The parts of a failed hook that have succeeded.</param>
 internal sealed record DeliveryRecord(
     string Step,

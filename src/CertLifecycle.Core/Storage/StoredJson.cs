@@ -27,7 +27,10 @@ namespace CertLifecycle.Storage;
 [JsonSerializable(typeof(HistoryEntry))]
 internal sealed partial class StoredJson : JsonSerializerContext
 {
-    /// <summary>Builds the metadata that every run needs. That takes a tenth of a short process's time, and can be done beside its start.</summary>
+    /// <summary>
+    /// Builds the metadata that every run needs. That takes a tenth of a short process's time, and can be done beside
+    /// its start.
+    /// </summary>
     public static void Prepare()
     {
         JsonSerializer.Deserialize(

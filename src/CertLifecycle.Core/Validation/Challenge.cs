@@ -20,7 +20,10 @@ public sealed record Challenge(string Type, Identifier Identifier, string Token,
     /// <summary>An answer in a TXT record.</summary>
     public const string Dns01 = "dns-01";
 
-    /// <summary>An answer in a TXT record whose name is the account's own, so that several clients can each have theirs delegated.</summary>
+    /// <summary>
+    /// An answer in a TXT record whose name is the account's own, so that several clients can each have theirs
+    /// delegated.
+    /// </summary>
     public const string DnsAccount01 = "dns-account-01";
 
     internal const string HttpFolder = "/.well-known/acme-challenge/";
@@ -28,7 +31,10 @@ public sealed record Challenge(string Type, Identifier Identifier, string Token,
     /// <summary>The URL of the account that orders.</summary>
     public string? AccountUrl { get; init; }
 
-    /// <summary>The renewal that asks. Two that share a name can get the same challenge, and its answer must stay until both are done with it.</summary>
+    /// <summary>
+    /// The renewal that asks. Two that share a name can get the same challenge, and its answer must stay until both are
+    /// done with it.
+    /// </summary>
     public string? RenewalId { get; init; }
 
     /// <summary>Where the CA asks for an http-01 answer.</summary>

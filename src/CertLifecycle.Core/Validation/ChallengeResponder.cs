@@ -7,7 +7,10 @@ using System.Text;
 
 namespace CertLifecycle.Validation;
 
-/// <summary>Holds the answers of one port, and serves one connection at a time from them: http-01 or tls-alpn-01, by its first byte.</summary>
+/// <summary>
+/// Holds the answers of one port, and serves one connection at a time from them: http-01 or tls-alpn-01, by its first
+/// byte.
+/// </summary>
 internal sealed class ChallengeResponder
 {
     private const byte TlsHandshake = 0x16;
@@ -103,7 +106,10 @@ internal sealed class ChallengeResponder
         await tls.ShutdownAsync();
     }
 
-    /// <summary>Remembers the start of what it reads, since the framework tells a server the ClientHello's name but not its protocols.</summary>
+    /// <summary>
+    /// Remembers the start of what it reads, since the framework tells a server the ClientHello's name but not its
+    /// protocols.
+    /// </summary>
     private sealed class HelloStream(Socket socket) : NetworkStream(socket)
     {
         private const int MaxRemembered = 32 * 1024;

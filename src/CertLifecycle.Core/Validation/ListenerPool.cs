@@ -5,7 +5,9 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Validation;
 
-/// <summary>Opens a port for the first challenge that needs it, shares it among parallel orders, and closes it after the last.</summary>
+/// <summary>
+/// Opens a port for the first challenge that needs it, shares it among parallel orders, and closes it after the last.
+/// </summary>
 internal sealed class ListenerPool(IServiceProvider services, EngineEnvironment environment, TimeProvider time)
 {
     private static readonly TimeSpan ConnectionTimeout = TimeSpan.FromSeconds(15);

@@ -6,7 +6,8 @@ internal sealed class PublishedChallenges(WarmUp warmUp, TimeProvider time, ILog
     private readonly List<(IChallengeValidator Validator, Challenge Challenge)> _published = [];
 
     /// <summary>
-    /// Publishes through all the validators, since the CA may come to any of two listeners or web roots, and says whether one worked.
+    /// Publishes through all the validators, since the CA may come to any of two listeners or web roots, and says
+    /// whether one worked.
     /// </summary>
     public async Task<bool> TryPublishAsync(
         Challenge challenge,

@@ -8,8 +8,8 @@ using System.Text;
 namespace CertLifecycle.Validation;
 
 /// <summary>
-/// Asks for the answers as the CA will, which wakes a sleeping site and shows a wrong route in the log. It never fails an
-/// order: the view from inside a network often differs from the CA's.
+/// Asks for the answers as the CA will, which wakes a sleeping site and shows a wrong route in the log. It never fails
+/// an order: the view from inside a network often differs from the CA's.
 /// </summary>
 [SuppressMessage(
     "Security",

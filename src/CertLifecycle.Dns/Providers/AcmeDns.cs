@@ -3,7 +3,10 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle;
 
-/// <summary>An acme-dns server, to which each <c>_acme-challenge</c> name points. The endpoint is required, or <c>ACME_DNS_API_BASE</c>.</summary>
+/// <summary>
+/// An acme-dns server, to which each <c>_acme-challenge</c> name points. The endpoint is required, or
+/// <c>ACME_DNS_API_BASE</c>.
+/// </summary>
 public sealed class AcmeDnsOptions() : DnsApiOptions("acme-dns")
 {
     /// <summary>lego's JSON file of accounts. <c>ACME_DNS_STORAGE_PATH</c>.</summary>

@@ -52,14 +52,10 @@ internal sealed class Cloudflare : RecordProvider
         )
     {
         settings.KeepApart(["apiToken", "zoneApiToken"], ["email", "apiKey"]);
-        var (email, key) = (
-            settings.GetString("email", "CLOUDFLARE_EMAIL", "CF_API_EMAIL"),
-            settings.GetSecret("apiKey", "CLOUDFLARE_API_KEY", "CF_API_KEY")
-        );
-        var (token, zoneToken) = (
-            settings.GetSecret("apiToken", "CLOUDFLARE_DNS_API_TOKEN", "CF_DNS_API_TOKEN"),
-            settings.GetSecret("zoneApiToken", "CLOUDFLARE_ZONE_API_TOKEN", "CF_ZONE_API_TOKEN")
-        );
+        var email = settings.GetString("email", "CLOUDFLARE_EMAIL", "CF_API_EMAIL");
+        var key = settings.GetSecret("apiKey", "CLOUDFLARE_API_KEY", "CF_API_KEY");
+        var token = settings.GetSecret("apiToken", "CLOUDFLARE_DNS_API_TOKEN", "CF_DNS_API_TOKEN");
+        var zoneToken = settings.GetSecret("zoneApiToken", "CLOUDFLARE_ZONE_API_TOKEN", "CF_ZONE_API_TOKEN");
         if (token is null && (email is null || key is null))
         {
             settings.ReportProblem(

@@ -49,10 +49,8 @@ internal sealed class Desec(DnsProviderSettings settings)
         CancellationToken cancellationToken
     )
     {
-        var (place, body) = (
-            await PlaceAsync(record, cancellationToken),
-            new JsonObject { ["records"] = values.ToJson(value => value) }
-        );
+        var place = await PlaceAsync(record, cancellationToken);
+        var body = new JsonObject { ["records"] = values.ToJson(value => value) };
         if (old.Values.Count > 0)
         {
             return
@@ -61,7 +59,9 @@ internal sealed class Desec(DnsProviderSettings settings)
                 ? gone
                 : null;
         }
-        (body["subname"], body["type"], body["ttl"]) = (place.RelativeName.TrimStart('@'), "TXT", place.Ttl);
+        body["subname"] = place.RelativeName.TrimStart('@');
+        body["type"] = "TXT";
+        body["ttl"] = place.Ttl;
         return
             await Api.SendAsync(HttpMethod.Post, $"/domains/{place.Zone}/rrsets/", body, cancellationToken, 400)
                 is { IsSuccess: false } taken

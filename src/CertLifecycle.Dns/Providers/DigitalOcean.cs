@@ -36,7 +36,8 @@ internal sealed class DigitalOcean(DnsProviderSettings settings)
     )
     {
         // The pages are counted here, so that the endpoint and the filter stay ours.
-        var (path, page) = ($"/v2/domains/{record.Zone}/records?type=TXT&name={record.Name}&per_page=200", 1);
+        var path = $"/v2/domains/{record.Zone}/records?type=TXT&name={record.Name}&per_page=200";
+        var page = 1;
         return (
             await Api.ListAsync(
                 path,

@@ -2,7 +2,10 @@ using System.Diagnostics;
 
 namespace CertLifecycle;
 
-/// <summary>Scripts with simple-acme's arguments. Their tokens are <c>{Identifier}</c>, <c>{RecordName}</c>, <c>{Token}</c>, <c>{ZoneName}</c> and <c>{NodeName}</c>.</summary>
+/// <summary>
+/// Scripts with simple-acme's arguments. Their tokens are <c>{Identifier}</c>, <c>{RecordName}</c>, <c>{Token}</c>,
+/// <c>{ZoneName}</c> and <c>{NodeName}</c>.
+/// </summary>
 public sealed class DnsScriptOptions() : DnsOptions("script")
 {
     /// <summary>One script for both.</summary>
@@ -63,12 +66,11 @@ internal sealed class DnsScript : IDnsProvider
 
     public DnsScript(DnsProviderSettings settings, IServiceProvider services)
     {
-        var (both, interpreter) = (settings.GetPath("script"), settings.GetString("interpreter"));
-        (_create, _delete, _process) = (
-            Read("create"),
-            Read("delete"),
-            new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services)
-        );
+        var both = settings.GetPath("script");
+        var interpreter = settings.GetString("interpreter");
+        _create = Read("create");
+        _delete = Read("delete");
+        _process = new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services);
         if (_create is null)
             settings.ReportProblem("script", "is missing. Give it, or createScript and deleteScript.");
 
@@ -103,10 +105,8 @@ internal sealed class DnsScript : IDnsProvider
         CancellationToken cancellationToken
     )
     {
-        (start.Environment["CERTLIFECYCLE_DNS_NAME"], start.Environment["CERTLIFECYCLE_DNS_VALUE"]) = (
-            record.Name,
-            record.Value
-        );
+        start.Environment["CERTLIFECYCLE_DNS_NAME"] = record.Name;
+        start.Environment["CERTLIFECYCLE_DNS_VALUE"] = record.Value;
         try
         {
             await process.RunAsync(start, record.Name, secrets, cancellationToken);

@@ -38,10 +38,8 @@ internal sealed class Exec : IDnsProvider
         // A bare name is looked for in PATH, as lego does.
         _path = settings.GetRequiredString("path", "EXEC_PATH");
         _path = _path.AsSpan().ContainsAny('/', '\\') ? settings.GetPath("path") ?? "" : _path;
-        (_isRaw, _process) = (
-            IsRaw(settings, "EXEC_MODE"),
-            new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services)
-        );
+        _isRaw = IsRaw(settings, "EXEC_MODE");
+        _process = new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services);
     }
 
     public DnsProviderTraits Traits =>

@@ -26,10 +26,8 @@ internal sealed class Gandi : RecordSetProvider<string>
         : base(new DnsApi(settings, "Gandi", "GANDIV5_", "https://api.gandi.net/v5/livedns"))
     {
         settings.KeepApart(["personalAccessToken"], ["apiKey"]);
-        var (token, key) = (
-            settings.GetSecret("personalAccessToken", "GANDIV5_PERSONAL_ACCESS_TOKEN"),
-            settings.GetSecret("apiKey", "GANDIV5_API_KEY")
-        );
+        var token = settings.GetSecret("personalAccessToken", "GANDIV5_PERSONAL_ACCESS_TOKEN");
+        var key = settings.GetSecret("apiKey", "GANDIV5_API_KEY");
         if (key is null)
             settings.ReportIfMissing("personalAccessToken", "GANDIV5_PERSONAL_ACCESS_TOKEN");
         Api.WithHeader("Authorization", token is null ? "Apikey" : "Bearer", token ?? key);

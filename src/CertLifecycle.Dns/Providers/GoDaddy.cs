@@ -41,10 +41,8 @@ internal sealed class GoDaddy : RecordSetProvider<JsonElement>
             "GODADDY_PERSONAL_ACCESS_TOKEN",
             "GODADDYV3_PERSONAL_ACCESS_TOKEN"
         );
-        var (key, secret) = (
-            settings.GetSecret("apiKey", "GODADDY_API_KEY"),
-            settings.GetSecret("apiSecret", "GODADDY_API_SECRET")
-        );
+        var key = settings.GetSecret("apiKey", "GODADDY_API_KEY");
+        var secret = settings.GetSecret("apiSecret", "GODADDY_API_SECRET");
         if (personal is null && (key is null || secret is null))
         {
             settings.ReportProblem(

@@ -3,7 +3,10 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle;
 
-/// <summary>A service of your own that takes lego's <c>/present</c> and <c>/cleanup</c>. The endpoint is required, or <c>HTTPREQ_ENDPOINT</c>.</summary>
+/// <summary>
+/// A service of your own that takes lego's <c>/present</c> and <c>/cleanup</c>. The endpoint is required, or
+/// <c>HTTPREQ_ENDPOINT</c>.
+/// </summary>
 public sealed class HttpReqOptions() : DnsApiOptions("httpreq")
 {
     /// <summary><c>RAW</c> sends the domain, the token and the key authorization. <c>HTTPREQ_MODE</c>.</summary>
@@ -35,10 +38,8 @@ internal sealed class HttpReq : IDnsProvider
 
     public HttpReq(DnsProviderSettings settings)
     {
-        (_api, _isRaw) = (
-            new DnsApi(settings, "The httpreq service", "HTTPREQ_", null, "HTTPREQ_ENDPOINT"),
-            Exec.IsRaw(settings, "HTTPREQ_MODE")
-        );
+        _api = new DnsApi(settings, "The httpreq service", "HTTPREQ_", null, "HTTPREQ_ENDPOINT");
+        _isRaw = Exec.IsRaw(settings, "HTTPREQ_MODE");
         if (
             (settings.GetString("username", "HTTPREQ_USERNAME"), settings.GetSecret("password", "HTTPREQ_PASSWORD")) is
             ({ } user, { } password)

@@ -23,7 +23,8 @@ internal sealed class OvhLogin
         };
         if (HttpHandlers.ParseBase(api) is null)
             settings.ReportProblem("region", "must be ovh-eu, ovh-ca, ovh-us or a URL.");
-        (Api, _open) = (new DnsApi(settings, "OVH", "OVH_", api), new DnsApi(settings, "OVH", "OVH_", api));
+        Api = new DnsApi(settings, "OVH", "OVH_", api);
+        _open = new DnsApi(settings, "OVH", "OVH_", api);
 
         // An endpoint of the user's own takes the place of the login server too.
         _tokens = new DnsApi(settings, "OVH", "OVH_", login ?? api);
@@ -78,10 +79,8 @@ internal sealed class OvhLogin
         )
             ? DateTimeOffset.FromUnixTimeSeconds(seconds) - Api.Time.GetUtcNow()
             : throw Api.Unreadable();
-        var (time, consumerKey) = (
-            $"{(Api.Time.GetUtcNow() + _clockOffset.Value).ToUnixTimeSeconds()}",
-            await Api.RevealAsync(consumer, cancellationToken)
-        );
+        var time = $"{(Api.Time.GetUtcNow() + _clockOffset.Value).ToUnixTimeSeconds()}";
+        var consumerKey = await Api.RevealAsync(consumer, cancellationToken);
         var signed = string.Join(
             '+',
             await Api.RevealAsync(secret, cancellationToken),

@@ -61,10 +61,8 @@ internal sealed class Porkbun(DnsProviderSettings settings)
 
     private async Task<JsonElement> CallAsync(string path, JsonObject body, CancellationToken cancellationToken)
     {
-        (body["apikey"], body["secretapikey"]) = (
-            await Api.RevealAsync(_key, cancellationToken),
-            await Api.RevealAsync(_secret, cancellationToken)
-        );
+        body["apikey"] = await Api.RevealAsync(_key, cancellationToken);
+        body["secretapikey"] = await Api.RevealAsync(_secret, cancellationToken);
         var reply = await Api.SendAsync(HttpMethod.Post, path, body, cancellationToken);
         return reply.Json.String("status") == "SUCCESS" ? reply.Json : throw Api.Refusal(reply, path);
     }

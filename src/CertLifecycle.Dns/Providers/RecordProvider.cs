@@ -1,6 +1,9 @@
 namespace CertLifecycle.Dns;
 
-/// <summary>For an API in which each value has an id. Ids are always looked up, so that removing works after a restart, and finds a value that a retry has added twice.</summary>
+/// <summary>
+/// For an API in which each value has an id. Ids are always looked up, so that removing works after a restart, and
+/// finds a value that a retry has added twice.
+/// </summary>
 internal abstract class RecordProvider(DnsApi api) : IDnsProvider
 {
     public abstract DnsProviderTraits Traits { get; }

@@ -5,7 +5,9 @@ using ARSoft.Tools.Net.Dns.DynamicUpdate;
 
 namespace CertLifecycle;
 
-/// <summary>Dynamic updates, as BIND, Knot and others take them. Each variable may start with <c>DNSUPDATE_</c> instead.</summary>
+/// <summary>
+/// Dynamic updates, as BIND, Knot and others take them. Each variable may start with <c>DNSUPDATE_</c> instead.
+/// </summary>
 public sealed class Rfc2136Options() : DnsOptions("rfc2136")
 {
     /// <summary>The primary, as <c>host</c> or <c>host:port</c>. <c>RFC2136_NAMESERVER</c>.</summary>
@@ -72,7 +74,8 @@ internal sealed class Rfc2136 : IDnsProvider
         ];
         if (_zones.Contains(""))
             settings.ReportProblem("zones", "must be domain names, separated by commas.");
-        (_tsig, _time) = (new TsigSettings(settings), settings.Time);
+        _tsig = new TsigSettings(settings);
+        _time = settings.Time;
         _lookup = new DnsLookup(
             [_server],
             settings.GetSeconds("queryTimeout", Variables("DNS_TIMEOUT")) is { Ticks: > 0 } timeout
@@ -108,10 +111,8 @@ internal sealed class Rfc2136 : IDnsProvider
             .Where(known => DnsLookup.IsWithin(record.Name, known))
             .MaxBy(known => known.Length)
             ?? await _lookup.FindZoneAsync(record.Name, cancellationToken);
-        var (key, addresses) = (
-            await _tsig.GetAsync(cancellationToken),
-            await DnsLookup.ResolveAsync(_server.Host, _server.Port, cancellationToken)
-        );
+        var key = await _tsig.GetAsync(cancellationToken);
+        var addresses = await DnsLookup.ResolveAsync(_server.Host, _server.Port, cancellationToken);
         var server = $"The DNS server {_server.Host}:{_server.Port}";
         foreach (var address in addresses.Concat(addresses))
         {

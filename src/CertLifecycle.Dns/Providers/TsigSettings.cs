@@ -20,10 +20,8 @@ internal sealed partial class TsigSettings
     {
         _algorithm = settings.GetString("tsigAlgorithm", Rfc2136.Variables("TSIG_ALGORITHM")) ?? "hmac-sha1";
         settings.KeepApart(["tsigFile"], ["tsigKey", "tsigSecret"]);
-        (_name, _secret) = (
-            settings.GetString("tsigKey", Rfc2136.Variables("TSIG_KEY")),
-            settings.GetSecret("tsigSecret", Rfc2136.Variables("TSIG_SECRET"))
-        );
+        _name = settings.GetString("tsigKey", Rfc2136.Variables("TSIG_KEY"));
+        _secret = settings.GetSecret("tsigSecret", Rfc2136.Variables("TSIG_SECRET"));
         if ((_file = settings.GetPath("tsigFile", Rfc2136.Variables("TSIG_FILE"))) is not null)
             return;
         if (Parse(_algorithm) is null)

@@ -9,7 +9,10 @@ namespace CertLifecycle.Dns;
 /// <summary>A name server, with every address that it has.</summary>
 internal sealed record Nameserver(string Name, IReadOnlyList<IPEndPoint> Addresses);
 
-/// <summary>Asks the resolvers for aliases, zones and name servers. With none configured they are the machine's, never public ones.</summary>
+/// <summary>
+/// Asks the resolvers for aliases, zones and name servers. With none configured they are the machine's, never public
+/// ones.
+/// </summary>
 internal sealed class DnsLookup(
     IReadOnlyList<(string Host, int Port)> resolvers,
     TimeSpan timeout,

@@ -11,7 +11,8 @@ internal sealed class DnsTuning
         ChallengeType = step.GetString("challenge")?.Trim().ToLowerInvariant() ?? Challenge.Dns01;
         if (ChallengeType is not (Challenge.Dns01 or Challenge.DnsAccount01))
             step.ReportProblem("challenge", $"must be {Challenge.Dns01} or {Challenge.DnsAccount01}.");
-        (Resolvers, Nameservers) = (ReadServers(step, "resolvers"), ReadServers(step, "nameservers"));
+        Resolvers = ReadServers(step, "resolvers");
+        Nameservers = ReadServers(step, "nameservers");
         NameserverPort = step.GetInt32("nameserverPort", 1, 65535) ?? 53;
         settings.GetString("ttl", Variables("TTL"));
         Ttl = Math.Max(step.GetInt32("ttl", 0, 604_800) ?? traits.Ttl, traits.MinimumTtl);

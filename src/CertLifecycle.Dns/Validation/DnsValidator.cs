@@ -26,13 +26,16 @@ internal sealed partial class DnsValidator : IChallengeValidator
         ILogger<DnsValidator> logger
     )
     {
-        (_services, _time, _logger) = (services, time, logger);
+        _services = services;
+        _time = time;
+        _logger = logger;
         var own = new DnsProviderSettings(settings, time);
         _code = settings.GetString("provider")?.Trim().ToLowerInvariant() ?? "";
 
         // A step with a mistake is never run.
         var provider = ProviderType.Create(_code, own, services);
-        (_provider, _tuning) = (provider!, new DnsTuning(own, provider?.Traits ?? new(), _code));
+        _provider = provider!;
+        _tuning = new DnsTuning(own, provider?.Traits ?? new(), _code);
         _lookup = new DnsLookup(_tuning.Resolvers, _tuning.QueryTimeout, time);
     }
 
@@ -105,7 +108,8 @@ internal sealed partial class DnsValidator : IChallengeValidator
     {
         await using var held = Interlocked.Exchange(ref _turn, null);
 
-        // After a crash this is asked for every challenge of the order, and the journal knows which were published, and where.
+        // After a crash this is asked for every challenge of the order, and the journal knows which were published, and
+        // where.
         if (
             (_published.Remove(challenge, out var own) ? own : await Journal.FindAsync(challenge, cancellationToken))
             is not { } record

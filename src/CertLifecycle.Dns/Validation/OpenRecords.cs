@@ -4,7 +4,10 @@ using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Dns;
 
-/// <summary>The TXT values that may be out there, each as a record in the store, so that a clean-up that a crash or an outage has cut short is finished later.</summary>
+/// <summary>
+/// The TXT values that may be out there, each as a record in the store, so that a clean-up that a crash or an outage
+/// has cut short is finished later.
+/// </summary>
 internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProvider time, ILogger logger)
 {
     private const string Collection = "dns";
@@ -17,7 +20,8 @@ internal sealed class OpenRecords(IRenewalStore store, string provider, TimeProv
 
     public async Task NoteAsync(DnsRecord record, CancellationToken cancellationToken)
     {
-        var (key, challenge) = (KeyFor(record.Challenge), record.Challenge);
+        var key = KeyFor(record.Challenge);
+        var challenge = record.Challenge;
         await store.TryWriteAsync(
             key,
             new JsonObject

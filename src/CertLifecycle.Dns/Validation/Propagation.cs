@@ -82,7 +82,8 @@ internal sealed class Propagation(DnsLookup lookup, DnsTuning tuning, TimeProvid
         return looks;
     }
 
-    // Null if it shows them. An address that is silent does not count if another of the server's answers: few networks reach both IPv4 and IPv6.
+    // Null if it shows them. An address that is silent does not count if another of the server's answers: few networks
+    // reach both IPv4 and IPv6.
     private async Task<string?> LookAsync(Look look, CancellationToken cancellationToken)
     {
         var answers = (

@@ -2,7 +2,10 @@ using System.Text;
 
 namespace CertLifecycle;
 
-/// <summary>CertMate's <c>deploy_hooks</c>: shell hooks for every certificate, and for single domains. They run after a renewal's own.</summary>
+/// <summary>
+/// CertMate's <c>deploy_hooks</c>: shell hooks for every certificate, and for single domains. They run after a
+/// renewal's own.
+/// </summary>
 public sealed record HookDocument
 {
     /// <summary>The master switch. It is off unless it is set, and has no effect on a renewal's own hooks.</summary>
@@ -18,7 +21,9 @@ public sealed record HookDocument
     /// <summary>What reading it has passed over.</summary>
     internal IReadOnlyList<string> Warnings { get; init; } = [];
 
-    /// <summary>Reads the document, or CertMate's whole settings that have it. It is checked when it is saved.</summary>
+    /// <summary>
+    /// Reads the document, or CertMate's whole settings that have it. It is checked when it is saved.
+    /// </summary>
     /// <exception cref="CertLifecycleException">It is not JSON of that shape, or has over 4 MiB.</exception>
     public static HookDocument Parse(string json)
     {

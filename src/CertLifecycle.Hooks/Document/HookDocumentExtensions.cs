@@ -7,7 +7,10 @@ using Microsoft.Extensions.Options;
 
 namespace CertLifecycle;
 
-/// <summary>Reads, replaces and brings along a <see cref="HookDocument"/>. One that the application brings replaces the store's at first, and whenever it has changed; the last call counts.</summary>
+/// <summary>
+/// Reads, replaces and brings along a <see cref="HookDocument"/>. One that the application brings replaces the store's
+/// at first, and whenever it has changed; the last call counts.
+/// </summary>
 public static class HookDocumentExtensions
 {
     /// <inheritdoc cref="IHookDocumentManager.GetJsonAsync" />

@@ -5,7 +5,10 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>Reads and writes the document. Names match in any letter case, with or without underscores, and values may be text, as configuration gives them.</summary>
+/// <summary>
+/// Reads and writes the document. Names match in any letter case, with or without underscores, and values may be text,
+/// as configuration gives them.
+/// </summary>
 internal sealed class HookDocumentJson
 {
     public const int MaxSize = 4 * 1024 * 1024;
@@ -155,10 +158,8 @@ internal sealed class HookDocumentJson
                 throw Invalid($"domain_hooks has '{Text.Excerpt(entry.Name, 80)}' twice. Join the two lists.");
         }
 
-        var (enabled, global) = (
-            AsBoolean(members["enabled"], "enabled"),
-            ReadHooks(members["globalhooks"], "global_hooks")
-        );
+        var enabled = AsBoolean(members["enabled"], "enabled");
+        var global = ReadHooks(members["globalhooks"], "global_hooks");
         if (enabled is null && global.Count + domains.Count > 0)
             _warnings.Add("The document has no \"enabled\": true, so none of its hooks fire.");
         return new HookDocument

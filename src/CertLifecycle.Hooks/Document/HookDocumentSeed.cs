@@ -8,7 +8,10 @@ namespace CertLifecycle.Hooks;
 
 internal sealed record LoadedDocument(HookDocument Document, string Hash);
 
-/// <summary>The document that the application brings. A mistake in it stops the start; one that is made later is logged, and changes nothing.</summary>
+/// <summary>
+/// The document that the application brings. A mistake in it stops the start; one that is made later is logged, and
+/// changes nothing.
+/// </summary>
 internal sealed class HookDocumentSeed(
     string name,
     Func<object> getStamp,
@@ -71,7 +74,8 @@ internal sealed class HookDocumentSeed(
 
     private async Task<Attempt> AttemptAsync(CancellationToken cancellationToken)
     {
-        var (stamp, last) = (getStamp(), _last);
+        var stamp = getStamp();
+        var last = _last;
         if (last?.Stamp.Equals(stamp) == true)
             return last;
         try

@@ -3,7 +3,10 @@ using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>Keeps the document in the store, takes it from the application's file or configuration when that changes, and gives its hooks to the engine.</summary>
+/// <summary>
+/// Keeps the document in the store, takes it from the application's file or configuration when that changes, and gives
+/// its hooks to the engine.
+/// </summary>
 internal sealed class HookDocuments(IServiceProvider services, TimeProvider time, ILogger<HookDocuments> logger)
     : IHookSource,
         IHookDocumentManager
@@ -66,7 +69,8 @@ internal sealed class HookDocuments(IServiceProvider services, TimeProvider time
                 ? last
                 : await ReadAsync(cancellationToken);
 
-        // Each version is taken once by a process, or two applications with different files would overwrite each other without end.
+        // Each version is taken once by a process, or two applications with different files would overwrite each other
+        // without end.
         if (
             services.GetService<HookDocumentSeed>() is { } source
             && await source.TryReadAsync(cancellationToken) is { } seed

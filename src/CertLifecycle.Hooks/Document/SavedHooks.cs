@@ -14,7 +14,9 @@ internal sealed class SavedHooks
     // The global hooks have no domain. The others are found under the name as certificates have it.
     private SavedHooks(HookDocument document, string? loaded, Func<string, DateTimeOffset> since)
     {
-        (Document, Loaded, _since) = (document, loaded, []);
+        Document = document;
+        Loaded = loaded;
+        _since = [];
         var lists = document.DomainHooks.Select(entry =>
             (Domain: HookDocumentCheck.Normalize(entry.Key) ?? entry.Key, Hooks: entry.Value)
         );
@@ -61,7 +63,10 @@ internal sealed class SavedHooks
 
     public HookDocument Document { get; }
 
-    /// <summary>A hash of the file or configuration that was last taken, so that it replaces a later save only once it has changed.</summary>
+    /// <summary>
+    /// A hash of the file or configuration that was last taken, so that it replaces a later save only once it has
+    /// changed.
+    /// </summary>
     public string? Loaded { get; }
 
     /// <exception cref="FormatException">It is damaged.</exception>

@@ -3,7 +3,10 @@ using System.Text;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>The <c>iis</c> hook. It works through IIS's own administration library, in PowerShell, since that library needs the .NET Framework.</summary>
+/// <summary>
+/// The <c>iis</c> hook. It works through IIS's own administration library, in PowerShell, since that library needs the
+/// .NET Framework.
+/// </summary>
 internal sealed class IisHook : DeployingHook
 {
     public const string Type = "iis";
@@ -17,11 +20,9 @@ internal sealed class IisHook : DeployingHook
     public IisHook(StepSettings settings, IServiceProvider services)
         : base(settings)
     {
-        (_interpreter, _library, _siteId) = (
-            settings.GetString("interpreter"),
-            settings.GetPath("library"),
-            settings.GetInt32("siteId", 0, int.MaxValue)
-        );
+        _interpreter = settings.GetString("interpreter");
+        _library = settings.GetPath("library");
+        _siteId = settings.GetInt32("siteId", 0, int.MaxValue);
         var address = settings.GetString("newBindingAddress")?.Trim() ?? "*";
         if (address != "*" && !IPAddress.TryParse(address, out _))
             settings.ReportProblem("newBindingAddress", "must be an IP address, or * for all.");
@@ -63,15 +64,11 @@ internal sealed class IisHook : DeployingHook
         );
         start.Environment["IIS_LIBRARY"] = _library
             ?? Path.GetFullPath(@"..\..\Microsoft.Web.Administration.dll", IisSites.DefaultPath!);
-        (start.Environment["IIS_THUMBPRINT"], start.Environment["IIS_PREVIOUS"]) = (
-            context.Certificate.Thumbprint,
-            context.PreviousCertificate?.Thumbprint
-        );
-        (start.Environment["IIS_STORE"], start.Environment["IIS_SITE"], start.Environment["IIS_ENDPOINT"]) = (
-            store,
-            $"{_siteId}",
-            _endpoint
-        );
+        start.Environment["IIS_THUMBPRINT"] = context.Certificate.Thumbprint;
+        start.Environment["IIS_PREVIOUS"] = context.PreviousCertificate?.Thumbprint;
+        start.Environment["IIS_STORE"] = store;
+        start.Environment["IIS_SITE"] = $"{_siteId}";
+        start.Environment["IIS_ENDPOINT"] = _endpoint;
         await _process.RunAsync(start, context, [], cancellationToken);
     }
 }

@@ -38,10 +38,15 @@ public sealed class IisSourceOptions
         HookOptions.ToJson(texts) is { Count: > 0 } list ? list : null;
 }
 
-/// <summary>How IIS's bindings are pointed at a new certificate. The time limit is 10 minutes by default, and at most an hour.</summary>
+/// <summary>
+/// How IIS's bindings are pointed at a new certificate. The time limit is 10 minutes by default, and at most an hour.
+/// </summary>
 public sealed class IisHookOptions : HookOptions
 {
-    /// <summary>The only site that gets new bindings or, for an FTP site, the certificate. By default it is each site that has an http binding for one of the names.</summary>
+    /// <summary>
+    /// The only site that gets new bindings or, for an FTP site, the certificate. By default it is each site that has
+    /// an http binding for one of the names.
+    /// </summary>
     public long? SiteId { get; set; }
 
     /// <summary>The address of a new binding. The default is all.</summary>

@@ -27,11 +27,9 @@ internal sealed class IisSource : INameSource
                 "is missing, and this machine has no IIS. Name an applicationHost.config, or list the names in a source of the type names."
             );
         }
-        (_sites, _include, _commonName) = (
-            settings.GetStrings("siteIds"),
-            settings.GetStrings("include"),
-            Parse(settings.GetString("commonName"))
-        );
+        _sites = settings.GetStrings("siteIds");
+        _include = settings.GetStrings("include");
+        _commonName = Parse(settings.GetString("commonName"));
         _protocols = settings.GetStrings("protocols") is [_, ..] protocols ? protocols : ["http", "https"];
         _exclude = [.. settings.GetStrings("exclude").Select(Parse)];
         if (!_sites.All(id => ulong.TryParse(id, NumberStyles.None, CultureInfo.InvariantCulture, out _)))

@@ -2,7 +2,10 @@ using System.Text;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>The files of a certificate for one hook: a sink's where there are any, otherwise private ones that last as long as this.</summary>
+/// <summary>
+/// The files of a certificate for one hook: a sink's where there are any, otherwise private ones that last as long as
+/// this.
+/// </summary>
 internal sealed class HookFiles(DeliveryContext context) : IDisposable
 {
     private static readonly (string Kind, string Name, string LegoEnding)[] Kinds =

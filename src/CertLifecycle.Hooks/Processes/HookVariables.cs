@@ -2,7 +2,10 @@ using System.Globalization;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>What a process learns through its environment. No value is ever put into a command's text, and none is left as it was inherited.</summary>
+/// <summary>
+/// What a process learns through its environment. No value is ever put into a command's text, and none is left as it
+/// was inherited.
+/// </summary>
 internal static class HookVariables
 {
     public static string NameOf(DeployEvent deployEvent) => deployEvent.ToString().ToLowerInvariant();

@@ -53,11 +53,9 @@ internal sealed class ScriptHook : DeployingHook
 
     private static string? Resolve(string token, DeliveryContext context, HookFiles files, string password)
     {
-        var (certificate, old, store) = (
-            context.Certificate,
-            context.PreviousCertificate,
-            context.Outputs is [var first, ..] ? first : null
-        );
+        var certificate = context.Certificate;
+        var old = context.PreviousCertificate;
+        var store = context.Outputs is [var first, ..] ? first : null;
         return (token is [>= '0' and <= '7'] ? Numbered[token[0] - '0'] : token).ToUpperInvariant() switch
         {
             "CERTCOMMONNAME" => CommonName(certificate) ?? context.MainName,

@@ -4,12 +4,15 @@ namespace CertLifecycle;
 public sealed class ScriptHookOptions : CommandHookOptions
 {
     /// <summary>
-    /// The arguments as simple-acme takes them, with tokens such as <c>{CertThumbprint}</c>. A token's value is always one piece of text.
-    /// Null gives Horizon's four, and empty text none.
+    /// The arguments as simple-acme takes them, with tokens such as <c>{CertThumbprint}</c>. A token's value is always
+    /// one piece of text. Null gives Horizon's four, and empty text none.
     /// </summary>
     public string? Parameters { get; set; }
 
-    /// <summary>The program that runs the script. By default that follows from the file: PowerShell for <c>.ps1</c>, else its <c>#!</c> line, else <c>sh</c>.</summary>
+    /// <summary>
+    /// The program that runs the script. By default that follows from the file: PowerShell for <c>.ps1</c>, else its
+    /// <c>#!</c> line, else <c>sh</c>.
+    /// </summary>
     public string? Interpreter { get; set; }
 
     // An empty setting would count as absent.

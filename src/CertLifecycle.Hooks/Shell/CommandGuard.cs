@@ -2,7 +2,9 @@ using System.Text.RegularExpressions;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>Catches the commands that are most likely a slip or a bad paste. It is no defence against somebody who means harm.</summary>
+/// <summary>
+/// Catches the commands that are most likely a slip or a bad paste. It is no defence against somebody who means harm.
+/// </summary>
 internal static partial class CommandGuard
 {
     private static readonly string[] Keywords =

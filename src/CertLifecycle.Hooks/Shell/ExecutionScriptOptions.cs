@@ -3,7 +3,9 @@ namespace CertLifecycle;
 /// <summary>How a pre- or post-execution command runs.</summary>
 public sealed class ExecutionScriptOptions
 {
-    /// <summary>When the command and its children are killed, in whole seconds. The default is 10 minutes, and the most an hour.</summary>
+    /// <summary>
+    /// When the command and its children are killed, in whole seconds. The default is 10 minutes, and the most an hour.
+    /// </summary>
     public TimeSpan? Timeout { get; set; }
 
     /// <inheritdoc cref="CommandHookOptions.WorkingDirectory" />

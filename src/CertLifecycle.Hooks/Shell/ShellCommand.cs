@@ -6,7 +6,9 @@ internal static class ShellCommand
     public const string Type = "shell";
     private const int MaxLength = 1024;
 
-    /// <summary>A script pasted from a Windows editor would hand the shell a stray character at each line's end.</summary>
+    /// <summary>
+    /// A script pasted from a Windows editor would hand the shell a stray character at each line's end.
+    /// </summary>
     public static string Normalize(string command) => command.Replace("\r\n", "\n", StringComparison.Ordinal);
 
     /// <summary>What is wrong with it, as words that follow "command", or null.</summary>

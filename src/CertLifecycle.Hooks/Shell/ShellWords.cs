@@ -2,7 +2,10 @@ using System.Text;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>Cuts a shell text into simple commands and their words, less quotes and comments. It is exact enough for the guard, and runs nothing.</summary>
+/// <summary>
+/// Cuts a shell text into simple commands and their words, less quotes and comments. It is exact enough for the guard,
+/// and runs nothing.
+/// </summary>
 internal sealed class ShellWords(string text)
 {
     private readonly List<List<string>> _commands = [];
@@ -17,7 +20,9 @@ internal sealed class ShellWords(string text)
 
     private void Read(char until)
     {
-        var (words, word, quote) = (NewCommand(), new StringBuilder(), '\0');
+        var words = NewCommand();
+        var word = new StringBuilder();
+        var quote = '\0';
         while (_at < text.Length)
         {
             var c = text[_at++];

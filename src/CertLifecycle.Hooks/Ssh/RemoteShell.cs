@@ -7,7 +7,9 @@ internal sealed class RemoteShell(SshClient client, TimeProvider time)
 {
     private static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(500);
 
-    /// <summary>There is no exit code if the command was killed, the connection was lost, or the call was cancelled.</summary>
+    /// <summary>
+    /// There is no exit code if the command was killed, the connection was lost, or the call was cancelled.
+    /// </summary>
     public async Task<ProcessResult> RunAsync(string text, byte[] input, CancellationToken cancellationToken)
     {
         using var command = client.CreateCommand(text);

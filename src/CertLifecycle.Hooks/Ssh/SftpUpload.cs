@@ -5,7 +5,10 @@ using Renci.SshNet.Sftp;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>Uploads over SFTP. The library cannot give a file its mode as it creates it, so each is written in a private folder and then moved out.</summary>
+/// <summary>
+/// Uploads over SFTP. The library cannot give a file its mode as it creates it, so each is written in a private folder
+/// and then moved out.
+/// </summary>
 internal static class SftpUpload
 {
     /// <summary>All are staged before any is replaced. False if the server cannot replace a file in one step.</summary>
@@ -77,7 +80,8 @@ internal static class SftpUpload
     {
         var keepsGroup = old is null || TrySetOwner(old.UserId) || TrySetOwner(sftp.GetAttributes(path).UserId);
 
-        // The library takes a mode's octal digits as a decimal number. Rights that were meant for one group must not pass to another.
+        // The library takes a mode's octal digits as a decimal number. Rights that were meant for one group must not
+        // pass to another.
         sftp.ChangePermissions(
             path,
             (short)(
@@ -100,7 +104,8 @@ internal static class SftpUpload
         bool TrySetOwner(int user)
         {
             var attributes = sftp.GetAttributes(path);
-            (attributes.UserId, attributes.GroupId) = (user, old.GroupId);
+            attributes.UserId = user;
+            attributes.GroupId = old.GroupId;
             try
             {
                 sftp.SetAttributes(path, attributes);

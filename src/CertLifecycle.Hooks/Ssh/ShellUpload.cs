@@ -2,12 +2,16 @@ using System.Security.Cryptography;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>Uploads with nothing but a POSIX shell. The scripts are one line with no single quote, backslash or exclamation mark of their own, so any login shell passes them on.</summary>
+/// <summary>
+/// Uploads with nothing but a POSIX shell. The scripts are one line with no single quote, backslash or exclamation mark
+/// of their own, so any login shell passes them on.
+/// </summary>
 internal static class ShellUpload
 {
     /// <summary>
-    /// Writes its input beside a file, with that file's owner and mode, and prints both paths. Its arguments are the file, the size,
-    /// the mode if it is new, its name if the first is a folder, a unique word, and any word to have it put in place too.
+    /// Writes its input beside a file, with that file's owner and mode, and prints both paths. Its arguments are the
+    /// file, the size, the mode if it is new, its name if the first is a folder, a unique word, and any word to have it
+    /// put in place too.
     /// </summary>
     public const string StageCommand =
         "sh -c '"

@@ -23,13 +23,14 @@ internal sealed class SshHook : DeployingHook
     public SshHook(StepSettings settings, TimeProvider time)
         : base(settings)
     {
-        (_time, _limit) = (time, new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, time));
-        (_privateKey, _passphrase) = (settings.GetSecret("privateKey"), settings.GetSecret("passphrase"));
-        (_hostKeys, _knownHosts) = (settings.GetStrings("hostKeys"), settings.GetPath("knownHostsFile"));
-        (_files, _commands) = (
-            new RemoteFiles(settings),
-            [.. settings.GetStrings("commands").Select(ShellCommand.Normalize)]
-        );
+        _time = time;
+        _limit = new TimeLimit(settings, defaultSeconds: 60, maxSeconds: 3600, time);
+        _privateKey = settings.GetSecret("privateKey");
+        _passphrase = settings.GetSecret("passphrase");
+        _hostKeys = settings.GetStrings("hostKeys");
+        _knownHosts = settings.GetPath("knownHostsFile");
+        _files = new RemoteFiles(settings);
+        _commands = [.. settings.GetStrings("commands").Select(ShellCommand.Normalize)];
         ReadTargets(settings);
         if (!settings.Contains("privateKey"))
             settings.ReportProblem("privateKey", "is missing. Give file:PATH; passwords are not supported.");
@@ -112,11 +113,13 @@ internal sealed class SshHook : DeployingHook
         var shell = new RemoteShell(client, _time);
         if (!isUploaded)
             await ShellUpload.PutAsync(shell, files, cancellationToken);
-        var (output, error) = ("", "");
+        var output = "";
+        var error = "";
         foreach (var command in _commands)
         {
             var result = await shell.RunAsync(command, input: [], cancellationToken);
-            (output, error) = (output + result.Output, error + result.Error);
+            output = output + result.Output;
+            error = error + result.Error;
             context.ReportOutput(
                 result.ExitCode,
                 HookProcess.Hide(output, context.Certificate, []),
@@ -135,7 +138,8 @@ internal sealed class SshHook : DeployingHook
 
     private void ReadTargets(StepSettings settings)
     {
-        var (hosts, user) = (settings.GetStrings("hosts"), settings.GetString("user"));
+        var hosts = settings.GetStrings("hosts");
+        var user = settings.GetString("user");
         if (hosts.Count is 0 or > MaxHosts)
             settings.ReportProblem("hosts", $"has {hosts.Count} hosts, and must have 1 to {MaxHosts}.");
         foreach (var text in hosts.Take(MaxHosts).Select(text => text.Trim()))

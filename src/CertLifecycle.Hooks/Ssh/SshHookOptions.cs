@@ -2,7 +2,9 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle;
 
-/// <summary>Where the SSH hook deploys, and what. The time limit is for each host: by default a minute, and at most an hour.</summary>
+/// <summary>
+/// Where the SSH hook deploys, and what. The time limit is for each host: by default a minute, and at most an hour.
+/// </summary>
 public sealed class SshHookOptions : HookOptions
 {
     /// <summary>Each as <c>host</c>, <c>user@host</c> or <c>user@host:port</c>.</summary>
@@ -17,13 +19,19 @@ public sealed class SshHookOptions : HookOptions
     /// <summary>The key's passphrase, likewise.</summary>
     public string? Passphrase { get; set; }
 
-    /// <summary>Lines of <c>ssh-keyscan</c>, each for its own host, or bare keys and <c>SHA256:</c> fingerprints, each for any of the hosts.</summary>
+    /// <summary>
+    /// Lines of <c>ssh-keyscan</c>, each for its own host, or bare keys and <c>SHA256:</c> fingerprints, each for any
+    /// of the hosts.
+    /// </summary>
     public IReadOnlyList<string> HostKeys { get; set; } = [];
 
     /// <summary>A known_hosts file, beside or in place of <see cref="HostKeys"/>.</summary>
     public string? KnownHostsFile { get; set; }
 
-    /// <summary>The remote path of the certificate alone. A file with no path is not uploaded, and <c>{order}</c> works as in a sink.</summary>
+    /// <summary>
+    /// The remote path of the certificate alone. A file with no path is not uploaded, and <c>{order}</c> works as in a
+    /// sink.
+    /// </summary>
     public string? CertificatePath { get; set; }
 
     /// <summary>The remote path of the issuers alone.</summary>
@@ -38,7 +46,9 @@ public sealed class SshHookOptions : HookOptions
     /// <summary>The remote path of the full chain and the key in one file.</summary>
     public string? CombinedPath { get; set; }
 
-    /// <summary>The remote path of a PKCS#12 file: a copy of the renewal's own, unless <see cref="Pkcs12Password"/> is set.</summary>
+    /// <summary>
+    /// The remote path of a PKCS#12 file: a copy of the renewal's own, unless <see cref="Pkcs12Password"/> is set.
+    /// </summary>
     public string? Pkcs12Path { get; set; }
 
     /// <summary>The password with which to make that file, as a secret.</summary>

@@ -3,7 +3,9 @@ using System.Text;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>The <c>staged</c> hook, which takes the place of <c>lego-runhooks</c> or, with <c>file</c>, of <c>lego-hook</c>.</summary>
+/// <summary>
+/// The <c>staged</c> hook, which takes the place of <c>lego-runhooks</c> or, with <c>file</c>, of <c>lego-hook</c>.
+/// </summary>
 internal sealed class StagedHook : DeployingHook
 {
     public const string Type = "staged";
@@ -29,7 +31,8 @@ internal sealed class StagedHook : DeployingHook
         _stages = settings.GetString("stages");
         _process = new HookProcess(settings, defaultSeconds: 120, maxSeconds: 3600, services);
 
-        // Hooks copy a file to the path that it has here, and build paths from LEGO_PATH, so the files must be where lego keeps them.
+        // Hooks copy a file to the path that it has here, and build paths from LEGO_PATH, so the files must be where
+        // lego keeps them.
         var stem = Path.Combine(Certificates, "{order}");
         var files = new Step("pem")
             .With("fullChainPath", $"{stem}.crt")
@@ -147,7 +150,8 @@ internal sealed class StagedHook : DeployingHook
         }
         using var files = new HookFiles(context);
 
-        // A hook may look for files beside itself, so it is copied only if a shell could not read it. The copy lies deep enough that ".." stays private.
+        // A hook may look for files beside itself, so it is copied only if a shell could not read it. The copy lies
+        // deep enough that ".." stays private.
         var content = Encoding.UTF8.GetBytes(text);
         var clean = (await TextFile.ReadBytesAsync(path, MaxFileSize, "a staged hook", cancellationToken))
             .AsSpan()

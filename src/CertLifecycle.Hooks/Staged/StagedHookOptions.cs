@@ -3,10 +3,16 @@ namespace CertLifecycle;
 /// <summary>How staged hooks run. The time limit is for each file: by default 2 minutes, and at most an hour.</summary>
 public sealed class StagedHookOptions : CommandHookOptions
 {
-    /// <summary>The folder that has <c>hooks</c> and <c>certificates</c>. The default is <c>LEGO_GLOBAL_DIR</c>, or else <c>/etc/lego</c>.</summary>
+    /// <summary>
+    /// The folder that has <c>hooks</c> and <c>certificates</c>. The default is <c>LEGO_GLOBAL_DIR</c>, or else
+    /// <c>/etc/lego</c>.
+    /// </summary>
     public string? Root { get; set; }
 
-    /// <summary>Whether to keep the certificate in the root's <c>certificates</c>, as lego does. Otherwise the hooks get temporary files. The default is true.</summary>
+    /// <summary>
+    /// Whether to keep the certificate in the root's <c>certificates</c>, as lego does. Otherwise the hooks get
+    /// temporary files. The default is true.
+    /// </summary>
     public bool WriteFiles { get; set; } = true;
 
     /// <summary>Whether to replace files there that are not from this renewal, such as lego's own.</summary>

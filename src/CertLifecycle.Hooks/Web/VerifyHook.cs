@@ -5,7 +5,10 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>The <c>verify</c> hook. It compares the certificate itself, so it needs no trust in the CA, and sends nothing but a handshake.</summary>
+/// <summary>
+/// The <c>verify</c> hook. It compares the certificate itself, so it needs no trust in the CA, and sends nothing but a
+/// handshake.
+/// </summary>
 internal sealed class VerifyHook : DeployingHook
 {
     public const string Type = "verify";
@@ -20,7 +23,8 @@ internal sealed class VerifyHook : DeployingHook
     public VerifyHook(StepSettings settings, TimeProvider time)
         : base(settings)
     {
-        (_time, _limit) = (time, new TimeLimit(settings, defaultSeconds: 30, maxSeconds: 3600, time));
+        _time = time;
+        _limit = new TimeLimit(settings, defaultSeconds: 30, maxSeconds: 3600, time);
         if (
             settings.GetString("serverName") is { } text
             && (_serverName = Identifier.TryParse(text, out var name, out _) && !name.IsWildcard ? name.Value : null)
@@ -57,7 +61,8 @@ internal sealed class VerifyHook : DeployingHook
             cancellationToken
         );
 
-    // A server with both an RSA and an ECDSA certificate shows the one that the client's ciphers call for, which only TLS 1.2 can say.
+    // A server with both an RSA and an ECDSA certificate shows the one that the client's ciphers call for, which only
+    // TLS 1.2 can say.
     private static CipherSuitesPolicy? CiphersFor(IssuedCertificate certificate) =>
         OperatingSystem.IsWindows()
             ? null

@@ -17,7 +17,10 @@ public sealed class WebhookHookOptions : HookOptions
             .With("trustedRootsFile", TrustedRootsFile);
 }
 
-/// <summary>Where notifications are posted. The URL, the secret and the authorization are each a literal, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
+/// <summary>
+/// Where notifications are posted. The URL, the secret and the authorization are each a literal, <c>env:NAME</c> or
+/// <c>file:PATH</c>.
+/// </summary>
 public sealed class WebhookNotifierOptions
 {
     /// <summary>The receiver.</summary>
@@ -49,7 +52,10 @@ public sealed class WebhookNotifierOptions
     }
 }
 
-/// <summary>How an endpoint is checked. It has the time limit to begin serving the certificate: by default 30 seconds, and at most an hour.</summary>
+/// <summary>
+/// How an endpoint is checked. It has the time limit to begin serving the certificate: by default 30 seconds, and at
+/// most an hour.
+/// </summary>
 public sealed class VerifyHookOptions : HookOptions
 {
     /// <summary>The name to ask the server for. The default is the certificate's first.</summary>

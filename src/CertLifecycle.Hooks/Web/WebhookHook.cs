@@ -13,7 +13,8 @@ internal sealed class WebhookHook : IDeployHook
 
     public WebhookHook(StepSettings settings, TimeProvider time)
     {
-        (_time, _limit) = (time, new TimeLimit(settings, defaultSeconds: 30, maxSeconds: 300, time));
+        _time = time;
+        _limit = new TimeLimit(settings, defaultSeconds: 30, maxSeconds: 300, time);
         _sender = new WebhookSender(
             settings.GetSecret("url")!,
             settings.GetSecret("secret"),

@@ -6,7 +6,10 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Hooks;
 
-/// <summary>Posts JSON, signed as the Standard Webhooks specification says, so that its libraries can check it. A URL often is a secret, so only its origin is ever shown.</summary>
+/// <summary>
+/// Posts JSON, signed as the Standard Webhooks specification says, so that its libraries can check it. A URL often is a
+/// secret, so only its origin is ever shown.
+/// </summary>
 internal sealed class WebhookSender(
     Secret url,
     Secret? secret,

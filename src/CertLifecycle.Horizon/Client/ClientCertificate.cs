@@ -60,7 +60,8 @@ internal sealed class ClientCertificate(X509Certificate2 leaf, X509Certificate2C
                 );
             }
 
-            var (leafPem, keyPem) = (Pem.Write(Pem.CertificateLabel, certificates[0]), Pem.Write(label, key));
+            var leafPem = Pem.Write(Pem.CertificateLabel, certificates[0]);
+            var keyPem = Pem.Write(label, key);
             var loaded = label.StartsWith("ENCRYPTED", StringComparison.Ordinal)
                 ? X509Certificate2.CreateFromEncryptedPem(leafPem, keyPem, password)
                 : X509Certificate2.CreateFromPem(leafPem, keyPem);

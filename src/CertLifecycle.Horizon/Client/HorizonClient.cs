@@ -6,7 +6,10 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Horizon;
 
-/// <summary>Calls Horizon's API during one run. With a <see cref="Holder"/> it proves possession of that certificate's key, and sends no credentials.</summary>
+/// <summary>
+/// Calls Horizon's API during one run. With a <see cref="Holder"/> it proves possession of that certificate's key, and
+/// sends no credentials.
+/// </summary>
 internal sealed class HorizonClient(
     HorizonServer server,
     HostHttpHandler? host,
@@ -21,7 +24,10 @@ internal sealed class HorizonClient(
 
     public IssuedCertificate? Holder => holder;
 
-    /// <summary>Returns the JSON of a successful reply, and throws any other outcome. <paramref name="purpose"/> names the call in errors.</summary>
+    /// <summary>
+    /// Returns the JSON of a successful reply, and throws any other outcome. <paramref name="purpose"/> names the call
+    /// in errors.
+    /// </summary>
     public async Task<JsonElement> CallAsync(
         HttpMethod method,
         string path,

@@ -14,7 +14,10 @@ internal sealed partial class HorizonReply
 
     public HorizonReply(string host, HttpResponseMessage response, byte[] content, DateTimeOffset now)
     {
-        (_host, _content, Status, _json) = (host, content, (int)response.StatusCode, Parse(content));
+        _host = host;
+        _content = content;
+        Status = (int)response.StatusCode;
+        _json = Parse(content);
         _retryAt = response.Headers.RetryAfter?.Date ?? now + response.Headers.RetryAfter?.Delta;
         Nonce =
             response.Headers.TryGetValues("Replay-Nonce", out var nonces) && nonces.First() is { Length: <= 1024 } nonce

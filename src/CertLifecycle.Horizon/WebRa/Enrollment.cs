@@ -98,7 +98,9 @@ internal sealed partial class Enrollment
 
     public bool NamesSomebody => CommonName is not null || Emails.Count > 0 || MsGuid is not null || MsSid is not null;
 
-    /// <summary>What goes into the certificate. Owner, team, contact and labels do not, so changing them makes nothing due.</summary>
+    /// <summary>
+    /// What goes into the certificate. Owner, team, contact and labels do not, so changing them makes nothing due.
+    /// </summary>
     public string Identity =>
         Json.Canonical(
                 new JsonArray(

@@ -25,7 +25,9 @@ internal sealed class ProfileKeys(JsonElement template)
 
     public static string NameOf(KeyType type) => Array.Find(Names, entry => entry.Type == type).Name;
 
-    /// <summary>The wanted type, or else the first that the profile allows of the one so far, its default and ours.</summary>
+    /// <summary>
+    /// The wanted type, or else the first that the profile allows of the one so far, its default and ours.
+    /// </summary>
     public KeyType Choose(KeyType? wanted, KeyType? soFar, List<string> problems)
     {
         List<string> allowed = [.. _capabilities.Array("authorizedKeyTypes").Select(entry => entry.ToString())];
@@ -50,7 +52,9 @@ internal sealed class ProfileKeys(JsonElement template)
         return default;
     }
 
-    /// <summary>A password for the server-made key's PKCS#12 file that meets the profile's policy, or null if Horizon makes one.</summary>
+    /// <summary>
+    /// A password for the server-made key's PKCS#12 file that meets the profile's policy, or null if Horizon makes one.
+    /// </summary>
     public string? MakePassword()
     {
         if (_capabilities.String("p12passwordMode") != "manual")

@@ -3,7 +3,9 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Horizon;
 
-/// <summary>Finds, reads and cancels a request that was sent. What a proof of possession may not do is tried with the account.</summary>
+/// <summary>
+/// Finds, reads and cancels a request that was sent. What a proof of possession may not do is tried with the account.
+/// </summary>
 internal sealed class RequestDesk(HorizonClient? holder, HorizonClient? account, HorizonClient anonymous)
 {
     private const int PageSize = 100;

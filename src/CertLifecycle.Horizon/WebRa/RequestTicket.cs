@@ -5,7 +5,9 @@ namespace CertLifecycle.Horizon;
 
 /// <summary>What is stored of a request, so that a later run finds it again.</summary>
 /// <param name="Workflow"><c>enroll</c> or <c>renew</c>.</param>
-/// <param name="Mark">A random text in the requester's comment. Horizon has no other key by which a submit could be recognized.</param>
+/// <param name="Mark">
+/// A random text in the requester's comment. Horizon has no other key by which a submit could be recognized.
+/// </param>
 /// <param name="SentAt">When the submit began.</param>
 internal sealed record RequestTicket(string Workflow, string Mark, DateTimeOffset SentAt)
 {

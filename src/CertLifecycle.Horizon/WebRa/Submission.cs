@@ -8,7 +8,10 @@ namespace CertLifecycle.Horizon;
 /// <summary>A request that fits the profile's template, and lacks only its key.</summary>
 internal sealed record Submission(string Workflow, JsonObject Body, SigningRequestOptions Csr, ProfileKeys Keys)
 {
-    /// <summary>Whether the old certificate can be renewed, which carries its subject and names over, or a new one must be enrolled.</summary>
+    /// <summary>
+    /// Whether the old certificate can be renewed, which carries its subject and names over, or a new one must be
+    /// enrolled.
+    /// </summary>
     public static bool CanRenew(Enrollment enrollment, IssueContext context)
     {
         if (
@@ -81,7 +84,8 @@ internal sealed record Submission(string Workflow, JsonObject Body, SigningReque
             );
         }
 
-        var (form, keys) = (new TemplateForm(template), new ProfileKeys(template));
+        var form = new TemplateForm(template);
+        var keys = new ProfileKeys(template);
         body["template"] = form.Fill(enrollment, context.Names);
         return new Submission(
             "enroll",

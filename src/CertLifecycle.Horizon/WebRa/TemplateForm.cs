@@ -4,7 +4,10 @@ using System.Text.RegularExpressions;
 
 namespace CertLifecycle.Horizon;
 
-/// <summary>Fills in a profile's template, and notes each field that Horizon would refuse. A part that the template lacks is left to Horizon to judge.</summary>
+/// <summary>
+/// Fills in a profile's template, and notes each field that Horizon would refuse. A part that the template lacks is
+/// left to Horizon to judge.
+/// </summary>
 internal sealed class TemplateForm(JsonElement template)
 {
     private static readonly TimeSpan PatternTimeout = TimeSpan.FromMilliseconds(200);

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Horizon;
 
-/// <summary>The ways in which one run can sign in: with the account, and with the key of the certificate that it acts on.</summary>
+/// <summary>
+/// The ways in which one run can sign in: with the account, and with the key of the certificate that it acts on.
+/// </summary>
 internal sealed class WebRaLogins(
     HorizonServer server,
     IssuedCertificate? certificate,

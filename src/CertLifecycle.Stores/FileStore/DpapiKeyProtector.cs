@@ -3,7 +3,9 @@ using System.Security.Cryptography;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>Ties the store's keys to this machine, so that a service and an administrator both can open them and a copy cannot.</summary>
+/// <summary>
+/// Ties the store's keys to this machine, so that a service and an administrator both can open them and a copy cannot.
+/// </summary>
 [SupportedOSPlatform("windows")]
 internal sealed class DpapiKeyProtector : IStoreKeyProtector
 {

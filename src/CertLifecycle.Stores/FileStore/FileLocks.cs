@@ -1,8 +1,8 @@
 namespace CertLifecycle.Stores;
 
 /// <summary>
-/// Locks that the operating system holds on open files. It frees them when the holder dies, so a lock file's content, age
-/// and mere presence mean nothing.
+/// Locks that the operating system holds on open files. It frees them when the holder dies, so a lock file's content,
+/// age and mere presence mean nothing.
 /// </summary>
 internal sealed class FileLocks(StoreFolder store, TimeProvider time)
 {

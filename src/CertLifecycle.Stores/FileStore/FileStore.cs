@@ -3,7 +3,10 @@ using System.Security.Cryptography;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>Keeps renewals as <c>&lt;id&gt;.renewal.json</c> at the top of a folder, and each other collection in a folder below.</summary>
+/// <summary>
+/// Keeps renewals as <c>&lt;id&gt;.renewal.json</c> at the top of a folder, and each other collection in a folder
+/// below.
+/// </summary>
 internal sealed class FileStore : IRenewalStore
 {
     private const string RenewalSuffix = ".renewal.json";

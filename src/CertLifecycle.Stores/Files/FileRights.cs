@@ -30,7 +30,9 @@ internal sealed record FileRights(UnixFileMode? Mode, string? Owner)
             File.SetUnixFileMode(file, mode);
     }
 
-    /// <summary>Windows has no modes, and an owner there has no rights by itself, so the account is let in instead.</summary>
+    /// <summary>
+    /// Windows has no modes, and an owner there has no rights by itself, so the account is let in instead.
+    /// </summary>
     [SupportedOSPlatform("windows")]
     public void Grant(string path)
     {

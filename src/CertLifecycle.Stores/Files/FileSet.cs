@@ -5,7 +5,10 @@ namespace CertLifecycle.Stores;
 /// <summary>One file that a sink wants written.</summary>
 internal sealed record OutputFile(string Kind, string Path, byte[] Content, bool IsPrivate, FileRights Rights);
 
-/// <summary>Writes files that belong together. All are made ready before any changes, so a full disk or a missing right leaves the old set whole.</summary>
+/// <summary>
+/// Writes files that belong together. All are made ready before any changes, so a full disk or a missing right leaves
+/// the old set whole.
+/// </summary>
 internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) : IDisposable
 {
     private const int Busy = 16;

@@ -48,7 +48,8 @@ internal static partial class Posix
 
     public static FileStatus? GetStatus(string path)
     {
-        // Unlike stat, statx has one layout on every processor: 256 bytes, with attributes at 8, links, user, group and mode from 16 on, and the size at 40.
+        // Unlike stat, statx has one layout on every processor: 256 bytes, with attributes at 8, links, user, group and
+        // mode from 16 on, and the size at 40.
         Span<uint> status = stackalloc uint[64];
         try
         {
@@ -74,7 +75,9 @@ internal static partial class Posix
     public static bool TrySetOwner(SafeHandle file, FileOwner owner) =>
         Fchown((int)file.DangerousGetHandle(), owner.User, owner.Group) == 0;
 
-    /// <summary>Renames a link itself, which the framework refuses for one that points at a folder or at nothing.</summary>
+    /// <summary>
+    /// Renames a link itself, which the framework refuses for one that points at a folder or at nothing.
+    /// </summary>
     public static void Rename(string from, string to)
     {
         if (RenameEntry(from, to) != 0)
@@ -84,7 +87,9 @@ internal static partial class Posix
     public static bool TryHardLink(string existing, string path) =>
         !OperatingSystem.IsWindows() && Link(existing, path) == 0;
 
-    /// <summary>Gives a file the access control list and the SELinux label of another, as far as that is possible.</summary>
+    /// <summary>
+    /// Gives a file the access control list and the SELinux label of another, as far as that is possible.
+    /// </summary>
     public static void CopyAccessAttributes(string from, SafeHandle to)
     {
         if (!OperatingSystem.IsLinux())

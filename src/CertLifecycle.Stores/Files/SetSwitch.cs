@@ -98,7 +98,8 @@ internal static class SetSwitch
         {
             if (entry.LinkTarget is not { } target || FindWorkFolder(target) != work)
                 continue;
-            var (content, next) = ($"{work}/current/{entry.Name}", Beside(target));
+            var content = $"{work}/current/{entry.Name}";
+            var next = Beside(target);
             File.Delete(next);
             if (!File.Exists(content))
                 File.Delete(target);

@@ -3,8 +3,9 @@ using System.Runtime.InteropServices;
 namespace CertLifecycle.Stores;
 
 /// <summary>
-/// Reads an ordinary small file on Linux in four system calls. A check reads seven for each renewal, and a <see cref="FileStream"/> costs
-/// several times as much. Whatever is unusual is left to the framework, which also has the words for a failure.
+/// Reads an ordinary small file on Linux in four system calls. A check reads seven for each renewal, and a
+/// <see cref="FileStream"/> costs several times as much. Whatever is unusual is left to the framework, which also has
+/// the words for a failure.
 /// </summary>
 internal static partial class SmallFiles
 {
@@ -14,10 +15,13 @@ internal static partial class SmallFiles
     // O_RDONLY, O_NONBLOCK and O_CLOEXEC, which are the same on every processor that .NET runs on.
     private const int ToRead = 0x80800;
 
-    /// <summary>False if it cannot tell. With true, <paramref name="content"/> is null if there is no such file.</summary>
+    /// <summary>
+    /// False if it cannot tell. With true, <paramref name="content"/> is null if there is no such file.
+    /// </summary>
     public static bool TryRead(string path, out ReadOnlyMemory<byte>? content, out UnixFileMode mode)
     {
-        (content, mode) = (null, default);
+        content = null;
+        mode = default;
         if (!OperatingSystem.IsLinux() || path.Contains('\0'))
             return false;
         Marshal.SetLastPInvokeError(0);
@@ -35,7 +39,8 @@ internal static partial class SmallFiles
         var buffer = new byte[status.Length + 1];
         var length = Read(descriptor, buffer, buffer.Length);
         _ = Posix.Close(descriptor);
-        (content, mode) = (buffer.AsMemory(..^1), status.Mode);
+        content = buffer.AsMemory(..^1);
+        mode = status.Mode;
         return length == (long)status.Length;
     }
 

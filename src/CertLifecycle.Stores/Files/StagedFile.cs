@@ -15,7 +15,8 @@ internal sealed class StagedFile : IDisposable
     {
         Target = Follow(path);
 
-        // A fixed name, so that what a crash leaves behind is removed by the next write. Callers write a file one at a time.
+        // A fixed name, so that what a crash leaves behind is removed by the next write. Callers write a file one at a
+        // time.
         Staged = Path.Combine(Folder, $".{Path.GetFileName(Target)}.staged");
     }
 
@@ -28,10 +29,14 @@ internal sealed class StagedFile : IDisposable
 
     public string Folder => Path.GetDirectoryName(Target)!;
 
-    /// <summary>The file at the end of any symbolic links, whether it exists or not, or the first link whose text <paramref name="stopAt"/> accepts.</summary>
+    /// <summary>
+    /// The file at the end of any symbolic links, whether it exists or not, or the first link whose text
+    /// <paramref name="stopAt"/> accepts.
+    /// </summary>
     public static string Follow(string path, Predicate<string>? stopAt = null)
     {
-        // A link's ".." starts from the folder that it is really in, which the framework does not know when that is reached by a link too.
+        // A link's ".." starts from the folder that it is really in, which the framework does not know when that is
+        // reached by a link too.
         for (var links = 0; new FileInfo(path).LinkTarget is { } target && stopAt?.Invoke(target) != true; links++)
         {
             var next = Path.Combine(Path.GetDirectoryName(path)!, target);
@@ -44,7 +49,9 @@ internal sealed class StagedFile : IDisposable
         return path;
     }
 
-    /// <summary>Stages the content. <paramref name="isPrivate"/> and <paramref name="owner"/> apply to a file that is new.</summary>
+    /// <summary>
+    /// Stages the content. <paramref name="isPrivate"/> and <paramref name="owner"/> apply to a file that is new.
+    /// </summary>
     public static StagedFile Create(
         string path,
         ReadOnlySpan<byte> content,

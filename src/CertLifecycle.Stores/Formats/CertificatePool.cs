@@ -2,7 +2,10 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>Puts loose certificates into chains by their names and key identifiers. It trusts nothing, downloads nothing, and is blind to their order.</summary>
+/// <summary>
+/// Puts loose certificates into chains by their names and key identifiers. It trusts nothing, downloads nothing, and is
+/// blind to their order.
+/// </summary>
 internal sealed class CertificatePool : IDisposable
 {
     private const int MaxChainLength = 16;
@@ -21,7 +24,10 @@ internal sealed class CertificatePool : IDisposable
         _bySubject = _all.ToLookup(certificate => certificate.Subject, StringComparer.OrdinalIgnoreCase);
     }
 
-    /// <summary>Those that have issued none of the others and, if there are such, are no CA. The newest that a CA has issued is first.</summary>
+    /// <summary>
+    /// Those that have issued none of the others and, if there are such, are no CA. The newest that a CA has issued is
+    /// first.
+    /// </summary>
     public List<X509Certificate2> FindLeaves()
     {
         var ends = _all.Except(_all.SelectMany(IssuersOf))

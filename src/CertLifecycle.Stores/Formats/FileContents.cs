@@ -33,7 +33,9 @@ internal sealed class FileContents
 
     public static FormatException CutOff() => new("It is cut off. Get a complete copy.");
 
-    /// <exception cref="FormatException">It cannot be read. The message says why, and holds nothing of a key.</exception>
+    /// <exception cref="FormatException">
+    /// It cannot be read. The message says why, and holds nothing of a key.
+    /// </exception>
     public static FileContents Parse(
         byte[] file,
         CertificateReadOptions options,
@@ -41,7 +43,8 @@ internal sealed class FileContents
     ) =>
         Guard(() =>
         {
-            var (contents, decryption) = (new FileContents(), new Decryption(cancellationToken));
+            var contents = new FileContents();
+            var decryption = new Decryption(cancellationToken);
             if (file.Length == 0)
                 throw new FormatException("It is empty.");
             if (JksFile.IsJks(file))

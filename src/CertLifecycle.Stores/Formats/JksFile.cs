@@ -88,7 +88,8 @@ internal sealed class JksFile(JksStore store, bool passwordIsRight) : Keystore
         return file.ToArray();
     }
 
-    // Walks the layout first, because the library allocates whatever lengths a damaged file names, and reports one that is cut off as a wrong password.
+    // Walks the layout first, because the library allocates whatever lengths a damaged file names, and reports one that
+    // is cut off as a wrong password.
     private static int Measure(byte[] file)
     {
         var at = 4;

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Stores;
 
-/// <summary>A file that may well be in order, but that we cannot open: a wrong password, or a format or cost beyond us.</summary>
+/// <summary>
+/// A file that may well be in order, but that we cannot open: a wrong password, or a format or cost beyond us.
+/// </summary>
 internal sealed class SoundButClosedException(string message) : FormatException(message);
 
 /// <summary>A file of named entries. Its methods throw <see cref="FormatException"/> with the cause.</summary>
@@ -12,7 +14,9 @@ internal abstract class Keystore
     /// <summary>A JKS file can be listed without its password.</summary>
     public virtual bool PasswordIsRight => true;
 
-    /// <summary>Whether a new password would leave no other key under the old one, which Java servers cannot start with.</summary>
+    /// <summary>
+    /// Whether a new password would leave no other key under the old one, which Java servers cannot start with.
+    /// </summary>
     public virtual bool HasNoKeyBut(string alias) => false;
 
     public static Keystore Open(byte[] file, string? password, CancellationToken cancellationToken) =>
@@ -31,7 +35,9 @@ internal abstract class Keystore
     /// <summary>Returns the file with one entry added or replaced.</summary>
     public abstract byte[] Put(string alias, IssuedCertificate certificate, string password, string keyPassword);
 
-    /// <summary>The alias that was asked for or else the only one among <paramref name="candidates"/>, if there is any.</summary>
+    /// <summary>
+    /// The alias that was asked for or else the only one among <paramref name="candidates"/>, if there is any.
+    /// </summary>
     protected string? Choose(string? wanted, IReadOnlyList<string> candidates)
     {
         var present =

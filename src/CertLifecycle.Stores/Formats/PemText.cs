@@ -6,7 +6,9 @@ using Org.BouncyCastle.Pkcs;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>One block of a PEM text. <c>Cipher</c> is the <c>DEK-Info</c> of a key in OpenSSL's traditional encryption.</summary>
+/// <summary>
+/// One block of a PEM text. <c>Cipher</c> is the <c>DEK-Info</c> of a key in OpenSSL's traditional encryption.
+/// </summary>
 internal sealed record PemBlock(string Label, byte[] Data, string? Cipher);
 
 /// <summary>Finds the blocks in a text, however it was saved, pasted or joined.</summary>

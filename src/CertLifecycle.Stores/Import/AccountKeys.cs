@@ -4,7 +4,9 @@ using System.Text;
 
 namespace CertLifecycle.Stores.Import;
 
-/// <summary>Turns other clients' account keys into PKCS#8 in PEM. Each method returns null for a key that cannot be read.</summary>
+/// <summary>
+/// Turns other clients' account keys into PKCS#8 in PEM. Each method returns null for a key that cannot be read.
+/// </summary>
 internal static class AccountKeys
 {
     public static string? FromPem(string? pem) =>
@@ -14,14 +16,17 @@ internal static class AccountKeys
                 : null
         );
 
-    /// <summary>certbot's, as in RFC 7518 section 6. Its numbers have no leading zeros, which the framework wants.</summary>
+    /// <summary>
+    /// certbot's, as in RFC 7518 section 6. Its numbers have no leading zeros, which the framework wants.
+    /// </summary>
     public static string? FromJwk(Loose jwk) =>
         Export(() =>
         {
             if (jwk["crv"].Text is { } curve)
                 return Ec(curve[(curve.IndexOf('-') + 1)..], name => Base64Url.DecodeFromChars(jwk[name].Text));
             var modulus = Number("n", 0);
-            var (whole, half) = (modulus.Length, (modulus.Length + 1) / 2);
+            var whole = modulus.Length;
+            var half = (modulus.Length + 1) / 2;
             return whole is < 128 or > 2048
                 ? null
                 : RSA.Create(

@@ -6,13 +6,19 @@ public sealed class ImportOptions
     /// <summary>Whether only to report what it would do.</summary>
     public bool DryRun { get; init; }
 
-    /// <summary>The CA of the renewals whose files do not name theirs, as with win-acme and lego 4 at a private CA.</summary>
+    /// <summary>
+    /// The CA of the renewals whose files do not name theirs, as with win-acme and lego 4 at a private CA.
+    /// </summary>
     public Uri? AcmeDirectory { get; init; }
 
-    /// <summary>The validators of the renewals whose own are not stored or cannot be carried over, as with lego.</summary>
+    /// <summary>
+    /// The validators of the renewals whose own are not stored or cannot be carried over, as with lego.
+    /// </summary>
     public IReadOnlyList<Step> Validators { get; init; } = [];
 
-    /// <summary>The <c>applicationHost.config</c> for renewals that take their names from IIS. The default is this machine's.</summary>
+    /// <summary>
+    /// The <c>applicationHost.config</c> for renewals that take their names from IIS. The default is this machine's.
+    /// </summary>
     public string? IisConfigFile { get; init; }
 
     /// <summary>Hears of each file as it is taken up.</summary>

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Stores.Import;
 
-/// <summary>Reads one certificate in the folder of lego 4 or 5, with the account that has most likely ordered it.</summary>
+/// <summary>
+/// Reads one certificate in the folder of lego 4 or 5, with the account that has most likely ordered it.
+/// </summary>
 internal sealed class LegoCertificate(string file, SourceFiles read, Move move)
 {
     private const string DefaultPfxPassword = "changeit";

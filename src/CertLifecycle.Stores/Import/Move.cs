@@ -71,7 +71,9 @@ internal sealed class Move(ImportOptions options)
         };
     }
 
-    /// <summary><paramref name="named"/> is the CA that the files state. Without one, the account's URL may tell.</summary>
+    /// <summary>
+    /// <paramref name="named"/> is the CA that the files state. Without one, the account's URL may tell.
+    /// </summary>
     public void ChooseCa(string? named, string? accountUrl, string? folderName = null)
     {
         var directory = named ?? CaAddresses.FindPublic(accountUrl, folderName) ?? options.AcmeDirectory?.AbsoluteUri;
@@ -88,7 +90,10 @@ internal sealed class Move(ImportOptions options)
         Issuer = Issuer.With("directory", directory).With("useOptions", directory is null ? false : null);
     }
 
-    /// <summary>For a way of validating that cannot be carried over. A step of its type keeps the renewal from being resumed without one.</summary>
+    /// <summary>
+    /// For a way of validating that cannot be carried over. A step of its type keeps the renewal from being resumed
+    /// without one.
+    /// </summary>
     public void LackValidator(string type, string why)
     {
         Validators.AddRange(options.Validators is [_, ..] given ? given : [new Step(type)]);

@@ -2,13 +2,24 @@ using CertLifecycle.Stores.Import;
 
 namespace CertLifecycle;
 
-/// <summary>Moves in from win-acme, simple-acme, certbot, lego and the Horizon client. It only reads their files, asks no CA, and is safe to repeat.</summary>
-/// <param name="manager">The engine that takes the renewals. It needs the step types that they use, such as those of <c>AddHooks()</c> and <c>AddDns()</c>.</param>
+/// <summary>
+/// Moves in from win-acme, simple-acme, certbot, lego and the Horizon client. It only reads their files, asks no CA,
+/// and is safe to repeat.
+/// </summary>
+/// <param name="manager">
+/// The engine that takes the renewals. It needs the step types that they use, such as those of <c>AddHooks()</c> and
+/// <c>AddDns()</c>.
+/// </param>
 /// <param name="accounts">The same engine's accounts.</param>
 public sealed class RenewalImporter(ICertificateManager manager, IAcmeAccountManager accounts)
 {
-    /// <summary>Imports one file, or all that it recognizes in a folder and beneath it. A file that cannot be read stops no other.</summary>
-    /// <exception cref="CertLifecycleException">There is nothing to import there, or the store cannot be used.</exception>
+    /// <summary>
+    /// Imports one file, or all that it recognizes in a folder and beneath it. A file that cannot be read stops no
+    /// other.
+    /// </summary>
+    /// <exception cref="CertLifecycleException">
+    /// There is nothing to import there, or the store cannot be used.
+    /// </exception>
     public Task<ImportReport> ImportAsync(
         string path,
         ImportOptions? options = null,
@@ -89,7 +100,8 @@ public sealed class RenewalImporter(ICertificateManager manager, IAcmeAccountMan
     {
         if (client == Client.Horizon)
         {
-            var (email, pem) = (Path.GetFileNameWithoutExtension(file), await read.TextAsync(file));
+            var email = Path.GetFileNameWithoutExtension(file);
+            var pem = await read.TextAsync(file);
             var key = AccountKeys.FromPem(pem)
                 ?? throw SourceFiles.Unreadable(file, "It holds no unencrypted RSA or ECDSA key in PEM.");
             var isNew = options.DryRun || await accounts.ImportKeyAsync(email, key, cancellationToken);

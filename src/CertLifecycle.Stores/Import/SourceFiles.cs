@@ -4,7 +4,10 @@ using System.Text.Json;
 
 namespace CertLifecycle.Stores.Import;
 
-/// <summary>A value in another client's JSON. Members are found in any letter case, and what is absent or of another kind is empty.</summary>
+/// <summary>
+/// A value in another client's JSON. Members are found in any letter case, and what is absent or of another kind is
+/// empty.
+/// </summary>
 internal readonly record struct Loose(JsonElement Element)
 {
     public bool Exists => Element.ValueKind is not (JsonValueKind.Undefined or JsonValueKind.Null);
@@ -97,7 +100,9 @@ internal sealed class SourceFiles(CancellationToken cancellationToken)
         }
     }
 
-    /// <summary>For a file beside the renewal's own: null if it is absent, and also, with a word on it, if it cannot be read.</summary>
+    /// <summary>
+    /// For a file beside the renewal's own: null if it is absent, and also, with a word on it, if it cannot be read.
+    /// </summary>
     public static async Task<T?> TryAsync<T>(string? path, Func<string, Task<T>> read, ICollection<string> complaints)
     {
         try

@@ -59,7 +59,8 @@ internal static class SourceFinder
 
     private static Client? Recognize(string file, string given)
     {
-        var (name, folder) = (Path.GetFileName(file).ToLowerInvariant(), Path.GetDirectoryName(file)!);
+        var name = Path.GetFileName(file).ToLowerInvariant();
+        var folder = Path.GetDirectoryName(file)!;
         return name switch
         {
             ['.', ..] => null,

@@ -1,6 +1,8 @@
 namespace CertLifecycle;
 
-/// <summary>What else it takes to read a certificate. What a format does not need is ignored. Passwords are taken as they are.</summary>
+/// <summary>
+/// What else it takes to read a certificate. What a format does not need is ignored. Passwords are taken as they are.
+/// </summary>
 public sealed class CertificateReadOptions
 {
     /// <summary>The key's file, if it is another one.</summary>

@@ -3,13 +3,19 @@ using CertLifecycle.Stores;
 
 namespace CertLifecycle;
 
-/// <summary>Reads certificates that were made elsewhere, for <see cref="ICertificateManager"/> to adopt, renew or revoke.</summary>
+/// <summary>
+/// Reads certificates that were made elsewhere, for <see cref="ICertificateManager"/> to adopt, renew or revoke.
+/// </summary>
 public static class CertificateReader
 {
     private const int MaxPathLength = 4096;
 
-    /// <summary>Reads a certificate with its chain and, if it is there, its key. It goes by content, never by a file's name.</summary>
-    /// <param name="source">A file in PEM, DER, PKCS#7, PKCS#12 or JKS, or the thumbprint of a certificate in a Windows store.</param>
+    /// <summary>
+    /// Reads a certificate with its chain and, if it is there, its key. It goes by content, never by a file's name.
+    /// </summary>
+    /// <param name="source">
+    /// A file in PEM, DER, PKCS#7, PKCS#12 or JKS, or the thumbprint of a certificate in a Windows store.
+    /// </param>
     /// <param name="options">Further files, passwords and an alias.</param>
     /// <param name="cancellationToken">Stops the reading.</param>
     /// <exception cref="CertLifecycleException">It cannot be read. The message says why.</exception>
@@ -171,7 +177,8 @@ public static class CertificateReader
         : contents.Kinds.Contains(DerKind.PublicKey) ? $"It holds a public key, not a {wanted}."
         : $"It holds no {wanted} in PEM, DER, PKCS#7, PKCS#12 or JKS.";
 
-    // The certificate dialog of Windows puts an invisible mark in front of what is copied from it, which some consoles turn into '?'.
+    // The certificate dialog of Windows puts an invisible mark in front of what is copied from it, which some consoles
+    // turn into '?'.
     private static string? AsThumbprint(string source) =>
         source.Length <= 200
         && !File.Exists(source)

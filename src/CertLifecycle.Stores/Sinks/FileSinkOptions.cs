@@ -8,13 +8,22 @@ public abstract class FileSinkOptions
     /// <summary>Whether to replace a file that is not from this renewal.</summary>
     public bool Overwrite { get; set; }
 
-    /// <summary>Whether to rewrite a file that exists instead of replacing it, which a container that mounts the single file needs.</summary>
+    /// <summary>
+    /// Whether to rewrite a file that exists instead of replacing it, which a container that mounts the single file
+    /// needs.
+    /// </summary>
     public bool InPlace { get; set; }
 
-    /// <summary>The files' mode; for PEM, that of the files without a key. By default a file keeps its mode, and a new one with a key is private.</summary>
+    /// <summary>
+    /// The files' mode; for PEM, that of the files without a key. By default a file keeps its mode, and a new one with
+    /// a key is private.
+    /// </summary>
     public UnixFileMode? Mode { get; set; }
 
-    /// <summary><c>user</c>, <c>user:group</c> or <c>:group</c>, by name or number. On Windows, an account that may read the files.</summary>
+    /// <summary>
+    /// <c>user</c>, <c>user:group</c> or <c>:group</c>, by name or number. On Windows, an account that may read the
+    /// files.
+    /// </summary>
     public string? Owner { get; set; }
 
     private protected static string? Octal(UnixFileMode? mode) =>

@@ -2,7 +2,9 @@ using CertLifecycle.Stores;
 
 namespace CertLifecycle;
 
-/// <summary>Where and how the JKS sink writes. The passwords are secrets: a literal, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
+/// <summary>
+/// Where and how the JKS sink writes. The passwords are secrets: a literal, <c>env:NAME</c> or <c>file:PATH</c>.
+/// </summary>
 public sealed class JksOptions : FileSinkOptions
 {
     /// <summary>The keystore. Its other entries stay.</summary>

@@ -2,7 +2,10 @@ using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>The <c>jks</c> sink. Its fingerprint is that of the entry's certificate and then that of the whole file, since others may change the rest.</summary>
+/// <summary>
+/// The <c>jks</c> sink. Its fingerprint is that of the entry's certificate and then that of the whole file, since
+/// others may change the rest.
+/// </summary>
 internal sealed class JksSink : ICertificateSink
 {
     public const string Type = "jks";
@@ -18,9 +21,12 @@ internal sealed class JksSink : ICertificateSink
 
     public JksSink(StepSettings settings, TimeProvider time, ILogger<JksSink> logger)
     {
-        (_time, _logger) = (time, logger);
-        (_path, _alias) = (settings.GetPath("path") ?? "", EntryName.Read(settings, "alias") ?? "");
-        (_password, _keyPassword) = (settings.GetSecret("password"), settings.GetSecret("keyPassword"));
+        _time = time;
+        _logger = logger;
+        _path = settings.GetPath("path") ?? "";
+        _alias = EntryName.Read(settings, "alias") ?? "";
+        _password = settings.GetSecret("password");
+        _keyPassword = settings.GetSecret("keyPassword");
         _output = new OutputFiles(settings, time, logger);
         _rights = _output.ReadRights("mode");
         foreach (var setting in ((string[])["path", "password", "alias"]).Where(setting => !settings.Contains(setting)))
@@ -99,7 +105,8 @@ internal sealed class JksSink : ICertificateSink
         CancellationToken cancellationToken
     )
     {
-        var (path, alias) = (place.Location, place.Entry!);
+        var path = place.Location;
+        var alias = place.Entry!;
         var origin = await context.ClaimAsync(place, cancellationToken);
         if (await OutputFiles.ReadAsync(path, cancellationToken) is not { } content)
             return JksFile.Empty();

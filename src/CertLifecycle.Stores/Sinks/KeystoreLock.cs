@@ -1,11 +1,15 @@
 namespace CertLifecycle.Stores;
 
-/// <summary>Keeps the writers of one keystore apart, in this process and in others. The system frees it when its holder dies.</summary>
+/// <summary>
+/// Keeps the writers of one keystore apart, in this process and in others. The system frees it when its holder dies.
+/// </summary>
 internal static class KeystoreLock
 {
     private const int MaxTries = 1200;
 
-    /// <summary>Null where the folder cannot be written, so that the keystore will be rewritten in place, or not at all.</summary>
+    /// <summary>
+    /// Null where the folder cannot be written, so that the keystore will be rewritten in place, or not at all.
+    /// </summary>
     public static async Task<FileStream?> AcquireAsync(
         string keystore,
         TimeProvider time,

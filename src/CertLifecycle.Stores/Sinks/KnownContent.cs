@@ -3,7 +3,9 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>Recognizes a file that holds nothing but a renewal's current or previous certificate, their issuers and their keys.</summary>
+/// <summary>
+/// Recognizes a file that holds nothing but a renewal's current or previous certificate, their issuers and their keys.
+/// </summary>
 internal static class KnownContent
 {
     public static bool IsOurs(

@@ -3,7 +3,9 @@ using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>What the file sinks share: their common settings, and the rule that only our own files are replaced.</summary>
+/// <summary>
+/// What the file sinks share: their common settings, and the rule that only our own files are replaced.
+/// </summary>
 internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILogger logger)
 {
     public const string OrderToken = "{order}";
@@ -41,7 +43,9 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
                 $"{what} needs the key, but the certificate came from a signing request without it. Give the source that key, or do without {what}."
             );
 
-    /// <summary>What a file holds, or null if there is none. An empty one, such as is made for a bind mount, counts as none.</summary>
+    /// <summary>
+    /// What a file holds, or null if there is none. An empty one, such as is made for a bind mount, counts as none.
+    /// </summary>
     public static async Task<byte[]?> ReadAsync(string path, CancellationToken cancellationToken)
     {
         if (Directory.Exists(path) || Posix.GetStatus(path) is { IsRegular: false })
@@ -149,7 +153,9 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         return new FileRights(null, _owner);
     }
 
-    /// <summary>Writes the files as a set. <paramref name="password"/> opens those that are there, to see whose they are.</summary>
+    /// <summary>
+    /// Writes the files as a set. <paramref name="password"/> opens those that are there, to see whose they are.
+    /// </summary>
     public async Task<IReadOnlyList<SinkOutput>> WriteAsync(
         IReadOnlyList<OutputFile> files,
         DeliveryContext context,

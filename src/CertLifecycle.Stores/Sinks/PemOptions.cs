@@ -5,7 +5,9 @@ namespace CertLifecycle;
 /// <summary>Where the PEM sink writes. A file with no path here, and no folder, is not written.</summary>
 public sealed class PemOptions : FileSinkOptions
 {
-    /// <summary>A folder for the next four files under their usual names. A path below takes the place of that one file.</summary>
+    /// <summary>
+    /// A folder for the next four files under their usual names. A path below takes the place of that one file.
+    /// </summary>
     public string? Folder { get; set; }
 
     /// <summary>The certificate alone: <c>cert.pem</c>.</summary>
@@ -23,7 +25,9 @@ public sealed class PemOptions : FileSinkOptions
     /// <summary>The certificate, its issuers and the key in one file, as HAProxy wants it.</summary>
     public string? CombinedPath { get; set; }
 
-    /// <summary>Encrypts the key in both of its files. It is a secret: a literal, <c>env:NAME</c> or <c>file:PATH</c>.</summary>
+    /// <summary>
+    /// Encrypts the key in both of its files. It is a secret: a literal, <c>env:NAME</c> or <c>file:PATH</c>.
+    /// </summary>
     public string? KeyPassword { get; set; }
 
     /// <summary>The mode of the files with the key.</summary>

@@ -65,7 +65,8 @@ internal sealed class PemSink : ICertificateSink
         _namedKeyFile = Parts.FirstOrDefault(part => part.HasKey && settings.Contains(part.Setting))?.Setting;
         _password = settings.GetSecret("keyPassword");
         _output = new OutputFiles(settings, time, logger);
-        (_rights, _keyRights) = (_output.ReadRights("mode"), _output.ReadRights("keyMode"));
+        _rights = _output.ReadRights("mode");
+        _keyRights = _output.ReadRights("keyMode");
         if (_files.Count == 0)
         {
             settings.ReportProblem(

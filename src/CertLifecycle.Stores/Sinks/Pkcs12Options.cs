@@ -17,7 +17,9 @@ public sealed class Pkcs12Options : FileSinkOptions
     /// <summary>The entry's name, which Java takes as its alias. The default is the renewal's friendly name.</summary>
     public string? FriendlyName { get; set; }
 
-    /// <summary>Whether to use 3DES and SHA-1 in place of AES-256 and SHA-256, for Windows Server 2016 and older, and old Java.</summary>
+    /// <summary>
+    /// Whether to use 3DES and SHA-1 in place of AES-256 and SHA-256, for Windows Server 2016 and older, and old Java.
+    /// </summary>
     public bool Legacy { get; set; }
 
     internal Step ToStep() =>

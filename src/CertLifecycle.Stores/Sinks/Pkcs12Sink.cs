@@ -18,7 +18,8 @@ internal sealed class Pkcs12Sink : ICertificateSink
 
     public Pkcs12Sink(StepSettings settings, TimeProvider time, ILogger<Pkcs12Sink> logger)
     {
-        (_path, _folder) = (settings.GetPath("path"), settings.GetPath("perHostFolder"));
+        _path = settings.GetPath("path");
+        _folder = settings.GetPath("perHostFolder");
         _password = settings.GetSecret("password");
         _friendlyName = EntryName.Read(settings, "friendlyName");
         _isLegacy = settings.GetBoolean("legacy") == true;

@@ -5,7 +5,9 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>Where a certificate says that its key is. Going by this opens nothing else, and never brings up a dialog.</summary>
+/// <summary>
+/// Where a certificate says that its key is. Going by this opens nothing else, and never brings up a dialog.
+/// </summary>
 [SupportedOSPlatform("windows")]
 internal sealed partial record KeyLink(string Name, string Provider, int LegacyType, bool IsMachineKey, int KeySpec)
 {

@@ -20,7 +20,8 @@ internal sealed class TpmKeys(StoreLocation location) : IKeyProvider
                 $"The key {name} is not in this machine's TPM: that was cleared, or another machine or user made the key. Force a renewal here with NoCache."
             );
 
-        // Not with CopyWithPrivateKey: this provider does not tell that a key is the machine's, so the link would name a user's.
+        // Not with CopyWithPrivateKey: this provider does not tell that a key is the machine's, so the link would name
+        // a user's.
         var leaf = X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span);
         new KeyLink(
             name,

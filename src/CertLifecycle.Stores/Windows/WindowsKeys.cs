@@ -15,7 +15,9 @@ internal static class WindowsKeys
     private const int GenericRead = unchecked((int)0x80000000);
     private const int GenericAll = 0x10000000;
 
-    /// <summary>Puts the key into the Software Key Storage Provider, and returns the certificate joined to it.</summary>
+    /// <summary>
+    /// Puts the key into the Software Key Storage Provider, and returns the certificate joined to it.
+    /// </summary>
     public static X509Certificate2 Import(IssuedCertificate certificate, StoreLocation location, bool isExportable)
     {
         if (!certificate.HasPrivateKey)

@@ -13,19 +13,26 @@ public sealed class WindowsStoreOptions
     /// <summary>The store's name. The default is <c>MY</c>.</summary>
     public string? Store { get; set; }
 
-    /// <summary>Whether the key is made in the TPM, which never gives it out. The renewal can then have no sink that writes keys.</summary>
+    /// <summary>
+    /// Whether the key is made in the TPM, which never gives it out. The renewal can then have no sink that writes
+    /// keys.
+    /// </summary>
     public bool UseTpm { get; set; }
 
     /// <summary>Whether Windows lets the key be exported from the store later.</summary>
     public bool Exportable { get; set; }
 
-    /// <summary>The accounts that may use the key, by name or SID. Built-in ones go by their English names on every Windows.</summary>
+    /// <summary>
+    /// The accounts that may use the key, by name or SID. Built-in ones go by their English names on every Windows.
+    /// </summary>
     public IReadOnlyList<string> KeyRead { get; set; } = [];
 
     /// <summary>The accounts that have every right on the key.</summary>
     public IReadOnlyList<string> KeyFullControl { get; set; } = [];
 
-    /// <summary>Whether the previous certificate and its key are removed once every sink and hook has succeeded.</summary>
+    /// <summary>
+    /// Whether the previous certificate and its key are removed once every sink and hook has succeeded.
+    /// </summary>
     public bool RemovePrevious { get; set; }
 
     internal Step ToStep() =>

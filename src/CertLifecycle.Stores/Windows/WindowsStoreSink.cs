@@ -24,7 +24,8 @@ internal sealed class WindowsStoreSink : ICertificateSink
         _store = settings.GetString("store")?.Trim() ?? "MY";
         _store = _store.Equals("Personal", StringComparison.OrdinalIgnoreCase) ? "MY" : _store;
         _isExportable = settings.GetBoolean("exportable") == true;
-        (_readers, _controllers) = (ReadAccounts(settings, "keyRead"), ReadAccounts(settings, "keyFullControl"));
+        _readers = ReadAccounts(settings, "keyRead");
+        _controllers = ReadAccounts(settings, "keyFullControl");
         KeyProvider = settings.GetBoolean("useTpm") == true ? new TpmKeys(_location) : null;
         AfterHooks = settings.GetBoolean("removePrevious") == true ? new Removal(this) : null;
         if (_store.Length is 0 or > 256 || _store.Any(c => c == '\\' || char.IsControl(c)))
@@ -116,12 +117,11 @@ internal sealed class WindowsStoreSink : ICertificateSink
     private void Install(DeliveryContext context)
     {
         var certificate = context.Certificate;
-        var (readers, controllers) = (
-            _readers.Select(WindowsAccounts.Find).ToList(),
-            _controllers.Select(WindowsAccounts.Find).ToList()
-        );
+        var readers = _readers.Select(WindowsAccounts.Find).ToList();
+        var controllers = _controllers.Select(WindowsAccounts.Find).ToList();
 
-        // The issuers go first, so that whatever notices the new certificate can build its chain. A root is never made trusted.
+        // The issuers go first, so that whatever notices the new certificate can build its chain. A root is never made
+        // trusted.
         using (var issuers = new X509Store(StoreName.CertificateAuthority, _location, OpenFlags.ReadWrite))
         {
             foreach (var der in certificate.FullChain.Skip(1))

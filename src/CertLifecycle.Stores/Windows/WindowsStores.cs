@@ -59,7 +59,8 @@ internal static partial class WindowsStores
         using var store = new X509Store(name, location, OpenFlags.ReadWrite);
         store.Remove(certificate);
 
-        // Before the key goes. A store may otherwise put the change off until its last handle closes, which under Wine is never.
+        // Before the key goes. A store may otherwise put the change off until its last handle closes, which under Wine
+        // is never.
         _ = Control(store.StoreHandle, 0, Commit, 0);
         var others = Locations.SelectMany(place =>
             Usual.Union([name, "Remote Desktop"]).SelectMany(other => Select(place, other, KeyLink.Of))

@@ -2,7 +2,10 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Testing.Ca;
 
-/// <summary>Authorizations and their challenges (RFC 8555 section 7.5). The verdict is in the reply to the answer, so a client never has to wait.</summary>
+/// <summary>
+/// Authorizations and their challenges (RFC 8555 section 7.5). The verdict is in the reply to the answer, so a client
+/// never has to wait.
+/// </summary>
 internal sealed class CaAuthorizations(CaState state)
 {
     public CaReply Show(SignedRequest request, string id)
@@ -61,7 +64,10 @@ internal sealed class CaAuthorizations(CaState state)
                             )
                             : await new CaValidator(state.Options).CheckAsync(challenge);
                         lock (state.Lock)
-                            (authorization.Error, authorization.Status) = (error, error is null ? "valid" : "invalid");
+                        {
+                            authorization.Error = error;
+                            authorization.Status = error is null ? "valid" : "invalid";
+                        }
                     },
                     CancellationToken.None
                 )

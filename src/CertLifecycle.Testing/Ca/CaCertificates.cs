@@ -5,7 +5,9 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Testing.Ca;
 
-/// <summary>What can be done with an issued certificate: download, revocation, its CRL and renewal information.</summary>
+/// <summary>
+/// What can be done with an issued certificate: download, revocation, its CRL and renewal information.
+/// </summary>
 internal sealed class CaCertificates(CaState state)
 {
     public CaReply Download(SignedRequest request, string serial) =>
@@ -49,7 +51,8 @@ internal sealed class CaCertificates(CaState state)
         return new CaReply(200);
     }
 
-    // As at Let's Encrypt: around two thirds of the lifetime, or half of a short one, and in the past once it is revoked.
+    // As at Let's Encrypt: around two thirds of the lifetime, or half of a short one, and in the past once it is
+    // revoked.
     public CaReply ShowRenewalInfo(string id)
     {
         var certificate = FindByRenewalId(id);

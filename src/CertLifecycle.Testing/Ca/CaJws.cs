@@ -5,14 +5,18 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Testing.Ca;
 
-/// <summary>A flattened JWS as the CA receives it. It shares no code with the client's signer, so neither can hide a fault of the other.</summary>
+/// <summary>
+/// A flattened JWS as the CA receives it. It shares no code with the client's signer, so neither can hide a fault of
+/// the other.
+/// </summary>
 internal sealed class CaJws
 {
     private readonly JsonObject _header;
 
     public CaJws(JsonNode? json)
     {
-        var (header, payload) = (Text(json, "protected"), Text(json, "payload"));
+        var header = Text(json, "protected");
+        var payload = Text(json, "payload");
         _header =
             JsonNode.Parse(Base64Url.DecodeFromChars(header)) as JsonObject
             ?? throw CaRefusal.Malformed("The protected header is not an object.");
@@ -57,12 +61,10 @@ internal sealed class CaKey
             using var rsa = RSA.Create(new RSAParameters { Modulus = Bytes("n"), Exponent = Bytes("e") });
             if (rsa.KeySize < 2048 || Bytes("n")[0] == 0)
                 throw new CaRefusal(400, "badPublicKey", "An RSA modulus has at least 2048 bits and no leading zero.");
-            (members, _algorithm, _hash, PublicKey) = (
-                ["e", "kty", "n"],
-                "RS256",
-                HashAlgorithmName.SHA256,
-                rsa.ExportSubjectPublicKeyInfo()
-            );
+            members = ["e", "kty", "n"];
+            _algorithm = "RS256";
+            _hash = HashAlgorithmName.SHA256;
+            PublicKey = rsa.ExportSubjectPublicKeyInfo();
         }
         else
         {
@@ -82,7 +84,8 @@ internal sealed class CaKey
                     Q = new ECPoint { X = Bytes("x"), Y = Bytes("y") },
                 }
             );
-            (members, PublicKey) = (["crv", "kty", "x", "y"], ecdsa.ExportSubjectPublicKeyInfo());
+            members = ["crv", "kty", "x", "y"];
+            PublicKey = ecdsa.ExportSubjectPublicKeyInfo();
         }
 
         var canonical = $"{{{string.Join(',', members.Select(name => $"\"{name}\":\"{CaJws.Text(jwk, name)}\""))}}}";

@@ -4,7 +4,9 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Testing.Ca;
 
-/// <summary>A request whose signature, nonce and URL are verified. It has no account if it carried its own key.</summary>
+/// <summary>
+/// A request whose signature, nonce and URL are verified. It has no account if it carried its own key.
+/// </summary>
 internal sealed record SignedRequest(string Origin, string Url, CaKey Key, CaAccount? SignedBy, JsonObject? Payload)
 {
     public CaAccount Account =>
@@ -19,7 +21,9 @@ internal sealed record SignedRequest(string Origin, string Url, CaKey Key, CaAcc
         : throw CaRefusal.Unauthorized("It belongs to another account.");
 }
 
-/// <summary>Checks what every request must satisfy (RFC 8555 section 6), and hands it to the part that serves its path.</summary>
+/// <summary>
+/// Checks what every request must satisfy (RFC 8555 section 6), and hands it to the part that serves its path.
+/// </summary>
 internal sealed class CaRouter(CaState state)
 {
     private readonly CaAccounts _accounts = new(state);

@@ -22,7 +22,8 @@ internal sealed class CaServer : IAsyncDisposable
         bool asksForCertificate = false
     )
     {
-        (_answer, _asksForCertificate) = (answer, asksForCertificate);
+        _answer = answer;
+        _asksForCertificate = asksForCertificate;
         _certificate = signer.IssueForLoopback();
         _context = SslStreamCertificateContext.Create(_certificate, [signer.Intermediate], offline: true);
         _server = new SocketServer(new IPEndPoint(IPAddress.Loopback, port), ServeAsync, TimeProvider.System);

@@ -3,7 +3,10 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Testing.Ca;
 
-/// <summary>A root and the intermediate that signs. Both are valid for centuries, so that any test's clock and the real one accept them.</summary>
+/// <summary>
+/// A root and the intermediate that signs. Both are valid for centuries, so that any test's clock and the real one
+/// accept them.
+/// </summary>
 internal sealed class CaSigner
 {
     private static readonly DateTimeOffset Dawn = new(1970, 1, 2, 0, 0, 0, TimeSpan.Zero);
@@ -80,7 +83,9 @@ internal sealed class CaSigner
         return request.Create(Intermediate.SubjectName, _generator, notBefore, notAfter, NewSerial());
     }
 
-    /// <summary>Signs for servers and clients alike, with the given extensions in place of alternative names from a list.</summary>
+    /// <summary>
+    /// Signs for servers and clients alike, with the given extensions in place of alternative names from a list.
+    /// </summary>
     public X509Certificate2 IssueWith(
         X500DistinguishedName subject,
         PublicKey key,

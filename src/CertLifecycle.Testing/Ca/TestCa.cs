@@ -1,8 +1,9 @@
 namespace CertLifecycle.Testing;
 
 /// <summary>
-/// An ACME certificate authority (RFC 8555) for tests. It verifies signatures and nonces, validates challenges, and signs
-/// with a root of its own making. Reach it in memory through <see cref="CreateHandler"/>, or over HTTPS after <see cref="Listen"/>.
+/// An ACME certificate authority (RFC 8555) for tests. It verifies signatures and nonces, validates challenges, and
+/// signs with a root of its own making. Reach it in memory through <see cref="CreateHandler"/>, or over HTTPS after
+/// <see cref="Listen"/>.
 /// </summary>
 public sealed class TestCa : IAsyncDisposable
 {
@@ -10,7 +11,9 @@ public sealed class TestCa : IAsyncDisposable
     private readonly CaRouter _router;
     private CaServer? _server;
 
-    /// <summary>Makes a CA with a new root. Its dates follow <paramref name="time"/>, by default the system's clock.</summary>
+    /// <summary>
+    /// Makes a CA with a new root. Its dates follow <paramref name="time"/>, by default the system's clock.
+    /// </summary>
     public TestCa(TimeProvider? time = null)
     {
         _state = new CaState(time ?? TimeProvider.System);
@@ -23,7 +26,9 @@ public sealed class TestCa : IAsyncDisposable
     /// <summary>Its scripted faults.</summary>
     public TestCaFaults Faults => _state.Faults;
 
-    /// <summary>The directory: on loopback once it listens, and until then under a name that only its handler answers.</summary>
+    /// <summary>
+    /// The directory: on loopback once it listens, and until then under a name that only its handler answers.
+    /// </summary>
     public Uri DirectoryUrl => new($"{_server?.Origin ?? "https://ca.test"}/directory");
 
     /// <summary>The root of its certificates and of its own HTTPS, in PEM.</summary>
@@ -46,7 +51,9 @@ public sealed class TestCa : IAsyncDisposable
     /// <summary>Makes a handler that answers in memory, with no socket.</summary>
     public HttpMessageHandler CreateHandler() => new CaHandler(_router.HandleAsync);
 
-    /// <summary>Starts serving HTTPS on 127.0.0.1, by default on a free port, and returns <see cref="DirectoryUrl"/>.</summary>
+    /// <summary>
+    /// Starts serving HTTPS on 127.0.0.1, by default on a free port, and returns <see cref="DirectoryUrl"/>.
+    /// </summary>
     public Uri Listen(int port = 0)
     {
         _server = _server is null
@@ -84,7 +91,10 @@ public sealed record TestCertificate
     /// <summary>When it ends.</summary>
     public required DateTimeOffset NotAfter { get; init; }
 
-    /// <summary>The host that its order was sent to. In memory one test CA answers for every directory, and this tells them apart.</summary>
+    /// <summary>
+    /// The host that its order was sent to. In memory one test CA answers for every directory, and this tells them
+    /// apart.
+    /// </summary>
     public required string OrderedAt { get; init; }
 
     /// <summary>The profile that its order named.</summary>

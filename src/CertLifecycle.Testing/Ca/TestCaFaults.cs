@@ -2,7 +2,9 @@ using System.Collections.Concurrent;
 
 namespace CertLifecycle.Testing;
 
-/// <summary>What can be made to go wrong at the test CA. For a slow finalization, see <see cref="TestCaOptions.FinalizeDelay"/>.</summary>
+/// <summary>
+/// What can be made to go wrong at the test CA. For a slow finalization, see <see cref="TestCaOptions.FinalizeDelay"/>.
+/// </summary>
 public sealed class TestCaFaults
 {
     private readonly CaState _state;
@@ -16,7 +18,10 @@ public sealed class TestCaFaults
     public void Outage(TimeSpan duration, DateTimeOffset? start = null) =>
         _outages.Enqueue((start ?? _state.Now, (start ?? _state.Now) + duration));
 
-    /// <summary>Refuses new orders as <c>rateLimited</c> for so long, with <c>Retry-After</c>: all, or those with a name in one registered domain.</summary>
+    /// <summary>
+    /// Refuses new orders as <c>rateLimited</c> for so long, with <c>Retry-After</c>: all, or those with a name in one
+    /// registered domain.
+    /// </summary>
     public void RateLimit(TimeSpan duration, string? domain = null) =>
         _limits.Enqueue(
             (
@@ -30,7 +35,9 @@ public sealed class TestCaFaults
     public void FailValidation(string name, TimeSpan duration) =>
         _failingNames[Identifier.Parse(name).Value] = _state.Now + duration;
 
-    /// <summary>Revokes a certificate behind its owner's back. The CRL lists it, and its renewal window moves into the past.</summary>
+    /// <summary>
+    /// Revokes a certificate behind its owner's back. The CRL lists it, and its renewal window moves into the past.
+    /// </summary>
     public void Revoke(string serialNumber, RevocationReason reason = RevocationReason.Unspecified)
     {
         lock (_state.Lock)

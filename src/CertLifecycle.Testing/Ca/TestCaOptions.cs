@@ -31,7 +31,9 @@ public sealed class TestCaOptions
     /// <summary>How names are validated.</summary>
     public TestValidation Validation { get; set; }
 
-    /// <summary>The loopback address that every name resolves to. The CA connects nowhere else. The default is 127.0.0.1.</summary>
+    /// <summary>
+    /// The loopback address that every name resolves to. The CA connects nowhere else. The default is 127.0.0.1.
+    /// </summary>
     public IPAddress ValidationAddress
     {
         get;
@@ -54,7 +56,10 @@ public sealed class TestCaOptions
     /// <summary>Gives the TXT values at a name, for dns-01. By default there are none.</summary>
     public Func<string, IEnumerable<string>>? LookUpTxt { get; set; }
 
-    /// <summary>The MAC keys for external account binding by key id, in base64url. With any, a binding is required, and each works once.</summary>
+    /// <summary>
+    /// The MAC keys for external account binding by key id, in base64url. With any, a binding is required, and each
+    /// works once.
+    /// </summary>
     public IDictionary<string, string> ExternalAccountKeys { get; } = new ConcurrentDictionary<string, string>();
 
     /// <summary>Whether it offers renewal information (RFC 9773). The default is true.</summary>

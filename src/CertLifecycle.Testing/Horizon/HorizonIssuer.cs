@@ -21,7 +21,10 @@ internal sealed record HorizonCertificate(X509Certificate2 Leaf, string Profile)
         };
 }
 
-/// <summary>Makes the test Horizon's certificates. The template or the old certificate gives the names; a signing request gives the key alone.</summary>
+/// <summary>
+/// Makes the test Horizon's certificates. The template or the old certificate gives the names; a signing request gives
+/// the key alone.
+/// </summary>
 internal sealed class HorizonIssuer(CaState state)
 {
     private const string AlternativeNames = "2.5.29.17";
@@ -31,7 +34,8 @@ internal sealed class HorizonIssuer(CaState state)
 
     public static void CheckKey(JsonObject body, JsonObject profile)
     {
-        var (template, capabilities) = (body["template"]!, profile["capabilities"]!);
+        var template = body["template"]!;
+        var capabilities = profile["capabilities"]!;
         if ((bool?)capabilities[template["csr"] is null ? "centralized" : "decentralized"] != true)
             throw new HorizonRefusal(400, "WEBRA-ENROLL-001", "the profile does not allow this mode");
         var type = template["csr"] is { } csr ? TypeOf(Load(csr)) : (string?)template["keyType"];

@@ -49,10 +49,8 @@ internal sealed class HorizonLogins(TestHorizon horizon)
     {
         if (token.Split('.') is not [var head, var body, var signature])
             throw new HorizonRefusal(400, "SEC-AUTH-010", "the token has not three parts");
-        var (header, claims) = (
-            JsonNode.Parse(Base64Url.DecodeFromChars(head))!.AsObject(),
-            JsonNode.Parse(Base64Url.DecodeFromChars(body))!
-        );
+        var header = JsonNode.Parse(Base64Url.DecodeFromChars(head))!.AsObject();
+        var claims = JsonNode.Parse(Base64Url.DecodeFromChars(body))!;
         using var certificate = X509Certificate2.CreateFromPem((string)claims["sub"]!);
         using var rsa = certificate.GetRSAPublicKey();
         using var ecdsa = certificate.GetECDsaPublicKey();
@@ -62,11 +60,9 @@ internal sealed class HorizonLogins(TestHorizon horizon)
             { } size => size,
             null => 256,
         };
-        var (input, signed, hash) = (
-            Encoding.ASCII.GetBytes($"{head}.{body}"),
-            Base64Url.DecodeFromChars(signature),
-            new HashAlgorithmName($"SHA{bits}")
-        );
+        var input = Encoding.ASCII.GetBytes($"{head}.{body}");
+        var signed = Base64Url.DecodeFromChars(signature);
+        var hash = new HashAlgorithmName($"SHA{bits}");
         var now = horizon.Ca.State.Now;
         if (
             header.Count != 2

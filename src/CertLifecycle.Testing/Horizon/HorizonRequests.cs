@@ -69,7 +69,8 @@ internal sealed partial class HorizonRequests(TestHorizon horizon)
             }
         );
         var (name, old) = Resolve(body, caller);
-        var (profile, template) = (horizon.Profiles[name], body["template"]!.AsObject());
+        var profile = horizon.Profiles[name];
+        var template = body["template"]!.AsObject();
         if (workflow == "enroll")
             HorizonShapes.CheckEnrollment(template, profile.Template);
         if (workflow != "revoke")
@@ -107,7 +108,8 @@ internal sealed partial class HorizonRequests(TestHorizon horizon)
 
     public JsonObject Search(JsonObject body, HorizonCaller caller)
     {
-        var (page, size) = ((int?)body["pageIndex"] ?? 1, Math.Min((int?)body["pageSize"] ?? 50, 100));
+        var page = (int?)body["pageIndex"] ?? 1;
+        var size = Math.Min((int?)body["pageSize"] ?? 50, 100);
         if (
             Query().Match((string?)body["query"] ?? "") is not { Success: true } query
             || page < 1
@@ -176,7 +178,9 @@ internal sealed partial class HorizonRequests(TestHorizon horizon)
         {
             throw new InvalidOperationException("There is no such request, or it is no longer pending.");
         }
-        (request.Shown["status"], request.Shown[member], request.Shown["lastModificationDate"]) = (status, text, Now);
+        request.Shown["status"] = status;
+        request.Shown[member] = text;
+        request.Shown["lastModificationDate"] = Now;
         request.Shown["approver"] = status is "denied" or "completed" ? "operator" : null;
         return request.Shown;
     }

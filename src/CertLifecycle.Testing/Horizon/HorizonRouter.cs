@@ -5,7 +5,9 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Testing;
 
-/// <summary>Applies the test's faults, checks the login, and hands each call to the part that serves its path.</summary>
+/// <summary>
+/// Applies the test's faults, checks the login, and hands each call to the part that serves its path.
+/// </summary>
 internal sealed class HorizonRouter(TestHorizon horizon, HorizonRequests requests)
 {
     private const string Api = "/api/v1/";

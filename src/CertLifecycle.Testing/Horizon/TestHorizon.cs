@@ -4,8 +4,9 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle.Testing;
 
 /// <summary>
-/// A stand-in for an EverTrust Horizon server, on which a test plays the operator. It refuses any request that is not in the documented shape.
-/// Reach it in memory through <see cref="CreateHandler"/>, or over HTTPS after <see cref="Listen"/>.
+/// A stand-in for an EverTrust Horizon server, on which a test plays the operator. It refuses any request that is not
+/// in the documented shape. Reach it in memory through <see cref="CreateHandler"/>, or over HTTPS after
+/// <see cref="Listen"/>.
 /// </summary>
 public sealed class TestHorizon : IAsyncDisposable
 {
@@ -13,7 +14,10 @@ public sealed class TestHorizon : IAsyncDisposable
     private readonly HorizonRouter _router;
     private CaServer? _server;
 
-    /// <summary>Makes a server with no account or profile. It has the clock and the root of <paramref name="ca"/>, which also answers for every ACME profile.</summary>
+    /// <summary>
+    /// Makes a server with no account or profile. It has the clock and the root of <paramref name="ca"/>, which also
+    /// answers for every ACME profile.
+    /// </summary>
     public TestHorizon(TestCa ca)
     {
         ArgumentNullException.ThrowIfNull(ca);
@@ -22,13 +26,17 @@ public sealed class TestHorizon : IAsyncDisposable
         _router = new HorizonRouter(this, _requests);
     }
 
-    /// <summary>The server: on loopback once it listens, and until then under a name that only its handler answers.</summary>
+    /// <summary>
+    /// The server: on loopback once it listens, and until then under a name that only its handler answers.
+    /// </summary>
     public Uri Endpoint => new(_server?.Origin ?? "https://horizon.test");
 
     /// <summary>The local accounts: each API id with its key.</summary>
     public IDictionary<string, string> Accounts { get; } = new ConcurrentDictionary<string, string>();
 
-    /// <summary>The client certificates that may sign in: each SHA-1 thumbprint with the name of its principal.</summary>
+    /// <summary>
+    /// The client certificates that may sign in: each SHA-1 thumbprint with the name of its principal.
+    /// </summary>
     public IDictionary<string, string> ClientCertificates { get; } =
         new ConcurrentDictionary<string, string>(StringComparer.OrdinalIgnoreCase);
 
@@ -51,7 +59,10 @@ public sealed class TestHorizon : IAsyncDisposable
 
     internal TestCa Ca { get; }
 
-    /// <summary>Approves a pending request, which issues or revokes. <paramref name="edit"/> may change its template first, as an operator can.</summary>
+    /// <summary>
+    /// Approves a pending request, which issues or revokes. <paramref name="edit"/> may change its template first, as
+    /// an operator can.
+    /// </summary>
     public void Approve(string requestId, Action<JsonObject>? edit = null) =>
         Locked(() => _requests.Approve(requestId, edit));
 
@@ -69,7 +80,10 @@ public sealed class TestHorizon : IAsyncDisposable
     /// <summary>Makes a handler that answers in memory, with no socket. It shows no client certificate.</summary>
     public HttpMessageHandler CreateHandler() => new CaHandler(_router.HandleAsync);
 
-    /// <summary>Starts serving HTTPS on 127.0.0.1 under the CA's root, by default on a free port, and returns <see cref="Endpoint"/>.</summary>
+    /// <summary>
+    /// Starts serving HTTPS on 127.0.0.1 under the CA's root, by default on a free port, and returns
+    /// <see cref="Endpoint"/>.
+    /// </summary>
     public Uri Listen(int port = 0)
     {
         _server = _server is null

@@ -5,7 +5,10 @@ namespace CertLifecycle.Testing;
 /// <summary>A WebRA profile of the test Horizon. It may be changed while the server runs.</summary>
 public sealed class TestHorizonProfile
 {
-    /// <summary>The template that it answers with and holds requests to, in Horizon's JSON. By default every field is open, and the one label is <c>env</c>.</summary>
+    /// <summary>
+    /// The template that it answers with and holds requests to, in Horizon's JSON. By default every field is open, and
+    /// the one label is <c>env</c>.
+    /// </summary>
     public JsonObject Template { get; } =
         JsonNode
             .Parse(
@@ -33,9 +36,13 @@ public sealed class TestHorizonProfile
     /// <summary>How long its certificates last. The default is 365 days.</summary>
     public TimeSpan Lifetime { get; set; } = TimeSpan.FromDays(365);
 
-    /// <summary>How long a request waits before it expires. The default is 7 days, and it is removed 30 days later.</summary>
+    /// <summary>
+    /// How long a request waits before it expires. The default is 7 days, and it is removed 30 days later.
+    /// </summary>
     public TimeSpan RequestLifetime { get; set; } = TimeSpan.FromDays(7);
 
-    /// <summary>How long before its end a certificate may be renewed. By default it always may; zero switches renewal off.</summary>
+    /// <summary>
+    /// How long before its end a certificate may be renewed. By default it always may; zero switches renewal off.
+    /// </summary>
     public TimeSpan? RenewalPeriod { get; set; }
 }

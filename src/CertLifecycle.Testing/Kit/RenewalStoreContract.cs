@@ -4,7 +4,10 @@ using System.Text;
 
 namespace CertLifecycle.Testing;
 
-/// <summary>The promises of <see cref="IRenewalStore"/> as checks, for any test framework: run each of <see cref="Cases"/> with <see cref="RunAsync"/>.</summary>
+/// <summary>
+/// The promises of <see cref="IRenewalStore"/> as checks, for any test framework: run each of <see cref="Cases"/> with
+/// <see cref="RunAsync"/>.
+/// </summary>
 public static class RenewalStoreContract
 {
     private static readonly RecordKey Key = new(RecordKey.Renewals, "shop");
@@ -28,10 +31,14 @@ public static class RenewalStoreContract
     /// <summary>The names of the checks.</summary>
     public static IReadOnlyList<string> Cases { get; } = [.. Checks.Select(check => check.Name)];
 
-    /// <summary>Runs one check, and throws <see cref="InvalidOperationException"/> with the broken promise if it fails.</summary>
+    /// <summary>
+    /// Runs one check, and throws <see cref="InvalidOperationException"/> with the broken promise if it fails.
+    /// </summary>
     /// <param name="name">One of <see cref="Cases"/>.</param>
     /// <param name="store">A store that is new and empty.</param>
-    /// <param name="other">A second instance on the same data, as another process would have. By default the first is used.</param>
+    /// <param name="other">
+    /// A second instance on the same data, as another process would have. By default the first is used.
+    /// </param>
     public static Task RunAsync(string name, IRenewalStore store, IRenewalStore? other = null)
     {
         ArgumentNullException.ThrowIfNull(store);

@@ -1,6 +1,8 @@
 namespace CertLifecycle.Testing.Kit;
 
-/// <summary>Replaces the steps that would reach outside the process with ones that answer the same questions and only record.</summary>
+/// <summary>
+/// Replaces the steps that would reach outside the process with ones that answer the same questions and only record.
+/// </summary>
 internal sealed class StandIns(TestKit kit) : IStepDecorator
 {
     public TSeam Decorate<TSeam>(Step step, TSeam instance)

@@ -7,7 +7,8 @@ namespace CertLifecycle.Testing;
 
 /// <summary>
 /// A CA, a store and a clock in memory, with a record of what the sinks, hooks and notifiers would have done.
-/// Put it into a host with <see cref="TestKitExtensions.UseTestKit"/>; one kit may serve several hosts, one after another.
+/// Put it into a host with <see cref="TestKitExtensions.UseTestKit"/>; one kit may serve several hosts, one after
+/// another.
 /// </summary>
 public sealed class TestKit
 {
@@ -55,8 +56,9 @@ public sealed class TestKit
     public IReadOnlyList<Notification> Notifications => [.. _notifications];
 
     /// <summary>
-    /// Lets time pass for a host, in place of its background service: the clock stops at each moment with work, and at each
-    /// <see cref="CertLifecycleOptions.CheckInterval"/>, and that work is done. With no time it does what is due now.
+    /// Lets time pass for a host, in place of its background service: the clock stops at each moment with work, and at
+    /// each <see cref="CertLifecycleOptions.CheckInterval"/>, and that work is done. With no time it does what is due
+    /// now.
     /// </summary>
     public async Task RunForAsync(
         IServiceProvider services,

@@ -8,8 +8,9 @@ namespace CertLifecycle.Testing;
 public static class TestKitExtensions
 {
     /// <summary>
-    /// Swaps in the kit's CA, store and clock, and replaces validators, sinks, hooks, scripts and notifiers, so that nothing opens a socket,
-    /// writes a file or waits. The steps' settings are still checked. Call it after the host's own registrations.
+    /// Swaps in the kit's CA, store and clock, and replaces validators, sinks, hooks, scripts and notifiers, so that
+    /// nothing opens a socket, writes a file or waits. The steps' settings are still checked. Call it after the host's
+    /// own registrations.
     /// </summary>
     public static ICertLifecycleBuilder UseTestKit(this ICertLifecycleBuilder builder, TestKit kit)
     {
@@ -27,7 +28,10 @@ public static class TestKitExtensions
             .PostConfigure<CertLifecycleOptions>(options =>
             {
                 if (options.Acme.Directory is null)
-                    (options.Acme.Directory, options.Acme.AcceptTermsOfService) = (kit.Ca.DirectoryUrl, true);
+                {
+                    options.Acme.Directory = kit.Ca.DirectoryUrl;
+                    options.Acme.AcceptTermsOfService = true;
+                }
                 options.Acme.StagingDirectory ??= new Uri("https://staging.ca.test/directory");
 
                 // These name the files and variables of the machine that the host is meant for.
@@ -40,7 +44,9 @@ public static class TestKitExtensions
                         null;
 
                 // Nothing may wait on a clock that stands still: a slow order becomes a pending one.
-                (options.RunInBackground, options.Acme.PollTimeout, options.Acme.Pace) = (false, TimeSpan.Zero, false);
+                options.RunInBackground = false;
+                options.Acme.PollTimeout = TimeSpan.Zero;
+                options.Acme.Pace = false;
             });
         return builder.UseHttpHandler(_ => kit.Horizon.CreateHandler());
     }

@@ -29,7 +29,10 @@ internal sealed record ApiReply(int Status, string Body, HttpResponseHeaders Hea
     }
 }
 
-/// <summary>A provider's HTTP API: its endpoint, time limit, retries and errors. Every change that providers make is safe to repeat.</summary>
+/// <summary>
+/// A provider's HTTP API: its endpoint, time limit, retries and errors. Every change that providers make is safe to
+/// repeat.
+/// </summary>
 internal sealed partial class DnsApi
 {
     private const int MaxReplySize = 64 * 1024 * 1024;
@@ -50,7 +53,8 @@ internal sealed partial class DnsApi
         params string[] endpointVariables
     )
     {
-        (_name, Time) = (name, settings.Time);
+        _name = name;
+        Time = settings.Time;
         _timeout = settings.GetSeconds("httpTimeout", $"{prefix}HTTP_TIMEOUT") is { Ticks: > 0 } timeout
             ? timeout
             : TimeSpan.FromSeconds(30);
@@ -84,7 +88,9 @@ internal sealed partial class DnsApi
         return this;
     }
 
-    /// <summary>Looks a credential up, less blanks that were pasted with it, and keeps it out of errors from then on.</summary>
+    /// <summary>
+    /// Looks a credential up, less blanks that were pasted with it, and keeps it out of errors from then on.
+    /// </summary>
     public async ValueTask<string> RevealAsync(Secret secret, CancellationToken cancellationToken) =>
         Hide((await secret.RevealAsync(cancellationToken)).Trim());
 
@@ -115,7 +121,10 @@ internal sealed partial class DnsApi
             cancellationToken
         );
 
-    /// <summary>Throws unless the status is 2xx or one of <paramref name="accepted"/>. <paramref name="path"/> follows the endpoint, or is a URL on its server.</summary>
+    /// <summary>
+    /// Throws unless the status is 2xx or one of <paramref name="accepted"/>. <paramref name="path"/> follows the
+    /// endpoint, or is a URL on its server.
+    /// </summary>
     public async Task<ApiReply> SendAsync(
         HttpMethod method,
         string path,
@@ -188,7 +197,9 @@ internal sealed partial class DnsApi
         return all;
     }
 
-    /// <summary>A list that must be there. Taking an unreadable answer for an empty list could have a record set written over.</summary>
+    /// <summary>
+    /// A list that must be there. Taking an unreadable answer for an empty list could have a record set written over.
+    /// </summary>
     public List<JsonElement> Items(JsonElement? list) =>
         list is { ValueKind: JsonValueKind.Array } array ? [.. array.EnumerateArray()] : throw Unreadable();
 

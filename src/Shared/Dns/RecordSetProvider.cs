@@ -1,6 +1,9 @@
 namespace CertLifecycle.Dns;
 
-/// <summary>The TXT values at a name as the API gave them, with its TTL, and whatever a write must show to prove that it has seen this version.</summary>
+/// <summary>
+/// The TXT values at a name as the API gave them, with its TTL, and whatever a write must show to prove that it has
+/// seen this version.
+/// </summary>
 internal sealed record RecordSet<TValue>(
     IReadOnlyList<TValue> Values,
     int? Ttl = null,
@@ -8,7 +11,9 @@ internal sealed record RecordSet<TValue>(
     System.Text.Json.JsonElement? Metadata = null
 );
 
-/// <summary>For an API that replaces all of a name's values at once. Others' values are written back exactly as they came.</summary>
+/// <summary>
+/// For an API that replaces all of a name's values at once. Others' values are written back exactly as they came.
+/// </summary>
 internal abstract class RecordSetProvider<TValue>(DnsApi api) : IDnsProvider
 {
     private const int MaxWrites = 6;
@@ -31,7 +36,10 @@ internal abstract class RecordSetProvider<TValue>(DnsApi api) : IDnsProvider
 
     protected abstract Task<RecordSet<TValue>> ReadAsync(DnsRecord record, CancellationToken cancellationToken);
 
-    /// <summary>With no values, it removes the set. It returns the refusal if that may mean that somebody else has changed the set meanwhile.</summary>
+    /// <summary>
+    /// With no values, it removes the set. It returns the refusal if that may mean that somebody else has changed the
+    /// set meanwhile.
+    /// </summary>
     protected abstract Task<ApiReply?> WriteAsync(
         DnsRecord record,
         RecordSet<TValue> old,

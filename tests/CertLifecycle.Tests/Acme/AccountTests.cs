@@ -22,7 +22,8 @@ public sealed class AccountTests : Rig
         var results = await Task.WhenAll(StartWith(Define).RenewDueAsync(), StartWith(Define).RenewDueAsync());
 
         Assert.All(results.SelectMany(result => result), result => Assert.True(result.Succeeded, $"{result}"));
-        Assert.Equal((1, 6), (Ca.AccountCount, Ca.OrderCount));
+        Assert.Equal(1, Ca.AccountCount);
+        Assert.Equal(6, Ca.OrderCount);
         var shared = await Accounts.GetOrCreateAsync(acme => acme.Email = "OPS@example.com");
         Assert.Equal(1, Ca.AccountCount);
         Assert.NotEqual(shared, await Accounts.GetOrCreateAsync(acme => acme.Email = "other@example.com"));
@@ -34,12 +35,18 @@ public sealed class AccountTests : Rig
     {
         StartWith();
         var first = await Accounts.GetOrCreateAsync(acme =>
-            (acme.AccountName, acme.Email) = ("main", "old@example.com")
-        );
+        {
+            acme.AccountName = "main";
+            acme.Email = "old@example.com";
+        });
 
         Assert.Equal(
             first,
-            await Accounts.GetOrCreateAsync(acme => (acme.AccountName, acme.Email) = ("main", "new@example.com"))
+            await Accounts.GetOrCreateAsync(acme =>
+            {
+                acme.AccountName = "main";
+                acme.Email = "new@example.com";
+            })
         );
 
         Assert.Equal(
@@ -63,7 +70,11 @@ public sealed class AccountTests : Rig
     public async Task RegistrationReplyLost_TheSingleUseBindingIsNotNeededAgain()
     {
         Ca.Options.ExternalAccountKeys["kid"] = "c2VjcmV0LXNlY3JldA";
-        Configure = options => (options.Acme.EabKeyId, options.Acme.EabKey) = ("kid", "c2VjcmV0LXNlY3JldA==");
+        Configure = options =>
+        {
+            options.Acme.EabKeyId = "kid";
+            options.Acme.EabKey = "c2VjcmV0LXNlY3JldA==";
+        };
         Wire.On("new-account", async call => throw new HttpRequestException($"Lost {await call.Forward()}"), times: 1);
         Start();
         await ExpectFailureAsync(ErrorKind.Unavailable);
@@ -90,7 +101,8 @@ public sealed class AccountTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         var after = await Accounts.GetOrCreateAsync();
-        Assert.Equal((before.Url, arrived), (after.Url, after.KeyThumbprint != before.KeyThumbprint));
+        Assert.Equal(before.Url, after.Url);
+        Assert.Equal(arrived, after.KeyThumbprint != before.KeyThumbprint);
     }
 
     [Fact]
@@ -144,16 +156,17 @@ public sealed class AccountTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         Configure = options =>
-            (options.ApplicationName, options.Acme.Profile, options.Acme.Email) = (
-                "other",
-                "short",
-                "other@example.com"
-            );
+        {
+            options.ApplicationName = "other";
+            options.Acme.Profile = "short";
+            options.Acme.Email = "other@example.com";
+        };
         StartWith();
         await ExpectAsync(RenewalOutcome.UpToDate);
         Clock.Advance(TimeSpan.FromDays(56));
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal((1, null), (Ca.AccountCount, Ca.Certificates[1].Profile));
+        Assert.Equal(1, Ca.AccountCount);
+        Assert.Null(Ca.Certificates[1].Profile);
     }
 }

@@ -37,19 +37,22 @@ public sealed class OrderTests : Rig
     [Fact]
     public async Task F01_FinalizeTakesFortySeconds_WaitsAsToldAndFinalizesOnce()
     {
-        (Ca.Options.FinalizeDelay, Clock.SkipsDelays) = (TimeSpan.FromSeconds(40), true);
+        Ca.Options.FinalizeDelay = TimeSpan.FromSeconds(40);
+        Clock.SkipsDelays = true;
         Start();
 
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.Equal([TimeSpan.FromSeconds(40)], Clock.Delays);
-        Assert.Equal((1, 1), (Ca.OrderCount, Wire.Count("finalize")));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(1, Wire.Count("finalize"));
     }
 
     [Fact]
     public async Task Polling_WithoutRetryAfter_DoublesFromARoundTripUpToSeconds()
     {
-        (Ca.Options.FinalizeDelay, Clock.SkipsDelays) = (TimeSpan.FromSeconds(40), true);
+        Ca.Options.FinalizeDelay = TimeSpan.FromSeconds(40);
+        Clock.SkipsDelays = true;
         Wire.On("order", WithoutRetryAfter);
         Wire.On("finalize", call =>
         {
@@ -88,7 +91,8 @@ public sealed class OrderTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.Equal(Assert.Single(Ca.Certificates).SerialNumber, Installed().SerialNumber);
-        Assert.Equal((1, 1), (Ca.OrderCount, Wire.Count("finalize")));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(1, Wire.Count("finalize"));
     }
 
     [Fact]
@@ -114,7 +118,8 @@ public sealed class OrderTests : Rig
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal((1, 0), (Wire.Count("authorization"), Wire.Count("challenge")));
+        Assert.Equal(1, Wire.Count("authorization"));
+        Assert.Equal(0, Wire.Count("challenge"));
         Assert.DoesNotContain("Warning", Log);
     }
 
@@ -165,7 +170,8 @@ public sealed class OrderTests : Rig
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal((1, 1), (Ca.OrderCount, Wire.Count("finalize")));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(1, Wire.Count("finalize"));
     }
 
     [Theory]
@@ -187,7 +193,8 @@ public sealed class OrderTests : Rig
         await AdvanceToRetryAsync();
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal((1, 1), (Ca.OrderCount, Ca.Certificates.Count));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Single(Ca.Certificates);
     }
 
     [Theory]
@@ -235,7 +242,8 @@ public sealed class OrderTests : Rig
             ).Problems
         );
 
-        Assert.Equal((400, "shop.example.com"), (problem.Status, Assert.Single(problem.Subproblems).Identifier));
+        Assert.Equal(400, problem.Status);
+        Assert.Equal("shop.example.com", Assert.Single(problem.Subproblems).Identifier);
     }
 
     [Fact]
@@ -272,10 +280,8 @@ public sealed class OrderTests : Rig
 
         await ExpectFailureAsync(ErrorKind.Rejected, expected);
 
-        Assert.Equal(
-            (before, before),
-            (Installed().Thumbprint, (await Manager.GetCertificateAsync("shop")).Thumbprint)
-        );
+        Assert.Equal(before, Installed().Thumbprint);
+        Assert.Equal(before, (await Manager.GetCertificateAsync("shop")).Thumbprint);
     }
 
     [Fact]

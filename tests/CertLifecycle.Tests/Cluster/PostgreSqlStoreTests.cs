@@ -9,8 +9,11 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     private readonly Postgres _database;
     private readonly string _schema = $"s{Guid.NewGuid():N}";
 
-    public PostgreSqlStoreTests(Postgres database) =>
-        (_database, Configure) = (database, options => options.StoreKey = Postgres.StoreKey);
+    public PostgreSqlStoreTests(Postgres database)
+    {
+        _database = database;
+        Configure = options => options.StoreKey = Postgres.StoreKey;
+    }
 
     [Theory]
     [MemberData(nameof(Storage.StoreContractTests.Cases), MemberType = typeof(Storage.StoreContractTests))]
@@ -71,10 +74,8 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     [Fact]
     public async Task AHolderWhoseLeaseWasTakenOver_CanChangeNothing_EvenWithTheRightVersion()
     {
-        var (stalled, other) = (
-            Open(store => store.LeaseDuration = TimeSpan.FromMinutes(5)),
-            Open(store => store.LeaseDuration = TimeSpan.FromSeconds(1))
-        );
+        var stalled = Open(store => store.LeaseDuration = TimeSpan.FromMinutes(5));
+        var other = Open(store => store.LeaseDuration = TimeSpan.FromSeconds(1));
         var key = new RecordKey("state", "shop") { Lease = "renewal~shop" };
         var old = await stalled.TryAcquireLeaseAsync(key.Lease, default);
         var version = await stalled.TryWriteAsync(key, "one"u8.ToArray(), null, default);
@@ -109,10 +110,10 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     [InlineData(false)]
     public async Task AChange_ComesByNotificationAloneOrByPollingAlone(bool notifies)
     {
-        var (watcher, writer) = (
-            Open(store => store.PollInterval = notifies ? TimeSpan.FromMinutes(5) : TimeSpan.FromMilliseconds(200)),
-            Open()
+        var watcher = Open(store =>
+            store.PollInterval = notifies ? TimeSpan.FromMinutes(5) : TimeSpan.FromMilliseconds(200)
         );
+        var writer = Open();
         var seen = new System.Collections.Concurrent.ConcurrentQueue<string>();
         using var watch = watcher.Watch(RecordKey.Certificates, seen.Enqueue);
         var version = await writer.TryWriteAsync(
@@ -174,25 +175,19 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
             );
         StartWith(Define);
         await ExpectAsync(RenewalOutcome.Issued);
-        var (before, clearRing) = (
-            ReadStore(),
-            (string)System.Text.Json.Nodes.JsonNode.Parse(Read("state/keys/ring.json"))["data"]
-        );
+        var before = ReadStore();
+        var clearRing = (string)System.Text.Json.Nodes.JsonNode.Parse(Read("state/keys/ring.json"))["data"];
 
         Configure = options => options.StoreKey = Postgres.StoreKey;
         StartWith(builder => Define(builder.UsePostgreSqlStore(_database.Url, store => store.Schema = _schema)));
-        Assert.Equal(
-            (5, 0),
-            (
-                await Manager.CopyStoreAsync(FileStores.Open(At("state"))),
-                await Manager.CopyStoreAsync(FileStores.Open(At("state")))
-            )
-        );
+        Assert.Equal(5, await Manager.CopyStoreAsync(FileStores.Open(At("state"))));
+        Assert.Equal(0, await Manager.CopyStoreAsync(FileStores.Open(At("state"))));
         await ExpectAsync(RenewalOutcome.UpToDate);
         Assert.Equal(Read("tls/privkey.pem"), (await Manager.GetCertificateAsync("shop")).ExportPrivateKeyPem());
         Assert.Single(await Hooks.GetHistoryAsync());
         await RenewAsync();
-        Assert.Equal((1, before), (Ca.AccountCount, ReadStore()));
+        Assert.Equal(1, Ca.AccountCount);
+        Assert.Equal(before, ReadStore());
 
         var dump = Encoding.UTF8.GetString(
             Convert.FromHexString(
@@ -233,8 +228,10 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
                                     );
                         })
                         .Services.PostConfigure<CertLifecycleOptions>(options =>
-                            (options.NodeName, options.RunInBackground) = (node, works)
-                        ),
+                        {
+                            options.NodeName = node;
+                            options.RunInBackground = works;
+                        }),
                 host =>
                     _ = port is null
                         ? null
@@ -261,7 +258,8 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
             () => Log
         );
         Assert.Equal(["created", "renewed"], Lines("once"));
-        Assert.Equal((2, 1), (Ca.OrderCount, Ca.AccountCount));
+        Assert.Equal(2, Ca.OrderCount);
+        Assert.Equal(1, Ca.AccountCount);
     }
 
     private IRenewalStore Open(Action<PostgreSqlStoreOptions> configure = null)

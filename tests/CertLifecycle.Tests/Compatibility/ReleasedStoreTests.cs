@@ -76,7 +76,9 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
         await CheckAsync(use, Postgres.StoreKey);
     }
 
-    /// <summary>For records that another rig writes: brings in a release's, or saves this version's if that is asked for.</summary>
+    /// <summary>
+    /// For records that another rig writes: brings in a release's, or saves this version's if that is asked for.
+    /// </summary>
     internal static async Task ExchangeAsync(string version, string collection, string folder)
     {
         if (version != Current)
@@ -115,16 +117,15 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
     {
         var kit = new TestKit();
         await using var services = FullStore.Open(kit, use, new Recorder(Logs), storeKey);
-        var (manager, store) = (
-            services.GetRequiredService<ICertificateManager>(),
-            services.GetRequiredService<IRenewalStore>()
-        );
+        var manager = services.GetRequiredService<ICertificateManager>();
+        var store = services.GetRequiredService<IRenewalStore>();
         var renewals = (await manager.ListAsync()).ToDictionary(renewal => renewal.Id);
         Assert.Equal(
             "failing Failing, imported Paused, limited Failing, owned Valid, reviewed Pending, revoked Paused, shop Valid, split Valid",
             string.Join(", ", renewals.Values.Select(renewal => $"{renewal.Id} {renewal.Condition}").Order())
         );
-        Assert.Equal(("shop", "A web root."), (renewals["owned"].Owner, renewals["imported"].Needs[0]));
+        Assert.Equal("shop", renewals["owned"].Owner);
+        Assert.Equal("A web root.", renewals["imported"].Needs[0]);
         Assert.Equal(
             [RenewalOutcome.Issued, RenewalOutcome.Revoked],
             renewals["revoked"].History.Select(entry => entry.Outcome).Order()
@@ -138,7 +139,8 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
         )
         {
             using var opened = (await manager.GetCertificateAsync(id, certificate.OrderName)).ToX509Certificate();
-            Assert.Equal((certificate.Thumbprint, true), (opened.Thumbprint, opened.HasPrivateKey));
+            Assert.Equal(certificate.Thumbprint, opened.Thumbprint);
+            Assert.True(opened.HasPrivateKey);
         }
 
         Assert.Contains(
@@ -162,7 +164,10 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
                 (await manager.RenewAsync(id)).Outcome
             );
         }
-        Assert.Equal((0, 0, 0, 0), (kit.Ca.OrderCount, kit.Writes.Count, kit.HookRuns.Count, kit.Notifications.Count));
+        Assert.Equal(0, kit.Ca.OrderCount);
+        Assert.Empty(kit.Writes);
+        Assert.Empty(kit.HookRuns);
+        Assert.Empty(kit.Notifications);
 
         // The cache and the CA's rate limit still count.
         await manager.CreateAsync(FullStore.Named("cancelled").Build());
@@ -170,7 +175,8 @@ public sealed partial class ReleasedStoreTests(Postgres database) : Rig, IClassF
             new CertificateBuilder("held").ForNames("held.example.org").ValidateWithHttp().Build()
         );
         Failure(await manager.RenewAsync("held"), ErrorKind.RateLimited);
-        Assert.Equal((RenewalOutcome.Reused, 0), ((await manager.RenewAsync("cancelled")).Outcome, kit.Ca.OrderCount));
+        Assert.Equal(RenewalOutcome.Reused, (await manager.RenewAsync("cancelled")).Outcome);
+        Assert.Equal(0, kit.Ca.OrderCount);
 
         // Open answers are still known: one is removed, and the server of the other is asked to.
         var (dns, rest) = BindRealValidators(use, storeKey);

@@ -92,12 +92,10 @@ public sealed class BindTests : Rig
         foreach (var (key, algorithm, value, cause) in cases)
         {
             var options = bind.Options();
-            (options.TsigFile, options.TsigKey, options.TsigAlgorithm, options.TsigSecret) = (
-                null,
-                key,
-                algorithm,
-                value
-            );
+            options.TsigFile = null;
+            options.TsigKey = key;
+            options.TsigAlgorithm = algorithm;
+            options.TsigSecret = value;
             Define(options);
             await ExpectFailureAsync(ErrorKind.Configuration, cause);
         }

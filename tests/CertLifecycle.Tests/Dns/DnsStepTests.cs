@@ -243,7 +243,8 @@ public sealed class DnsStepTests : Rig
     [Fact]
     public async Task AcmeDns_RegistersOnce_AsksForTheAlias_AndThenIssues()
     {
-        var (values, registrations) = (new List<string>(), 0);
+        var values = new List<string>();
+        var registrations = 0;
         var origin = await WebServer.StartAsync(this, (context, body) =>
         {
             var isKnown =
@@ -292,20 +293,17 @@ public sealed class DnsStepTests : Rig
         await RenewAsync();
 
         var accounts = JsonNode.Parse(Read("accounts.json"));
-        Assert.Equal(
-            (1, 1, origin, "600"),
-            (
-                registrations,
-                (int)accounts["other.example"]["extra"],
-                (string)accounts["example.com"]["server_url"],
-                await StatAsync("%a", "accounts.json")
-            )
-        );
+        Assert.Equal(1, registrations);
+        Assert.Equal(1, (int)accounts["other.example"]["extra"]);
+        Assert.Equal(origin, (string)accounts["example.com"]["server_url"]);
+        Assert.Equal("600", await StatAsync("%a", "accounts.json"));
     }
 
     private static DnsOptions Offline(DnsOptions options)
     {
-        (options.Zone, options.FollowCname, options.Wait) = ("example.com", false, TimeSpan.Zero);
+        options.Zone = "example.com";
+        options.FollowCname = false;
+        options.Wait = TimeSpan.Zero;
         return options;
     }
 

@@ -55,7 +55,8 @@ public sealed class ProviderContractTests : Rig
     public async Task CleanUpFails_AnotherProcessFinishesItWithTheNextOrder(string provider)
     {
         var before = await StartAsync(provider);
-        var (lookUp, count) = (Ca.Options.LookUpTxt, 0);
+        var lookUp = Ca.Options.LookUpTxt;
+        var count = 0;
         Ca.Options.LookUpTxt = name =>
         {
             _api.IsBlocked = ++count == 3;
@@ -79,7 +80,8 @@ public sealed class ProviderContractTests : Rig
     {
         await StartAsync(provider);
 
-        // Without a key Google's goes on to its SDK's search, which would ask a metadata address; and httpreq needs no login.
+        // Without a key Google's goes on to its SDK's search, which would ask a metadata address; and httpreq needs no
+        // login.
         if (provider is not (nameof(FakeGoogle) or nameof(FakeHttpReq)))
         {
             Define(null);
@@ -135,15 +137,14 @@ public sealed class ProviderContractTests : Rig
     {
         await StartAsync(provider);
         _api.PendingPolls = 2;
-        var (bind, challenge) = (
-            await new Bind(this).StartAsync(),
-            new Challenge(Challenge.Dns01, Identifier.Parse("example.com"), "t", "t.key")
-        );
+        var bind = await new Bind(this).StartAsync();
+        var challenge = new Challenge(Challenge.Dns01, Identifier.Parse("example.com"), "t", "t.key");
         await ShellAsync(
             $"printf 'server 127.0.0.1 {bind.Port}\\nupdate add {Owner} 1 TXT {challenge.DnsValue}\\nsend\\n' | {Tools.Find("nsupdate")} -k tsig.key"
         );
         var options = Options(FakeApi.Secret);
-        (options.Wait, options.Nameservers) = (null, [bind.Address]);
+        options.Wait = null;
+        options.Nameservers = [bind.Address];
         await Start(certificate => certificate.ForNames("example.com").ValidateWithDns(options)).ListAsync();
         var validator = BindValidator(new CertificateBuilder().ValidateWithDns(options));
 
@@ -162,11 +163,11 @@ public sealed class ProviderContractTests : Rig
         foreach (var node in Enumerable.Range(0, 6))
         {
             Configure = options =>
-                (options.NodeName, options.ApplicationName, options.Acme.AccountName) = (
-                    $"n{node}",
-                    $"a{node}",
-                    $"c{node}"
-                );
+            {
+                options.NodeName = $"n{node}";
+                options.ApplicationName = $"a{node}";
+                options.Acme.AccountName = $"c{node}";
+            };
             runs.Add(
                 StartWith(builder =>
                         builder.AddCertificate($"r{node}", certificate =>
@@ -222,12 +223,10 @@ public sealed class ProviderContractTests : Rig
     private DnsApiOptions Options(string secret)
     {
         var options = _api.Options(secret);
-        (options.Endpoint, options.Zone, options.FollowCname, options.Wait) = (
-            options.Endpoint ?? _api.Origin,
-            "example.com",
-            false,
-            TimeSpan.Zero
-        );
+        options.Endpoint = options.Endpoint ?? _api.Origin;
+        options.Zone = "example.com";
+        options.FollowCname = false;
+        options.Wait = TimeSpan.Zero;
         return options;
     }
 

@@ -9,7 +9,8 @@ public sealed class RealApiTests : Rig
     [Fact]
     public async Task PowerDns_PebbleIssues_AndForeignValuesStayAsTheyWere()
     {
-        var (dns, api) = (Tools.FreePort(), Tools.FreePort());
+        var dns = Tools.FreePort();
+        var api = Tools.FreePort();
         var root = Tools.Find("pdns_server").Contains(".servers")
             ? Path.Combine(Tools.Repository, ".servers/root")
             : "";

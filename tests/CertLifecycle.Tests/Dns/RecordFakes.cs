@@ -260,11 +260,9 @@ internal sealed class FakeHetzner : FakeApi
                     }
                 );
             case ("POST", ["zones", "example.com", "rrsets", var name, "TXT", "actions", var action]):
-                var (value, ttl, own) = (
-                    Unquote(call.Body["records"][0]["value"]),
-                    (int?)call.Body["ttl"],
-                    At(Whole(name)).FirstOrDefault()?.Ttl
-                );
+                var value = Unquote(call.Body["records"][0]["value"]);
+                var ttl = (int?)call.Body["ttl"];
+                var own = At(Whole(name)).FirstOrDefault()?.Ttl;
                 if (ttl is not null && own is not null && ttl != own)
                     return (422, new { error = new { code = "invalid_input", message = "The TTL differs." } });
                 _running = () =>

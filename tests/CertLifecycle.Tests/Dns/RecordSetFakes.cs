@@ -191,7 +191,8 @@ internal sealed class FakeAzure : FakeApi
         {
             return (400, new { error = new { code = "BadRequest" } });
         }
-        var (name, set) = (Whole(call.Path[^1]), At(Whole(call.Path[^1])));
+        var name = Whole(call.Path[^1]);
+        var set = At(Whole(call.Path[^1]));
         var etag = set is [] ? null : $"etag-{set[^1].Id}";
         if (call.Method == "GET")
         {
@@ -307,10 +308,8 @@ internal sealed class FakeGoogle : FakeApi
                         : new { }
                 );
             case ("POST", ["projects", "p1", "managedZones", "z1", "changes"]):
-                var (old, next) = (
-                    call.Body["deletions"].AsArray().SingleOrDefault(),
-                    call.Body["additions"].AsArray().SingleOrDefault()
-                );
+                var old = call.Body["deletions"].AsArray().SingleOrDefault();
+                var next = call.Body["additions"].AsArray().SingleOrDefault();
                 var name = ((string)(old ?? next)["name"])[..^1];
                 if (
                     !At(name)
@@ -332,7 +331,9 @@ internal sealed class FakeGoogle : FakeApi
     }
 }
 
-/// <summary>What moto does not play: throttling, paging, a signature that is checked, and a deletion that must match.</summary>
+/// <summary>
+/// What moto does not play: throttling, paging, a signature that is checked, and a deletion that must match.
+/// </summary>
 internal sealed class FakeRoute53 : FakeApi
 {
     public override string Variable => "AWS_SECRET_ACCESS_KEY";
@@ -408,13 +409,11 @@ internal sealed class FakeRoute53 : FakeApi
             .Split(' ', ',')
             .Where(part => part.Contains('='))
             .ToDictionary(part => part.Split('=')[0], part => part.Split('=')[1]);
-        var (date, query) = (
-            call.Header("X-Amz-Date"),
-            string.Join(
-                '&',
-                call.Request.Query.OrderBy(pair => pair.Key, StringComparer.Ordinal)
-                    .Select(pair => $"{pair.Key}={Uri.EscapeDataString(pair.Value)}")
-            )
+        var date = call.Header("X-Amz-Date");
+        var query = string.Join(
+            '&',
+            call.Request.Query.OrderBy(pair => pair.Key, StringComparer.Ordinal)
+                .Select(pair => $"{pair.Key}={Uri.EscapeDataString(pair.Value)}")
         );
         var request =
             $"{call.Method}\n{call.Request.Path}\n{query}\n{string.Concat(parts["SignedHeaders"].Split(';').Select(name => $"{name}:{call.Header(name)}\n"))}\n{parts["SignedHeaders"]}\n{Hash(call.Text)}";

@@ -23,7 +23,8 @@ public sealed class DeliveryTests : Rig
         File.Delete(At("tls"));
         await AdvanceToRetryAsync();
         await ExpectAsync(RenewalOutcome.Delivered);
-        Assert.Equal((1, Ca.Certificates[0].SerialNumber), (Ca.OrderCount, Installed().SerialNumber));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(Ca.Certificates[0].SerialNumber, Installed().SerialNumber);
         Assert.Equal(["created"], Lines("hook.log"));
     }
 
@@ -38,7 +39,8 @@ public sealed class DeliveryTests : Rig
 
         await ExpectFailureAsync(ErrorKind.Validation);
 
-        Assert.Equal((key, Ca.Certificates[0].SerialNumber), (Read("tls/privkey.pem"), Installed().SerialNumber));
+        Assert.Equal(key, Read("tls/privkey.pem"));
+        Assert.Equal(Ca.Certificates[0].SerialNumber, Installed().SerialNumber);
     }
 
     [Fact]
@@ -53,10 +55,8 @@ public sealed class DeliveryTests : Rig
 
         await ExpectFailureAsync(ErrorKind.Delivery, "fullchain.pem");
 
-        Assert.Equal(
-            (before, 4),
-            (Read("tls/privkey.pem") + Read("tls/cert.pem"), Directory.GetFileSystemEntries(At("tls")).Length)
-        );
+        Assert.Equal(before, Read("tls/privkey.pem") + Read("tls/cert.pem"));
+        Assert.Equal(4, Directory.GetFileSystemEntries(At("tls")).Length);
     }
 
     [Fact]
@@ -69,7 +69,8 @@ public sealed class DeliveryTests : Rig
         await ExpectAsync(RenewalOutcome.Delivered);
 
         Assert.True(Installed().HasPrivateKey);
-        Assert.Equal((1, 2), (Ca.OrderCount, Lines("hook.log").Length));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(2, Lines("hook.log").Length);
     }
 
     [Fact]
@@ -127,17 +128,18 @@ public sealed class DeliveryTests : Rig
                 .ForNames("shop.example.com")
                 .ValidateWithHttp(Http)
                 .SaveAsPem(pem =>
-                    (pem.FullChainPath, pem.KeyPath, pem.Overwrite) = ("tls/fullchain.pem", "tls/privkey.pem", true)
-                )
+                {
+                    pem.FullChainPath = "tls/fullchain.pem";
+                    pem.KeyPath = "tls/privkey.pem";
+                    pem.Overwrite = true;
+                })
         );
 
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.True(Installed().HasPrivateKey);
-        Assert.Equal(
-            ("../real/site.key", 2),
-            (new FileInfo(At("tls/privkey.pem")).LinkTarget, Directory.GetFiles(At("tls")).Length)
-        );
+        Assert.Equal("../real/site.key", new FileInfo(At("tls/privkey.pem")).LinkTarget);
+        Assert.Equal(2, Directory.GetFiles(At("tls")).Length);
         Assert.Equal(before, await Tools.RunAsync("stat", ["-c", "%u %g %a", At("real/site.key")]));
     }
 

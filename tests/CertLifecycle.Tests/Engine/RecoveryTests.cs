@@ -25,14 +25,18 @@ public sealed class RecoveryTests : Rig
         foreach (var (roots, email) in new[] { ("moved.pem", "ops@example.com"), ("first.pem", "new@example.com") })
         {
             Configure = options =>
-                (options.Acme.TrustedRootsFile, options.Acme.Email) = (
-                    Write("first.pem", Ca.RootPem),
-                    "ops@example.com"
-                );
+            {
+                options.Acme.TrustedRootsFile = Write("first.pem", Ca.RootPem);
+                options.Acme.Email = "ops@example.com";
+            };
             Start();
             await ExpectAsync(RenewalOutcome.Issued);
             File.Move(At("first.pem"), At(roots), overwrite: true);
-            Configure = options => (options.Acme.TrustedRootsFile, options.Acme.Email) = (roots, email);
+            Configure = options =>
+            {
+                options.Acme.TrustedRootsFile = roots;
+                options.Acme.Email = email;
+            };
 
             Assert.Empty((await Start().RevokeAsync("shop")).Errors);
         }
@@ -101,11 +105,10 @@ public sealed class RecoveryTests : Rig
         Start(certificate =>
             Shop(certificate)
                 .UseAcme(acme =>
-                    (acme.Directory, acme.Proxy) = (
-                        new Uri("https://127.0.0.1:1/directory"),
-                        $"http://127.0.0.1:{Tools.FreePort()}"
-                    )
-                )
+                {
+                    acme.Directory = new Uri("https://127.0.0.1:1/directory");
+                    acme.Proxy = $"http://127.0.0.1:{Tools.FreePort()}";
+                })
         );
         await ExpectFailureAsync(ErrorKind.Unavailable, "the proxy's");
     }

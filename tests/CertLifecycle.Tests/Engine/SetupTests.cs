@@ -10,13 +10,13 @@ public sealed class SetupTests : Rig
     {
         Configure = options =>
         {
-            (options.Acme.Directory, options.Acme.Email, options.Acme.EabKeyId, options.Acme.TrustedRootsFile) = (
-                null,
-                "not an address",
-                "kid",
-                "missing.pem"
-            );
-            (options.StoreKey, options.MaxConcurrentRenewals, options.Schedule.RenewalDays) = ("tooshort", 0, -1);
+            options.Acme.Directory = null;
+            options.Acme.Email = "not an address";
+            options.Acme.EabKeyId = "kid";
+            options.Acme.TrustedRootsFile = "missing.pem";
+            options.StoreKey = "tooshort";
+            options.MaxConcurrentRenewals = 0;
+            options.Schedule.RenewalDays = -1;
         };
         StartWith(builder =>
             builder

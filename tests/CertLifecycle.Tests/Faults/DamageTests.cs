@@ -31,7 +31,8 @@ public sealed class DamageTests : Rig
     {
         foreach (var (name, apply) in Kinds)
         {
-            var (kit, folder) = (new TestKit(), At(name));
+            var kit = new TestKit();
+            var folder = At(name);
             await using (var first = FullStore.Open(kit, builder => builder.UseFileStore(folder)))
                 await FullStore.FillAsync(kit, first);
             var path = Directory.GetFiles(folder, pattern)[0];

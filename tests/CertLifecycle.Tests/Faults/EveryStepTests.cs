@@ -42,8 +42,10 @@ public sealed class EveryStepTests
                 ["p12passwordMode"] = "random",
             };
         }
-        var (store, announced) = (new MemoryStore(), new List<string>());
-        (rig.Clock.SkipsDelays, rig.Ca.Options.Validation) = (true, TestValidation.AlwaysValid);
+        var store = new MemoryStore();
+        var announced = new List<string>();
+        rig.Clock.SkipsDelays = true;
+        rig.Ca.Options.Validation = TestValidation.AlwaysValid;
 
         Start();
         if (isRenewal)
@@ -77,8 +79,11 @@ public sealed class EveryStepTests
                 builder
                     .UseHttpHandler(_ => saboteur.Wrap(horizon.CreateHandler()))
                     .AddHorizon(server =>
-                        (server.Endpoint, server.ApiId, server.ApiKey) = (horizon.Endpoint, "app", "key")
-                    )
+                    {
+                        server.Endpoint = horizon.Endpoint;
+                        server.ApiId = "app";
+                        server.ApiKey = "key";
+                    })
                     .AddCertificate("shop", certificate =>
                         (
                             issuer == "acme"

@@ -20,18 +20,21 @@ internal static class FullStore
         kit.Horizon.Profiles["servers"] = new();
         var builder = new ServiceCollection()
             .AddLogging(logging => logging.AddProvider(log ?? new Recorder([])))
-            .AddCertLifecycle(options => (options.ApplicationName, options.NodeName) = ("shop", "node-1"))
+            .AddCertLifecycle(options =>
+            {
+                options.ApplicationName = "shop";
+                options.NodeName = "node-1";
+            })
             .AddSinks()
             .AddHooks()
             .AddDns()
             .AddRemoteHttp()
             .AddHorizon(horizon =>
-                (horizon.Endpoint, horizon.ApiId, horizon.ApiKey) = (
-                    new Uri("https://horizon.example.com"),
-                    "app",
-                    "horizon-key"
-                )
-            )
+            {
+                horizon.Endpoint = new Uri("https://horizon.example.com");
+                horizon.ApiId = "app";
+                horizon.ApiKey = "horizon-key";
+            })
             .AddCertificate("owned", certificate => certificate.ForNames("owned.example.com").ValidateInApplication())
             .UseTestKit(kit);
         builder.Services.PostConfigure<CertLifecycleOptions>(options => options.StoreKey = storeKey);

@@ -11,7 +11,10 @@ public sealed class MarkerTests : ManagementRig
 {
     private const string Marker = "MARKER7f3a";
 
-    /// <summary>Every step that has a secret gets a marked one and a server that refuses it. Some of those repeat what they were sent.</summary>
+    /// <summary>
+    /// Every step that has a secret gets a marked one and a server that refuses it. Some of those repeat what they were
+    /// sent.
+    /// </summary>
     [Fact]
     public async Task NoSecret_ReachesALogAnExceptionTheAuditATraceAReplyOrTheStore()
     {
@@ -24,11 +27,9 @@ public sealed class MarkerTests : ManagementRig
         });
         var closed = $"127.0.0.1:{Tools.FreePort()}";
         using var rsa = RSA.Create(2048);
-        var (keyPem, eab, storeKey) = (
-            rsa.ExportPkcs8PrivateKeyPem(),
-            Base64Url.EncodeToString(Encoding.ASCII.GetBytes($"{Marker} binding key, long enough")),
-            Convert.ToBase64String(Encoding.ASCII.GetBytes(Marker.PadRight(32)))
-        );
+        var keyPem = rsa.ExportPkcs8PrivateKeyPem();
+        var eab = Base64Url.EncodeToString(Encoding.ASCII.GetBytes($"{Marker} binding key, long enough"));
+        var storeKey = Convert.ToBase64String(Encoding.ASCII.GetBytes(Marker.PadRight(32)));
         List<string> seen = [];
         using var traces = new ActivityListener
         {
@@ -38,9 +39,13 @@ public sealed class MarkerTests : ManagementRig
         };
         ActivitySource.AddActivityListener(traces);
 
-        (Clock.SkipsDelays, Configure) = (true, options =>
-            (options.StoreKey, options.RunInBackground, options.Validation.WarmUp) = (storeKey, false, false)
-        );
+        Clock.SkipsDelays = true;
+        Configure = options =>
+        {
+            options.StoreKey = storeKey;
+            options.RunInBackground = false;
+            options.Validation.WarmUp = false;
+        };
         InMemory = false;
         Ca.Listen();
         Write("root.pem", Ca.RootPem);
@@ -49,25 +54,31 @@ public sealed class MarkerTests : ManagementRig
                 .AddDns()
                 .AddRemoteHttp()
                 .AddHorizon()
-                .AddWebhookNotifier(hook => (hook.Url, hook.Secret) = ($"{echo}/{Marker}-url", $"{Marker}-notifier"))
+                .AddWebhookNotifier(hook =>
+                {
+                    hook.Url = $"{echo}/{Marker}-url";
+                    hook.Secret = $"{Marker}-notifier";
+                })
                 .Services.Configure<CertLifecycleOptions>(options => options.Acme.TrustedRootsFile = "root.pem")
         );
         Func<CertificateBuilder, CertificateBuilder>[] definitions =
         [
             certificate =>
                 certificate.UseAcme(acme =>
-                    (acme.Email, acme.EabKeyId, acme.EabKey) = ("eab@example.com", "unknown", eab)
-                ),
+                {
+                    acme.Email = "eab@example.com";
+                    acme.EabKeyId = "unknown";
+                    acme.EabKey = eab;
+                }),
             certificate => certificate.UseAcme(acme => acme.Proxy = $"http://user:{Marker}-proxy@{closed}"),
             certificate =>
                 certificate.UseWebRa(webra =>
-                    (webra.Endpoint, webra.ApiId, webra.ApiKey, webra.Profile) = (
-                        new Uri(echo),
-                        "app",
-                        $"{Marker}-horizon",
-                        "servers"
-                    )
-                ),
+                {
+                    webra.Endpoint = new Uri(echo);
+                    webra.ApiId = "app";
+                    webra.ApiKey = $"{Marker}-horizon";
+                    webra.Profile = "servers";
+                }),
             certificate =>
                 certificate.ValidateWithDns(
                     new CloudflareOptions
@@ -80,17 +91,25 @@ public sealed class MarkerTests : ManagementRig
                     }
                 ),
             certificate => certificate.ValidateWithRest($"{Marker}-rest", rest => rest.Url = new Uri(echo)),
-            certificate =>
-                certificate.ValidateWithWebDav(echo, dav => (dav.User, dav.Password) = ("user", $"{Marker}-dav")),
-            certificate =>
-                certificate.ValidateWithFtp($"ftp://{closed}/www", ftp =>
-                    (ftp.User, ftp.Password) = ("user", $"{Marker}-ftp")
-                ),
+            certificate => certificate.ValidateWithWebDav(echo, dav =>
+                {
+                    dav.User = "user";
+                    dav.Password = $"{Marker}-dav";
+                }),
+            certificate => certificate.ValidateWithFtp($"ftp://{closed}/www", ftp =>
+                {
+                    ftp.User = "user";
+                    ftp.Password = $"{Marker}-ftp";
+                }),
             certificate =>
                 certificate
                     .ValidateInApplication()
                     .UseAcme(acme => acme.AccountKey = keyPem)
-                    .SaveAsPem(pem => (pem.Folder, pem.KeyPassword) = ("tls", $"{Marker}-pem"))
+                    .SaveAsPem(pem =>
+                    {
+                        pem.Folder = "tls";
+                        pem.KeyPassword = $"{Marker}-pem";
+                    })
                     .SaveAsPkcs12("root.pem/site.pfx", $"{Marker}-pfx")
                     .SaveAsJks("root.pem", $"{Marker}-jks", "site")
                     .CallWebhook($"{echo}/{Marker}-path", $"{Marker}-signing", hook =>
@@ -98,14 +117,13 @@ public sealed class MarkerTests : ManagementRig
                     )
                     .RunCommand("env; cat $CERTMATE_KEY_PATH; cat $CERTMATE_KEY_PATH >&2; exit 1")
                     .DeployOverSsh(ssh =>
-                        (ssh.Hosts, ssh.PrivateKey, ssh.HostKeys, ssh.Pkcs12Path, ssh.Pkcs12Password) = (
-                            [$"user@{closed}"],
-                            keyPem,
-                            [$"SHA256:{new string('A', 43)}"],
-                            "/site.pfx",
-                            $"{Marker}-ssh"
-                        )
-                    ),
+                    {
+                        ssh.Hosts = [$"user@{closed}"];
+                        ssh.PrivateKey = keyPem;
+                        ssh.HostKeys = [$"SHA256:{new string('A', 43)}"];
+                        ssh.Pkcs12Path = "/site.pfx";
+                        ssh.Pkcs12Password = $"{Marker}-ssh";
+                    }),
         ];
         foreach (var (index, define) in definitions.Index())
         {

@@ -7,7 +7,9 @@ using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Tests.Faults;
 
-/// <summary>Mutated input for the parsers that are ours. They run alone, since the cap on memory counts the whole process's.</summary>
+/// <summary>
+/// Mutated input for the parsers that are ours. They run alone, since the cap on memory counts the whole process's.
+/// </summary>
 [CollectionDefinition(nameof(MutationTests), DisableParallelization = true)]
 [Collection(nameof(MutationTests))]
 public sealed partial class MutationTests : WebRig
@@ -30,7 +32,8 @@ public sealed partial class MutationTests : WebRig
                 Profiles = { ["servers"] = new() { NeedsApproval = false } },
             }
         );
-        (Ca.Options.Validation, Clock.SkipsDelays) = (TestValidation.AlwaysValid, true);
+        Ca.Options.Validation = TestValidation.AlwaysValid;
+        Clock.SkipsDelays = true;
         await FeedAsync(Round.Count(quick: 150), async note =>
         {
             var spoiler = new Spoiler(horizon.CreateHandler(), _random.Next(issuer == "acme" ? 11 : 4), body =>
@@ -43,7 +46,12 @@ public sealed partial class MutationTests : WebRig
             );
             await using var services = builder
                 .UseHttpHandler(_ => spoiler)
-                .AddHorizon(server => (server.Endpoint, server.ApiId, server.ApiKey) = (horizon.Endpoint, "app", "key"))
+                .AddHorizon(server =>
+                {
+                    server.Endpoint = horizon.Endpoint;
+                    server.ApiId = "app";
+                    server.ApiKey = "key";
+                })
                 .AddCertificate("shop", certificate =>
                     (
                         issuer == "acme"
@@ -86,7 +94,8 @@ public sealed partial class MutationTests : WebRig
 
         await FeedAsync(Round.Count(quick: 300), async note =>
         {
-            var (store, victim) = (new MemoryStore(), victims[_random.Next(victims.Count)]);
+            var store = new MemoryStore();
+            var victim = victims[_random.Next(victims.Count)];
             foreach (var (key, content) in records)
                 await store.TryWriteAsync(key, key == victim ? note(Mutator.Mutate(content)) : content, null, default);
             await using var services = FullStore.Open(

@@ -94,7 +94,8 @@ internal sealed class Mutator(Random random)
             var root = JsonNode.Parse(input.AsSpan().TrimStart("\uFEFF"u8));
             if (Beneath(root).ToList() is not [_, ..] nodes)
                 return null;
-            var (victim, value) = (nodes[random.Next(nodes.Count)], JsonNode.Parse(Values[random.Next(Values.Length)]));
+            var victim = nodes[random.Next(nodes.Count)];
+            var value = JsonNode.Parse(Values[random.Next(Values.Length)]);
             if (victim.Parent is JsonArray list)
                 list[victim.GetElementIndex()] = value;
             else if (random.Next(8) == 0)

@@ -8,13 +8,16 @@ public sealed class RealProcessTests
     [Fact]
     public async Task KilledAtARandomMoment_ItLosesNothing()
     {
-        var (random, span, ends) = (Round.NewRandom(), TimeSpan.Zero, new List<string>());
+        var random = Round.NewRandom();
+        var span = TimeSpan.Zero;
+        var ends = new List<string>();
         for (var round = -1; round < Round.Count(quick: 8); round++)
         {
             await using var rig = new Round();
             var before = await PrepareAsync(rig, isRenewal: round % 2 == 1);
 
-            // The moments count from the first lock file, so that none is spent on the runtime's start. The first round measures how long the rest takes.
+            // The moments count from the first lock file, so that none is spent on the runtime's start. The first round
+            // measures how long the rest takes.
             var worker = rig.Own(new Child("dotnet", [Tools.Built("tests/Worker"), "--Store", rig.At("disk/state")]));
             var exit = worker.WaitAsync();
             while (!exit.IsCompleted && !Directory.Exists(rig.At("disk/state/locks")))

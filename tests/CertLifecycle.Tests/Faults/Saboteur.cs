@@ -1,6 +1,9 @@
 namespace CertLifecycle.Tests.Faults;
 
-/// <summary>Counts every store write and outside call, and makes one of them fail, before or after it takes effect. In a crash, so does all that follows.</summary>
+/// <summary>
+/// Counts every store write and outside call, and makes one of them fail, before or after it takes effect. In a crash,
+/// so does all that follows.
+/// </summary>
 internal sealed class Saboteur(int victim, bool isAfter, bool isCrash) : IStepDecorator
 {
     private int _count;

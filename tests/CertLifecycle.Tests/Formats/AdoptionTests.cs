@@ -5,7 +5,11 @@ public sealed class AdoptionTests : SinkRig
     private CertificateBuilder OverItsFiles =>
         new CertificateBuilder("shop")
             .ValidateWithHttp(Http)
-            .SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = ("fullchain.pem", "key.pem"))
+            .SaveAsPem(pem =>
+            {
+                pem.FullChainPath = "fullchain.pem";
+                pem.KeyPath = "key.pem";
+            })
             .RunCommand("echo $CERTMATE_EVENT >> hook.log");
 
     [Fact]
@@ -16,10 +20,8 @@ public sealed class AdoptionTests : SinkRig
 
         var status = await StartWith().AdoptAsync(OverItsFiles.Build(), await pki.ReadAsync(key: "key.pem"));
 
-        Assert.Equal(
-            (pki.Thumbprint(), RenewalOutcome.Adopted),
-            (status.Certificates[0].Thumbprint, status.History[0].Outcome)
-        );
+        Assert.Equal(pki.Thumbprint(), status.Certificates[0].Thumbprint);
+        Assert.Equal(RenewalOutcome.Adopted, status.History[0].Outcome);
         await ExpectAsync(RenewalOutcome.Delivered);
         Clock.Advance(TimeSpan.FromDays(54));
         await ExpectAsync(RenewalOutcome.UpToDate);
@@ -28,7 +30,8 @@ public sealed class AdoptionTests : SinkRig
         Clock.Advance(TimeSpan.FromDays(2));
         await ExpectAsync(RenewalOutcome.Issued);
         var renewed = (await pki.ReadAsync(key: "key.pem")).Certificate;
-        Assert.Equal((Ca.Certificates[0].SerialNumber, KeyType.Rsa2048), (renewed.SerialNumber, renewed.KeyType));
+        Assert.Equal(Ca.Certificates[0].SerialNumber, renewed.SerialNumber);
+        Assert.Equal(KeyType.Rsa2048, renewed.KeyType);
         Assert.Equal(["shop.example.com", "www.example.com"], (await Manager.GetAsync("shop")).Certificates[0].Names);
         Assert.Equal(["created", "renewed"], Lines("hook.log"));
     }
@@ -39,10 +42,16 @@ public sealed class AdoptionTests : SinkRig
         var pki = await Pki.MakeAsync(Folder, "rsa:2560");
         var definition = new CertificateBuilder("shop")
             .ValidateWithHttp(Http)
-            .SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = ("fullchain.pem", "new.key"))
+            .SaveAsPem(pem =>
+            {
+                pem.FullChainPath = "fullchain.pem";
+                pem.KeyPath = "new.key";
+            })
             .RunCommand("echo $CERTMATE_EVENT >> hook.log")
             .Build();
-        var (before, port, given) = (Read("fullchain.pem"), Ca.Options.HttpPort, await pki.ReadAsync());
+        var before = Read("fullchain.pem");
+        var port = Ca.Options.HttpPort;
+        var given = await pki.ReadAsync();
         Ca.Options.HttpPort = Tools.FreePort();
         Failure(await StartWith().RenewCertificateAsync(definition, given), ErrorKind.Validation);
         Assert.Equal(before, Read("fullchain.pem"));
@@ -101,7 +110,8 @@ public sealed class AdoptionTests : SinkRig
         var given = await (await Pki.MakeAsync(At("old"), "rsa:2048")).ReadAsync(key: "key.pem");
         await Start().AdoptIntoAsync("shop", given);
         await ExpectAsync(RenewalOutcome.Delivered);
-        Assert.Equal((given.Certificate.Thumbprint, 0), (Installed().Thumbprint, Ca.OrderCount));
+        Assert.Equal(given.Certificate.Thumbprint, Installed().Thumbprint);
+        Assert.Equal(0, Ca.OrderCount);
         Clock.Advance(TimeSpan.FromDays(56));
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -147,8 +157,11 @@ public sealed class AdoptionTests : SinkRig
         var definition = new CertificateBuilder("shop")
             .ValidateWithHttp(Http)
             .SaveAsPem(pem =>
-                (pem.FullChainPath, pem.CombinedPath, pem.Overwrite) = ("fullchain.pem", "cert.pem", true)
-            )
+            {
+                pem.FullChainPath = "fullchain.pem";
+                pem.CombinedPath = "cert.pem";
+                pem.Overwrite = true;
+            })
             .Build();
         await StartWith().AdoptAsync(definition, await pki.ReadAsync("cert.pem", "key.pem"));
         await ExpectFailureAsync(ErrorKind.Delivery, "ChainPath");
@@ -156,10 +169,9 @@ public sealed class AdoptionTests : SinkRig
         await Manager.AdoptIntoAsync("shop", await pki.ReadAsync("cert.pem", "key.pem", chain: "ca.pem"));
 
         await ExpectAsync(RenewalOutcome.Delivered);
-        Assert.Equal(
-            (chain, chain + Read("key.pem"), "600"),
-            (Read("fullchain.pem"), Read("cert.pem"), await StatAsync("%a", "cert.pem"))
-        );
+        Assert.Equal(chain, Read("fullchain.pem"));
+        Assert.Equal(chain + Read("key.pem"), Read("cert.pem"));
+        Assert.Equal("600", await StatAsync("%a", "cert.pem"));
     }
 
     [Fact]
@@ -222,7 +234,8 @@ public sealed class AdoptionTests : SinkRig
             ],
             new() { ["LEGO_CA_CERTIFICATES"] = At("pebble.pem") }
         );
-        var (crt, key) = (At("lego/certificates/shop.example.com.crt"), At("lego/certificates/shop.example.com.key"));
+        var crt = At("lego/certificates/shop.example.com.crt");
+        var key = At("lego/certificates/shop.example.com.key");
         var given = await CertificateReader.ReadAsync(crt, new() { KeyPath = key });
         StartWith();
 
@@ -238,7 +251,11 @@ public sealed class AdoptionTests : SinkRig
         var result = await Manager.RenewCertificateAsync(
             new CertificateBuilder()
                 .ValidateWithHttp(Http)
-                .SaveAsPem(pem => (pem.FullChainPath, pem.KeyPath) = (crt, key))
+                .SaveAsPem(pem =>
+                {
+                    pem.FullChainPath = crt;
+                    pem.KeyPath = key;
+                })
                 .Build(),
             given
         );
@@ -246,9 +263,7 @@ public sealed class AdoptionTests : SinkRig
         Assert.Equal("Revoked", (string)(await pebble.GetStatusAsync(given.Certificate.SerialNumber))["Status"]);
         Assert.True(result.Outcome == RenewalOutcome.Issued, $"{result}");
         var renewed = (await CertificateReader.ReadAsync(crt, new() { KeyPath = key })).Certificate;
-        Assert.Equal(
-            ("Valid", KeyType.P384),
-            ((string)(await pebble.GetStatusAsync(renewed.SerialNumber))["Status"], renewed.KeyType)
-        );
+        Assert.Equal("Valid", (string)(await pebble.GetStatusAsync(renewed.SerialNumber))["Status"]);
+        Assert.Equal(KeyType.P384, renewed.KeyType);
     }
 }

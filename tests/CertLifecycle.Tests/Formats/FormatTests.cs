@@ -16,13 +16,12 @@ public sealed class FormatTests : SinkRig
                 .WithKey(key)
                 .SaveAsPem("tls")
                 .SaveAsPkcs12(file =>
-                    (file.Path, file.Password, file.FriendlyName, file.Legacy) = (
-                        "site.pfx",
-                        "s3cret pw",
-                        "Shop",
-                        legacy
-                    )
-                )
+                {
+                    file.Path = "site.pfx";
+                    file.Password = "s3cret pw";
+                    file.FriendlyName = "Shop";
+                    file.Legacy = legacy;
+                })
         );
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -55,7 +54,12 @@ public sealed class FormatTests : SinkRig
         Sinks(certificate =>
             certificate
                 .SaveAsPkcs12("modern.pfx", password)
-                .SaveAsPkcs12(file => (file.Path, file.Password, file.Legacy) = ("legacy.pfx", password, true))
+                .SaveAsPkcs12(file =>
+                {
+                    file.Path = "legacy.pfx";
+                    file.Password = password;
+                    file.Legacy = true;
+                })
         );
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -75,7 +79,11 @@ public sealed class FormatTests : SinkRig
         Start(certificate =>
             certificate
                 .ForNames("*.example.com", "bücher.example", "127.0.0.1")
-                .SaveAsPkcs12(file => (file.PerHostFolder, file.Password) = ("ccs", "pw"))
+                .SaveAsPkcs12(file =>
+                {
+                    file.PerHostFolder = "ccs";
+                    file.Password = "pw";
+                })
         );
         await ExpectAsync(RenewalOutcome.Issued);
         await RenewAsync();
@@ -101,7 +109,12 @@ public sealed class FormatTests : SinkRig
         Sinks(certificate =>
             certificate
                 .WithKey(key)
-                .SaveAsPem(pem => (pem.Folder, pem.CombinedPath, pem.KeyPassword) = ("tls", "all.pem", "file:pw"))
+                .SaveAsPem(pem =>
+                {
+                    pem.Folder = "tls";
+                    pem.CombinedPath = "all.pem";
+                    pem.KeyPassword = "file:pw";
+                })
                 .RunCommand("openssl pkey -in $CERTMATE_KEY_PATH -noout")
         );
         await ExpectAsync(RenewalOutcome.Issued);
@@ -109,10 +122,8 @@ public sealed class FormatTests : SinkRig
         const string Match =
             "test \"$(openssl pkey -in tls/privkey.pem -passin file:pw -pubout)\" = \"$(openssl x509 -in all.pem -noout -pubkey)\"";
         await ShellAsync(Match);
-        Assert.Equal(
-            (Read("tls/fullchain.pem") + Read("tls/privkey.pem"), "600 600"),
-            (Read("all.pem"), await StatAsync("%a", "all.pem tls/privkey.pem"))
-        );
+        Assert.Equal(Read("tls/fullchain.pem") + Read("tls/privkey.pem"), Read("all.pem"));
+        Assert.Equal("600 600", await StatAsync("%a", "all.pem tls/privkey.pem"));
         Assert.StartsWith("-----BEGIN ENCRYPTED", Read("tls/privkey.pem"));
 
         Write("pw", "another");
@@ -129,7 +140,11 @@ public sealed class FormatTests : SinkRig
         Sinks(certificate =>
             certificate
                 .WithKey(key)
-                .SaveAsPem(pem => (pem.Folder, pem.KeyPassword) = ("tls", "secret"))
+                .SaveAsPem(pem =>
+                {
+                    pem.Folder = "tls";
+                    pem.KeyPassword = "secret";
+                })
                 .SaveAsPem(pem => pem.CombinedPath = "all.pem")
                 .SaveAsJks("site.jks", "secret", "shop")
                 .SaveAsPkcs12("site.p12", "secret")

@@ -4,7 +4,10 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Tests.Formats;
 
-/// <summary>What the engine does for a TPM and for the removal of a previous certificate, with a sink that stands in for Windows.</summary>
+/// <summary>
+/// What the engine does for a TPM and for the removal of a previous certificate, with a sink that stands in for
+/// Windows.
+/// </summary>
 public sealed class KeyProviderTests : SinkRig
 {
     private readonly Vault _vault = new();
@@ -25,7 +28,8 @@ public sealed class KeyProviderTests : SinkRig
 
         var (name, key) = Assert.Single(_vault.Keys);
         var certificate = await Manager.GetCertificateAsync("shop");
-        Assert.Equal((name, false), (certificate.KeyName, certificate.HasPrivateKey));
+        Assert.Equal(name, certificate.KeyName);
+        Assert.False(certificate.HasPrivateKey);
         Assert.Equal(
             ECDsa.Create(key).ExportSubjectPublicKeyInfo(),
             X509Certificate2.CreateFromPem(Read("chain.pem")).PublicKey.ExportSubjectPublicKeyInfo()
@@ -46,7 +50,8 @@ public sealed class KeyProviderTests : SinkRig
         await RenewAsync();
         await RenewAsync();
 
-        Assert.Equal((2, 1), (Ca.Certificates.Count, _vault.Keys.Count));
+        Assert.Equal(2, Ca.Certificates.Count);
+        Assert.Single(_vault.Keys);
     }
 
     [Fact]

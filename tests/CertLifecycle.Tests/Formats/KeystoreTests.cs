@@ -16,13 +16,12 @@ public sealed class KeystoreTests : SinkRig
             certificate
                 .WithKey(key)
                 .SaveAsJks(jks =>
-                    (jks.Path, jks.Password, jks.Alias, jks.KeyPassword) = (
-                        "site.jks",
-                        "changeit",
-                        "WebFrontI",
-                        "keypäss"
-                    )
-                )
+                {
+                    jks.Path = "site.jks";
+                    jks.Password = "changeit";
+                    jks.Alias = "WebFrontI";
+                    jks.KeyPassword = "keypäss";
+                })
         );
         await ExpectAsync(RenewalOutcome.Issued);
 
@@ -109,16 +108,24 @@ public sealed class KeystoreTests : SinkRig
         await ExpectFailureAsync(ErrorKind.Delivery, "The alias 'shop'", "overwrite");
         Sinks(certificate =>
             certificate.SaveAsJks(jks =>
-                (jks.Path, jks.Password, jks.Alias, jks.Overwrite) = ("site.jks", "typo", "shop", true)
-            )
+            {
+                jks.Path = "site.jks";
+                jks.Password = "typo";
+                jks.Alias = "shop";
+                jks.Overwrite = true;
+            })
         );
         await ExpectFailureAsync(ErrorKind.Delivery, "password is wrong");
         Assert.Equal(theirs, File.ReadAllBytes(At("site.jks")));
 
         Sinks(certificate =>
             certificate.SaveAsJks(jks =>
-                (jks.Path, jks.Password, jks.Alias, jks.Overwrite) = ("site.jks", "changeit", "shop", true)
-            )
+            {
+                jks.Path = "site.jks";
+                jks.Password = "changeit";
+                jks.Alias = "shop";
+                jks.Overwrite = true;
+            })
         );
         await ExpectAsync(RenewalOutcome.Delivered);
     }

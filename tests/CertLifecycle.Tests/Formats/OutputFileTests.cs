@@ -14,13 +14,23 @@ public sealed class OutputFileTests : SinkRig
             Sinks(certificate =>
                 _ = file switch
                 {
-                    "site.pem" => certificate.SaveAsPem(pem => (pem.CombinedPath, pem.Overwrite) = (file, overwrite)),
+                    "site.pem" => certificate.SaveAsPem(pem =>
+                    {
+                        pem.CombinedPath = file;
+                        pem.Overwrite = overwrite;
+                    }),
                     "site.p12" => certificate.SaveAsPkcs12(pkcs12 =>
-                        (pkcs12.Path, pkcs12.Overwrite) = (file, overwrite)
-                    ),
+                    {
+                        pkcs12.Path = file;
+                        pkcs12.Overwrite = overwrite;
+                    }),
                     _ => certificate.SaveAsJks(jks =>
-                        (jks.Path, jks.Password, jks.Alias, jks.Overwrite) = (file, "changeit", "shop", overwrite)
-                    ),
+                    {
+                        jks.Path = file;
+                        jks.Password = "changeit";
+                        jks.Alias = "shop";
+                        jks.Overwrite = overwrite;
+                    }),
                 }
             );
         Write(file, "theirs");
@@ -72,7 +82,11 @@ public sealed class OutputFileTests : SinkRig
             certificate
                 .SaveAsPem("tls")
                 .SaveAsPkcs12("tls/cert.pem", "pw")
-                .SaveAsPkcs12(file => (file.Path, file.Overwrite) = ("pipe", true))
+                .SaveAsPkcs12(file =>
+                {
+                    file.Path = "pipe";
+                    file.Overwrite = true;
+                })
         );
 
         var errors = (await ExpectAsync(RenewalOutcome.Failed)).Errors;
@@ -91,16 +105,19 @@ public sealed class OutputFileTests : SinkRig
         Sinks(certificate =>
             certificate
                 .SaveAsPem(pem =>
-                    (pem.Folder, pem.Owner, pem.Mode, pem.KeyMode) = (
-                        "tls",
-                        "daemon:2345",
-                        (UnixFileMode)0b100_100_100,
-                        (UnixFileMode)0b110_100_000
-                    )
-                )
+                {
+                    pem.Folder = "tls";
+                    pem.Owner = "daemon:2345";
+                    pem.Mode = (UnixFileMode)0b100_100_100;
+                    pem.KeyMode = (UnixFileMode)0b110_100_000;
+                })
                 .SaveAsJks(jks =>
-                    (jks.Path, jks.Password, jks.Alias, jks.Owner) = ("site.jks", "changeit", "shop", ":daemon")
-                )
+                {
+                    jks.Path = "site.jks";
+                    jks.Password = "changeit";
+                    jks.Alias = "shop";
+                    jks.Owner = ":daemon";
+                })
                 .SaveAsPkcs12("site.p12", "pw")
         );
         await ExpectAsync(RenewalOutcome.Issued);
@@ -132,7 +149,13 @@ public sealed class OutputFileTests : SinkRig
     [Fact]
     public async Task UnknownOwner_FailsAndLeavesNothing()
     {
-        Sinks(certificate => certificate.SaveAsPem(pem => (pem.Folder, pem.Owner) = ("tls", "no-such-user")));
+        Sinks(certificate =>
+            certificate.SaveAsPem(pem =>
+            {
+                pem.Folder = "tls";
+                pem.Owner = "no-such-user";
+            })
+        );
 
         await ExpectFailureAsync(ErrorKind.Delivery, "the user 'no-such-user'");
         Assert.Empty(Directory.GetFileSystemEntries(At("tls")));
@@ -141,16 +164,20 @@ public sealed class OutputFileTests : SinkRig
     [Fact]
     public async Task F18_InPlace_KeepsTheFileThatAContainerHasMounted()
     {
-        Sinks(certificate => certificate.SaveAsPem(pem => (pem.Folder, pem.InPlace) = ("tls", true)));
+        Sinks(certificate =>
+            certificate.SaveAsPem(pem =>
+            {
+                pem.Folder = "tls";
+                pem.InPlace = true;
+            })
+        );
         await ExpectAsync(RenewalOutcome.Issued);
         var before = await StatAsync("%i", "tls/*");
 
         await RenewAsync();
 
-        Assert.Equal(
-            (before, Ca.Certificates[1].SerialNumber),
-            (await StatAsync("%i", "tls/*"), Installed().SerialNumber)
-        );
+        Assert.Equal(before, await StatAsync("%i", "tls/*"));
+        Assert.Equal(Ca.Certificates[1].SerialNumber, Installed().SerialNumber);
         Assert.DoesNotContain("in place", Log);
     }
 

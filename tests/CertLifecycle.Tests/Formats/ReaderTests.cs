@@ -20,7 +20,9 @@ public sealed class ReaderTests : Rig
         await _pki.ShellAsync(
             $"{Export} -passout pass:x -name site | openssl pkcs12 -passin pass:x -nodes -out bags.pem; openssl x509 -in cert.pem -text -out text.pem"
         );
-        var (cert, ca, key) = (Read("cert.pem"), Read("ca.pem"), Read("key.pem"));
+        var cert = Read("cert.pem");
+        var ca = Read("ca.pem");
+        var key = Read("key.pem");
         var clean = cert + ca + key;
         string[] texts =
         [

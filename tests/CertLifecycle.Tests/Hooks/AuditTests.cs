@@ -8,8 +8,10 @@ public sealed class AuditTests : Rig
         Start(certificate =>
             Shop(certificate)
                 .RunCommand("echo out; echo err >&2; sleep 0.1; exit 2", hook =>
-                    (hook.Id, hook.Name) = ("first", "The first")
-                )
+                {
+                    hook.Id = "first";
+                    hook.Name = "The first";
+                })
                 .RunDelegate("mine", (context, _) =>
                     throw new InvalidOperationException($"password=hunter22 for {context.Event}")
                 )
@@ -28,14 +30,16 @@ public sealed class AuditTests : Rig
             ["timeout after 1s", "password=[REDACTED] for Created", "exit code 2: err"],
             rows.Select(row => row.Error)
         );
-        Assert.Equal(
-            ("ops", "shop", "shop.example.com", DeployEvent.Created, Installed().Thumbprint),
-            (rows[2].TriggeredBy, rows[2].RenewalId, rows[2].Domain, rows[2].Event, rows[2].Thumbprint)
-        );
-        Assert.Equal(
-            ("first", "The first", 2, "out", "err"),
-            (rows[2].HookId, rows[2].HookName, rows[2].ExitCode, rows[2].Output, rows[2].ErrorOutput)
-        );
+        Assert.Equal("ops", rows[2].TriggeredBy);
+        Assert.Equal("shop", rows[2].RenewalId);
+        Assert.Equal("shop.example.com", rows[2].Domain);
+        Assert.Equal(DeployEvent.Created, rows[2].Event);
+        Assert.Equal(Installed().Thumbprint, rows[2].Thumbprint);
+        Assert.Equal("first", rows[2].HookId);
+        Assert.Equal("The first", rows[2].HookName);
+        Assert.Equal(2, rows[2].ExitCode);
+        Assert.Equal("out", rows[2].Output);
+        Assert.Equal("err", rows[2].ErrorOutput);
         Assert.True(rows[2].Duration > TimeSpan.Zero);
         Assert.DoesNotContain("hunter22", ReadStore() + Log);
         Assert.True((await Hooks.TestAsync("hooks[3]")).Succeeded);
@@ -55,16 +59,11 @@ public sealed class AuditTests : Rig
         await Hooks.RunAsync("shop");
 
         async Task<int> CountAsync(HookHistoryQuery query) => (await Hooks.GetHistoryAsync(query)).Count;
-        Assert.Equal(
-            (4, 0, 2, 1, 2),
-            (
-                await CountAsync(new() { Domain = "Shop.example.com" }),
-                await CountAsync(new() { RenewalId = "other" }),
-                await CountAsync(new() { HookId = "good" }),
-                await CountAsync(new() { Succeeded = false }),
-                await CountAsync(new() { Since = Clock.GetUtcNow().AddDays(-1) })
-            )
-        );
+        Assert.Equal(4, await CountAsync(new() { Domain = "Shop.example.com" }));
+        Assert.Equal(0, await CountAsync(new() { RenewalId = "other" }));
+        Assert.Equal(2, await CountAsync(new() { HookId = "good" }));
+        Assert.Equal(1, await CountAsync(new() { Succeeded = false }));
+        Assert.Equal(2, await CountAsync(new() { Since = Clock.GetUtcNow().AddDays(-1) }));
         var page = await Hooks.GetHistoryAsync(new() { Limit = 3 });
         Assert.Equal(
             await Hooks.GetHistoryAsync(),
@@ -73,7 +72,8 @@ public sealed class AuditTests : Rig
 
         Clock.Advance(TimeSpan.FromDays(21));
         await ExpectAsync(RenewalOutcome.UpToDate);
-        Assert.Equal((2, 2), (await CountAsync(new()), Directory.GetFiles(At("state/audit")).Length));
+        Assert.Equal(2, await CountAsync(new()));
+        Assert.Equal(2, Directory.GetFiles(At("state/audit")).Length);
     }
 
     [Fact]

@@ -98,7 +98,8 @@ public sealed class HookDocumentTests : Rig
 
         await Tools.EventuallyAsync(async () => (await Manager.GetAsync("shop")).Condition == RenewalCondition.Valid);
         Assert.Equal(["b", "a", "b"], Lines("log"));
-        Assert.Equal(("scheduler", 1), ((await Hooks.GetHistoryAsync())[0].TriggeredBy, Ca.OrderCount));
+        Assert.Equal("scheduler", (await Hooks.GetHistoryAsync())[0].TriggeredBy);
+        Assert.Equal(1, Ca.OrderCount);
     }
 
     [Fact]
@@ -122,10 +123,10 @@ public sealed class HookDocumentTests : Rig
         await RenewAsync();
 
         Assert.Equal(["all manual", "page manual", "never manual", "off manual"], Lines("log"));
-        Assert.Equal(
-            (true, 3, "ops", "All"),
-            (summary.Succeeded, summary.Runs.Count, summary.Runs[0].TriggeredBy, summary.Runs[0].HookName)
-        );
+        Assert.True(summary.Succeeded);
+        Assert.Equal(3, summary.Runs.Count);
+        Assert.Equal("ops", summary.Runs[0].TriggeredBy);
+        Assert.Equal("All", summary.Runs[0].HookName);
         await Assert.ThrowsAsync<CertLifecycleException>(() => Hooks.TestAsync("parent"));
         await Assert.ThrowsAsync<CertLifecycleException>(() => Hooks.RunAsync("other.example.com"));
     }

@@ -54,7 +54,9 @@ public sealed class LiveEdgeTests : Rig
     {
         Start(certificate => Shop(certificate).WithKey(KeyType.Rsa2048));
         await ExpectAsync(RenewalOutcome.Issued);
-        var (pki, port, closed) = (await Pki.MakeAsync(At("ec")), Tools.FreePort(), Tools.FreePort());
+        var pki = await Pki.MakeAsync(At("ec"));
+        var port = Tools.FreePort();
+        var closed = Tools.FreePort();
         await Nginx.StartAsync(
             this,
             port,

@@ -42,7 +42,8 @@ public sealed class ScriptHookTests : Rig
                     """{CacheFile} {1} {certcommonname} '{4}' "a {OldCertCommonName} b" {5} {OldCertThumbprint} --id={RenewalId} {StoreType} {3} {Unknown} C:\temp"""
             )
         );
-        Assert.Equal(("a  b", ""), (Lines("log")[2], Lines("log")[4]));
+        Assert.Equal("a  b", Lines("log")[2]);
+        Assert.Equal("", Lines("log")[4]);
 
         await RenewAsync();
 
@@ -112,7 +113,8 @@ public sealed class ScriptHookTests : Rig
     private async Task<IssuedCertificate> AdoptAsync(Action<CertificateBuilder> hooks)
     {
         using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        var (subject, names) = (new X500DistinguishedNameBuilder(), new SubjectAlternativeNameBuilder());
+        var subject = new X500DistinguishedNameBuilder();
+        var names = new SubjectAlternativeNameBuilder();
         subject.AddCommonName(Nasty);
         names.AddDnsName("shop.example.com");
         var request = new CertificateRequest(subject.Build(), key, HashAlgorithmName.SHA256)

@@ -27,11 +27,11 @@ public sealed class SenderTests : Rig
             calls.Select(call => (string)call["body"]["type"])
         );
         Assert.All(calls, call =>
-            Assert.Equal(
-                (true, "Bearer abc", Read("tls/fullchain.pem")),
-                ((bool)call["signed"], (string)call["authorization"], (string)call["body"]["data"]["fullChainPem"])
-            )
-        );
+        {
+            Assert.True((bool)call["signed"]);
+            Assert.Equal("Bearer abc", (string)call["authorization"]);
+            Assert.Equal(Read("tls/fullchain.pem"), (string)call["body"]["data"]["fullChainPem"]);
+        });
         Assert.Equal(2, calls.Select(call => (string)call["id"]).Distinct().Count());
         Assert.DoesNotContain(Lines("tls/privkey.pem")[1][..20], Read("calls").Replace("\\u002B", "+"));
         Assert.All(["path-token", secret, "Bearer abc"], text => Assert.DoesNotContain(text, ReadStore() + Log));
@@ -45,7 +45,11 @@ public sealed class SenderTests : Rig
         Write("tell.sh", "printf '%s|%s|%s\\n' \"$@\" >> told");
         Finish = builder =>
             builder
-                .AddWebhookNotifier(webhook => (webhook.Url, webhook.Secret) = (url, "plain secret"))
+                .AddWebhookNotifier(webhook =>
+                {
+                    webhook.Url = url;
+                    webhook.Secret = "plain secret";
+                })
                 .AddScriptNotifier("tell.sh", "{EventType} {FriendlyName} {Errors}");
 
         await FailAndRecoverAsync();
@@ -123,13 +127,14 @@ public sealed class SenderTests : Rig
         Finish = builder =>
             builder.AddEmailNotifier(mail =>
             {
-                (mail.Host, mail.Port, mail.Security, mail.TrustedRootsFile) = ("127.0.0.1", port, security, roots);
-                (mail.UserName, mail.Password, mail.From, mail.To) = (
-                    "certs",
-                    "file:pw",
-                    "Certificates <certs@example.com>",
-                    ["ops@example.com", "pager@example.com"]
-                );
+                mail.Host = "127.0.0.1";
+                mail.Port = port;
+                mail.Security = security;
+                mail.TrustedRootsFile = roots;
+                mail.UserName = "certs";
+                mail.Password = "file:pw";
+                mail.From = "Certificates <certs@example.com>";
+                mail.To = ["ops@example.com", "pager@example.com"];
             });
 
         await FailAndRecoverAsync();
@@ -154,8 +159,11 @@ public sealed class SenderTests : Rig
             Assert
                 .Throws<CertLifecycleException>(() =>
                     builder.AddEmailNotifier(mail =>
-                        (mail.Host, mail.From, mail.To) = ("mail.test", "a@b\r\nBcc: c@d", ["ops@example.com"])
-                    )
+                    {
+                        mail.Host = "mail.test";
+                        mail.From = "a@b\r\nBcc: c@d";
+                        mail.To = ["ops@example.com"];
+                    })
                 )
                 .Message
         );

@@ -18,12 +18,12 @@ public sealed class SshHookTests : Rig
             [server],
             ssh =>
             {
-                (ssh.FullChainPath, ssh.KeyPath, ssh.CombinedPath) = (
-                    $"{Odd}/{{order}}.pem",
-                    server.At("tls/privkey.pem"),
-                    "~/all.pem"
-                );
-                (ssh.Pkcs12Path, ssh.Pkcs12Password, ssh.JksPath) = ("site.p12", "secret", "site.jks");
+                ssh.FullChainPath = $"{Odd}/{{order}}.pem";
+                ssh.KeyPath = server.At("tls/privkey.pem");
+                ssh.CombinedPath = "~/all.pem";
+                ssh.Pkcs12Path = "site.p12";
+                ssh.Pkcs12Password = "secret";
+                ssh.JksPath = "site.jks";
                 ssh.Commands =
                 [
                     "openssl pkcs12 -in site.p12 -passin pass:secret -noout && echo one",
@@ -36,14 +36,10 @@ public sealed class SshHookTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
         await RenewAsync();
 
-        Assert.Equal(
-            (Read("tls/fullchain.pem"), Read("tls/privkey.pem")),
-            (Read($"a/{Odd}/shop.example.com.pem"), Read("a/tls/privkey.pem"))
-        );
-        Assert.Equal(
-            (Read("tls/fullchain.pem") + Read("tls/privkey.pem"), "old\n"),
-            (Read("a/real/all.pem"), Read("reader"))
-        );
+        Assert.Equal(Read("tls/fullchain.pem"), Read($"a/{Odd}/shop.example.com.pem"));
+        Assert.Equal(Read("tls/privkey.pem"), Read("a/tls/privkey.pem"));
+        Assert.Equal(Read("tls/fullchain.pem") + Read("tls/privkey.pem"), Read("a/real/all.pem"));
+        Assert.Equal("old\n", Read("reader"));
         Assert.Equal(File.ReadAllBytes(At("site.jks")), File.ReadAllBytes(server.At("site.jks")));
         Assert.Equal(
             "644:0:0 600:0:0 600:0:0 440:12:34",
@@ -66,24 +62,23 @@ public sealed class SshHookTests : Rig
         Write("a/cert.pem", "old");
         Directory.CreateDirectory(server.At("key.pem"));
         Deploy([server], ssh =>
-            (ssh.CertificatePath, ssh.KeyPath, ssh.Commands) = ("cert.pem", "key.pem", ["touch ran"])
-        );
+        {
+            ssh.CertificatePath = "cert.pem";
+            ssh.KeyPath = "key.pem";
+            ssh.Commands = ["touch ran"];
+        });
 
         await ExpectFailureAsync(ErrorKind.Delivery, server.Target, "key.pem' cannot be written there");
 
-        Assert.Equal(
-            ("old", 2),
-            (Read("a/cert.pem"), Directory.GetFileSystemEntries(At("a"), "*", SearchOption.AllDirectories).Length)
-        );
+        Assert.Equal("old", Read("a/cert.pem"));
+        Assert.Equal(2, Directory.GetFileSystemEntries(At("a"), "*", SearchOption.AllDirectories).Length);
     }
 
     [Fact]
     public async Task AccountWithSftpAlone_GetsItsFiles_AndOneWithAForcedCommandIsNoSuccess()
     {
-        var (sftp, forced) = (
-            await new Sshd(this, "a").StartAsync("Subsystem sftp internal-sftp\nForceCommand internal-sftp"),
-            await new Sshd(this, "b").StartAsync("ForceCommand true")
-        );
+        var sftp = await new Sshd(this, "a").StartAsync("Subsystem sftp internal-sftp\nForceCommand internal-sftp");
+        var forced = await new Sshd(this, "b").StartAsync("ForceCommand true");
         Deploy([sftp, forced], ssh => ssh.KeyPath = "key.pem");
 
         Assert.DoesNotContain(
@@ -102,11 +97,17 @@ public sealed class SshHookTests : Rig
             await new Sshd(this, "b").MakeKeysAsync(),
             await new Sshd(this, "c").StartAsync(),
         ];
-        void Define() => Deploy(servers, ssh => (ssh.KeyPath, ssh.Commands) = ("key.pem", ["echo reloaded >> log"]));
+        void Define() => Deploy(servers, ssh =>
+            {
+                ssh.KeyPath = "key.pem";
+                ssh.Commands = ["echo reloaded >> log"];
+            });
         Define();
 
         await ExpectFailureAsync(ErrorKind.Delivery, $"{servers[1].Target}: Connection refused");
-        Assert.Equal((1, 0, 1), (Lines("a/log").Length, Lines("b/log").Length, Lines("c/log").Length));
+        Assert.Single(Lines("a/log"));
+        Assert.Empty(Lines("b/log"));
+        Assert.Single(Lines("c/log"));
         Assert.Equal(RenewalCondition.NotInstalled, (await Manager.GetAsync("shop")).Condition);
 
         await servers[1].StartAsync();
@@ -114,17 +115,18 @@ public sealed class SshHookTests : Rig
         await ExpectAsync(RenewalOutcome.BackingOff);
         await AdvanceToRetryAsync();
         await ExpectAsync(RenewalOutcome.Delivered);
-        Assert.Equal(
-            (1, 1, 1, 1),
-            (Lines("a/log").Length, Lines("b/log").Length, Lines("c/log").Length, Ca.OrderCount)
-        );
+        Assert.Single(Lines("a/log"));
+        Assert.Single(Lines("b/log"));
+        Assert.Single(Lines("c/log"));
+        Assert.Equal(1, Ca.OrderCount);
         Assert.Equal(Read("tls/privkey.pem"), Read("b/key.pem"));
     }
 
     [Fact]
     public async Task WrongHostKey_IsRefusedBeforeAnyLogin()
     {
-        var (server, other) = (await new Sshd(this, "a").StartAsync(), await new Sshd(this, "b").MakeKeysAsync());
+        var server = await new Sshd(this, "a").StartAsync();
+        var other = await new Sshd(this, "b").MakeKeysAsync();
         Write(
             "known",
             $"@revoked * ssh-ed25519 {server.PublicKey()}\n[127.0.0.1]:{server.Port} ssh-ed25519 {server.PublicKey()}\n127.0.0.1 ssh-rsa {server.PublicKey("rsa")}\n"
@@ -132,7 +134,11 @@ public sealed class SshHookTests : Rig
 
         foreach (var pin in new[] { other.PublicKey(), await other.FingerprintAsync("rsa") })
         {
-            Deploy([server], ssh => (ssh.KeyPath, ssh.HostKeys) = ("key.pem", [pin]));
+            Deploy([server], ssh =>
+            {
+                ssh.KeyPath = "key.pem";
+                ssh.HostKeys = [pin];
+            });
             await ExpectFailureAsync(
                 ErrorKind.Delivery,
                 "not the pinned one",
@@ -140,7 +146,12 @@ public sealed class SshHookTests : Rig
             );
         }
 
-        Deploy([server], ssh => (ssh.KeyPath, ssh.HostKeys, ssh.KnownHostsFile) = ("key.pem", [], "known"));
+        Deploy([server], ssh =>
+        {
+            ssh.KeyPath = "key.pem";
+            ssh.HostKeys = [];
+            ssh.KnownHostsFile = "known";
+        });
         await ExpectFailureAsync(ErrorKind.Delivery, "No host key is pinned");
         Assert.Empty(Directory.GetFileSystemEntries(At("a")));
         Assert.DoesNotContain("root", server.Server.Output);
@@ -155,19 +166,29 @@ public sealed class SshHookTests : Rig
             $"ssh-keyscan -H -t rsa -p {server.Port} 127.0.0.1 > hashed; cp id_test locked; ssh-keygen -q -p -N phrase -f locked"
         );
         File.WriteAllText(At("utf16"), scanned.ReplaceLineEndings("\r\n"), System.Text.Encoding.Unicode);
-        var (fingerprint, listing) = (
-            await server.FingerprintAsync("rsa"),
-            await ShellAsync("ssh-keygen -lf a.ed25519.pub")
-        );
+        var fingerprint = await server.FingerprintAsync("rsa");
+        var listing = await ShellAsync("ssh-keygen -lf a.ed25519.pub");
         Action<SshHookOptions>[] pins =
         [
             ssh => ssh.HostKeys = [scanned],
             ssh => ssh.HostKeys = [fingerprint],
             ssh => ssh.HostKeys = [listing],
             ssh => ssh.HostKeys = [Read("a.rsa.pub")],
-            ssh => (ssh.HostKeys, ssh.KnownHostsFile) = ([], "hashed"),
-            ssh => (ssh.HostKeys, ssh.KnownHostsFile) = ([], "utf16"),
-            ssh => (ssh.PrivateKey, ssh.Passphrase) = ("file:locked", "phrase"),
+            ssh =>
+            {
+                ssh.HostKeys = [];
+                ssh.KnownHostsFile = "hashed";
+            },
+            ssh =>
+            {
+                ssh.HostKeys = [];
+                ssh.KnownHostsFile = "utf16";
+            },
+            ssh =>
+            {
+                ssh.PrivateKey = "file:locked";
+                ssh.Passphrase = "phrase";
+            },
         ];
 
         foreach (var (index, pin) in pins.Index())
@@ -192,7 +213,14 @@ public sealed class SshHookTests : Rig
             (ssh => ssh.PrivateKey = "file:a.rsa", "does not accept the key"),
             (ssh => ssh.PrivateKey = "id_test", "write file:PATH"),
             (ssh => ssh.Commands = ["echo no >&2; exit 4", "touch ran"], "exit code 4: no"),
-            (ssh => (ssh.Commands, ssh.Timeout) = (["yes"], TimeSpan.FromSeconds(3)), "timeout after 3s"),
+            (
+                ssh =>
+                {
+                    ssh.Commands = ["yes"];
+                    ssh.Timeout = TimeSpan.FromSeconds(3);
+                },
+                "timeout after 3s"
+            ),
         ];
 
         foreach (var (set, cause) in cases)
@@ -228,8 +256,11 @@ public sealed class SshHookTests : Rig
         Start(certificate =>
             Shop(certificate)
                 .DeployOverSsh(ssh =>
-                    (ssh.Hosts, ssh.HostKeys, ssh.Commands) = (["ops@127.0.0.1", "127.0.0.1"], ["MD5:00:11"], ["true"])
-                )
+                {
+                    ssh.Hosts = ["ops@127.0.0.1", "127.0.0.1"];
+                    ssh.HostKeys = ["MD5:00:11"];
+                    ssh.Commands = ["true"];
+                })
         );
 
         var message = (await Assert.ThrowsAnyAsync<Exception>(() => Manager.RenewDueAsync())).Message;
@@ -254,7 +285,8 @@ public sealed class SshHookTests : Rig
             (more ?? (same => same))(Shop(certificate))
                 .DeployOverSsh(ssh =>
                 {
-                    (ssh.Hosts, ssh.PrivateKey) = ([.. servers.Select(server => server.Target)], "file:id_test");
+                    ssh.Hosts = [.. servers.Select(server => server.Target)];
+                    ssh.PrivateKey = "file:id_test";
                     ssh.HostKeys =
                     [
                         .. servers.Select(server => $"[127.0.0.1]:{server.Port} ssh-ed25519 {server.PublicKey()}"),

@@ -111,11 +111,10 @@ public sealed class StagedHookTests : Rig
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal(
-            (Read("lego/certificates/_.example.com.crt"), Read("lego/certificates/_.example.com.key")),
-            (Read("a/it's here/site.crt"), Read("a/it's here/_.example.com.key"))
-        );
-        Assert.Equal(("600", "_.example.com\n"), (await StatAsync("%a", "a/*/*.key"), Read("a/log")));
+        Assert.Equal(Read("lego/certificates/_.example.com.crt"), Read("a/it's here/site.crt"));
+        Assert.Equal(Read("lego/certificates/_.example.com.key"), Read("a/it's here/_.example.com.key"));
+        Assert.Equal("600", await StatAsync("%a", "a/*/*.key"));
+        Assert.Equal("_.example.com\n", Read("a/log"));
     }
 
     [Fact]
@@ -127,10 +126,8 @@ public sealed class StagedHookTests : Rig
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal(
-            (Read("lego/certificates/_.example.com.key"), "600"),
-            (Read("a/site.key"), await StatAsync("%a", "a/site.key"))
-        );
+        Assert.Equal(Read("lego/certificates/_.example.com.key"), Read("a/site.key"));
+        Assert.Equal("600", await StatAsync("%a", "a/site.key"));
     }
 
     [Theory]
@@ -138,7 +135,8 @@ public sealed class StagedHookTests : Rig
     [InlineData(true)]
     public async Task DoScp_WrongHostKey_SendsNothing_AndFailsAlthoughTheStageGoesOn(bool byDigest)
     {
-        var (server, other) = (await new Sshd(this, "a").StartAsync(), await new Sshd(this, "b").MakeKeysAsync());
+        var server = await new Sshd(this, "a").StartAsync();
+        var other = await new Sshd(this, "b").MakeKeysAsync();
         WriteRemoteHook(
             server,
             "ed25519",
@@ -169,10 +167,8 @@ public sealed class StagedHookTests : Rig
 
         var run = Assert.Single((await Hooks.TestStagedHookAsync(file, "*.example.com")).Runs);
 
-        Assert.Equal(
-            (null, $"{At("elsewhere")} _.example.com.key\nCertificate will not expire"),
-            (run.Error, run.Output)
-        );
+        Assert.Null(run.Error);
+        Assert.Equal($"{At("elsewhere")} _.example.com.key\nCertificate will not expire", run.Output);
     }
 
     [Fact]

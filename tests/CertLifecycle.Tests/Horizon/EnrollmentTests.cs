@@ -10,12 +10,12 @@ public sealed class EnrollmentTests : HorizonRig
         Enroll(
             webra =>
             {
-                (webra.CommonName, webra.MsGuid, webra.MsSid) = (
-                    "Caisse \"Nord\", Zürich",
-                    Guid.Parse("00112233-4455-6677-8899-aabbccddeeff"),
-                    "S-1-5-21-1-2-3-500"
-                );
-                (webra.Owner, webra.Team, webra.ContactEmail) = ("svc-shop", "web", "web@example.com");
+                webra.CommonName = "Caisse \"Nord\", Zürich";
+                webra.MsGuid = Guid.Parse("00112233-4455-6677-8899-aabbccddeeff");
+                webra.MsSid = "S-1-5-21-1-2-3-500";
+                webra.Owner = "svc-shop";
+                webra.Team = "web";
+                webra.ContactEmail = "web@example.com";
                 webra.OrganizationalUnits = ["IT", "Shops"];
                 webra.Emails = ["shop@example.com"];
                 webra.Labels = ["env:prod:eu"];
@@ -87,10 +87,8 @@ public sealed class EnrollmentTests : HorizonRig
         KeyType expected
     )
     {
-        (Profile.Template["capabilities"]["defaultKeyType"], Profile.Template["capabilities"]["authorizedKeyTypes"]) = (
-            preferred,
-            JsonNode.Parse($"[{allowed}]")
-        );
+        Profile.Template["capabilities"]["defaultKeyType"] = preferred;
+        Profile.Template["capabilities"]["authorizedKeyTypes"] = JsonNode.Parse($"[{allowed}]");
         Enroll(build: certificate => _ = own is { } type ? certificate.WithKey(type) : certificate);
         await ApproveAsync();
 
@@ -115,7 +113,8 @@ public sealed class EnrollmentTests : HorizonRig
         );
         Enroll();
         await ExpectAsync(RenewalOutcome.Pending);
-        Assert.Equal((null, type), ((string)Last.Body["template"]["csr"], (string)Last.Body["template"]["keyType"]));
+        Assert.Null((string)Last.Body["template"]["csr"]);
+        Assert.Equal(type, (string)Last.Body["template"]["keyType"]);
         Assert.DoesNotContain((string)Last.Body["password"]?["value"] ?? "PRIVATE", ReadStore() + Log);
 
         // The key is kept although the chain is late, and Horizon has removed the request by the next run.
@@ -187,7 +186,12 @@ public sealed class EnrollmentTests : HorizonRig
     {
         Profile.Template[member] = JsonNode.Parse(json);
         Enroll(
-            webra => (webra.Team, webra.Labels, webra.OrganizationalUnits) = ("web", ["env:prod"], ["IT"]),
+            webra =>
+            {
+                webra.Team = "web";
+                webra.Labels = ["env:prod"];
+                webra.OrganizationalUnits = ["IT"];
+            },
             certificate => certificate.WithKey(KeyType.P256).ReuseKey()
         );
 
@@ -280,11 +284,11 @@ public sealed class EnrollmentTests : HorizonRig
             """
         );
         Login = horizon =>
-            (horizon.ClientCertificateFile, horizon.ClientKeyFile, horizon.ClientCertificatePassword) = (
-                file,
-                key,
-                password
-            );
+        {
+            horizon.ClientCertificateFile = file;
+            horizon.ClientKeyFile = key;
+            horizon.ClientCertificatePassword = password;
+        };
         Enroll();
         await ExpectFailureAsync(ErrorKind.Configuration, "SEC-AUTH-003");
 

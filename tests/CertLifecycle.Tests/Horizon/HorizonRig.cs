@@ -21,7 +21,8 @@ public abstract class HorizonRig : Rig
         Finish = builder =>
             builder.AddHorizon(horizon =>
             {
-                (horizon.Endpoint, horizon.TrustedRootsFile) = (Server.Endpoint, "root.pem");
+                horizon.Endpoint = Server.Endpoint;
+                horizon.TrustedRootsFile = "root.pem";
                 Login(horizon);
             });
     }
@@ -30,7 +31,12 @@ public abstract class HorizonRig : Rig
 
     internal TestHorizonProfile Profile { get; } = new();
 
-    internal Action<HorizonOptions> Login { get; set; } = horizon => (horizon.ApiId, horizon.ApiKey) = ("app", ApiKey);
+    internal Action<HorizonOptions> Login { get; set; } =
+        horizon =>
+        {
+            horizon.ApiId = "app";
+            horizon.ApiKey = ApiKey;
+        };
 
     internal TestHorizonRequest Last => Server.Requests[^1];
 

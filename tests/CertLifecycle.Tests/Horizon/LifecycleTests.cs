@@ -74,22 +74,22 @@ public sealed class LifecycleTests : HorizonRig
         Server.Fault = path =>
             path == "requests/submit" && ++submits == 2 && commonName is null ? TestHorizonFault.LoseReply : default;
         Assert.Equal(RenewalOutcome.Pending, (await StartWith().RenewCertificateAsync(definition, old)).Outcome);
-        Assert.Equal(("renew", $"pop:{old.Certificate.SerialNumber}"), (Last.Workflow, Last.Requester));
+        Assert.Equal("renew", Last.Workflow);
+        Assert.Equal($"pop:{old.Certificate.SerialNumber}", Last.Requester);
         await ExpectAsync(RenewalOutcome.Pending);
         Server.Approve(Last.Id);
         StartWith();
         await ExpectAsync(RenewalOutcome.Issued);
-        Assert.Equal(
-            (old.Certificate.Subject, type),
-            (Installed("new").Subject, (await Manager.GetCertificateAsync("shop")).KeyType)
-        );
+        Assert.Equal(old.Certificate.Subject, Installed("new").Subject);
+        Assert.Equal(type, (await Manager.GetCertificateAsync("shop")).KeyType);
 
         await Manager.RevokeCertificateAsync(
             old.Certificate,
             new() { Reason = RevocationReason.Superseded },
             new WebRaOptions().ToStep()
         );
-        Assert.Equal(("revoke", $"pop:{old.Certificate.SerialNumber}"), (Last.Workflow, Last.Requester));
+        Assert.Equal("revoke", Last.Workflow);
+        Assert.Equal($"pop:{old.Certificate.SerialNumber}", Last.Requester);
     }
 
     [Theory]
@@ -132,10 +132,10 @@ public sealed class LifecycleTests : HorizonRig
         Enroll();
         await ApproveAsync();
         Assert.Equal(RenewalOutcome.Revoked, (await Manager.RevokeAsync("shop", new() { Reason = reason })).Outcome);
-        Assert.Equal(
-            ("revoke", "pending", word, "app"),
-            (Last.Workflow, Last.Status, (string)Last.Body["template"]["revocationReason"], Last.Requester)
-        );
+        Assert.Equal("revoke", Last.Workflow);
+        Assert.Equal("pending", Last.Status);
+        Assert.Equal(word, (string)Last.Body["template"]["revocationReason"]);
+        Assert.Equal("app", Last.Requester);
         Assert.Empty(await Manager.ListPendingAsync());
         Assert.Contains("waits for an operator", Log);
 
@@ -163,10 +163,9 @@ public sealed class LifecycleTests : HorizonRig
         await ExpectAsync(RenewalOutcome.Delivered);
 
         var report = Assert.Single(Server.Reports);
-        Assert.Equal(
-            ("lan", "WEBRA", Read("tls/cert.pem")),
-            ((string)report["campaign"], (string)report["code"], (string)report["certificate"])
-        );
+        Assert.Equal("lan", (string)report["campaign"]);
+        Assert.Equal("WEBRA", (string)report["code"]);
+        Assert.Equal(Read("tls/cert.pem"), (string)report["certificate"]);
         Assert.Equal(
             [At("tls/cert.pem"), At("tls/fullchain.pem")],
             report["hostDiscoveryData"]["paths"].AsArray().GetValues<string>().Order()
@@ -179,10 +178,10 @@ public sealed class LifecycleTests : HorizonRig
     public async Task AcmeAtHorizon_IsReportedToo()
     {
         Configure = options =>
-            (options.Acme.Directory, options.Acme.TrustedRootsFile) = (
-                AcmeDirectories.Horizon(Server.Endpoint, "web"),
-                "root.pem"
-            );
+        {
+            options.Acme.Directory = AcmeDirectories.Horizon(Server.Endpoint, "web");
+            options.Acme.TrustedRootsFile = "root.pem";
+        };
         Start(certificate => Shop(certificate).ReportToHorizon("lan"));
         await ExpectAsync(RenewalOutcome.Issued);
         Assert.Equal("ACME", (string)Assert.Single(Server.Reports)["code"]);

@@ -61,12 +61,11 @@ public sealed class ReviewTests : HorizonRig
                     certificate
                         .ValidateWithHttp(Http)
                         .FallBackToAcme(acme =>
-                            (acme.Directory, acme.TrustedRootsFile, acme.AcceptTermsOfService) = (
-                                AcmeDirectories.Horizon(Server.Endpoint, "web"),
-                                "root.pem",
-                                true
-                            )
-                        )
+                        {
+                            acme.Directory = AcmeDirectories.Horizon(Server.Endpoint, "web");
+                            acme.TrustedRootsFile = "root.pem";
+                            acme.AcceptTermsOfService = true;
+                        })
             );
         Run("one");
         await ExpectAsync(RenewalOutcome.Pending);
@@ -87,10 +86,10 @@ public sealed class ReviewTests : HorizonRig
         Assert.Null((await ExpectAsync(RenewalOutcome.Declined)).NextRunAt);
         var status = await Manager.GetAsync("shop");
         Assert.Contains(expected, status.History[^1].Errors[0].Message);
-        Assert.Equal(
-            (RenewalCondition.Failing, 0, 1, 0),
-            (status.Condition, status.Pending.Count, Server.Requests.Count, Ca.OrderCount)
-        );
+        Assert.Equal(RenewalCondition.Failing, status.Condition);
+        Assert.Empty(status.Pending);
+        Assert.Single(Server.Requests);
+        Assert.Equal(0, Ca.OrderCount);
         Assert.DoesNotContain("\"key\"", Read("state/state/shop.json"));
 
         await ApproveAsync(force: true);
@@ -104,19 +103,19 @@ public sealed class ReviewTests : HorizonRig
             certificate
                 .ValidateWithHttp(Http)
                 .FallBackToAcme(acme =>
-                    (acme.Directory, acme.TrustedRootsFile, acme.AcceptTermsOfService) = (
-                        AcmeDirectories.Horizon(Server.Endpoint, "web"),
-                        "root.pem",
-                        true
-                    )
-                )
+                {
+                    acme.Directory = AcmeDirectories.Horizon(Server.Endpoint, "web");
+                    acme.TrustedRootsFile = "root.pem";
+                    acme.AcceptTermsOfService = true;
+                })
         );
         await ExpectAsync(RenewalOutcome.Pending);
         Break("requests", TestHorizonFault.ErrorPage, times: 5);
         for (var count = 0; count < 5; count++)
             await ExpectFailureAsync(ErrorKind.Unavailable);
         await ApproveAsync();
-        Assert.Equal((1, 0), (Server.Requests.Count, Ca.OrderCount));
+        Assert.Single(Server.Requests);
+        Assert.Equal(0, Ca.OrderCount);
     }
 
     [Fact]
@@ -197,7 +196,8 @@ public sealed class ReviewTests : HorizonRig
             RenewalOutcome.Issued,
             (await Manager.RenewAsync("shop", new() { WaitForReview = true, Force = true })).Outcome
         );
-        Assert.Equal((1, 6), (Server.Requests.Count, polls));
+        Assert.Single(Server.Requests);
+        Assert.Equal(6, polls);
     }
 
     [Fact]
@@ -297,7 +297,8 @@ public sealed class ReviewTests : HorizonRig
     {
         Enroll();
         await ExpectAsync(RenewalOutcome.Pending);
-        Assert.Equal((1, 0), (await Manager.CancelPendingAsync("shop"), await Manager.CancelPendingAsync("shop")));
+        Assert.Equal(1, await Manager.CancelPendingAsync("shop"));
+        Assert.Equal(0, await Manager.CancelPendingAsync("shop"));
         Assert.Equal("canceled", Last.Status);
         await ExpectAsync(RenewalOutcome.Declined);
 

@@ -10,13 +10,12 @@ public sealed class IisTests : ImportRig
             certificate
                 .ValidateWithHttp(Http)
                 .ForIisSites(iis =>
-                    (iis.ConfigFile, iis.SiteIds, iis.Exclude, iis.CommonName) = (
-                        "iis.config",
-                        [2],
-                        ["OLD.example.com"],
-                        "www.example.com"
-                    )
-                )
+                {
+                    iis.ConfigFile = "iis.config";
+                    iis.SiteIds = [2];
+                    iis.Exclude = ["OLD.example.com"];
+                    iis.CommonName = "www.example.com";
+                })
         );
         await ExpectAsync(RenewalOutcome.Issued);
         await ExpectAsync(RenewalOutcome.UpToDate);
@@ -40,10 +39,13 @@ public sealed class IisTests : ImportRig
             new() { IisConfigFile = At("iis.config") }
         );
         var definition = (await Manager.GetAsync("wacs-2.1.22-iis")).Definition;
-        Assert.Equal(("iis", "/srv/portal"), (definition.Source.Type, definition.Validators[0].Json.String("path")));
+        Assert.Equal("iis", definition.Source.Type);
+        Assert.Equal("/srv/portal", definition.Validators[0].Json.String("path"));
     }
 
-    /// <summary>The real script in PowerShell, with a stand-in for IIS's library that prints what is committed.</summary>
+    /// <summary>
+    /// The real script in PowerShell, with a stand-in for IIS's library that prints what is committed.
+    /// </summary>
     [Fact]
     public async Task TheHook_UpdatesOurBindings_AddsMissingOnes_AndLeavesOthersAlone()
     {

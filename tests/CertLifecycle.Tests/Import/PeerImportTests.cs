@@ -105,7 +105,9 @@ public sealed class PeerImportTests : ToolRig
     private async Task MoveInAsync(Pebble pebble, string import, string certificate)
     {
         const string Snapshot = "find old -printf '%p %y %m %T@ %l\\n' | sort";
-        var (before, installed, orders) = (await ShellAsync(Snapshot), Read(certificate), pebble.Count("Added order"));
+        var before = await ShellAsync(Snapshot);
+        var installed = Read(certificate);
+        var orders = pebble.Count("Added order");
 
         await RunAsync(import);
         Assert.All(["shop.example.com: imported\n", "Switch off", "From the next renewal on"], part =>
@@ -113,10 +115,12 @@ public sealed class PeerImportTests : ToolRig
         );
         Assert.Contains("already imported", await RunAsync(import));
         Assert.Contains("up to date", await RunAsync("renew --ca-bundle pebble.pem"));
-        Assert.Equal((before, orders), (await ShellAsync(Snapshot), pebble.Count("Added order")));
+        Assert.Equal(before, await ShellAsync(Snapshot));
+        Assert.Equal(orders, pebble.Count("Added order"));
 
         await RunAsync("renew --force --ca-bundle pebble.pem");
         Assert.NotEqual(installed, Read(certificate));
-        Assert.Equal((1, 0), (pebble.Count("There are now 1 accounts"), pebble.Count("There are now 2 accounts")));
+        Assert.Equal(1, pebble.Count("There are now 1 accounts"));
+        Assert.Equal(0, pebble.Count("There are now 2 accounts"));
     }
 }

@@ -91,7 +91,8 @@ public sealed class SampleTests : ImportRig
         var status = await ImportOneAsync($"{id}.renewal.json", id, parts);
         var certificates = status.Certificates.OrderBy(certificate => certificate.DueAt).ToList();
 
-        Assert.Equal((name, history), (status.FriendlyName, status.History.Count));
+        Assert.Equal(name, status.FriendlyName);
+        Assert.Equal(history, status.History.Count);
         Assert.Equal(
             due,
             string.Join(
@@ -188,7 +189,8 @@ public sealed class SampleTests : ImportRig
         var status = await Manager.GetAsync(id);
         var json = System.Text.Encoding.UTF8.GetString(status.Definition.ToJson().ToUtf8());
 
-        Assert.Equal((ImportOutcome.Paused, RenewalCondition.Paused), (entry.Outcome, status.Condition));
+        Assert.Equal(ImportOutcome.Paused, entry.Outcome);
+        Assert.Equal(RenewalCondition.Paused, status.Condition);
         Assert.Equal(entry.Needs, status.Needs);
         Assert.All(parts, part => Assert.True(json.Contains(part, StringComparison.Ordinal), $"{part} in {json}"));
         return status;

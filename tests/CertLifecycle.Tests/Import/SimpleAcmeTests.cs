@@ -19,14 +19,13 @@ public sealed class SimpleAcmeTests : ImportRig
         Assert.True(entry.Outcome == ImportOutcome.Imported, string.Join(' ', entry.Needs));
 
         await ExpectAsync(RenewalOutcome.UpToDate);
-        Assert.Equal(
-            (old.Thumbprint, false),
-            ((await Manager.GetCertificateAsync("shop")).Thumbprint, Directory.Exists(At("pem")))
-        );
+        Assert.Equal(old.Thumbprint, (await Manager.GetCertificateAsync("shop")).Thumbprint);
+        Assert.False(Directory.Exists(At("pem")));
         Clock.Advance(TimeSpan.FromDays(56));
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal((1, 2), (Ca.AccountCount, Ca.Certificates.Count));
+        Assert.Equal(1, Ca.AccountCount);
+        Assert.Equal(2, Ca.Certificates.Count);
         Assert.Equal(
             Read("pem/shop.example.com-crt.pem") + Read("pem/shop.example.com-chain-only.pem"),
             Read("pem/shop.example.com-chain.pem")
@@ -66,7 +65,8 @@ public sealed class SimpleAcmeTests : ImportRig
         await Manager.ResumeAsync("shop");
 
         await ExpectAsync(RenewalOutcome.Delivered);
-        Assert.Equal((old.Thumbprint, 1), (Installed().Thumbprint, Ca.Certificates.Count));
+        Assert.Equal(old.Thumbprint, Installed().Thumbprint);
+        Assert.Single(Ca.Certificates);
         Assert.Empty((await Manager.GetAsync("shop")).Needs);
     }
 

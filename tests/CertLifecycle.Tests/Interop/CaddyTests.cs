@@ -54,10 +54,10 @@ public sealed class CaddyTests : Rig
         var root = At("caddy/pki/authorities/local/root.crt");
         InMemory = false;
         Configure = options =>
-            (options.Acme.Directory, options.Acme.TrustedRootsFile) = (
-                new Uri($"https://localhost:{port}/acme/local/directory"),
-                root
-            );
+        {
+            options.Acme.Directory = new Uri($"https://localhost:{port}/acme/local/directory");
+            options.Acme.TrustedRootsFile = root;
+        };
 
         Start(certificate => certificate.ForNames("localhost").ValidateWithHttp(Http).SaveAsPem("tls"));
         await ExpectFailureAsync(ErrorKind.Validation, "localhost", "(connection)");

@@ -136,12 +136,22 @@ public sealed class PebbleTests : Rig
         await ExpectFailureAsync(ErrorKind.Configuration, "EabKeyId");
 
         Start(certificate =>
-            Shop(certificate).UseAcme(acme => (acme.EabKeyId, acme.EabKey) = (Pebble.EabKeyId, "d3Jvbmc="))
+            Shop(certificate)
+                .UseAcme(acme =>
+                {
+                    acme.EabKeyId = Pebble.EabKeyId;
+                    acme.EabKey = "d3Jvbmc=";
+                })
         );
         await ExpectFailureAsync(ErrorKind.Rejected, "refused the new account");
 
         Start(certificate =>
-            Shop(certificate).UseAcme(acme => (acme.EabKeyId, acme.EabKey) = (Pebble.EabKeyId, Pebble.EabKey))
+            Shop(certificate)
+                .UseAcme(acme =>
+                {
+                    acme.EabKeyId = Pebble.EabKeyId;
+                    acme.EabKey = Pebble.EabKey;
+                })
         );
         await ExpectAsync(RenewalOutcome.Issued);
         Assert.DoesNotContain(Pebble.EabKey, ReadStore() + Log);
@@ -263,10 +273,10 @@ public sealed class PebbleTests : Rig
     {
         var pebble = await Pebble.StartAsync(this);
         Configure += options =>
-            (options.Acme.Directory, options.Acme.TrustedRootsFile) = (
-                Ca.Listen(),
-                Write("both.pem", Ca.RootPem + Read("pebble.pem"))
-            );
+        {
+            options.Acme.Directory = Ca.Listen();
+            options.Acme.TrustedRootsFile = Write("both.pem", Ca.RootPem + Read("pebble.pem"));
+        };
         StartWith(builder =>
             builder
                 .AddCertificate("own", certificate => Shop(certificate))

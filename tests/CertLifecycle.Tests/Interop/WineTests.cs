@@ -31,7 +31,8 @@ public sealed class WineTests : Rig
         );
         await Tools.RunAsync("bash", ["eng/make-test-pki.sh", At("pki")], directory: Tools.Repository);
 
-        // Without the override, Wine offers to download Mono and Gecko. Its server ends by itself after the last program.
+        // Without the override, Wine offers to download Mono and Gecko. Its server ends by itself after the last
+        // program.
         var output = await Tools.ShellAsync(
             $"""
             export WINEPREFIX="$PWD/wine" WINEDEBUG=-all CERTLIFECYCLE_TEST_PKI="Z:$PWD/pki" DOTNET_SYSTEM_GLOBALIZATION_INVARIANT=1

@@ -9,7 +9,9 @@ public sealed class CacheTests : KitRig
         await RunForAsync(Hours(23));
 
         await ExpectAsync(RenewalOutcome.Reused, force: true);
-        Assert.Equal((1, 2, 2), (Ca.OrderCount, Kit.Writes.Count, Kit.HookRuns.Count));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(2, Kit.Writes.Count);
+        Assert.Equal(2, Kit.HookRuns.Count);
 
         Assert.Equal(
             RenewalReason.Forced,
@@ -61,10 +63,9 @@ public sealed class CacheTests : KitRig
         );
         await ExpectAsync(expected);
 
-        Assert.Equal(
-            (2, DeployEvent.Created, true),
-            (Kit.Writes.Count, Kit.HookRuns[^1].Context.Event, Kit.Writes[1].Context.Certificate.HasPrivateKey)
-        );
+        Assert.Equal(2, Kit.Writes.Count);
+        Assert.Equal(DeployEvent.Created, Kit.HookRuns[^1].Context.Event);
+        Assert.True(Kit.Writes[1].Context.Certificate.HasPrivateKey);
         await RunForAsync(Days(1.1));
         Assert.Empty(await Kit.Store.ListAsync("cache", default));
         Assert.Equal(["shop"], await Kit.Store.ListAsync("certificates", default));
@@ -134,7 +135,8 @@ public sealed class KeyRetentionTests : Rig
         // If it keeps vanishing, the orders are days apart and the status shows it.
         File.Delete(At("tls/privkey.pem"));
         await Manager.RenewDueAsync();
-        Assert.Equal((2, RenewalCondition.NotInstalled), (Ca.OrderCount, (await Manager.GetAsync("shop")).Condition));
+        Assert.Equal(2, Ca.OrderCount);
+        Assert.Equal(RenewalCondition.NotInstalled, (await Manager.GetAsync("shop")).Condition);
         await ExpectAsync(RenewalOutcome.Issued, force: true);
     }
 
@@ -164,7 +166,8 @@ public sealed class KeyRetentionTests : Rig
         await Manager.CancelAsync("shop");
 
         Assert.Empty(await Manager.RenewDueAsync());
-        Assert.Equal((Ca.Certificates[0].SerialNumber, null), (Installed().SerialNumber, Ca.Certificates[0].RevokedAt));
+        Assert.Equal(Ca.Certificates[0].SerialNumber, Installed().SerialNumber);
+        Assert.Null(Ca.Certificates[0].RevokedAt);
         Assert.DoesNotContain("shop", ReadStore());
     }
 }

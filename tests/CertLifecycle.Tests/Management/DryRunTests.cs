@@ -23,16 +23,11 @@ public sealed class DryRunTests : Rig
         Assert.Equal(RenewalOutcome.DryRunPassed, (await Manager.RenewAsync("shop", DryRun)).Outcome);
 
         Assert.Equal(["before 1", "created 1"], Lines("hook.log"));
-        Assert.Equal(
-            (false, false, false, false, "True"),
-            (
-                Path.Exists(At("tls")),
-                File.Exists(Lines("path")[0]),
-                File.Exists(At("pushed")),
-                File.Exists(At("sunk")),
-                Read("opted-in")
-            )
-        );
+        Assert.False(Path.Exists(At("tls")));
+        Assert.False(File.Exists(Lines("path")[0]));
+        Assert.False(File.Exists(At("pushed")));
+        Assert.False(File.Exists(At("sunk")));
+        Assert.Equal("True", Read("opted-in"));
         Assert.Equal("", ReadStore(except: "audit"));
         Assert.All(Wire.Calls, call => Assert.Equal(AcmeDirectories.LetsEncryptStaging.Host, call.Host));
 
@@ -57,12 +52,12 @@ public sealed class DryRunTests : Rig
 
         var pebble = await Pebble.StartAsync(this, eab: true);
         Configure += options =>
-            (
-                options.Acme.Directory,
-                options.Acme.StagingDirectory,
-                options.Acme.StagingEabKeyId,
-                options.Acme.StagingEabKey
-            ) = (new Uri("https://127.0.0.1:1/live"), pebble.Directory, Pebble.EabKeyId, Pebble.EabKey);
+        {
+            options.Acme.Directory = new Uri("https://127.0.0.1:1/live");
+            options.Acme.StagingDirectory = pebble.Directory;
+            options.Acme.StagingEabKeyId = Pebble.EabKeyId;
+            options.Acme.StagingEabKey = Pebble.EabKey;
+        };
         Assert.Equal(RenewalOutcome.DryRunPassed, (await Start().RenewAsync("shop", DryRun)).Outcome);
     }
 
@@ -70,10 +65,10 @@ public sealed class DryRunTests : Rig
     public async Task Scripts_SurroundOnlyRunsThatOrder_AndTheirFailuresAreIgnored()
     {
         Configure = options =>
-            (options.PreExecutionScript, options.PostExecutionScript) = (
-                "echo unused >> hook.log",
-                "echo after $CERTLIFECYCLE_RESULT >> hook.log; exit 2"
-            );
+        {
+            options.PreExecutionScript = "echo unused >> hook.log";
+            options.PostExecutionScript = "echo after $CERTLIFECYCLE_RESULT >> hook.log; exit 2";
+        };
         Start(certificate =>
             Shop(certificate)
                 .RunBefore("echo before $CERTLIFECYCLE_RENEWAL_ID >> hook.log; exit 1")

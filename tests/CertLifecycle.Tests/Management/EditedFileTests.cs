@@ -50,10 +50,8 @@ public sealed class EditedFileTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.StartsWith(edited[..edited.LastIndexOf(']')], Read(Path));
-        Assert.Equal(
-            ("Edited", 1),
-            ((await Manager.GetAsync("shop")).FriendlyName, (await Manager.GetAsync("shop")).History.Count)
-        );
+        Assert.Equal("Edited", (await Manager.GetAsync("shop")).FriendlyName);
+        Assert.Single((await Manager.GetAsync("shop")).History);
     }
 
     [Fact]
@@ -67,16 +65,16 @@ public sealed class EditedFileTests : Rig
         File.Delete(At(Path));
         Clock.Advance(TimeSpan.FromDays(10));
         await ExpectAsync(RenewalOutcome.UpToDate);
-        Assert.Equal(
-            (1, 1, Installed("shop-tls").Thumbprint),
-            (Ca.OrderCount, Lines("hook.log").Length, (await Manager.GetCertificateAsync("store")).Thumbprint)
-        );
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Single(Lines("hook.log"));
+        Assert.Equal(Installed("shop-tls").Thumbprint, (await Manager.GetCertificateAsync("store")).Thumbprint);
         Assert.Equal(["store.json"], Directory.GetFiles(At("state/certificates")).Select(System.IO.Path.GetFileName));
 
         // The copy still names the original's folder, which it may not take over.
         Write("state/copy.renewal.json", Read("state/store.renewal.json").Replace("\"store\"", "\"copy\""));
         Failure((await Manager.RenewDueAsync())[0], ErrorKind.Delivery, "is written by the renewal 'store'");
-        Assert.Equal((2, Ca.Certificates[0].SerialNumber), (Ca.OrderCount, Installed("shop-tls").SerialNumber));
+        Assert.Equal(2, Ca.OrderCount);
+        Assert.Equal(Ca.Certificates[0].SerialNumber, Installed("shop-tls").SerialNumber);
     }
 
     [Fact]
@@ -174,10 +172,9 @@ public sealed class EditedFileTests : Rig
         var results = await Manager.RenewDueAsync();
 
         Failure(results[1], ErrorKind.Configuration, At(Path), expected);
-        Assert.Equal(
-            (RenewalOutcome.Issued, text, RenewalCondition.Broken),
-            (results[0].Outcome, Read(Path), (await Manager.GetAsync("shop")).Condition)
-        );
+        Assert.Equal(RenewalOutcome.Issued, results[0].Outcome);
+        Assert.Equal(text, Read(Path));
+        Assert.Equal(RenewalCondition.Broken, (await Manager.GetAsync("shop")).Condition);
     }
 
     [Fact]
@@ -194,41 +191,37 @@ public sealed class EditedFileTests : Rig
                 .ReuseKey()
                 .WithReuseDays(2)
                 .WithSchedule(schedule =>
-                    (
-                        schedule.RenewalDays,
-                        schedule.RenewalDaysRange,
-                        schedule.RenewalMinimumValidDays,
-                        schedule.RenewalDisableServerSchedule
-                    ) = (50, 5, 7, false)
-                )
+                {
+                    schedule.RenewalDays = 50;
+                    schedule.RenewalDaysRange = 5;
+                    schedule.RenewalMinimumValidDays = 7;
+                    schedule.RenewalDisableServerSchedule = false;
+                })
                 .UseAcme(acme =>
-                    (acme.Email, acme.Proxy, acme.Pace, acme.PollTimeout, acme.StagingDirectory) = (
-                        "ops@example.com",
-                        "none",
-                        false,
-                        TimeSpan.FromSeconds(9),
-                        new("https://staging.test/directory")
-                    )
-                )
+                {
+                    acme.Email = "ops@example.com";
+                    acme.Proxy = "none";
+                    acme.Pace = false;
+                    acme.PollTimeout = TimeSpan.FromSeconds(9);
+                    acme.StagingDirectory = new("https://staging.test/directory");
+                })
                 .FallBackToAcme(acme =>
-                    (acme.Directory, acme.EabKeyId, acme.EabKey) = (
-                        new("https://second.test/directory"),
-                        "kid",
-                        "c2VjcmV0"
-                    )
-                )
+                {
+                    acme.Directory = new("https://second.test/directory");
+                    acme.EabKeyId = "kid";
+                    acme.EabKey = "c2VjcmV0";
+                })
                 .ValidateWithTlsAlpn(Tls)
                 .ValidateWithWebRoot(".", true, new("http://127.0.0.1:1"))
                 .RunBefore("true")
                 .RunAfter("true")
                 .RunCommand("true", command =>
-                    (command.Timeout, command.OnEvents, command.RunInDryRun, command.WorkingDirectory) = (
-                        TimeSpan.FromSeconds(5),
-                        [DeployEvent.Created],
-                        false,
-                        "."
-                    )
-                )
+                {
+                    command.Timeout = TimeSpan.FromSeconds(5);
+                    command.OnEvents = [DeployEvent.Created];
+                    command.RunInDryRun = false;
+                    command.WorkingDirectory = ".";
+                })
         );
         await ExpectAsync(RenewalOutcome.Issued);
         await Manager.PauseAsync("shop");

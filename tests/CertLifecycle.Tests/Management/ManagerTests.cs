@@ -14,10 +14,9 @@ public sealed class ManagerTests : KitRig
         var replaced = await Manager.CreateAsync(Define(null, "web shop", "new.example.com"));
         await Manager.CreateAsync(Define("second", "Web Shop"));
 
-        Assert.Equal(
-            (first.Id, "new.example.com", 1),
-            (replaced.Id, replaced.Certificates[0].Names[0], replaced.History.Count)
-        );
+        Assert.Equal(first.Id, replaced.Id);
+        Assert.Equal("new.example.com", replaced.Certificates[0].Names[0]);
+        Assert.Single(replaced.History);
         Assert.Equal(2, (await Manager.ListAsync()).Count);
         Assert.Contains(
             "Several renewals",
@@ -47,7 +46,9 @@ public sealed class ManagerTests : KitRig
         await Manager.CreateAsync(Define("SHOP"));
         await ExpectAsync(RenewalOutcome.Delivered);
 
-        Assert.Equal((1, 2, 2), (Ca.OrderCount, Kit.Writes.Count, Kit.HookRuns.Count));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(2, Kit.Writes.Count);
+        Assert.Equal(2, Kit.HookRuns.Count);
     }
 
     [Fact]
@@ -77,10 +78,9 @@ public sealed class ManagerTests : KitRig
         await ExpectAsync(RenewalOutcome.Delivered);
 
         Assert.Contains("registered: jks, pem, pkcs12, windows-store", exception.Message);
-        Assert.Equal(
-            (1, 1, "restart"),
-            (Ca.OrderCount, Kit.Writes.Count, Kit.HookRuns[1].Step.Json.GetProperty("command").GetString())
-        );
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Single(Kit.Writes);
+        Assert.Equal("restart", Kit.HookRuns[1].Step.Json.GetProperty("command").GetString());
         Assert.StartsWith(
             "enc:",
             (await Manager.GetAsync("shop")).Definition.Issuer.Json.GetProperty("proxy").GetString()
@@ -178,10 +178,9 @@ public sealed class ManagerTests : KitRig
         Start(certificate => Shop(certificate).RunCommand("reload"));
         await RunForAsync(Days(5));
 
-        Assert.Equal(
-            (RenewalCondition.Paused, 1, DeployEvent.Revoked),
-            ((await Manager.GetAsync("shop")).Condition, Ca.OrderCount, Kit.HookRuns[^1].Context.Event)
-        );
+        Assert.Equal(RenewalCondition.Paused, (await Manager.GetAsync("shop")).Condition);
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(DeployEvent.Revoked, Kit.HookRuns[^1].Context.Event);
     }
 
     [Fact]
@@ -193,13 +192,13 @@ public sealed class ManagerTests : KitRig
         await RunForAsync(Days(3.1));
 
         var history = (await Manager.GetAsync("shop")).History;
-        Assert.Equal((50, RenewalOutcome.Issued), (history.Count, history[^1].Outcome));
+        Assert.Equal(50, history.Count);
+        Assert.Equal(RenewalOutcome.Issued, history[^1].Outcome);
         Assert.All(history.SkipLast(1), entry =>
-            Assert.Equal(
-                (RenewalReason.NoCertificate, ErrorKind.Unavailable),
-                (entry.Reason.Value, entry.Errors[0].Kind)
-            )
-        );
+        {
+            Assert.Equal(RenewalReason.NoCertificate, entry.Reason.Value);
+            Assert.Equal(ErrorKind.Unavailable, entry.Errors[0].Kind);
+        });
         Assert.Equal(history.Select(entry => entry.At).Order(), history.Select(entry => entry.At));
     }
 

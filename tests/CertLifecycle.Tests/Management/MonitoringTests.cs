@@ -61,7 +61,8 @@ public sealed class MonitoringTests : KitRig
         await RunForAsync(Days(21));
 
         Assert.Equal([NotificationKind.Failure, NotificationKind.NearExpiry], Notified);
-        Assert.Equal((Ca.Certificates[0].NotAfter, 2), (Kit.Notifications[1].NotAfter.Value, Ca.OrderCount));
+        Assert.Equal(Ca.Certificates[0].NotAfter, Kit.Notifications[1].NotAfter.Value);
+        Assert.Equal(2, Ca.OrderCount);
     }
 
     [Fact]
@@ -88,7 +89,8 @@ public sealed class MonitoringTests : KitRig
 
         await DriveAsync(Hours(5));
 
-        Assert.Equal((3, 1), (flaky.Calls, Kit.Notifications.Count));
+        Assert.Equal(3, flaky.Calls);
+        Assert.Single(Kit.Notifications);
     }
 
     [Fact]
@@ -177,7 +179,8 @@ public sealed class MonitoringTests : KitRig
             expected => Assert.Contains(expected, measured)
         );
         var run = spans.Single(span => span.ParentSpanId == parent.SpanId);
-        Assert.Equal(("shop", ActivityStatusCode.Error), (run.GetTagItem("certlifecycle.renewal.id"), run.Status));
+        Assert.Equal("shop", run.GetTagItem("certlifecycle.renewal.id"));
+        Assert.Equal(ActivityStatusCode.Error, run.Status);
         Assert.Equal(
             ["acme Unset", "pem Unset", "shell Error", "acme Unset"],
             spans

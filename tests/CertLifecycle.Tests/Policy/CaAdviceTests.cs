@@ -12,7 +12,8 @@ public sealed class CaAdviceTests : KitRig
     [InlineData(730, 1)]
     public async Task F05_CaWithoutAri_TenDaysOnDefaults_RenewAtHalf(double lifetime, int expected)
     {
-        (Ca.Options.OffersRenewalInfo, Ca.Options.Lifetime) = (false, Days(lifetime));
+        Ca.Options.OffersRenewalInfo = false;
+        Ca.Options.Lifetime = Days(lifetime);
         Start();
 
         await DriveAsync(Days(10));
@@ -57,14 +58,14 @@ public sealed class CaAdviceTests : KitRig
         var status = await StatusAsync();
         await RunForAsync(Days(4));
 
-        Assert.Equal((orders, disabled ? null : "https://ca.test/incident"), (Ca.OrderCount, status.ExplanationUrl));
+        Assert.Equal(orders, Ca.OrderCount);
+        Assert.Equal(disabled ? null : "https://ca.test/incident", status.ExplanationUrl);
         Assert.Equal(disabled ? RenewalReason.Age : RenewalReason.CaSchedule, status.DueReason);
         Assert.All(Ca.Certificates.Skip(1), next =>
-            Assert.Equal(
-                (status.DueAt.ToUnixTimeSeconds(), Ca.Certificates[0].SerialNumber),
-                (next.NotBefore.ToUnixTimeSeconds(), next.Replaces)
-            )
-        );
+        {
+            Assert.Equal(status.DueAt.ToUnixTimeSeconds(), next.NotBefore.ToUnixTimeSeconds());
+            Assert.Equal(Ca.Certificates[0].SerialNumber, next.Replaces);
+        });
     }
 
     [Theory]
@@ -73,7 +74,8 @@ public sealed class CaAdviceTests : KitRig
     [InlineData(false, true, true)]
     public async Task RevokedBySomeoneElse_IsReplacedWithinHours_WithANewKey(bool ari, bool crl, bool hooksHear)
     {
-        (Ca.Options.OffersRenewalInfo, Ca.Options.OffersCrl) = (ari, crl);
+        Ca.Options.OffersRenewalInfo = ari;
+        Ca.Options.OffersCrl = crl;
         Start(certificate => Shop(certificate).ReuseKey().RunCommand("reload"));
         await RunForAsync(Days(1));
 
@@ -100,7 +102,8 @@ public sealed class CaAdviceTests : KitRig
     [InlineData("huge", "larger than 32 MiB")]
     public async Task CrlThatCannotBeTrusted_SaysNothingAndBlocksNothing(string fault, string logged)
     {
-        (Ca.Options.OffersRenewalInfo, Ca.Options.Lifetime) = (false, Days(6));
+        Ca.Options.OffersRenewalInfo = false;
+        Ca.Options.Lifetime = Days(6);
         Start();
         await RunForAsync();
         Ca.Faults.RevokeAll();
@@ -124,7 +127,8 @@ public sealed class CaAdviceTests : KitRig
         });
 
         await RunForAsync(Hours(7));
-        Assert.Equal((1, RenewalCondition.Valid), (Ca.OrderCount, (await Manager.GetAsync("shop")).Condition));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(RenewalCondition.Valid, (await Manager.GetAsync("shop")).Condition);
         Assert.Contains(logged, Log);
         Kit.Clock.Advance(Days(3));
         await ExpectAsync(RenewalOutcome.Issued);

@@ -110,10 +110,8 @@ public sealed class DueRuleTests
         ForAll(
             (facts, window, schedule) =>
             {
-                var (order, now) = (
-                    new OrderState { Certificate = facts, Window = window },
-                    facts.ObtainedAt.AddHours(facts.Draw * 5000)
-                );
+                var order = new OrderState { Certificate = facts, Window = window };
+                var now = facts.ObtainedAt.AddHours(facts.Draw * 5000);
                 Assert.Equal(
                     DueRule.Decide(Request, order, schedule, facts.ObtainedAt),
                     DueRule.Decide(Request, order, schedule, now)
@@ -139,7 +137,8 @@ public sealed class DueRuleTests
         for (var count = 0; count < 5000; count++)
         {
             var window = new DailyWindow(TimeSpan.FromHours(random.Next(24)), TimeSpan.FromHours(random.Next(8)), zone);
-            var (wanted, draw) = (Start.AddMinutes(random.Next(100_000)), random.NextDouble());
+            var wanted = Start.AddMinutes(random.Next(100_000));
+            var draw = random.NextDouble();
             var at = window.Defer(wanted, draw, wanted.AddDays(2));
             Assert.InRange(at - wanted, TimeSpan.Zero, TimeSpan.FromDays(1));
             Assert.InRange(
@@ -147,7 +146,8 @@ public sealed class DueRuleTests
                 0,
                 window.Spread.TotalHours + 1
             );
-            Assert.Equal((at, wanted), (window.Defer(at, draw, at.AddDays(2)), window.Defer(wanted, draw, wanted)));
+            Assert.Equal(at, window.Defer(at, draw, at.AddDays(2)));
+            Assert.Equal(wanted, window.Defer(wanted, draw, wanted));
         }
     }
 

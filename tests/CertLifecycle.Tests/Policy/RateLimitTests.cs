@@ -6,7 +6,8 @@ public sealed class RateLimitTests : KitRig
 
     public RateLimitTests() => Configure = options => options.MaxConcurrentRenewals = 1;
 
-    // The details are worded after Let's Encrypt's. The first renewal is refused; the others are asked for unless the refusal covers them.
+    // The details are worded after Let's Encrypt's. The first renewal is refused; the others are asked for unless the
+    // refusal covers them.
     [Theory]
     [InlineData("too many new orders (300) from this account in the last 3h0m0s", "account")]
     [InlineData("too many certificates (50) already issued for \\\"example.com\\\" in the last 168h0m0s", "elsewhere")]
@@ -108,13 +109,8 @@ public sealed class RateLimitTests : KitRig
         await Manager.CreateAsync(Define("other", name: "other.co.uk"));
 
         var results = await Manager.RenewDueAsync();
-        Assert.Equal(
-            (49, 12),
-            (
-                results.Count(result => result.Outcome == RenewalOutcome.Issued),
-                results.Count(result => result.Outcome == RenewalOutcome.Deferred)
-            )
-        );
+        Assert.Equal(49, results.Count(result => result.Outcome == RenewalOutcome.Issued));
+        Assert.Equal(12, results.Count(result => result.Outcome == RenewalOutcome.Deferred));
         await RunForAsync(TimeSpan.FromMinutes((3 * 202) + 30));
         Assert.Equal(52, Ca.OrderCount);
         await RunForAsync(Days(2));
@@ -206,7 +202,12 @@ public sealed class RateLimitTests : KitRig
     public async Task FirstCaKeepsFailing_TheFallbackIssues_AndTheNextRenewalGoesBack()
     {
         Start(certificate =>
-            Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true))
+            Shop(certificate)
+                .FallBackToAcme(acme =>
+                {
+                    acme.Directory = Second;
+                    acme.AcceptTermsOfService = true;
+                })
         );
         Wire.On("new-order", call => call.Host == Second.Host ? call.Forward() : Wire.Reply(500, "oops"));
 
@@ -228,7 +229,12 @@ public sealed class RateLimitTests : KitRig
     public async Task LongRateLimit_GoesToTheFallbackAtOnce_WhichKeepsItsPendingOrderAndRevokes()
     {
         Start(certificate =>
-            Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true))
+            Shop(certificate)
+                .FallBackToAcme(acme =>
+                {
+                    acme.Directory = Second;
+                    acme.AcceptTermsOfService = true;
+                })
         );
         Ca.Options.FinalizeDelay = Hours(2);
         Wire.On("new-order", async call =>
@@ -243,7 +249,8 @@ public sealed class RateLimitTests : KitRig
         await ExpectAsync(RenewalOutcome.Pending);
         await RunForAsync(Hours(3));
 
-        Assert.Equal((Second.Host, 2), (Assert.Single(Ca.Certificates).OrderedAt, Wire.Count("new-order")));
+        Assert.Equal(Second.Host, Assert.Single(Ca.Certificates).OrderedAt);
+        Assert.Equal(2, Wire.Count("new-order"));
         Assert.Empty((await Manager.RevokeAsync("shop")).Errors);
         Assert.Equal(Second.Host, Wire.Calls.Single(call => call.Kind == "revoke").Host);
     }
@@ -272,7 +279,12 @@ public sealed class RateLimitTests : KitRig
         Ca.Options.Lifetime = Days(6);
         Start(certificate =>
             _ = hasFallback
-                ? Shop(certificate).FallBackToAcme(acme => (acme.Directory, acme.AcceptTermsOfService) = (Second, true))
+                ? Shop(certificate)
+                    .FallBackToAcme(acme =>
+                    {
+                        acme.Directory = Second;
+                        acme.AcceptTermsOfService = true;
+                    })
                 : Shop(certificate)
         );
         await RunForAsync();
@@ -282,13 +294,13 @@ public sealed class RateLimitTests : KitRig
 
         await RunForAsync(Days(1));
 
-        Assert.Equal(
-            (2, 3, hasFallback),
-            (Kit.Writes.Count, Ca.OrderCount, Ca.Certificates[^1].OrderedAt == Second.Host)
-        );
+        Assert.Equal(2, Kit.Writes.Count);
+        Assert.Equal(3, Ca.OrderCount);
+        Assert.Equal(hasFallback, Ca.Certificates[^1].OrderedAt == Second.Host);
     }
 
-    // Every request still goes to the CA in memory. The spacing of requests waits on the clock, so each request moves it.
+    // Every request still goes to the CA in memory. The spacing of requests waits on the clock, so each request moves
+    // it.
     private void StartPaced()
     {
         Configure += options => options.Acme.Directory = AcmeDirectories.LetsEncrypt;

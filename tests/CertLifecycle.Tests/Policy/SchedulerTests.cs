@@ -7,7 +7,11 @@ public sealed class SchedulerTests : KitRig
     [Fact]
     public async Task Service_WakesAtTheDueTime_NotAtTheNextCheck()
     {
-        Configure = options => (options.CheckInterval, options.Schedule.RenewalDays) = (Days(1), 2.3);
+        Configure = options =>
+        {
+            options.CheckInterval = Days(1);
+            options.Schedule.RenewalDays = 2.3;
+        };
         Start();
 
         await DriveAsync(Days(3));
@@ -20,7 +24,11 @@ public sealed class SchedulerTests : KitRig
     {
         Kit.Clock.SetLocalTimeZone(TimeZoneInfo.CreateCustomTimeZone("east", Hours(3), "east", "east"));
         Configure = options =>
-            (options.StartBoundary, options.RandomDelay, options.Schedule.RenewalDays) = (Hours(9), Hours(2), 2);
+        {
+            options.StartBoundary = Hours(9);
+            options.RandomDelay = Hours(2);
+            options.Schedule.RenewalDays = 2;
+        };
         Start();
 
         await DriveAsync(Days(2.9));
@@ -28,14 +36,17 @@ public sealed class SchedulerTests : KitRig
         Start();
         await DriveAsync(default);
 
-        Assert.Equal((3, Origin, Now), (Kit.Writes.Count, Kit.Writes[0].At, Kit.Writes[2].At));
+        Assert.Equal(3, Kit.Writes.Count);
+        Assert.Equal(Origin, Kit.Writes[0].At);
+        Assert.Equal(Now, Kit.Writes[2].At);
         Assert.InRange(Kit.Writes[1].At, Origin.AddDays(2).AddHours(6), Origin.AddDays(2).AddHours(8));
     }
 
     [Fact]
     public async Task DailyWindow_NeverLetsAShortCertificateExpire()
     {
-        (Ca.Options.Lifetime, Ca.Options.OffersRenewalInfo) = (Hours(12), false);
+        Ca.Options.Lifetime = Hours(12);
+        Ca.Options.OffersRenewalInfo = false;
         Configure = options => options.StartBoundary = Hours(9);
         Start();
 
@@ -54,7 +65,8 @@ public sealed class SchedulerTests : KitRig
         StartWith();
         foreach (var id in "abcdef")
             await Manager.CreateAsync(Define($"{id}", name: $"{id}.example.com"));
-        var (running, most) = (0, 0);
+        var running = 0;
+        var most = 0;
         Wire.On("new-order", async call =>
         {
             most = Math.Max(most, Interlocked.Increment(ref running));
@@ -103,7 +115,8 @@ public sealed class SchedulerTests : KitRig
         Failure(await run, ErrorKind.Delivery, "ExecutionTimeLimit");
         Assert.False(Assert.Single(Kit.ScriptRuns).Context.Succeeded);
         await RunForAsync(Hours(1));
-        Assert.Equal((1, 1), (Kit.HookRuns.Count, Ca.OrderCount));
+        Assert.Single(Kit.HookRuns);
+        Assert.Equal(1, Ca.OrderCount);
     }
 
     [Fact]

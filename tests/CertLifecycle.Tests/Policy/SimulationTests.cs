@@ -7,7 +7,8 @@ public sealed class SimulationTests(ITestOutputHelper output)
 {
     private static readonly int[] Lifetimes = [6, 45, 90];
 
-    // The seed fixes the lifetimes, outages, revocation and restarts. The engine's own draws differ each time, and must not matter.
+    // The seed fixes the lifetimes, outages, revocation and restarts. The engine's own draws differ each time, and must
+    // not matter.
     [Fact]
     public async Task ManyRenewalsOverAYear_NoneExpires_AndNoneIsOrderedWithoutAReason()
     {
@@ -18,10 +19,8 @@ public sealed class SimulationTests(ITestOutputHelper output)
             .Range(0, Round.Count(quick: 50))
             .ToDictionary(index => $"c{index}.example.com", _ => TimeSpan.FromDays(Lifetimes[random.Next(3)]));
         kit.Ca.Options.ChooseLifetime = names => lifetimes[names[0]];
-        (kit.Ca.Options.RenewalInfoInterval, kit.Ca.Options.Validation) = (
-            TimeSpan.FromDays(1),
-            TestValidation.PreApproved
-        );
+        kit.Ca.Options.RenewalInfoInterval = TimeSpan.FromDays(1);
+        kit.Ca.Options.Validation = TestValidation.PreApproved;
         foreach (var month in Enumerable.Range(0, 12))
         {
             kit.Ca.Faults.Outage(
@@ -89,10 +88,9 @@ public sealed class SimulationTests(ITestOutputHelper output)
             }
         }
 
-        Assert.Equal(
-            (kit.Ca.Certificates.Count, kit.Ca.Certificates.Count, 1),
-            (kit.Ca.OrderCount, installs.Count, kit.Ca.AccountCount)
-        );
+        Assert.Equal(kit.Ca.Certificates.Count, kit.Ca.OrderCount);
+        Assert.Equal(kit.Ca.Certificates.Count, installs.Count);
+        Assert.Equal(1, kit.Ca.AccountCount);
         Assert.Contains(kit.HookRuns, run => run.Context.Event == DeployEvent.Revoked);
         var told = kit.Notifications.CountBy(notification => notification.Kind).ToDictionary();
         Assert.Equal(told[NotificationKind.Failure], told[NotificationKind.Recovery]);

@@ -16,10 +16,9 @@ public sealed class FileStoreTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         var json = JsonNode.Parse(Read("state/shop.renewal.json"));
-        Assert.Equal(
-            (1, At("tls"), "Issued"),
-            ((int)json["formatVersion"], (string)json["sinks"][0]["folder"], (string)json["history"][0]["outcome"])
-        );
+        Assert.Equal(1, (int)json["formatVersion"]);
+        Assert.Equal(At("tls"), (string)json["sinks"][0]["folder"]);
+        Assert.Equal("Issued", (string)json["history"][0]["outcome"]);
         Assert.All(
             Directory
                 .GetFileSystemEntries(At("state"), "*", SearchOption.AllDirectories)
@@ -45,7 +44,8 @@ public sealed class FileStoreTests : Rig
         Assert.True(Assert.Single(await Manager.RenewDueAsync()).Succeeded, Log);
 
         Assert.Single(Directory.GetFiles(At("state/set-aside")));
-        Assert.Equal((orders, Ca.Certificates[^1].SerialNumber), (Ca.OrderCount, Installed().SerialNumber));
+        Assert.Equal(orders, Ca.OrderCount);
+        Assert.Equal(Ca.Certificates[^1].SerialNumber, Installed().SerialNumber);
     }
 
     [Fact]
@@ -94,7 +94,9 @@ public sealed class FileStoreTests : Rig
         foreach (var worker in Enumerable.Range(0, 4).Select(_ => StartWorker()).ToList())
             Assert.True(await worker.WaitAsync() == 0, worker.Output);
 
-        Assert.Equal((1, 8, 8), (Ca.AccountCount, Ca.OrderCount, Lines("hook.log").Length));
+        Assert.Equal(1, Ca.AccountCount);
+        Assert.Equal(8, Ca.OrderCount);
+        Assert.Equal(8, Lines("hook.log").Length);
     }
 
     [Fact]
@@ -170,7 +172,11 @@ public sealed class FileStoreTests : Rig
         var key = Read("tls/privkey.pem");
         async Task<string> OpenAsync(string storeKey, string previous = null)
         {
-            Configure = options => (options.StoreKey, options.PreviousStoreKey) = (storeKey, previous);
+            Configure = options =>
+            {
+                options.StoreKey = storeKey;
+                options.PreviousStoreKey = previous;
+            };
             return (await Start().GetCertificateAsync("shop")).ExportPrivateKeyPem();
         }
 

@@ -1,8 +1,8 @@
 namespace CertLifecycle.Tests.Support;
 
 /// <summary>
-/// BIND as the primary of example.com and acme.example.net on 127.0.0.1 and, if asked, their secondary on ::1, which transfers only when told.
-/// The primary also resolves, from a root zone of its own, so it asks nobody.
+/// BIND as the primary of example.com and acme.example.net on 127.0.0.1 and, if asked, their secondary on ::1, which
+/// transfers only when told. The primary also resolves, from a root zone of its own, so it asks nobody.
 /// </summary>
 internal sealed class Bind(Rig rig)
 {

@@ -2,7 +2,9 @@ using CertLifecycle.Scheduling;
 
 namespace CertLifecycle.Tests.Support;
 
-/// <summary>A rig whose applications run on the test kit: a memory store, recorded deliveries, and a clock that stands still.</summary>
+/// <summary>
+/// A rig whose applications run on the test kit: a memory store, recorded deliveries, and a clock that stands still.
+/// </summary>
 public abstract class KitRig : Rig
 {
     protected KitRig()

@@ -105,11 +105,11 @@ internal sealed class Pebble
 
         rig.InMemory = false;
         rig.Configure = options =>
-            (options.Acme.Directory, options.Acme.TrustedRootsFile, options.Acme.PollTimeout) = (
-                pebble.Directory,
-                "pebble.pem",
-                TimeSpan.FromSeconds(60)
-            );
+        {
+            options.Acme.Directory = pebble.Directory;
+            options.Acme.TrustedRootsFile = "pebble.pem";
+            options.Acme.PollTimeout = TimeSpan.FromSeconds(60);
+        };
         return pebble;
     }
 
@@ -144,7 +144,10 @@ internal sealed class Pebble
         (await client.PostAsJsonAsync($"http://127.0.0.1:{_dnsManagement}/{action}", body)).EnsureSuccessStatusCode();
     }
 
-    /// <summary>Has openssl verify the written files against one of Pebble's roots, and returns its description of the certificate.</summary>
+    /// <summary>
+    /// Has openssl verify the written files against one of Pebble's roots, and returns its description of the
+    /// certificate.
+    /// </summary>
     public async Task<string> VerifyAsync(string folder = "tls", int root = 0) =>
         await OpenSsl.VerifyAsync(_rig.At(folder), _rig.Write("root.pem", await GetAsync($"roots/{root}")));
 

@@ -2,7 +2,9 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Tests.Support;
 
-/// <summary>Certificates that openssl and keytool make in a folder: root.pem, ca.pem, and cert.pem with key.pem.</summary>
+/// <summary>
+/// Certificates that openssl and keytool make in a folder: root.pem, ca.pem, and cert.pem with key.pem.
+/// </summary>
 internal sealed class Pki(string folder)
 {
     public static async Task<Pki> MakeAsync(

@@ -1,6 +1,9 @@
 namespace CertLifecycle.Tests.Support;
 
-/// <summary>OpenSSH on loopback, with an Ed25519 and an RSA host key. It lets root in with the rig's id_test, and its home is a folder of the rig.</summary>
+/// <summary>
+/// OpenSSH on loopback, with an Ed25519 and an RSA host key. It lets root in with the rig's id_test, and its home is a
+/// folder of the rig.
+/// </summary>
 internal sealed class Sshd(Rig rig, string name)
 {
     public int Port { get; } = Tools.FreePort();

@@ -2,7 +2,9 @@ using System.Collections.Concurrent;
 
 namespace CertLifecycle.Tests.Support;
 
-/// <summary>The real clock with an offset. With <see cref="SkipsDelays"/>, a delay moves the offset instead of taking time.</summary>
+/// <summary>
+/// The real clock with an offset. With <see cref="SkipsDelays"/>, a delay moves the offset instead of taking time.
+/// </summary>
 internal sealed class TestClock : TimeProvider
 {
     private long _offset;

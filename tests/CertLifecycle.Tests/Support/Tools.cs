@@ -25,7 +25,9 @@ internal static class Tools
         return path;
     }
 
-    /// <summary>A free port below the ephemeral range, so that no outgoing connection takes it before the test does.</summary>
+    /// <summary>
+    /// A free port below the ephemeral range, so that no outgoing connection takes it before the test does.
+    /// </summary>
     public static int FreePort()
     {
         while (true)

@@ -8,7 +8,9 @@ namespace CertLifecycle.Tests.Support;
 
 internal static class WebServer
 {
-    /// <summary>Answers on loopback, over HTTPS with the rig's cert.pem and key.pem if asked. Returns its origin.</summary>
+    /// <summary>
+    /// Answers on loopback, over HTTPS with the rig's cert.pem and key.pem if asked. Returns its origin.
+    /// </summary>
     public static async Task<string> StartAsync(
         Rig rig,
         Func<HttpContext, string, Task> answer,

@@ -20,7 +20,9 @@ internal sealed record Call(string Host, string Kind, JsonNode Payload, Func<Tas
     }
 }
 
-/// <summary>Records the requests to a CA by the first part of their path, and lets a test stand in the way of some.</summary>
+/// <summary>
+/// Records the requests to a CA by the first part of their path, and lets a test stand in the way of some.
+/// </summary>
 internal sealed class Wire(HttpMessageHandler inner) : DelegatingHandler(inner)
 {
     private readonly ConcurrentDictionary<string, Func<Call, Task<HttpResponseMessage>>> _rules = new();

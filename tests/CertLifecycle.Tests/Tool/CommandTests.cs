@@ -15,10 +15,8 @@ public sealed class CommandTests : ToolRig
             ["id", "friendlyName", "names", "status", "notAfter", "dueAt"],
             listed.AsObject().Select(member => member.Key)
         );
-        Assert.Equal(
-            ("valid", Installed().NotAfter.ToUniversalTime()),
-            ((string)listed["status"], (DateTime)listed["notAfter"])
-        );
+        Assert.Equal("valid", (string)listed["status"]);
+        Assert.Equal(Installed().NotAfter.ToUniversalTime(), (DateTime)listed["notAfter"]);
         Assert.Matches(@"shop +shop.example.com +valid +89 +\S+ +its age", await RunAsync("list"));
         Assert.Equal("shop: up to date\n", await RunAsync("--renew"));
 
@@ -45,12 +43,10 @@ public sealed class CommandTests : ToolRig
         Assert.Single(Lines("events"));
 
         await RunAsync("acme renew --in-cert tls/fullchain.pem --cert tls/fullchain.pem --notaskscheduler");
+        Assert.Equal(2, Ca.Certificates.Count);
         Assert.Equal(
-            (2, Installed().SerialNumber),
-            (
-                Ca.Certificates.Count,
-                (string)(await JsonAsync("inspect --in-cert site.pfx --in-pfx-pwd secret"))["serial"]
-            )
+            Installed().SerialNumber,
+            (string)(await JsonAsync("inspect --in-cert site.pfx --in-pfx-pwd secret"))["serial"]
         );
         await RefusedAsync("acme renew --in-cert tls/fullchain.pem --cert other.pem", 2, "written nowhere");
 
@@ -74,7 +70,8 @@ public sealed class CommandTests : ToolRig
         );
         await RunAsync($"{Enroll} --id {id} --dns-names shop.example.com {Files}");
 
-        Assert.Equal((1, 1), ((await JsonAsync("list")).AsArray().Count, Ca.Certificates.Count));
+        Assert.Single((await JsonAsync("list")).AsArray());
+        Assert.Single(Ca.Certificates);
         await RefusedAsync("inspect --in-cert tls/privkey.pem", 1, "--in-key");
         await RunAsync("renew --dry-run", 1);
         Assert.Contains("--set stagingDirectory=URL", Output + Errors);
@@ -134,10 +131,8 @@ public sealed class CommandTests : ToolRig
             "could not validate",
             string.Concat(Directory.GetFiles(At("state/logs")).Select(File.ReadAllText))
         );
-        Assert.Equal(
-            (false, true),
-            (File.Exists(At("state/logs/certlifecycle-old.log")), File.Exists(At("state/logs/certlifecycle-kept.log")))
-        );
+        Assert.False(File.Exists(At("state/logs/certlifecycle-old.log")));
+        Assert.True(File.Exists(At("state/logs/certlifecycle-kept.log")));
 
         Ca.Options.HttpPort = right;
         await RunAsync(enroll, 1);
@@ -150,7 +145,8 @@ public sealed class CommandTests : ToolRig
     [Fact]
     public async Task CtrlC_RemovesTheChallenge()
     {
-        var (asked, release) = (new TaskCompletionSource(), new TaskCompletionSource());
+        var asked = new TaskCompletionSource();
+        var release = new TaskCompletionSource();
         Ca.Options.HttpPort = new Uri(
             await WebServer.StartAsync(
                 this,

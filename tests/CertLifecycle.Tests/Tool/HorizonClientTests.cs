@@ -75,10 +75,9 @@ public sealed class HorizonClientTests : ToolRig
         await RunAsync("--renew --force --nocache --friendlyname 'TEST.*'");
 
         var seen = await JsonAsync("inspect --in-cert site.pfx --in-pfx-pwd marker-password");
-        Assert.Equal(
-            (2, Ca.Certificates[1].SerialNumber, true),
-            (Ca.Certificates.Count, (string)seen["serial"], (bool)seen["hasPrivateKey"])
-        );
+        Assert.Equal(2, Ca.Certificates.Count);
+        Assert.Equal(Ca.Certificates[1].SerialNumber, (string)seen["serial"]);
+        Assert.True((bool)seen["hasPrivateKey"]);
         Assert.All([FakeApi.Secret, "marker-password"], secret =>
             Assert.DoesNotContain(
                 secret,
@@ -145,7 +144,8 @@ public sealed class HorizonClientTests : ToolRig
 
         async Task ApproveWhileAsync(string arguments)
         {
-            var (before, run) = (horizon.Requests.Count, RunAsync(arguments));
+            var before = horizon.Requests.Count;
+            var run = RunAsync(arguments);
             await Tools.EventuallyAsync(() =>
                 run.IsCompleted
                 || (

@@ -2,7 +2,10 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Tests.Tool;
 
-/// <summary>Runs the tool as a process, from a shell in the rig's folder. The schedulers on its PATH are stand-ins that write there.</summary>
+/// <summary>
+/// Runs the tool as a process, from a shell in the rig's folder. The schedulers on its PATH are stand-ins that write
+/// there.
+/// </summary>
 public abstract class ToolRig : Rig
 {
     protected ToolRig()

@@ -98,7 +98,8 @@ public sealed class ListenerTests : Rig
 
         await AdvanceToRetryAsync();
         await ExpectAsync(RenewalOutcome.Issued);
-        Assert.Equal((1, 1), (Ca.OrderCount, Wire.Count("challenge")));
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Equal(1, Wire.Count("challenge"));
     }
 
     [Fact]
@@ -122,7 +123,8 @@ public sealed class ListenerTests : Rig
 
         await ExpectAsync(RenewalOutcome.Issued);
 
-        Assert.Equal((expected, 1), (answered, Ca.OrderCount));
+        Assert.Equal(expected, answered);
+        Assert.Equal(1, Ca.OrderCount);
     }
 
     [Fact]

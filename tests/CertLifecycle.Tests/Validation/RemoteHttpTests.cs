@@ -106,7 +106,8 @@ public sealed class RemoteHttpTests : Rig
             this,
             (context, body) =>
             {
-                var (request, path) = (context.Request, context.Request.Path.Value);
+                var request = context.Request;
+                var path = context.Request.Path.Value;
                 if (request.Method == "GET")
                     return context.Response.WriteAsync(files.GetValueOrDefault(path, ""));
                 context.Response.StatusCode =
@@ -196,11 +197,9 @@ public sealed class RemoteHttpTests : Rig
             return (certificate, more) =>
                 certificate.ValidateWithSftp($"sftp://{sshd.Target}{At("www/my site")}", options =>
                 {
-                    (options.PrivateKey, options.HostKeys, options.WarmUpUrl) = (
-                        "file:id_test",
-                        [sshd.PublicKey()],
-                        Site
-                    );
+                    options.PrivateKey = "file:id_test";
+                    options.HostKeys = [sshd.PublicKey()];
+                    options.WarmUpUrl = Site;
                     more(options);
                 });
         }
@@ -213,12 +212,10 @@ public sealed class RemoteHttpTests : Rig
         {
             void Set(RemoteServerOptions options)
             {
-                (options.User, options.Password, options.TrustedRootsFile, options.WarmUpUrl) = (
-                    "web",
-                    "remote-secret",
-                    "root.pem",
-                    Site
-                );
+                options.User = "web";
+                options.Password = "remote-secret";
+                options.TrustedRootsFile = "root.pem";
+                options.WarmUpUrl = Site;
                 more(options);
             }
 
@@ -256,7 +253,8 @@ public sealed class RemoteHttpTests : Rig
         await Own(new Child("nginx", ["-e", "stderr", "-c", At("nginx.conf")])).ListeningAsync(_davPort);
     }
 
-    // With its own defaults where they make trouble: a umask of 077, and TLS sessions that the data connection must reuse.
+    // With its own defaults where they make trouble: a umask of 077, and TLS sessions that the data connection must
+    // reuse.
     private async Task<int> StartVsftpdAsync(bool tls)
     {
         var port = Tools.FreePort();

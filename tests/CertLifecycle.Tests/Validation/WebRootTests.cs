@@ -67,7 +67,8 @@ public sealed class WebRootTests : Rig
         Write("www/.well-known/acme-challenge/web.config", "mine");
         Clock.Advance(TimeSpan.FromDays(56));
         await ExpectAsync(RenewalOutcome.Issued);
-        Assert.Equal(("mine", "mine"), (config, Read("www/.well-known/acme-challenge/web.config")));
+        Assert.Equal("mine", config);
+        Assert.Equal("mine", Read("www/.well-known/acme-challenge/web.config"));
     }
 
     [Fact]

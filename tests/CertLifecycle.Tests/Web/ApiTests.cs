@@ -12,7 +12,12 @@ public sealed class ApiTests : ManagementRig
 
     private (string Name, string Value)[] _login = [];
 
-    public ApiTests() => Configure = options => (options.RunInBackground, options.NodeName) = (false, "node-1");
+    public ApiTests() =>
+        Configure = options =>
+        {
+            options.RunInBackground = false;
+            options.NodeName = "node-1";
+        };
 
     [Theory]
     [InlineData(null)]
@@ -89,14 +94,9 @@ public sealed class ApiTests : ManagementRig
         Assert.Equal(0, (int)(await CallAsync(200, "GET", "/api/renewals?search=blog"))["total"]);
 
         var shown = await CallAsync(200, "GET", "/api/renewals/SHOP");
-        Assert.Equal(
-            ("the-admin", "the-admin", "done"),
-            (
-                (string)shown["history"][0]["triggeredBy"],
-                (string)shown["hookRuns"][0]["triggeredBy"],
-                (string)shown["hookRuns"][0]["output"]
-            )
-        );
+        Assert.Equal("the-admin", (string)shown["history"][0]["triggeredBy"]);
+        Assert.Equal("the-admin", (string)shown["hookRuns"][0]["triggeredBy"]);
+        Assert.Equal("done", (string)shown["hookRuns"][0]["output"]);
         Assert.DoesNotContain("marker-", shown.ToJsonString());
         Assert.DoesNotContain("enc:v1", shown.ToJsonString());
 
@@ -138,10 +138,9 @@ public sealed class ApiTests : ManagementRig
         Assert.Equal("say", (string)(await CallAsync(200, "GET", "/api/deploy/config"))["global_hooks"][0]["id"]);
 
         var result = await CallAsync(200, "POST", "/api/deploy/test/say", """{ "domain": "shop.example.com" }""");
-        Assert.Equal(
-            (true, 0, "shop.example.com"),
-            ((bool)result["success"], (int)result["exit_code"], (string)result["stdout"])
-        );
+        Assert.True((bool)result["success"]);
+        Assert.Equal(0, (int)result["exit_code"]);
+        Assert.Equal("shop.example.com", (string)result["stdout"]);
         Assert.EndsWith("Z", (string)result["timestamp"]);
         Assert.Equal(
             "hook_missing_from_config",
@@ -254,10 +253,9 @@ public sealed class ApiTests : ManagementRig
         await ReleasedStoreTests.ExchangeAsync(version, "calls", At("state/calls"));
 
         var row = Assert.Single((await CallAsync(200, "GET", "/api/audit")).AsArray());
-        Assert.Equal(
-            ("the-admin", "/certificates/api/deploy/config", 200),
-            ((string)row["triggeredBy"], (string)row["path"], (int)row["status"])
-        );
+        Assert.Equal("the-admin", (string)row["triggeredBy"]);
+        Assert.Equal("/certificates/api/deploy/config", (string)row["path"]);
+        Assert.Equal(200, (int)row["status"]);
     }
 
     private async Task SignInAsync(string role)

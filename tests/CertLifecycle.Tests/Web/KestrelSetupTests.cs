@@ -18,14 +18,10 @@ public sealed class KestrelSetupTests : WebRig
             builder => builder.AddAutomaticHttps("new.example.com"),
             host =>
             {
-                (
-                    host.Configuration["Kestrel:Endpoints:Plain:Url"],
-                    host.Configuration["Kestrel:Endpoints:Secure:Url"]
-                ) = ($"http://{Http}", $"https://{Tls}");
-                (host.Configuration[$"{section}:Path"], host.Configuration[$"{section}:KeyPath"]) = (
-                    pki.At("fullchain.pem"),
-                    pki.At("key.pem")
-                );
+                host.Configuration["Kestrel:Endpoints:Plain:Url"] = $"http://{Http}";
+                host.Configuration["Kestrel:Endpoints:Secure:Url"] = $"https://{Tls}";
+                host.Configuration[$"{section}:Path"] = pki.At("fullchain.pem");
+                host.Configuration[$"{section}:KeyPath"] = pki.At("key.pem");
             }
         );
         await Tools.EventuallyAsync(
@@ -81,11 +77,10 @@ public sealed class KestrelSetupTests : WebRig
 
         await RunAsync(builder =>
             builder.AddAutomaticHttps(https =>
-                (https.ConfigureCertificate, https.AllowOnDemand) = (
-                    (_, certificate) => certificate.WithKey(KeyType.P384),
-                    (_, _) => new(true)
-                )
-            )
+            {
+                https.ConfigureCertificate = (_, certificate) => certificate.WithKey(KeyType.P384);
+                https.AllowOnDemand = (_, _) => new(true);
+            })
         );
         await Tools.EventuallyAsync(
             async () => (await Manager.GetCertificateAsync("https-added.example.com")).KeyType == KeyType.P384,

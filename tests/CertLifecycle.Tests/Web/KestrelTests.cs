@@ -50,7 +50,8 @@ public sealed class KestrelTests : WebRig
     [Fact]
     public async Task F10_OrdersWaitForTheServer_AndTheStartWaitsForNoCa()
     {
-        var (slowStart, caAnswers) = (new TaskCompletionSource(), new TaskCompletionSource());
+        var slowStart = new TaskCompletionSource();
+        var caAnswers = new TaskCompletionSource();
         Wire.On("directory", async call =>
             await caAnswers.Task.ContinueWith(_ => call.Forward(), TaskScheduler.Default).Unwrap()
         );
@@ -92,7 +93,8 @@ public sealed class KestrelTests : WebRig
         );
         Assert.Equal(SerialOf("*.example.com"), await ServedAsync("blog.example.com"));
         Assert.Equal(SerialOf("main.example.org"), await ServedAsync(""));
-        Assert.Equal((null, null), (await ServedAsync("example.com"), await ServedAsync("a.b.example.com")));
+        Assert.Null(await ServedAsync("example.com"));
+        Assert.Null(await ServedAsync("a.b.example.com"));
 
         using var client = ClientFor(Tls.Port);
         client.DefaultRequestVersion = HttpVersion.Version20;
@@ -161,10 +163,8 @@ public sealed class KestrelTests : WebRig
         await RunAsync(builder => builder.AddAutomaticHttps("shop.example.com"));
         Assert.Equal(await Names.AddNameAsync("bücher.example"), await Names.AddNameAsync("XN--BCHER-KVA.example"));
         await UntilServedAsync("xn--bcher-kva.example");
-        Assert.Equal(
-            (true, false),
-            (await Names.RemoveNameAsync("bücher.example"), await Names.RemoveNameAsync("bücher.example"))
-        );
+        Assert.True(await Names.RemoveNameAsync("bücher.example"));
+        Assert.False(await Names.RemoveNameAsync("bücher.example"));
         Assert.Null(await ServedAsync("xn--bcher-kva.example"));
         Assert.Contains(
             "dns-01",
@@ -188,33 +188,33 @@ public sealed class KestrelTests : WebRig
     {
         var asked = new System.Collections.Concurrent.ConcurrentQueue<string>();
         await RunAsync(builder =>
-            builder.AddAutomaticHttps(https => (https.OnDemandPerMinute, https.AllowOnDemand) = (2, (request, _) =>
+            builder.AddAutomaticHttps(https =>
+            {
+                https.OnDemandPerMinute = 2;
+                https.AllowOnDemand = (request, _) =>
                 {
                     asked.Enqueue(request.Name);
                     return request.Name == "throws.example.net"
                         ? throw new InvalidOperationException("no database")
                         : new(request.Name.EndsWith(".example.com", StringComparison.Ordinal));
-                }))
+                };
+            })
         );
 
         await Parallel.ForAsync(0, 300, async (index, _) =>
             Assert.Null(await ServedAsync($"n{index % 150}.example.net"))
         );
-        Assert.Equal(
-            (null, null, 151, 0),
-            (
-                await ServedAsync("throws.example.net"),
-                await ServedAsync("n0.example.net"),
-                asked.Count,
-                Wire.Calls.Count
-            )
-        );
+        Assert.Null(await ServedAsync("throws.example.net"));
+        Assert.Null(await ServedAsync("n0.example.net"));
+        Assert.Equal(151, asked.Count);
+        Assert.Empty(Wire.Calls);
 
         var served = await Task.WhenAll(Enumerable.Range(0, 8).Select(_ => ServedAsync("a.example.com")));
         Assert.Equal(SerialOf("a.example.com"), Assert.Single(served.Distinct()));
         Assert.NotNull(await ServedAsync("b.example.com"));
         Assert.Null(await ServedAsync("c.example.com"));
-        Assert.Equal((2, 2), (Ca.OrderCount, (await Manager.ListAsync()).Count));
+        Assert.Equal(2, Ca.OrderCount);
+        Assert.Equal(2, (await Manager.ListAsync()).Count);
 
         Clock.Advance(TimeSpan.FromSeconds(61));
         Assert.NotNull(await ServedAsync("c.example.com"));
@@ -250,7 +250,8 @@ public sealed class KestrelTests : WebRig
     {
         var pki = await Pki.MakeAsync(At("pki"));
         using var own = X509Certificate2.CreateFromPemFile(pki.At("cert.pem"), pki.At("key.pem"));
-        var (withOwn, late) = (Tools.FreePort(), Tools.FreePort());
+        var withOwn = Tools.FreePort();
+        var late = Tools.FreePort();
         await RunAsync(
             builder => builder.AddAutomaticHttps("app.example.com"),
             host =>
@@ -264,10 +265,8 @@ public sealed class KestrelTests : WebRig
         );
 
         await UntilServedAsync("app.example.com");
-        Assert.Equal(
-            (SerialOf("app.example.com"), own.SerialNumber),
-            (await ServedAsync(withOwn, "app.example.com"), await ServedAsync(withOwn, "www.example.com"))
-        );
+        Assert.Equal(SerialOf("app.example.com"), await ServedAsync(withOwn, "app.example.com"));
+        Assert.Equal(own.SerialNumber, await ServedAsync(withOwn, "www.example.com"));
         using var client = ClientFor(Tls.Port);
         client.DefaultRequestVersion = HttpVersion.Version20;
         Assert.StartsWith("HTTP/2 ", await client.GetStringAsync("https://app.example.com/hello"));

@@ -19,10 +19,11 @@ public abstract class ManagementRig : WebRig
                     .PersistKeysToFileSystem(new DirectoryInfo(At("protection")));
                 host.Services.AddAuthentication("Cookies")
                     .AddCookie(cookie =>
-                        (cookie.ForwardSignIn, cookie.ForwardDefaultSelector) = ("Cookies", context =>
-                            context.Request.Headers.Cookie.Count == 0 ? "BearerToken" : null
-                        )
-                    )
+                    {
+                        cookie.ForwardSignIn = "Cookies";
+                        cookie.ForwardDefaultSelector = context =>
+                            context.Request.Headers.Cookie.Count == 0 ? "BearerToken" : null;
+                    })
                     .AddBearerToken();
                 host.Services.AddAuthorizationBuilder().AddPolicy("operators", policy => policy.RequireRole("admin"));
             },

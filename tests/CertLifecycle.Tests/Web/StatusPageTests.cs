@@ -114,7 +114,11 @@ public sealed class StatusPageTests : ManagementRig
                     _ => 90,
                 }
             );
-        Configure = options => (options.RunInBackground, options.NodeName) = (false, "web-1");
+        Configure = options =>
+        {
+            options.RunInBackground = false;
+            options.NodeName = "web-1";
+        };
         await ManageAsync(_ => { });
         await AddAsync("legacy", "Old intranet");
         await AddAsync("docs", "Documentation", days: 9);

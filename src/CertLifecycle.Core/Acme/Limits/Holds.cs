@@ -12,13 +12,18 @@ internal sealed record LimitedOrder(
     public string SetHash { get; } =
         Hashes.Short(string.Join(' ', Plan.Names.Select(name => name.Value).Order(StringComparer.Ordinal)));
 
-    /// <summary>Let's Encrypt counts a renewal of the same names against neither new orders nor the registered domain.</summary>
+    /// <summary>
+    /// Let's Encrypt counts a renewal of the same names against neither new orders nor the registered domain.
+    /// </summary>
     public bool IsExempt => AtLetsEncrypt && Plan.IsRenewal;
 
     public IEnumerable<string> Hosts => Plan.Names.Select(name => name.Value.TrimStart('*', '.')).Distinct();
 }
 
-/// <summary>Works out what a CA's refusal covers. ACME gives that no structure, so it goes by the words and names in the problem.</summary>
+/// <summary>
+/// Works out what a CA's refusal covers. ACME gives that no structure, so it goes by the words and names in the
+/// problem.
+/// </summary>
 internal static class Holds
 {
     private static readonly TimeSpan Guess = TimeSpan.FromHours(1);
@@ -78,7 +83,8 @@ internal static class Holds
             HoldScope.ExactSet => hold.Subject == order.SetHash
                 && !(order.AtLetsEncrypt && order.Plan.Reason == RenewalReason.CaSchedule),
 
-            // The scope is our guess here, and no certificate is left to expire on a guess: it gets an answer of its own.
+            // The scope is our guess here, and no certificate is left to expire on a guess: it gets an answer of its
+            // own.
             _ => (hold.Scope == HoldScope.Ca || hold.Account == order.Account)
                 && !(order.Plan.NotAfter > hold.Since && order.Plan.NotAfter < hold.Until),
         };

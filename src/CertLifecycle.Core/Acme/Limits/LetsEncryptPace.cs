@@ -15,7 +15,9 @@ internal sealed record Bucket(string Key, int Size, TimeSpan Refill, string Mean
         record.Buckets.TryGetValue(Key, out var at) && at > now && at <= now + ((Size + 5) * Refill) ? at : now;
 }
 
-/// <summary>Let's Encrypt's published limits, each with a little left over for other clients and for emergencies.</summary>
+/// <summary>
+/// Let's Encrypt's published limits, each with a little left over for other clients and for emergencies.
+/// </summary>
 internal static class LetsEncryptPace
 {
     /// <summary>What placing the order uses up, whatever comes of it.</summary>
@@ -44,7 +46,9 @@ internal static class LetsEncryptPace
         }
     }
 
-    /// <summary>One more attempt may fail by each of three challenge types, so it needs that many of the five to spare.</summary>
+    /// <summary>
+    /// One more attempt may fail by each of three challenge types, so it needs that many of the five to spare.
+    /// </summary>
     public static Bucket ForFailedValidation(LimitedOrder order, string host) =>
         new($"failed {order.Account} {host}", 3, TimeSpan.FromMinutes(12), $"5 failed validations an hour for {host}");
 }

@@ -2,7 +2,9 @@ using System.Collections.Concurrent;
 
 namespace CertLifecycle.Acme;
 
-/// <summary>Keeps every renewal from asking a CA for what it has refused one of them, and paces them towards Let's Encrypt.</summary>
+/// <summary>
+/// Keeps every renewal from asking a CA for what it has refused one of them, and paces them towards Let's Encrypt.
+/// </summary>
 internal sealed class RateLimits(
     Records records,
     Leases leases,

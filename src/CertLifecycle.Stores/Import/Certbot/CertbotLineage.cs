@@ -61,7 +61,10 @@ internal sealed class CertbotLineage(string file, SourceFiles read, Move move)
 
     private async Task<List<string>> ReadCertificateAsync()
     {
-        var (leaf, chain, fullChain, key) = (Locate("cert"), Locate("chain"), Locate("fullchain"), Locate("privkey"));
+        var leaf = Locate("cert");
+        var chain = Locate("chain");
+        var fullChain = Locate("fullchain");
+        var key = Locate("privkey");
         move.Sinks.Add(
             Move.Step(
                 "pem",

@@ -1,6 +1,9 @@
 namespace CertLifecycle.Stores.Import;
 
-/// <summary>certbot's files: sections in brackets, <c>key = value</c>, and values that are lists if they have a comma outside quotes.</summary>
+/// <summary>
+/// certbot's files: sections in brackets, <c>key = value</c>, and values that are lists if they have a comma outside
+/// quotes.
+/// </summary>
 internal sealed class ConfigFile
 {
     private readonly Dictionary<(string Section, string Key), string> _values = [];
@@ -10,7 +13,8 @@ internal sealed class ConfigFile
     /// <param name="allowsFlags">Whether a line may be a key alone, as in <c>cli.ini</c>.</param>
     public ConfigFile(string path, string text, bool allowsFlags = false)
     {
-        var (lines, section) = (text.ReplaceLineEndings("\n").Split('\n'), "");
+        var lines = text.ReplaceLineEndings("\n").Split('\n');
+        var section = "";
         for (var index = 0; index < lines.Length; index++)
         {
             var line = lines[index].Trim();

@@ -13,7 +13,9 @@ internal sealed record PastOrder(
 /// <summary>Reads the history of every version of win-acme and simple-acme.</summary>
 internal static class SimpleAcmeHistory
 {
-    /// <summary>Adds the entries to <paramref name="history"/>, and returns the orders that still have a certificate.</summary>
+    /// <summary>
+    /// Adds the entries to <paramref name="history"/>, and returns the orders that still have a certificate.
+    /// </summary>
     public static List<PastOrder> Replay(
         Loose entries,
         RenewalSchedule? schedule,
@@ -34,10 +36,10 @@ internal static class SimpleAcmeHistory
                 var name = !isSplit
                     ? null
                     : result["Name"].Text?.ToLowerInvariant().Replace("site ", "", StringComparison.Ordinal);
-                var (thumbprint, notAfter) = (
-                    (result["Thumbprint"].Text ?? result["Thumbprints"].Texts.FirstOrDefault())?.ToUpperInvariant(),
-                    result["ExpireDate"].Time ?? entry["ExpireDate"].Time
-                );
+                var thumbprint = (
+                    result["Thumbprint"].Text ?? result["Thumbprints"].Texts.FirstOrDefault()
+                )?.ToUpperInvariant();
+                var notAfter = result["ExpireDate"].Time ?? entry["ExpireDate"].Time;
                 var isGood = result["Success"].Flag == true;
                 if (result["Missing"].Flag == true)
                 {

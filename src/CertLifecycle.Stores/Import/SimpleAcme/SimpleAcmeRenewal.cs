@@ -1,6 +1,8 @@
 namespace CertLifecycle.Stores.Import;
 
-/// <summary>Reads one <c>*.renewal.json</c> of win-acme or simple-acme, with its account and its cached certificates.</summary>
+/// <summary>
+/// Reads one <c>*.renewal.json</c> of win-acme or simple-acme, with its account and its cached certificates.
+/// </summary>
 internal sealed class SimpleAcmeRenewal(string file, SourceFiles read, Move move)
 {
     private Loose _json;
@@ -63,11 +65,9 @@ internal sealed class SimpleAcmeRenewal(string file, SourceFiles read, Move move
 
     private void ReadSettings()
     {
-        var (csr, settings, order) = (
-            _json["CsrPluginOptions"],
-            _json["Settings"],
-            PluginOf(_json["OrderPluginOptions"])
-        );
+        var csr = _json["CsrPluginOptions"];
+        var settings = _json["Settings"];
+        var order = PluginOf(_json["OrderPluginOptions"]);
         var task = settings["ScheduledTask"];
         move.Definition = move.Definition with
         {

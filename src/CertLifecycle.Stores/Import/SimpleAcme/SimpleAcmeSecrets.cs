@@ -9,7 +9,10 @@ internal sealed class SimpleAcmeSecrets(Loose vault, Move move)
     private const string Variable = "vault://environment/";
     private const string Stored = "vault://json/";
 
-    /// <summary>As a secret setting. One that cannot be read becomes a need, and names a variable, so that it never passes for an empty one.</summary>
+    /// <summary>
+    /// As a secret setting. One that cannot be read becomes a need, and names a variable, so that it never passes for
+    /// an empty one.
+    /// </summary>
     public string? ToSetting(Loose value, string what)
     {
         if (value.Text is not { } text)

@@ -8,7 +8,10 @@ internal sealed class SimpleAcmeValidators(SimpleAcmeSecrets secrets, List<IisSi
     public static string[] Patterns(Loose pattern) =>
         pattern.Text?.Split(',', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries) ?? [];
 
-    /// <summary><paramref name="overrides"/> is <c>validation.json</c>, whose entries take the place of the renewal's own plugin for some hosts.</summary>
+    /// <summary>
+    /// <paramref name="overrides"/> is <c>validation.json</c>, whose entries take the place of the renewal's own plugin
+    /// for some hosts.
+    /// </summary>
     public void Read(Loose renewal, Loose overrides)
     {
         var names =
