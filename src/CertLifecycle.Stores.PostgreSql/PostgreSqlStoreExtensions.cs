@@ -83,7 +83,7 @@ public static class PostgreSqlStoreExtensions
                 return new PostgreSqlStore(
                     new Database(source, isOurs, options),
                     options,
-                    engine.NodeName ?? Environment.MachineName,
+                    engine.GetNodeName(),
                     logger
                 );
             })

@@ -1,8 +1,11 @@
 namespace CertLifecycle;
 
-/// <summary>Takes turns with every order, process and machine that shares the store.</summary>
+/// <summary>Waits for a lease of the store, which tells nobody when one comes free.</summary>
 internal static class StoreLease
 {
+    private const int FirstPauseMilliseconds = 5;
+    private const int LongestPauseMilliseconds = 250;
+
     /// <summary>Waits for as long as the token allows.</summary>
     public static async Task<IAsyncDisposable> AcquireAsync(
         IRenewalStore store,
@@ -11,11 +14,14 @@ internal static class StoreLease
         CancellationToken cancellationToken
     )
     {
-        for (var pause = 5; ; pause = Math.Min(pause * 2, 250))
+        var pause = FirstPauseMilliseconds;
+        while (true)
         {
             if (await store.TryAcquireLeaseAsync(name, cancellationToken) is { } lease)
                 return lease;
+
             await Task.Delay(TimeSpan.FromMilliseconds(pause), time, cancellationToken);
+            pause = Math.Min(pause * 2, LongestPauseMilliseconds);
         }
     }
 }

@@ -37,7 +37,7 @@ internal sealed class CallAudit(IServiceProvider services)
             ["formatVersion"] = Format,
             ["at"] = at,
             ["triggeredBy"] = call.Caller,
-            ["node"] = string.IsNullOrWhiteSpace(Options.NodeName) ? Environment.MachineName : Options.NodeName,
+            ["node"] = Options.GetNodeName(),
             ["path"] = call.Path,
         };
         return new OpenRow(
@@ -98,13 +98,7 @@ internal sealed class CallAudit(IServiceProvider services)
         try
         {
             var json = Json.Parse(TextFile.ToUtf8(record.Content.Span));
-            if (json.GetProperty("formatVersion").GetInt32() is > Format and var format)
-            {
-                throw new CertLifecycleException(
-                    ErrorKind.Store,
-                    $"{Store.Describe(key)} has format version {format}, and this version of CertLifecycle reads up to {Format}. Upgrade CertLifecycle."
-                );
-            }
+            StoredFormats.ThrowIfTooNew(Store.Describe(key), json.GetProperty("formatVersion").GetInt32(), Format);
             return new JsonObject
             {
                 ["id"] = key.Name,

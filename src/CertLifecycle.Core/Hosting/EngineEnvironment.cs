@@ -24,7 +24,7 @@ internal sealed class EngineEnvironment(
         FirstOf(options.Value.ApplicationName, host?.ApplicationName, Assembly.GetEntryAssembly()?.GetName().Name)
         ?? "application";
 
-    public string NodeName { get; } = FirstOf(options.Value.NodeName) ?? Environment.MachineName;
+    public string NodeName { get; } = options.Value.GetNodeName();
 
     /// <summary>Set if challenges can be answered only while this host runs.</summary>
     public IHostApplicationLifetime? AwaitedHost { get; } = options.Value.WaitForHostStart ? lifetime : null;

@@ -50,16 +50,10 @@ internal sealed class Leases(IRenewalStore store, TimeProvider time)
         IAsyncDisposable? lease = null;
         try
         {
-            var pause = TimeSpan.FromMilliseconds(5);
-            while ((lease = await store.TryAcquireLeaseAsync(name, cancellationToken)) is null)
-            {
-                if (!waits)
-                    return null;
-                await Task.Delay(pause, time, cancellationToken);
-                pause = Times.Min(pause * 2, TimeSpan.FromMilliseconds(500));
-            }
-
-            return new Held(local, lease);
+            lease = waits
+                ? await StoreLease.AcquireAsync(store, name, time, cancellationToken)
+                : await store.TryAcquireLeaseAsync(name, cancellationToken);
+            return lease is null ? null : new Held(local, lease);
         }
         finally
         {

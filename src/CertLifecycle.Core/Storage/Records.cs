@@ -50,8 +50,8 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
         try
         {
             var utf8 = TextFile.ToUtf8(record.Content.Span);
-            if (ReadFormat(utf8) is > EngineRecord.CurrentFormat and int format)
-                throw TooNew(store.Describe(key), format);
+            if (ReadFormat(utf8) is { } format and not EngineRecord.CurrentFormat)
+                StoredFormats.ThrowIfTooNew(store.Describe(key), format, EngineRecord.CurrentFormat);
             return new Read<T>(
                 JsonSerializer.Deserialize(utf8, type) is { } value && value.IsSound() ? value : null,
                 record.Version
@@ -134,12 +134,6 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
         new(
             ErrorKind.Store,
             $"{store.Describe(key)} was changed by somebody else during this run. Nothing was overwritten, and the next run continues from there."
-        );
-
-    public static CertLifecycleException TooNew(string location, int format) =>
-        new(
-            ErrorKind.Store,
-            $"{location} has format version {format}, and this version of CertLifecycle reads up to {EngineRecord.CurrentFormat}. Upgrade CertLifecycle."
         );
 
     private static int? ReadFormat(ReadOnlySpan<byte> utf8)

@@ -16,8 +16,8 @@ internal sealed class RenewalFile
         Version = record.Version;
         Utf8 = utf8;
         HadMark = utf8.Length != record.Content.Length;
-        if (settings.GetInt32("formatVersion", 1, int.MaxValue) is > EngineRecord.CurrentFormat and int format)
-            throw Records.TooNew(location, format);
+        if (settings.GetInt32("formatVersion", 1, int.MaxValue) is { } format)
+            StoredFormats.ThrowIfTooNew(location, format, EngineRecord.CurrentFormat);
 
         Definition = DefinitionJson.Read(settings);
         var owner = settings.GetString("owner");

@@ -1,5 +1,4 @@
 using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Hooks;
 
@@ -135,10 +134,10 @@ internal sealed class HookDocuments(IServiceProvider services, TimeProvider time
                 return next;
             if (reading.Saved is null)
             {
-                await Store.TryWriteAsync(
-                    new RecordKey("set-aside", $"{Key.Collection}~{Key.Name}~{time.GetUtcNow().ToUnixTimeSeconds()}"),
-                    reading.Damaged,
-                    null,
+                await Store.KeepCopyAsync(
+                    Key,
+                    new StoredRecord(reading.Damaged, reading.Version!),
+                    time,
                     cancellationToken
                 );
             }

@@ -75,13 +75,7 @@ internal sealed class SavedHooks
         try
         {
             var json = Json.Parse(TextFile.ToUtf8(content));
-            if (json.GetProperty("formatVersion").GetInt32() is > Format and var format)
-            {
-                throw new CertLifecycleException(
-                    ErrorKind.Store,
-                    $"{location} has format version {format}, and this version of CertLifecycle reads up to {Format}. Upgrade CertLifecycle."
-                );
-            }
+            StoredFormats.ThrowIfTooNew(location, json.GetProperty("formatVersion").GetInt32(), Format);
             var since = json.GetProperty("since")
                 .EnumerateObject()
                 .ToDictionary(entry => entry.Name, entry => entry.Value.GetDateTimeOffset());

@@ -1,7 +1,6 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.Pkcs;
 using System.Text;
-using Microsoft.Extensions.Logging;
 
 namespace CertLifecycle.Stores;
 
