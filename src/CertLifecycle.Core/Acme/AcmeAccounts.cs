@@ -1,4 +1,6 @@
 using System.Text.Json.Nodes;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
 
 namespace CertLifecycle.Acme;
 

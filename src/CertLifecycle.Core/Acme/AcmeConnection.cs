@@ -28,9 +28,6 @@ internal sealed class AcmeConnection(
 
     public HttpMessageInvoker Http => http;
 
-    public static bool IsSafe(Uri url) =>
-        url.IsAbsoluteUri && (url.Scheme == "https" || (url.Scheme == "http" && url.IsLoopback));
-
     public async ValueTask<AcmeDirectory> GetDirectoryAsync(CancellationToken cancellationToken)
     {
         if (Fresh() is { } known)
@@ -131,7 +128,7 @@ internal sealed class AcmeConnection(
         CancellationToken cancellationToken
     )
     {
-        if (!IsSafe(url) || (url.Scheme != "https" && directoryUrl.Scheme == "https"))
+        if (!AcmeUrls.IsSafe(url) || (url.Scheme != "https" && directoryUrl.Scheme == "https"))
         {
             throw new CertLifecycleException(
                 ErrorKind.Rejected,

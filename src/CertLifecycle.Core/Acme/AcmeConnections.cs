@@ -5,15 +5,19 @@ using System.Security.Cryptography.X509Certificates;
 namespace CertLifecycle.Acme;
 
 /// <summary>Shares connections, directories and nonces among all runs that reach a CA in the same way.</summary>
-internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host = null) : IDisposable
+internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host = null) : ICaConnections, IDisposable
 {
     private readonly Dictionary<string, AcmeConnection> _connections = [];
     private readonly RequestThrottle _letsEncrypt = new(time);
     private readonly Lazy<HttpMessageInvoker> _plain = new(() => Open(host, null, false, null));
 
-    /// <summary>The way to a CA with these settings, or the system's way if there are none.</summary>
-    public async Task<HttpMessageInvoker> GetHttpAsync(AcmeSettings? settings, CancellationToken cancellationToken) =>
-        settings is null ? _plain.Value : (await GetAsync(settings, cancellationToken)).Http;
+    public string UserAgent => AcmeConnection.UserAgent;
+
+    /// <summary>An issuer of another kind gets the system's proxy and roots.</summary>
+    public async Task<HttpMessageInvoker> GetHttpAsync(
+        ICertificateIssuer issuer,
+        CancellationToken cancellationToken
+    ) => issuer is AcmeIssuer acme ? (await GetAsync(acme.Settings, cancellationToken)).Http : _plain.Value;
 
     public async Task<AcmeConnection> GetAsync(AcmeSettings settings, CancellationToken cancellationToken)
     {

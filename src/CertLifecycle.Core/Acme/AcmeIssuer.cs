@@ -2,7 +2,6 @@ using System.Buffers.Text;
 using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Acme;
 
@@ -10,12 +9,12 @@ namespace CertLifecycle.Acme;
 internal sealed class AcmeIssuer(
     StepSettings stepSettings,
     EngineEnvironment environment,
-    IServiceProvider services,
+    AcmeServices services,
     TimeProvider time,
     ILogger<AcmeIssuer> logger
-) : ICertificateIssuer, IRateLimitedIssuer
+) : IAcmeIssuer, IRateLimitedIssuer
 {
-    public const string Type = "acme";
+    public const string Type = IAcmeIssuer.StepType;
 
     private bool _isStaging;
 
@@ -24,15 +23,15 @@ internal sealed class AcmeIssuer(
     public string Identity =>
         $"acme {Settings.Directory.AbsoluteUri} profile={Settings.Profile} chain={Settings.PreferredChain}";
 
-    // Fetched when needed: an issuer is also made just to check its settings, when there may be no store.
-    private AcmeAccounts Accounts =>
-        _isStaging
-            ? services.GetRequiredService<StagingAccounts>().Accounts
-            : services.GetRequiredService<AcmeAccounts>();
+    public Uri Directory => Settings.Directory;
 
-    private AcmeConnections Connections => services.GetRequiredService<AcmeConnections>();
+    public string? AccountEmail => Settings.Email;
 
-    private RateLimits Limits => services.GetRequiredService<RateLimits>();
+    private AcmeAccounts Accounts => _isStaging ? services.StagingAccounts.Value.Accounts : services.Accounts.Value;
+
+    private AcmeConnections Connections => services.Connections.Value;
+
+    private RateLimits Limits => services.Limits.Value;
 
     /// <summary>
     /// A certificate's id for renewal information (RFC 9773 section 4.1), or null if it cannot have one.
@@ -52,7 +51,7 @@ internal sealed class AcmeIssuer(
         return staging;
     }
 
-    public Task<Holdup?> AdmitAsync(PlannedOrder order, CancellationToken cancellationToken) =>
+    public Task<RateLimitDelay?> AdmitAsync(PlannedOrder order, CancellationToken cancellationToken) =>
         Limits.AdmitAsync(Settings, order, cancellationToken);
 
     public Task RecordFailureAsync(PlannedOrder order, RenewalError error, bool isOver) =>
@@ -61,7 +60,7 @@ internal sealed class AcmeIssuer(
     public async Task<IssueResult> IssueAsync(IssueContext context, CancellationToken cancellationToken)
     {
         var ticket = new OrderTicket(context);
-        var warmUp = services.GetRequiredService<WarmUp>();
+        var warmUp = services.WarmUp.Value;
         try
         {
             return await WithAccountAsync(

@@ -201,7 +201,7 @@ internal sealed record AcmeSettings
             return null;
         if (
             Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url)
-            && AcmeConnection.IsSafe(url)
+            && AcmeUrls.IsSafe(url)
             && url.UserInfo.Length == 0
         )
         {

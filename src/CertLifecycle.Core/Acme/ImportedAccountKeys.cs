@@ -1,10 +1,7 @@
-namespace CertLifecycle.Acme;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
 
-/// <summary>The encrypted account keys that other clients had for one address, oldest first.</summary>
-internal sealed record AccountKeysRecord(IReadOnlyList<string> Keys) : EngineRecord
-{
-    public override bool IsSound() => Keys.All(key => key is not null);
-}
+namespace CertLifecycle.Acme;
 
 /// <summary>Keeps account keys whose CA is not known, until an account for their address is first needed.</summary>
 internal sealed class ImportedAccountKeys(Records records, Leases leases, SecretCipher cipher)

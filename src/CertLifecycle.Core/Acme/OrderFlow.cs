@@ -2,6 +2,7 @@ using System.Buffers.Text;
 using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Nodes;
+using CertLifecycle.Validation;
 
 namespace CertLifecycle.Acme;
 

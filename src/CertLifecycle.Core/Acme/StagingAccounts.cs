@@ -1,3 +1,5 @@
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Acme;
 
 /// <summary>The accounts of dry runs. They live in memory, since a dry run writes nothing to the store.</summary>
@@ -13,7 +15,7 @@ internal sealed class StagingAccounts
         var store = new MemoryRecords();
         var records = new Records(store, time, loggers.CreateLogger<Records>());
         var leases = new Leases(store, time);
-        var cipher = new SecretCipher(new KeyRing(records, leases, environment, [], loggers.CreateLogger<KeyRing>()));
+        var cipher = new SecretCipher(new KeyRing(records, leases, environment, [], loggers));
         Accounts = new AcmeAccounts(connections, records, leases, cipher, time, loggers.CreateLogger<AcmeAccounts>());
     }
 

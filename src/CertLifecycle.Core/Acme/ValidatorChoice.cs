@@ -1,3 +1,5 @@
+using CertLifecycle.Validation;
+
 namespace CertLifecycle.Acme;
 
 /// <summary>Chooses the challenge for each name, and remembers through one run's orders which have failed.</summary>

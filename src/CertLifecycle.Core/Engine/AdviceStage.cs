@@ -1,3 +1,7 @@
+using CertLifecycle.Binding;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>

@@ -1,3 +1,6 @@
+using CertLifecycle.Planning;
+using CertLifecycle.State;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>Runs the sinks and hooks that are due, recording each before the next begins.</summary>
@@ -126,10 +129,10 @@ internal sealed class DeliveryStage(
                 delivery.Event,
                 run.Order.Deliveries.OutputsOf(delivery.Certificate)
             );
-            context.Firing = firing;
+            context.Observer = firing;
             context.Claim = (found, token) => ClaimAsync(run, delivery, all, found, token);
             record = record with { Outputs = await calls.CallAsync(run.Scope, delivery.Step, context) };
-            claims.Note(run.Id, record.Outputs);
+            claims.NoteWritten(run.Id, record.Outputs);
             delivery.Put(record);
             run.Outcome ??= RenewalOutcome.Delivered;
             logger.Delivered(run.Id, delivery.Step.Label, delivery.Event);
@@ -153,7 +156,7 @@ internal sealed class DeliveryStage(
                 record with
                 {
                     Failure = failure,
-                    PartsDone = firing.Snapshot().PartsDone is [_, ..] parts ? parts : null,
+                    PartsDone = firing.PartsDone is [_, ..] parts ? parts : null,
                 }
             );
             if (delivery.IsOptional)

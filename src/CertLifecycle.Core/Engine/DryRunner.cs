@@ -1,3 +1,7 @@
+using CertLifecycle.Binding;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>
@@ -8,7 +12,7 @@ internal sealed class DryRunner(
     Records records,
     ApplicationDefinitions application,
     DefinitionBinder binder,
-    OrderPlanner planner,
+    NameSplitter planner,
     RunScopes scopes,
     DeliverySteps steps,
     HookCalls calls,
@@ -38,7 +42,7 @@ internal sealed class DryRunner(
                     $"The dry run is refused: no staging CA is known for {renewal.Issuer.Label}. For ACME, set StagingDirectory."
                 );
             var state = (
-                await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken)
+                await records.ReadAsync(RenewalStates.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken)
             ).Value
                 ?? new([]);
             var (orders, sourceError) = await planner.PlanAsync(renewal, state, cancellationToken);
@@ -117,7 +121,7 @@ internal sealed class DryRunner(
     private async Task<IssuedCertificate> IssueAsync(
         BoundRenewal renewal,
         ICertificateIssuer issuer,
-        WantedOrder order,
+        WantedLineage order,
         RunScope scope
     )
     {
@@ -130,7 +134,7 @@ internal sealed class DryRunner(
             Reason = RenewalReason.Forced,
             KeyType = order.Request.Csr is null ? order.Request.KeyType ?? KeyType.P256 : null,
             Validators = NamePatterns.Apply(renewal.Validators),
-            Scope = scope,
+            OnStage = stage => scope.Report(stage),
         };
         var result = await scope.RunStepAsync(
             RenewalStage.Ordering,
@@ -152,7 +156,7 @@ internal sealed class DryRunner(
 
     private async Task DeliverAsync(
         BoundRenewal renewal,
-        WantedOrder order,
+        WantedLineage order,
         IssuedCertificate certificate,
         DeployEvent deployEvent,
         string folder,
@@ -162,7 +166,7 @@ internal sealed class DryRunner(
     )
     {
         List<SinkOutput> outputs = [];
-        var acme = (renewal.Issuer.Instance.ForDryRun() as AcmeIssuer)?.Settings;
+        var acme = renewal.Issuer.Instance.ForDryRun() as IAcmeIssuer;
         var (all, _) = await steps.ListAsync(renewal, order.Request.MainName, isDryRun: true, cancellationToken);
         foreach (var step in all.Where(step => step.RunsOn(deployEvent)).Select(step => step.Bound))
         {
@@ -183,7 +187,7 @@ internal sealed class DryRunner(
                 Outputs = [.. outputs],
                 DryRunFolder = folder,
                 AcmeDirectory = acme?.Directory,
-                AccountEmail = acme?.Email,
+                AccountEmail = acme?.AccountEmail,
             };
             outputs.AddRange(
                 await TryAsync(() => calls.CallAsync(scope, step, context), step, errors, cancellationToken) ?? []

@@ -1,3 +1,8 @@
+using CertLifecycle.Binding;
+using CertLifecycle.Planning;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>
@@ -10,9 +15,9 @@ internal sealed class Inspector(
     CertificateRecords certificates,
     DefinitionBinder binder,
     OwnedDefinitions owned,
-    OrderPlanner planner,
+    NameSplitter planner,
     DeliverySteps deliverySteps,
-    OutputClaims claims,
+    OutputRegistry claims,
     EngineEnvironment environment,
     RepeatFilter repeats,
     TimeProvider time,
@@ -72,7 +77,11 @@ internal sealed class Inspector(
         }
         file.ThrowIfProblems(scope);
 
-        var read = await records.ReadAsync(RenewalState.KeyFor(id), StoredJson.Default.RenewalState, cancellationToken);
+        var read = await records.ReadAsync(
+            RenewalStates.KeyFor(id),
+            StoredJson.Default.RenewalState,
+            cancellationToken
+        );
         var state = read.Value ?? new RenewalState([]);
         if (
             state.Id is { } other
@@ -101,7 +110,7 @@ internal sealed class Inspector(
                     .Orders.Where(order =>
                         order.Certificate?.NotAfter > time.GetUtcNow() && !wanted.Exists(own => own.Name == order.Name)
                     )
-                    .Select(order => new WantedOrder(order.Name, order.Certificate!.Request)),
+                    .Select(order => new WantedLineage(order.Name, order.Certificate!.Request)),
             ]);
         }
         return new RenewalView
@@ -121,7 +130,7 @@ internal sealed class Inspector(
     private async Task<List<OrderView>> GetOrdersAsync(
         BoundRenewal renewal,
         RenewalState state,
-        List<WantedOrder> wanted,
+        List<WantedLineage> wanted,
         bool isActive,
         bool isLook,
         DailyWindow? window,
@@ -139,7 +148,7 @@ internal sealed class Inspector(
         {
             var order = state.Orders.Find(order => order.Name == name);
             if (order is null)
-                state.Orders.Add(order = new OrderState { Name = name });
+                state.Orders.Add(order = new LineageState { Name = name });
 
             var (steps, sharedAreOff) = await deliverySteps.ListAsync(
                 renewal,

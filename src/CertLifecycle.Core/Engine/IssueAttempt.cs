@@ -1,4 +1,7 @@
 using System.Security.Cryptography;
+using CertLifecycle.Binding;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
 
 namespace CertLifecycle.Engine;
 
@@ -17,12 +20,12 @@ internal sealed class IssueAttempt(
     private CertificateKey? _key;
     private string? _ticket;
 
-    public OrderRequest Request { get; private set; } = run.Order.Request with { Issuer = issuer.Instance.Identity };
+    public IssueRequest Request { get; private set; } = run.Order.Request with { Issuer = issuer.Instance.Identity };
 
     /// <summary>
     /// This attempt's request as it is stored. Until it has one, another issuer's stays in the state.
     /// </summary>
-    public PendingOrder? Pending { get; private set; }
+    public PendingIssuance? Pending { get; private set; }
 
     public string? KeyName => _key?.Name;
 
@@ -72,7 +75,7 @@ internal sealed class IssueAttempt(
                     : null,
             Ticket = _ticket,
             WasInterrupted = Pending is { CheckAt: null },
-            Scope = run.Scope,
+            OnStage = stage => run.Scope.Report(stage),
         };
     }
 
@@ -103,7 +106,7 @@ internal sealed class IssueAttempt(
 
     public void Dispose() => _key?.Dispose();
 
-    private async Task<CertificateKey?> OpenKeyAsync(PendingOrder pending, CancellationToken cancellationToken) =>
+    private async Task<CertificateKey?> OpenKeyAsync(PendingIssuance pending, CancellationToken cancellationToken) =>
         pending switch
         {
             { KeyName: { } name } => await CertificateKey.OpenAsync(run.Renewal.KeyProvider!, name, cancellationToken),
@@ -200,7 +203,7 @@ internal sealed class IssueAttempt(
 
         var encrypted = Pending?.Key
             ?? (_key?.ExportPkcs8() is { } pkcs8 ? await cipher.EncryptAsync(pkcs8, cancellationToken) : null);
-        run.State.Pending = new PendingOrder(Request, ticket, reason, encrypted, KeyName: _key?.Name)
+        run.State.Pending = new PendingIssuance(Request, ticket, reason, encrypted, KeyName: _key?.Name)
         {
             Since = Pending?.Since ?? time.GetUtcNow(),
             Reference = Pending?.Reference,

@@ -1,7 +1,11 @@
+using CertLifecycle.Binding;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>Why a call to an issuer gave neither a certificate nor a request to come back to.</summary>
-internal sealed record Setback(RenewalError Error, bool IsPacing = false, Exception? Exception = null);
+internal sealed record IssueFailure(RenewalError Error, bool IsPacing = false, Exception? Exception = null);
 
 /// <summary>
 /// Calls one issuer, and takes what comes of it: a certificate, a request to come back to, or a setback.
@@ -17,7 +21,7 @@ internal sealed class IssueStage(
     private static readonly TimeSpan ClockTolerance = TimeSpan.FromMinutes(5);
 
     /// <summary>Returns null unless there is a setback. The caller saves the state.</summary>
-    public async Task<Setback?> RunAsync(
+    public async Task<IssueFailure?> RunAsync(
         OrderRun run,
         BoundStep<ICertificateIssuer> issuer,
         RenewalReason reason,
@@ -32,7 +36,7 @@ internal sealed class IssueStage(
             && request.CsrKey == current.Request.CsrKey
         )
         {
-            return new Setback(
+            return new IssueFailure(
                 new RenewalError(
                     ErrorKind.Configuration,
                     "The signing request has the key that was revoked as compromised. Supply one with a new key."
@@ -61,7 +65,7 @@ internal sealed class IssueStage(
                 current?.NotAfter
             );
             if (limits is not null && await limits.AdmitAsync(plan, cancellationToken) is { } holdup)
-                return new Setback(holdup.Error, holdup.IsPacing);
+                return new IssueFailure(holdup.Error, holdup.IsPacing);
 
             var setback = await CallAsync(run, issuer, attempt, context, cancellationToken);
             foreach (var key in new[] { earlierKey, attempt.KeyName }.Distinct())
@@ -78,15 +82,15 @@ internal sealed class IssueStage(
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            return new Setback(exception.ToError(ErrorKind.Store), Exception: exception);
+            return new IssueFailure(exception.ToError(ErrorKind.Store), Exception: exception);
         }
     }
 
-    private static Setback Drop(OrderRun run, IssueAttempt attempt, RenewalError error)
+    private static IssueFailure Drop(OrderRun run, IssueAttempt attempt, RenewalError error)
     {
         if (attempt.Pending is not null)
             run.State.Pending = null;
-        return new Setback(error);
+        return new IssueFailure(error);
     }
 
     // Or a name that fails validation for weeks would fill the TPM with keys.
@@ -115,7 +119,7 @@ internal sealed class IssueStage(
         }
     }
 
-    private async Task<Setback?> CallAsync(
+    private async Task<IssueFailure?> CallAsync(
         OrderRun run,
         BoundStep<ICertificateIssuer> issuer,
         IssueAttempt attempt,
@@ -150,11 +154,11 @@ internal sealed class IssueStage(
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            return new Setback(exception.ToError(ErrorKind.Unavailable), Exception: exception);
+            return new IssueFailure(exception.ToError(ErrorKind.Unavailable), Exception: exception);
         }
     }
 
-    private async Task<Setback?> AcceptAsync(
+    private async Task<IssueFailure?> AcceptAsync(
         OrderRun run,
         BoundStep issuer,
         IssueAttempt attempt,
@@ -212,7 +216,7 @@ internal sealed class IssueStage(
         return null;
     }
 
-    private Setback? Wait(OrderRun run, IssueAttempt attempt, DateTimeOffset checkAt, string? reference)
+    private IssueFailure? Wait(OrderRun run, IssueAttempt attempt, DateTimeOffset checkAt, string? reference)
     {
         var pending = attempt.Pending
             ?? throw new InvalidOperationException(

@@ -1,3 +1,6 @@
+using CertLifecycle.Planning;
+using CertLifecycle.State;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>
@@ -69,7 +72,7 @@ internal sealed class IssuerChain(CacheStage cache, IssueStage issuance, TimePro
         await run.SaveAsync();
     }
 
-    private Failure ToFailure(Setback setback, Failure? earlier, DateTimeOffset? notAfter)
+    private Failure ToFailure(IssueFailure setback, Failure? earlier, DateTimeOffset? notAfter)
     {
         var now = time.GetUtcNow();
         return setback.IsPacing

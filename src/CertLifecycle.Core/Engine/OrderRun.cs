@@ -1,3 +1,8 @@
+using CertLifecycle.Binding;
+using CertLifecycle.Planning;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>One order while its renewal's lease is held: what the stages work on, and what they have done.</summary>
@@ -15,7 +20,7 @@ internal sealed class OrderRun(
 
     public OrderView Order => order;
 
-    public OrderState State => order.State;
+    public LineageState State => order.State;
 
     public RenewalState RenewalState => view.State;
 
@@ -41,7 +46,7 @@ internal sealed class OrderRun(
     /// <summary>Not cancellable: a step that has taken effect is always recorded.</summary>
     public async Task SaveAsync() =>
         view.StateVersion = await records.WriteAsync(
-            RenewalState.KeyFor(Id),
+            RenewalStates.KeyFor(Id),
             view.State,
             StoredJson.Default.RenewalState,
             view.StateVersion,
@@ -84,8 +89,8 @@ internal sealed class OrderRun(
         var isCurrent = Stored?.Certificate.Thumbprint == facts.Thumbprint;
         var acme = (
             Renewal.Issuers.FirstOrDefault(issuer => issuer.Instance.Identity == facts.Request.Issuer)?.Instance
-            as AcmeIssuer
-        )?.Settings;
+            as IAcmeIssuer
+        );
         return new DeliveryContext
         {
             RenewalId = Id,
@@ -104,7 +109,7 @@ internal sealed class OrderRun(
             PreviousCertificate = isCurrent ? previous : null,
             Outputs = outputs,
             AcmeDirectory = acme?.Directory,
-            AccountEmail = acme?.Email,
+            AccountEmail = acme?.AccountEmail,
         };
     }
 

@@ -1,3 +1,7 @@
+using CertLifecycle.Planning;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>
@@ -68,8 +72,8 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
     {
         foreach (var order in (state?.Orders.Select(order => order.Name) ?? []).Union([null]))
             await records.DeleteAsync(CertificateRecords.KeyFor(id, order), cancellationToken);
-        await records.DeleteAsync(NoticeRecord.KeyFor(id), cancellationToken);
-        await records.DeleteAsync(RenewalState.KeyFor(id), cancellationToken);
+        await records.DeleteAsync(NoticeRecords.KeyFor(id), cancellationToken);
+        await records.DeleteAsync(RenewalStates.KeyFor(id), cancellationToken);
     }
 
     private async Task<List<string>> FindAsync(CancellationToken cancellationToken)
@@ -87,7 +91,7 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
 
     // Null if it is no orphan after all.
     private async Task<RenewalState?> ReadAsync(string name, CancellationToken cancellationToken) =>
-        (await records.ReadAsync(RenewalState.KeyFor(name), StoredJson.Default.RenewalState, cancellationToken)).Value
+        (await records.ReadAsync(RenewalStates.KeyFor(name), StoredJson.Default.RenewalState, cancellationToken)).Value
             is { } state
         && await records.Store.ReadAsync(RenewalFiles.KeyFor(state.Id ?? name), cancellationToken) is null
             ? state
@@ -118,7 +122,7 @@ internal sealed class Orphans(Records records, Leases leases, TimeProvider time,
         logger.Adopted(view.Id, state.Id ?? from);
         state.Id = view.Id;
         await records.WriteAsync(
-            RenewalState.KeyFor(view.Id),
+            RenewalStates.KeyFor(view.Id),
             state,
             StoredJson.Default.RenewalState,
             null,

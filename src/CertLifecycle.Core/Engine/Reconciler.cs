@@ -1,11 +1,7 @@
-using Microsoft.Extensions.DependencyInjection;
+using CertLifecycle.Planning;
+using CertLifecycle.Storage;
 
 namespace CertLifecycle.Engine;
-
-/// <summary>
-/// What a look at a renewal found: the result if nothing is done, when to look again, and how soon it would expire.
-/// </summary>
-internal sealed record Checked(RenewalResult Result, bool HasWork, DateTimeOffset? LookAt, DateTimeOffset Urgency);
 
 /// <summary>
 /// Does the next missing steps of one renewal. First issuance, renewal, a forced run, a retry and recovery after a
@@ -23,64 +19,11 @@ internal sealed class Reconciler(
     RunRecorder recorder,
     RenewalFiles files,
     Notices notices,
-    IServiceProvider services,
+    Inheritance inheritance,
     TimeProvider time,
     ILogger<Reconciler> logger
 )
 {
-    /// <summary>Far more looks at once than there are cores, since some only wait for a source.</summary>
-    public static ParallelOptions ForChecks(CancellationToken cancellationToken) =>
-        new() { MaxDegreeOfParallelism = 64, CancellationToken = cancellationToken };
-
-    /// <summary>Brings the status board up to date where no background service does.</summary>
-    public async Task<bool> CheckAllAsync(
-        RenewalCatalog catalog,
-        StatusBoard board,
-        CancellationToken cancellationToken
-    )
-    {
-        var ids = (await catalog.ListAsync(filter: null, cancellationToken))
-            .Union(board.Snapshots.Select(snapshot => snapshot.Id))
-            .ToList();
-        await Parallel.ForEachAsync(ids, ForChecks(cancellationToken), async (id, token) =>
-            await CheckAsync(id, window: null, token)
-        );
-        return true;
-    }
-
-    /// <summary>
-    /// Looks without a lease, so that a run with nothing due only reads. Null if the renewal is gone.
-    /// </summary>
-    public async Task<Checked?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
-    {
-        RenewalResult result;
-        Snapshot snapshot;
-        var urgency = DateTimeOffset.MaxValue;
-        try
-        {
-            if (await inspector.LookAsync(id, window, cancellationToken) is not { } view)
-            {
-                recorder.Forget(id);
-                orphans.Invalidate();
-                return null;
-            }
-
-            (result, snapshot) = recorder.Observe(view);
-
-            // A first certificate ranks behind those about to expire, which are serving traffic. One that is ordered
-            // already comes before other first ones.
-            urgency = view.NotAfter
-                ?? time.GetUtcNow() + TimeSpan.FromHours(view.Orders.Any(order => order.Pending is not null) ? 12 : 24);
-        }
-        catch (Exception exception) when (exception.IsFailure(cancellationToken))
-        {
-            (result, snapshot) = recorder.ObserveFailure(id, exception);
-        }
-
-        var next = Times.Earliest(result.NextRunAt, await notices.GetNextAsync(snapshot, cancellationToken));
-        return new Checked(result, next <= time.GetUtcNow(), next, urgency);
-    }
-
     /// <summary>
     /// Waits for the lease if another run holds it. Null if the renewal is gone or, where the options say so, left to
     /// another process.
@@ -94,7 +37,7 @@ internal sealed class Reconciler(
     {
         using var scope = scopes.Open(id, options, cancellationToken);
         RenewalResult result;
-        Snapshot snapshot;
+        RenewalSummary snapshot;
         try
         {
             await using var lease = await leases.AcquireAsync(
@@ -111,9 +54,7 @@ internal sealed class Reconciler(
                 view = await inspector.InspectAsync(id, window, cancellationToken);
             if (view is { State.Imported: not null })
             {
-                await services
-                    .GetRequiredService<Inheritance>()
-                    .TakeAsync(view, scope, areInstalled: false, cancellationToken);
+                await inheritance.TakeAsync(view, scope, areInstalled: false, cancellationToken);
                 view = await inspector.InspectAsync(id, window, cancellationToken);
             }
             if (view is null)

@@ -1,3 +1,7 @@
+using CertLifecycle.Planning;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>
@@ -20,7 +24,7 @@ internal sealed class RunFactory(
     {
         if (view.StateIsDamaged)
         {
-            await records.SetAsideAsync(RenewalState.KeyFor(view.Id), "it is damaged", cancellationToken);
+            await records.SetAsideAsync(RenewalStates.KeyFor(view.Id), "it is damaged", cancellationToken);
             view.StateVersion = null;
             view.StateIsDamaged = false;
         }
@@ -78,7 +82,7 @@ internal sealed class RunFactory(
         }
 
         view.StateVersion = await records.WriteAsync(
-            RenewalState.KeyFor(view.Id),
+            RenewalStates.KeyFor(view.Id),
             view.State,
             StoredJson.Default.RenewalState,
             view.StateVersion,

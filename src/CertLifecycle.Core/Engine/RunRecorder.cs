@@ -1,3 +1,6 @@
+using CertLifecycle.Planning;
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>Sums up a look or a run: for the caller, the history, the log and the status board.</summary>
@@ -17,7 +20,7 @@ internal sealed class RunRecorder(
         RenewalOutcome.Reused,
     ];
 
-    public (RenewalResult Result, Snapshot Snapshot) Observe(RenewalView view)
+    public RenewalReport Observe(RenewalView view)
     {
         var now = time.GetUtcNow();
         if (
@@ -32,16 +35,16 @@ internal sealed class RunRecorder(
         var snapshot = board.Put(view.ToSnapshot(now, TimeSpan.FromDays(environment.Options.ExpiryWarningDays)));
         if (snapshot.DescribeExpiry(now) is { } warning && repeats.IsNews($"expiry {view.Id}", warning))
             logger.NearExpiry(warning);
-        return (view.ToResult(now), snapshot);
+        return new(view.ToResult(now), snapshot);
     }
 
     // Not recorded in the store: either the store is what failed, or this process alone cannot run the definition,
     // and must not make one that can back off.
-    public (RenewalResult Result, Snapshot Snapshot) ObserveFailure(string id, Exception exception)
+    public RenewalReport ObserveFailure(string id, Exception exception)
     {
         if (exception is CertLifecycleException { IsAboutDraft: true })
         {
-            var draft = new Snapshot(id, id, RenewalCondition.Paused, [])
+            var draft = new RenewalSummary(id, id, RenewalCondition.Paused, [])
             {
                 Certificates =
                 [
@@ -53,7 +56,7 @@ internal sealed class RunRecorder(
                     },
                 ],
             };
-            return (new RenewalResult { Id = id, Outcome = RenewalOutcome.Paused }, board.Put(draft));
+            return new(new RenewalResult { Id = id, Outcome = RenewalOutcome.Paused }, board.Put(draft));
         }
         var error = exception.ToError(ErrorKind.Store);
         if (repeats.IsNews($"run {id}", error.Message))
@@ -62,7 +65,7 @@ internal sealed class RunRecorder(
         // Its certificate goes on expiring while it cannot be read.
         var known = board.Find(id);
         var snapshot = board.Put(
-            new Snapshot(id, known?.FriendlyName ?? id, RenewalCondition.Broken, [error])
+            new RenewalSummary(id, known?.FriendlyName ?? id, RenewalCondition.Broken, [error])
             {
                 Expiry = known?.Expiry,
                 Certificates =
@@ -80,7 +83,7 @@ internal sealed class RunRecorder(
                 ],
             }
         );
-        return (
+        return new(
             new RenewalResult
             {
                 Id = id,
@@ -91,13 +94,8 @@ internal sealed class RunRecorder(
         );
     }
 
-    public void Forget(string id) => board.Remove(id);
-
     /// <summary>Enters what was done in the history.</summary>
-    public async Task<(RenewalResult Result, Snapshot Snapshot)> RecordAsync(
-        RenewalView view,
-        IReadOnlyList<OrderRun> orders
-    )
+    public async Task<RenewalReport> RecordAsync(RenewalView view, IReadOnlyList<OrderRun> orders)
     {
         var now = time.GetUtcNow();
         List<HistoryEntry> all = [],
@@ -137,8 +135,8 @@ internal sealed class RunRecorder(
 
         var (idle, snapshot) = Observe(view);
         if (last.MinBy(entry => (uint)Array.IndexOf(ByWeight, entry.Outcome)) is not { } main)
-            return (idle, snapshot);
-        return (
+            return new(idle, snapshot);
+        return new(
             idle with
             {
                 Outcome = main.Outcome,
@@ -149,3 +147,5 @@ internal sealed class RunRecorder(
         );
     }
 }
+
+internal readonly record struct RenewalReport(RenewalResult Result, RenewalSummary Summary);

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using CertLifecycle.Binding;
 
 namespace CertLifecycle.Engine;
 

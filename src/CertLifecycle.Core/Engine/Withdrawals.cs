@@ -1,3 +1,7 @@
+using CertLifecycle.Binding;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
+
 namespace CertLifecycle.Engine;
 
 /// <summary>Takes requests back from the people who review them.</summary>
@@ -8,7 +12,7 @@ internal sealed class Withdrawals(DefinitionBinder binder, SecretCipher cipher, 
     /// that issuer.
     /// </summary>
     public async Task<bool> WithdrawAsync(
-        PendingOrder pending,
+        PendingIssuance pending,
         BoundRenewal? renewal,
         IssuedCertificate? current,
         CancellationToken cancellationToken
@@ -27,7 +31,7 @@ internal sealed class Withdrawals(DefinitionBinder binder, SecretCipher cipher, 
     /// </summary>
     public async Task AbandonAsync(
         string id,
-        PendingOrder pending,
+        PendingIssuance pending,
         BoundRenewal? renewal,
         IssuedCertificate? current,
         CancellationToken cancellationToken
@@ -50,8 +54,8 @@ internal sealed class Withdrawals(DefinitionBinder binder, SecretCipher cipher, 
     }
 
     /// <summary>Null if it was encrypted, and cannot be read any more.</summary>
-    public async ValueTask<string?> OpenTicketAsync(PendingOrder pending, CancellationToken cancellationToken) =>
-        SecretCipher.IsEncrypted(pending.Ticket)
+    public async ValueTask<string?> OpenTicketAsync(PendingIssuance pending, CancellationToken cancellationToken) =>
+        ISecretCipher.IsEncrypted(pending.Ticket)
             ? await cipher.TryDecryptTextAsync(pending.Ticket, cancellationToken)
             : pending.Ticket;
 }

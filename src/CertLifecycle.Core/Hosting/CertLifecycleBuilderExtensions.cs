@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using CertLifecycle.Binding;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 

@@ -1,4 +1,4 @@
-using Microsoft.Extensions.DependencyInjection;
+using CertLifecycle.Services;
 using Microsoft.Extensions.Hosting;
 
 namespace CertLifecycle.Hosting;
@@ -6,8 +6,11 @@ namespace CertLifecycle.Hosting;
 /// <summary>
 /// Stops a host whose setup is wrong, and otherwise keeps its renewals going. Start-up never waits for a CA.
 /// </summary>
-internal sealed class CertLifecycleService(EngineGate gate, EngineEnvironment environment, IServiceProvider services)
-    : BackgroundService
+internal sealed class CertLifecycleService(
+    EngineGate gate,
+    EngineEnvironment environment,
+    Deferred<Scheduler> scheduler
+) : BackgroundService
 {
     public override async Task StartAsync(CancellationToken cancellationToken)
     {
@@ -36,6 +39,6 @@ internal sealed class CertLifecycleService(EngineGate gate, EngineEnvironment en
         }
 
         if (!stop.IsCancellationRequested)
-            await services.GetRequiredService<Scheduler>().RunAsync(stop.Token);
+            await scheduler.Value.RunAsync(stop.Token);
     }
 }

@@ -2,13 +2,10 @@ using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using System.Text;
 
-namespace CertLifecycle;
-
-/// <summary>A signing request that the user made, with its private key if they gave that too.</summary>
-internal sealed record SuppliedRequest(byte[] Csr, byte[] PublicKey, byte[]? Pkcs8Key);
+namespace CertLifecycle.Sources;
 
 /// <summary>The <c>csr</c> source.</summary>
-internal sealed class CsrSource : INameSource
+internal sealed class CsrSource : ISigningRequestSource
 {
     public const string Type = "csr";
 
@@ -25,13 +22,6 @@ internal sealed class CsrSource : INameSource
         _keyPath = settings.GetPath("keyPath");
     }
 
-    public static CertificateRequest Load(byte[] der) =>
-        CertificateRequest.LoadSigningRequest(
-            der,
-            HashAlgorithmName.SHA256,
-            CertificateRequestLoadOptions.UnsafeLoadCertificateExtensions
-        );
-
     public async ValueTask<NameSet> GetNamesAsync(CancellationToken cancellationToken)
     {
         var content = await TextFile.ReadBytesAsync(_path, MaxBytes, "the signing request", cancellationToken);
@@ -45,7 +35,7 @@ internal sealed class CsrSource : INameSource
                     is [var only]
                     ? only.Data
                 : throw new FormatException("It must hold one -----BEGIN CERTIFICATE REQUEST----- block.");
-            var request = Load(der);
+            var request = SuppliedRequest.Load(der);
             var publicKey = request.PublicKey.ExportSubjectPublicKeyInfo();
             return new NameSet(ReadNames(request))
             {

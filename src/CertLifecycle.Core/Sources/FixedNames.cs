@@ -1,7 +1,7 @@
-namespace CertLifecycle;
+namespace CertLifecycle.Sources;
 
 /// <summary>The source whose names stand in the definition.</summary>
-internal sealed class FixedNames : INameSource
+internal sealed class FixedNames : IFixedNameSource
 {
     public const string Type = "names";
 

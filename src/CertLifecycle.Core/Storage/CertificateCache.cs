@@ -1,10 +1,6 @@
-namespace CertLifecycle.Storage;
+using CertLifecycle.State;
 
-/// <summary>A certificate that no renewal has any more, and until when it is kept.</summary>
-internal sealed record CachedCertificate(CertificateRecord Certificate, DateTimeOffset Until) : EngineRecord
-{
-    public override bool IsSound() => Certificate.IsSound();
-}
+namespace CertLifecycle.Storage;
 
 /// <summary>
 /// Keeps recent certificates of cancelled or changed renewals. Each serves one renewal only, so a revocation always
@@ -52,7 +48,7 @@ internal sealed class CertificateCache(
         }
     }
 
-    public async Task<StoredCertificate?> FindAsync(OrderRequest request, CancellationToken cancellationToken) =>
+    public async Task<StoredCertificate?> FindAsync(IssueRequest request, CancellationToken cancellationToken) =>
         await records.ReadAsync(KeyFor(request), StoredJson.Default.CachedCertificate, cancellationToken)
             is ({ } cached, { } version)
         && cached.Until > time.GetUtcNow()
@@ -84,5 +80,5 @@ internal sealed class CertificateCache(
         }
     }
 
-    private static RecordKey KeyFor(OrderRequest request) => new(Collections.Cache, request.GetHash());
+    private static RecordKey KeyFor(IssueRequest request) => new(Collections.Cache, request.GetHash());
 }

@@ -1,28 +1,7 @@
 using System.Security.Cryptography;
-using System.Text.Json;
+using CertLifecycle.State;
 
 namespace CertLifecycle.Storage;
-
-/// <summary>A certificate as it is stored.</summary>
-/// <param name="Facts">What the state repeats.</param>
-/// <param name="FullChain">In PEM.</param>
-/// <param name="Issuer">
-/// The issuer step that made it. Only that CA can revoke it or advise on it, whatever the definition says now.
-/// </param>
-/// <param name="Key">Encrypted PKCS#8.</param>
-/// <param name="PreviousFullChain">The certificate that it replaced, in PEM.</param>
-internal sealed record CertificateRecord(
-    CertificateFacts Facts,
-    string FullChain,
-    JsonElement Issuer,
-    string? Key = null,
-    string? PreviousFullChain = null
-) : EngineRecord
-{
-    public Step GetIssuerStep() => Step.FromStored(Issuer);
-
-    public override bool IsSound() => Facts.IsSound() && Step.IsSound(Issuer);
-}
 
 /// <summary>A certificate record that has been opened.</summary>
 internal sealed record StoredCertificate(CertificateRecord Record, string Version, IssuedCertificate Certificate)
@@ -49,8 +28,11 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
             Lease = Leases.ForRenewal(id),
         };
 
-    public static IssuedCertificate? TryParse(string pem, byte[]? key, CertificateFacts? known = null)
+    public static IssuedCertificate? TryParse(string pem, byte[]? key, CertificateFacts? facts = null)
     {
+        var known = facts is null
+            ? null
+            : new KnownCertificate(facts.SerialNumber, facts.AuthorityKeyId, facts.KeyName);
         try
         {
             return Pem.Certificates(pem) is [_, ..] chain ? new IssuedCertificate(chain, key, known) : null;

@@ -1,33 +1,8 @@
 using System.Text.Json;
-using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
+using CertLifecycle.State;
 
 namespace CertLifecycle.Storage;
-
-internal static class Collections
-{
-    public const string State = "state";
-    public const string Certificates = RecordKey.Certificates;
-    public const string Challenges = "challenges";
-    public const string Accounts = "accounts";
-    public const string Cache = "cache";
-    public const string Limits = "limits";
-    public const string Notices = "notices";
-    public const string Audit = "audit";
-    public const string Keys = "keys";
-}
-
-/// <summary>A record that the engine alone writes.</summary>
-internal abstract record EngineRecord
-{
-    public const int CurrentFormat = 1;
-
-    [JsonPropertyOrder(-1)]
-    public int FormatVersion { get; } = CurrentFormat;
-
-    /// <summary>Finds damage that still parses.</summary>
-    public virtual bool IsSound() => true;
-}
 
 /// <summary>What a read found. A record that exists but is damaged has a version and no value.</summary>
 internal readonly record struct Read<T>(T? Value, string? Version)

@@ -1,12 +1,13 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
+using CertLifecycle.State;
 
 namespace CertLifecycle.Storage;
 
 /// <summary>
 /// Reads and changes renewal documents. A change starts from the text as it is then, so nobody's edit is lost.
 /// </summary>
-internal sealed class RenewalFiles(Records records, DefinitionBinder binder)
+internal sealed class RenewalFiles(Records records, SettingsScopes scopes)
 {
     public const int MaxHistory = 50;
     private const int MaxProblemsInHistory = 10;
@@ -18,7 +19,7 @@ internal sealed class RenewalFiles(Records records, DefinitionBinder binder)
         records.Store.ListAsync(RecordKey.Renewals, cancellationToken);
 
     public Task<RenewalFile?> ReadAsync(string id, CancellationToken cancellationToken) =>
-        ReadAsync(id, binder.NewScope(), cancellationToken);
+        ReadAsync(id, scopes.Create(), cancellationToken);
 
     public async Task<RenewalFile?> ReadAsync(string id, SettingsScope scope, CancellationToken cancellationToken)
     {

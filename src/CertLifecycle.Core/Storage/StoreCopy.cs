@@ -1,3 +1,5 @@
+using CertLifecycle.State;
+
 namespace CertLifecycle.Storage;
 
 /// <summary>Copies another store into this one.</summary>

@@ -1,14 +1,14 @@
 using System.Collections.Concurrent;
 using System.Net;
 using System.Net.Sockets;
-using Microsoft.Extensions.DependencyInjection;
+using CertLifecycle.Storage;
 
 namespace CertLifecycle.Validation;
 
 /// <summary>
 /// Opens a port for the first challenge that needs it, shares it among parallel orders, and closes it after the last.
 /// </summary>
-internal sealed class ListenerPool(IServiceProvider services, EngineEnvironment environment, TimeProvider time)
+internal sealed class ListenerPool(Deferred<Leases> leases, EngineEnvironment environment, TimeProvider time)
 {
     private static readonly TimeSpan ConnectionTimeout = TimeSpan.FromSeconds(15);
 
@@ -28,9 +28,10 @@ internal sealed class ListenerPool(IServiceProvider services, EngineEnvironment 
         if (!_ports.TryGetValue(endPoint.Port, out var port))
         {
             // Other processes of this machine on the same store wait their turn instead of finding the port in use.
-            var lease = await services
-                .GetRequiredService<Leases>()
-                .AcquireAsync($"port~{Hashes.Short(environment.NodeName)}~{endPoint.Port}", cancellationToken);
+            var lease = await leases.Value.AcquireAsync(
+                $"port~{Hashes.Short(environment.NodeName)}~{endPoint.Port}",
+                cancellationToken
+            );
             _ports[endPoint.Port] = port = new Port(lease);
         }
 

@@ -95,7 +95,7 @@ internal static class FullStore
         );
         await manager.RenewAsync("limited");
         await services
-            .GetRequiredService<CertLifecycle.Serving.ChallengeAnswers>()
+            .GetRequiredService<CertLifecycle.Validation.ChallengeAnswers>()
             .SetAsync(
                 new Challenge(
                     Challenge.Http01,

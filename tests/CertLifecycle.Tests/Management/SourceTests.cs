@@ -1,4 +1,5 @@
 using System.Text;
+using CertLifecycle.Binding;
 
 namespace CertLifecycle.Tests.Management;
 

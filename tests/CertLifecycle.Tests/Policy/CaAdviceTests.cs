@@ -1,5 +1,5 @@
 using System.Security.Cryptography.X509Certificates;
-using CertLifecycle.Certificates;
+using CertLifecycle.Engine;
 
 namespace CertLifecycle.Tests.Policy;
 

@@ -1,12 +1,12 @@
-using CertLifecycle.Policy;
-using CertLifecycle.Storage;
+using CertLifecycle.Planning;
+using CertLifecycle.State;
 
 namespace CertLifecycle.Tests.Policy;
 
 public sealed class DueRuleTests
 {
     private static readonly DateTimeOffset Start = new(2030, 1, 1, 0, 0, 0, TimeSpan.Zero);
-    private static readonly OrderRequest Request = new(["shop.example.com"], "ca", KeyType.P256);
+    private static readonly IssueRequest Request = new(["shop.example.com"], "ca", KeyType.P256);
 
     [Theory]
     [InlineData(0.5, 0.25, RenewalReason.Lifetime)]
@@ -110,7 +110,7 @@ public sealed class DueRuleTests
         ForAll(
             (facts, window, schedule) =>
             {
-                var order = new OrderState { Certificate = facts, Window = window };
+                var order = new LineageState { Certificate = facts, Window = window };
                 var now = facts.ObtainedAt.AddHours(facts.Draw * 5000);
                 Assert.Equal(
                     DueRule.Decide(Request, order, schedule, facts.ObtainedAt),

@@ -1,4 +1,4 @@
-using CertLifecycle.Scheduling;
+using CertLifecycle.Services;
 using CertLifecycle.Tests.Faults;
 
 namespace CertLifecycle.Tests.Policy;

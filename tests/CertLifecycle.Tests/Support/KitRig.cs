@@ -1,4 +1,4 @@
-using CertLifecycle.Scheduling;
+using CertLifecycle.Services;
 
 namespace CertLifecycle.Tests.Support;
 

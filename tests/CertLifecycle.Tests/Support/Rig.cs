@@ -54,7 +54,7 @@ public abstract class Rig : IAsyncLifetime
     /// <summary>The builder's first validator, to be called without an order.</summary>
     internal IChallengeValidator BindValidator(CertificateBuilder certificate) =>
         Services
-            .GetRequiredService<Definitions.DefinitionBinder>()
+            .GetRequiredService<Binding.DefinitionBinder>()
             .BindStep<IChallengeValidator>(certificate.Build().Validators[0], "validator")
             .Instance;
 

@@ -1,3 +1,6 @@
+using CertLifecycle.Planning;
+using CertLifecycle.State;
+
 namespace CertLifecycle.Acme;
 
 /// <summary>An order with all that limits are keyed by.</summary>

@@ -1,3 +1,5 @@
+using CertLifecycle.State;
+
 namespace CertLifecycle.Acme;
 
 /// <summary>A token bucket, kept as the time at which it is full again.</summary>

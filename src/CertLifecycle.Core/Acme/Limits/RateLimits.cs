@@ -1,4 +1,7 @@
 using System.Collections.Concurrent;
+using CertLifecycle.Binding;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
 
 namespace CertLifecycle.Acme;
 
@@ -19,7 +22,11 @@ internal sealed class RateLimits(
     // The last turn given out at each empty bucket, so that those who wait come back one at a time.
     private readonly ConcurrentDictionary<string, DateTimeOffset> _queues = new();
 
-    public async Task<Holdup?> AdmitAsync(AcmeSettings settings, PlannedOrder plan, CancellationToken cancellationToken)
+    public async Task<RateLimitDelay?> AdmitAsync(
+        AcmeSettings settings,
+        PlannedOrder plan,
+        CancellationToken cancellationToken
+    )
     {
         var key = KeyFor(settings);
         if (
@@ -41,7 +48,14 @@ internal sealed class RateLimits(
                 {
                     var message =
                         $"The CA was not asked, because a refusal of {hold.Since:u} covers this order until {hold.Until:u}. {hold.Error.Message}";
-                    return new Holdup(hold.Error with { Message = message, RetryAfter = hold.Until }, IsPacing: false);
+                    return new RateLimitDelay(
+                        hold.Error with
+                        {
+                            Message = message,
+                            RetryAfter = hold.Until,
+                        },
+                        IsPacing: false
+                    );
                 }
 
                 return settings.IsPaced ? Pace(record, order, now) : null;
@@ -104,7 +118,7 @@ internal sealed class RateLimits(
         );
     }
 
-    private Holdup? Pace(LimitsRecord record, LimitedOrder order, DateTimeOffset now)
+    private RateLimitDelay? Pace(LimitsRecord record, LimitedOrder order, DateTimeOffset now)
     {
         // Parallel renewals that all lack the same account make one, so it is counted once.
         var creating = $"creating {order.Account}";
@@ -124,7 +138,7 @@ internal sealed class RateLimits(
                 : _queues.AddOrUpdate(tightest.Key, next, (_, last) =>
                     Times.Clamp(last + tightest.Refill, next, next + TimeSpan.FromDays(1))
                 );
-            return new Holdup(
+            return new RateLimitDelay(
                 new RenewalError(ErrorKind.RateLimited, $"Let's Encrypt allows {tightest.Meaning}.")
                 {
                     RetryAfter = turn,
@@ -140,9 +154,9 @@ internal sealed class RateLimits(
     }
 
     // The record is written unless the change ends in a holdup.
-    private async Task<Holdup?> ChangeAsync(
+    private async Task<RateLimitDelay?> ChangeAsync(
         RecordKey key,
-        Func<LimitsRecord, DateTimeOffset, Holdup?> change,
+        Func<LimitsRecord, DateTimeOffset, RateLimitDelay?> change,
         CancellationToken cancellationToken
     )
     {

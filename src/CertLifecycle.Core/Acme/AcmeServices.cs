@@ -1,0 +1,15 @@
+using CertLifecycle.Validation;
+
+namespace CertLifecycle.Acme;
+
+/// <summary>
+/// What an <see cref="AcmeIssuer"/> needs once it talks to a CA. All of it is deferred, because an issuer is also made
+/// only to check its settings, when there may be no store.
+/// </summary>
+internal sealed record AcmeServices(
+    Deferred<AcmeConnections> Connections,
+    Deferred<AcmeAccounts> Accounts,
+    Deferred<StagingAccounts> StagingAccounts,
+    Deferred<RateLimits> Limits,
+    Deferred<WarmUp> WarmUp
+);

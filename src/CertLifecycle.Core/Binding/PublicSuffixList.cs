@@ -1,0 +1,51 @@
+namespace CertLifecycle.Binding;
+
+/// <summary>The rules of the public suffix list, its private section included.</summary>
+internal sealed class PublicSuffixList
+{
+    private readonly HashSet<string> _rules = [];
+
+    /// <summary>Reads the list's text format, or throws <see cref="FormatException"/>.</summary>
+    public PublicSuffixList(string text)
+    {
+        foreach (var (index, line) in text.ReplaceLineEndings("\n").Split('\n', StringSplitOptions.TrimEntries).Index())
+        {
+            if (line.Length == 0 || line.StartsWith("//", StringComparison.Ordinal))
+                continue;
+
+            var rule = line.Split(' ', '\t')[0];
+            _rules.Add(
+                rule == "*" ? rule
+                : Identifier.TryParse(rule.TrimStart('!', '.'), out var name, out _)
+                    ? (rule[0] == '!' ? "!" : "") + name.Value
+                : throw new FormatException($"Line {index + 1} is no rule: '{Text.Excerpt(line, 60)}'.")
+            );
+        }
+
+        if (_rules.Count == 0)
+            throw new FormatException("It has no rules.");
+    }
+
+    /// <summary>
+    /// The public suffix with one more label. An address, or a name that is a suffix itself, stands for itself.
+    /// </summary>
+    public string GetRegistrableDomain(Identifier name)
+    {
+        if (name.Address is not null)
+            return name.Value;
+
+        // From the longest suffix down. With no rule, the last label is the public suffix.
+        var labels = name.Value.TrimStart('*', '.').Split('.');
+        for (var start = 0; start < labels.Length - 1; start++)
+        {
+            if (_rules.Contains($"!{From(start)}"))
+                return From(start);
+            if (_rules.Contains(From(start)) || _rules.Contains($"*.{From(start + 1)}"))
+                return From(start - 1);
+        }
+
+        return From(labels.Length - 2);
+
+        string From(int start) => string.Join('.', labels[Math.Max(0, start)..]);
+    }
+}

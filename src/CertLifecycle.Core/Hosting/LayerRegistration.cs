@@ -1,0 +1,148 @@
+using CertLifecycle.Acme;
+using CertLifecycle.Binding;
+using CertLifecycle.Engine;
+using CertLifecycle.Services;
+using CertLifecycle.Sources;
+using CertLifecycle.Storage;
+using CertLifecycle.Validation;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.DependencyInjection.Extensions;
+using Microsoft.Extensions.Diagnostics.HealthChecks;
+
+namespace CertLifecycle.Hosting;
+
+/// <summary>Registers Core's classes, one method for each layer.</summary>
+internal static class LayerRegistration
+{
+    public static void AddCommon(this IServiceCollection services)
+    {
+        services.AddOptions();
+        services.AddLogging();
+        services.TryAddSingleton(TimeProvider.System);
+        services.AddSingleton<EngineEnvironment>();
+        services.AddSingleton<RenewalChanges>();
+        services.AddSingleton<RepeatFilter>();
+    }
+
+    public static void AddStorage(this IServiceCollection services)
+    {
+        services.AddSingleton<Records>();
+        services.AddSingleton<Leases>().AddDeferred<Leases>();
+        services.AddSingleton<RenewalFiles>();
+        services.AddSingleton<RenewalStates>();
+        services.AddSingleton<CertificateRecords>();
+        services.AddSingleton<CertificateCache>();
+        services.AddSingleton<SettingsScopes>().AddDeferred<SettingsScopes>();
+        services.AddSingleton<KeyRing>();
+        services.AddSingleton<SecretCipher>();
+        services.AddSingleton<KeyRotation>().AddDeferred<KeyRotation>();
+        services.AddSingleton<StoreCopy>().AddDeferred<StoreCopy>();
+    }
+
+    public static void AddBinding(this IServiceCollection services)
+    {
+        services.AddSingleton<StepFactory>();
+        services.AddSingleton<DefinitionBinder>();
+        services.AddSingleton<DeliverySteps>();
+        services.AddSingleton<Drafts>();
+        services.AddSingleton<PublicSuffixes>();
+        services.AddSingleton<ApplicationDefinitions>();
+        services.AddSingleton<OwnedDefinitions>().AddDeferred<OwnedDefinitions>();
+        services.AddSingleton<RenewalCatalog>().AddDeferred<RenewalCatalog>();
+    }
+
+    public static void AddEngine(this IServiceCollection services)
+    {
+        //ENGINE
+        services
+            .AddSingleton<Inspector>()
+            .AddSingleton<RunFactory>()
+            .AddSingleton<Reconciler>()
+            .AddSingleton<Withdrawals>()
+            .AddSingleton<AdviceStage>()
+            .AddSingleton<IssueStage>()
+            .AddSingleton<DeliveryStage>();
+        services
+            .AddSingleton<DryRunner>()
+            .AddSingleton<RunScopes>()
+            .AddSingleton<RunRecorder>()
+            .AddSingleton<OutputClaims>()
+            .AddSingleton<OutputRegistry>()
+            .AddSingleton<NameSplitter>()
+            .AddSingleton<RevocationLists>();
+        services
+            .AddSingleton<IssuerChain>()
+            .AddSingleton<CacheStage>()
+            .AddSingleton<Orphans>()
+            .AddSingleton<HookCalls>()
+            .AddSingleton<Inheritance>()
+            .AddSingleton<CertificateAdoption>();
+        //END
+        services.AddSingleton<RenewalChecker>().AddDeferred<RenewalChecker>();
+        services.AddSingleton<HookAudit>().AddDeferred<HookAudit>();
+        services.AddSingleton<StatusBoard>();
+        services.AddSingleton<Notices>();
+        services.AddSingleton<Telemetry>();
+    }
+
+    public static void AddBuiltInSteps(this ICertLifecycleBuilder builder)
+    {
+        var services = builder.Services;
+        services.AddSingleton<AcmeServices>();
+        services.AddSingleton<AcmeConnections>().AddDeferred<AcmeConnections>();
+        services.AddSingleton<ICaConnections>(provider => provider.GetRequiredService<AcmeConnections>());
+        services.AddSingleton<AcmeAccounts>().AddDeferred<AcmeAccounts>();
+        services.AddSingleton<StagingAccounts>().AddDeferred<StagingAccounts>();
+        services.AddSingleton<ImportedAccountKeys>().AddDeferred<ImportedAccountKeys>();
+        services.AddSingleton<RateLimits>().AddDeferred<RateLimits>();
+        services.AddSingleton<ChallengeAnswers>().AddDeferred<ChallengeAnswers>();
+        services.TryAddSingleton<IChallengeAnswers>(provider => provider.GetRequiredService<ChallengeAnswers>());
+        services.AddSingleton<ListenerPool>();
+        services.AddSingleton<WebRootFolders>();
+        services.AddSingleton<WarmUp>().AddDeferred<WarmUp>();
+
+        builder.AddStepType<FixedNames>(FixedNames.Type);
+        builder.AddStepType<CsrSource>(CsrSource.Type);
+        builder.AddStepType<AcmeIssuer>(AcmeIssuer.Type);
+        builder.AddStepType<HttpListenerValidator>(HttpListenerValidator.Type);
+        builder.AddStepType<TlsAlpnValidator>(TlsAlpnValidator.Type);
+        builder.AddStepType<ApplicationValidator>(ApplicationValidator.Type);
+        builder.AddStepType<WebRootValidator>(WebRootValidator.Type);
+    }
+
+    public static void AddServices(this IServiceCollection services)
+    {
+        services.TryAddSingleton<ICertificateManager, CertificateManager>();
+        services.TryAddSingleton<IHookManager, HookManager>();
+        services.TryAddSingleton<IAcmeAccountManager, AcmeAccountManager>();
+        services.TryAddSingleton<ICertificateSelector, CertificateSelector>();
+
+        services.AddSingleton<EngineGate>();
+        services.AddSingleton<SetupCheck>();
+        services.AddSingleton<StoreProbe>(provider => () => provider.GetService<IRenewalStore>() is not null);
+
+        services.AddSingleton<ManagementServices>();
+        services.AddSingleton<BatchRunner>().AddDeferred<BatchRunner>();
+        services.AddSingleton<StatusReader>().AddDeferred<StatusReader>();
+        services.AddSingleton<CertificateSearch>().AddDeferred<CertificateSearch>();
+        services.AddSingleton<RenewalEditor>().AddDeferred<RenewalEditor>();
+        services.AddSingleton<Adopter>().AddDeferred<Adopter>();
+        services.AddSingleton<Importer>().AddDeferred<Importer>();
+        services.AddSingleton<Revoker>().AddDeferred<Revoker>();
+        services.AddSingleton<PendingCanceller>().AddDeferred<PendingCanceller>();
+        services.AddSingleton<ManualRuns>().AddDeferred<ManualRuns>();
+
+        services.AddSingleton<Scheduler>().AddDeferred<Scheduler>();
+        services.AddSingleton<Housekeeping>();
+        services.AddHostedService<CertLifecycleService>();
+
+        services.AddSingleton<RenewalHealth>();
+        services.AddSingleton(provider => new CertLifecycleHealthCheck(
+            provider.GetRequiredService<RenewalHealth>(),
+            provider.GetKeyedServices<IHealthCheck>(typeof(CertLifecycleHealthCheck))
+        ));
+    }
+
+    private static void AddDeferred<T>(this IServiceCollection services)
+        where T : class => services.AddSingleton(provider => new Deferred<T>(provider.GetRequiredService<T>));
+}

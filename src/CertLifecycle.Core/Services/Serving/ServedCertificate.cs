@@ -1,0 +1,65 @@
+using System.Net.Security;
+using System.Security.Cryptography.X509Certificates;
+using CertLifecycle.Storage;
+
+namespace CertLifecycle.Services;
+
+/// <summary>A stored certificate that is opened for TLS at its first handshake.</summary>
+internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertificate withKey) : IDisposable
+{
+    private readonly Lazy<SslStreamCertificateContext> _context = new(() => Open(withKey));
+    private readonly DateTimeOffset _notBefore = stored.Record.Facts.NotBefore;
+    private readonly DateTimeOffset _notAfter = stored.Record.Facts.NotAfter;
+    private readonly bool _isRevoked = stored.Record.Facts.RevokedAt is not null;
+
+    public string Version { get; } = stored.Version;
+
+    public IReadOnlyList<string> Names { get; } =
+        stored.Record.Facts.IsForeign
+            ? [.. withKey.Names.Select(name => name.Value)]
+            : stored.Record.Facts.Request.Names;
+
+    public IssuedCertificate Certificate => withKey;
+
+    public SslStreamCertificateContext Context => _context.Value;
+
+    public bool IsExpired(DateTimeOffset now) => _notAfter <= now;
+
+    public bool IsGood(DateTimeOffset now) => !_isRevoked && !IsExpired(now) && _notBefore <= now.AddMinutes(5);
+
+    public bool IsBetterThan(ServedCertificate other, DateTimeOffset now) =>
+        IsGood(now) != other.IsGood(now) ? IsGood(now) : _notAfter > other._notAfter;
+
+    public void Dispose()
+    {
+        if (_context.IsValueCreated)
+            _context.Value.TargetCertificate.Dispose();
+    }
+
+    private static SslStreamCertificateContext Open(IssuedCertificate certificate)
+    {
+        var leaf = certificate.ToX509Certificate();
+        X509Certificate2Collection issuers =
+        [
+            .. certificate.FullChain.Skip(1).Select(der => X509CertificateLoader.LoadCertificate(der.Span)),
+        ];
+        var context = SslStreamCertificateContext.Create(leaf, issuers, offline: true);
+
+        // The framework ends the chain at one of the machine's roots, which can leave out a cross-certificate. Any
+        // other list of roots prevents that. It then also judges client certificates, unless a chain policy is set, so
+        // it holds nothing that could vouch for one.
+        return issuers.All(issuer =>
+            issuer.Subject == issuer.Issuer
+            || context.IntermediateCertificates.Any(sent => sent.Thumbprint == issuer.Thumbprint)
+        )
+            ? context
+            : SslStreamCertificateContext.Create(
+                leaf,
+                issuers,
+                offline: true,
+                SslCertificateTrust.CreateForX509Collection([
+                    X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span),
+                ])
+            );
+    }
+}

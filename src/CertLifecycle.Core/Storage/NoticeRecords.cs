@@ -1,0 +1,14 @@
+using CertLifecycle.State;
+
+namespace CertLifecycle.Storage;
+
+/// <summary>Says where the record of a renewal's notifications is.</summary>
+internal static class NoticeRecords
+{
+    public static RecordKey KeyFor(string id)
+    {
+        // A file whose name is no valid id is announced as broken too.
+        var name = RenewalIds.Check(id) is null ? id.ToLowerInvariant() : $"~{Hashes.Short(id)}";
+        return new RecordKey(Collections.Notices, name) { Lease = $"notice~{name}" };
+    }
+}
