@@ -1,32 +1,24 @@
 using CertLifecycle.Planning;
-using CertLifecycle.Storage;
 
 namespace CertLifecycle.Engine;
 
 /// <summary>
-/// Does the next missing steps of one renewal. First issuance, renewal, a forced run, a retry and recovery after a
-/// crash are all this one path. It throws only when cancelled.
+/// Runs one renewal. A first issuance, a renewal, a forced run, a retry and the recovery after a crash all take this
+/// one path. It throws only when cancelled.
 /// </summary>
 internal sealed class Reconciler(
-    Inspector inspector,
-    Leases leases,
-    Orphans orphans,
-    RunScopes scopes,
-    RunFactory runs,
-    AdviceStage advice,
-    IssuerChain issuers,
-    DeliveryStage deliveries,
+    RenewalSessions sessions,
+    RenewalRuns runs,
+    RunPreparation preparation,
+    LineageReconciler lineages,
     RunRecorder recorder,
-    RenewalFiles files,
     Notices notices,
-    Inheritance inheritance,
-    TimeProvider time,
-    ILogger<Reconciler> logger
+    TimeProvider time
 )
 {
     /// <summary>
-    /// Waits for the lease if another run holds it. Null if the renewal is gone or, where the options say so, left to
-    /// another process.
+    /// Waits for the lease if another run holds it. Returns null if the renewal is gone or, where the options say so,
+    /// is left to another process.
     /// </summary>
     public async Task<RenewalResult?> RunAsync(
         string id,
@@ -35,138 +27,57 @@ internal sealed class Reconciler(
         CancellationToken cancellationToken
     )
     {
-        using var scope = scopes.Open(id, options, cancellationToken);
-        RenewalResult result;
-        RenewalSummary snapshot;
+        using var scope = runs.OpenScope(id, options, cancellationToken);
+        RenewalReport report;
         try
         {
-            await using var lease = await leases.AcquireAsync(
-                Leases.ForRenewal(id),
-                !options.YieldsToOthers,
+            await using var session = await sessions.TryOpenAsync(
+                id,
+                waitsForOthers: !options.YieldsToOthers,
                 cancellationToken
             );
-            if (lease is null)
+            if (session is null)
                 return null;
 
-            // Read again: whoever held the lease before may have done the work.
-            var view = await inspector.InspectAsync(id, window, cancellationToken);
-            if (view is not null && await orphans.TryAdoptAsync(view, cancellationToken))
-                view = await inspector.InspectAsync(id, window, cancellationToken);
-            if (view is { State.Imported: not null })
-            {
-                await inheritance.TakeAsync(view, scope, areInstalled: false, cancellationToken);
-                view = await inspector.InspectAsync(id, window, cancellationToken);
-            }
-            if (view is null)
+            // It is observed anew, since whoever held the lease before may have done the work.
+            if (await preparation.PrepareAsync(session, scope, window, cancellationToken) is not { } run)
                 return null;
-            if (view.HasPlainSecrets)
-                await EncryptSecretsAsync(view, cancellationToken);
 
-            var now = time.GetUtcNow();
-            var orders = await runs.OpenAsync(
-                view,
-                view.Orders.Where(order =>
-                    options.Force || (options.AsksForNews && order.AwaitsReview) || order.GetNextRun(now) <= now
-                ),
-                scope,
-                cancellationToken
-            );
-            await RunOrdersAsync(orders, scope, cancellationToken);
-            (result, snapshot) = await recorder.RecordAsync(view, orders);
+            report = await RunLineagesAsync(run, cancellationToken);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            (result, snapshot) = recorder.ObserveFailure(id, exception);
+            report = recorder.ReportFailure(id, exception);
         }
 
-        await notices.SendAsync(snapshot, cancellationToken);
-        return scope.Finish(result);
+        await notices.SendAsync(report.Summary, cancellationToken);
+        return scope.Finish(report.Result);
     }
 
-    private async Task RunOrdersAsync(List<OrderRun> orders, RunScope scope, CancellationToken cancellationToken)
+    private async Task<RenewalReport> RunLineagesAsync(RenewalRun run, CancellationToken cancellationToken)
     {
-        var finished = false;
+        var start = new RunProgress { IsForced = run.Scope.Options.Force, AsksForNews = run.Scope.Options.AsksForNews };
+        var opened = await runs.OpenLineagesAsync(run, HasWork, cancellationToken);
+
+        var succeeded = false;
         try
         {
             foreach (
-                var run in orders
-                    .OrderBy(run => run.State.Certificate?.NotAfter ?? DateTimeOffset.MaxValue)
-                    .TakeWhile(_ => !scope.IsOver)
+                var lineage in opened.OrderBy(lineage => lineage.State.Certificate?.NotAfter ?? DateTimeOffset.MaxValue)
             )
             {
-                await RunOrderAsync(run, cancellationToken);
+                await lineages.ReconcileAsync(lineage, start, cancellationToken);
             }
-            finished = true;
+            succeeded = opened.TrueForAll(lineage => lineage.Report.Errors.Count == 0);
         }
         finally
         {
-            await scope.EndScriptsAsync(finished && orders.TrueForAll(run => run.Errors.Count == 0));
-        }
-    }
-
-    private async Task RunOrderAsync(OrderRun run, CancellationToken cancellationToken)
-    {
-        var force = run.Scope.Options.Force && run.Order.IsActive;
-
-        // A key that is to be used again must first be cleared of a revocation that has not been noticed yet.
-        if (!force && !IsIssueDue(run))
-        {
-            await advice.RunAsync(run, cancellationToken);
-        }
-        else if (
-            run.Renewal.Definition.ReuseKey == true
-            && run.Stored is { Record.Facts.RevokedAt: null } stored
-            && run.Order.Pending is null
-        )
-        {
-            await advice.IsWithdrawnAsync(run, stored, cancellationToken);
+            await run.Scope.EndScriptsAsync(succeeded);
         }
 
-        // The hooks hear of a revocation while that certificate is still the current one.
-        if (run.State.Certificate?.RevokedAt is not null)
-            await deliveries.RunAsync(run, cancellationToken);
-        if ((force || IsIssueDue(run)) && !run.Scope.IsOver)
-            await issuers.RunAsync(run, cancellationToken);
-        if (force)
-            DeliveryStage.SkipBackoff(run, time.GetUtcNow());
+        return await recorder.RecordAsync(run, opened);
 
-        await deliveries.RunAsync(run, cancellationToken);
-        if (run.Order.ShouldDiscardKey(time.GetUtcNow()))
-            await run.DiscardKeyAsync();
-        await advice.RunAsync(run, cancellationToken);
-    }
-
-    private bool IsIssueDue(OrderRun run)
-    {
-        var now = time.GetUtcNow();
-        return run.Order.GetIssueTime(now) <= now
-            || (
-                run.Scope.Options.AsksForNews
-                && run.Order.AwaitsReview
-                && run.Order.GetWait(now)?.Error.Kind != ErrorKind.RateLimited
-            );
-    }
-
-    /// <summary>
-    /// Encrypts the literal secrets that somebody typed into the file. If it changed meanwhile, the next run does.
-    /// </summary>
-    private async Task EncryptSecretsAsync(RenewalView view, CancellationToken cancellationToken)
-    {
-        view.HasPlainSecrets = false;
-        try
-        {
-            var encrypted = await view.Renewal.MapAsync(step => step.EncryptAsync(cancellationToken));
-            encrypted = encrypted with { Issuer = view.File.Definition.Issuer is null ? null : encrypted.Issuer };
-            await files.TryWriteAsync(
-                view.Id,
-                view.File,
-                json => DefinitionJson.Write(encrypted, json),
-                cancellationToken
-            );
-        }
-        catch (Exception exception) when (exception.IsFailure(cancellationToken))
-        {
-            logger.ChoreFailed($"Encrypting the secrets in {view.File.Location}", exception.Describe());
-        }
+        bool HasWork(LineageSnapshot lineage) =>
+            start.IsForced || Planner.Next(lineage, start, time.GetUtcNow()) is not PlannedAction.Wait;
     }
 }

@@ -53,33 +53,41 @@ internal static class LayerRegistration
 
     public static void AddEngine(this IServiceCollection services)
     {
-        //ENGINE
-        services
-            .AddSingleton<Inspector>()
-            .AddSingleton<RunFactory>()
-            .AddSingleton<Reconciler>()
-            .AddSingleton<Withdrawals>()
-            .AddSingleton<AdviceStage>()
-            .AddSingleton<IssueStage>()
-            .AddSingleton<DeliveryStage>();
-        services
-            .AddSingleton<DryRunner>()
-            .AddSingleton<RunScopes>()
-            .AddSingleton<RunRecorder>()
-            .AddSingleton<OutputClaims>()
-            .AddSingleton<OutputRegistry>()
-            .AddSingleton<NameSplitter>()
-            .AddSingleton<RevocationLists>();
-        services
-            .AddSingleton<IssuerChain>()
-            .AddSingleton<CacheStage>()
-            .AddSingleton<Orphans>()
-            .AddSingleton<HookCalls>()
-            .AddSingleton<Inheritance>()
-            .AddSingleton<CertificateAdoption>();
-        //END
         services.AddSingleton<RenewalChecker>().AddDeferred<RenewalChecker>();
+        services.AddSingleton<RenewalObserver>();
+        services.AddSingleton<LineageObserver>();
+        services.AddSingleton<DefinitionLoader>();
+        services.AddSingleton<NameSplitter>();
+        services.AddSingleton<SourceReader>();
+
+        services.AddSingleton<RenewalSessions>();
+        services.AddSingleton<RenewalRuns>();
+        services.AddSingleton<RunScopes>();
+        services.AddSingleton<RunPreparation>();
+        services.AddSingleton<Reconciler>();
+        services.AddSingleton<LineageReconciler>();
+
+        services.AddSingleton<AdviceExecutor>();
+        services.AddSingleton<RevocationLists>();
+        services.AddSingleton<IssueExecutor>();
+        services.AddSingleton<IssuerCaller>();
+        services.AddSingleton<IssueResultHandler>();
+        services.AddSingleton<CertificateReuse>();
+        services.AddSingleton<CertificateReplacer>();
+        services.AddSingleton<Withdrawals>();
+        services.AddSingleton<DeliveryExecutor>();
+        services.AddSingleton<DeliveryInvoker>();
+        services.AddSingleton<OutputClaims>();
+        services.AddSingleton<OutputRegistry>();
         services.AddSingleton<HookAudit>().AddDeferred<HookAudit>();
+
+        services.AddSingleton<Orphans>();
+        services.AddSingleton<CertificateAdoption>();
+        services.AddSingleton<ImportedCertificateAssigner>();
+        services.AddSingleton<DryRunner>().AddDeferred<DryRunner>();
+        services.AddSingleton<DryRunSteps>();
+
+        services.AddSingleton<RunRecorder>();
         services.AddSingleton<StatusBoard>();
         services.AddSingleton<Notices>();
         services.AddSingleton<Telemetry>();
@@ -121,16 +129,32 @@ internal static class LayerRegistration
         services.AddSingleton<SetupCheck>();
         services.AddSingleton<StoreProbe>(provider => () => provider.GetService<IRenewalStore>() is not null);
 
-        services.AddSingleton<ManagementServices>();
         services.AddSingleton<BatchRunner>().AddDeferred<BatchRunner>();
+        services.AddSingleton<RenewalPass>();
+
+        services.AddSingleton<RenewalQueries>();
         services.AddSingleton<StatusReader>().AddDeferred<StatusReader>();
         services.AddSingleton<CertificateSearch>().AddDeferred<CertificateSearch>();
+
+        services.AddSingleton<RenewalCommands>();
+        services.AddSingleton<RenewalCreator>().AddDeferred<RenewalCreator>();
         services.AddSingleton<RenewalEditor>().AddDeferred<RenewalEditor>();
+        services.AddSingleton<RenewalRemover>().AddDeferred<RenewalRemover>();
+        services.AddSingleton<DefinitionWriter>();
         services.AddSingleton<Adopter>().AddDeferred<Adopter>();
+        services.AddSingleton<AdoptionCheck>();
         services.AddSingleton<Importer>().AddDeferred<Importer>();
+        services.AddSingleton<ImportWriter>();
+
+        services.AddSingleton<CaCommands>();
         services.AddSingleton<Revoker>().AddDeferred<Revoker>();
+        services.AddSingleton<AnyCertificateRevoker>().AddDeferred<AnyCertificateRevoker>();
+        services.AddSingleton<LineageRevoker>();
         services.AddSingleton<PendingCanceller>().AddDeferred<PendingCanceller>();
+
+        services.AddSingleton<StoreCommands>();
         services.AddSingleton<ManualRuns>().AddDeferred<ManualRuns>();
+        services.AddSingleton<HookTargets>();
 
         services.AddSingleton<Scheduler>().AddDeferred<Scheduler>();
         services.AddSingleton<Housekeeping>();

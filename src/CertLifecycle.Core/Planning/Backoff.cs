@@ -7,56 +7,82 @@ internal static class Backoff
 {
     public static readonly TimeSpan LongestRetryAfter = TimeSpan.FromDays(8);
 
+    private const int MaxCount = 1_000_000;
+    private const int MaxExponent = 6;
+
+    // Its lowest cap keeps two validators under Let's Encrypt's rate of one failed authorization in twelve minutes.
+    private static readonly Curve AfterValidation = new(
+        First: TimeSpan.FromMinutes(2),
+        Factor: 8,
+        LowestCap: TimeSpan.FromMinutes(30),
+        Cap: TimeSpan.FromHours(24)
+    );
+    private static readonly Curve AfterRefusal = new(
+        First: TimeSpan.FromHours(1),
+        Factor: 4,
+        LowestCap: TimeSpan.FromHours(1),
+        Cap: TimeSpan.FromHours(24)
+    );
+    private static readonly Curve AfterDelivery = new(
+        First: TimeSpan.FromSeconds(30),
+        Factor: 3,
+        LowestCap: TimeSpan.FromMinutes(1),
+        Cap: TimeSpan.FromHours(1)
+    );
+    private static readonly Curve AfterOutage = new(
+        First: TimeSpan.FromMinutes(1),
+        Factor: 3,
+        LowestCap: TimeSpan.FromMinutes(1),
+        Cap: TimeSpan.FromHours(1)
+    );
+
     /// <param name="earlier">The failures before this one.</param>
     /// <param name="error">This failure.</param>
-    /// <param name="notAfter">When the installed certificate ends. Waits shrink towards it.</param>
+    /// <param name="notAfter">When the installed certificate ends. Waits get shorter as that comes near.</param>
     /// <param name="now">The time of this failure.</param>
-    /// <param name="draw">From 0 to 1. It keeps renewals that failed together from retrying together.</param>
+    /// <param name="jitter">From 0 to 1. It keeps renewals that failed together from retrying together.</param>
     public static Failure After(
         Failure? earlier,
         RenewalError error,
         DateTimeOffset? notAfter,
         DateTimeOffset now,
-        double draw
+        double jitter
     )
     {
-        var count = Math.Min(earlier?.Count ?? 0, 1_000_000) + 1;
-
+        // Failed validations and refused orders count against a CA's limits. Trying a CA that is down does not.
         var isCharged = error.Kind is ErrorKind.Validation or ErrorKind.Rejected or ErrorKind.RateLimited;
-        var charged = Math.Min(earlier?.Charged ?? 0, 1_000_000) + (isCharged ? 1 : 0);
+        var count = Math.Min(earlier?.Count ?? 0, MaxCount) + 1;
+        var charged = Math.Min(earlier?.Charged ?? 0, MaxCount) + (isCharged ? 1 : 0);
 
-        // Failed validations and refused orders count against a CA's limits; reaching for a CA that is down does not.
-        // "Shortest" keeps two validators under Let's Encrypt's one failed authorization in twelve minutes.
-        var (first, factor, shortest, longest) = error.Kind switch
+        var wait = CurveFor(error.Kind).GetWait(isCharged ? charged : count, notAfter - now) * (1 + (jitter / 10));
+        if (error.RetryAfter is { } retryAfter)
         {
-            ErrorKind.Validation => (TimeSpan.FromMinutes(2), 8, TimeSpan.FromMinutes(30), TimeSpan.FromHours(24)),
-            ErrorKind.Rejected or ErrorKind.RateLimited => (
-                TimeSpan.FromHours(1),
-                4,
-                TimeSpan.FromHours(1),
-                TimeSpan.FromHours(24)
-            ),
-            ErrorKind.Delivery => (TimeSpan.FromSeconds(30), 3, TimeSpan.FromMinutes(1), TimeSpan.FromHours(1)),
-            _ => (TimeSpan.FromMinutes(1), 3, TimeSpan.FromMinutes(1), TimeSpan.FromHours(1)),
-        };
-        if (notAfter > now)
-            longest = Times.Clamp((notAfter.Value - now) / 8, shortest, longest);
-
-        var wait =
-            Times.Min(first * Math.Pow(factor, Math.Clamp((isCharged ? charged : count) - 1, 0, 6)), longest)
-            * (1 + (draw / 10));
-        if (error.RetryAfter is { } told)
-        {
-            var toldWait = Times.Clamp(told - now, TimeSpan.FromSeconds(1), LongestRetryAfter);
-            wait = error.Kind == ErrorKind.RateLimited ? toldWait : Times.Max(wait, toldWait);
+            var caWait = Times.Clamp(retryAfter - now, TimeSpan.FromSeconds(1), LongestRetryAfter);
+            wait = error.Kind == ErrorKind.RateLimited ? caWait : Times.Max(wait, caWait);
         }
 
         return new Failure(count, now, now + wait, error, Charged: charged);
     }
 
-    /// <summary>
-    /// A failure dated in the future was recorded under a wrong clock, and must not hold work up until then.
-    /// </summary>
-    public static DateTimeOffset RetryTime(this Failure failure, DateTimeOffset now) =>
-        failure.At > now + TimeSpan.FromHours(1) ? now : failure.RetryAt;
+    /// <summary>A wait that keeps under the CA's limits. It counts as no failure.</summary>
+    public static Failure ForPacing(Failure? earlier, RenewalError reason, DateTimeOffset now) =>
+        new(earlier?.Count ?? 0, now, reason.RetryAfter!.Value, reason, IsPacing: true, earlier?.Charged ?? 0);
+
+    private static Curve CurveFor(ErrorKind kind) =>
+        kind switch
+        {
+            ErrorKind.Validation => AfterValidation,
+            ErrorKind.Rejected or ErrorKind.RateLimited => AfterRefusal,
+            ErrorKind.Delivery => AfterDelivery,
+            _ => AfterOutage,
+        };
+
+    private sealed record Curve(TimeSpan First, int Factor, TimeSpan LowestCap, TimeSpan Cap)
+    {
+        public TimeSpan GetWait(int failures, TimeSpan? validityLeft)
+        {
+            var cap = validityLeft > TimeSpan.Zero ? Times.Clamp(validityLeft.Value / 8, LowestCap, Cap) : Cap;
+            return Times.Min(First * Math.Pow(Factor, Math.Clamp(failures - 1, 0, MaxExponent)), cap);
+        }
+    }
 }

@@ -7,16 +7,20 @@ internal sealed record DailyWindow(TimeSpan Start, TimeSpan Spread, TimeZoneInfo
     private static readonly TimeSpan Slack = TimeSpan.FromHours(1);
 
     /// <summary>
-    /// The first time from <paramref name="wanted"/> on that the window allows, or <paramref name="wanted"/> itself if
-    /// that comes after <paramref name="latest"/>.
+    /// Moves a time to the certificate's slot in the next window. It stays as it is if that slot has passed in a window
+    /// that is still open, or comes after <paramref name="latest"/>.
     /// </summary>
-    public DateTimeOffset Defer(DateTimeOffset wanted, double draw, DateTimeOffset latest)
+    public DateTimeOffset Defer(DateTimeOffset wanted, double jitter, DateTimeOffset latest)
     {
-        for (var day = TimeZoneInfo.ConvertTime(wanted, Zone).Date.AddDays(-2); ; day = day.AddDays(1))
-        {
-            var opens = new DateTimeOffset(day + Start, Zone.GetUtcOffset(day + Start)).ToUniversalTime();
-            if (wanted < opens + Spread + Slack)
-                return opens + (Spread * draw) is var slot && slot > wanted && slot <= latest ? slot : wanted;
-        }
+        // A window that opened on an earlier day may still be open.
+        var day = TimeZoneInfo.ConvertTime(wanted, Zone).Date.AddDays(-2);
+        while (GetOpening(day) + Spread + Slack <= wanted)
+            day = day.AddDays(1);
+
+        var slot = GetOpening(day) + (Spread * jitter);
+        return slot > wanted && slot <= latest ? slot : wanted;
     }
+
+    private DateTimeOffset GetOpening(DateTime day) =>
+        new DateTimeOffset(day + Start, Zone.GetUtcOffset(day + Start)).ToUniversalTime();
 }

@@ -3,65 +3,89 @@ using CertLifecycle.State;
 namespace CertLifecycle.Planning;
 
 /// <summary>When a new certificate is due, and why.</summary>
-internal readonly record struct Due(RenewalReason Reason, DateTimeOffset At);
+internal readonly record struct Due(RenewalReason Reason, DateTimeOffset At)
+{
+    /// <summary>Nothing is wrong with the certificate: it is only getting old.</summary>
+    public bool IsRoutine =>
+        Reason
+            is RenewalReason.Age
+                or RenewalReason.RemainingValidity
+                or RenewalReason.Lifetime
+                or RenewalReason.CaSchedule;
+}
 
 /// <summary>
-/// The rule by which certificates become due. It is pure: the time and the random draw come in as data.
+/// The rules by which a certificate becomes due. The earliest time that any of them gives is the due time.
 /// </summary>
 internal static class DueRule
 {
     private const double DefaultRenewalDays = 55;
     private const double DefaultMinimumValidDays = 7;
 
+    // A range as wide as the days themselves would let a certificate be renewed within minutes of its issuance.
+    private const double WidestRangeShare = 0.9;
+
     private static readonly TimeSpan LongestLifetimeForDefaultDays = TimeSpan.FromDays(100);
     private static readonly TimeSpan ShortLifetime = TimeSpan.FromDays(10);
+    private static readonly TimeSpan JustIssued = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan LongestWaitAgainstCa = TimeSpan.FromDays(2);
 
-    public static Due Decide(IssueRequest wanted, LineageState order, RenewalSchedule schedule, DateTimeOffset now)
+    public static Due Decide(IssueRequest wanted, LineageState state, RenewalSchedule schedule, DateTimeOffset now)
     {
-        if (order.Certificate is not { } certificate)
+        if (state.Certificate is not { } certificate)
         {
-            return order.Inherited is { } other && other.Request == wanted.GetHash()
-                ? new Due(RenewalReason.Age, other.DueAt)
+            return state.Inherited is { } inherited && inherited.Request == wanted.GetHash()
+                ? new Due(RenewalReason.Age, inherited.DueAt)
                 : new Due(RenewalReason.NoCertificate, now);
         }
 
-        RenewalReason? reasonNow =
-            certificate.RevokedAt is not null ? RenewalReason.Revoked
-            : certificate.Unusable ? RenewalReason.Unusable
-            : certificate.ToReplace ? RenewalReason.GivenForRenewal
-            : !wanted.HasNamesOf(certificate.Request) ? RenewalReason.NamesChanged
-            : !wanted.Matches(certificate.Request) ? RenewalReason.SettingsChanged
-            : null;
-        if (reasonNow == RenewalReason.GivenForRenewal && schedule.RenewalIntervalDays is { } days)
-            return new Due(RenewalReason.GivenForRenewal, BeforeExpiry(certificate, TimeSpan.FromDays(days)));
-        return reasonNow is { } reason ? new Due(reason, now) : BySchedule(certificate, order.Window, schedule);
+        if (FindReasonToReplace(wanted, certificate) is not { } reason)
+            return BySchedule(certificate, state.Window, schedule);
+        if (reason == RenewalReason.GivenForRenewal && schedule.RenewalIntervalDays is { } days)
+            return new Due(reason, BeforeExpiry(certificate, TimeSpan.FromDays(days)));
+
+        return new Due(reason, now);
     }
 
+    /// <summary>When a certificate with which nothing is wrong is due.</summary>
     public static Due BySchedule(CertificateFacts certificate, CaWindow? window, RenewalSchedule schedule)
     {
-        window = schedule.RenewalDisableServerSchedule == true ? null : window;
-        var left = certificate.NotAfter - certificate.ObtainedAt;
+        if (schedule.RenewalDisableServerSchedule == true)
+            window = null;
 
-        // A rule that was met on arrival (a backdated certificate, an interval above the lifetime, a wrong clock)
-        // would be met by the next certificate too, and order in a loop.
-        var due = OwnRules(certificate, schedule, hasWindow: window is not null)
-            .Select(rule =>
-                rule.At > certificate.ObtainedAt
-                    ? rule
-                    : new Due(RenewalReason.Lifetime, certificate.ObtainedAt + (left / 2))
-            )
+        var due = ListOwnRules(certificate, schedule, hasCaWindow: window is not null)
+            .Select(rule => PreventLoop(rule, certificate))
             .MinBy(rule => rule.At);
         if (window is null)
             return due;
 
-        var suggested = window.Start + ((window.End - window.Start) * certificate.Draw);
-        // Likewise a CA that wants every new certificate replaced at once.
-        if (window.SeenAt - certificate.ObtainedAt < TimeSpan.FromMinutes(1) && suggested <= window.SeenAt)
-            suggested = certificate.ObtainedAt + Times.Min(left / 2, TimeSpan.FromDays(2));
+        var suggested = ChooseTimeIn(window, certificate);
         return suggested < due.At ? new Due(RenewalReason.CaSchedule, suggested) : due;
     }
 
-    private static IEnumerable<Due> OwnRules(CertificateFacts certificate, RenewalSchedule schedule, bool hasWindow)
+    /// <summary>The reasons that make a certificate due whatever its dates are.</summary>
+    private static RenewalReason? FindReasonToReplace(IssueRequest wanted, CertificateFacts certificate)
+    {
+        if (certificate.RevokedAt is not null)
+            return RenewalReason.Revoked;
+        if (certificate.Unusable)
+            return RenewalReason.Unusable;
+        if (certificate.ToReplace)
+            return RenewalReason.GivenForRenewal;
+        if (!wanted.HasNamesOf(certificate.Request))
+            return RenewalReason.NamesChanged;
+        if (!wanted.Matches(certificate.Request))
+            return RenewalReason.SettingsChanged;
+
+        return null;
+    }
+
+    /// <summary>The times that the schedule gives.</summary>
+    private static IEnumerable<Due> ListOwnRules(
+        CertificateFacts certificate,
+        RenewalSchedule schedule,
+        bool hasCaWindow
+    )
     {
         if (schedule.RenewalIntervalDays is { } interval)
         {
@@ -72,28 +96,55 @@ internal static class DueRule
             yield break;
         }
 
-        var lifetime = certificate.NotAfter - certificate.NotBefore;
-        var days = schedule.RenewalDays ?? (lifetime <= LongestLifetimeForDefaultDays ? DefaultRenewalDays : 0);
-        // A range as wide as the days themselves would let a draw renew within minutes of issuance.
-        var age = TimeSpan.FromDays(days - (certificate.Draw * Math.Min(schedule.RenewalDaysRange ?? 0, days * 0.9)));
-        if (days > 0 && age < lifetime)
+        if (GetRenewalAge(certificate, schedule) is { } age)
             yield return new Due(RenewalReason.Age, certificate.NotBefore + age);
 
-        if (!hasWindow)
+        var lifetime = certificate.GetLifetime();
+        if (!hasCaWindow)
         {
-            yield return new Due(
-                RenewalReason.Lifetime,
-                certificate.NotBefore + (lifetime < ShortLifetime ? lifetime / 2 : lifetime - (lifetime / 3))
-            );
+            var used = lifetime < ShortLifetime ? lifetime / 2 : lifetime - (lifetime / 3);
+            yield return new Due(RenewalReason.Lifetime, certificate.NotBefore + used);
         }
 
-        var margin = Times.Min(
-            TimeSpan.FromDays(schedule.RenewalMinimumValidDays ?? DefaultMinimumValidDays),
-            lifetime / 3
+        var minimumValid = TimeSpan.FromDays(schedule.RenewalMinimumValidDays ?? DefaultMinimumValidDays);
+        yield return new Due(
+            RenewalReason.RemainingValidity,
+            BeforeExpiry(certificate, Times.Min(minimumValid, lifetime / 3))
         );
-        yield return new Due(RenewalReason.RemainingValidity, BeforeExpiry(certificate, margin));
     }
 
+    private static TimeSpan? GetRenewalAge(CertificateFacts certificate, RenewalSchedule schedule)
+    {
+        var lifetime = certificate.GetLifetime();
+        var defaultDays = lifetime <= LongestLifetimeForDefaultDays ? DefaultRenewalDays : 0;
+        var days = schedule.RenewalDays ?? defaultDays;
+        var range = Math.Min(schedule.RenewalDaysRange ?? 0, days * WidestRangeShare);
+        var age = TimeSpan.FromDays(days - (certificate.Jitter * range));
+        return days > 0 && age < lifetime ? age : null;
+    }
+
+    // A rule that a certificate meets as it arrives (it is backdated, the interval is above its lifetime, the clock is
+    // wrong) would be met by the next one too. Such a certificate is renewed halfway through its remaining life
+    // instead.
+    private static Due PreventLoop(Due rule, CertificateFacts certificate) =>
+        rule.At > certificate.ObtainedAt
+            ? rule
+            : new Due(RenewalReason.Lifetime, certificate.ObtainedAt + GetHalfOfRemainingLife(certificate));
+
+    private static DateTimeOffset ChooseTimeIn(CaWindow window, CertificateFacts certificate)
+    {
+        var chosen = window.Start + ((window.End - window.Start) * certificate.Jitter);
+
+        // A CA that wants every new certificate replaced at once must not cause a loop either.
+        var wasDueOnArrival = window.SeenAt - certificate.ObtainedAt < JustIssued && chosen <= window.SeenAt;
+        return wasDueOnArrival
+            ? certificate.ObtainedAt + Times.Min(GetHalfOfRemainingLife(certificate), LongestWaitAgainstCa)
+            : chosen;
+    }
+
+    private static TimeSpan GetHalfOfRemainingLife(CertificateFacts certificate) =>
+        (certificate.NotAfter - certificate.ObtainedAt) / 2;
+
     private static DateTimeOffset BeforeExpiry(CertificateFacts certificate, TimeSpan span) =>
-        certificate.NotAfter - Times.Min(span, certificate.NotAfter - certificate.NotBefore);
+        certificate.NotAfter - Times.Min(span, certificate.GetLifetime());
 }

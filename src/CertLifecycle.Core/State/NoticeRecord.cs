@@ -6,16 +6,53 @@ namespace CertLifecycle.State;
 internal sealed record NoticeRecord : EngineRecord
 {
     /// <summary>The notifiers that have heard of a failure and not yet of its end.</summary>
-    public List<string> ToldOfFailure { get; set; } = [];
+    public IReadOnlyList<string> ToldOfFailure
+    {
+        get;
+        init => field = value ?? [];
+    } = [];
 
     /// <summary>The machine that fails, or null if all do.</summary>
-    public string? FailingNode { get; set; }
+    public string? FailingNode { get; init; }
 
-    public DateTimeOffset? FailingSeenAt { get; set; }
+    public DateTimeOffset? FailingSeenAt { get; init; }
 
     /// <summary>For each notifier, the last warning of expiry that it got.</summary>
-    public Dictionary<string, string> ToldOfExpiry { get; set; } = [];
+    public IReadOnlyDictionary<string, string> ToldOfExpiry
+    {
+        get;
+        init => field = value ?? field;
+    } = new Dictionary<string, string>();
 
     /// <summary>Set after a notifier has failed.</summary>
-    public DateTimeOffset? RetryAt { get; set; }
+    public DateTimeOffset? RetryAt { get; init; }
+
+    public NoticeRecord BeginRound() => this with { RetryAt = null };
+
+    public NoticeRecord RetryLater(DateTimeOffset at) => this with { RetryAt = at };
+
+    public NoticeRecord RecordFailing(string? node, DateTimeOffset now) =>
+        this with
+        {
+            FailingNode = node,
+            FailingSeenAt = now,
+        };
+
+    public NoticeRecord RecordFailureTold(string notifier) =>
+        this with
+        {
+            ToldOfFailure = [.. ToldOfFailure, notifier],
+        };
+
+    public NoticeRecord RecordRecoveryTold(string notifier) =>
+        this with
+        {
+            ToldOfFailure = [.. ToldOfFailure.Where(name => name != notifier)],
+        };
+
+    public NoticeRecord RecordExpiryTold(string notifier, string warning) =>
+        this with
+        {
+            ToldOfExpiry = new Dictionary<string, string>(ToldOfExpiry) { [notifier] = warning },
+        };
 }

@@ -36,6 +36,18 @@ internal static class CoreSource
 
     public static IReadOnlyList<Reference> References { get; } = FindReferences();
 
+    /// <summary>
+    /// Every member access as it is written. It reaches the generated members, which have no symbol here.
+    /// </summary>
+    public static IEnumerable<(string File, string Text)> MemberAccesses =>
+        Parse(Root)
+            .SelectMany(file =>
+                file.GetRoot()
+                    .DescendantNodes()
+                    .OfType<MemberAccessExpressionSyntax>()
+                    .Select(access => (file.FilePath, access.ToString()))
+            );
+
     private static List<Reference> FindReferences()
     {
         var core = Parse(Root).ToList();

@@ -36,6 +36,53 @@ public sealed class LayerTests
     }
 
     [Fact]
+    public void PlanningAndState_UseNoTaskLoggerClockRandomOrStore()
+    {
+        string[] impure =
+        [
+            "Task",
+            "ValueTask",
+            "ILogger",
+            "TimeProvider",
+            "Random",
+            "IRenewalStore",
+            "File",
+            "Directory",
+        ];
+
+        AssertNone(
+            CoreSource
+                .References.Where(reference => reference.Layer is "Planning" or "State")
+                .Where(reference =>
+                    reference.TargetLayer == "Storage"
+                    || (
+                        reference.Symbol is Microsoft.CodeAnalysis.ITypeSymbol && impure.Contains(reference.Symbol.Name)
+                    )
+                )
+        );
+    }
+
+    [Fact]
+    public void OnlyTheSession_WritesStatesAndCertificateRecords()
+    {
+        string[] stores = ["Storage/RenewalStates.cs", "Storage/CertificateRecords.cs"];
+        var writes = CoreSource
+            .References.Where(reference =>
+                reference.Symbol.Name == "WriteAsync" && stores.Contains(reference.DeclaredIn)
+            )
+            .ToList();
+        var serializers = CoreSource.MemberAccesses.Where(use =>
+            use.Text.EndsWith("Default.RenewalState", StringComparison.Ordinal)
+        );
+
+        Assert.Equal(["Engine/Sessions/RenewalSession.cs"], writes.Select(reference => reference.File).Distinct());
+        Assert.Equal(
+            ["State/StoredJson.cs", "Storage/RenewalStates.cs"],
+            serializers.Select(use => use.File).Distinct().Order()
+        );
+    }
+
+    [Fact]
     public void OnlySetUpAndStepConstruction_UseTheContainer()
     {
         string[] stepConstruction = ["Binding/StepConstructor.cs", "Binding/StepFactory.cs"];

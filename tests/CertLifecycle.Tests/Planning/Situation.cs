@@ -93,48 +93,38 @@ internal sealed record Situation
             Deliveries = [.. Deliveries],
         };
 
-    //ADAPTER
-    public RenewalCondition GetCondition() => ToView().GetCondition(Now);
-
-    public string DescribeNextAction()
-    {
-        var view = ToView();
-        var asksForNews = AsksForNews && view.AwaitsReview && view.GetWait(Now)?.Error.Kind != ErrorKind.RateLimited;
-        var issues = (Force && IsActive) || view.GetIssueTime(Now) <= Now || asksForNews;
-        var delivery = view.Deliveries.List(Now).FirstOrDefault(one => view.Deliveries.GetRunTime(one, Now) <= Now);
-        var due = view.GetDue(Now);
-        if (!issues && view.GetAdviceTime(Now) <= Now)
-            return "ask the CA";
-        if (issues && ReusesKey && Certificate is { RevokedAt: null, Unusable: false } && view.Pending is null)
-            return "check for revocation";
-        if (delivery is not null && (!issues || Certificate?.RevokedAt is not null))
-            return $"deliver {delivery.Key} ({delivery.Event})";
-        if (issues)
-            return $"issue ({view.Pending?.Reason ?? (due.At <= Now ? due.Reason : RenewalReason.Forced)})";
-
-        return view.ShouldDiscardKey(Now) ? "discard the key" : DescribeWait(view.GetNextRun(Now));
-    }
-
-    private OrderView ToView()
-    {
-        var state = ToState();
-        var plan = new DeliveryPlan(state, Steps, IsActive, Now.AddHours(-1));
-        plan.Altered.UnionWith(AlteredSinks);
-        return new OrderView
+    public LineageSnapshot ToSnapshot() =>
+        new()
         {
-            State = state,
-            Request = Wanted,
-            SuppliedKey = null,
             Renewal = ToRenewal(),
+            State = ToState(),
+            Request = Wanted,
             IssueSettings = Settings,
-            Deliveries = plan,
+            Steps = Steps,
             IsActive = IsActive,
             Window = Window,
-            NeedsVerifying = false,
+            ProcessStartedAt = Now.AddHours(-1),
+            Altered = [.. Deliveries.Where(record => AlteredSinks.Contains(record.Step))],
         };
-    }
 
-    //END
+    public RunProgress Start() => new() { IsForced = Force, AsksForNews = AsksForNews };
+
+    public RenewalCondition GetCondition() => LineageAssessment.GetCondition(ToSnapshot(), Now);
+
+    public string DescribeNextAction() => Describe(Planner.Next(ToSnapshot(), Start(), Now));
+
+    public static string Describe(PlannedAction action) =>
+        action switch
+        {
+            PlannedAction.Verify => "verify",
+            PlannedAction.AskCa => "ask the CA",
+            PlannedAction.CheckRevocation => "check for revocation",
+            PlannedAction.Issue issue => $"issue ({issue.Reason})",
+            PlannedAction.Deliver { Delivery: var delivery } => $"deliver {delivery.Step.Key} ({delivery.Event})",
+            PlannedAction.DiscardKey => "discard the key",
+            PlannedAction.Wait wait => DescribeWait(wait.Until),
+            _ => throw new ArgumentOutOfRangeException(nameof(action)),
+        };
 
     private static string DescribeWait(DateTimeOffset? until) =>
         until is { } time ? FormattableString.Invariant($"wait {(time - Now).TotalHours} h") : "wait";

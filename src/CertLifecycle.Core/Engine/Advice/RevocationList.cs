@@ -8,8 +8,11 @@ namespace CertLifecycle.Engine;
 /// <summary>A CRL (RFC 5280 section 5) whose signature has been checked.</summary>
 internal sealed class RevocationList
 {
+    private const byte DerSequence = 0x30;
+    private const int Unspecified = 0;
     private const int RemoveFromCrl = 8;
     private const string ReasonOid = "2.5.29.21";
+    private const string RsaPssOid = "1.2.840.113549.1.1.10";
 
     private readonly Dictionary<string, int> _reasons = [];
 
@@ -18,12 +21,13 @@ internal sealed class RevocationList
     {
         try
         {
-            var der = content is [0x30, ..]
-                ? content
-                : Pem.Blocks(Encoding.Latin1.GetString(content)).Find(block => block.Label == "X509 CRL").Data;
-            var list = new AsnReader(der, AsnEncodingRules.DER).ReadSequence();
+            var list = new AsnReader(ToDer(content), AsnEncodingRules.DER).ReadSequence();
             var signed = list.ReadEncodedValue();
-            Verify(signed.Span, list.ReadSequence(), list.ReadBitString(out _), issuer);
+            var algorithm = list.ReadSequence();
+            var signature = list.ReadBitString(out _);
+            if (!IsSignedBy(issuer, signed.Span, algorithm, signature))
+                throw new FormatException("It is not signed by the certificate's issuer.");
+
             ReadEntries(new AsnReader(signed, AsnEncodingRules.DER).ReadSequence());
         }
         catch (Exception exception) when (exception is AsnContentException or CryptographicException)
@@ -37,77 +41,99 @@ internal sealed class RevocationList
     /// <summary>The reason's code if the serial number, in hex, is listed.</summary>
     public int? Find(string serialNumber) => _reasons.TryGetValue(serialNumber, out var reason) ? reason : null;
 
-    private static void Verify(
+    private static byte[] ToDer(byte[] content) =>
+        content is [DerSequence, ..]
+            ? content
+            : Pem.Blocks(Encoding.Latin1.GetString(content)).Find(block => block.Label == "X509 CRL").Data;
+
+    private static bool IsSignedBy(
+        X509Certificate2 issuer,
         ReadOnlySpan<byte> signed,
         AsnReader algorithm,
-        byte[] signature,
-        X509Certificate2 issuer
+        byte[] signature
     )
     {
         var oid = algorithm.ReadObjectIdentifier();
-        var isPss = oid == "1.2.840.113549.1.1.10";
-        var hash = (
-            isPss
-                ? algorithm
-                    .ReadSequence()
-                    .ReadSequence(new Asn1Tag(TagClass.ContextSpecific, 0))
-                    .ReadSequence()
-                    .ReadObjectIdentifier()
-                : oid
-        ) switch
+        var isPss = oid == RsaPssOid;
+        var hash = FindHash(isPss ? ReadPssHashOid(algorithm) : oid)
+            ?? throw new FormatException($"Its signature algorithm, {Text.Excerpt(oid, 60)}, is not supported.");
+
+        using var rsa = issuer.GetRSAPublicKey();
+        if (rsa is not null)
+            return rsa.VerifyData(signed, signature, hash, isPss ? RSASignaturePadding.Pss : RSASignaturePadding.Pkcs1);
+
+        using var ecdsa = issuer.GetECDsaPublicKey();
+        return ecdsa is not null && ecdsa.VerifyData(signed, signature, hash, DSASignatureFormat.Rfc3279DerSequence);
+    }
+
+    private static string ReadPssHashOid(AsnReader algorithm)
+    {
+        var parameters = algorithm.ReadSequence();
+        var hashAlgorithm = parameters.ReadSequence(new Asn1Tag(TagClass.ContextSpecific, 0)).ReadSequence();
+        return hashAlgorithm.ReadObjectIdentifier();
+    }
+
+    // For each hash: with RSA, with ECDSA, and on its own.
+    private static HashAlgorithmName? FindHash(string oid) =>
+        oid switch
         {
             "1.2.840.113549.1.1.11" or "1.2.840.10045.4.3.2" or "2.16.840.1.101.3.4.2.1" => HashAlgorithmName.SHA256,
             "1.2.840.113549.1.1.12" or "1.2.840.10045.4.3.3" or "2.16.840.1.101.3.4.2.2" => HashAlgorithmName.SHA384,
             "1.2.840.113549.1.1.13" or "1.2.840.10045.4.3.4" or "2.16.840.1.101.3.4.2.3" => HashAlgorithmName.SHA512,
-            _ => throw new FormatException($"Its signature algorithm, {Text.Excerpt(oid, 60)}, is not supported."),
+            _ => null,
         };
-
-        using var rsa = issuer.GetRSAPublicKey();
-        using var ecdsa = issuer.GetECDsaPublicKey();
-        if (
-            (
-                rsa?.VerifyData(signed, signature, hash, isPss ? RSASignaturePadding.Pss : RSASignaturePadding.Pkcs1)
-                ?? ecdsa?.VerifyData(signed, signature, hash, DSASignatureFormat.Rfc3279DerSequence)
-            ) != true
-        )
-        {
-            throw new FormatException("It is not signed by the certificate's issuer.");
-        }
-    }
 
     private static int ReadReason(AsnReader entry)
     {
-        for (var extensions = entry.HasData ? entry.ReadSequence() : null; extensions?.HasData == true; )
+        if (!entry.HasData)
+            return Unspecified;
+
+        var extensions = entry.ReadSequence();
+        while (extensions.HasData)
         {
             var extension = extensions.ReadSequence();
             if (extension.ReadObjectIdentifier() != ReasonOid)
                 continue;
-            if (extension.PeekTag() == Asn1Tag.Boolean)
+
+            var hasCriticalFlag = extension.PeekTag() == Asn1Tag.Boolean;
+            if (hasCriticalFlag)
                 extension.ReadBoolean();
             return extension.ReadOctetString()[^1];
         }
 
-        return 0;
+        return Unspecified;
     }
 
-    // The entries are the third sequence, after the algorithm and the issuer's name, and are absent from an empty list.
-    private void ReadEntries(AsnReader body)
+    // The entries are the third sequence, after the algorithm and the issuer's name. An empty list has none.
+    private static AsnReader? FindEntries(AsnReader body)
     {
-        for (
-            var sequences = 0;
-            sequences < 2 || (body.HasData && body.PeekTag() != Asn1Tag.Sequence);
-            body.ReadEncodedValue()
-        )
+        var sequences = 0;
+        while (sequences < 2 || body.HasData)
         {
-            sequences += body.PeekTag() == Asn1Tag.Sequence ? 1 : 0;
+            if (body.PeekTag() == Asn1Tag.Sequence)
+                sequences++;
+            if (sequences == 3)
+                return body.ReadSequence();
+
+            body.ReadEncodedValue();
         }
 
-        for (var entries = body.HasData ? body.ReadSequence() : null; entries?.HasData == true; )
+        return null;
+    }
+
+    private void ReadEntries(AsnReader body)
+    {
+        var entries = FindEntries(body);
+        while (entries?.HasData == true)
         {
             var entry = entries.ReadSequence();
             var serial = Convert.ToHexString(entry.ReadIntegerBytes().Span);
+
+            // The date of the revocation.
             entry.ReadEncodedValue();
-            if (ReadReason(entry) is not RemoveFromCrl and var reason)
+
+            var reason = ReadReason(entry);
+            if (reason != RemoveFromCrl)
                 _reasons[serial] = reason;
         }
     }

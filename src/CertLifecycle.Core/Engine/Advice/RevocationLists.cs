@@ -1,11 +1,10 @@
 using System.Collections.Concurrent;
-using System.Formats.Asn1;
 using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Engine;
 
 /// <summary>
-/// Looks certificates up in their CRLs. A list that cannot be had says nothing, and holds up nothing.
+/// Looks certificates up in their CRLs. A list that cannot be fetched says nothing, and holds up nothing.
 /// </summary>
 internal sealed class RevocationLists(ICaConnections connections, TimeProvider time, ILoggerFactory loggers)
 {
@@ -13,12 +12,13 @@ internal sealed class RevocationLists(ICaConnections connections, TimeProvider t
     private const int MaxCachedLists = 512;
     private const int MaxCachedEntries = 500_000;
     private const int MaxRedirects = 3;
+    private const int MaxUrls = 3;
 
     private static readonly TimeSpan MaxAge = TimeSpan.FromMinutes(30);
     private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(30);
 
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.RevocationLists);
-    private readonly ConcurrentDictionary<string, (RevocationList? List, DateTimeOffset At)> _cache = new();
+    private readonly ConcurrentDictionary<string, Fetched> _cache = new();
     private readonly KeyedLock _fetches = new();
 
     /// <summary>
@@ -32,78 +32,41 @@ internal sealed class RevocationLists(ICaConnections connections, TimeProvider t
     )
     {
         // Without the issuer's certificate no signature can be checked.
-        if (certificate.FullChain is not [var leaf, var above, ..])
+        if (certificate.FullChain is not [var leaf, var issuerCertificate, ..])
             return null;
 
-        using var signer = X509CertificateLoader.LoadCertificate(above.Span);
-        foreach (var url in ReadUrls(leaf.Span).Take(3))
+        using var signer = X509CertificateLoader.LoadCertificate(issuerCertificate.Span);
+        foreach (var url in DistributionPoints.Read(leaf.Span).Take(MaxUrls))
         {
             var key = $"{signer.Thumbprint} {url}";
             using var held = await _fetches.EnterAsync(key, cancellationToken);
-            if (fresh || !_cache.TryGetValue(key, out var entry) || (time.GetUtcNow() - entry.At).Duration() > MaxAge)
-                Keep(key, entry = (await FetchAsync(url, signer, issuer, cancellationToken), time.GetUtcNow()));
-            if (entry.List is { } list)
+            var fetched = fresh ? null : FindRecent(key);
+            if (fetched is null)
+            {
+                fetched = new Fetched(await TryFetchAsync(url, signer, issuer, cancellationToken), time.GetUtcNow());
+                Keep(key, fetched);
+            }
+
+            if (fetched.List is { } list)
                 return list.Find(certificate.SerialNumber);
         }
 
         return null;
     }
 
-    private static List<Uri> ReadUrls(ReadOnlySpan<byte> der)
-    {
-        using var certificate = X509CertificateLoader.LoadCertificate(der);
-        List<Uri> urls = [];
-        try
-        {
-            if (certificate.Extensions["2.5.29.31"] is { } points)
-                Walk(new AsnReader(points.RawData, AsnEncodingRules.BER), depth: 0);
-        }
-        catch (AsnContentException)
-        {
-            // What was read before the fault is still of use.
-        }
+    private Fetched? FindRecent(string key) =>
+        _cache.TryGetValue(key, out var fetched) && (time.GetUtcNow() - fetched.At).Duration() <= MaxAge
+            ? fetched
+            : null;
 
-        return urls;
-
-        void Walk(AsnReader reader, int depth)
-        {
-            while (reader.HasData)
-            {
-                var tag = reader.PeekTag();
-                if (
-                    tag.IsConstructed
-                    && depth < 4
-                    && (tag == Asn1Tag.Sequence || tag is { TagClass: TagClass.ContextSpecific, TagValue: 0 })
-                )
-                {
-                    Walk(reader.ReadSequence(tag), depth + 1);
-                }
-                else if (tag is not { TagClass: TagClass.ContextSpecific, TagValue: 6 })
-                {
-                    reader.ReadEncodedValue();
-                }
-                else if (
-                    Uri.TryCreate(
-                        reader.ReadCharacterString(UniversalTagNumber.IA5String, tag),
-                        UriKind.Absolute,
-                        out var url
-                    ) && url.Scheme is "http" or "https"
-                )
-                {
-                    urls.Add(url);
-                }
-            }
-        }
-    }
-
-    private void Keep(string key, (RevocationList? List, DateTimeOffset At) entry)
+    private void Keep(string key, Fetched fetched)
     {
         if (_cache.Count >= MaxCachedLists || _cache.Values.Sum(other => other.List?.Count ?? 0) > MaxCachedEntries)
             _cache.Clear();
-        _cache[key] = entry;
+        _cache[key] = fetched;
     }
 
-    private async Task<RevocationList?> FetchAsync(
+    private async Task<RevocationList?> TryFetchAsync(
         Uri url,
         X509Certificate2 signer,
         ICertificateIssuer issuer,
@@ -115,37 +78,36 @@ internal sealed class RevocationLists(ICaConnections connections, TimeProvider t
         {
             // The way to the CA, with its proxy, is also the way to its lists.
             var http = await connections.GetHttpAsync(issuer, deadline.Token);
-            var target = url;
-            for (var redirects = 0; ; redirects++)
-            {
-                using var request = new HttpRequestMessage(HttpMethod.Get, target);
-                request.Headers.TryAddWithoutValidation("User-Agent", connections.UserAgent);
-                using var response = await http.SendAsync(request, deadline.Token);
-                if (response.IsSuccessStatusCode)
-                {
-                    return new RevocationList(
-                        await BoundedRead.ToEndAsync(
-                            await response.Content.ReadAsStreamAsync(deadline.Token),
-                            MaxBytes,
-                            deadline.Token
-                        ) ?? throw new FormatException($"It is larger than {MaxBytes / 1024 / 1024} MiB."),
-                        signer
-                    );
-                }
-
-                target =
-                    redirects < MaxRedirects && response.Headers.Location is { } next
-                        ? new Uri(target, next)
-                        : throw new HttpRequestException($"It answered HTTP {(int)response.StatusCode}.");
-            }
+            return new RevocationList(await DownloadAsync(http, url, deadline.Token), signer);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            _logger.RevocationListFailed(
-                url.AbsoluteUri,
-                deadline.Expired ? $"It did not arrive within {Timeout.TotalSeconds} s." : exception.Describe()
-            );
+            var cause = deadline.Expired ? $"It did not arrive within {Timeout.TotalSeconds} s." : exception.Describe();
+            _logger.RevocationListFailed(url.AbsoluteUri, cause);
             return null;
         }
     }
+
+    private async Task<byte[]> DownloadAsync(HttpMessageInvoker http, Uri url, CancellationToken cancellationToken)
+    {
+        for (var redirects = 0; ; redirects++)
+        {
+            using var request = new HttpRequestMessage(HttpMethod.Get, url);
+            request.Headers.TryAddWithoutValidation("User-Agent", connections.UserAgent);
+            using var response = await http.SendAsync(request, cancellationToken);
+            if (response.IsSuccessStatusCode)
+            {
+                var body = await response.Content.ReadAsStreamAsync(cancellationToken);
+                return await BoundedRead.ToEndAsync(body, MaxBytes, cancellationToken)
+                    ?? throw new FormatException($"It is larger than {MaxBytes / 1024 / 1024} MiB.");
+            }
+
+            if (redirects == MaxRedirects || response.Headers.Location is not { } location)
+                throw new HttpRequestException($"It answered HTTP {(int)response.StatusCode}.");
+            url = new Uri(url, location);
+        }
+    }
+
+    /// <summary>A fetch that has failed is remembered too, with no list.</summary>
+    private sealed record Fetched(RevocationList? List, DateTimeOffset At);
 }

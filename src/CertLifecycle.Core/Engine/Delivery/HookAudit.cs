@@ -6,8 +6,8 @@ using CertLifecycle.Storage;
 namespace CertLifecycle.Engine;
 
 /// <summary>
-/// Keeps one record for each row, so that no writer waits for another. Its name has the time and all that a query
-/// selects by, so only the rows that are returned are read.
+/// Keeps one record for each row, so that no writer waits for another. A record's name has the time and a tag for each
+/// thing that a query selects by, so only the rows that are returned are read.
 /// </summary>
 internal sealed class HookAudit(
     Records records,
@@ -16,9 +16,15 @@ internal sealed class HookAudit(
     ILogger<HookAudit> logger
 )
 {
-    private readonly AuditRows _rows = new(Collections.Audit, name => name.Count(c => c == '~') == 5);
+    // A name is: time~renewal~domain~hook~outcome~random.
+    private const char Separator = '~';
+    private const int NameParts = 6;
+    private const int TagLength = 12;
+    private const int MaxLabelLength = 256;
 
-    private DateTimeOffset Horizon => time.GetUtcNow().AddDays(-environment.Options.AuditDays);
+    private readonly AuditRows _rows = new(Collections.Audit, name => name.Count(Separator) == NameParts - 1);
+
+    private DateTimeOffset OldestKept => time.GetUtcNow().AddDays(-environment.Options.AuditDays);
 
     /// <summary>It never throws, and is not cancellable: the hook has run.</summary>
     public async Task<HookRun> WriteAsync(
@@ -28,19 +34,22 @@ internal sealed class HookAudit(
         PartResult result
     )
     {
+        string[] name =
+        [
+            _rows.NextStamp(result.At),
+            Tag(context.RenewalId),
+            Tag(context.MainName),
+            Tag(hook?.Id ?? ""),
+            Tag(succeeded: result.Error is null),
+            RandomNumberGenerator.GetHexString(8, lowercase: true),
+        ];
         var run = new HookRun
         {
-            Id = string.Join(
-                '~',
-                _rows.NextStamp(result.At),
-                Tag(context.RenewalId),
-                Tag(context.MainName),
-                Tag(hook?.Id),
-                Tag(result.Error is null),
-                RandomNumberGenerator.GetHexString(8, lowercase: true)
-            ),
+            Id = string.Join(Separator, name),
             At = result.At,
-            TriggeredBy = string.IsNullOrWhiteSpace(triggeredBy) ? "application" : Text.Excerpt(triggeredBy, 256),
+            TriggeredBy = string.IsNullOrWhiteSpace(triggeredBy)
+                ? "application"
+                : Text.Excerpt(triggeredBy, MaxLabelLength),
             Node = environment.NodeName,
             RenewalId = context.RenewalId,
             Domain = context.MainName,
@@ -49,31 +58,25 @@ internal sealed class HookAudit(
             IsDryRun = context.IsDryRun,
             HookId = hook?.Id,
             HookName = hook?.Name,
-            Part = result.Part is null ? null : Text.Excerpt(result.Part, 256),
+            Part = result.Part is null ? null : Text.Excerpt(result.Part, MaxLabelLength),
             Duration = result.Duration,
             ExitCode = result.Output.ExitCode,
             Output = result.Output.StandardOutput,
             ErrorOutput = result.Output.StandardError,
             Error = result.Error,
         };
-        try
-        {
-            await records.WriteAsync(
-                new RecordKey(Collections.Audit, run.Id),
-                new AuditRecord(run),
-                StoredJson.Default.AuditRecord,
-                null,
-                CancellationToken.None
-            );
-            await PruneAsync(CancellationToken.None);
-        }
-        catch (Exception exception)
-        {
-            logger.ChoreFailed($"Writing the audit of renewal {run.RenewalId}", exception.Describe());
-        }
-
+        await TryStoreAsync(run);
         return run;
     }
+
+    /// <summary>Adds the row that says why no hook has run.</summary>
+    public Task WriteNothingRanAsync(DeliveryContext context, string? triggeredBy, string cause) =>
+        WriteAsync(
+            context,
+            triggeredBy,
+            hook: null,
+            new PartResult(Part: null, time.GetUtcNow(), Duration: default, Output: default, cause)
+        );
 
     public async Task<IReadOnlyList<HookRun>> ReadAsync(HookHistoryQuery query, CancellationToken cancellationToken)
     {
@@ -84,36 +87,18 @@ internal sealed class HookAudit(
                 $"Limit is {query.Limit}, and must be from 1 to {AuditRows.MaxLimit}. Page through more with After."
             );
         }
-        var domain = Identifier.Normalize(query.Domain);
-        var wanted = new object?[] { query.RenewalId, domain, query.HookId, query.Succeeded }
-            .Select(value => value is null ? null : Tag(value))
-            .ToList();
+
+        var wantedTags = GetTags(query);
+        var since = Times.Max(OldestKept, query.Since ?? OldestKept);
+        var keys = await _rows.ListAsync(records.Store, since, query.After, cancellationToken);
+
         List<HookRun> rows = [];
-        foreach (
-            var key in await _rows.ListAsync(
-                records.Store,
-                Times.Max(Horizon, query.Since ?? Horizon),
-                query.After,
-                cancellationToken
-            )
-        )
+        foreach (var key in keys.Where(key => HasTags(key.Name, wantedTags)).TakeWhile(_ => rows.Count < query.Limit))
         {
-            if (rows.Count == query.Limit)
-                break;
-            if (
-                key
-                    .Name.Split('~')
-                    .Skip(1)
-                    .Zip(wanted)
-                    .Any(pair => pair.Second is not null && pair.First != pair.Second)
-            )
-            {
-                continue;
-            }
             var read = await records.ReadAsync(key, StoredJson.Default.AuditRecord, cancellationToken);
-            if (read.Value is { Run: var run })
+            if (read.Value is { } record)
             {
-                rows.Add(run);
+                rows.Add(record.Run);
             }
             else if (read.IsDamaged)
             {
@@ -129,12 +114,44 @@ internal sealed class HookAudit(
 
     /// <inheritdoc cref="AuditRows.PruneAsync" />
     public Task PruneAsync(CancellationToken cancellationToken) =>
-        _rows.PruneAsync(records.Store, time.GetUtcNow(), Horizon, cancellationToken);
+        _rows.PruneAsync(records.Store, time.GetUtcNow(), OldestKept, cancellationToken);
 
-    private static string Tag(object? value) =>
-        value is bool succeeded
-            ? succeeded
-                ? "ok"
-                : "failed"
-            : Hashes.Short($"{value}".ToLowerInvariant())[..12];
+    private static string Tag(string text) => Hashes.Short(text.ToLowerInvariant())[..TagLength];
+
+    private static string Tag(bool succeeded) => succeeded ? "ok" : "failed";
+
+    /// <summary>In the order of a name's parts, with null for what the query leaves open.</summary>
+    private static string?[] GetTags(HookHistoryQuery query) =>
+        [
+            query.RenewalId is { } id ? Tag(id) : null,
+            Identifier.Normalize(query.Domain) is { } domain ? Tag(domain) : null,
+            query.HookId is { } hookId ? Tag(hookId) : null,
+            query.Succeeded is { } succeeded ? Tag(succeeded) : null,
+        ];
+
+    private static bool HasTags(string name, string?[] wantedTags) =>
+        name.Split(Separator)
+            .Skip(1)
+            .Zip(wantedTags, (tag, wanted) => wanted is null || tag == wanted)
+            .All(matches => matches);
+
+    private async Task TryStoreAsync(HookRun run)
+    {
+        try
+        {
+            var key = new RecordKey(Collections.Audit, run.Id);
+            await records.WriteAsync(
+                key,
+                new AuditRecord(run),
+                StoredJson.Default.AuditRecord,
+                expectedVersion: null,
+                CancellationToken.None
+            );
+            await PruneAsync(CancellationToken.None);
+        }
+        catch (Exception exception)
+        {
+            logger.ChoreFailed($"Writing the audit of renewal {run.RenewalId}", exception.Describe());
+        }
+    }
 }

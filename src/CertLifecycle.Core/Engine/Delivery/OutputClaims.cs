@@ -1,9 +1,10 @@
 using System.Collections.Concurrent;
+using CertLifecycle.Planning;
 
 namespace CertLifecycle.Engine;
 
 /// <summary>Keeps two renewals on this machine from taking turns at overwriting one file.</summary>
-internal sealed class OutputClaims(OutputRegistry registry, Inspector inspector, TimeProvider time)
+internal sealed class OutputClaims(OutputRegistry registry, RenewalObserver observer, TimeProvider time)
 {
     private readonly ConcurrentDictionary<string, string> _claims = new();
 
@@ -37,12 +38,12 @@ internal sealed class OutputClaims(OutputRegistry registry, Inspector inspector,
     {
         try
         {
-            if (await inspector.InspectAsync(id, window: null, cancellationToken) is not { } renewal)
+            if (await observer.CheckAsync(id, window: null, cancellationToken) is not { Snapshot: var renewal })
                 return false;
 
             var now = time.GetUtcNow();
             return renewal
-                .Orders.SelectMany(lineage => lineage.Deliveries.List(now))
+                .Lineages.SelectMany(lineage => new DeliveryPlan(lineage, now).All)
                 .SelectMany(delivery => delivery.Outputs)
                 .Any(output => output.Place == place);
         }

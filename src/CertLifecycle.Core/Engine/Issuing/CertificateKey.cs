@@ -25,23 +25,16 @@ internal sealed class CertificateKey : IDisposable
     /// <summary>
     /// The key for a request: <paramref name="pkcs8"/> if that is given, otherwise a new one, unless the user holds it.
     /// </summary>
-    public static CertificateKey For(IssueRequest request, byte[]? pkcs8, KeyType? issuersChoice = null) =>
-        new(
-            pkcs8 is not null ? PrivateKeys.ImportPkcs8(pkcs8)
-                : request.Csr is not null ? null
-                : (request.KeyType ?? issuersChoice ?? KeyType.P256) switch
-                {
-                    KeyType.P256 => ECDsa.Create(ECCurve.NamedCurves.nistP256),
-                    KeyType.P384 => ECDsa.Create(ECCurve.NamedCurves.nistP384),
-                    KeyType.P521 => ECDsa.Create(ECCurve.NamedCurves.nistP521),
-                    KeyType.Rsa2048 => RSA.Create(2048),
-                    KeyType.Rsa3072 => RSA.Create(3072),
-                    KeyType.Rsa4096 => RSA.Create(4096),
-                    KeyType.Rsa8192 => RSA.Create(8192),
-                    _ => throw new ArgumentOutOfRangeException(nameof(request)),
-                },
-            request.Csr is null ? null : Convert.FromBase64String(request.Csr)
-        );
+    public static CertificateKey For(IssueRequest request, byte[]? pkcs8, KeyType? issuersChoice = null)
+    {
+        var suppliedCsr = request.Csr is null ? null : Convert.FromBase64String(request.Csr);
+        if (pkcs8 is not null)
+            return new CertificateKey(PrivateKeys.ImportPkcs8(pkcs8), suppliedCsr);
+        if (suppliedCsr is not null)
+            return new CertificateKey(key: null, suppliedCsr);
+
+        return new CertificateKey(Generate(request.KeyType ?? issuersChoice ?? KeyType.P256));
+    }
 
     /// <summary>A key that stays with its provider, or null if that does not have it.</summary>
     public static async Task<CertificateKey?> OpenAsync(
@@ -72,13 +65,7 @@ internal sealed class CertificateKey : IDisposable
             subject.AddCommonName(commonName.Value);
 
         var name = options.Subject ?? subject.Build();
-        var request = _key is RSA rsa
-            ? new CertificateRequest(name, rsa, HashAlgorithmName.SHA256, RSASignaturePadding.Pkcs1)
-            : new CertificateRequest(
-                name,
-                (ECDsa)_key!,
-                _key!.KeySize > 256 ? HashAlgorithmName.SHA384 : HashAlgorithmName.SHA256
-            );
+        var request = StartRequest(name);
         if (names.Names.Count > 0 && !options.Extensions.Any(extension => extension.Oid?.Value == AlternativeNames.Oid))
             request.CertificateExtensions.Add(AlternativeNames.Build(names.Names, critical: name.Name.Length == 0));
         foreach (var extension in options.Extensions)
@@ -87,4 +74,27 @@ internal sealed class CertificateKey : IDisposable
     }
 
     public void Dispose() => _key?.Dispose();
+
+    private static AsymmetricAlgorithm Generate(KeyType type) =>
+        type switch
+        {
+            KeyType.P256 => ECDsa.Create(ECCurve.NamedCurves.nistP256),
+            KeyType.P384 => ECDsa.Create(ECCurve.NamedCurves.nistP384),
+            KeyType.P521 => ECDsa.Create(ECCurve.NamedCurves.nistP521),
+            KeyType.Rsa2048 => RSA.Create(2048),
+            KeyType.Rsa3072 => RSA.Create(3072),
+            KeyType.Rsa4096 => RSA.Create(4096),
+            KeyType.Rsa8192 => RSA.Create(8192),
+            _ => throw new ArgumentOutOfRangeException(nameof(type)),
+        };
+
+    private CertificateRequest StartRequest(X500DistinguishedName subject)
+    {
+        if (_key is RSA rsa)
+            return new CertificateRequest(subject, rsa, HashAlgorithmName.SHA256, RSASignaturePadding.Pkcs1);
+
+        var ecdsa = (ECDsa)_key!;
+        var hash = ecdsa.KeySize > 256 ? HashAlgorithmName.SHA384 : HashAlgorithmName.SHA256;
+        return new CertificateRequest(subject, ecdsa, hash);
+    }
 }

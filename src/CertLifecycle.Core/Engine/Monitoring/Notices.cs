@@ -15,105 +15,130 @@ internal sealed class Notices(
     ILoggerFactory loggers
 )
 {
+    private const int MaxErrorsInMessage = 10;
+
     private static readonly TimeSpan SendTimeout = TimeSpan.FromMinutes(1);
     private static readonly TimeSpan RetryAfter = TimeSpan.FromMinutes(15);
 
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Notices);
+    private readonly List<NamedNotifier> _notifiers = Name(notifiers);
 
-    // Named by class, and numbered within it, so that the names last from one start to the next.
-    private readonly List<(string Name, INotifier Notifier)> _notifiers =
-    [
-        .. notifiers
-            .GroupBy(notifier => notifier.GetType().Name)
-            .SelectMany(group =>
-                group.Select((notifier, index) => (index == 0 ? group.Key : $"{group.Key} {index + 1}", notifier))
-            ),
-    ];
-
-    // A store that fails is the very thing to tell of, so what it would not take is remembered here.
+    // A failing store is itself something to tell of, so the records that it would not take are remembered here.
     private readonly ConcurrentDictionary<string, NoticeRecord> _unsaved = new();
 
     /// <summary>When there is something to send, if nothing else changes.</summary>
-    public async ValueTask<DateTimeOffset?> GetNextAsync(RenewalSummary snapshot, CancellationToken cancellationToken)
+    public async ValueTask<DateTimeOffset?> GetNextAsync(RenewalSummary renewal, CancellationToken cancellationToken)
     {
         if (_notifiers.Count == 0)
             return null;
 
         var now = time.GetUtcNow();
-        var record = await ReadAsync(snapshot.Id, cancellationToken);
-        return IsOwed(record, snapshot, now)
-            ? record.RetryAt is { } at && at <= now + RetryAfter
-                ? Times.Max(at, now)
-                : now
-            : Times.Earliest(new[] { snapshot.Expiry?.NearAt, snapshot.Expiry?.NotAfter }.Where(time => time > now));
+        var sent = await ReadAsync(renewal.Id, cancellationToken);
+        if (!IsAnythingOwed(sent, renewal, now))
+        {
+            DateTimeOffset?[] warnings = [renewal.Expiry?.NearAt, renewal.Expiry?.NotAfter];
+            return warnings.Where(at => at > now).Min();
+        }
+
+        // A retry that is further away than any that we set was stored under a wrong clock.
+        return sent.RetryAt > now && sent.RetryAt <= now + RetryAfter ? sent.RetryAt : now;
     }
 
-    public async Task SendAsync(RenewalSummary snapshot, CancellationToken cancellationToken)
+    public async Task SendAsync(RenewalSummary renewal, CancellationToken cancellationToken)
     {
-        if (!(await GetNextAsync(snapshot, cancellationToken) <= time.GetUtcNow()))
+        var isDue = await GetNextAsync(renewal, cancellationToken) <= time.GetUtcNow();
+        if (!isDue)
             return;
 
-        var key = NoticeRecords.KeyFor(snapshot.Id);
-        await using var lease = await TryAsync(
+        var key = NoticeRecords.KeyFor(renewal.Id);
+        await using var lease = await TryStoreAsync(
             () => leases.AcquireAsync(key.Lease!, cancellationToken),
             cancellationToken
         );
-        var record = await ReadAsync(snapshot.Id, cancellationToken);
+        var sent = await ReadAsync(renewal.Id, cancellationToken);
         var now = time.GetUtcNow();
-        record.RetryAt = null;
-        if (snapshot.Errors.Count > 0)
-        {
-            record.FailingNode = snapshot.FailsOnEveryNode ? null : environment.NodeName;
-            record.FailingSeenAt = now;
-        }
-        foreach (var (name, notifier) in _notifiers)
-        {
-            foreach (var kind in NoticeRule.ListOwed(record, name, snapshot, environment.NodeName, now).ToList())
-            {
-                if (!await TellAsync(name, notifier, Compose(kind, snapshot, now), cancellationToken))
-                    record.RetryAt = now + RetryAfter;
-                else if (kind == NotificationKind.Failure)
-                    record.ToldOfFailure.Add(name);
-                else if (kind == NotificationKind.Recovery)
-                    record.ToldOfFailure.Remove(name);
-                else
-                    record.ToldOfExpiry[name] = NoticeRule.GetExpiryWarning(snapshot, now)!;
-            }
-        }
+        sent = sent.BeginRound();
+        if (renewal.Errors.Count > 0)
+            sent = sent.RecordFailing(renewal.FailsOnEveryNode ? null : environment.NodeName, now);
 
-        _unsaved[snapshot.Id] = record;
-        await TryAsync(
-            async () =>
-            {
-                await records.PutAsync(key, record, StoredJson.Default.NoticeRecord, CancellationToken.None);
-                return _unsaved.TryRemove(snapshot.Id, out _);
-            },
-            cancellationToken
-        );
+        foreach (var notifier in _notifiers)
+            sent = await SendOwedAsync(notifier, sent, renewal, now, cancellationToken);
+
+        _unsaved[renewal.Id] = sent;
+        await TryStoreAsync(SaveAsync, cancellationToken);
+
+        async Task<bool> SaveAsync()
+        {
+            await records.PutAsync(key, sent, StoredJson.Default.NoticeRecord, CancellationToken.None);
+            return _unsaved.TryRemove(renewal.Id, out _);
+        }
     }
 
-    private bool IsOwed(NoticeRecord record, RenewalSummary snapshot, DateTimeOffset now) =>
-        NoticeRule.MustConfirmFailure(record, snapshot, environment.NodeName, now)
-        || _notifiers.Exists(entry =>
-            NoticeRule.ListOwed(record, entry.Name, snapshot, environment.NodeName, now).Any()
+    // Named by class, and numbered within it. The names are stored, so a notifier's class must keep its name.
+    private static List<NamedNotifier> Name(IEnumerable<INotifier> notifiers) =>
+        [
+            .. notifiers
+                .GroupBy(notifier => notifier.GetType().Name)
+                .SelectMany(group =>
+                    group.Select(
+                        (notifier, index) =>
+                            new NamedNotifier(index == 0 ? group.Key : $"{group.Key} {index + 1}", notifier)
+                    )
+                ),
+        ];
+
+    private bool IsAnythingOwed(NoticeRecord sent, RenewalSummary renewal, DateTimeOffset now) =>
+        NoticeRule.MustConfirmFailure(sent, renewal, environment.NodeName, now)
+        || _notifiers.Exists(notifier =>
+            NoticeRule.ListOwed(sent, notifier.Name, renewal, environment.NodeName, now).Any()
         );
 
-    private async Task<NoticeRecord> ReadAsync(string id, CancellationToken cancellationToken) =>
-        _unsaved.GetValueOrDefault(id)
-        ?? (
-            await TryAsync(
-                () =>
-                    records.ReadOrSetAsideAsync(
-                        NoticeRecords.KeyFor(id),
-                        StoredJson.Default.NoticeRecord,
-                        cancellationToken
-                    ),
-                cancellationToken
-            )
-        ).Value
-        ?? new();
+    private async Task<NoticeRecord> SendOwedAsync(
+        NamedNotifier notifier,
+        NoticeRecord sent,
+        RenewalSummary renewal,
+        DateTimeOffset now,
+        CancellationToken cancellationToken
+    )
+    {
+        foreach (var kind in NoticeRule.ListOwed(sent, notifier.Name, renewal, environment.NodeName, now).ToList())
+        {
+            if (!await TrySendAsync(notifier, Compose(kind, renewal, now), cancellationToken))
+            {
+                sent = sent.RetryLater(now + RetryAfter);
+                continue;
+            }
 
-    private async Task<T?> TryAsync<T>(Func<Task<T>> useStore, CancellationToken cancellationToken)
+            sent = kind switch
+            {
+                NotificationKind.Failure => sent.RecordFailureTold(notifier.Name),
+                NotificationKind.Recovery => sent.RecordRecoveryTold(notifier.Name),
+                _ => sent.RecordExpiryTold(notifier.Name, NoticeRule.GetExpiryWarning(renewal, now)!),
+            };
+        }
+
+        return sent;
+    }
+
+    private async Task<NoticeRecord> ReadAsync(string id, CancellationToken cancellationToken)
+    {
+        if (_unsaved.TryGetValue(id, out var unsaved))
+            return unsaved;
+
+        var read = await TryStoreAsync(
+            () =>
+                records.ReadOrSetAsideAsync(
+                    NoticeRecords.KeyFor(id),
+                    StoredJson.Default.NoticeRecord,
+                    cancellationToken
+                ),
+            cancellationToken
+        );
+        return read.Value ?? new NoticeRecord();
+    }
+
+    /// <summary>Logs a failure of the store, and then returns the default.</summary>
+    private async Task<T?> TryStoreAsync<T>(Func<Task<T>> useStore, CancellationToken cancellationToken)
     {
         try
         {
@@ -126,9 +151,8 @@ internal sealed class Notices(
         }
     }
 
-    private async Task<bool> TellAsync(
-        string name,
-        INotifier notifier,
+    private async Task<bool> TrySendAsync(
+        NamedNotifier notifier,
         Notification notification,
         CancellationToken cancellationToken
     )
@@ -136,44 +160,39 @@ internal sealed class Notices(
         using var deadline = new Deadline(SendTimeout, time, cancellationToken);
         try
         {
-            await Task.Run(() => notifier.NotifyAsync(notification, deadline.Token), deadline.Token)
+            await Task.Run(() => notifier.Instance.NotifyAsync(notification, deadline.Token), deadline.Token)
                 .WaitAsync(deadline.Token);
             return true;
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            _logger.NotifierFailed(
-                notification.RenewalId,
-                name,
-                deadline.Expired ? "It took over a minute." : exception.Describe()
-            );
+            var cause = deadline.Expired ? "It took over a minute." : exception.Describe();
+            _logger.NotifierFailed(notification.RenewalId, notifier.Name, cause);
             return false;
         }
     }
 
-    private Notification Compose(NotificationKind kind, RenewalSummary snapshot, DateTimeOffset now) =>
-        new()
+    private Notification Compose(NotificationKind kind, RenewalSummary renewal, DateTimeOffset now)
+    {
+        var headline = kind switch
+        {
+            NotificationKind.Failure => $"Renewal {renewal.Id} is failing.",
+            NotificationKind.Recovery => $"Renewal {renewal.Id} works again.",
+            _ => renewal.DescribeExpiry(now),
+        };
+        var causes = renewal.Errors.Take(MaxErrorsInMessage).Select(error => error.Message);
+        return new Notification
         {
             Kind = kind,
-            RenewalId = snapshot.Id,
-            FriendlyName = snapshot.FriendlyName,
+            RenewalId = renewal.Id,
+            FriendlyName = renewal.FriendlyName,
             Node = environment.NodeName,
             At = now,
-            NotAfter = snapshot.Expiry?.NotAfter,
-            Errors = snapshot.Errors,
-            Message = string.Join(
-                ' ',
-                snapshot
-                    .Errors.Take(10)
-                    .Select(error => error.Message)
-                    .Prepend(
-                        kind switch
-                        {
-                            NotificationKind.Failure => $"Renewal {snapshot.Id} is failing.",
-                            NotificationKind.Recovery => $"Renewal {snapshot.Id} works again.",
-                            _ => snapshot.DescribeExpiry(now),
-                        }
-                    )
-            ),
+            NotAfter = renewal.Expiry?.NotAfter,
+            Errors = renewal.Errors,
+            Message = string.Join(' ', causes.Prepend(headline)),
         };
+    }
+
+    private sealed record NamedNotifier(string Name, INotifier Instance);
 }

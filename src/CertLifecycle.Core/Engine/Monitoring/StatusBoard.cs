@@ -8,25 +8,32 @@ namespace CertLifecycle.Engine;
 /// </summary>
 internal sealed class StatusBoard
 {
-    private readonly ConcurrentDictionary<string, RenewalSummary> _snapshots = new();
-    private long _lastBeat;
+    private readonly ConcurrentDictionary<string, RenewalSummary> _summaries = new();
+    private long _lastBeatTicks;
 
-    public IEnumerable<RenewalSummary> Summaries => _snapshots.Select(entry => entry.Value);
+    // Values would lock and copy the whole dictionary.
+    public IEnumerable<RenewalSummary> Summaries => _summaries.Select(entry => entry.Value);
 
     /// <summary>The background service has seen every renewal, and keeps the board up to date.</summary>
     public bool IsCurrent { get; set; }
 
     public string? ListingError { get; set; }
 
-    /// <summary>Null if the background service has never run.</summary>
-    public DateTimeOffset? LastBeat =>
-        Interlocked.Read(ref _lastBeat) is > 0 and var ticks ? new DateTimeOffset(ticks, TimeSpan.Zero) : null;
+    /// <summary>The background service's last heartbeat, or null if it has never run.</summary>
+    public DateTimeOffset? LastBeat
+    {
+        get
+        {
+            var ticks = Interlocked.Read(ref _lastBeatTicks);
+            return ticks > 0 ? new DateTimeOffset(ticks, TimeSpan.Zero) : null;
+        }
+    }
 
-    public void Beat(DateTimeOffset now) => Interlocked.Exchange(ref _lastBeat, now.UtcTicks);
+    public void Beat(DateTimeOffset now) => Interlocked.Exchange(ref _lastBeatTicks, now.UtcTicks);
 
-    public RenewalSummary? Find(string id) => _snapshots.GetValueOrDefault(id);
+    public RenewalSummary? Find(string id) => _summaries.GetValueOrDefault(id);
 
-    public RenewalSummary Put(RenewalSummary snapshot) => _snapshots[snapshot.Id] = snapshot;
+    public void Put(RenewalSummary summary) => _summaries[summary.Id] = summary;
 
-    public void Remove(string id) => _snapshots.TryRemove(id, out _);
+    public void Remove(string id) => _summaries.TryRemove(id, out _);
 }

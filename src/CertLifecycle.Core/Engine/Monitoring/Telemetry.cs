@@ -41,27 +41,13 @@ internal sealed class Telemetry : IDisposable
         );
         _meter.CreateObservableGauge(
             "certlifecycle.certificate.time_to_expiry",
-            () =>
-                board
-                    .Summaries.Where(snapshot => snapshot.Expiry is not null)
-                    .Select(snapshot => new Measurement<double>(
-                        (snapshot.Expiry!.NotAfter - time.GetUtcNow()).TotalSeconds,
-                        Tag(IdTag, snapshot.Id)
-                    )),
+            () => MeasureTimesToExpiry(board),
             "s",
             "Time until the certificate in use ends."
         );
         _meter.CreateObservableGauge(
             "certlifecycle.renewals",
-            () =>
-                board
-                    .Summaries.Select(snapshot => snapshot.Condition)
-                    .Concat(Enum.GetValues<RenewalCondition>())
-                    .CountBy(condition => condition)
-                    .Select(count => new Measurement<long>(
-                        count.Value - 1,
-                        Tag("certlifecycle.condition", $"{count.Key}")
-                    )),
+            () => CountByCondition(board),
             "{renewal}",
             "Renewals, by condition."
         );
@@ -88,8 +74,7 @@ internal sealed class Telemetry : IDisposable
         _runDuration.Record(duration.TotalSeconds, tags);
     }
 
-    public StepMeasure StartStep(RenewalStage stage, string type, string? orderName) =>
-        new(this, stage, type, orderName);
+    public StepMeasure StartStep(RenewalStage stage, string type, string? lineage) => new(this, stage, type, lineage);
 
     // A meter from the factory ignores this, and ends with the factory.
     public void Dispose()
@@ -100,7 +85,30 @@ internal sealed class Telemetry : IDisposable
 
     private static KeyValuePair<string, object?> Tag(string name, string value) => new(name, value);
 
-    internal sealed class StepMeasure(Telemetry telemetry, RenewalStage stage, string type, string? orderName)
+    // Every condition is reported, so that one falls to zero and does not keep its last value.
+    private static IEnumerable<Measurement<long>> CountByCondition(StatusBoard board)
+    {
+        var counts = board.Summaries.CountBy(renewal => renewal.Condition).ToDictionary();
+        foreach (var condition in Enum.GetValues<RenewalCondition>())
+        {
+            yield return new Measurement<long>(
+                counts.GetValueOrDefault(condition),
+                Tag("certlifecycle.condition", $"{condition}")
+            );
+        }
+    }
+
+    private IEnumerable<Measurement<double>> MeasureTimesToExpiry(StatusBoard board)
+    {
+        var now = _time.GetUtcNow();
+        foreach (var renewal in board.Summaries)
+        {
+            if (renewal.Expiry is { } expiry)
+                yield return new Measurement<double>((expiry.NotAfter - now).TotalSeconds, Tag(IdTag, renewal.Id));
+        }
+    }
+
+    internal sealed class StepMeasure(Telemetry telemetry, RenewalStage stage, string type, string? lineage)
         : IDisposable
     {
         private readonly long _started = telemetry._time.GetTimestamp();
@@ -108,7 +116,7 @@ internal sealed class Telemetry : IDisposable
             ._source.StartActivity("certlifecycle.step")
             ?.SetTag("certlifecycle.stage", $"{stage}")
             .SetTag("certlifecycle.step.type", type)
-            .SetTag("certlifecycle.order", orderName);
+            .SetTag("certlifecycle.order", lineage);
 
         public bool Failed { get; set; }
 

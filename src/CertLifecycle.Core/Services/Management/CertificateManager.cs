@@ -5,19 +5,21 @@ namespace CertLifecycle.Services;
 /// <summary>Checks the arguments of each public call, passes the gate, and hands the call to its service.</summary>
 internal sealed class CertificateManager(
     EngineGate gate,
-    Deferred<RenewalCatalog> catalog,
     Deferred<BatchRunner> runner,
-    Deferred<StatusReader> statuses,
-    Deferred<CertificateSearch> search,
-    ManagementServices services,
+    RenewalQueries queries,
+    RenewalCommands renewals,
+    CaCommands ca,
+    StoreCommands store,
     TimeProvider time
 ) : ICertificateManager
 {
-    private RenewalEditor Editor => services.Editor.Value;
+    private RenewalCatalog Catalog => queries.Catalog.Value;
 
-    private Adopter Adopter => services.Adopter.Value;
+    private StatusReader Statuses => queries.Statuses.Value;
 
-    private Revoker Revoker => services.Revoker.Value;
+    private RenewalEditor Editor => renewals.Editor.Value;
+
+    private Adopter Adopter => renewals.Adopter.Value;
 
     public Task<IReadOnlyList<RenewalResult>> RenewDueAsync(CancellationToken cancellationToken = default) =>
         RenewManyAsync(filter: null, options: null, cancellationToken);
@@ -57,8 +59,8 @@ internal sealed class CertificateManager(
         gate.RunAsync(
             async () =>
             {
-                var ids = await catalog.Value.ListAsync(filter, cancellationToken);
-                return await statuses.Value.ReadAsync(ids, cancellationToken);
+                var ids = await Catalog.ListAsync(filter, cancellationToken);
+                return await Statuses.ReadAsync(ids, cancellationToken);
             },
             cancellationToken
         );
@@ -66,14 +68,14 @@ internal sealed class CertificateManager(
     public Task<CertificatePage> SearchAsync(
         CertificateQuery? query = null,
         CancellationToken cancellationToken = default
-    ) => gate.RunAsync(() => search.Value.SearchAsync(query ?? new(), cancellationToken), cancellationToken);
+    ) => gate.RunAsync(() => queries.Search.Value.SearchAsync(query ?? new(), cancellationToken), cancellationToken);
 
     public Task<RenewalStatus?> GetAsync(string id, CancellationToken cancellationToken = default) =>
         gate.RunAsync(
             async () =>
             {
-                var storedId = await catalog.Value.FindAsync(id, cancellationToken);
-                return storedId is null ? null : await statuses.Value.ReadAsync(storedId, cancellationToken);
+                var storedId = await Catalog.FindAsync(id, cancellationToken);
+                return storedId is null ? null : await Statuses.ReadAsync(storedId, cancellationToken);
             },
             cancellationToken
         );
@@ -86,9 +88,8 @@ internal sealed class CertificateManager(
         gate.RunAsync(
             async () =>
             {
-                var exists =
-                    RenewalIds.Check(id) is null && await catalog.Value.FindAsync(id, cancellationToken) is not null;
-                return exists ? await statuses.Value.ReadCertificateAsync(id, orderName, cancellationToken) : null;
+                var exists = RenewalIds.Check(id) is null && await Catalog.FindAsync(id, cancellationToken) is not null;
+                return exists ? await Statuses.ReadCertificateAsync(id, orderName, cancellationToken) : null;
             },
             cancellationToken
         );
@@ -97,7 +98,7 @@ internal sealed class CertificateManager(
     {
         ArgumentNullException.ThrowIfNull(definition);
         return ChangeAndDescribeAsync(
-            () => Editor.CreateAsync(definition, prepare: null, cancellationToken),
+            () => renewals.Creator.Value.CreateAsync(definition, prepare: null, cancellationToken),
             cancellationToken
         );
     }
@@ -124,7 +125,7 @@ internal sealed class CertificateManager(
     public Task<int> CancelPendingAsync(string id, CancellationToken cancellationToken = default) =>
         WithRenewalAsync(
             id,
-            storedId => services.PendingCanceller.Value.CancelAsync(storedId, cancellationToken),
+            storedId => ca.PendingCanceller.Value.CancelAsync(storedId, cancellationToken),
             cancellationToken
         );
 
@@ -143,7 +144,11 @@ internal sealed class CertificateManager(
         );
 
     public Task CancelAsync(string id, CancellationToken cancellationToken = default) =>
-        WithRenewalAsync(id, storedId => Editor.CancelAsync(storedId, cancellationToken), cancellationToken);
+        WithRenewalAsync(
+            id,
+            storedId => renewals.Remover.Value.RemoveAsync(storedId, cancellationToken),
+            cancellationToken
+        );
 
     public Task<RenewalResult> RevokeAsync(
         string id,
@@ -152,7 +157,7 @@ internal sealed class CertificateManager(
     ) =>
         WithRenewalAsync(
             id,
-            storedId => Revoker.RevokeAsync(storedId, options ?? new(), cancellationToken),
+            storedId => ca.Revoker.Value.RevokeAsync(storedId, new Revocation(options ?? new()), cancellationToken),
             cancellationToken
         );
 
@@ -178,7 +183,7 @@ internal sealed class CertificateManager(
     {
         ArgumentNullException.ThrowIfNull(renewal);
         return gate.RunAsync(
-            () => services.Importer.Value.ImportAsync(renewal, dryRun, cancellationToken),
+            () => renewals.Importer.Value.ImportAsync(renewal, dryRun, cancellationToken),
             readOnly: dryRun,
             cancellationToken
         );
@@ -235,7 +240,12 @@ internal sealed class CertificateManager(
         return gate.RunAsync(
             async () =>
             {
-                await Revoker.RevokeAsync(certificate, options ?? new(), issuer, cancellationToken);
+                await ca.AnyCertificateRevoker.Value.RevokeAsync(
+                    certificate,
+                    options ?? new(),
+                    issuer,
+                    cancellationToken
+                );
                 return certificate;
             },
             cancellationToken
@@ -248,17 +258,17 @@ internal sealed class CertificateManager(
 
         // The application's own definitions are not written first, or they would stand in the way of the source's.
         return gate.RunAsync(
-            () => services.StoreCopy.Value.RunAsync(source, cancellationToken),
+            () => store.Copy.Value.RunAsync(source, cancellationToken),
             readOnly: true,
             cancellationToken
         );
     }
 
     public Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default) =>
-        gate.RunAsync(() => services.KeyRotation.Value.RotateAsync(cancellationToken), cancellationToken);
+        gate.RunAsync(() => store.KeyRotation.Value.RotateAsync(cancellationToken), cancellationToken);
 
     private Task<string> RequireAsync(string id, CancellationToken cancellationToken) =>
-        catalog.Value.RequireAsync(id, cancellationToken);
+        Catalog.RequireAsync(id, cancellationToken);
 
     /// <summary>The work gets the id as the store spells it.</summary>
     private Task<T> WithRenewalAsync<T>(string id, Func<string, Task<T>> work, CancellationToken cancellationToken) =>
@@ -273,7 +283,7 @@ internal sealed class CertificateManager(
             async () =>
             {
                 var id = await change();
-                return await statuses.Value.ReadAsync(id, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
+                return await Statuses.ReadAsync(id, cancellationToken) ?? throw RenewalCatalog.NotFound(id);
             },
             cancellationToken
         );

@@ -1,0 +1,83 @@
+using CertLifecycle.Binding;
+using CertLifecycle.Planning;
+
+namespace CertLifecycle.Engine;
+
+/// <summary>What a check of a renewal has found.</summary>
+/// <param name="Result">The result if nothing is done.</param>
+/// <param name="HasWork">Whether a run or a notice is due.</param>
+/// <param name="NextCheckAt">When there will be work.</param>
+/// <param name="Urgency">Work is started in the order of this time, which is mostly the certificate's end.</param>
+internal sealed record CheckResult(
+    RenewalResult Result,
+    bool HasWork,
+    DateTimeOffset? NextCheckAt,
+    DateTimeOffset Urgency
+);
+
+/// <summary>
+/// Finds out whether a renewal has work, and puts its status on the board. It takes no lease and only reads, so that a
+/// run with nothing due is cheap. It throws only when cancelled.
+/// </summary>
+internal sealed class RenewalChecker(
+    RenewalObserver observer,
+    RenewalCatalog catalog,
+    StatusBoard board,
+    RunRecorder recorder,
+    Notices notices,
+    Orphans orphans,
+    TimeProvider time
+)
+{
+    // Far more than there are cores, since some checks only wait for a source.
+    private const int MaxParallelChecks = 64;
+
+    public static ParallelOptions Parallelism(CancellationToken cancellationToken) =>
+        new() { MaxDegreeOfParallelism = MaxParallelChecks, CancellationToken = cancellationToken };
+
+    /// <summary>The renewals that exist, and those on the board, which a check removes if they are gone.</summary>
+    public async Task<IReadOnlyList<string>> ListAllAsync(CancellationToken cancellationToken)
+    {
+        var ids = await catalog.ListAsync(filter: null, cancellationToken);
+        return [.. ids.Union(board.Summaries.Select(renewal => renewal.Id))];
+    }
+
+    /// <summary>
+    /// Brings the status board up to date where no background service does. Returns how many it checked.
+    /// </summary>
+    public async Task<int> CheckAllAsync(CancellationToken cancellationToken)
+    {
+        var ids = await ListAllAsync(cancellationToken);
+        await Parallel.ForEachAsync(ids, Parallelism(cancellationToken), async (id, token) =>
+            await CheckAsync(id, window: null, token)
+        );
+        return ids.Count;
+    }
+
+    /// <summary>Returns null if the renewal is gone.</summary>
+    public async Task<CheckResult?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
+    {
+        RenewalReport report;
+        var urgency = DateTimeOffset.MaxValue;
+        try
+        {
+            if (await observer.CheckAsync(id, window, cancellationToken) is not { Snapshot: var renewal })
+            {
+                board.Remove(id);
+                orphans.Invalidate();
+                return null;
+            }
+
+            report = recorder.Report(renewal);
+            urgency = Planner.GetUrgency(renewal, time.GetUtcNow());
+        }
+        catch (Exception exception) when (exception.IsFailure(cancellationToken))
+        {
+            report = recorder.ReportFailure(id, exception);
+        }
+
+        var nextNotice = await notices.GetNextAsync(report.Summary, cancellationToken);
+        var next = Times.Earliest(report.Result.NextRunAt, nextNotice);
+        return new CheckResult(report.Result, next <= time.GetUtcNow(), next, urgency);
+    }
+}

@@ -1,0 +1,112 @@
+using CertLifecycle.Binding;
+using CertLifecycle.Planning;
+using CertLifecycle.State;
+using CertLifecycle.Storage;
+
+namespace CertLifecycle.Engine;
+
+/// <summary>A snapshot with the file that its definition was read from.</summary>
+internal sealed record Observation(RenewalFile File, RenewalSnapshot Snapshot);
+
+/// <summary>How to observe a renewal.</summary>
+/// <param name="Window">Set for the background service, if it keeps to a window.</param>
+/// <param name="IncludesDropped">
+/// Lineages that are no longer wanted are included while their certificate is valid.
+/// </param>
+internal readonly record struct ObserveOptions(DailyWindow? Window = null, bool IncludesDropped = false)
+{
+    public static ObserveOptions WithDropped => new(IncludesDropped: true);
+}
+
+/// <summary>
+/// Makes a renewal's snapshot from its definition, its state and the world outside. It changes none of the state.
+/// Each method returns null if there is no such renewal, and throws if it cannot be read or run.
+/// </summary>
+internal sealed class RenewalObserver(
+    DefinitionLoader definitions,
+    RenewalStates states,
+    NameSplitter splitter,
+    LineageObserver lineages,
+    TimeProvider time
+)
+{
+    /// <summary>Observes without the lease. No issuer may be called with the result.</summary>
+    public async Task<Observation?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
+    {
+        if (await definitions.LoadAsync(id, cancellationToken) is not { } definition)
+            return null;
+
+        // The hash of the settings is costly, and without an issuance it only tells whether an earlier failure still
+        // holds.
+        var stored = await states.ReadAsync(id, cancellationToken);
+        var hashesSettings = stored.Value?.Lineages.Any(lineage => lineage.Failure is not null) == true;
+        return await ObserveAsync(definition, stored, new ObserveOptions(window), hashesSettings, cancellationToken);
+    }
+
+    public async Task<Observation?> ObserveAsync(
+        RenewalSession session,
+        ObserveOptions options,
+        CancellationToken cancellationToken
+    )
+    {
+        if (await definitions.LoadAsync(session.Id, cancellationToken) is not { } definition)
+            return null;
+
+        return await ObserveAsync(definition, session.Stored, options, hashesSettings: true, cancellationToken);
+    }
+
+    private static async ValueTask<string> GetIssueSettingsAsync(
+        BoundRenewal renewal,
+        CancellationToken cancellationToken
+    )
+    {
+        var fingerprints = "";
+        foreach (var step in renewal.Issuers.Concat<BoundStep>(renewal.Validators))
+            fingerprints += await step.GetFingerprintAsync(cancellationToken);
+        return fingerprints;
+    }
+
+    private async Task<Observation> ObserveAsync(
+        LoadedDefinition definition,
+        Read<RenewalState> stored,
+        ObserveOptions options,
+        bool hashesSettings,
+        CancellationToken cancellationToken
+    )
+    {
+        var renewal = definition.Renewal;
+        var state = stored.Value ?? RenewalState.Empty;
+        await definitions.RefuseNamesakeAsync(definition.File, state, cancellationToken);
+
+        var (wanted, sourceError) = await splitter.GetWantedAsync(renewal, state, cancellationToken);
+        if (options.IncludesDropped)
+            wanted = [.. wanted, .. ListDropped(state, wanted)];
+        state = state.Track(renewal.Id, wanted.Select(lineage => lineage.Name));
+
+        var isActive = definition.Inactive is null;
+        var settings = hashesSettings ? await GetIssueSettingsAsync(renewal, cancellationToken) : null;
+        var shared = new LineageContext(renewal, settings, isActive, options.Window);
+        List<LineageSnapshot> observed = [];
+        foreach (var lineage in wanted)
+            observed.Add(await lineages.ObserveAsync(shared, lineage, state.Find(lineage.Name)!, cancellationToken));
+
+        RenewalError?[] inputErrors = [definition.Error, sourceError];
+        var snapshot = new RenewalSnapshot
+        {
+            Renewal = renewal,
+            State = state,
+            Lineages = observed,
+            StateIsDamaged = stored.IsDamaged,
+            HasPlainSecrets = renewal.Steps.Any(step => step.HasPlainSecrets),
+            InputErrors = isActive ? [.. inputErrors.OfType<RenewalError>()] : [],
+            Inactive = definition.Inactive,
+        };
+        return new Observation(definition.File, snapshot);
+    }
+
+    private IEnumerable<WantedLineage> ListDropped(RenewalState state, IReadOnlyList<WantedLineage> wanted) =>
+        state
+            .Lineages.ExceptBy(wanted.Select(lineage => lineage.Name), lineage => lineage.Name)
+            .Where(lineage => lineage.Certificate?.NotAfter > time.GetUtcNow())
+            .Select(lineage => new WantedLineage(lineage.Name, lineage.Certificate!.Request));
+}

@@ -1,0 +1,120 @@
+namespace CertLifecycle.Planning;
+
+/// <summary>
+/// Decides what comes next, and when. Runs, the scheduler, the status and health all ask here, so they cannot disagree.
+/// </summary>
+internal static class Planner
+{
+    // A first certificate ranks like one that ends this soon: behind those about to expire, which are serving traffic.
+    private static readonly TimeSpan UrgencyOfFirstCertificate = TimeSpan.FromHours(24);
+    private static readonly TimeSpan UrgencyOfFirstRequest = TimeSpan.FromHours(12);
+
+    public static PlannedAction Next(LineageSnapshot lineage, RunProgress progress, DateTimeOffset now)
+    {
+        if (lineage.NeedsVerifying && !progress.HasVerified)
+            return new PlannedAction.Verify();
+        if (WantsToIssue(lineage, progress, now))
+            return NextTowardsIssuing(lineage, progress, now);
+
+        // The CA is asked before an older certificate is delivered, since that may be revoked. A new one goes out
+        // first.
+        var wantsAdvice = !progress.HasAskedCa && GetAdviceTime(lineage, now) <= now;
+        if (wantsAdvice && !progress.HasTriedToIssue)
+            return new PlannedAction.AskCa();
+        if (NextDelivery(lineage, progress, now) is { } delivery)
+            return delivery;
+        if (!progress.HasDiscardedKey && ShouldDiscardKey(lineage, now))
+            return new PlannedAction.DiscardKey();
+        if (wantsAdvice)
+            return new PlannedAction.AskCa();
+
+        return new PlannedAction.Wait(GetNextRun(lineage, now));
+    }
+
+    /// <summary>The first sink or hook that is due and that this run has not tried.</summary>
+    public static PlannedAction.Deliver? NextDelivery(LineageSnapshot lineage, RunProgress progress, DateTimeOffset now)
+    {
+        var plan = new DeliveryPlan(lineage, now);
+        var next = plan.All.FirstOrDefault(delivery =>
+            plan.GetRunTime(delivery) <= now && !progress.TriedDeliveries.Contains(delivery.Key)
+        );
+        return next is null ? null : new PlannedAction.Deliver(next);
+    }
+
+    /// <summary>When a run that nobody forces has something to do. The time may be in the past.</summary>
+    public static DateTimeOffset? GetNextRun(RenewalSnapshot renewal, DateTimeOffset now)
+    {
+        if (renewal.StateIsDamaged || renewal.HasPlainSecrets || TidyRule.IsNeeded(renewal, now))
+            return now;
+
+        return renewal.Lineages.Min(lineage => GetNextRun(lineage, now));
+    }
+
+    /// <inheritdoc cref="GetNextRun(RenewalSnapshot, DateTimeOffset)" />
+    public static DateTimeOffset? GetNextRun(LineageSnapshot lineage, DateTimeOffset now)
+    {
+        if (lineage.NeedsVerifying || ShouldDiscardKey(lineage, now))
+            return now;
+
+        return Times.Earliest(
+            IssueRule.GetIssueTime(lineage, now),
+            GetAdviceTime(lineage, now),
+            new DeliveryPlan(lineage, now).GetNextRun()
+        );
+    }
+
+    /// <summary>Renewals that have work are started in the order of this time.</summary>
+    public static DateTimeOffset GetUrgency(RenewalSnapshot renewal, DateTimeOffset now)
+    {
+        if (renewal.Lineages.Min(lineage => lineage.State.Certificate?.NotAfter) is { } firstExpiry)
+            return firstExpiry;
+
+        var isRequested = renewal.Lineages.Any(lineage => lineage.Pending is not null);
+        return now + (isRequested ? UrgencyOfFirstRequest : UrgencyOfFirstCertificate);
+    }
+
+    private static bool WantsToIssue(LineageSnapshot lineage, RunProgress progress, DateTimeOffset now)
+    {
+        if (progress.HasTriedToIssue || !lineage.IsActive)
+            return false;
+        if (progress.IsForced || IssueRule.GetIssueTime(lineage, now) <= now)
+            return true;
+
+        var isRateLimited = IssueRule.GetBackoff(lineage, now)?.Error.Kind == ErrorKind.RateLimited;
+        return progress.AsksForNews && lineage.AwaitsReview && !isRateLimited;
+    }
+
+    private static PlannedAction NextTowardsIssuing(LineageSnapshot lineage, RunProgress progress, DateTimeOffset now)
+    {
+        var certificate = lineage.State.Certificate;
+        var wouldReuseKey =
+            lineage.ReusesKey && lineage.Pending is null && certificate is { RevokedAt: null, Unusable: false };
+        if (wouldReuseKey && !progress.HasCheckedRevocation && !progress.HasAskedCa)
+            return new PlannedAction.CheckRevocation();
+
+        // The hooks hear of a revocation while that certificate is still the current one.
+        if (certificate?.RevokedAt is not null && NextDelivery(lineage, progress, now) is { } delivery)
+            return delivery;
+
+        return new PlannedAction.Issue(IssueRule.GetReason(lineage, now));
+    }
+
+    private static DateTimeOffset? GetAdviceTime(LineageSnapshot lineage, DateTimeOffset now)
+    {
+        if (!lineage.IsActive || lineage.State.Certificate?.IsGoodAt(now) != true)
+            return null;
+
+        return StoredTimes.GetPollTime(lineage.State.AskCaAt, now);
+    }
+
+    private static bool ShouldDiscardKey(LineageSnapshot lineage, DateTimeOffset now)
+    {
+        if (!lineage.IsActive || !lineage.Renewal.DiscardsKey)
+            return false;
+        if (lineage.State.Certificate is not { KeyDiscarded: false, KeyName: null, IsForeign: false } certificate)
+            return false;
+
+        var storeHasKey = certificate.Request.Csr is null || lineage.SuppliedKey is not null;
+        return storeHasKey && certificate.IsGoodAt(now) && new DeliveryPlan(lineage, now).IsDoneEverywhere();
+    }
+}
