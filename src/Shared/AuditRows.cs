@@ -3,8 +3,8 @@ using System.Globalization;
 namespace CertLifecycle;
 
 /// <summary>
-/// Names, pages and ages the records of an audit. A name begins with the row's time, so a listing is enough for all
-/// three.
+/// Names, lists and prunes the records of an audit. A name begins with the row's time, so none of these needs to read
+/// the rows' content.
 /// </summary>
 internal sealed class AuditRows(string collection, Func<string, bool> isRow)
 {
@@ -12,6 +12,7 @@ internal sealed class AuditRows(string collection, Func<string, bool> isRow)
     public const int MaxLimit = 1000;
 
     private const int MaxRows = 100_000;
+    private const long PruneIntervalTicks = 6 * TimeSpan.TicksPerHour;
     private const string StampFormat = "yyyyMMdd'T'HHmmssfffffff";
 
     private long _sequence;
@@ -40,7 +41,8 @@ internal sealed class AuditRows(string collection, Func<string, bool> isRow)
     )
     {
         var earliest = Stamp(since);
-        return (await NamesAsync(store, cancellationToken))
+        var names = await NamesAsync(store, cancellationToken);
+        return names
             .Where(name => after is null || string.CompareOrdinal(name, after) < 0)
             .TakeWhile(name => string.CompareOrdinal(name, earliest) >= 0)
             .Select(name => new RecordKey(collection, name));
@@ -54,15 +56,14 @@ internal sealed class AuditRows(string collection, Func<string, bool> isRow)
         CancellationToken cancellationToken
     )
     {
-        var period = now.UtcTicks / (6 * TimeSpan.TicksPerHour);
+        var period = now.UtcTicks / PruneIntervalTicks;
         if (Interlocked.Exchange(ref _lastPruned, period) == period)
             return;
+
         var earliest = Stamp(keptSince);
-        foreach (
-            var name in (await NamesAsync(store, cancellationToken)).Where(
-                (name, index) => index >= MaxRows || string.CompareOrdinal(name, earliest) < 0
-            )
-        )
+        var names = await NamesAsync(store, cancellationToken);
+        var surplus = names.Where((name, index) => index >= MaxRows || string.CompareOrdinal(name, earliest) < 0);
+        foreach (var name in surplus)
         {
             var key = new RecordKey(collection, name);
             if (await store.ReadAsync(key, cancellationToken) is { } record)
@@ -73,8 +74,9 @@ internal sealed class AuditRows(string collection, Func<string, bool> isRow)
     private static string Stamp(DateTimeOffset at) =>
         at.UtcDateTime.ToString(StampFormat, CultureInfo.InvariantCulture);
 
-    private async Task<IEnumerable<string>> NamesAsync(IRenewalStore store, CancellationToken cancellationToken) =>
-        (await store.ListAsync(collection, cancellationToken))
-            .Where(name => RecordKey.IsValidName(name) && isRow(name))
-            .OrderDescending(StringComparer.Ordinal);
+    private async Task<IEnumerable<string>> NamesAsync(IRenewalStore store, CancellationToken cancellationToken)
+    {
+        var names = await store.ListAsync(collection, cancellationToken);
+        return names.Where(name => RecordKey.IsValidName(name) && isRow(name)).OrderDescending(StringComparer.Ordinal);
+    }
 }

@@ -5,7 +5,11 @@ namespace CertLifecycle;
 /// <summary>Reads a command's output for as long as there is any, and keeps its beginning.</summary>
 internal sealed class BoundedOutput
 {
-    private readonly byte[] _kept = new byte[64 * 1024];
+    private const int MaxKeptBytes = 64 * 1024;
+    private const int BufferSize = 16 * 1024;
+    private static readonly TimeSpan BackgroundReadPause = TimeSpan.FromMilliseconds(10);
+
+    private readonly byte[] _kept = new byte[MaxKeptBytes];
     private volatile int _length;
     private volatile bool _isTaken;
 
@@ -22,26 +26,30 @@ internal sealed class BoundedOutput
 
     private async Task DrainAsync(Stream stream, TimeProvider time)
     {
-        var buffer = new byte[16 * 1024];
+        var buffer = new byte[BufferSize];
         try
         {
-            while (await stream.ReadAsync(buffer) is > 0 and var read)
+            while (true)
             {
+                var read = await stream.ReadAsync(buffer);
+                if (read == 0)
+                    break;
+
                 var count = Math.Min(read, _kept.Length - _length);
                 buffer.AsSpan(0, count).CopyTo(_kept.AsSpan(_length));
                 _length += count;
 
-                // A daemon that the command left behind would die of a closed pipe, and must not keep a core busy
-                // either.
+                // A daemon that the command left behind would die if its pipe were closed. Reading therefore goes on,
+                // but slowly, so that the daemon cannot keep a core busy.
                 if (_isTaken)
-                    await Task.Delay(TimeSpan.FromMilliseconds(10), time);
+                    await Task.Delay(BackgroundReadPause, time);
             }
 
             await stream.DisposeAsync();
         }
         catch (Exception exception) when (exception is IOException or ObjectDisposedException)
         {
-            // The other end is gone, which is an end too.
+            // A broken or closed stream counts as the end of the output.
         }
     }
 }

@@ -7,13 +7,15 @@ internal static class BoundedRead
     {
         using var content = new MemoryStream();
         var buffer = new byte[4096];
-        while (await stream.ReadAsync(buffer, cancellationToken) is > 0 and var read)
+        while (true)
         {
+            var read = await stream.ReadAsync(buffer, cancellationToken);
+            if (read == 0)
+                return content.ToArray();
             if (content.Length + read > maxBytes)
                 return null;
+
             content.Write(buffer, 0, read);
         }
-
-        return content.ToArray();
     }
 }

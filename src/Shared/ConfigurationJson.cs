@@ -15,15 +15,20 @@ internal static class ConfigurationJson
         var json = Json.NewObject();
         foreach (var section in sections)
             json[section.Key] = ToNode(section, depth + 1);
+
         return json;
     }
 
     private static JsonNode? ToNode(IConfigurationSection section, int depth)
     {
         var children = depth < Json.MaxDepth / 2 ? section.GetChildren().ToList() : [];
-        return children.Count == 0 ? section.Value
-            : children.TrueForAll(child => child.Key.All(char.IsAsciiDigit))
-                ? new JsonArray([.. children.Select(child => ToNode(child, depth + 1))])
-            : ToObject(children, depth);
+        if (children.Count == 0)
+            return section.Value;
+
+        var isList = children.TrueForAll(child => child.Key.All(char.IsAsciiDigit));
+        if (isList)
+            return new JsonArray([.. children.Select(child => ToNode(child, depth + 1))]);
+
+        return ToObject(children, depth);
     }
 }

@@ -6,11 +6,22 @@ using Microsoft.Extensions.Options;
 
 namespace CertLifecycle;
 
-/// <summary>Runs the process of a hook, a script or a notifier, and makes a failure of a bad exit.</summary>
-internal sealed partial class HookProcess(TimeLimit limit, string? workingDirectory, IServiceProvider services)
+/// <summary>Runs the process of a hook, a script or a notifier, and throws unless it exits with code 0.</summary>
+internal sealed partial class HookProcess
 {
     // Shorter values would be found in ordinary output.
     private const int ShortestSecret = 8;
+
+    private const int NotExecutableExitCode = 126;
+    private const int NotFoundExitCode = 127;
+    private const string SetsidErrorPrefix = "setsid: ";
+
+    private readonly TimeLimit _limit;
+    private readonly string? _workingDirectory;
+    private readonly string? _contentRoot;
+    private readonly IOptions<CertLifecycleOptions> _options;
+    private readonly TimeProvider _time;
+    private readonly ILogger _logger;
 
     public HookProcess(StepSettings settings, int defaultSeconds, int maxSeconds, IServiceProvider services)
         : this(
@@ -19,22 +30,36 @@ internal sealed partial class HookProcess(TimeLimit limit, string? workingDirect
             services
         ) { }
 
-    public static CertLifecycleException Failure(int exitCode, string error) =>
-        new(
-            ErrorKind.Delivery,
-            $"exit code {exitCode}{(string.IsNullOrWhiteSpace(error) ? "" : $": {Text.Excerpt(Redaction.Redact(error))}")}"
-        );
+    public HookProcess(TimeLimit limit, string? workingDirectory, IServiceProvider services)
+    {
+        _limit = limit;
+        _workingDirectory = workingDirectory;
+        _contentRoot = services.GetService<IHostEnvironment>()?.ContentRootPath;
+        _options = services.GetRequiredService<IOptions<CertLifecycleOptions>>();
+        _time = services.GetRequiredService<TimeProvider>();
+        _logger = services.GetRequiredService<ILogger<HookProcess>>();
+    }
 
-    /// <summary>Takes out what no pattern would know: the values themselves, and single lines of the key.</summary>
-    public static string Hide(string text, IssuedCertificate? certificate, IEnumerable<string?> secrets) =>
-        secrets
-            .Concat(
-                certificate?.HasPrivateKey == true
-                    ? certificate.ExportPrivateKeyPem().Split('\n').Where(line => !line.StartsWith('-'))
-                    : []
-            )
-            .Where(secret => secret?.Length >= ShortestSecret)
-            .Aggregate(text, (rest, secret) => rest.Replace(secret!, "[REDACTED]", StringComparison.Ordinal));
+    public static CertLifecycleException Failure(int exitCode, string error)
+    {
+        var detail = string.IsNullOrWhiteSpace(error) ? "" : $": {Text.Excerpt(Redaction.Redact(error))}";
+        return new CertLifecycleException(ErrorKind.Delivery, $"exit code {exitCode}{detail}");
+    }
+
+    /// <summary>
+    /// Redacts what the patterns of <see cref="Redaction"/> cannot recognize: the given secrets, and single lines of
+    /// the certificate's private key.
+    /// </summary>
+    public static string Hide(string text, IssuedCertificate? certificate, IEnumerable<string?> secrets)
+    {
+        foreach (var secret in secrets.Concat(PrivateKeyLines(certificate)))
+        {
+            if (secret is { Length: >= ShortestSecret })
+                text = text.Replace(secret, "[REDACTED]", StringComparison.Ordinal);
+        }
+
+        return text;
+    }
 
     /// <summary>Runs a hook's process, whose output goes to the audit.</summary>
     public Task RunAsync(
@@ -45,27 +70,26 @@ internal sealed partial class HookProcess(TimeLimit limit, string? workingDirect
     ) => RunAsync(start, context.Certificate, secrets, context.ReportOutput, cancellationToken);
 
     /// <summary>
-    /// Runs another process, whose output goes to the log under the renewal or the name that it is for.
+    /// Runs a process that is not a hook's. Its output goes to the log under <paramref name="subject"/>, the renewal or
+    /// the name that it runs for.
     /// </summary>
     public Task RunAsync(
         ProcessStartInfo start,
         string subject,
         IEnumerable<string?> secrets,
         CancellationToken cancellationToken
-    ) =>
-        RunAsync(
-            start,
-            null,
-            secrets,
-            (exitCode, output, error) =>
-            {
-                output = Redaction.Redact(output);
-                error = Redaction.Redact(error);
-                var logger = services.GetRequiredService<ILogger<HookProcess>>();
-                LogOutput(logger, exitCode == 0 ? LogLevel.Debug : LogLevel.Warning, subject, output, error);
-            },
-            cancellationToken
-        );
+    )
+    {
+        return RunAsync(start, certificate: null, secrets, WriteToLog, cancellationToken);
+
+        void WriteToLog(int? exitCode, string output, string error)
+        {
+            var level = exitCode == 0 ? LogLevel.Debug : LogLevel.Warning;
+            output = Redaction.Redact(output);
+            error = Redaction.Redact(error);
+            LogOutput(_logger, level, subject, output, error);
+        }
+    }
 
     [LoggerMessage(
         EventId = 4002,
@@ -79,6 +103,17 @@ internal sealed partial class HookProcess(TimeLimit limit, string? workingDirect
     )]
     private static partial Regex SecretName();
 
+    private static IEnumerable<string> PrivateKeyLines(IssuedCertificate? certificate)
+    {
+        if (certificate is not { HasPrivateKey: true })
+            return [];
+
+        return certificate.ExportPrivateKeyPem().Split('\n').Where(line => !line.StartsWith('-'));
+    }
+
+    private static IEnumerable<string?> SecretsInEnvironment(ProcessStartInfo start) =>
+        start.Environment.Where(variable => SecretName().IsMatch(variable.Key)).Select(variable => variable.Value);
+
     private async Task RunAsync(
         ProcessStartInfo start,
         IssuedCertificate? certificate,
@@ -87,42 +122,42 @@ internal sealed partial class HookProcess(TimeLimit limit, string? workingDirect
         CancellationToken cancellationToken
     )
     {
-        start.WorkingDirectory = workingDirectory ?? services.GetService<IHostEnvironment>()?.ContentRootPath ?? "";
-        if (workingDirectory is not null && !Directory.Exists(workingDirectory))
+        start.WorkingDirectory = _workingDirectory ?? _contentRoot ?? "";
+        if (_workingDirectory is not null && !Directory.Exists(_workingDirectory))
         {
             throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                $"The workingDirectory '{workingDirectory}' does not exist. Correct it, or create it."
+                $"The workingDirectory '{_workingDirectory}' does not exist. Correct it, or create it."
             );
         }
-        ProcessRunner.HideStoreKeys(start, services.GetRequiredService<IOptions<CertLifecycleOptions>>().Value);
-        List<string?> hidden =
-        [
-            .. secrets,
-            .. start
-                .Environment.Where(variable => SecretName().IsMatch(variable.Key))
-                .Select(variable => variable.Value),
-        ];
-        var result = await ProcessRunner.RunAsync(
-            start,
-            limit.Span,
-            services.GetRequiredService<TimeProvider>(),
-            cancellationToken
-        );
+
+        ProcessRunner.HideStoreKeys(start, _options.Value);
+        List<string?> hidden = [.. secrets, .. SecretsInEnvironment(start)];
+        var result = await ProcessRunner.RunAsync(start, _limit.Span, _time, cancellationToken);
+
+        var output = Hide(result.Output, certificate, hidden);
         var error = Hide(result.Error, certificate, hidden);
-        report(result.ExitCode, Hide(result.Output, certificate, hidden), error);
-        if (result.ExitCode is 126 or 127 && error.StartsWith("setsid: ", StringComparison.Ordinal))
+        report(result.ExitCode, output, error);
+        ThrowIfFailed(result.ExitCode, error);
+    }
+
+    private void ThrowIfFailed(int? exitCode, string error)
+    {
+        if (exitCode is null)
+            throw new CertLifecycleException(ErrorKind.Delivery, _limit.Message);
+
+        var couldNotStart =
+            exitCode is NotExecutableExitCode or NotFoundExitCode
+            && error.StartsWith(SetsidErrorPrefix, StringComparison.Ordinal);
+        if (couldNotStart)
         {
             throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                $"{Text.Excerpt(error["setsid: ".Length..])}. Install that program, or give its whole path."
+                $"{Text.Excerpt(error[SetsidErrorPrefix.Length..])}. Install that program, or give its whole path."
             );
         }
-        if (result.ExitCode != 0)
-        {
-            throw result.ExitCode is { } exitCode
-                ? Failure(exitCode, error)
-                : new CertLifecycleException(ErrorKind.Delivery, limit.Message);
-        }
+
+        if (exitCode != 0)
+            throw Failure(exitCode.Value, error);
     }
 }

@@ -19,6 +19,8 @@ internal sealed record HttpRequestHead(
     /// <summary>What follows the question mark.</summary>
     public string Query { get; private init; } = "";
 
+    private static ReadOnlySpan<byte> EndOfHead => "\r\n\r\n"u8;
+
     /// <summary>Returns null when the peer stops, or sends something that is too long or is not HTTP.</summary>
     public static async Task<HttpRequestHead?> ReadAsync(Stream stream, CancellationToken cancellationToken)
     {
@@ -30,16 +32,16 @@ internal sealed record HttpRequestHead(
             if (read == 0 || !char.IsAsciiLetterUpper((char)buffer[0]))
                 return null;
 
-            var searchFrom = Math.Max(0, length - 3);
+            // The end of the head may straddle two reads.
+            var searchFrom = Math.Max(0, length - (EndOfHead.Length - 1));
             length += read;
-            var end = buffer.AsSpan(searchFrom..length).IndexOf("\r\n\r\n"u8);
-            if (end >= 0)
-            {
-                return Parse(
-                    Encoding.Latin1.GetString(buffer, 0, searchFrom + end),
-                    buffer.AsMemory((searchFrom + end + 4)..length)
-                );
-            }
+            var found = buffer.AsSpan(searchFrom..length).IndexOf(EndOfHead);
+            if (found < 0)
+                continue;
+
+            var headLength = searchFrom + found;
+            var head = Encoding.Latin1.GetString(buffer, 0, headLength);
+            return Parse(head, buffer.AsMemory((headLength + EndOfHead.Length)..length));
         }
 
         return null;
@@ -60,12 +62,14 @@ internal sealed record HttpRequestHead(
         {
             if (line.Split(':', 2) is not [var name, var value])
                 return null;
+
             headers[name] = value.Trim();
         }
 
-        return new HttpRequestHead(method, target.Split('?')[0], headers, rest)
+        var pathAndQuery = target.Split('?', 2);
+        return new HttpRequestHead(method, pathAndQuery[0], headers, rest)
         {
-            Query = target.Split('?', 2) is [_, var query] ? query : "",
+            Query = pathAndQuery is [_, var query] ? query : "",
         };
     }
 }

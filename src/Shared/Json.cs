@@ -54,6 +54,7 @@ internal static class Json
         };
         using (var writer = new Utf8JsonWriter(buffer, options))
             node.WriteTo(writer);
+
         return buffer.WrittenSpan.ToArray();
     }
 
@@ -63,12 +64,13 @@ internal static class Json
     /// <summary>
     /// A member of an object, or null if it is absent or of another kind. For replies of other software.
     /// </summary>
-    public static JsonElement? Member(this JsonElement element, string name, JsonValueKind kind) =>
-        element.ValueKind == JsonValueKind.Object
-        && element.TryGetProperty(name, out var value)
-        && value.ValueKind == kind
-            ? value
-            : null;
+    public static JsonElement? Member(this JsonElement element, string name, JsonValueKind kind)
+    {
+        if (element.ValueKind != JsonValueKind.Object || !element.TryGetProperty(name, out var value))
+            return null;
+
+        return value.ValueKind == kind ? value : null;
+    }
 
     public static string? String(this JsonElement element, string name) =>
         element.Member(name, JsonValueKind.String)?.GetString();
@@ -77,34 +79,16 @@ internal static class Json
         element.Member(name, JsonValueKind.Array) is { } array ? array.EnumerateArray() : [];
 
     /// <summary>
-    /// The parser checks escapes only when a string is read; this finds a bad one before any reader trips on it.
+    /// Parses JSON and checks all of its strings. The parser alone would notice a bad escape only when that string is
+    /// read.
     /// </summary>
     /// <exception cref="JsonException">A string is not valid Unicode.</exception>
     public static JsonElement Parse(ReadOnlySpan<byte> utf8)
     {
         var element = JsonElement.Parse(utf8, Lenient);
-        if (System.Text.Unicode.Utf8.IsValid(utf8) && utf8.IndexOf("\\u"u8) < 0)
-            return element;
-
-        var reader = NewReader(utf8);
-        try
-        {
-            while (reader.Read())
-            {
-                if (reader.TokenType is JsonTokenType.String or JsonTokenType.PropertyName)
-                    reader.GetString();
-            }
-        }
-        catch (InvalidOperationException exception)
-        {
-            throw new JsonException(
-                "A text is not valid Unicode.",
-                null,
-                utf8[..(int)reader.TokenStartIndex].Count((byte)'\n'),
-                null,
-                exception
-            );
-        }
+        var mayHaveBadText = !System.Text.Unicode.Utf8.IsValid(utf8) || utf8.IndexOf("\\u"u8) >= 0;
+        if (mayHaveBadText)
+            ReadAllStrings(utf8);
 
         return element;
     }
@@ -120,25 +104,51 @@ internal static class Json
             }
         );
 
+    private static void ReadAllStrings(ReadOnlySpan<byte> utf8)
+    {
+        var reader = NewReader(utf8);
+        try
+        {
+            while (reader.Read())
+            {
+                if (reader.TokenType is JsonTokenType.String or JsonTokenType.PropertyName)
+                    reader.GetString();
+            }
+        }
+        catch (InvalidOperationException exception)
+        {
+            var line = utf8[..(int)reader.TokenStartIndex].Count((byte)'\n');
+            throw new JsonException(
+                "A text is not valid Unicode.",
+                path: null,
+                line,
+                bytePositionInLine: null,
+                exception
+            );
+        }
+    }
+
     private static StringBuilder AppendCanonical(StringBuilder text, JsonNode? node)
     {
         switch (node)
         {
             case JsonObject members:
+                var sorted = members
+                    .Where(member => member.Value is not null)
+                    .OrderBy(member => member.Key, StringComparer.OrdinalIgnoreCase);
                 text.Append('{');
-                foreach (
-                    var (name, value) in members
-                        .Where(member => member.Value is not null)
-                        .OrderBy(member => member.Key, StringComparer.OrdinalIgnoreCase)
-                )
+                foreach (var (name, value) in sorted)
                 {
-                    AppendCanonical(text.Append(name.Length).Append(':').Append(name.ToLowerInvariant()), value);
+                    text.Append(name.Length).Append(':').Append(name.ToLowerInvariant());
+                    AppendCanonical(text, value);
                 }
+
                 return text.Append('}');
             case JsonArray items:
                 text.Append('[');
                 foreach (var item in items)
                     AppendCanonical(text, item);
+
                 return text.Append(']');
             default:
                 var scalar = node?.ToString() ?? "";

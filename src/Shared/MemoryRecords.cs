@@ -8,7 +8,7 @@ internal sealed class MemoryRecords : IRenewalStore
 {
     private readonly ConcurrentDictionary<string, ConcurrentDictionary<string, StoredRecord>> _collections = new();
     private readonly ConcurrentDictionary<string, Release> _leases = new();
-    private readonly ConcurrentDictionary<Release, (string Collection, Action<string?> Changed)> _watchers = new();
+    private readonly ConcurrentDictionary<Release, Watcher> _watchers = new();
     private long _lastVersion;
 
     public Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken) =>
@@ -25,29 +25,32 @@ internal sealed class MemoryRecords : IRenewalStore
     )
     {
         var records = Open(key.Collection, cancellationToken);
-        var record = new StoredRecord(
-            content.ToArray(),
-            Interlocked.Increment(ref _lastVersion).ToString(CultureInfo.InvariantCulture)
-        );
+        var version = Interlocked.Increment(ref _lastVersion).ToString(CultureInfo.InvariantCulture);
+        var record = new StoredRecord(content.ToArray(), version);
+
         var written = expectedVersion is null
             ? records.TryAdd(key.Name, record)
             : records.TryGetValue(key.Name, out var old)
                 && old.Version == expectedVersion
                 && records.TryUpdate(key.Name, record, old);
-        return Task.FromResult(Announce(key, written) ? record.Version : null);
+        if (!written)
+            return Task.FromResult<string?>(null);
+
+        NotifyWatchers(key);
+        return Task.FromResult<string?>(version);
     }
 
     public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken)
     {
         var records = Open(key.Collection, cancellationToken);
-        return Task.FromResult(
-            Announce(
-                key,
-                records.TryGetValue(key.Name, out var old)
-                    && old.Version == expectedVersion
-                    && records.TryRemove(KeyValuePair.Create(key.Name, old))
-            )
-        );
+        var deleted =
+            records.TryGetValue(key.Name, out var old)
+            && old.Version == expectedVersion
+            && records.TryRemove(KeyValuePair.Create(key.Name, old));
+        if (deleted)
+            NotifyWatchers(key);
+
+        return Task.FromResult(deleted);
     }
 
     public Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken)
@@ -63,7 +66,7 @@ internal sealed class MemoryRecords : IRenewalStore
     public IDisposable Watch(string collection, Action<string?> changed)
     {
         var watch = new Release(self => _watchers.TryRemove(self, out _));
-        _watchers[watch] = (collection, changed);
+        _watchers[watch] = new Watcher(collection, changed);
         return watch;
     }
 
@@ -75,12 +78,13 @@ internal sealed class MemoryRecords : IRenewalStore
         return _collections.GetOrAdd(collection, _ => new());
     }
 
-    private bool Announce(RecordKey key, bool changed)
+    private void NotifyWatchers(RecordKey key)
     {
-        foreach (var watcher in _watchers.Values.Where(watcher => changed && watcher.Collection == key.Collection))
+        foreach (var watcher in _watchers.Values.Where(watcher => watcher.Collection == key.Collection))
             watcher.Changed(key.Name);
-        return changed;
     }
+
+    private sealed record Watcher(string Collection, Action<string?> Changed);
 
     private sealed class Release(Action<Release> release) : IDisposable, IAsyncDisposable
     {

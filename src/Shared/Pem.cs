@@ -13,12 +13,21 @@ internal static class Pem
         // Files joined with cat may lack the line break between two blocks, or carry a byte-order mark there.
         var spaced = text.Replace("-----BEGIN ", "\n-----BEGIN ", StringComparison.Ordinal).AsSpan();
         var expected = spaced.Count("-----BEGIN ");
+
         List<(string, byte[])> blocks = [];
-        for (var rest = spaced; PemEncoding.TryFind(rest, out var fields); rest = rest[fields.Location.End..])
-            blocks.Add((rest[fields.Label].ToString(), Convert.FromBase64String(rest[fields.Base64Data].ToString())));
-        return blocks.Count == expected
-            ? blocks
-            : throw new FormatException("A PEM block in it is cut off or damaged.");
+        var rest = spaced;
+        while (PemEncoding.TryFind(rest, out var fields))
+        {
+            var label = rest[fields.Label].ToString();
+            var data = Convert.FromBase64String(rest[fields.Base64Data].ToString());
+            blocks.Add((label, data));
+            rest = rest[fields.Location.End..];
+        }
+
+        if (blocks.Count != expected)
+            throw new FormatException("A PEM block in it is cut off or damaged.");
+
+        return blocks;
     }
 
     public static List<ReadOnlyMemory<byte>> Certificates(string text) =>

@@ -15,9 +15,10 @@ internal sealed class PinnedSsh(
     string? password = null
 )
 {
+    // The digest of each host key that was shown and is not pinned, by the key's type.
     private readonly Dictionary<string, string> _refused = [];
 
-    /// <summary>Whether the last attempt got as far as that, so that its failure was the subsystem's.</summary>
+    /// <summary>Whether the last failed attempt had logged in, which means that the subsystem failed.</summary>
     public bool HasLoggedIn { get; private set; }
 
     public static async Task<PrivateKeyFile> ReadIdentityAsync(
@@ -28,35 +29,38 @@ internal sealed class PinnedSsh(
     {
         var text = await privateKey.RevealAsync(cancellationToken);
         var passphrase = secret is null ? null : await secret.RevealAsync(cancellationToken);
-        if (
-            !text.Contains("-----BEGIN", StringComparison.Ordinal)
-            && !text.Contains("PuTTY-User-Key", StringComparison.Ordinal)
-        )
+
+        var looksLikePrivateKey =
+            text.Contains("-----BEGIN", StringComparison.Ordinal)
+            || text.Contains("PuTTY-User-Key", StringComparison.Ordinal);
+        if (!looksLikePrivateKey)
         {
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
                 "privateKey is no private key. For a file write file:PATH, and name the one without .pub."
             );
         }
+
         try
         {
-            return new PrivateKeyFile(
-                new MemoryStream(Encoding.UTF8.GetBytes(text.Trim().ReplaceLineEndings("\n") + "\n")),
-                passphrase
-            );
+            var content = Encoding.UTF8.GetBytes(text.Trim().ReplaceLineEndings("\n") + "\n");
+            return new PrivateKeyFile(new MemoryStream(content), passphrase);
         }
-        catch (Exception exception)
+        catch (SshPassPhraseNullOrEmptyException)
         {
+            throw new CertLifecycleException(ErrorKind.Configuration, "privateKey is encrypted. Give its passphrase.");
+        }
+        catch (Exception)
+        {
+            var otherCause = passphrase is null ? "" : ", or the passphrase is wrong";
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                exception is SshPassPhraseNullOrEmptyException
-                    ? "privateKey is encrypted. Give its passphrase."
-                    : $"privateKey cannot be read. It is damaged{(passphrase is null ? "" : ", or the passphrase is wrong")}."
+                $"privateKey cannot be read. It is damaged{otherCause}."
             );
         }
     }
 
-    /// <summary>The caller bounds the time, and disposes the client.</summary>
+    /// <summary>Connects and logs in. The caller sets the time limit, and disposes the client.</summary>
     public async Task<TClient> ConnectAsync<TClient>(
         Func<ConnectionInfo, TClient> create,
         CancellationToken cancellationToken
@@ -74,32 +78,14 @@ internal sealed class PinnedSsh(
         // A server has keys of several types and shows one. The pin may be for another, so each is asked for in turn.
         while (true)
         {
-            var info = new ConnectionInfo(
-                target.Host,
-                target.Port,
-                target.User,
-                identity is null
-                    ? new PasswordAuthenticationMethod(target.User, password)
-                    : new PrivateKeyAuthenticationMethod(target.User, identity)
-            );
-            foreach (
-                var name in info
-                    .HostKeyAlgorithms.Keys.Where(name =>
-                        name.Contains("-cert-", StringComparison.Ordinal) || _refused.ContainsKey(FamilyOf(name))
-                    )
-                    .ToList()
-            )
-            {
-                info.HostKeyAlgorithms.Remove(name);
-            }
+            var info = CreateConnectionInfo();
             var client = create(info);
-            var wasShown = false;
+            var wasKeyShown = false;
             var refusedBefore = _refused.Count;
             client.HostKeyReceived += (_, shown) =>
             {
-                wasShown = true;
-                if (!(shown.CanTrust = digests.Contains(HostKeyPins.DigestOf(shown.HostKey))))
-                    _refused[FamilyOf(shown.HostKeyName)] = HostKeyPins.DigestOf(shown.HostKey);
+                wasKeyShown = true;
+                CheckHostKey(shown);
             };
             try
             {
@@ -111,28 +97,17 @@ internal sealed class PinnedSsh(
                 HasLoggedIn = info.IsAuthenticated;
                 client.Dispose();
                 cancellationToken.ThrowIfCancellationRequested();
-                if (
-                    _refused.Count > refusedBefore
-                    && info.HostKeyAlgorithms.Keys.Any(name => !_refused.ContainsKey(FamilyOf(name)))
-                )
-                {
-                    continue;
-                }
-                if (_refused.Count > refusedBefore || (_refused.Count > 0 && !wasShown))
-                {
-                    throw new CertLifecycleException(
-                        ErrorKind.Delivery,
-                        $"Its host key is not the pinned one, so nothing was sent. It showed {string.Join(", ", _refused.Select(key => $"{key.Key} {key.Value}"))}. Find out why before you pin another."
-                    );
-                }
 
+                var wasKeyRefused = _refused.Count > refusedBefore;
+                if (wasKeyRefused && !info.HostKeyAlgorithms.Keys.All(IsRefused))
+                    continue;
+
+                var hasNoOtherKey = _refused.Count > 0 && !wasKeyShown;
+                if (wasKeyRefused || hasNoOtherKey)
+                    throw HostKeyMismatch();
                 if (exception is SshAuthenticationException)
-                {
-                    throw new CertLifecycleException(
-                        ErrorKind.Delivery,
-                        $"It does not accept the {(identity is null ? "password" : "key")} for the user '{target.User}'. {(identity is null ? "Correct it." : "Add the public key to that user's authorized_keys.")}"
-                    );
-                }
+                    throw LoginRefused();
+
                 throw;
             }
         }
@@ -140,4 +115,51 @@ internal sealed class PinnedSsh(
 
     private static string FamilyOf(string algorithm) =>
         algorithm.Contains("rsa", StringComparison.Ordinal) ? "ssh-rsa" : algorithm;
+
+    private bool IsRefused(string algorithm) => _refused.ContainsKey(FamilyOf(algorithm));
+
+    // Offers neither host certificates nor the key types that have been refused already.
+    private ConnectionInfo CreateConnectionInfo()
+    {
+        AuthenticationMethod login = identity is null
+            ? new PasswordAuthenticationMethod(target.User, password)
+            : new PrivateKeyAuthenticationMethod(target.User, identity);
+        var info = new ConnectionInfo(target.Host, target.Port, target.User, login);
+
+        foreach (var algorithm in info.HostKeyAlgorithms.Keys.ToList())
+        {
+            if (algorithm.Contains("-cert-", StringComparison.Ordinal) || IsRefused(algorithm))
+                info.HostKeyAlgorithms.Remove(algorithm);
+        }
+
+        return info;
+    }
+
+    private void CheckHostKey(HostKeyEventArgs shown)
+    {
+        var digest = HostKeyPins.DigestOf(shown.HostKey);
+        shown.CanTrust = digests.Contains(digest);
+        if (!shown.CanTrust)
+            _refused[FamilyOf(shown.HostKeyName)] = digest;
+    }
+
+    private CertLifecycleException HostKeyMismatch()
+    {
+        var shown = string.Join(", ", _refused.Select(key => $"{key.Key} {key.Value}"));
+        return new CertLifecycleException(
+            ErrorKind.Delivery,
+            $"Its host key is not the pinned one, so nothing was sent. It showed {shown}. "
+                + "Find out why before you pin another."
+        );
+    }
+
+    private CertLifecycleException LoginRefused()
+    {
+        var credential = identity is null ? "password" : "key";
+        var advice = identity is null ? "Correct it." : "Add the public key to that user's authorized_keys.";
+        return new CertLifecycleException(
+            ErrorKind.Delivery,
+            $"It does not accept the {credential} for the user '{target.User}'. {advice}"
+        );
+    }
 }

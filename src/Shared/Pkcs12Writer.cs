@@ -10,7 +10,9 @@ namespace CertLifecycle;
 internal sealed class Pkcs12Writer(string password, bool isLegacy)
 {
     public const string FriendlyNameOid = "1.2.840.113549.1.9.20";
+    private const string X509CertificateOid = "1.2.840.113549.1.9.22.1";
     private const int Iterations = 10_000;
+    private const int LocalKeyIdLength = 20;
 
     private readonly Pkcs12SafeContents _certificates = new();
     private readonly Pkcs12SafeContents _keys = new();
@@ -30,32 +32,33 @@ internal sealed class Pkcs12Writer(string password, bool isLegacy)
         Predicate<ReadOnlyMemory<byte>>? skip = null
     )
     {
-        var name = new AsnWriter(AsnEncodingRules.DER);
-        name.WriteCharacterString(
-            UniversalTagNumber.BMPString,
-            string.Concat(friendlyName.Where(c => !char.IsSurrogate(c)))
-        );
-        var key = Pkcs8PrivateKeyInfo
-            .Decode(certificate.ExportPkcs8PrivateKey(), out _)
-            .Encrypt(keyPassword ?? password, Encryption);
-        var leaf = ToBag(certificate.FullChain[0]);
-        var keyBag = new Pkcs12ShroudedKeyBag(key);
-        foreach (var bag in (Pkcs12SafeBag[])[leaf, keyBag])
+        var name = EncodeFriendlyName(friendlyName);
+        var key = Pkcs8PrivateKeyInfo.Decode(certificate.ExportPkcs8PrivateKey(), out _);
+        var encryptedKey = key.Encrypt(keyPassword ?? password, Encryption);
+
+        // Readers pair a key with its certificate by this id.
+        var leaf = certificate.FullChain[0];
+        var localKeyId = SHA256.HashData([.. leaf.Span, .. name])[..LocalKeyIdLength];
+
+        Pkcs12SafeBag[] pair = [ToBag(leaf), new Pkcs12ShroudedKeyBag(encryptedKey)];
+        foreach (var bag in pair)
         {
-            bag.Attributes.Add(
-                new Pkcs9LocalKeyId(SHA256.HashData([.. certificate.FullChain[0].Span, .. name.Encode()]).AsSpan(0, 20))
-            );
-            bag.Attributes.Add(new Pkcs9AttributeObject(FriendlyNameOid, name.Encode()));
+            bag.Attributes.Add(new Pkcs9LocalKeyId(localKeyId));
+            bag.Attributes.Add(new Pkcs9AttributeObject(FriendlyNameOid, name));
             Add(bag);
         }
 
         foreach (var issuer in certificate.FullChain.Skip(1).Where(issuer => skip?.Invoke(issuer) != true))
             Add(ToBag(issuer));
+
         return this;
     }
 
-    public void Add(Pkcs12SafeBag bag) =>
-        (bag is Pkcs12CertBag or Pkcs12KeyBag ? _certificates : _keys).AddSafeBag(bag);
+    public void Add(Pkcs12SafeBag bag)
+    {
+        var contents = bag is Pkcs12CertBag or Pkcs12KeyBag ? _certificates : _keys;
+        contents.AddSafeBag(bag);
+    }
 
     public byte[] Encode()
     {
@@ -70,6 +73,14 @@ internal sealed class Pkcs12Writer(string password, bool isLegacy)
     {
         var value = new AsnWriter(AsnEncodingRules.DER);
         value.WriteOctetString(certificate.Span);
-        return new Pkcs12CertBag(new Oid("1.2.840.113549.1.9.22.1"), value.Encode());
+        return new Pkcs12CertBag(new Oid(X509CertificateOid), value.Encode());
+    }
+
+    // A BMPString cannot hold characters that need surrogate pairs.
+    private static byte[] EncodeFriendlyName(string name)
+    {
+        var writer = new AsnWriter(AsnEncodingRules.DER);
+        writer.WriteCharacterString(UniversalTagNumber.BMPString, string.Concat(name.Where(c => !char.IsSurrogate(c))));
+        return writer.Encode();
     }
 }

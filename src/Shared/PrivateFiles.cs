@@ -21,7 +21,7 @@ internal static class PrivateFiles
                 FileMode.CreateNew,
                 FileSystemRights.FullControl,
                 FileShare.None,
-                1,
+                bufferSize: 1,
                 FileOptions.None,
                 OwnerOnly(new FileSecurity(), InheritanceFlags.None)
             );
@@ -45,8 +45,8 @@ internal static class PrivateFiles
     {
         if (OperatingSystem.IsWindows())
         {
-            OwnerOnly(new DirectorySecurity(), InheritanceFlags.ContainerInherit | InheritanceFlags.ObjectInherit)
-                .CreateDirectory(path);
+            var inheritance = InheritanceFlags.ContainerInherit | InheritanceFlags.ObjectInherit;
+            OwnerOnly(new DirectorySecurity(), inheritance).CreateDirectory(path);
         }
         else
         {
@@ -78,6 +78,7 @@ internal static class PrivateFiles
                 )
             );
         }
+
         return security;
     }
 }

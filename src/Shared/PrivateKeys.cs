@@ -20,8 +20,8 @@ internal static class PrivateKeys
     }
 
     /// <summary>
-    /// The SubjectPublicKeyInfo of a key that is whole. An RSA key is only read, so the verdict is the same on every
-    /// platform.
+    /// Checks that a key is intact, and returns its SubjectPublicKeyInfo. An RSA key is parsed here and not imported,
+    /// so the result is the same on every platform.
     /// </summary>
     public static byte[] GetPublicKey(ReadOnlySpan<byte> pkcs8)
     {
@@ -31,20 +31,8 @@ internal static class PrivateKeys
             return key.ExportSubjectPublicKeyInfo();
         }
 
-        if (
-            numbers is not [_, var n, var e, var d, var p, var q, var dp, var dq, var qInverse]
-            || p <= 2
-            || q <= 2
-            || n != p * q
-            || dp != d % (p - 1)
-            || dq != d % (q - 1)
-            || e * dp % (p - 1) != 1
-            || e * dq % (q - 1) != 1
-            || q * qInverse % p != 1
-        )
-        {
+        if (numbers is not [_, var n, var e, ..] || !IsConsistentRsaKey(numbers))
             throw new CryptographicException("The numbers of the RSA key do not fit together.");
-        }
 
         var writer = new AsnWriter(AsnEncodingRules.DER);
         using (writer.PushSequence())
@@ -53,14 +41,25 @@ internal static class PrivateKeys
             writer.WriteInteger(e);
         }
 
-        return new PublicKey(
-            new Oid(RsaOid),
-            new AsnEncodedData([5, 0]),
-            new AsnEncodedData(writer.Encode())
-        ).ExportSubjectPublicKeyInfo();
+        var nullParameters = new AsnEncodedData([(byte)UniversalTagNumber.Null, 0]);
+        var publicKey = new PublicKey(new Oid(RsaOid), nullParameters, new AsnEncodedData(writer.Encode()));
+        return publicKey.ExportSubjectPublicKeyInfo();
     }
 
-    // Null for a key of another algorithm.
+    // The relations of RFC 8017 section 3.2.
+    private static bool IsConsistentRsaKey(List<BigInteger> numbers)
+    {
+        if (numbers is not [_, var n, var e, var d, var p, var q, var dp, var dq, var qInverse])
+            return false;
+        if (p <= 2 || q <= 2 || n != p * q)
+            return false;
+
+        var exponentsDeriveFromD = dp == d % (p - 1) && dq == d % (q - 1);
+        var exponentsInvertE = e * dp % (p - 1) == 1 && e * dq % (q - 1) == 1;
+        return exponentsDeriveFromD && exponentsInvertE && q * qInverse % p == 1;
+    }
+
+    // Returns the integers of an RSAPrivateKey, or null for a key of another algorithm.
     private static List<BigInteger>? ReadRsa(ReadOnlySpan<byte> pkcs8)
     {
         try
@@ -69,9 +68,12 @@ internal static class PrivateKeys
             info.ReadInteger();
             if (info.ReadSequence().ReadObjectIdentifier() != RsaOid)
                 return null;
+
+            var key = new AsnReader(info.ReadOctetString(), AsnEncodingRules.BER).ReadSequence();
             List<BigInteger> numbers = [];
-            for (var key = new AsnReader(info.ReadOctetString(), AsnEncodingRules.BER).ReadSequence(); key.HasData; )
+            while (key.HasData)
                 numbers.Add(key.ReadInteger());
+
             return numbers;
         }
         catch (AsnContentException exception)

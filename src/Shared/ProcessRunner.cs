@@ -20,24 +20,8 @@ internal static class ProcessRunner
     public static void HideStoreKeys(ProcessStartInfo start, CertLifecycleOptions options)
     {
         start.Environment.Remove("CERTLIFECYCLE_STORE_KEY");
-        foreach (var setting in new[] { options.StoreKey, options.PreviousStoreKey }.OfType<string>())
-        {
-            var key = (
-                setting.StartsWith("env:", StringComparison.OrdinalIgnoreCase)
-                    ? Environment.GetEnvironmentVariable(setting[4..])
-                    : setting
-            )?.Trim();
-            foreach (
-                var (name, _) in start
-                    .Environment.Where(entry =>
-                        key is { Length: > 0 } && entry.Value?.Contains(key, StringComparison.Ordinal) == true
-                    )
-                    .ToList()
-            )
-            {
-                start.Environment.Remove(name);
-            }
-        }
+        RemoveVariablesWithKey(start, options.StoreKey);
+        RemoveVariablesWithKey(start, options.PreviousStoreKey);
     }
 
     public static async Task<ProcessResult> RunAsync(
@@ -48,17 +32,17 @@ internal static class ProcessRunner
     )
     {
         cancellationToken.ThrowIfCancellationRequested();
-        start.RedirectStandardInput =
-            start.RedirectStandardOutput =
-            start.RedirectStandardError =
-            start.CreateNoWindow =
-                true;
+        start.RedirectStandardInput = true;
+        start.RedirectStandardOutput = true;
+        start.RedirectStandardError = true;
+        start.CreateNoWindow = true;
+
         var tree = new ProcessTree(start);
         using var deadline = new Deadline(timeout, time, cancellationToken);
         using var process = Process.Start(start)!;
         process.StandardInput.Close();
-        BoundedOutput output = new(process.StandardOutput.BaseStream, time),
-            error = new(process.StandardError.BaseStream, time);
+        var output = new BoundedOutput(process.StandardOutput.BaseStream, time);
+        var error = new BoundedOutput(process.StandardError.BaseStream, time);
 
         int? exitCode = null;
         try
@@ -76,5 +60,23 @@ internal static class ProcessRunner
             .WaitAsync(DrainTime, time, cancellationToken)
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return new ProcessResult(exitCode, output.Take(), error.Take());
+    }
+
+    private static void RemoveVariablesWithKey(ProcessStartInfo start, string? keySetting)
+    {
+        const string EnvironmentPrefix = "env:";
+        if (keySetting is null)
+            return;
+
+        var isVariable = keySetting.StartsWith(EnvironmentPrefix, StringComparison.OrdinalIgnoreCase);
+        var key = isVariable ? Environment.GetEnvironmentVariable(keySetting[EnvironmentPrefix.Length..]) : keySetting;
+        if (string.IsNullOrWhiteSpace(key))
+            return;
+
+        foreach (var (name, value) in start.Environment.ToList())
+        {
+            if (value is not null && value.Contains(key.Trim(), StringComparison.Ordinal))
+                start.Environment.Remove(name);
+        }
     }
 }

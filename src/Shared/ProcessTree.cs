@@ -14,11 +14,12 @@ internal sealed class ProcessTree
 {
     private const string MarkName = "CERTLIFECYCLE_RUN_ID";
     private const int KillSignal = 9;
+    private const int InitProcessId = 1;
 
     private readonly string _mark = Guid.NewGuid().ToString("N");
     private readonly bool _hasSession;
 
-    /// <summary>Prepares <paramref name="start"/>.</summary>
+    /// <summary>Changes <paramref name="start"/> so that the descendants of its process can be found.</summary>
     public ProcessTree(ProcessStartInfo start)
     {
         start.Environment[MarkName] = _mark;
@@ -43,23 +44,24 @@ internal sealed class ProcessTree
             // A child that runs as another user, under sudo for one, is out of reach.
         }
 
+        // A negative id addresses the whole process group.
         if (_hasSession)
             _ = SendSignal(-process.Id, KillSignal);
+
+        if (OperatingSystem.IsLinux() && Directory.Exists("/proc"))
+            KillMarkedProcesses();
+    }
+
+    private void KillMarkedProcesses()
+    {
         var mark = Encoding.ASCII.GetBytes($"{MarkName}={_mark}");
-        foreach (
-            var folder in OperatingSystem.IsLinux() && Directory.Exists("/proc")
-                ? Directory.GetDirectories("/proc")
-                : []
-        )
+        foreach (var folder in Directory.GetDirectories("/proc"))
         {
-            if (
-                int.TryParse(Path.GetFileName(folder), NumberStyles.None, CultureInfo.InvariantCulture, out var id)
-                && id > 1
-                && HasMark(folder, mark)
-            )
-            {
+            if (!int.TryParse(Path.GetFileName(folder), NumberStyles.None, CultureInfo.InvariantCulture, out var id))
+                continue;
+
+            if (id > InitProcessId && HasMark(folder, mark))
                 _ = SendSignal(id, KillSignal);
-            }
         }
     }
 

@@ -9,6 +9,7 @@ namespace CertLifecycle;
 internal sealed class SocketServer : IAsyncDisposable
 {
     private const int MaxConnections = 512;
+    private static readonly TimeSpan AcceptRetryDelay = TimeSpan.FromMilliseconds(50);
 
     private readonly Socket _socket;
     private readonly CancellationTokenSource _stop = new();
@@ -23,6 +24,7 @@ internal sealed class SocketServer : IAsyncDisposable
         {
             if (endPoint.Address.Equals(IPAddress.IPv6Any))
                 _socket.DualMode = true;
+
             _socket.Bind(endPoint);
             _socket.Listen(MaxConnections);
         }
@@ -56,24 +58,22 @@ internal sealed class SocketServer : IAsyncDisposable
                 var connection = Admit(await _socket.AcceptAsync(stop));
                 _ = Task.Run(() => ServeAsync(connection, serve, stop), CancellationToken.None);
             }
+            catch (SocketException exception) when (!IsClosedByPeer(exception))
+            {
+                // When file descriptors have run out, an accept without a pause would fail again at once.
+                await Task.Delay(AcceptRetryDelay, time, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            }
             catch (Exception exception) when (exception is SocketException or OperationCanceledException)
             {
-                // Out of file descriptors, the next accept would fail at once as well.
-                if (
-                    exception is SocketException
-                    {
-                        SocketErrorCode: not (SocketError.ConnectionReset or SocketError.ConnectionAborted)
-                    }
-                )
-                {
-                    await Task.Delay(TimeSpan.FromMilliseconds(50), time, stop)
-                        .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-                }
+                // The peer has gone, or the server is stopping.
             }
         }
     }
 
-    // When the table is full the oldest goes, so idle connections cannot lock the CA out.
+    private static bool IsClosedByPeer(SocketException exception) =>
+        exception.SocketErrorCode is SocketError.ConnectionReset or SocketError.ConnectionAborted;
+
+    // At the limit the oldest connection is closed, so idle connections cannot lock the CA out.
     private LinkedListNode<Socket> Admit(Socket socket)
     {
         lock (_connections)
@@ -102,7 +102,7 @@ internal sealed class SocketServer : IAsyncDisposable
         }
         catch (Exception)
         {
-            // Anybody can connect, so whatever goes wrong on a connection is that peer's affair.
+            // Anybody can connect, so a failure on one connection is no error of the server.
         }
 
         lock (_connections)

@@ -1,6 +1,6 @@
 namespace CertLifecycle;
 
-/// <summary>Waits for a lease of the store, which tells nobody when one comes free.</summary>
+/// <summary>Waits for a lease by polling, because a store does not announce that a lease has come free.</summary>
 internal static class StoreLease
 {
     private const int FirstPauseMilliseconds = 5;

@@ -17,7 +17,8 @@ internal static class TextFile
     {
         try
         {
-            return Encoding.UTF8.GetString(ToUtf8(await ReadBytesAsync(path, maxBytes, purpose, cancellationToken)));
+            var content = await ReadBytesAsync(path, maxBytes, purpose, cancellationToken);
+            return Encoding.UTF8.GetString(ToUtf8(content));
         }
         catch (FormatException exception)
         {
@@ -44,16 +45,14 @@ internal static class TextFile
             return await BoundedRead.ToEndAsync(stream, maxBytes, cancellationToken)
                 ?? throw Unreadable(path, purpose, $"It is larger than {maxBytes / 1024} KiB.");
         }
+        catch (Exception exception) when (exception is FileNotFoundException or DirectoryNotFoundException)
+        {
+            throw Unreadable(path, purpose, "It does not exist. Correct the path.");
+        }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
         {
-            throw Unreadable(
-                path,
-                purpose,
-                exception is FileNotFoundException or DirectoryNotFoundException
-                        ? "It does not exist. Correct the path."
-                    : Directory.Exists(path) ? "It is a folder. Name a file."
-                    : exception.Message
-            );
+            var cause = Directory.Exists(path) ? "It is a folder. Name a file." : exception.Message;
+            throw Unreadable(path, purpose, cause);
         }
     }
 
@@ -61,24 +60,14 @@ internal static class TextFile
     /// <exception cref="FormatException">It is in none of these.</exception>
     public static byte[] ToUtf8(ReadOnlySpan<byte> content)
     {
-        (Encoding? encoding, var skip) = content switch
-        {
-            [0xEF, 0xBB, 0xBF, ..] => (null, 3),
-            [0xFF, 0xFE, 0, 0, ..] => (new UTF32Encoding(false, false, true), 4),
-            [0, 0, 0xFE, 0xFF, ..] => (new UTF32Encoding(true, false, true), 4),
-            [0xFF, 0xFE, ..] => (new UnicodeEncoding(false, false, true), 2),
-            [0xFE, 0xFF, ..] => (new UnicodeEncoding(true, false, true), 2),
-            [not 0, 0, not 0, 0, ..] => (new UnicodeEncoding(false, false, true), 0),
-            [0, not 0, 0, not 0, ..] => (new UnicodeEncoding(true, false, true), 0),
-            _ => ((Encoding?)null, 0),
-        };
-        content = content[skip..];
-        if (encoding is null && System.Text.Unicode.Utf8.IsValid(content))
+        var (encoding, markLength) = DetectEncoding(content);
+        content = content[markLength..];
+        if (encoding is UTF8Encoding && System.Text.Unicode.Utf8.IsValid(content))
             return content.ToArray();
 
         try
         {
-            return Encoding.UTF8.GetBytes((encoding ?? new UTF8Encoding(false, true)).GetString(content));
+            return Encoding.UTF8.GetBytes(encoding.GetString(content));
         }
         catch (DecoderFallbackException exception)
         {
@@ -86,6 +75,28 @@ internal static class TextFile
             throw new FormatException($"At line {line} it is not UTF-8 or UTF-16 text. Save it as UTF-8.", exception);
         }
     }
+
+    private static (Encoding Encoding, int MarkLength) DetectEncoding(ReadOnlySpan<byte> content) =>
+        content switch
+        {
+            [0xEF, 0xBB, 0xBF, ..] => (StrictUtf8(), 3),
+            [0xFF, 0xFE, 0, 0, ..] => (StrictUtf32(bigEndian: false), 4),
+            [0, 0, 0xFE, 0xFF, ..] => (StrictUtf32(bigEndian: true), 4),
+            [0xFF, 0xFE, ..] => (StrictUtf16(bigEndian: false), 2),
+            [0xFE, 0xFF, ..] => (StrictUtf16(bigEndian: true), 2),
+            // Without a mark, UTF-16 shows in the zero bytes of its first two characters.
+            [not 0, 0, not 0, 0, ..] => (StrictUtf16(bigEndian: false), 0),
+            [0, not 0, 0, not 0, ..] => (StrictUtf16(bigEndian: true), 0),
+            _ => (StrictUtf8(), 0),
+        };
+
+    private static UTF8Encoding StrictUtf8() => new(encoderShouldEmitUTF8Identifier: false, throwOnInvalidBytes: true);
+
+    private static UnicodeEncoding StrictUtf16(bool bigEndian) =>
+        new(bigEndian, byteOrderMark: false, throwOnInvalidBytes: true);
+
+    private static UTF32Encoding StrictUtf32(bool bigEndian) =>
+        new(bigEndian, byteOrderMark: false, throwOnInvalidCharacters: true);
 
     private static CertLifecycleException Unreadable(string path, string purpose, string cause) =>
         new(ErrorKind.Configuration, $"The file '{path}' ({purpose}) cannot be read. {cause}");

@@ -1,23 +1,14 @@
 namespace CertLifecycle;
 
 /// <summary>
-/// A hook's <c>timeout</c>. As in CertMate, a value out of range is held to the range and not refused.
+/// A hook's <c>timeout</c>. As in CertMate, a value out of range is clamped and not refused.
 /// </summary>
 internal sealed class TimeLimit(int seconds, TimeProvider time)
 {
+    private static readonly TimeSpan LargestSetting = TimeSpan.FromDays(9999);
+
     public TimeLimit(StepSettings settings, int defaultSeconds, int maxSeconds, TimeProvider time)
-        : this(
-            (int)
-                Math.Clamp(
-                    Math.Ceiling(
-                        settings.GetTimeSpan("timeout", TimeSpan.FromDays(-9999), TimeSpan.FromDays(9999))?.TotalSeconds
-                            ?? defaultSeconds
-                    ),
-                    1,
-                    maxSeconds
-                ),
-            time
-        ) { }
+        : this(ReadSeconds(settings, defaultSeconds, maxSeconds), time) { }
 
     public TimeSpan Span => TimeSpan.FromSeconds(seconds);
 
@@ -34,5 +25,12 @@ internal sealed class TimeLimit(int seconds, TimeProvider time)
         {
             throw new CertLifecycleException(ErrorKind.Delivery, Message);
         }
+    }
+
+    private static int ReadSeconds(StepSettings settings, int defaultSeconds, int maxSeconds)
+    {
+        var timeout = settings.GetTimeSpan("timeout", -LargestSetting, LargestSetting);
+        var wholeSeconds = Math.Ceiling(timeout?.TotalSeconds ?? defaultSeconds);
+        return (int)Math.Clamp(wholeSeconds, 1, maxSeconds);
     }
 }

@@ -14,8 +14,8 @@ internal static class TrustedRoots
         await TextFile.ReadAsync(path, MaxBytes, Purpose, cancellationToken);
 
     /// <summary>
-    /// For a library that takes only a callback: the verdict on what a server has shown, with the name checked as
-    /// usual.
+    /// Checks a server's certificate against the policy, for a library that takes only a validation callback. The host
+    /// name is checked as usual.
     /// </summary>
     public static bool Accepts(
         X509ChainPolicy policy,
@@ -26,10 +26,13 @@ internal static class TrustedRoots
     {
         using var chain = new X509Chain { ChainPolicy = policy.Clone() };
         chain.ChainPolicy.ExtraStore.AddRange(shown?.ChainPolicy.ExtraStore ?? []);
-        return (errors & ~SslPolicyErrors.RemoteCertificateChainErrors) == 0
-            && certificate is X509Certificate2 leaf
-            && chain.Build(leaf);
+
+        var otherErrors = errors & ~SslPolicyErrors.RemoteCertificateChainErrors;
+        return otherErrors == SslPolicyErrors.None && certificate is X509Certificate2 leaf && chain.Build(leaf);
     }
+
+    public static async Task<X509ChainPolicy> ReadPolicyAsync(string path, CancellationToken cancellationToken) =>
+        ToPolicy(await ReadTextAsync(path, cancellationToken), path);
 
     public static X509ChainPolicy ToPolicy(string pem, string path)
     {
@@ -43,15 +46,18 @@ internal static class TrustedRoots
         {
             foreach (var root in Pem.Certificates(pem))
                 policy.CustomTrustStore.Add(X509CertificateLoader.LoadCertificate(root.Span));
-            return policy.CustomTrustStore.Count > 0
-                ? policy
-                : throw new FormatException("It holds no -----BEGIN CERTIFICATE----- block.");
+
+            if (policy.CustomTrustStore.Count == 0)
+                throw new FormatException("It holds no -----BEGIN CERTIFICATE----- block.");
+
+            return policy;
         }
         catch (Exception exception) when (exception is FormatException or CryptographicException)
         {
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                $"The file '{path}' ({Purpose}) cannot be used. {exception.Message} Give the CA's root certificate in PEM."
+                $"The file '{path}' ({Purpose}) cannot be used. {exception.Message} "
+                    + "Give the CA's root certificate in PEM."
             );
         }
     }
