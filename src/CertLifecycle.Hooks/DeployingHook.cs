@@ -1,8 +1,7 @@
 namespace CertLifecycle.Hooks;
 
 /// <summary>
-/// A hook that installs a certificate, which it must not do with a revoked one unless its <c>onEvents</c> asks for
-/// that.
+/// A hook that installs a certificate. It skips a revoked certificate unless its <c>onEvents</c> asks for that event.
 /// </summary>
 internal abstract class DeployingHook(StepSettings settings) : IDeployHook
 {

@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using CertLifecycle.Hooks;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 
@@ -12,12 +13,18 @@ public static class HookExtensions
 {
     /// <summary>
     /// Registers the step types of this package, for definitions that come from files, configuration or the manager,
-    /// and has the store's <see cref="HookDocument"/> obeyed. Adding any of these hooks to a certificate calls it too.
+    /// and runs the hooks of the stored <see cref="HookDocument"/>. Adding any of these hooks to a certificate calls it
+    /// too.
     /// </summary>
     public static ICertLifecycleBuilder AddHooks(this ICertLifecycleBuilder builder)
     {
         ArgumentNullException.ThrowIfNull(builder);
-        builder.Services.TryAddSingleton<HookDocuments>();
+        builder.Services.TryAddSingleton(services => new HookDocuments(
+            services.GetService<IRenewalStore>,
+            services.GetService<HookDocumentSeed>(),
+            services.GetRequiredService<TimeProvider>(),
+            services.GetRequiredService<ILogger<HookDocuments>>()
+        ));
         builder.Services.TryAddSingleton<IHookDocumentManager>(services =>
             services.GetRequiredService<HookDocuments>()
         );
@@ -106,7 +113,7 @@ public static class HookExtensions
     ) => Add<WebhookHook>(certificate, HookOptions.From(configure).ToWebhookStep(url, secret));
 
     /// <summary>
-    /// Fails unless a TLS endpoint, given as <c>host</c> or <c>host:port</c>, comes to serve the certificate. Put it
+    /// Fails unless a TLS endpoint, given as <c>host</c> or <c>host:port</c>, serves the certificate in time. Put it
     /// last.
     /// </summary>
     public static CertificateBuilder VerifyServedAt(
@@ -162,7 +169,7 @@ public static class HookExtensions
     }
 
     /// <summary>
-    /// Runs one lego-hook file with a domain's latest certificate, which gives all of its other variables.
+    /// Runs one lego-hook file with a domain's latest certificate, from which all of its other variables are set.
     /// </summary>
     public static Task<HookRunSummary> TestStagedHookAsync(
         this IHookManager hooks,

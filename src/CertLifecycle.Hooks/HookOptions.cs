@@ -1,8 +1,9 @@
 using System.Text.Json.Nodes;
+using CertLifecycle.Hooks;
 
 namespace CertLifecycle;
 
-/// <summary>What every hook can be told.</summary>
+/// <summary>The settings that all hooks have.</summary>
 public class HookOptions
 {
     /// <summary>
@@ -14,7 +15,7 @@ public class HookOptions
     /// <summary>A label for the audit.</summary>
     public string? Name { get; set; }
 
-    /// <summary>False leaves it to be tested only.</summary>
+    /// <summary>Whether it runs on events. A disabled hook can still be tested.</summary>
     public bool Enabled { get; set; } = true;
 
     /// <summary>
@@ -27,8 +28,8 @@ public class HookOptions
     public TimeSpan? Timeout { get; set; }
 
     /// <summary>
-    /// Who runs it when machines share a store. The default is one of them for SSH and webhooks, and each for the
-    /// others.
+    /// Which machines run it when several share a store. By default one machine runs an SSH hook or a webhook, and
+    /// every machine runs the others.
     /// </summary>
     public DeliveryScope? Scope { get; set; }
 

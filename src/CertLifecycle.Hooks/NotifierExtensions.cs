@@ -1,3 +1,4 @@
+using CertLifecycle.Hooks;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 
@@ -19,6 +20,8 @@ public static class NotifierExtensions
         var options = HookOptions.From(configure);
         if (WebhookSender.CheckUrl(options.Url) is { } problem)
             throw new CertLifecycleException(ErrorKind.Configuration, $"The webhook notifier's Url {problem}");
+
+        // A sender is built here only so that a malformed secret is reported by this call.
         _ = options.ToSender(baseDirectory: null, TimeProvider.System);
         builder.Services.AddSingleton<INotifier>(services => new WebhookNotifier(
             options.ToSender(ContentRoot(services), services.GetRequiredService<TimeProvider>())
@@ -50,10 +53,14 @@ public static class NotifierExtensions
                 $"The script notifier's parameter text {problem}"
             );
         }
-        builder.Services.AddSingleton<INotifier>(services => new ScriptNotifier(
-            new ScriptCall(Path.GetFullPath(Path.Combine(ContentRoot(services) ?? "", path)), parameters, null),
-            services
-        ));
+
+        builder.Services.AddSingleton<INotifier>(services =>
+        {
+            var file = Path.GetFullPath(Path.Combine(ContentRoot(services) ?? "", path));
+            var limit = new TimeLimit(ScriptNotifier.TimeoutSeconds, services.GetRequiredService<TimeProvider>());
+            var process = new HookProcess(limit, workingDirectory: null, services);
+            return new ScriptNotifier(new ScriptCall(file, parameters, Interpreter: null), process);
+        });
         return builder;
     }
 

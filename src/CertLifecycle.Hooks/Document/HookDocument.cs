@@ -1,4 +1,5 @@
 using System.Text;
+using CertLifecycle.Hooks;
 
 namespace CertLifecycle;
 
@@ -18,11 +19,11 @@ public sealed record HookDocument
     public IReadOnlyDictionary<string, IReadOnlyList<DocumentHook>> DomainHooks { get; init; } =
         new Dictionary<string, IReadOnlyList<DocumentHook>>();
 
-    /// <summary>What reading it has passed over.</summary>
+    /// <summary>Warnings from parsing, such as members that were ignored.</summary>
     internal IReadOnlyList<string> Warnings { get; init; } = [];
 
     /// <summary>
-    /// Reads the document, or CertMate's whole settings that have it. It is checked when it is saved.
+    /// Reads the document, alone or from within CertMate's whole settings. Its hooks are validated when it is saved.
     /// </summary>
     /// <exception cref="CertLifecycleException">It is not JSON of that shape, or has over 4 MiB.</exception>
     public static HookDocument Parse(string json)
@@ -36,17 +37,20 @@ public sealed record HookDocument
 }
 
 /// <summary>One hook of a <see cref="HookDocument"/>.</summary>
-/// <param name="Id">Names it for a test, and lasts when its command changes.</param>
+/// <param name="Id">Identifies the hook for a test, and stays the same when its command changes.</param>
 /// <param name="Name">A label for people.</param>
 /// <param name="Command">What the shell runs: at most 1,024 characters.</param>
 public sealed record DocumentHook(string Id, string Name, string Command)
 {
+    internal const int DefaultTimeoutSeconds = 30;
+    internal const int MaxTimeoutSeconds = 300;
+
     /// <inheritdoc cref="HookOptions.Enabled" />
     public bool Enabled { get; init; } = true;
 
-    /// <summary>Its time limit, held to 1 to 300. The default is 30.</summary>
-    public int TimeoutSeconds { get; init; } = 30;
+    /// <summary>Its time limit, which is clamped to between 1 and 300. The default is 30.</summary>
+    public int TimeoutSeconds { get; init; } = DefaultTimeoutSeconds;
 
-    /// <summary>The events to run on. Null is all.</summary>
+    /// <summary>The events to run on. Null means all events.</summary>
     public IReadOnlyList<DeployEvent>? OnEvents { get; init; }
 }

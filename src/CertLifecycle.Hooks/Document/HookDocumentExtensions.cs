@@ -1,3 +1,4 @@
+using CertLifecycle.Hooks;
 using Microsoft.Extensions.Configuration;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
@@ -7,8 +8,8 @@ using Microsoft.Extensions.Options;
 namespace CertLifecycle;
 
 /// <summary>
-/// Reads, replaces and brings along a <see cref="HookDocument"/>. One that the application brings replaces the store's
-/// at first, and whenever it has changed; the last call counts.
+/// Reads and replaces the <see cref="HookDocument"/>, or loads it from a file or from configuration. A loaded document
+/// overwrites the stored one on first use and whenever it changes. The last call of <c>UseHookDocument</c> counts.
 /// </summary>
 public static class HookDocumentExtensions
 {
@@ -38,19 +39,18 @@ public static class HookDocumentExtensions
             .ConfigureAwait(false);
     }
 
-    /// <summary>Takes it from a JSON file. A relative path starts at the content root.</summary>
+    /// <summary>Loads the document from a JSON file. A relative path starts at the content root.</summary>
     public static ICertLifecycleBuilder UseHookDocument(this ICertLifecycleBuilder builder, string path)
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(path);
         return Use(builder, (services, logger) =>
-            HookDocumentSeed.FromFile(
-                Path.GetFullPath(Path.Combine(services.GetService<IHostEnvironment>()?.ContentRootPath ?? "", path)),
-                logger
-            )
-        );
+        {
+            var contentRoot = services.GetService<IHostEnvironment>()?.ContentRootPath ?? "";
+            return HookDocumentSeed.FromFile(Path.GetFullPath(Path.Combine(contentRoot, path)), logger);
+        });
     }
 
-    /// <summary>Takes it from a section, or from the <c>deploy_hooks</c> section beneath it.</summary>
+    /// <summary>Loads the document from a section, or from the <c>deploy_hooks</c> section beneath it.</summary>
     public static ICertLifecycleBuilder UseHookDocument(
         this ICertLifecycleBuilder builder,
         IConfiguration configuration
@@ -65,18 +65,17 @@ public static class HookDocumentExtensions
         Func<IServiceProvider, ILogger, HookDocumentSeed> create
     )
     {
-        builder
-            .AddHooks()
-            .Services.Replace(
-                ServiceDescriptor.Singleton(services =>
-                    create(services, services.GetRequiredService<ILogger<HookDocumentSeed>>())
-                )
+        builder.AddHooks();
+        builder.Services.Replace(
+            ServiceDescriptor.Singleton(services =>
+                create(services, services.GetRequiredService<ILogger<HookDocumentSeed>>())
             )
-            .TryAddEnumerable(
-                ServiceDescriptor.Singleton<IValidateOptions<CertLifecycleOptions>, HookDocumentSeed>(services =>
-                    services.GetRequiredService<HookDocumentSeed>()
-                )
-            );
+        );
+        builder.Services.TryAddEnumerable(
+            ServiceDescriptor.Singleton<IValidateOptions<CertLifecycleOptions>, HookDocumentSeed>(services =>
+                services.GetRequiredService<HookDocumentSeed>()
+            )
+        );
         return builder;
     }
 }

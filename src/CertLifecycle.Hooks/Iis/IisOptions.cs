@@ -1,6 +1,9 @@
+using System.Text.Json.Nodes;
+using CertLifecycle.Hooks;
+
 namespace CertLifecycle;
 
-/// <summary>Which host names of IIS's bindings a renewal covers. What is set must all match.</summary>
+/// <summary>Which host names of IIS's bindings a renewal covers. A name must pass every filter that is set.</summary>
 public sealed class IisSourceOptions
 {
     /// <summary>The default is this machine's <c>applicationHost.config</c>.</summary>
@@ -34,7 +37,7 @@ public sealed class IisSourceOptions
             .With("protocols", List(Protocols))
             .With("commonName", CommonName);
 
-    private static System.Text.Json.Nodes.JsonArray? List(IEnumerable<string> texts) =>
+    private static JsonArray? List(IEnumerable<string> texts) =>
         HookOptions.ToJson(texts) is { Count: > 0 } list ? list : null;
 }
 

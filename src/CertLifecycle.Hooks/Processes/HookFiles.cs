@@ -3,56 +3,56 @@ using System.Text;
 namespace CertLifecycle.Hooks;
 
 /// <summary>
-/// The files of a certificate for one hook: a sink's where there are any, otherwise private ones that last as long as
-/// this.
+/// Provides the files of a certificate for one run of a hook. It uses those that a sink has written, and otherwise
+/// writes private temporary files, which are deleted on disposal.
 /// </summary>
 internal sealed class HookFiles(DeliveryContext context) : IDisposable
 {
-    private static readonly (string Kind, string Name, string LegoEnding)[] Kinds =
+    private static readonly PemFile[] PemFiles =
     [
-        (SinkOutput.PemCertificate, "cert.pem", ""),
-        (SinkOutput.PemChain, "chain.pem", ".issuer.crt"),
-        (SinkOutput.PemFullChain, "fullchain.pem", ".crt"),
-        (SinkOutput.PemKey, "privkey.pem", ".key"),
+        new(SinkOutput.PemCertificate, "cert.pem", LegoEnding: ""),
+        new(SinkOutput.PemChain, "chain.pem", ".issuer.crt"),
+        new(SinkOutput.PemFullChain, "fullchain.pem", ".crt"),
+        new(SinkOutput.PemKey, "privkey.pem", ".key"),
     ];
 
     private DirectoryInfo? _folder;
 
-    /// <summary>What lego calls the certificate's files, less their endings.</summary>
+    /// <summary>The name that lego gives the certificate's files, without their endings.</summary>
     public string BaseName => context.ResolveName("{order}");
 
-    /// <summary>Null for a key that is not at hand.</summary>
-    public string? Find(string kind) =>
-        FromSink(kind) ?? Make(kind, Path.Combine(BaseName, Array.Find(Kinds, known => known.Kind == kind).Name));
+    /// <summary>Returns the path of a PEM file, or null for a key that is not available.</summary>
+    public string? Find(string kind) => FromSink(kind) ?? WriteUnderCertbotName(PemFileOf(kind));
 
     /// <summary>A file under lego's name for it, in <paramref name="folder"/> if a sink has put it there.</summary>
     public string? FindAsLego(string kind, string folder)
     {
-        var name = BaseName + Array.Find(Kinds, known => known.Kind == kind).LegoEnding;
-        return Written(kind).FirstOrDefault(path => path == context.ResolvePath(Path.Combine(folder, name)))
-            ?? Make(kind, Path.Combine("certificates", name));
+        var name = BaseName + PemFileOf(kind).LegoEnding;
+        var written = SinkFiles(kind).FirstOrDefault(path => path == context.ResolvePath(Path.Combine(folder, name)));
+        return written ?? WritePem(kind, Path.Combine("certificates", name));
     }
 
-    /// <summary>A folder with the four files under certbot's names.</summary>
-    public string FindLineage() =>
-        Written(SinkOutput.PemFullChain)
-            .Select(Path.GetDirectoryName)
-            .FirstOrDefault(folder =>
-                Kinds.All(file =>
-                    Written(file.Kind).Contains(Path.Combine(folder!, file.Name))
-                    || (file.Kind == SinkOutput.PemKey && !context.Certificate.HasPrivateKey)
-                )
-            )
-        ?? Path.GetDirectoryName(Kinds.Select(file => Make(file.Kind, Path.Combine(BaseName, file.Name))).ToList()[0])!;
+    /// <summary>Returns a folder that has the four files under certbot's names.</summary>
+    public string FindLineage()
+    {
+        var sinkFolders = SinkFiles(SinkOutput.PemFullChain).Select(Path.GetDirectoryName).OfType<string>();
+        if (sinkFolders.FirstOrDefault(IsLineage) is { } folder)
+            return folder;
 
-    public string? FromSink(string kind) => Written(kind).FirstOrDefault();
+        var paths = Array.ConvertAll(PemFiles, WriteUnderCertbotName);
+        return Path.GetDirectoryName(paths[0])!;
+    }
 
-    /// <summary>Writes a private file, unless that has been done.</summary>
+    public string? FromSink(string kind) => SinkFiles(kind).FirstOrDefault();
+
+    /// <summary>Writes a private temporary file unless it exists already, and returns its path.</summary>
     public string Put(string name, Func<byte[]> content)
     {
-        var path = Path.Combine((_folder ??= Directory.CreateTempSubdirectory("certlifecycle-")).FullName, name);
+        _folder ??= Directory.CreateTempSubdirectory("certlifecycle-");
+        var path = Path.Combine(_folder.FullName, name);
         if (File.Exists(path))
             return path;
+
         PrivateFiles.CreateDirectory(Path.GetDirectoryName(path)!);
         using var file = PrivateFiles.CreateNew(path);
         file.Write(content());
@@ -67,24 +67,34 @@ internal sealed class HookFiles(DeliveryContext context) : IDisposable
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
         {
-            // The hook has removed it or given it away, which is no failure of the hook.
+            // The hook has removed the folder or changed its owner, which does not make the hook a failure.
         }
     }
 
-    // An earlier hook may have moved one away.
-    private IEnumerable<string> Written(string kind) =>
+    private static PemFile PemFileOf(string kind) => PemFiles.First(file => file.Kind == kind);
+
+    // An earlier hook may have moved a file away.
+    private IEnumerable<string> SinkFiles(string kind) =>
         context.Outputs.Where(output => output.Kind == kind).Select(output => output.Location).Where(File.Exists);
 
-    private string? Make(string kind, string name) =>
-        kind == SinkOutput.PemKey && !context.Certificate.HasPrivateKey
-            ? null
-            : Put(name, () => Encoding.ASCII.GetBytes(
-                    kind switch
-                    {
-                        SinkOutput.PemCertificate => context.Certificate.ExportCertificatePem(),
-                        SinkOutput.PemChain => context.Certificate.ExportChainPem(),
-                        SinkOutput.PemFullChain => context.Certificate.ExportFullChainPem(),
-                        _ => context.Certificate.ExportPrivateKeyPem(),
-                    }
-                ));
+    private bool IsLineage(string folder) =>
+        PemFiles.All(file => SinkFiles(file.Kind).Contains(Path.Combine(folder, file.Name)) || IsMissingKey(file.Kind));
+
+    private bool IsMissingKey(string kind) => kind == SinkOutput.PemKey && !context.Certificate.HasPrivateKey;
+
+    private string? WriteUnderCertbotName(PemFile file) => WritePem(file.Kind, Path.Combine(BaseName, file.Name));
+
+    private string? WritePem(string kind, string name) =>
+        IsMissingKey(kind) ? null : Put(name, () => Encoding.ASCII.GetBytes(ExportPem(kind)));
+
+    private string ExportPem(string kind) =>
+        kind switch
+        {
+            SinkOutput.PemCertificate => context.Certificate.ExportCertificatePem(),
+            SinkOutput.PemChain => context.Certificate.ExportChainPem(),
+            SinkOutput.PemFullChain => context.Certificate.ExportFullChainPem(),
+            _ => context.Certificate.ExportPrivateKeyPem(),
+        };
+
+    private sealed record PemFile(string Kind, string Name, string LegoEnding);
 }

@@ -1,3 +1,5 @@
+using CertLifecycle.Hooks;
+
 namespace CertLifecycle;
 
 /// <summary>How a script hook runs. Its default time limit is 10 minutes, and the most an hour.</summary>
@@ -15,7 +17,7 @@ public sealed class ScriptHookOptions : CommandHookOptions
     /// </summary>
     public string? Interpreter { get; set; }
 
-    // An empty setting would count as absent.
+    // Empty parameters are stored as a space, because an empty setting would count as absent.
     internal Step ToScriptStep(string path) =>
         ToProcessStep(ScriptHook.Type)
             .With("path", path)

@@ -7,6 +7,8 @@ namespace CertLifecycle.Hooks;
 /// </summary>
 internal static partial class CommandGuard
 {
+    private const int MaxDepth = 8;
+
     private static readonly string[] Keywords =
     [
         "if",
@@ -35,63 +37,74 @@ internal static partial class CommandGuard
         "busybox",
     ];
     private static readonly string[] Shells = ["sh", "bash", "dash", "zsh", "ksh", "ash", "su", "ssh"];
+
+    // These can be given a file's name without revealing its content.
     private static readonly string[] NonReaders = ["echo", "printf", "logger", "test", "[", "ls", "stat"];
 
-    /// <summary>The reason to refuse it, as words that follow "command", or null.</summary>
+    /// <summary>Returns the reason to refuse the command, as words that follow "command", or null.</summary>
     public static string? Check(string command) =>
-        ForkBomb().IsMatch(command) ? "is a fork bomb." : Check(command, depth: 0);
+        ForkBomb().IsMatch(command) ? "is a fork bomb." : CheckScript(command, depth: 0);
 
-    private static string? Check(string command, int depth) =>
-        depth > 8
-            ? null
-            : ShellWords
-                .Split(command)
-                .Select(words => Check(words, depth))
-                .FirstOrDefault(reason => reason is not null);
+    private static string? CheckScript(string script, int depth)
+    {
+        if (depth > MaxDepth)
+            return null;
 
-    private static string? Check(List<string> all, int depth)
+        foreach (var words in ShellWords.Split(script))
+        {
+            if (CheckSimpleCommand(SkipToProgram(words), depth) is { } reason)
+                return reason;
+        }
+
+        return null;
+    }
+
+    private static string? CheckSimpleCommand(List<string> words, int depth)
+    {
+        if (words.Count == 0)
+            return null;
+
+        var program = NameOf(words[0]);
+        if (program == "eval")
+            return "uses eval. Put that into a script.";
+        if (program == "rm" && words.Exists(Recursive().IsMatch) && words.Exists(Root().IsMatch))
+            return "would remove the root folder. Check its path.";
+        if (Shells.Contains(program) && CheckShellArguments(words.Skip(1), depth) is { } reason)
+            return reason;
+        if (!NonReaders.Contains(program) && words.Find(Sensitive().IsMatch) is { } path)
+            return $"references the sensitive file {Text.Excerpt(path, 80)}.";
+
+        return null;
+    }
+
+    // A shell's argument with white space in it is taken for a script, as in sh -c '...'.
+    private static string? CheckShellArguments(IEnumerable<string> arguments, int depth) =>
+        arguments
+            .Where(argument => argument.Any(char.IsWhiteSpace))
+            .Select(script => CheckScript(script, depth + 1))
+            .FirstOrDefault(reason => reason is not null);
+
+    // Drops the keywords, assignments and wrappers before the program that runs.
+    private static List<string> SkipToProgram(List<string> all)
     {
         var words = all.SkipWhile(word => Keywords.Contains(word) || Assignment().IsMatch(word)).ToList();
+        if (words.Count == 0 || !Wrappers.Contains(NameOf(words[0])))
+            return words;
 
-        // Which of a wrapper's options take a value is not known, so the command is the first word that could matter.
-        if (
-            words.Count > 0
-            && Wrappers.Contains(NameOf(words[0]))
-            && words.FindIndex(word =>
-                NameOf(word) is "eval" or "rm" || Shells.Concat(NonReaders).Contains(NameOf(word))
-            )
-                is > 0
-                    and var at
-        )
-        {
-            words = words[at..];
-        }
-        var name = words.Count > 0 ? NameOf(words[0]) : "";
-        if (name == "eval")
-            return "uses eval. Put that into a script.";
-        if (name == "rm" && words.Exists(Recursive().IsMatch) && words.Exists(Root().IsMatch))
-            return "would remove the root folder. Check its path.";
-        if (
-            Shells.Contains(name)
-            && words
-                .Skip(1)
-                .Where(word => word.Any(char.IsWhiteSpace))
-                .Select(word => Check(word, depth + 1))
-                .FirstOrDefault(reason => reason is not null)
-                is { } inner
-        )
-        {
-            return inner;
-        }
-        return !NonReaders.Contains(name) && words.Find(Sensitive().IsMatch) is { } path
-            ? $"references the sensitive file {Text.Excerpt(path, 80)}."
-            : null;
+        // It is not known which of a wrapper's options take a value, so the first word with a rule is the program.
+        var index = words.FindIndex(word => HasRule(NameOf(word)));
+        return index > 0 ? words[index..] : words;
     }
+
+    private static bool HasRule(string program) =>
+        program is "eval" or "rm" || Shells.Contains(program) || NonReaders.Contains(program);
 
     private static string NameOf(string word) => word[(word.LastIndexOf('/') + 1)..];
 
     [GeneratedRegex(
-        @"(?<![\w:.])(?<name>[\w:.]{1,40})\s*(?:\(\s*\)\s*[{(]|\{)[^}]{0,200}?(?<![\w:.])\k<name>\s*[|&]\s*\k<name>(?![\w:.])|%0\s*\|\s*%0"
+        @"(?<![\w:.])(?<name>[\w:.]{1,40})\s*(?:\(\s*\)\s*[{(]|\{)[^}]{0,200}?"
+            + @"(?<![\w:.])\k<name>\s*[|&]\s*\k<name>(?![\w:.])"
+            + @"|%0\s*\|\s*%0"
     )]
     private static partial Regex ForkBomb();
 
@@ -106,7 +119,9 @@ internal static partial class CommandGuard
 
     // The system's password files, CertMate's database, and the keys of our own store.
     [GeneratedRegex(
-        @"(^|[=@:.])/+(\./+)*etc/+(\./+)*(g?shadow[-*]?|master\.passwd|sudoers)$|(^|[/=@])certmate[\w.-]*\.(db|sqlite3?)$|(^|/)keys/ring(-copy)?\.json$",
+        @"(^|[=@:.])/+(\./+)*etc/+(\./+)*(g?shadow[-*]?|master\.passwd|sudoers)$"
+            + @"|(^|[/=@])certmate[\w.-]*\.(db|sqlite3?)$"
+            + @"|(^|/)keys/ring(-copy)?\.json$",
         RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
     )]
     private static partial Regex Sensitive();

@@ -1,3 +1,5 @@
+using CertLifecycle.Hooks;
+
 namespace CertLifecycle;
 
 /// <summary>How a pre- or post-execution command runs.</summary>

@@ -14,6 +14,6 @@ internal sealed class ShellHook(StepSettings settings, IServiceProvider services
         using var files = new HookFiles(context);
         var start = ProcessRunner.ForShell(_command);
         HookVariables.Set(start.Environment, context, files);
-        await _process.RunAsync(start, context, [], cancellationToken);
+        await _process.RunAsync(start, context, secrets: [], cancellationToken);
     }
 }

@@ -6,13 +6,13 @@ internal sealed class ShellScript(StepSettings settings, IServiceProvider servic
     private readonly string _command = ShellCommand.Read(settings, isHook: false);
     private readonly HookProcess _process = new(settings, defaultSeconds: 600, maxSeconds: 3600, services);
 
-    // A rehearsal needs the same open port as the real thing.
+    // Such a script often frees or opens a port, which a dry run needs just as a real run does.
     public bool RunsInDryRun => true;
 
     public Task RunAsync(ExecutionScriptContext context, CancellationToken cancellationToken)
     {
         var start = ProcessRunner.ForShell(_command);
         HookVariables.Set(start.Environment, context);
-        return _process.RunAsync(start, context.RenewalId, [], cancellationToken);
+        return _process.RunAsync(start, context.RenewalId, secrets: [], cancellationToken);
     }
 }

@@ -3,18 +3,20 @@ using System.Text;
 namespace CertLifecycle.Hooks;
 
 /// <summary>
-/// Cuts a shell text into simple commands and their words, less quotes and comments. It is exact enough for the guard,
-/// and runs nothing.
+/// Splits a shell text into simple commands and their words, without quotes and comments. It is exact enough for
+/// <see cref="CommandGuard"/>, and runs nothing.
 /// </summary>
 internal sealed class ShellWords(string text)
 {
+    private const char None = '\0';
+
     private readonly List<List<string>> _commands = [];
-    private int _at;
+    private int _position;
 
     public static List<List<string>> Split(string text)
     {
         var lexer = new ShellWords(text);
-        lexer.Read(until: '\0');
+        lexer.Read(until: None);
         return lexer._commands;
     }
 
@@ -22,28 +24,30 @@ internal sealed class ShellWords(string text)
     {
         var words = NewCommand();
         var word = new StringBuilder();
-        var quote = '\0';
-        while (_at < text.Length)
+        var quote = None;
+        while (_position < text.Length)
         {
-            var c = text[_at++];
+            var c = text[_position++];
             if (c == quote)
-                quote = '\0';
+                quote = None;
             else if (quote == '\'')
                 word.Append(c);
-            else if (c == '\\' && _at < text.Length)
-                word.Append(text[_at++] is var next and not '\n' ? next.ToString() : "");
-            else if (c == until && quote == '\0')
+            else if (c == '\\' && _position < text.Length)
+                ReadEscaped(word);
+            else if (c == until && quote == None)
                 break;
-            else if (c == '`' || (c == '$' && text.AsSpan(_at).StartsWith("(") && ++_at > 0))
-                ReadSubstitution(c, word);
+            else if (c == '`')
+                ReadSubstitution(until: '`', word);
+            else if (c == '$' && TrySkip("("))
+                ReadSubstitution(until: ')', word);
             else if (quote == '"')
                 word.Append(c);
             else if (c is '\'' or '"')
                 quote = c;
             else if (c == '#' && word.Length == 0)
-                _at = text.IndexOf('\n', _at) is >= 0 and var end ? end : text.Length;
+                SkipComment();
             else if (c is ';' or '&' or '|' or '(' or ')' or '\n')
-                words = EndWord() is [] ? words : NewCommand();
+                EndCommand();
             else if (char.IsWhiteSpace(c) || c is '<' or '>')
                 EndWord();
             else
@@ -52,19 +56,50 @@ internal sealed class ShellWords(string text)
 
         EndWord();
 
-        List<string> EndWord()
+        void EndWord()
         {
             if (word.Length > 0)
                 words.Add(word.ToString());
+
             word.Clear();
-            return words;
+        }
+
+        void EndCommand()
+        {
+            EndWord();
+            if (words.Count > 0)
+                words = NewCommand();
         }
     }
 
-    private void ReadSubstitution(char opener, StringBuilder word)
+    // A backslash before a line break only continues the line.
+    private void ReadEscaped(StringBuilder word)
     {
-        Read(until: opener == '`' ? '`' : ')');
+        var escaped = text[_position++];
+        if (escaped != '\n')
+            word.Append(escaped);
+    }
+
+    // The commands inside are collected like any others. A dollar sign stands in for their output.
+    private void ReadSubstitution(char until, StringBuilder word)
+    {
+        Read(until);
         word.Append('$');
+    }
+
+    private bool TrySkip(string expected)
+    {
+        if (!text.AsSpan(_position).StartsWith(expected))
+            return false;
+
+        _position += expected.Length;
+        return true;
+    }
+
+    private void SkipComment()
+    {
+        var lineEnd = text.IndexOf('\n', _position);
+        _position = lineEnd >= 0 ? lineEnd : text.Length;
     }
 
     private List<string> NewCommand()

@@ -11,7 +11,12 @@ namespace CertLifecycle.Hooks;
 /// </summary>
 internal static class SftpUpload
 {
-    /// <summary>All are staged before any is replaced. False if the server cannot replace a file in one step.</summary>
+    // The library takes a mode's octal digits as a decimal number.
+    private const short PrivateFolderMode = 700;
+
+    /// <summary>
+    /// Stages all files before it replaces any. Returns false if the server cannot replace a file atomically.
+    /// </summary>
     /// <remarks>Some of the library's calls take no token. They end when the caller disposes the client.</remarks>
     public static Task<bool> TryPutAsync(
         SftpClient sftp,
@@ -21,32 +26,22 @@ internal static class SftpUpload
 
     private static bool TryPut(SftpClient sftp, IReadOnlyList<RemoteFile> files)
     {
-        List<(string Folder, string Target)> staged = [];
+        List<StagedFile> staged = [];
         var path = "";
         try
         {
             foreach (var file in files)
             {
                 path = file.Path.StartsWith('/') ? file.Path : $"{sftp.WorkingDirectory.TrimEnd('/')}/{file.Path}";
-                CreateFolder(sftp, FolderOf(path));
-
-                // Its full name is the one at the end of any links.
-                var old = sftp.Exists(path) ? sftp.Get(path) : null;
-                var target =
-                    old is null ? path
-                    : old.IsRegularFile ? old.FullName
-                    : throw new SshException("It is no regular file.");
-                var folder =
-                    $"{FolderOf(target)}/.certlifecycle-{RandomNumberGenerator.GetHexString(16, lowercase: true)}";
-                sftp.CreateDirectory(folder);
-                staged.Add((folder, target));
-                sftp.ChangePermissions(folder, 700);
-                sftp.UploadFile(new MemoryStream(file.Content), $"{folder}/next", canOverride: false);
-                SetRights(sftp, $"{folder}/next", old?.Attributes, file.IsPrivate);
+                Stage(sftp, file, path, staged);
             }
 
-            foreach (var (folder, target) in staged)
-                sftp.RenameFile($"{folder}/next", path = target, isPosix: true);
+            foreach (var file in staged)
+            {
+                path = file.Target;
+                sftp.RenameFile(file.Path, file.Target, isPosix: true);
+            }
+
             return true;
         }
         catch (NotSupportedException)
@@ -57,13 +52,38 @@ internal static class SftpUpload
         {
             throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                $"'{path}' cannot be written there. {exception.Message.TrimEnd('.')}. Check the path, and that the user may write to its folder."
+                $"'{path}' cannot be written there. {exception.Message.TrimEnd('.')}. "
+                    + "Check the path, and that the user may write to its folder."
             );
         }
         finally
         {
-            staged.ForEach(file => Remove(sftp, file.Folder));
+            foreach (var file in staged)
+                RemoveStagingFolder(sftp, file);
         }
+    }
+
+    // The file is listed in staged as soon as its folder exists, so that the folder is removed even if the rest fails.
+    private static void Stage(SftpClient sftp, RemoteFile file, string path, List<StagedFile> staged)
+    {
+        CreateFolder(sftp, FolderOf(path));
+        var old = sftp.Exists(path) ? sftp.Get(path) : null;
+        if (old is { IsRegularFile: false })
+            throw new SshException("It is no regular file.");
+
+        // An existing file's full name is its path after any links have been followed.
+        var target = old?.FullName ?? path;
+        var suffix = RandomNumberGenerator.GetHexString(16, lowercase: true);
+        var next = new StagedFile($"{FolderOf(target)}/.certlifecycle-{suffix}", target);
+        sftp.CreateDirectory(next.Folder);
+        staged.Add(next);
+
+        sftp.ChangePermissions(next.Folder, PrivateFolderMode);
+        sftp.UploadFile(new MemoryStream(file.Content), next.Path, canOverride: false);
+        if (old is null)
+            sftp.ChangePermissions(next.Path, file.NewFileMode);
+        else
+            CopyOwnerAndMode(sftp, next.Path, old.Attributes, file.IsPrivate);
     }
 
     private static string FolderOf(string path) => path[..path.LastIndexOf('/')];
@@ -72,63 +92,64 @@ internal static class SftpUpload
     {
         if (folder.Length == 0 || sftp.Exists(folder))
             return;
+
         CreateFolder(sftp, FolderOf(folder));
         sftp.CreateDirectory(folder);
     }
 
-    private static void SetRights(SftpClient sftp, string path, SftpFileAttributes? old, bool isPrivate)
+    private static void CopyOwnerAndMode(SftpClient sftp, string path, SftpFileAttributes old, bool isPrivate)
     {
-        var keepsGroup = old is null || TrySetOwner(old.UserId) || TrySetOwner(sftp.GetAttributes(path).UserId);
+        var keepsGroup =
+            TrySetOwner(sftp, path, old.UserId, old.GroupId)
+            || TrySetOwner(sftp, path, sftp.GetAttributes(path).UserId, old.GroupId);
 
-        // The library takes a mode's octal digits as a decimal number. Rights that were meant for one group must not
-        // pass to another.
-        sftp.ChangePermissions(
-            path,
-            (short)(
-                old is null
-                    ? isPrivate
-                        ? 600
-                        : 644
-                    : (100 * Digit(old.OwnerCanRead, old.OwnerCanWrite, old.OwnerCanExecute))
-                        + (
-                            keepsGroup || !isPrivate
-                                ? 10 * Digit(old.GroupCanRead, old.GroupCanWrite, old.GroupCanExecute)
-                                : 0
-                        )
-                        + Digit(old.OthersCanRead, old.OthersCanWrite, old.OthersCanExecute)
-            )
-        );
+        var owner = ModeDigit(old.OwnerCanRead, old.OwnerCanWrite, old.OwnerCanExecute);
+        var group = ModeDigit(old.GroupCanRead, old.GroupCanWrite, old.GroupCanExecute);
+        var others = ModeDigit(old.OthersCanRead, old.OthersCanWrite, old.OthersCanExecute);
 
-        static int Digit(bool read, bool write, bool execute) => (read ? 4 : 0) + (write ? 2 : 0) + (execute ? 1 : 0);
+        // Rights to a key that were meant for one group must not pass to another.
+        if (isPrivate && !keepsGroup)
+            group = 0;
 
-        bool TrySetOwner(int user)
+        sftp.ChangePermissions(path, (short)((100 * owner) + (10 * group) + others));
+    }
+
+    private static int ModeDigit(bool read, bool write, bool execute) =>
+        (read ? 4 : 0) + (write ? 2 : 0) + (execute ? 1 : 0);
+
+    private static bool TrySetOwner(SftpClient sftp, string path, int userId, int groupId)
+    {
+        var attributes = sftp.GetAttributes(path);
+        attributes.UserId = userId;
+        attributes.GroupId = groupId;
+        try
         {
-            var attributes = sftp.GetAttributes(path);
-            attributes.UserId = user;
-            attributes.GroupId = old.GroupId;
-            try
-            {
-                sftp.SetAttributes(path, attributes);
-                return true;
-            }
-            catch (SftpPermissionDeniedException)
-            {
-                return false;
-            }
+            sftp.SetAttributes(path, attributes);
+            return true;
+        }
+        catch (SftpPermissionDeniedException)
+        {
+            return false;
         }
     }
 
-    private static void Remove(SftpClient sftp, string folder)
+    private static void RemoveStagingFolder(SftpClient sftp, StagedFile file)
     {
         try
         {
-            if (sftp.Exists($"{folder}/next"))
-                sftp.DeleteFile($"{folder}/next");
-            sftp.DeleteDirectory(folder);
+            if (sftp.Exists(file.Path))
+                sftp.DeleteFile(file.Path);
+
+            sftp.DeleteDirectory(file.Folder);
         }
         catch (Exception exception) when (exception is SshException or InvalidOperationException)
         {
             // The connection is gone. What stays behind is private, and the error that led here is the one to report.
         }
+    }
+
+    private sealed record StagedFile(string Folder, string Target)
+    {
+        public string Path => $"{Folder}/next";
     }
 }

@@ -9,6 +9,12 @@ internal sealed class SshHook : DeployingHook
     public const string Type = "ssh";
     private const int MaxHosts = 1000;
     private const int MaxCommands = 100;
+    private const int MaxHostKeys = 5 * MaxHosts;
+    private const int MaxUserLength = 256;
+    private const int DefaultPort = 22;
+
+    // As OpenSSH's client reports a command that ended without an exit code.
+    private const int UnknownExitCode = 255;
 
     private readonly Dictionary<string, SshTarget> _targets = [];
     private readonly IReadOnlyList<string> _hostKeys;
@@ -31,24 +37,12 @@ internal sealed class SshHook : DeployingHook
         _knownHosts = settings.GetPath("knownHostsFile");
         _files = new RemoteFiles(settings);
         _commands = [.. settings.GetStrings("commands").Select(ShellCommand.Normalize)];
+
         ReadTargets(settings);
         if (!settings.Contains("privateKey"))
             settings.ReportProblem("privateKey", "is missing. Give file:PATH; passwords are not supported.");
-        if (_files.IsEmpty && _commands.Count == 0)
-            settings.ReportProblem("commands", "is missing, and no file has a path, so there is nothing to do.");
-        foreach (
-            var problem in _commands
-                .Select(
-                    (command, index) =>
-                        index == MaxCommands
-                            ? $"is one more than the limit of {MaxCommands}."
-                            : ShellCommand.Check(command, isHook: true)
-                )
-                .OfType<string>()
-        )
-        {
-            settings.ReportProblem("commands", $"has one that {problem}");
-        }
+
+        CheckCommands(settings);
         CheckPins(settings);
     }
 
@@ -61,24 +55,28 @@ internal sealed class SshHook : DeployingHook
         var pins = await HostKeyPins.LoadAsync(_hostKeys, _knownHosts, cancellationToken);
         var files = await _files.MakeAsync(context, cancellationToken);
         using var identity = await PinnedSsh.ReadIdentityAsync(_privateKey!, _passphrase, cancellationToken);
-        await context.RunPartsAsync(
-            _targets.Keys,
-            name =>
-                _limit.RunAsync(
-                    token =>
-                        DeployAsync(
-                            new PinnedSsh(_targets[name], pins.For(_targets[name]), identity),
-                            files,
-                            context,
-                            token
-                        ),
-                    cancellationToken
-                ),
-            cancellationToken
-        );
+
+        await context.RunPartsAsync(_targets.Keys, DeployToHostAsync, cancellationToken);
+
+        Task DeployToHostAsync(string name)
+        {
+            var target = _targets[name];
+            var server = new PinnedSsh(target, pins.For(target), identity);
+            return _limit.RunAsync(token => DeployAsync(server, files, context, token), cancellationToken);
+        }
     }
 
-    // False if the server has no SFTP, or one that cannot replace a file in one step.
+    private static SshTarget? ParseTarget(string? user, string endpoint)
+    {
+        if (user is not { Length: <= MaxUserLength } || user.Any(c => c == ':' || char.IsControl(c)))
+            return null;
+
+        return Endpoints.Parse(endpoint, DefaultPort) is { } server
+            ? new SshTarget(user, server.Host, server.Port)
+            : null;
+    }
+
+    // Returns false if the server has no SFTP, or its SFTP cannot replace a file atomically.
     private static async Task<bool> TryUploadOverSftpAsync(
         PinnedSsh server,
         IReadOnlyList<RemoteFile> files,
@@ -109,82 +107,111 @@ internal sealed class SshHook : DeployingHook
         var isUploaded = files.Count == 0 || await TryUploadOverSftpAsync(server, files, cancellationToken);
         if (isUploaded && _commands.Count == 0)
             return;
+
         using var client = await server.ConnectAsync(info => new SshClient(info), cancellationToken);
         var shell = new RemoteShell(client, _time);
         if (!isUploaded)
             await ShellUpload.PutAsync(shell, files, cancellationToken);
+
+        await RunCommandsAsync(shell, context, cancellationToken);
+    }
+
+    private async Task RunCommandsAsync(RemoteShell shell, DeliveryContext context, CancellationToken cancellationToken)
+    {
         var output = "";
         var error = "";
         foreach (var command in _commands)
         {
             var result = await shell.RunAsync(command, input: [], cancellationToken);
-            output = output + result.Output;
-            error = error + result.Error;
-            context.ReportOutput(
-                result.ExitCode,
-                HookProcess.Hide(output, context.Certificate, []),
-                HookProcess.Hide(error, context.Certificate, [])
-            );
+            output += result.Output;
+            error += result.Error;
+            context.ReportOutput(result.ExitCode, HideKey(output), HideKey(error));
+
             cancellationToken.ThrowIfCancellationRequested();
             if (result.ExitCode != 0)
-            {
-                throw HookProcess.Failure(
-                    result.ExitCode ?? 255,
-                    HookProcess.Hide(result.Error, context.Certificate, [])
-                );
-            }
+                throw HookProcess.Failure(result.ExitCode ?? UnknownExitCode, HideKey(result.Error));
         }
+
+        string HideKey(string text) => HookProcess.Hide(text, context.Certificate, secrets: []);
     }
 
     private void ReadTargets(StepSettings settings)
     {
         var hosts = settings.GetStrings("hosts");
-        var user = settings.GetString("user");
+        var defaultUser = settings.GetString("user");
         if (hosts.Count is 0 or > MaxHosts)
             settings.ReportProblem("hosts", $"has {hosts.Count} hosts, and must have 1 to {MaxHosts}.");
+
         foreach (var text in hosts.Take(MaxHosts).Select(text => text.Trim()))
         {
             var at = text.LastIndexOf('@');
-            if (
-                Endpoints.Parse(text[(at + 1)..], 22) is var (host, port)
-                && (at > 0 ? text[..at] : user) is { Length: <= 256 } name
-                && !name.Any(c => c == ':' || char.IsControl(c))
-            )
+            var user = at > 0 ? text[..at] : defaultUser;
+            var endpoint = text[(at + 1)..];
+            if (ParseTarget(user, endpoint) is { } target)
             {
-                _targets[text] = new SshTarget(name, host, port);
+                _targets[text] = target;
             }
             else
             {
                 settings.ReportProblem(
                     "hosts",
-                    $"has '{Text.Excerpt(text[(at + 1)..], 80)}', which must be user@host or user@host:port. The setting user may give the user instead."
+                    $"has '{Text.Excerpt(endpoint, 80)}', which must be user@host or user@host:port. "
+                        + "The setting user may give the user instead."
                 );
             }
         }
     }
 
+    private void CheckCommands(StepSettings settings)
+    {
+        if (_files.IsEmpty && _commands.Count == 0)
+            settings.ReportProblem("commands", "is missing, and no file has a path, so there is nothing to do.");
+
+        foreach (var (index, command) in _commands.Index())
+        {
+            var problem =
+                index == MaxCommands
+                    ? $"is one more than the limit of {MaxCommands}."
+                    : ShellCommand.Check(command, isHook: true);
+            if (problem is not null)
+                settings.ReportProblem("commands", $"has one that {problem}");
+        }
+    }
+
     private void CheckPins(StepSettings settings)
     {
-        if (_hostKeys.Count > 5 * MaxHosts)
+        if (_hostKeys.Count > MaxHostKeys)
         {
-            settings.ReportProblem("hostKeys", $"has over {5 * MaxHosts} entries. Use a knownHostsFile.");
+            settings.ReportProblem("hostKeys", $"has over {MaxHostKeys} entries. Use a knownHostsFile.");
             return;
         }
 
         var pins = new HostKeyPins();
-        foreach (var _ in _hostKeys.Where(text => !pins.TryAdd(text)))
+        foreach (var hostKey in _hostKeys)
         {
-            settings.ReportProblem(
-                "hostKeys",
-                "has an entry that is neither a line of ssh-keyscan, a whole public key nor a SHA256: fingerprint."
-            );
+            if (!pins.TryAdd(hostKey))
+            {
+                settings.ReportProblem(
+                    "hostKeys",
+                    "has an entry that is neither a line of ssh-keyscan, a whole public key nor a SHA256: fingerprint."
+                );
+            }
         }
-        foreach (var (name, _) in _targets.Where(target => _knownHosts is null && pins.For(target.Value).Count == 0))
+
+        // The file is read only when the hook runs, and may pin any of the hosts.
+        if (_knownHosts is not null)
+            return;
+
+        foreach (var (name, target) in _targets)
         {
-            settings.ReportProblem(
-                "hostKeys",
-                $"pins no key for {name}. Give what ssh-keyscan prints for that name and port, its SHA256: fingerprint, or a knownHostsFile."
-            );
+            if (pins.For(target).Count == 0)
+            {
+                settings.ReportProblem(
+                    "hostKeys",
+                    $"pins no key for {name}. Give what ssh-keyscan prints for that name and port, "
+                        + "its SHA256: fingerprint, or a knownHostsFile."
+                );
+            }
         }
     }
 }

@@ -1,3 +1,5 @@
+using CertLifecycle.Hooks;
+
 namespace CertLifecycle;
 
 /// <summary>How staged hooks run. The time limit is for each file: by default 2 minutes, and at most an hour.</summary>

@@ -1,3 +1,5 @@
+using CertLifecycle.Hooks;
+
 namespace CertLifecycle;
 
 /// <summary>How a webhook is called. Its default time limit is 30 seconds, and the most 300.</summary>
@@ -53,8 +55,8 @@ public sealed class WebhookNotifierOptions
 }
 
 /// <summary>
-/// How an endpoint is checked. It has the time limit to begin serving the certificate: by default 30 seconds, and at
-/// most an hour.
+/// How an endpoint is checked. It must begin to serve the certificate within the time limit: by default 30 seconds, and
+/// at most an hour.
 /// </summary>
 public sealed class VerifyHookOptions : HookOptions
 {

@@ -32,8 +32,26 @@ internal sealed class WebhookHook : IDeployHook
 
     public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken)
     {
+        var message = CreateMessage(context);
+
+        // The retries of an event share an id, so that a receiver can drop duplicates. Each manual run gets its own.
+        var identity =
+            context.Event == DeployEvent.Manual
+                ? Guid.NewGuid().ToString()
+                : $"{context.RenewalId} {context.Certificate.Thumbprint} {context.Event}";
+        return _limit.RunAsync(SendAsync, cancellationToken);
+
+        async Task SendAsync(CancellationToken token)
+        {
+            var status = await _sender.SendAsync(identity, message, token);
+            context.ReportOutput(null, $"status {status}", null);
+        }
+    }
+
+    private JsonObject CreateMessage(DeliveryContext context)
+    {
         var certificate = context.Certificate;
-        var message = new JsonObject
+        return new JsonObject
         {
             ["type"] = $"certificate.{HookVariables.NameOf(context.Event)}",
             ["timestamp"] = HookVariables.Format(_time.GetUtcNow()),
@@ -54,14 +72,5 @@ internal sealed class WebhookHook : IDeployHook
                 ["dryRun"] = context.IsDryRun,
             },
         };
-        var identity =
-            context.Event == DeployEvent.Manual
-                ? Guid.NewGuid().ToString()
-                : $"{context.RenewalId} {certificate.Thumbprint} {context.Event}";
-        return _limit.RunAsync(
-            async token =>
-                context.ReportOutput(null, $"status {await _sender.SendAsync(identity, message, token)}", null),
-            cancellationToken
-        );
     }
 }
