@@ -18,13 +18,16 @@ public static class EmailExtensions
         ArgumentNullException.ThrowIfNull(configure);
         var options = new EmailOptions();
         configure(options);
-        if (EmailNotifier.Check(options).ToList() is [_, ..] problems)
+
+        var problems = EmailOptionsCheck.FindProblems(options).ToList();
+        if (problems.Count > 0)
         {
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
                 $"The e-mail notifier is not valid. {string.Join(' ', problems)}"
             );
         }
+
         builder.Services.AddSingleton<INotifier>(services => new EmailNotifier(
             options,
             services.GetService<IHostEnvironment>()?.ContentRootPath
