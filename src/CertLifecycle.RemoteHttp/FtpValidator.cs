@@ -8,7 +8,8 @@ internal sealed class FtpValidator(StepSettings settings, IServiceProvider servi
     : RemoteFolderValidator(settings, services, "ftps", "ftp", "ftpes")
 {
     public const string Type = "ftp";
-    private const int ImplicitPort = 990;
+    private const int DefaultPort = 21;
+    private const int ImplicitTlsPort = 990;
 
     private readonly ServerTrust _trust = new(settings);
 
@@ -22,28 +23,21 @@ internal sealed class FtpValidator(StepSettings settings, IServiceProvider servi
                 "The password has a line break, which FTP cannot carry."
             );
         }
-        var accepts = await _trust.CreateCallbackAsync(cancellationToken);
-        var client = new AsyncFtpClient(
-            Url.IdnHost,
-            User ?? "anonymous",
-            password,
-            Url.Port < 0 ? 21 : Url.Port,
-            new FtpConfig
-            {
-                EncryptionMode =
-                    Url.Scheme == "ftp" ? FtpEncryptionMode.None
-                    : Url.Port == ImplicitPort ? FtpEncryptionMode.Implicit
-                    : FtpEncryptionMode.Explicit,
-                CustomStream = typeof(ResumingTls),
-                CustomStreamConfig = new ResumingTls.Settings(accepts),
 
-                // The control connection's address serves for data too, whichever one a server behind NAT names.
-                DataConnectionType =
-                    Url.HostNameType == UriHostNameType.IPv6
-                        ? FtpDataConnectionType.EPSV
-                        : FtpDataConnectionType.PASVEX,
-            }
-        );
+        var accepts = await _trust.CreateCallbackAsync(cancellationToken);
+        var isIPv6 = Url.HostNameType == UriHostNameType.IPv6;
+        var config = new FtpConfig
+        {
+            EncryptionMode = ChooseEncryption(),
+            CustomStream = typeof(SessionResumingTlsStream),
+            CustomStreamConfig = new SessionResumingTlsStream.Settings(accepts),
+
+            // Both types connect to the control connection's address, whichever one a server behind NAT names.
+            DataConnectionType = isIPv6 ? FtpDataConnectionType.EPSV : FtpDataConnectionType.PASVEX,
+        };
+
+        var port = Url.Port < 0 ? DefaultPort : Url.Port;
+        var client = new AsyncFtpClient(Url.IdnHost, User ?? "anonymous", password, port, config);
         try
         {
             await client.Connect(cancellationToken);
@@ -54,6 +48,14 @@ internal sealed class FtpValidator(StepSettings settings, IServiceProvider servi
             await client.DisposeAsync();
             throw;
         }
+    }
+
+    private FtpEncryptionMode ChooseEncryption()
+    {
+        if (Url.Scheme == "ftp")
+            return FtpEncryptionMode.None;
+
+        return Url.Port == ImplicitTlsPort ? FtpEncryptionMode.Implicit : FtpEncryptionMode.Explicit;
     }
 
     private sealed class Connection(AsyncFtpClient client) : IRemoteFolder
@@ -67,9 +69,11 @@ internal sealed class FtpValidator(StepSettings settings, IServiceProvider servi
 
         public async Task<bool> MakeFolderAsync(string path, CancellationToken cancellationToken)
         {
-            if (await client.Execute($"MKD {path}", cancellationToken) is { Success: false } refusal)
-                throw Failure(path, refusal.Message);
-            await OpenUpAsync(path, "755", cancellationToken);
+            var reply = await client.Execute($"MKD {path}", cancellationToken);
+            if (!reply.Success)
+                throw Failure(path, reply.Message);
+
+            await SetModeAsync(path, "755", cancellationToken);
             return true;
         }
 
@@ -77,7 +81,7 @@ internal sealed class FtpValidator(StepSettings settings, IServiceProvider servi
         {
             try
             {
-                // A ticket of TLS 1.3 resumes one data connection only, and a new login brings the next.
+                // A TLS 1.3 ticket resumes only one data connection, so each further upload needs a new login.
                 if (_hasUploaded && client.IsEncrypted)
                 {
                     await client.Disconnect(cancellationToken);
@@ -85,44 +89,40 @@ internal sealed class FtpValidator(StepSettings settings, IServiceProvider servi
                 }
 
                 _hasUploaded = true;
-                if (
-                    await client.UploadBytes(content, path, FtpRemoteExists.NoCheck, token: cancellationToken)
-                    != FtpStatus.Success
-                )
-                {
+                var status = await client.UploadBytes(content, path, FtpRemoteExists.NoCheck, token: cancellationToken);
+                if (status != FtpStatus.Success)
                     throw Failure(path, client.LastReply.Message);
-                }
             }
             catch (FtpException exception)
             {
                 throw Failure(path, exception.GetBaseException().Message);
             }
 
-            await OpenUpAsync(path, "644", cancellationToken);
+            await SetModeAsync(path, "644", cancellationToken);
         }
 
         public async Task DeleteFileAsync(string path, CancellationToken cancellationToken)
         {
-            if (
-                await client.Execute($"DELE {path}", cancellationToken) is { Success: false } refusal
-                && await client.FileExists(path, cancellationToken)
-            )
-            {
-                throw Failure(path, refusal.Message);
-            }
+            var reply = await client.Execute($"DELE {path}", cancellationToken);
+            if (!reply.Success && await client.FileExists(path, cancellationToken))
+                throw Failure(path, reply.Message);
         }
 
-        // The library's own call would remove what is in it too.
-        public async Task<bool> TryDeleteFolderAsync(string path, CancellationToken cancellationToken) =>
-            (await client.Execute($"RMD {path}", cancellationToken)).Success;
+        // The library's own method would also delete the folder's content.
+        public async Task<bool> TryDeleteFolderAsync(string path, CancellationToken cancellationToken)
+        {
+            var reply = await client.Execute($"RMD {path}", cancellationToken);
+            return reply.Success;
+        }
 
         public ValueTask DisposeAsync() => client.DisposeAsync();
 
         private static CertLifecycleException Failure(string path, string cause) =>
             new(ErrorKind.Unavailable, $"'{path}' cannot be written: {cause}");
 
-        // Many servers make files private by default. One that does not know the command has no modes to set.
-        private async Task OpenUpAsync(string path, string mode, CancellationToken cancellationToken) =>
+        // Many servers make files private by default. The reply is ignored, since a server that does not know the
+        // command has no modes.
+        private async Task SetModeAsync(string path, string mode, CancellationToken cancellationToken) =>
             await client.Execute($"SITE CHMOD {mode} {path}", cancellationToken);
     }
 }

@@ -1,118 +1,103 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.RemoteHttp;
 
 /// <summary>
-/// What we have made under one web root. It is in the store, so that the last of several orders, or the run after a
-/// crash, removes it.
+/// Records the files and folders that were created under one web root. It is kept in the store, so that the last of
+/// several orders, or the run after a crash, can remove them.
 /// </summary>
-internal sealed class Traces
+internal sealed class RemoteFileJournal(IRenewalStore store, RecordKey key, string? version)
 {
+    private const int Format = 1;
+
     // Longer than any run may take, so no order still needs the answer.
     private static readonly TimeSpan StaleAfter = TimeSpan.FromHours(25);
 
-    private readonly IRenewalStore _store;
-    private readonly RecordKey _key;
-    private string? _version;
+    // When each answer was published, by its token, a space and the renewal that needs it.
+    private readonly Dictionary<string, DateTimeOffset> _answers = [];
+    private string? _version = version;
 
-    private Traces(IRenewalStore store, RecordKey key)
+    /// <summary>The folders and the <c>web.config</c> that did not exist before.</summary>
+    public HashSet<string> CreatedPaths { get; } = [];
+
+    public bool HasAnswers => _answers.Count > 0;
+
+    /// <summary>Returns null if the record is damaged.</summary>
+    public static RemoteFileJournal? TryParse(IRenewalStore store, RecordKey key, StoredRecord record)
     {
-        _store = store;
-        _key = key;
-    }
-
-    /// <summary>Each token, a space and the renewal that needs it, with the time at which it was published.</summary>
-    public Dictionary<string, DateTimeOffset> Tokens { get; } = [];
-
-    /// <summary>The folders, and the <c>web.config</c>.</summary>
-    public HashSet<string> Made { get; } = [];
-
-    public static string KeyFor(Challenge challenge) => $"{challenge.Token} {challenge.RenewalId}";
-
-    /// <summary>The caller holds the server's lease.</summary>
-    public static async Task<Traces> ReadAsync(
-        IServiceProvider services,
-        string name,
-        CancellationToken cancellationToken
-    )
-    {
-        var store = services.GetRequiredService<IRenewalStore>();
-        var traces = new Traces(store, new RecordKey("remote", name));
-        var record = await store.ReadAsync(traces._key, cancellationToken);
-        traces._version = record?.Version;
         try
         {
-            var json = record is null ? default : Json.Parse(record.Content.Span);
-            if (record is not null && json.Member("tokens", JsonValueKind.Object) is null)
-                throw new FormatException();
-            traces.Made.UnionWith(json.Array("made").Select(path => path.ToString()));
-            foreach (
-                var token in json.Member("tokens", JsonValueKind.Object)?.EnumerateObject()
-                    ?? Enumerable.Empty<JsonProperty>()
-            )
-            {
-                traces.Tokens[token.Name] = token.Value.GetDateTimeOffset();
-            }
+            var json = Json.Parse(record.Content.Span);
+            if (json.Member("tokens", JsonValueKind.Object) is not { } answers)
+                return null;
+
+            var journal = new RemoteFileJournal(store, key, record.Version);
+            journal.CreatedPaths.UnionWith(json.Array("made").Select(path => path.ToString()));
+            foreach (var answer in answers.EnumerateObject())
+                journal._answers[answer.Name] = answer.Value.GetDateTimeOffset();
+
+            return journal;
         }
         catch (Exception exception) when (exception is JsonException or FormatException or InvalidOperationException)
         {
-            // Then nothing is known to be ours, and nothing but the answers is removed.
-            await store.TrySetAsideAsync(
-                traces._key,
-                record!,
-                "it is damaged",
-                services.GetRequiredService<TimeProvider>(),
-                services.GetRequiredService<ILogger<Traces>>(),
-                cancellationToken
-            );
-            return new Traces(store, traces._key);
+            return null;
         }
+    }
 
-        return traces;
+    public bool HasAnswer(Challenge challenge) => _answers.ContainsKey(EntryFor(challenge));
+
+    public void AddAnswer(Challenge challenge, DateTimeOffset now) => _answers[EntryFor(challenge)] = now;
+
+    /// <summary>
+    /// Drops the entry of an answer, and all stale entries. <paramref name="deleteToken"/> is called for each token
+    /// that no other renewal needs.
+    /// </summary>
+    public async Task ReleaseAsync(Challenge challenge, DateTimeOffset now, Func<string, Task> deleteToken)
+    {
+        var released = _answers
+            .Where(answer => answer.Key == EntryFor(challenge) || now - answer.Value > StaleAfter)
+            .Select(answer => answer.Key)
+            .ToList();
+        foreach (var entry in released)
+        {
+            var token = TokenOf(entry);
+            var isLastUse = _answers.Keys.Count(other => TokenOf(other) == token) == 1;
+            if (isLastUse)
+                await deleteToken(token);
+
+            _answers.Remove(entry);
+        }
     }
 
     /// <summary>
-    /// Lets go of an answer, and of the stale ones. A token is removed when its last renewal is done with it.
+    /// Writes the journal, or deletes it once it is empty. This cannot be cancelled, since the journal must keep up
+    /// with the changes on the server.
     /// </summary>
-    public async Task ReleaseAsync(Challenge challenge, DateTimeOffset now, Func<string, Task> remove)
-    {
-        foreach (
-            var (key, _) in Tokens
-                .Where(entry => entry.Key == KeyFor(challenge) || now - entry.Value > StaleAfter)
-                .ToList()
-        )
-        {
-            var token = key.Split(' ')[0];
-            if (Tokens.Keys.Count(other => other.Split(' ')[0] == token) == 1)
-                await remove(token);
-            Tokens.Remove(key);
-        }
-    }
-
-    /// <summary>Not cancellable: it follows a change on the server.</summary>
     public async Task SaveAsync()
     {
-        if (Tokens.Count + Made.Count > 0)
-        {
-            _version = await _store.TryWriteAsync(
-                _key,
-                new JsonObject
-                {
-                    ["formatVersion"] = 1,
-                    ["tokens"] = new JsonObject(
-                        Tokens.Select(token => KeyValuePair.Create(token.Key, (JsonNode?)token.Value))
-                    ),
-                    ["made"] = new JsonArray([.. Made.Select(path => (JsonNode?)path)]),
-                }.ToUtf8(indented: true),
-                _version,
-                CancellationToken.None
-            );
-        }
-        else if (_version is not null && await _store.TryDeleteAsync(_key, _version, CancellationToken.None))
-        {
+        if (HasAnswers || CreatedPaths.Count > 0)
+            _version = await store.TryWriteAsync(key, ToUtf8(), _version, CancellationToken.None);
+        else if (_version is not null && await store.TryDeleteAsync(key, _version, CancellationToken.None))
             _version = null;
-        }
+    }
+
+    private static string EntryFor(Challenge challenge) => $"{challenge.Token} {challenge.RenewalId}";
+
+    private static string TokenOf(string entry) => entry.Split(' ')[0];
+
+    private byte[] ToUtf8()
+    {
+        var answers = new JsonObject();
+        foreach (var (entry, publishedAt) in _answers)
+            answers[entry] = publishedAt;
+
+        var json = new JsonObject
+        {
+            ["formatVersion"] = Format,
+            ["tokens"] = answers,
+            ["made"] = new JsonArray([.. CreatedPaths.Select(path => (JsonNode?)path)]),
+        };
+        return json.ToUtf8(indented: true);
     }
 }

@@ -1,3 +1,5 @@
+using CertLifecycle.RemoteHttp;
+
 namespace CertLifecycle;
 
 /// <summary>
@@ -20,21 +22,23 @@ public static class RemoteHttpExtensions
         this CertificateBuilder certificate,
         string url,
         Action<RemoteServerOptions>? configure = null
-    ) => Check(certificate).AddValidator<FtpValidator>(From(configure).ToServerStep(FtpValidator.Type, url));
+    ) => NotNull(certificate).AddValidator<FtpValidator>(CreateOptions(configure).ToServerStep(FtpValidator.Type, url));
 
     /// <summary>Uploads the answer to <c>sftp://host/path</c>.</summary>
     public static CertificateBuilder ValidateWithSftp(
         this CertificateBuilder certificate,
         string url,
         Action<SftpOptions> configure
-    ) => Check(certificate).AddValidator<SftpValidator>(From(configure).ToSftpStep(url));
+    ) => NotNull(certificate).AddValidator<SftpValidator>(CreateOptions(configure).ToSftpStep(url));
 
     /// <summary>Uploads the answer by WebDAV to <c>https://host/path</c>.</summary>
     public static CertificateBuilder ValidateWithWebDav(
         this CertificateBuilder certificate,
         string url,
         Action<RemoteServerOptions>? configure = null
-    ) => Check(certificate).AddValidator<WebDavValidator>(From(configure).ToServerStep(WebDavValidator.Type, url));
+    ) =>
+        NotNull(certificate)
+            .AddValidator<WebDavValidator>(CreateOptions(configure).ToServerStep(WebDavValidator.Type, url));
 
     /// <summary>
     /// Sends the answer to the URL at which it is to be served, with a bearer token, which is a secret.
@@ -43,12 +47,12 @@ public static class RemoteHttpExtensions
         this CertificateBuilder certificate,
         string securityToken,
         Action<RestOptions>? configure = null
-    ) => Check(certificate).AddValidator<RestValidator>(From(configure).ToStep(securityToken));
+    ) => NotNull(certificate).AddValidator<RestValidator>(CreateOptions(configure).ToStep(securityToken));
 
-    private static CertificateBuilder Check(CertificateBuilder certificate) =>
+    private static CertificateBuilder NotNull(CertificateBuilder certificate) =>
         certificate ?? throw new ArgumentNullException(nameof(certificate));
 
-    private static T From<T>(Action<T>? configure)
+    private static T CreateOptions<T>(Action<T>? configure)
         where T : new()
     {
         var options = new T();

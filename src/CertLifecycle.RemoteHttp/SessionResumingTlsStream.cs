@@ -13,7 +13,7 @@ namespace CertLifecycle.RemoteHttp;
 /// TLS for FTP, such that a data connection resumes the control connection's session. Most servers demand that, and the
 /// library's own handshake does not do it with a server that is named by its address.
 /// </summary>
-internal sealed class ResumingTls : IFtpStream, IDisposable
+internal sealed class SessionResumingTlsStream : IFtpStream, IDisposable
 {
     private SslStream _stream = null!;
 
@@ -29,26 +29,19 @@ internal sealed class ResumingTls : IFtpStream, IDisposable
     {
         var accepts = ((Settings)config).Accepts;
         var host = client.Host;
+
+        // The framework caches sessions by host name, and none for an address. An address therefore gets a made-up
+        // name, and the certificate is matched against the real host here.
+        var sessionName = IPAddress.TryParse(host, out _) ? $"{Hashes.Short($"{host} {client.Port}")}.invalid" : host;
+        var options = new SslClientAuthenticationOptions
+        {
+            TargetHost = sessionName,
+            RemoteCertificateValidationCallback = (sender, certificate, chain, errors) =>
+                accepts(sender, certificate, chain, RecheckName(errors, certificate, host)),
+        };
+
         _stream = new SslStream(new NetworkStream(socket, ownsSocket: false));
-        _stream.AuthenticateAsClient(
-            new SslClientAuthenticationOptions
-            {
-                // The framework keeps sessions by name, and none for an address. So an address gets a name, and the
-                // check of it is made here.
-                TargetHost = IPAddress.TryParse(host, out _)
-                    ? $"{Hashes.Short($"{host} {client.Port}")}.invalid"
-                    : host,
-                RemoteCertificateValidationCallback = (sender, certificate, chain, errors) =>
-                    accepts(
-                        sender,
-                        certificate,
-                        chain,
-                        (certificate as X509Certificate2)?.MatchesHostname(host) == true
-                            ? errors & ~SslPolicyErrors.RemoteCertificateNameMismatch
-                            : errors | SslPolicyErrors.RemoteCertificateNameMismatch
-                    ),
-            }
-        );
+        _stream.AuthenticateAsClient(options);
     }
 
     public Stream GetBaseStream() => _stream;
@@ -65,7 +58,7 @@ internal sealed class ResumingTls : IFtpStream, IDisposable
     {
         try
         {
-            // Servers take an upload that ends without this for one that was cut off.
+            // Without a TLS shutdown, servers treat an upload as cut off.
             if (_stream is { IsAuthenticated: true, CanWrite: true })
                 _stream.ShutdownAsync().GetAwaiter().GetResult();
         }
@@ -76,6 +69,11 @@ internal sealed class ResumingTls : IFtpStream, IDisposable
 
         _stream?.Dispose();
     }
+
+    private static SslPolicyErrors RecheckName(SslPolicyErrors errors, X509Certificate? certificate, string host) =>
+        certificate is X509Certificate2 leaf && leaf.MatchesHostname(host)
+            ? errors & ~SslPolicyErrors.RemoteCertificateNameMismatch
+            : errors | SslPolicyErrors.RemoteCertificateNameMismatch;
 
     public sealed record Settings(RemoteCertificateValidationCallback Accepts) : IFtpStreamConfig;
 }

@@ -7,6 +7,8 @@ namespace CertLifecycle.RemoteHttp;
 internal sealed class SftpValidator : RemoteFolderValidator
 {
     public const string Type = "sftp";
+    private const int DefaultPort = 22;
+    private const int MaxHostKeys = 100;
 
     private readonly SshTarget _target;
     private readonly IReadOnlyList<string> _hostKeys;
@@ -17,23 +19,21 @@ internal sealed class SftpValidator : RemoteFolderValidator
     public SftpValidator(StepSettings settings, IServiceProvider services)
         : base(settings, services, "sftp")
     {
-        _target = new SshTarget(User ?? "", Url.IdnHost, Url.Port < 0 ? 22 : Url.Port);
+        _target = new SshTarget(User ?? "", Url.IdnHost, Url.Port < 0 ? DefaultPort : Url.Port);
         _hostKeys = settings.GetStrings("hostKeys");
         _knownHosts = settings.GetPath("knownHostsFile");
         _privateKey = settings.GetSecret("privateKey");
         _passphrase = settings.GetSecret("passphrase");
-        var pins = new HostKeyPins();
-        if (
-            _hostKeys.Count > 100
-            || !_hostKeys.All(pins.TryAdd)
-            || (_knownHosts is null && pins.For(_target).Count == 0)
-        )
+
+        if (!HasValidPins())
         {
             settings.ReportProblem(
                 "hostKeys",
-                $"must pin a key for {Url.Authority}. Give what ssh-keyscan prints for that name and port, its SHA256: fingerprint, or a knownHostsFile."
+                $"must pin a key for {Url.Authority}. Give what ssh-keyscan prints for that name and port, "
+                    + "its SHA256: fingerprint, or a knownHostsFile."
             );
         }
+
         if (User is null || (Password is null && _privateKey is null))
             settings.ReportProblem("user", "must be given, with a password or a privateKey.");
     }
@@ -44,33 +44,47 @@ internal sealed class SftpValidator : RemoteFolderValidator
         using var identity = _privateKey is null
             ? null
             : await PinnedSsh.ReadIdentityAsync(_privateKey, _passphrase, cancellationToken);
-        var server = new PinnedSsh(
-            _target,
-            pins.For(_target),
-            identity,
-            Password is null ? null : await Password.RevealAsync(cancellationToken)
-        );
-        return new Connection(await server.ConnectAsync(info => new SftpClient(info), cancellationToken));
+        var password = Password is null ? null : await Password.RevealAsync(cancellationToken);
+
+        var server = new PinnedSsh(_target, pins.For(_target), identity, password);
+        var client = await server.ConnectAsync(info => new SftpClient(info), cancellationToken);
+        return new Connection(client);
+    }
+
+    private bool HasValidPins()
+    {
+        var pins = new HostKeyPins();
+        if (_hostKeys.Count > MaxHostKeys || !_hostKeys.All(pins.TryAdd))
+            return false;
+
+        return _knownHosts is not null || pins.For(_target).Count > 0;
     }
 
     private sealed class Connection(SftpClient client) : IRemoteFolder
     {
+        // The library takes a mode's octal digits as a decimal number.
+        private const short FolderMode = 755;
+        private const short FileMode = 644;
+
         public async Task<bool?> ExistsAsync(string path, bool isFolder, CancellationToken cancellationToken) =>
             await client.ExistsAsync(path, cancellationToken);
 
         public async Task<bool> MakeFolderAsync(string path, CancellationToken cancellationToken)
         {
-            await MakeAsync(path, 755, client.CreateDirectoryAsync(path, cancellationToken), cancellationToken);
+            await CreateAsync(
+                path,
+                FolderMode,
+                client.CreateDirectoryAsync(path, cancellationToken),
+                cancellationToken
+            );
             return true;
         }
 
-        public Task PutAsync(string path, byte[] content, CancellationToken cancellationToken) =>
-            MakeAsync(
-                path,
-                644,
-                client.UploadFileAsync(new MemoryStream(content), path, cancellationToken),
-                cancellationToken
-            );
+        public Task PutAsync(string path, byte[] content, CancellationToken cancellationToken)
+        {
+            var upload = client.UploadFileAsync(new MemoryStream(content), path, cancellationToken);
+            return CreateAsync(path, FileMode, upload, cancellationToken);
+        }
 
         public async Task DeleteFileAsync(string path, CancellationToken cancellationToken)
         {
@@ -97,21 +111,24 @@ internal sealed class SftpValidator : RemoteFolderValidator
             return default;
         }
 
-        // The library takes a mode's octal digits as a decimal number.
-        private async Task MakeAsync(string path, short mode, Task making, CancellationToken cancellationToken)
+        private async Task CreateAsync(string path, short mode, Task creation, CancellationToken cancellationToken)
         {
             try
             {
-                await making;
-                await Task.Run(() => client.ChangePermissions(path, mode), cancellationToken)
-                    .WaitAsync(cancellationToken);
+                await creation;
             }
-            catch (SshException exception) when (!making.IsCompletedSuccessfully)
+            catch (SshException exception)
             {
                 throw new CertLifecycleException(
                     ErrorKind.Unavailable,
                     $"'{path}' cannot be written: {exception.Message}"
                 );
+            }
+
+            try
+            {
+                await Task.Run(() => client.ChangePermissions(path, mode), cancellationToken)
+                    .WaitAsync(cancellationToken);
             }
             catch (SshException)
             {
