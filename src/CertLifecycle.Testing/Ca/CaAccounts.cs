@@ -23,13 +23,14 @@ internal sealed class CaAccounts(CaState state)
         var account = new CaAccount(request.Key) { Contacts = ReadContacts(request.Body) ?? [] };
         if (state.Options.ExternalAccountKeys.Count > 0)
             CheckBinding(request);
+
         state.Accounts.Add(account.Id, account);
         return Show(request, account, 201);
     }
 
     public CaReply Update(SignedRequest request, string id)
     {
-        var account = request.Own(state.Accounts.GetValueOrDefault(id), own => own);
+        var account = request.RequireOwned(state.Accounts.GetValueOrDefault(id), own => own);
         account.Contacts = ReadContacts(request.Payload) ?? account.Contacts;
         account.IsDeactivated = (string?)request.Payload?["status"] == "deactivated";
         return Show(request, account, 200);
@@ -40,13 +41,7 @@ internal sealed class CaAccounts(CaState state)
         var inner = new CaJws(request.Body);
         var key = inner.Key ?? throw CaRefusal.Malformed("The inner JWS must carry the new key.");
         key.Verify(inner);
-        if (
-            inner["url"] != request.Url
-            || inner["nonce"] is not null
-            || CaJws.Text(inner.Payload, "account") != UrlOf(request.Origin, request.Account)
-            || inner.Payload?["oldKey"] is not { } oldKey
-            || new CaKey(oldKey).Thumbprint != request.Key.Thumbprint
-        )
+        if (!IsBoundTo(request, inner) || !NamesAccountAndOldKey(request, inner.Payload))
         {
             throw CaRefusal.Malformed(
                 "The inner JWS must have the same url and no nonce, and name this account and its old key."
@@ -60,64 +55,67 @@ internal sealed class CaAccounts(CaState state)
                 Location = UrlOf(request.Origin, other),
             };
         }
+
         request.Account.Key = key;
         return Show(request, request.Account, 200);
     }
 
+    // A nested JWS is tied to its request by the same URL, and has no nonce of its own.
+    private static bool IsBoundTo(SignedRequest request, CaJws nested) =>
+        nested["url"] == request.Url && nested["nonce"] is null;
+
+    private static bool IsKeyOf(SignedRequest request, JsonNode? jwk) =>
+        jwk is not null && new CaKey(jwk).Thumbprint == request.Key.Thumbprint;
+
+    private static bool NamesAccountAndOldKey(SignedRequest request, JsonObject? keyChange) =>
+        CaJws.Text(keyChange, "account") == UrlOf(request.Origin, request.Account)
+        && IsKeyOf(request, keyChange?["oldKey"]);
+
     private static string[]? ReadContacts(JsonObject? payload)
     {
         var contacts = payload?["contact"]?.AsArray().Select(contact => (string?)contact ?? "").ToArray();
-        return
-            contacts?.All(contact => contact.StartsWith("mailto:", StringComparison.Ordinal) && contact.Contains('@'))
-            == false
-            ? throw new CaRefusal(400, "invalidContact", "A contact is a mailto: address.")
-            : contacts;
+        if (contacts is not null && !contacts.All(IsMailto))
+            throw new CaRefusal(400, "invalidContact", "A contact is a mailto: address.");
+
+        return contacts;
     }
 
-    private static CaReply Show(SignedRequest request, CaAccount account, int status) =>
-        CaReply
-            .Json(
-                new JsonObject
-                {
-                    ["status"] = account.IsDeactivated ? "deactivated" : "valid",
-                    ["contact"] = CaReply.List(account.Contacts),
-                },
-                status
-            )
-            .With("Location", UrlOf(request.Origin, account));
+    private static bool IsMailto(string contact) =>
+        contact.StartsWith("mailto:", StringComparison.Ordinal) && contact.Contains('@');
+
+    private static CaReply Show(SignedRequest request, CaAccount account, int status)
+    {
+        var json = new JsonObject
+        {
+            ["status"] = account.IsDeactivated ? "deactivated" : "valid",
+            ["contact"] = CaReply.List(account.Contacts),
+        };
+        return CaReply.Json(json, status).With("Location", UrlOf(request.Origin, account));
+    }
 
     private CaAccount? Find(CaKey key) =>
         state.Accounts.Values.FirstOrDefault(account => account.Key.Thumbprint == key.Thumbprint);
 
     private void CheckBinding(SignedRequest request)
     {
-        var binding = new CaJws(
-            request.Body["externalAccountBinding"]
-                ?? throw new CaRefusal(403, "externalAccountRequired", "This CA needs an external account binding.")
-        );
-        if (
-            binding["kid"] is not { } keyId
-            || !state.Options.ExternalAccountKeys.TryGetValue(keyId, out var macKey)
-            || binding["alg"] != "HS256"
-            || !CryptographicOperations.FixedTimeEquals(
-                HMACSHA256.HashData(Base64Url.DecodeFromChars(macKey), binding.SignedBytes),
-                binding.Signature
-            )
-        )
-        {
-            throw CaRefusal.Unauthorized("The external account binding has an unknown key id or a wrong MAC.");
-        }
+        var json = request.Body["externalAccountBinding"]
+            ?? throw new CaRefusal(403, "externalAccountRequired", "This CA needs an external account binding.");
+        var binding = new CaJws(json);
 
-        if (
-            binding["url"] != request.Url
-            || binding["nonce"] is not null
-            || binding.Payload is null
-            || new CaKey(binding.Payload).Thumbprint != request.Key.Thumbprint
-        )
-        {
+        if (binding["kid"] is not { } keyId || !HasValidMac(binding, keyId))
+            throw CaRefusal.Unauthorized("The external account binding has an unknown key id or a wrong MAC.");
+        if (!IsBoundTo(request, binding) || !IsKeyOf(request, binding.Payload))
             throw CaRefusal.Malformed("The binding must have the same url and no nonce, and sign the account's key.");
-        }
         if (!state.UsedBindings.Add(keyId))
             throw CaRefusal.Unauthorized("This external account binding is used up.");
+    }
+
+    private bool HasValidMac(CaJws binding, string keyId)
+    {
+        if (!state.Options.ExternalAccountKeys.TryGetValue(keyId, out var macKey) || binding["alg"] != "HS256")
+            return false;
+
+        var expected = HMACSHA256.HashData(Base64Url.DecodeFromChars(macKey), binding.SignedBytes);
+        return CryptographicOperations.FixedTimeEquals(expected, binding.Signature);
     }
 }

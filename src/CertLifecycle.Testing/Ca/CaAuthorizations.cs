@@ -17,7 +17,7 @@ internal sealed class CaAuthorizations(CaState state)
         var json = new JsonObject
         {
             ["status"] = authorization.Status,
-            ["expires"] = CaReply.Time(state.Now.AddDays(7)),
+            ["expires"] = CaReply.Time(state.Now + CaState.OrderLifetime),
             ["identifier"] = CaOrders.ToJson(authorization.Name, authorization.Name.Value.TrimStart('*', '.')),
             ["challenges"] = new JsonArray([
                 .. TypesOf(authorization).Select(type => ToJson(request, authorization, type)),
@@ -25,6 +25,7 @@ internal sealed class CaAuthorizations(CaState state)
         };
         if (authorization.Name.IsWildcard)
             json["wildcard"] = true;
+
         return CaReply.Json(json);
     }
 
@@ -39,40 +40,18 @@ internal sealed class CaAuthorizations(CaState state)
         if (!TypesOf(authorization).Contains(type))
             throw CaRefusal.NotFound();
 
-        if (request.Payload is not null && authorization is { Status: "pending", Answered: null })
+        if (request.Payload is not null && authorization is { Status: "pending", AnsweredType: null })
         {
-            authorization.Answered = type;
-            var challenge = new Challenge(
-                type,
-                authorization.Name,
-                authorization.Token,
-                $"{authorization.Token}.{request.Key.Thumbprint}"
-            )
+            authorization.AnsweredType = type;
+            var keyAuthorization = $"{authorization.Token}.{request.Key.Thumbprint}";
+            var challenge = new Challenge(type, authorization.Name, authorization.Token, keyAuthorization)
             {
-                AccountUrl = $"{request.Origin}/account/{request.Account.Id}",
+                AccountUrl = CaAccounts.UrlOf(request.Origin, request.Account),
             };
 
             // A client that hangs up does not stop a CA from validating.
-            await Task.Run(
-                    async () =>
-                    {
-                        var error = state.Faults.Fails(challenge.Identifier)
-                            ? new CaRefusal(
-                                400,
-                                "connection",
-                                $"The test made the validation of {challenge.Identifier} fail."
-                            )
-                            : await new CaValidator(state.Options).CheckAsync(challenge);
-                        lock (state.Lock)
-                        {
-                            authorization.Error = error;
-                            authorization.Status = error is null ? "valid" : "invalid";
-                        }
-                    },
-                    CancellationToken.None
-                )
-                .WaitAsync(cancellationToken)
-                .ConfigureAwait(false);
+            var validation = Task.Run(() => ValidateAsync(authorization, challenge), CancellationToken.None);
+            await validation.WaitAsync(cancellationToken).ConfigureAwait(false);
         }
 
         lock (state.Lock)
@@ -83,18 +62,30 @@ internal sealed class CaAuthorizations(CaState state)
         }
     }
 
-    private string[] TypesOf(CaAuthorization authorization) =>
-        [
-            .. BasicTypesOf(authorization),
-            .. state.Options.OffersDnsAccount01 && authorization is { Status: "pending", Name.Address: null }
-                ? [Challenge.DnsAccount01]
-                : Array.Empty<string>(),
-        ];
+    private async Task ValidateAsync(CaAuthorization authorization, Challenge challenge)
+    {
+        var error = state.Faults.FailsValidation(challenge.Identifier)
+            ? new CaRefusal(400, "connection", $"The test made the validation of {challenge.Identifier} fail.")
+            : await new CaValidator(state.Options).CheckAsync(challenge);
+
+        lock (state.Lock)
+        {
+            authorization.Error = error;
+            authorization.Status = error is null ? "valid" : "invalid";
+        }
+    }
+
+    private string[] TypesOf(CaAuthorization authorization)
+    {
+        var types = BasicTypesOf(authorization);
+        var isPendingDnsName = authorization is { Status: "pending", Name.Address: null };
+        return state.Options.OffersDnsAccount01 && isPendingDnsName ? [.. types, Challenge.DnsAccount01] : types;
+    }
 
     private static string[] BasicTypesOf(CaAuthorization authorization) =>
         authorization switch
         {
-            { Status: not "pending" } => authorization.Answered is { } type ? [type] : [],
+            { Status: not "pending" } => authorization.AnsweredType is { } type ? [type] : [],
             { Name.IsWildcard: true } => [Challenge.Dns01],
             { Name.Address: not null } => [Challenge.Http01, Challenge.TlsAlpn01],
             _ => [Challenge.Http01, Challenge.Dns01, Challenge.TlsAlpn01],
@@ -107,17 +98,14 @@ internal sealed class CaAuthorizations(CaState state)
             ["type"] = type,
             ["url"] = $"{request.Origin}/challenge/{authorization.Id}/{type}",
             ["token"] = authorization.Token,
-            ["status"] =
-                authorization.Answered != type ? "pending"
-                : authorization.Status == "pending" ? "processing"
-                : authorization.Error is null ? "valid"
-                : "invalid",
+            ["status"] = authorization.StatusOfChallenge(type),
         };
         if (authorization.Error is { } error)
             json["error"] = error.ToJson();
+
         return json;
     }
 
     private CaAuthorization Find(SignedRequest request, string id) =>
-        request.Own(state.Authorizations.GetValueOrDefault(id), authorization => authorization.Account);
+        request.RequireOwned(state.Authorizations.GetValueOrDefault(id), authorization => authorization.Account);
 }

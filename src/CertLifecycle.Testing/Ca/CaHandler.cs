@@ -11,6 +11,28 @@ internal sealed class CaHandler(Func<CaRequest, CancellationToken, Task<CaReply>
     )
     {
         cancellationToken.ThrowIfCancellationRequested();
+        var caRequest = await ReadRequestAsync(request, cancellationToken).ConfigureAwait(false);
+        var reply = await answer(caRequest, cancellationToken).ConfigureAwait(false);
+
+        var response = new HttpResponseMessage((HttpStatusCode)reply.Status)
+        {
+            RequestMessage = request,
+            Content = new ByteArrayContent(reply.Body ?? []),
+        };
+        if (reply.ContentType is { } type)
+            response.Content.Headers.ContentType = new(type);
+
+        foreach (var (name, value) in reply.Headers)
+            response.Headers.TryAddWithoutValidation(name, value);
+
+        return response;
+    }
+
+    private static async Task<CaRequest> ReadRequestAsync(
+        HttpRequestMessage request,
+        CancellationToken cancellationToken
+    )
+    {
         var url = request.RequestUri!;
         var body = request.Content is null
             ? []
@@ -20,26 +42,18 @@ internal sealed class CaHandler(Func<CaRequest, CancellationToken, Task<CaReply>
             header => string.Join(' ', header.Value),
             StringComparer.OrdinalIgnoreCase
         );
-        var plain = new CaRequest(
+
+        return new CaRequest(
             request.Method.Method,
             url.GetLeftPart(UriPartial.Authority),
             url.AbsolutePath,
             request.Content?.Headers.ContentType?.ToString(),
             request.Headers.UserAgent.ToString(),
             body
-        );
-        var reply = await answer(plain with { Headers = headers, Query = url.Query.TrimStart('?') }, cancellationToken)
-            .ConfigureAwait(false);
-
-        var response = new HttpResponseMessage((HttpStatusCode)reply.Status)
+        )
         {
-            RequestMessage = request,
-            Content = new ByteArrayContent(reply.Body ?? []),
+            Headers = headers,
+            Query = url.Query.TrimStart('?'),
         };
-        if (reply.ContentType is { } type)
-            response.Content.Headers.ContentType = new(type);
-        foreach (var (name, value) in reply.Headers)
-            response.Headers.TryAddWithoutValidation(name, value);
-        return response;
     }
 }

@@ -1,4 +1,6 @@
+using System.Security.Cryptography;
 using System.Text;
+using System.Text.Json;
 using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Testing.Ca;
@@ -29,6 +31,12 @@ internal sealed record CaReply(int Status, string? ContentType = null, byte[]? B
     public static CaReply Json(JsonObject json, int status = 200) =>
         new(status, "application/json", Encoding.UTF8.GetBytes(json.ToJsonString()));
 
+    public static CaReply Problem(JsonObject json, int status) =>
+        Json(json, status) with
+        {
+            ContentType = "application/problem+json",
+        };
+
     public static JsonArray List(IEnumerable<string> texts) => [.. texts.Select(text => (JsonNode)text)];
 
     public static string Time(DateTimeOffset at) => $"{at.UtcDateTime:s}Z";
@@ -37,6 +45,7 @@ internal sealed record CaReply(int Status, string? ContentType = null, byte[]? B
     {
         if (value is not null)
             Headers.Add((header, value));
+
         return this;
     }
 
@@ -59,6 +68,15 @@ internal sealed class CaRefusal(int status, string type, string detail) : Except
 
     public static CaRefusal Unauthorized(string detail) => new(403, "unauthorized", detail);
 
+    /// <summary>Whether an exception is one that parsing a malformed request throws.</summary>
+    public static bool IsFromBadInput(Exception exception) =>
+        exception
+            is JsonException
+                or FormatException
+                or InvalidOperationException
+                or CryptographicException
+                or ArgumentException;
+
     public JsonObject ToJson()
     {
         var json = new JsonObject
@@ -69,11 +87,9 @@ internal sealed class CaRefusal(int status, string type, string detail) : Except
         };
         if (Subproblems is not null)
             json["subproblems"] = Subproblems.DeepClone();
+
         return json;
     }
 
-    public CaReply ToReply() =>
-        (CaReply.Json(ToJson(), status) with { ContentType = "application/problem+json" })
-            .With("Location", Location)
-            .RetryAfter(RetryAfter);
+    public CaReply ToReply() => CaReply.Problem(ToJson(), status).With("Location", Location).RetryAfter(RetryAfter);
 }

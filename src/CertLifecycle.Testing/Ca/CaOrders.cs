@@ -1,5 +1,3 @@
-using System.Buffers.Text;
-using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using System.Text.Json.Nodes;
 
@@ -8,10 +6,10 @@ namespace CertLifecycle.Testing.Ca;
 /// <summary>Orders and their finalization (RFC 8555 section 7.4).</summary>
 internal sealed class CaOrders(CaState state)
 {
-    private const string CommonNameOid = "2.5.4.3";
+    public static string TypeOf(Identifier name) => name.Address is null ? "dns" : "ip";
 
     public static JsonObject ToJson(Identifier name, string? value = null) =>
-        new() { ["type"] = name.Address is null ? "dns" : "ip", ["value"] = value ?? name.Value };
+        new() { ["type"] = TypeOf(name), ["value"] = value ?? name.Value };
 
     public CaReply Create(SignedRequest request)
     {
@@ -23,19 +21,19 @@ internal sealed class CaOrders(CaState state)
 
         var replaces = (string?)request.Body["replaces"] is { } id ? CheckReplaces(request.Account, id, names) : null;
         var status = state.Options.Validation == TestValidation.PreApproved ? "valid" : "pending";
-        var order = new CaOrder(
-            request.Account,
-            names.ConvertAll(name => new CaAuthorization(request.Account, name) { Status = status }),
-            state.Now.AddDays(7)
-        )
+        var authorizations = names.ConvertAll(name => new CaAuthorization(request.Account, name) { Status = status });
+        var order = new CaOrder(request.Account, authorizations, state.Now + CaState.OrderLifetime)
         {
             Profile = profile,
             Replaces = replaces,
         };
-        replaces?.ReplacedBy = order;
+        if (replaces is not null)
+            replaces.ReplacedBy = order;
+
         state.Orders.Add(order.Id, order);
         foreach (var authorization in order.Authorizations)
             state.Authorizations.Add(authorization.Id, authorization);
+
         return Show(request, order, 201);
     }
 
@@ -44,45 +42,17 @@ internal sealed class CaOrders(CaState state)
     public CaReply Finalize(SignedRequest request, string id)
     {
         var order = Find(request, id);
-        if (order.StatusAt(state.Now) != "ready")
-            throw new CaRefusal(403, "orderNotReady", $"The order is {order.StatusAt(state.Now)}.");
+        var status = order.StatusAt(state.Now);
+        if (status != "ready")
+            throw new CaRefusal(403, "orderNotReady", $"The order is {status}.");
 
         var names = order.Authorizations.Select(authorization => authorization.Name).ToList();
-        var csr = ReadCsr(request, names);
-        var notBefore = DateTimeOffset.FromUnixTimeSeconds(state.Now.ToUnixTimeSeconds());
-        var notAfter =
-            notBefore
-            + (
-                order.Profile is not null && state.Options.Profiles.TryGetValue(order.Profile, out var lifetime)
-                    ? lifetime
-                    : state.Options.ChooseLifetime?.Invoke(names.ConvertAll(name => name.Value))
-                        ?? state.Options.Lifetime
-            );
-        using var certificate = state.Signer.Issue(
-            csr.SubjectName,
-            csr.PublicKey,
-            names,
-            notBefore,
-            notAfter,
-            state.Options.OffersCrl ? $"{request.Origin}/crl" : null
-        );
-        order.Certificate = new CaCertificate(
-            order.Account,
-            certificate.RawData,
-            csr.PublicKey.ExportSubjectPublicKeyInfo(),
-            new TestCertificate
-            {
-                SerialNumber = certificate.SerialNumber,
-                Names = names.ConvertAll(name => name.Value),
-                NotBefore = notBefore,
-                NotAfter = notAfter,
-                OrderedAt = new Uri(request.Origin).Host,
-                Profile = order.Profile,
-                Replaces = order.Replaces?.Facts.SerialNumber,
-            }
-        );
+        var csr = CaCsr.Read(request, names);
+        var certificate = Issue(order, csr, names, request.Origin);
+
+        order.Certificate = certificate;
         order.ReadyAt = state.Now + state.Options.FinalizeDelay;
-        state.Certificates.Add(certificate.SerialNumber, order.Certificate);
+        state.Certificates.Add(certificate.Info.SerialNumber, certificate);
         return Show(request, order, 200);
     }
 
@@ -99,73 +69,50 @@ internal sealed class CaOrders(CaState state)
                 continue;
             }
 
-            var problem = new CaRefusal(
-                400,
-                "rejectedIdentifier",
-                "It is not a name of its type in canonical form."
-            ).ToJson();
+            var refusal = new CaRefusal(400, "rejectedIdentifier", "It is not a name of its type in canonical form.");
+            var problem = refusal.ToJson();
             problem["identifier"] = item!.DeepClone();
             problems.Add((JsonNode)problem);
         }
 
-        return problems.Count > 0
-                ? throw new CaRefusal(400, "rejectedIdentifier", "Some identifiers are refused.")
-                {
-                    Subproblems = problems,
-                }
-            : names.Count == 0 ? throw CaRefusal.Malformed("An order needs identifiers.")
-            : [.. names.Distinct()];
+        if (problems.Count > 0)
+            throw new CaRefusal(400, "rejectedIdentifier", "Some identifiers are refused.") { Subproblems = problems };
+        if (names.Count == 0)
+            throw CaRefusal.Malformed("An order needs identifiers.");
+
+        return [.. names.Distinct()];
     }
 
-    private static CertificateRequest ReadCsr(SignedRequest request, List<Identifier> names)
+    private CaCertificate Issue(CaOrder order, CertificateRequest csr, List<Identifier> names, string origin)
     {
-        CertificateRequest csr;
-        try
-        {
-            csr = CertificateRequest.LoadSigningRequest(
-                Base64Url.DecodeFromChars(CaJws.Text(request.Body, "csr")),
-                HashAlgorithmName.SHA256,
-                CertificateRequestLoadOptions.UnsafeLoadCertificateExtensions
-            );
-        }
-        catch (CryptographicException exception)
-        {
-            throw Bad(exception.Message);
-        }
+        var notBefore = DateTimeOffset.FromUnixTimeSeconds(state.Now.ToUnixTimeSeconds());
+        var notAfter = notBefore + LifetimeOf(order, names);
+        var crlUrl = state.Options.OffersCrl ? $"{origin}/crl" : null;
+        using var certificate = state.Signer.Issue(csr.SubjectName, csr.PublicKey, names, notBefore, notAfter, crlUrl);
 
-        var commonNames = csr
-            .SubjectName.EnumerateRelativeDistinguishedNames()
-            .Where(part => part.GetSingleElementType().Value == CommonNameOid)
-            .Select(part => part.GetSingleElementValue() ?? "")
-            .ToList();
-        var asked = csr
-            .CertificateExtensions.OfType<X509SubjectAlternativeNameExtension>()
-            .SelectMany(extension =>
-                extension
-                    .EnumerateDnsNames()
-                    .Select(name => $"dns {name}")
-                    .Concat(extension.EnumerateIPAddresses().Select(address => $"ip {address}"))
-            )
-            .Concat(commonNames.Select(name => $"dns {name}"));
-        if (commonNames.Exists(name => name.Length is 0 or > 64))
-            throw Bad("A common name has 1 to 64 characters.");
-        if (
-            !asked
-                .ToHashSet(StringComparer.OrdinalIgnoreCase)
-                .SetEquals(names.Select(name => $"{(name.Address is null ? "dns" : "ip")} {name}"))
-        )
+        var info = new TestCertificate
         {
-            throw Bad("The CSR must have exactly the order's identifiers.");
-        }
-        if (csr.PublicKey.ExportSubjectPublicKeyInfo().AsSpan().SequenceEqual(request.Key.PublicKey))
-            throw Bad("The certificate's key must not be the account's.");
-        return csr;
+            SerialNumber = certificate.SerialNumber,
+            Names = names.ConvertAll(name => name.Value),
+            NotBefore = notBefore,
+            NotAfter = notAfter,
+            OrderedAt = new Uri(origin).Host,
+            Profile = order.Profile,
+            Replaces = order.Replaces?.Info.SerialNumber,
+        };
+        return new CaCertificate(order.Account, certificate.RawData, csr.PublicKey.ExportSubjectPublicKeyInfo(), info);
+    }
 
-        static CaRefusal Bad(string detail) => new(400, "badCSR", detail);
+    private TimeSpan LifetimeOf(CaOrder order, List<Identifier> names)
+    {
+        if (order.Profile is not null && state.Options.Profiles.TryGetValue(order.Profile, out var lifetime))
+            return lifetime;
+
+        return state.Options.ChooseLifetime?.Invoke(names.ConvertAll(name => name.Value)) ?? state.Options.Lifetime;
     }
 
     private CaOrder Find(SignedRequest request, string id) =>
-        request.Own(state.Orders.GetValueOrDefault(id), order => order.Account);
+        request.RequireOwned(state.Orders.GetValueOrDefault(id), order => order.Account);
 
     private CaCertificate CheckReplaces(CaAccount account, string id, List<Identifier> names)
     {
@@ -173,13 +120,14 @@ internal sealed class CaOrders(CaState state)
             throw CaRefusal.Malformed("This CA does not know 'replaces'.");
 
         var old = new CaCertificates(state).FindByRenewalId(id);
-        return old.Account != account
-                ? throw CaRefusal.Unauthorized("The certificate in 'replaces' belongs to another account.")
-            : !names.Exists(name => old.Facts.Names.Contains(name.Value))
-                ? throw CaRefusal.Malformed("The certificate in 'replaces' shares no name with the order.")
-            : old.ReplacedBy?.StatusAt(state.Now) is not (null or "invalid")
-                ? throw new CaRefusal(409, "alreadyReplaced", "Another order replaces that certificate.")
-            : old;
+        if (old.Account != account)
+            throw CaRefusal.Unauthorized("The certificate in 'replaces' belongs to another account.");
+        if (!names.Exists(name => old.Info.Names.Contains(name.Value)))
+            throw CaRefusal.Malformed("The certificate in 'replaces' shares no name with the order.");
+        if (old.ReplacedBy is { } other && other.StatusAt(state.Now) != "invalid")
+            throw new CaRefusal(409, "alreadyReplaced", "Another order replaces that certificate.");
+
+        return old;
     }
 
     private CaReply Show(SignedRequest request, CaOrder order, int httpStatus)
@@ -198,7 +146,8 @@ internal sealed class CaOrders(CaState state)
             ["finalize"] = $"{request.Origin}/finalize/{order.Id}",
         };
         if (status == "valid")
-            json["certificate"] = $"{request.Origin}/certificate/{order.Certificate!.Facts.SerialNumber}";
+            json["certificate"] = $"{request.Origin}/certificate/{order.Certificate!.Info.SerialNumber}";
+
         return CaReply
             .Json(json, httpStatus)
             .With("Location", $"{request.Origin}/order/{order.Id}")

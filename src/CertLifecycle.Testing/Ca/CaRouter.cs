@@ -1,25 +1,6 @@
-using System.Security.Cryptography;
-using System.Text.Json;
 using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Testing.Ca;
-
-/// <summary>
-/// A request whose signature, nonce and URL are verified. It has no account if it carried its own key.
-/// </summary>
-internal sealed record SignedRequest(string Origin, string Url, CaKey Key, CaAccount? SignedBy, JsonObject? Payload)
-{
-    public CaAccount Account =>
-        SignedBy ?? throw CaRefusal.Malformed("This request must be signed by an account, with kid.");
-
-    public JsonObject Body => Payload ?? throw CaRefusal.Malformed("This request needs a payload.");
-
-    public T Own<T>(T? resource, Func<T, CaAccount> owner)
-        where T : class =>
-        resource is null ? throw CaRefusal.NotFound()
-        : owner(resource) == Account ? resource
-        : throw CaRefusal.Unauthorized("It belongs to another account.");
-}
 
 /// <summary>
 /// Checks what every request must satisfy (RFC 8555 section 6), and hands it to the part that serves its path.
@@ -39,34 +20,28 @@ internal sealed class CaRouter(CaState state)
         CaReply reply;
         try
         {
-            // Only a validation waits, and it lets go of the lock while it does.
+            // Only a validation waits, and it does not hold the lock meanwhile.
             Task<CaReply> answer;
             lock (state.Lock)
                 answer = Route(request, request.Path.Split('/')[1..], cancellationToken);
+
             reply = await answer.ConfigureAwait(false);
         }
         catch (CaRefusal refusal)
         {
             reply = refusal.ToReply();
         }
-        catch (Exception exception)
-            when (exception
-                    is JsonException
-                        or FormatException
-                        or InvalidOperationException
-                        or CryptographicException
-                        or ArgumentException
-            )
+        catch (Exception exception) when (CaRefusal.IsFromBadInput(exception))
         {
             reply = CaRefusal.Malformed(exception.Message).ToReply();
         }
 
+        var needsNonce = request.Method == "POST" || request.Path == "/new-nonce";
+        if (!needsNonce)
+            return reply;
+
         lock (state.Lock)
-        {
-            return request.Method == "POST" || request.Path == "/new-nonce"
-                ? reply.With("Replay-Nonce", state.NewNonce()).With("Cache-Control", "no-store")
-                : reply;
-        }
+            return reply.With("Replay-Nonce", state.NewNonce()).With("Cache-Control", "no-store");
     }
 
     private Task<CaReply> Route(CaRequest request, string[] path, CancellationToken cancellationToken)
@@ -77,24 +52,26 @@ internal sealed class CaRouter(CaState state)
             return Task.FromResult(Get(request, path));
 
         var signed = Verify(request);
-        return path is ["challenge", var authorization, var type]
-            ? _authorizations.AnswerAsync(signed, authorization, type, cancellationToken)
-            : Task.FromResult(
-                path switch
-                {
-                    ["new-account"] => _accounts.Create(signed),
-                    ["account", var id] => _accounts.Update(signed, id),
-                    ["key-change"] => _accounts.ChangeKey(signed),
-                    ["new-order"] => _orders.Create(signed),
-                    ["order", var id] => _orders.Show(signed, id),
-                    ["finalize", var id] => _orders.Finalize(signed, id),
-                    ["authorization", var id] => _authorizations.Show(signed, id),
-                    ["certificate", var serial] => _certificates.Download(signed, serial),
-                    ["revoke"] => _certificates.Revoke(signed),
-                    _ => throw CaRefusal.NotFound(),
-                }
-            );
+        if (path is ["challenge", var authorization, var type])
+            return _authorizations.AnswerAsync(signed, authorization, type, cancellationToken);
+
+        return Task.FromResult(Post(signed, path));
     }
+
+    private CaReply Post(SignedRequest request, string[] path) =>
+        path switch
+        {
+            ["new-account"] => _accounts.Create(request),
+            ["account", var id] => _accounts.Update(request, id),
+            ["key-change"] => _accounts.ChangeKey(request),
+            ["new-order"] => _orders.Create(request),
+            ["order", var id] => _orders.Show(request, id),
+            ["finalize", var id] => _orders.Finalize(request, id),
+            ["authorization", var id] => _authorizations.Show(request, id),
+            ["certificate", var serial] => _certificates.Download(request, serial),
+            ["revoke"] => _certificates.Revoke(request),
+            _ => throw CaRefusal.NotFound(),
+        };
 
     private CaReply Get(CaRequest request, string[] path) =>
         path switch
@@ -116,11 +93,11 @@ internal sealed class CaRouter(CaState state)
         };
         if (state.Options.Profiles.Count > 0)
         {
-            meta["profiles"] = new JsonObject(
-                state.Options.Profiles.Select(profile =>
-                    KeyValuePair.Create(profile.Key, (JsonNode?)$"Lasts {profile.Value}")
-                )
-            );
+            var profiles = new JsonObject();
+            foreach (var (name, lifetime) in state.Options.Profiles)
+                profiles.Add(name, $"Lasts {lifetime}");
+
+            meta["profiles"] = profiles;
         }
 
         var directory = new JsonObject
@@ -134,6 +111,7 @@ internal sealed class CaRouter(CaState state)
         };
         if (state.Options.OffersRenewalInfo)
             directory["renewalInfo"] = $"{origin}/renewal-info";
+
         return CaReply.Json(directory);
     }
 
@@ -143,20 +121,27 @@ internal sealed class CaRouter(CaState state)
             throw new CaRefusal(415, "malformed", "The content type must be exactly application/jose+json.");
 
         var jws = new CaJws(JsonNode.Parse(request.Body));
-        var account =
-            jws["kid"] is not { } kid ? null
-            : state.Accounts.GetValueOrDefault(kid[(kid.LastIndexOf('/') + 1)..]) is { } known
-            && kid == CaAccounts.UrlOf(request.Origin, known)
-                ? known
-            : throw new CaRefusal(400, "accountDoesNotExist", "There is no such account.");
+        var account = jws["kid"] is { } accountUrl ? FindAccount(request.Origin, accountUrl) : null;
         var key = account?.Key ?? jws.Key!;
         key.Verify(jws);
+
+        var url = request.Origin + request.Path;
         if (!state.UseNonce(jws["nonce"] ?? ""))
             throw new CaRefusal(400, "badNonce", "The nonce is unknown or used.");
-        if (jws["url"] != request.Origin + request.Path)
+        if (jws["url"] != url)
             throw CaRefusal.Unauthorized("The header names another URL than the request went to.");
-        return account?.IsDeactivated == true
-            ? throw CaRefusal.Unauthorized("The account is deactivated.")
-            : new SignedRequest(request.Origin, request.Origin + request.Path, key, account, jws.Payload);
+        if (account is { IsDeactivated: true })
+            throw CaRefusal.Unauthorized("The account is deactivated.");
+
+        return new SignedRequest(request.Origin, url, key, account, jws.Payload);
+    }
+
+    private CaAccount FindAccount(string origin, string accountUrl)
+    {
+        var id = accountUrl[(accountUrl.LastIndexOf('/') + 1)..];
+        if (!state.Accounts.TryGetValue(id, out var account) || accountUrl != CaAccounts.UrlOf(origin, account))
+            throw new CaRefusal(400, "accountDoesNotExist", "There is no such account.");
+
+        return account;
     }
 }

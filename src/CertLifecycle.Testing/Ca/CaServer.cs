@@ -50,49 +50,53 @@ internal sealed class CaServer : IAsyncDisposable
                 RevocationMode = X509RevocationMode.NoCheck,
             },
 
-            // Whoever answers the request judges the certificate, by its thumbprint.
+            // Any client certificate passes here. The request's handler checks it by its thumbprint.
             RemoteCertificateValidationCallback = (_, certificate, _, _) => certificate is null || _asksForCertificate,
         };
         await tls.AuthenticateAsServerAsync(options, cancellationToken);
-        while (
-            await HttpRequestHead.ReadAsync(tls, cancellationToken) is { } head
-            && int.TryParse(head.Headers.GetValueOrDefault("Content-Length", "0"), out var length)
-            && length >= head.Rest.Length
-            && length <= CaRequest.MaxBodyLength
-        )
+
+        while (await ReadRequestAsync(tls, cancellationToken) is { } request)
         {
-            var body = new byte[length];
-            head.Rest.CopyTo(body);
-            await tls.ReadExactlyAsync(body.AsMemory(head.Rest.Length), cancellationToken);
-
-            var origin = head.Headers.TryGetValue("Host", out var host) ? $"https://{host}" : Origin;
-            var request = new CaRequest(
-                head.Method,
-                origin,
-                head.Path,
-                head.Headers.GetValueOrDefault("Content-Type"),
-                head.Headers.GetValueOrDefault("User-Agent"),
-                body
-            );
-            var reply = await _answer(
-                request with
-                {
-                    Headers = head.Headers,
-                    Query = head.Query,
-                    ClientCertificate = tls.RemoteCertificate?.GetCertHashString(),
-                },
-                cancellationToken
-            );
-
-            reply
-                .With("Content-Type", reply.ContentType)
-                .With("Content-Length", reply.Status == 204 ? null : $"{reply.Body?.Length ?? 0}");
-            var text =
-                $"HTTP/1.1 {reply.Status} {(HttpStatusCode)reply.Status}\r\n{string.Concat(reply.Headers.Select(header => $"{header.Name}: {header.Value}\r\n"))}\r\n";
-            await tls.WriteAsync(
-                (byte[])[.. Encoding.Latin1.GetBytes(text), .. head.Method == "HEAD" ? [] : reply.Body ?? []],
-                cancellationToken
-            );
+            var reply = await _answer(request, cancellationToken);
+            await tls.WriteAsync(Encode(reply, withBody: request.Method != "HEAD"), cancellationToken);
         }
+    }
+
+    // Returns null when the client has closed the connection, or sends something that cannot be served.
+    private async Task<CaRequest?> ReadRequestAsync(SslStream tls, CancellationToken cancellationToken)
+    {
+        if (await HttpRequestHead.ReadAsync(tls, cancellationToken) is not { } head)
+            return null;
+        if (!int.TryParse(head.Headers.GetValueOrDefault("Content-Length", "0"), out var length))
+            return null;
+        if (length < head.Rest.Length || length > CaRequest.MaxBodyLength)
+            return null;
+
+        var body = new byte[length];
+        head.Rest.CopyTo(body);
+        await tls.ReadExactlyAsync(body.AsMemory(head.Rest.Length), cancellationToken);
+
+        var origin = head.Headers.TryGetValue("Host", out var host) ? $"https://{host}" : Origin;
+        var contentType = head.Headers.GetValueOrDefault("Content-Type");
+        var userAgent = head.Headers.GetValueOrDefault("User-Agent");
+        return new CaRequest(head.Method, origin, head.Path, contentType, userAgent, body)
+        {
+            Headers = head.Headers,
+            Query = head.Query,
+            ClientCertificate = tls.RemoteCertificate?.GetCertHashString(),
+        };
+    }
+
+    private static byte[] Encode(CaReply reply, bool withBody)
+    {
+        var status = (HttpStatusCode)reply.Status;
+        var body = reply.Body ?? [];
+        reply.With("Content-Type", reply.ContentType);
+        if (status != HttpStatusCode.NoContent)
+            reply.With("Content-Length", $"{body.Length}");
+
+        var headers = string.Concat(reply.Headers.Select(header => $"{header.Name}: {header.Value}\r\n"));
+        var head = Encoding.Latin1.GetBytes($"HTTP/1.1 {reply.Status} {status}\r\n{headers}\r\n");
+        return withBody ? [.. head, .. body] : head;
     }
 }

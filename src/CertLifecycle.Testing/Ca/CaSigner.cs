@@ -1,3 +1,4 @@
+using System.Net;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 
@@ -9,18 +10,22 @@ namespace CertLifecycle.Testing.Ca;
 /// </summary>
 internal sealed class CaSigner
 {
-    private static readonly DateTimeOffset Dawn = new(1970, 1, 2, 0, 0, 0, TimeSpan.Zero);
-    private static readonly DateTimeOffset Dusk = new(2200, 1, 1, 0, 0, 0, TimeSpan.Zero);
+    private const string ServerAuthenticationOid = "1.3.6.1.5.5.7.3.1";
+    private const string ClientAuthenticationOid = "1.3.6.1.5.5.7.3.2";
+    private static readonly TimeSpan CrlLifetime = TimeSpan.FromDays(7);
+    private static readonly DateTimeOffset ValidFrom = new(1970, 1, 2, 0, 0, 0, TimeSpan.Zero);
+    private static readonly DateTimeOffset ValidUntil = new(2200, 1, 1, 0, 0, 0, TimeSpan.Zero);
 
     private readonly X509SignatureGenerator _generator;
 
     public CaSigner()
     {
-        var mark = RandomNumberGenerator.GetHexString(6);
+        var suffix = RandomNumberGenerator.GetHexString(6);
         using var rootKey = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        using var root = Authority($"CN=CertLifecycle Test Root {mark}", rootKey).CreateSelfSigned(Dawn, Dusk);
+        using var root = CreateAuthorityRequest($"CN=CertLifecycle Test Root {suffix}", rootKey)
+            .CreateSelfSigned(ValidFrom, ValidUntil);
         var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        var request = Authority($"CN=CertLifecycle Test Issuer {mark}", key);
+        var request = CreateAuthorityRequest($"CN=CertLifecycle Test Issuer {suffix}", key);
         request.CertificateExtensions.Add(
             X509AuthorityKeyIdentifierExtension.CreateFromCertificate(
                 root,
@@ -28,7 +33,7 @@ internal sealed class CaSigner
                 includeIssuerAndSerial: false
             )
         );
-        Intermediate = request.Create(root, Dawn, Dusk, NewSerial());
+        Intermediate = request.Create(root, ValidFrom, ValidUntil, NewSerial());
         _generator = X509SignatureGenerator.CreateForECDsa(key);
         RootPem = root.ExportCertificatePem() + "\n";
         KeyIdentifier = Intermediate
@@ -48,8 +53,10 @@ internal sealed class CaSigner
         var builder = new SubjectAlternativeNameBuilder();
         foreach (var name in names.Where(name => name.Address is null))
             builder.AddDnsName(name.Value);
-        foreach (var address in names.Select(name => name.Address).OfType<System.Net.IPAddress>())
+
+        foreach (var address in names.Select(name => name.Address).OfType<IPAddress>())
             builder.AddIpAddress(address);
+
         return builder.Build(critical);
     }
 
@@ -69,7 +76,7 @@ internal sealed class CaSigner
             new X509KeyUsageExtension(X509KeyUsageFlags.DigitalSignature, critical: true)
         );
         request.CertificateExtensions.Add(
-            new X509EnhancedKeyUsageExtension([new Oid("1.3.6.1.5.5.7.3.1")], critical: false)
+            new X509EnhancedKeyUsageExtension([new Oid(ServerAuthenticationOid)], critical: false)
         );
         request.CertificateExtensions.Add(
             X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier)
@@ -80,11 +87,12 @@ internal sealed class CaSigner
                 CertificateRevocationListBuilder.BuildCrlDistributionPointExtension([crlUrl])
             );
         }
+
         return request.Create(Intermediate.SubjectName, _generator, notBefore, notAfter, NewSerial());
     }
 
     /// <summary>
-    /// Signs for servers and clients alike, with the given extensions in place of alternative names from a list.
+    /// Issues a certificate for both server and client authentication. The caller supplies its other extensions.
     /// </summary>
     public X509Certificate2 IssueWith(
         X500DistinguishedName subject,
@@ -97,9 +105,10 @@ internal sealed class CaSigner
         var request = new CertificateRequest(subject, key, HashAlgorithmName.SHA256);
         foreach (var extension in extensions)
             request.CertificateExtensions.Add(extension);
+
         request.CertificateExtensions.Add(
             new X509EnhancedKeyUsageExtension(
-                [new Oid("1.3.6.1.5.5.7.3.1"), new Oid("1.3.6.1.5.5.7.3.2")],
+                [new Oid(ServerAuthenticationOid), new Oid(ClientAuthenticationOid)],
                 critical: false
             )
         );
@@ -114,17 +123,16 @@ internal sealed class CaSigner
         var builder = new CertificateRevocationListBuilder();
         foreach (var certificate in revoked)
         {
-            builder.AddEntry(
-                Convert.FromHexString(certificate.SerialNumber),
-                certificate.RevokedAt,
-                certificate.RevocationReason is > 0 and var reason ? (X509RevocationReason)reason : null
-            );
+            // An unspecified reason is left out (RFC 5280 section 5.3.1).
+            var reason = certificate.RevocationReason > 0 ? (X509RevocationReason?)certificate.RevocationReason : null;
+            builder.AddEntry(Convert.FromHexString(certificate.SerialNumber), certificate.RevokedAt, reason);
         }
+
         return builder.Build(
             Intermediate.SubjectName,
             _generator,
             now.UtcTicks,
-            now.AddDays(7),
+            now + CrlLifetime,
             HashAlgorithmName.SHA256,
             X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier(KeyIdentifier),
             now
@@ -138,8 +146,8 @@ internal sealed class CaSigner
             new X500DistinguishedName("CN=localhost"),
             new PublicKey(key),
             [Identifier.Parse("localhost"), Identifier.Parse("127.0.0.1")],
-            Dawn,
-            Dusk
+            ValidFrom,
+            ValidUntil
         );
         return TlsCertificate.ForServing(certificate.CopyWithPrivateKey(key));
     }
@@ -147,11 +155,11 @@ internal sealed class CaSigner
     public string ToChainPem(byte[] leaf) =>
         $"{PemEncoding.WriteString("CERTIFICATE", leaf)}\n{Intermediate.ExportCertificatePem()}\n";
 
-    // Half of them get a leading zero byte in DER, which clients must keep in a renewal id.
+    // Half of all serial numbers get a leading zero byte in DER, which clients must keep in a renewal id.
     private static byte[] NewSerial() =>
         [(byte)RandomNumberGenerator.GetInt32(1, 256), .. RandomNumberGenerator.GetBytes(15)];
 
-    private static CertificateRequest Authority(string name, ECDsa key)
+    private static CertificateRequest CreateAuthorityRequest(string name, ECDsa key)
     {
         var request = new CertificateRequest(name, key, HashAlgorithmName.SHA256);
         request.CertificateExtensions.Add(X509BasicConstraintsExtension.CreateForCertificateAuthority());

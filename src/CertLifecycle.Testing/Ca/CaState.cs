@@ -6,6 +6,9 @@ namespace CertLifecycle.Testing.Ca;
 /// <summary>All that the test CA remembers. It is read and changed under <see cref="Lock"/>.</summary>
 internal sealed class CaState(TimeProvider time)
 {
+    /// <summary>How long an order or an authorization lasts.</summary>
+    public static readonly TimeSpan OrderLifetime = TimeSpan.FromDays(7);
+
     private const int MaxNonces = 10_000;
 
     private readonly HashSet<string> _nonces = [];
@@ -38,6 +41,7 @@ internal sealed class CaState(TimeProvider time)
     {
         if (_nonces.Count >= MaxNonces)
             _nonces.Clear();
+
         var nonce = NewId();
         _nonces.Add(nonce);
         return nonce;
@@ -69,10 +73,20 @@ internal sealed class CaAuthorization(CaAccount account, Identifier name)
 
     public string Status { get; set; } = "pending";
 
-    /// <summary>The type of the challenge that the client took up.</summary>
-    public string? Answered { get; set; }
+    /// <summary>The type of the challenge that the client has answered.</summary>
+    public string? AnsweredType { get; set; }
 
     public CaRefusal? Error { get; set; }
+
+    public string StatusOfChallenge(string type)
+    {
+        if (AnsweredType != type)
+            return "pending";
+        if (Status == "pending")
+            return "processing";
+
+        return Error is null ? "valid" : "invalid";
+    }
 }
 
 internal sealed class CaOrder(CaAccount account, IReadOnlyList<CaAuthorization> authorizations, DateTimeOffset expires)
@@ -93,19 +107,20 @@ internal sealed class CaOrder(CaAccount account, IReadOnlyList<CaAuthorization> 
 
     public DateTimeOffset ReadyAt { get; set; }
 
-    public string StatusAt(DateTimeOffset now) =>
-        Certificate is not null
-            ? now < ReadyAt
-                ? "processing"
-                : "valid"
-            : now > expires || authorizations.Any(authorization => authorization.Status is not ("pending" or "valid"))
-                ? "invalid"
-                : authorizations.All(authorization => authorization.Status == "valid")
-                    ? "ready"
-                    : "pending";
+    public string StatusAt(DateTimeOffset now)
+    {
+        if (Certificate is not null)
+            return now < ReadyAt ? "processing" : "valid";
+
+        var hasFailed = authorizations.Any(authorization => authorization.Status is not ("pending" or "valid"));
+        if (now > expires || hasFailed)
+            return "invalid";
+
+        return authorizations.All(authorization => authorization.Status == "valid") ? "ready" : "pending";
+    }
 }
 
-internal sealed class CaCertificate(CaAccount account, byte[] der, byte[] publicKey, TestCertificate facts)
+internal sealed class CaCertificate(CaAccount account, byte[] der, byte[] publicKey, TestCertificate info)
 {
     public CaAccount Account => account;
 
@@ -113,13 +128,16 @@ internal sealed class CaCertificate(CaAccount account, byte[] der, byte[] public
 
     public byte[] PublicKey => publicKey;
 
-    public TestCertificate Facts { get; set; } = facts;
+    public TestCertificate Info { get; set; } = info;
 
     public CaOrder? ReplacedBy { get; set; }
 
     /// <summary>The renewal window that a test has set.</summary>
     public RenewalAdvice? Window { get; set; }
 
-    public void Revoke(DateTimeOffset at, RevocationReason reason) =>
-        Facts = Facts.RevokedAt is null ? Facts with { RevokedAt = at, RevocationReason = reason } : Facts;
+    public void Revoke(DateTimeOffset at, RevocationReason reason)
+    {
+        if (Info.RevokedAt is null)
+            Info = Info with { RevokedAt = at, RevocationReason = reason };
+    }
 }

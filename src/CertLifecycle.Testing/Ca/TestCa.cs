@@ -1,3 +1,5 @@
+using CertLifecycle.Testing.Ca;
+
 namespace CertLifecycle.Testing;
 
 /// <summary>
@@ -42,7 +44,7 @@ public sealed class TestCa : IAsyncDisposable
 
     /// <summary>The certificates that it has issued, oldest first.</summary>
     public IReadOnlyList<TestCertificate> Certificates =>
-        Read(() => _state.Certificates.Values.Select(certificate => certificate.Facts).ToList());
+        Read(() => _state.Certificates.Values.Select(certificate => certificate.Info).ToList());
 
     internal CaState State => _state;
 
@@ -56,9 +58,10 @@ public sealed class TestCa : IAsyncDisposable
     /// </summary>
     public Uri Listen(int port = 0)
     {
-        _server = _server is null
-            ? new CaServer(_router.HandleAsync, _state.Signer, port)
-            : throw new InvalidOperationException("This CA is listening already.");
+        if (_server is not null)
+            throw new InvalidOperationException("This CA is listening already.");
+
+        _server = new CaServer(_router.HandleAsync, _state.Signer, port);
         return DirectoryUrl;
     }
 

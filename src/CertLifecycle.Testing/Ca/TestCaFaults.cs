@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using CertLifecycle.Testing.Ca;
 
 namespace CertLifecycle.Testing;
 
@@ -9,34 +10,30 @@ public sealed class TestCaFaults
 {
     private readonly CaState _state;
     private readonly ConcurrentQueue<(DateTimeOffset Start, DateTimeOffset End)> _outages = new();
-    private readonly ConcurrentQueue<(DateTimeOffset End, string Detail, string? Domain)> _limits = new();
+    private readonly ConcurrentQueue<(DateTimeOffset End, string? Domain)> _limits = new();
     private readonly ConcurrentDictionary<string, DateTimeOffset> _failingNames = new();
 
     internal TestCaFaults(CaState state) => _state = state;
 
     /// <summary>Answers every request with HTTP 503 for so long, by default from now.</summary>
-    public void Outage(TimeSpan duration, DateTimeOffset? start = null) =>
-        _outages.Enqueue((start ?? _state.Now, (start ?? _state.Now) + duration));
+    public void Outage(TimeSpan duration, DateTimeOffset? start = null)
+    {
+        var from = start ?? _state.Now;
+        _outages.Enqueue((from, from + duration));
+    }
 
     /// <summary>
     /// Refuses new orders as <c>rateLimited</c> for so long, with <c>Retry-After</c>: all, or those with a name in one
     /// registered domain.
     /// </summary>
-    public void RateLimit(TimeSpan duration, string? domain = null) =>
-        _limits.Enqueue(
-            (
-                _state.Now + duration,
-                domain is null ? "Too many new orders from this account." : $"Too many certificates for \"{domain}\".",
-                domain
-            )
-        );
+    public void RateLimit(TimeSpan duration, string? domain = null) => _limits.Enqueue((_state.Now + duration, domain));
 
     /// <summary>Fails every validation of a name for so long.</summary>
     public void FailValidation(string name, TimeSpan duration) =>
         _failingNames[Identifier.Parse(name).Value] = _state.Now + duration;
 
     /// <summary>
-    /// Revokes a certificate behind its owner's back. The CRL lists it, and its renewal window moves into the past.
+    /// Revokes a certificate without telling its owner. The CRL lists it, and its renewal window moves into the past.
     /// </summary>
     public void Revoke(string serialNumber, RevocationReason reason = RevocationReason.Unspecified)
     {
@@ -49,13 +46,10 @@ public sealed class TestCaFaults
     {
         lock (_state.Lock)
         {
-            foreach (
-                var certificate in _state.Certificates.Values.Where(certificate =>
-                    certificate.Facts.NotAfter > _state.Now
-                )
-            )
+            foreach (var certificate in _state.Certificates.Values)
             {
-                certificate.Revoke(_state.Now, RevocationReason.Superseded);
+                if (certificate.Info.NotAfter > _state.Now)
+                    certificate.Revoke(_state.Now, RevocationReason.Superseded);
             }
         }
     }
@@ -81,21 +75,24 @@ public sealed class TestCaFaults
 
     internal bool IsDown() => _outages.Any(outage => outage.Start <= _state.Now && _state.Now < outage.End);
 
-    internal bool Fails(Identifier name) => _failingNames.GetValueOrDefault(name.Value) > _state.Now;
+    internal bool FailsValidation(Identifier name) => _failingNames.GetValueOrDefault(name.Value) > _state.Now;
 
     internal void CheckRateLimits(List<Identifier> names)
     {
-        foreach (var (end, detail, domain) in _limits.Where(limit => limit.End > _state.Now))
+        foreach (var (end, domain) in _limits.Where(limit => limit.End > _state.Now))
         {
-            if (
-                domain is null
-                || names.Exists(name => $".{name}".EndsWith($".{domain}", StringComparison.OrdinalIgnoreCase))
-            )
-            {
-                throw new CaRefusal(429, "rateLimited", detail) { RetryAfter = end - _state.Now };
-            }
+            if (domain is not null && !names.Exists(name => IsInDomain(name, domain)))
+                continue;
+
+            var detail = domain is null
+                ? "Too many new orders from this account."
+                : $"Too many certificates for \"{domain}\".";
+            throw new CaRefusal(429, "rateLimited", detail) { RetryAfter = end - _state.Now };
         }
     }
+
+    private static bool IsInDomain(Identifier name, string domain) =>
+        $".{name}".EndsWith($".{domain}", StringComparison.OrdinalIgnoreCase);
 
     private CaCertificate Find(string serialNumber) =>
         _state.Certificates.GetValueOrDefault(serialNumber.ToUpperInvariant())

@@ -37,11 +37,13 @@ public sealed class TestCaOptions
     public IPAddress ValidationAddress
     {
         get;
-        set =>
-            field =
-                value is not null && IPAddress.IsLoopback(value)
-                    ? value
-                    : throw new ArgumentException("The test CA validates on loopback only.", nameof(value));
+        set
+        {
+            if (value is null || !IPAddress.IsLoopback(value))
+                throw new ArgumentException("The test CA validates on loopback only.", nameof(value));
+
+            field = value;
+        }
     } = IPAddress.Loopback;
 
     /// <summary>The port for http-01. The default is 80.</summary>

@@ -1,9 +1,8 @@
-using System.Formats.Asn1;
-using System.Net;
+using System.Globalization;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
-using System.Text;
 using System.Text.Json.Nodes;
+using CertLifecycle.Testing.Ca;
 
 namespace CertLifecycle.Testing;
 
@@ -27,30 +26,23 @@ internal sealed record HorizonCertificate(X509Certificate2 Leaf, string Profile)
 /// </summary>
 internal sealed class HorizonIssuer(CaState state)
 {
-    private const string AlternativeNames = "2.5.29.17";
-    private const string Sid = "1.3.6.1.4.1.311.25.2";
-
     private readonly Dictionary<string, HorizonCertificate> _issued = [];
 
     public static void CheckKey(JsonObject body, JsonObject profile)
     {
         var template = body["template"]!;
+        var csr = template["csr"];
         var capabilities = profile["capabilities"]!;
-        if ((bool?)capabilities[template["csr"] is null ? "centralized" : "decentralized"] != true)
+        var mode = csr is null ? "centralized" : "decentralized";
+        if ((bool?)capabilities[mode] != true)
             throw new HorizonRefusal(400, "WEBRA-ENROLL-001", "the profile does not allow this mode");
-        var type = template["csr"] is { } csr ? TypeOf(Load(csr)) : (string?)template["keyType"];
-        if (
-            type is null
-            || (
-                capabilities["authorizedKeyTypes"] is JsonArray { Count: > 0 } allowed
-                && !allowed.Any(entry => (string?)entry == type)
-            )
-        )
-        {
+
+        var keyType = csr is null ? (string?)template["keyType"] : TypeOf(Load(csr));
+        if (keyType is null || !IsAuthorized(keyType, capabilities))
             throw new HorizonRefusal(400, "WEBRA-ENROLL-002", "the key type is not allowed");
-        }
-        if (template["csr"] is null && (string?)capabilities["p12passwordMode"] == "manual")
-            HorizonShapes.CheckPassword((string?)body["password"]?["value"], profile["passwordPolicy"]);
+
+        if (csr is null && (string?)capabilities["p12passwordMode"] == "manual")
+            HorizonProfileRules.CheckPassword((string?)body["password"]?["value"], profile["passwordPolicy"]);
     }
 
     public HorizonCertificate? Find(string pem)
@@ -59,36 +51,43 @@ internal sealed class HorizonIssuer(CaState state)
         return _issued.GetValueOrDefault(certificate.Thumbprint);
     }
 
+    /// <summary>Adds the certificate to the request, and a PKCS#12 file if the server makes the key.</summary>
     public void Issue(JsonObject request, string? password, HorizonCertificate? old, TimeSpan lifetime)
     {
         var template = request["template"]!;
         using var key = template["csr"] is null ? MakeKey((string)template["keyType"]!) : null;
-        var extensions = old?.Leaf.Extensions.Where(extension => extension.Oid?.Value is AlternativeNames or Sid)
-            ?? ExtensionsOf(template);
-        var leaf = state.Signer.IssueWith(
-            old?.Leaf.SubjectName ?? SubjectOf(template),
-            key is null ? Load(template["csr"]!) : new PublicKey(key),
-            extensions,
-            state.Now,
-            state.Now + lifetime
-        );
-        request["certificate"] = (
-            _issued[leaf.Thumbprint] = new HorizonCertificate(leaf, (string)request["profile"]!)
-        ).ToJson();
-        if (key is null)
-            return;
+        var subject = old?.Leaf.SubjectName ?? SubjectOf(template);
+        var publicKey = key is null ? Load(template["csr"]!) : new PublicKey(key);
+        var extensions = old is null
+            ? HorizonExtensionEncoder.Encode(template)
+            : old.Leaf.Extensions.Where(HorizonExtensionEncoder.IsFromTemplate);
+        var leaf = state.Signer.IssueWith(subject, publicKey, extensions, state.Now, state.Now + lifetime);
 
+        var certificate = new HorizonCertificate(leaf, (string)request["profile"]!);
+        _issued[leaf.Thumbprint] = certificate;
+        request["certificate"] = certificate.ToJson();
+        if (key is not null)
+            AddPkcs12(request, leaf, key, password);
+    }
+
+    private static void AddPkcs12(JsonObject request, X509Certificate2 leaf, AsymmetricAlgorithm key, string? password)
+    {
         // A password that the client chose is not sent back.
         if (password is null)
-            request["password"] = new JsonObject { ["value"] = password = RandomNumberGenerator.GetHexString(20) };
-        using var whole = key is RSA rsa ? leaf.CopyWithPrivateKey(rsa) : leaf.CopyWithPrivateKey((ECDsa)key);
-        request["pkcs12"] = new JsonObject
         {
-            ["value"] = Convert.ToBase64String(
-                whole.ExportPkcs12(Pkcs12ExportPbeParameters.Pkcs12TripleDesSha1, password)
-            ),
-        };
+            password = RandomNumberGenerator.GetHexString(20);
+            request["password"] = new JsonObject { ["value"] = password };
+        }
+
+        using var withKey = key is RSA rsa ? leaf.CopyWithPrivateKey(rsa) : leaf.CopyWithPrivateKey((ECDsa)key);
+        var pkcs12 = withKey.ExportPkcs12(Pkcs12ExportPbeParameters.Pkcs12TripleDesSha1, password);
+        request["pkcs12"] = new JsonObject { ["value"] = Convert.ToBase64String(pkcs12) };
     }
+
+    // A profile that lists no key types allows all.
+    private static bool IsAuthorized(string keyType, JsonNode capabilities) =>
+        capabilities["authorizedKeyTypes"] is not JsonArray { Count: > 0 } allowed
+        || allowed.Any(entry => (string?)entry == keyType);
 
     private static PublicKey Load(JsonNode csr) =>
         CertificateRequest.LoadSigningRequestPem((string)csr!, HashAlgorithmName.SHA256).PublicKey;
@@ -106,7 +105,7 @@ internal sealed class HorizonIssuer(CaState state)
             "ec-secp256r1" => ECDsa.Create(ECCurve.NamedCurves.nistP256),
             "ec-secp384r1" => ECDsa.Create(ECCurve.NamedCurves.nistP384),
             "ec-secp521r1" => ECDsa.Create(ECCurve.NamedCurves.nistP521),
-            _ => RSA.Create(int.Parse(type["rsa-".Length..], System.Globalization.CultureInfo.InvariantCulture)),
+            _ => RSA.Create(int.Parse(type["rsa-".Length..], CultureInfo.InvariantCulture)),
         };
 
     private static X500DistinguishedName SubjectOf(JsonNode template)
@@ -114,69 +113,11 @@ internal sealed class HorizonIssuer(CaState state)
         var subject = new X500DistinguishedNameBuilder();
         foreach (var element in template["subject"]?.AsArray() ?? [])
         {
-            subject.Add(
-                Oid.FromFriendlyName(((string)element!["element"]!).Split('.')[0].ToUpperInvariant(), OidGroup.All),
-                (string)element["value"]!
-            );
+            // An element is named like cn.1.
+            var attribute = ((string)element!["element"]!).Split('.')[0].ToUpperInvariant();
+            subject.Add(Oid.FromFriendlyName(attribute, OidGroup.All), (string)element["value"]!);
         }
+
         return subject.Build();
-    }
-
-    private static IEnumerable<X509Extension> ExtensionsOf(JsonNode template)
-    {
-        List<byte[]> names =
-        [
-            .. (template["sans"]?.AsArray() ?? []).SelectMany(entry =>
-                entry!["value"]!
-                    .AsArray()
-                    .Select(value =>
-                        (string?)entry["type"] switch
-                        {
-                            "OTHERNAME_GUID" => OtherName(
-                                "2B0601040182371901",
-                                Guid.ParseExact((string)value!, "D").ToByteArray()
-                            ),
-                            "IPADDRESS" => Tagged(0x87, IPAddress.Parse((string)value!).GetAddressBytes()),
-                            var type => Tagged(
-                                type == "DNSNAME" ? 0x82 : 0x81,
-                                Encoding.ASCII.GetBytes((string)value!)
-                            ),
-                        }
-                    )
-            ),
-        ];
-        if (names.Count > 0)
-        {
-            yield return new X509Extension(
-                AlternativeNames,
-                Tagged(0x30, [.. names.SelectMany(name => name)]),
-                critical: false
-            );
-        }
-        if (
-            (string?)
-                template["extensions"]
-                    ?.AsArray()
-                    .FirstOrDefault(entry => (string?)entry!["type"] == "ms_sid")
-                    ?["value"] is
-            { } sid
-        )
-        {
-            yield return new X509Extension(
-                Sid,
-                Tagged(0x30, OtherName("2B060104018237190201", Encoding.ASCII.GetBytes(sid))),
-                critical: false
-            );
-        }
-    }
-
-    private static byte[] OtherName(string oid, byte[] value) =>
-        Tagged(0xA0, [.. Tagged(0x06, Convert.FromHexString(oid)), .. Tagged(0xA0, Tagged(0x04, value))]);
-
-    private static byte[] Tagged(int tag, byte[] content)
-    {
-        var writer = new AsnWriter(AsnEncodingRules.DER);
-        writer.WriteOctetString(content);
-        return [(byte)tag, .. writer.Encode().AsSpan(1)];
     }
 }

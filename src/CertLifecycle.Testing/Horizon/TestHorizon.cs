@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Text.Json.Nodes;
+using CertLifecycle.Testing.Ca;
 
 namespace CertLifecycle.Testing;
 
@@ -86,9 +87,10 @@ public sealed class TestHorizon : IAsyncDisposable
     /// </summary>
     public Uri Listen(int port = 0)
     {
-        _server = _server is null
-            ? new CaServer(_router.HandleAsync, Ca.State.Signer, port, asksForCertificate: true)
-            : throw new InvalidOperationException("This server is listening already.");
+        if (_server is not null)
+            throw new InvalidOperationException("This server is listening already.");
+
+        _server = new CaServer(_router.HandleAsync, Ca.State.Signer, port, asksForCertificate: true);
         return Endpoint;
     }
 

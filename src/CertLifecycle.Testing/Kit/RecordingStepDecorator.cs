@@ -1,29 +1,28 @@
 namespace CertLifecycle.Testing.Kit;
 
 /// <summary>
-/// Replaces the steps that would reach outside the process with ones that answer the same questions and only record.
+/// Replaces the steps that would reach outside the process with fakes, which report the same properties and only record
+/// their calls.
 /// </summary>
-internal sealed class StandIns(TestKit kit) : IStepDecorator
+internal sealed class RecordingStepDecorator(TestKit kit) : IStepDecorator
 {
     public TSeam Decorate<TSeam>(Step step, TSeam instance)
-        where TSeam : class
+        where TSeam : class => (TSeam)Wrap(typeof(TSeam), step, instance);
+
+    // The seam decides, not the instance, because one class may implement several seams.
+    private object Wrap(Type seam, Step step, object instance)
     {
         var isReal = kit.RealSteps.Contains(instance.GetType());
-        return (TSeam)
-            (object)(
-                typeof(TSeam) == typeof(IChallengeValidator) ? new Validator((IChallengeValidator)instance)
-                : typeof(TSeam) == typeof(ICertificateSink)
-                    ? new Sink(
-                        kit,
-                        step,
-                        ((ICertificateSink)instance).ExportsKey,
-                        isReal ? (ICertificateSink)instance : null
-                    )
-                : typeof(TSeam) == typeof(IDeployHook) ? new Hook(kit, step, (IDeployHook)instance, isReal)
-                : typeof(TSeam) == typeof(IExecutionScript)
-                    ? new Script(kit, step, isReal ? (IExecutionScript)instance : null)
-                : (object)instance
-            );
+        if (seam == typeof(IChallengeValidator))
+            return new Validator((IChallengeValidator)instance);
+        if (seam == typeof(ICertificateSink))
+            return new Sink(kit, step, (ICertificateSink)instance, isReal);
+        if (seam == typeof(IDeployHook))
+            return new Hook(kit, step, (IDeployHook)instance, isReal);
+        if (seam == typeof(IExecutionScript))
+            return new Script(kit, step, (IExecutionScript)instance, isReal);
+
+        return instance;
     }
 
     private sealed class Validator(IChallengeValidator inner) : IChallengeValidator
@@ -39,31 +38,27 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
         public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) => Task.CompletedTask;
     }
 
-    private sealed class Sink(TestKit kit, Step step, bool exportsKey, ICertificateSink? real) : ICertificateSink
+    private sealed class Sink(TestKit kit, Step step, ICertificateSink inner, bool isReal) : ICertificateSink
     {
-        public bool ExportsKey => exportsKey;
+        public bool ExportsKey { get; } = inner.ExportsKey;
 
-        public IKeyProvider? KeyProvider => real?.KeyProvider;
+        public IKeyProvider? KeyProvider => isReal ? inner.KeyProvider : null;
 
-        public IDeployHook? AfterHooks => real?.AfterHooks;
+        public IDeployHook? AfterHooks => isReal ? inner.AfterHooks : null;
 
         public async Task<IReadOnlyList<SinkOutput>> WriteAsync(
             DeliveryContext context,
             CancellationToken cancellationToken
         )
         {
-            IReadOnlyList<SinkOutput> outputs = [];
-            await kit.DeliverAsync(
-                step,
-                context,
-                isSink: true,
-                real is null ? null : async () => outputs = await real.WriteAsync(context, cancellationToken)
-            );
+            var delivery = kit.BeginDelivery(step, context);
+            var outputs = isReal ? await inner.WriteAsync(context, cancellationToken) : [];
+            kit.RecordWrite(delivery);
             return outputs;
         }
 
         public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
-            real?.IsIntactAsync(outputs, cancellationToken) ?? new(true);
+            isReal ? inner.IsIntactAsync(outputs, cancellationToken) : ValueTask.FromResult(true);
     }
 
     private sealed class Hook(TestKit kit, Step step, IDeployHook inner, bool isReal) : IDeployHook
@@ -78,30 +73,22 @@ internal sealed class StandIns(TestKit kit) : IStepDecorator
 
         public bool RunsOn(DeployEvent deployEvent) => inner.RunsOn(deployEvent);
 
-        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
-            kit.DeliverAsync(
-                step,
-                context,
-                isSink: false,
-                isReal ? () => inner.RunAsync(context, cancellationToken) : null
-            );
+        public async Task RunAsync(DeliveryContext context, CancellationToken cancellationToken)
+        {
+            var delivery = kit.BeginDelivery(step, context);
+            if (isReal)
+                await inner.RunAsync(context, cancellationToken).ConfigureAwait(false);
+
+            kit.RecordHookRun(delivery);
+        }
     }
 
-    private sealed class Script(TestKit kit, Step step, IExecutionScript? real) : IExecutionScript
+    private sealed class Script(TestKit kit, Step step, IExecutionScript inner, bool isReal) : IExecutionScript
     {
         public Task RunAsync(ExecutionScriptContext context, CancellationToken cancellationToken)
         {
             kit.Record(step, context);
-            return real?.RunAsync(context, cancellationToken) ?? Task.CompletedTask;
+            return isReal ? inner.RunAsync(context, cancellationToken) : Task.CompletedTask;
         }
-    }
-}
-
-internal sealed class RecordingNotifier(TestKit kit) : INotifier
-{
-    public Task NotifyAsync(Notification notification, CancellationToken cancellationToken)
-    {
-        kit.Record(notification);
-        return Task.CompletedTask;
     }
 }

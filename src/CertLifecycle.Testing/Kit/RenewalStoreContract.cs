@@ -10,6 +10,9 @@ namespace CertLifecycle.Testing;
 /// </summary>
 public static class RenewalStoreContract
 {
+    private const int RacerCount = 8;
+    private const int UpdatesPerRacer = 20;
+
     private static readonly RecordKey Key = new(RecordKey.Renewals, "shop");
     private static readonly CancellationToken None = CancellationToken.None;
 
@@ -61,7 +64,8 @@ public static class RenewalStoreContract
     private static async Task BytesAsync(IRenewalStore store, IRenewalStore other)
     {
         string? version = null;
-        foreach (var length in (int[])[300, 0, StoredRecord.MaxLength, 1])
+        int[] lengths = [300, 0, StoredRecord.MaxLength, 1];
+        foreach (var length in lengths)
         {
             var content = new byte[length];
             new Random(length).NextBytes(content);
@@ -79,8 +83,8 @@ public static class RenewalStoreContract
 
     private static async Task NamesAsync(IRenewalStore store, IRenewalStore other)
     {
-        string[] names = ["a", "a.json", "a.renewal", "Mixed-Case_1", "a~b", "-", new('x', 200)],
-            collections = [RecordKey.Renewals, "state", "set-aside"];
+        string[] names = ["a", "a.json", "a.renewal", "Mixed-Case_1", "a~b", "-", new('x', 200)];
+        string[] collections = [RecordKey.Renewals, "state", "set-aside"];
         var keys = collections.SelectMany(collection => names.Select(name => new RecordKey(collection, name))).ToList();
         foreach (var key in keys)
         {
@@ -89,8 +93,10 @@ public static class RenewalStoreContract
                 $"{key} can be created beside the others."
             );
         }
+
         foreach (var key in keys)
             Require(await ReadAsync(other, key) == $"{key}", $"{key} has its own content.");
+
         foreach (var collection in collections)
         {
             Require(
@@ -98,6 +104,7 @@ public static class RenewalStoreContract
                 "A listing has each name once, as it was written."
             );
         }
+
         Require(
             !collections.Except(await other.ListCollectionsAsync(None)).Any(),
             "Every collection that has records is listed."
@@ -158,29 +165,26 @@ public static class RenewalStoreContract
     private static async Task UpdatesAsync(IRenewalStore store, IRenewalStore other)
     {
         await WriteAsync(store, Key, "", null);
-        var counts = await RaceAsync(store, other, async (racer, index) =>
-        {
-            var written = 0;
-            for (var tries = 0; tries < 20; tries++)
-            {
-                var record = await racer.ReadAsync(Key, None);
-                written += await racer.TryWriteAsync(
-                    Key,
-                    (byte[])[.. record!.Content.Span, (byte)('a' + index)],
-                    record.Version,
-                    None
-                )
-                    is null
-                    ? 0
-                    : 1;
-            }
-
-            return written;
-        });
+        var counts = await RaceAsync(store, other, (racer, index) => AppendRepeatedlyAsync(racer, (byte)('a' + index)));
         Require(
             counts.Sum() > 0 && (await ReadAsync(store, Key))!.Length == counts.Sum(),
             "Each write that reported success is in the result."
         );
+    }
+
+    // Returns how many of the writes reported success.
+    private static async Task<int> AppendRepeatedlyAsync(IRenewalStore store, byte letter)
+    {
+        var written = 0;
+        for (var attempt = 0; attempt < UpdatesPerRacer; attempt++)
+        {
+            var record = await store.ReadAsync(Key, None);
+            byte[] content = [.. record!.Content.Span, letter];
+            if (await store.TryWriteAsync(Key, content, record.Version, None) is not null)
+                written++;
+        }
+
+        return written;
     }
 
     private static async Task WholeReadsAsync(IRenewalStore store, IRenewalStore other)
@@ -205,9 +209,8 @@ public static class RenewalStoreContract
 
     private static async Task LeasesAsync(IRenewalStore store, IRenewalStore other)
     {
-        var leases = (await RaceAsync(store, other, (racer, _) => racer.TryAcquireLeaseAsync("renewal~shop", None)))
-            .OfType<IAsyncDisposable>()
-            .ToList();
+        var results = await RaceAsync(store, other, (racer, _) => racer.TryAcquireLeaseAsync("renewal~shop", None));
+        var leases = results.OfType<IAsyncDisposable>().ToList();
         Require(leases.Count == 1, "Exactly one of those who ask gets a lease.");
         await using var unrelated = await other.TryAcquireLeaseAsync("renewal~blog", None);
         Require(unrelated is not null, "A lease of another name is free.");
@@ -244,8 +247,10 @@ public static class RenewalStoreContract
     {
         var seen = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         using var watch = store.Watch(key.Collection, name =>
-            _ = (name is null || name == key.Name) && seen.TrySetResult()
-        );
+        {
+            if (name is null || name == key.Name)
+                seen.TrySetResult();
+        });
         if (watch is null)
             return;
 
@@ -262,7 +267,7 @@ public static class RenewalStoreContract
         Func<IRenewalStore, int, Task<T>> run
     ) =>
         Task.WhenAll(
-            Enumerable.Range(0, 8).Select(index => Task.Run(() => run(index % 2 == 0 ? store : other, index)))
+            Enumerable.Range(0, RacerCount).Select(index => Task.Run(() => run(index % 2 == 0 ? store : other, index)))
         );
 
     private static Task<string?> WriteAsync(IRenewalStore store, RecordKey key, string text, string? version) =>
@@ -271,6 +276,7 @@ public static class RenewalStoreContract
     private static async Task<string?> ReadAsync(IRenewalStore store, RecordKey key) =>
         await store.ReadAsync(key, None) is { } record ? Encoding.UTF8.GetString(record.Content.Span) : null;
 
+    // The text of the condition becomes part of the message, so each one is written out at its call.
     private static void Require(
         [DoesNotReturnIf(false)] bool kept,
         string promise,

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using CertLifecycle.Testing.Kit;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Options;
 using Microsoft.Extensions.Time.Testing;
@@ -57,8 +58,8 @@ public sealed class TestKit
 
     /// <summary>
     /// Lets time pass for a host, in place of its background service: the clock stops at each moment with work, and at
-    /// each <see cref="CertLifecycleOptions.CheckInterval"/>, and that work is done. With no time it does what is due
-    /// now.
+    /// each <see cref="CertLifecycleOptions.CheckInterval"/>, and that work is done. With a duration of zero it does
+    /// what is due now.
     /// </summary>
     public async Task RunForAsync(
         IServiceProvider services,
@@ -70,56 +71,30 @@ public sealed class TestKit
         if (services.GetService<TimeProvider>() != Clock)
         {
             throw new InvalidOperationException(
-                "These services do not run on this kit's clock. Call UseTestKit with this kit, after every other registration."
+                "These services do not run on this kit's clock. "
+                    + "Call UseTestKit with this kit, after every other registration."
             );
         }
 
         var manager = services.GetRequiredService<ICertificateManager>();
         var interval = services.GetRequiredService<IOptions<CertLifecycleOptions>>().Value.CheckInterval;
-        var end = Clock.GetUtcNow() + duration;
-        Dictionary<string, DateTimeOffset?> next = [];
-        for (var checkAt = Clock.GetUtcNow(); ; )
-        {
-            var now = Clock.GetUtcNow();
-            if (checkAt <= now || now >= end)
-            {
-                next = (await manager.RenewDueAsync(cancellationToken).ConfigureAwait(false)).ToDictionary(
-                    result => result.Id,
-                    result => result.NextRunAt
-                );
-                checkAt = now + interval;
-            }
-            else
-            {
-                foreach (var id in next.Where(entry => entry.Value <= now).Select(entry => entry.Key).ToList())
-                {
-                    next[id] = (
-                        await manager
-                            .RenewManyAsync(new RenewalFilter { Id = id }, null, cancellationToken)
-                            .ConfigureAwait(false)
-                    )
-                        is [var result]
-                        ? result.NextRunAt
-                        : null;
-                }
-            }
-
-            if (now >= end)
-                return;
-            var wanted = next.Values.Append(checkAt).Min()!.Value;
-            Clock.SetUtcNow(new[] { wanted > now ? wanted : now.AddSeconds(1), end }.Min());
-        }
+        var scheduler = new SimulatedScheduler(manager, Clock, interval);
+        await scheduler.RunForAsync(duration, cancellationToken).ConfigureAwait(false);
     }
 
-    internal async Task DeliverAsync(Step step, DeliveryContext context, bool isSink, Func<Task>? real)
+    /// <summary>Throws if the test makes this delivery fail. The caller records it once it has succeeded.</summary>
+    internal RecordedDelivery BeginDelivery(Step step, DeliveryContext context)
     {
         var delivery = new RecordedDelivery(Clock.GetUtcNow(), step, context);
         if (FailDelivery?.Invoke(delivery) == true)
             throw new CertLifecycleException(ErrorKind.Delivery, "The test made it fail.");
-        if (real is not null)
-            await real().ConfigureAwait(false);
-        (isSink ? _writes : _hookRuns).Enqueue(delivery);
+
+        return delivery;
     }
+
+    internal void RecordWrite(RecordedDelivery delivery) => _writes.Enqueue(delivery);
+
+    internal void RecordHookRun(RecordedDelivery delivery) => _hookRuns.Enqueue(delivery);
 
     internal void Record(Step step, ExecutionScriptContext context) =>
         _scriptRuns.Enqueue(new RecordedScript(Clock.GetUtcNow(), step, context));

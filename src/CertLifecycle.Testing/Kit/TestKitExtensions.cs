@@ -24,30 +24,32 @@ public static class TestKitExtensions
             .AddSingleton<IRenewalStore>(kit.Store)
             .AddSingleton<TimeProvider>(kit.Clock)
             .AddSingleton<INotifier>(new RecordingNotifier(kit))
-            .AddSingleton<IStepDecorator>(new StandIns(kit))
-            .PostConfigure<CertLifecycleOptions>(options =>
-            {
-                if (options.Acme.Directory is null)
-                {
-                    options.Acme.Directory = kit.Ca.DirectoryUrl;
-                    options.Acme.AcceptTermsOfService = true;
-                }
-                options.Acme.StagingDirectory ??= new Uri("https://staging.ca.test/directory");
-
-                // These name the files and variables of the machine that the host is meant for.
-                options.StoreKey =
-                    options.PreviousStoreKey =
-                    options.Acme.TrustedRootsFile =
-                    options.Acme.AccountKey =
-                    options.Acme.EabKey =
-                    options.Acme.EabKeyId =
-                        null;
-
-                // Nothing may wait on a clock that stands still: a slow order becomes a pending one.
-                options.RunInBackground = false;
-                options.Acme.PollTimeout = TimeSpan.Zero;
-                options.Acme.Pace = false;
-            });
+            .AddSingleton<IStepDecorator>(new RecordingStepDecorator(kit))
+            .PostConfigure<CertLifecycleOptions>(options => AdaptOptions(options, kit));
         return builder.UseHttpHandler(_ => kit.Horizon.CreateHandler());
+    }
+
+    private static void AdaptOptions(CertLifecycleOptions options, TestKit kit)
+    {
+        if (options.Acme.Directory is null)
+        {
+            options.Acme.Directory = kit.Ca.DirectoryUrl;
+            options.Acme.AcceptTermsOfService = true;
+        }
+
+        options.Acme.StagingDirectory ??= new Uri("https://staging.ca.test/directory");
+
+        // These name the files and variables of the machine that the host is meant for.
+        options.StoreKey = null;
+        options.PreviousStoreKey = null;
+        options.Acme.TrustedRootsFile = null;
+        options.Acme.AccountKey = null;
+        options.Acme.EabKey = null;
+        options.Acme.EabKeyId = null;
+
+        // Nothing may wait on a clock that stands still: a slow order becomes a pending one.
+        options.RunInBackground = false;
+        options.Acme.PollTimeout = TimeSpan.Zero;
+        options.Acme.Pace = false;
     }
 }
