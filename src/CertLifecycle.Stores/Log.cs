@@ -5,7 +5,8 @@ internal static partial class Log
     [LoggerMessage(
         5001,
         LogLevel.Warning,
-        "'{Path}' is rewritten in place, because {Cause}. A reader may see it half written. Set inPlace to say that this is wanted"
+        "'{Path}' is rewritten in place, because {Cause}. A reader may see it half written. "
+            + "Set inPlace to say that this is wanted"
     )]
     public static partial void WritingInPlace(this ILogger logger, string path, string cause);
 
@@ -26,7 +27,8 @@ internal static partial class Log
     [LoggerMessage(
         5005,
         LogLevel.Warning,
-        "'{Path}' gets a private key, and keeps a mode that lets every user read it. Change that, or set the mode to say that it is wanted"
+        "'{Path}' gets a private key, and keeps a mode that lets every user read it. "
+            + "Change that, or set the mode to say that it is wanted"
     )]
     public static partial void KeyIsReadable(this ILogger logger, string path);
 

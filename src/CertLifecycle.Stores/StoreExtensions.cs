@@ -15,27 +15,26 @@ public static class StoreExtensions
     public static ICertLifecycleBuilder UseFileStore(this ICertLifecycleBuilder builder, string folder)
     {
         ArgumentNullException.ThrowIfNull(builder);
-        builder.Services.Replace(
-            ServiceDescriptor.Singleton<IRenewalStore>(services =>
-            {
-                if (string.IsNullOrWhiteSpace(folder) || folder.Any(char.IsControl))
-                {
-                    throw new CertLifecycleException(
-                        ErrorKind.Configuration,
-                        "UseFileStore needs the path of a folder, and got none or one with a control character."
-                    );
-                }
-                var contentRoot = services.GetService<IHostEnvironment>()?.ContentRootPath;
-                return new FileStore(
-                    Path.GetFullPath(Path.Combine(contentRoot ?? "", folder)),
-                    services.GetRequiredService<TimeProvider>()
-                );
-            })
-        );
+        builder.Services.Replace(ServiceDescriptor.Singleton<IRenewalStore>(services => CreateStore(services, folder)));
 
-        // In front, so that a protector of the host's own wins wherever it is registered.
+        // Inserted first, so that the host's own protector wins wherever it is registered.
         if (OperatingSystem.IsWindows())
             builder.Services.Insert(0, ServiceDescriptor.Singleton<IStoreKeyProtector, DpapiKeyProtector>());
         return builder.AddSinks();
+    }
+
+    private static FileStore CreateStore(IServiceProvider services, string folder)
+    {
+        if (string.IsNullOrWhiteSpace(folder) || folder.Any(char.IsControl))
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                "UseFileStore needs the path of a folder, and got none or one with a control character."
+            );
+        }
+
+        var contentRoot = services.GetService<IHostEnvironment>()?.ContentRootPath;
+        var root = Path.GetFullPath(Path.Combine(contentRoot ?? "", folder));
+        return new FileStore(root, services.GetRequiredService<TimeProvider>());
     }
 }

@@ -6,10 +6,16 @@ namespace CertLifecycle.Stores;
 /// </summary>
 internal sealed class FileLocks(StoreFolder store, TimeProvider time)
 {
+    public const int WindowsSharingViolation = unchecked((int)0x80070020);
+    public const int LinuxWouldBlock = 11;
+    public const int BsdWouldBlock = 35;
+
+    private const int MaxPauseMilliseconds = 100;
+
     private static readonly TimeSpan MaxWait = TimeSpan.FromMinutes(1);
 
     private readonly string _folder = Path.Combine(store.Root, "locks");
-    private volatile bool _proven;
+    private volatile bool _lockingIsVerified;
 
     public FileStream? TryTake(string name)
     {
@@ -21,29 +27,35 @@ internal sealed class FileLocks(StoreFolder store, TimeProvider time)
 
         if (store.Owner is { } owner)
             Posix.TrySetOwner(file.SafeFileHandle, owner);
-        if (_proven)
+        if (_lockingIsVerified)
             return file;
 
-        // The runtime ignores a file system that cannot lock, and can be told not to lock at all.
+        // A second open must fail. The runtime ignores a file system that cannot lock, and can be told not to lock at
+        // all.
         using var second = TryOpen(path);
-        _proven = second is null;
-        if (_proven)
+        _lockingIsVerified = second is null;
+        if (_lockingIsVerified)
             return file;
+
         file.Dispose();
         throw new CertLifecycleException(
             ErrorKind.Store,
-            $"Files in '{store.Root}' cannot be locked, so two processes could order the same certificate. Use a file system with locks, and do not set DOTNET_SYSTEM_IO_DISABLEFILELOCKING."
+            $"Files in '{store.Root}' cannot be locked, so two processes could order the same certificate. "
+                + "Use a file system with locks, and do not set DOTNET_SYSTEM_IO_DISABLEFILELOCKING."
         );
     }
 
     public async Task<FileStream> TakeAsync(string name, CancellationToken cancellationToken)
     {
         var started = time.GetTimestamp();
-        for (var pause = 1; time.GetElapsedTime(started) < MaxWait; pause = Math.Min(pause * 2, 100))
+        var pause = 1;
+        while (time.GetElapsedTime(started) < MaxWait)
         {
             if (TryTake(name) is { } file)
                 return file;
+
             await Task.Delay(TimeSpan.FromMilliseconds(pause), time, cancellationToken);
+            pause = Math.Min(pause * 2, MaxPauseMilliseconds);
         }
 
         throw new CertLifecycleException(
@@ -63,21 +75,22 @@ internal sealed class FileLocks(StoreFolder store, TimeProvider time)
         };
         if (!OperatingSystem.IsWindows())
             options.UnixCreateMode = PrivateFiles.FileMode600;
+
         try
         {
             return new FileStream(path, options);
         }
-        catch (IOException exception)
-            when (exception.HResult
-                == (
-                    OperatingSystem.IsWindows() ? unchecked((int)0x80070020)
-                    : OperatingSystem.IsLinux() ? 11
-                    : 35
-                )
-            )
+        catch (IOException exception) when (IsHeldByAnother(exception))
         {
-            // A sharing violation, or EWOULDBLOCK.
             return null;
         }
+    }
+
+    private static bool IsHeldByAnother(IOException exception)
+    {
+        if (OperatingSystem.IsWindows())
+            return exception.HResult == WindowsSharingViolation;
+
+        return exception.HResult == (OperatingSystem.IsLinux() ? LinuxWouldBlock : BsdWouldBlock);
     }
 }

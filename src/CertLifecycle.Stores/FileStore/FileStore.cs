@@ -12,6 +12,8 @@ internal sealed class FileStore : IRenewalStore
     private const string RenewalSuffix = ".renewal.json";
     private const string RecordSuffix = ".json";
     private const int WriteLockCount = 64;
+    private const int VersionBytes = 16;
+    private const FileAttributes NoSuchFile = (FileAttributes)(-1);
 
     private readonly StoreFolder _folder;
     private readonly FileLocks _locks;
@@ -21,8 +23,8 @@ internal sealed class FileStore : IRenewalStore
         .. Enumerable.Range(0, WriteLockCount).Select(_ => new SemaphoreSlim(1)),
     ];
 
-    // The renewal files whose ending somebody wrote in another letter case.
-    private readonly ConcurrentDictionary<string, string> _spellings = new();
+    // The paths of renewal files whose suffix is in another letter case, by record name.
+    private readonly ConcurrentDictionary<string, string> _pathsInOtherCase = new();
 
     public FileStore(string root, TimeProvider time)
     {
@@ -35,7 +37,8 @@ internal sealed class FileStore : IRenewalStore
         {
             throw new CertLifecycleException(
                 ErrorKind.Store,
-                $"The store folder '{root}' cannot be used. {exception.Message} Name a folder that this process can write."
+                $"The store folder '{root}' cannot be used. "
+                    + $"{exception.Message} Name a folder that this process can write."
             );
         }
 
@@ -45,34 +48,31 @@ internal sealed class FileStore : IRenewalStore
     public Task<IReadOnlyList<string>> ListAsync(string collection, CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        var (folder, suffix) = Locate(new RecordKey(collection, "any").Collection);
+        var (folder, suffix) = ValidateAndLocate(collection);
 
-        // A store folder that has gone is an error, not an empty store.
-        var paths =
-            collection == RecordKey.Renewals || Directory.Exists(folder) ? Directory.EnumerateFiles(folder) : [];
-        return Task.FromResult<IReadOnlyList<string>>([
-            .. paths.Select(path => ToName(path, suffix)).OfType<string>().Distinct(),
-        ]);
+        // Renewals are in the store folder itself. If that has gone, it is an error, not an empty store.
+        if (collection != RecordKey.Renewals && !Directory.Exists(folder))
+            return Task.FromResult<IReadOnlyList<string>>([]);
+
+        var names = Directory.EnumerateFiles(folder).Select(path => ToName(path, suffix)).OfType<string>();
+        return Task.FromResult<IReadOnlyList<string>>([.. names.Distinct()]);
     }
 
-    public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) =>
-        Task.FromResult<IReadOnlyList<string>>([
-            .. Directory
-                .EnumerateDirectories(_folder.Root)
-                .Select(Path.GetFileName)
-                .OfType<string>()
-                .Where(RecordKey.IsValidName)
-                .Union([RecordKey.Renewals]),
-        ]);
+    public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken)
+    {
+        var folderNames = Directory.EnumerateDirectories(_folder.Root).Select(Path.GetFileName).OfType<string>();
+        var collections = folderNames.Where(RecordKey.IsValidName).Union([RecordKey.Renewals]);
+        return Task.FromResult<IReadOnlyList<string>>([.. collections]);
+    }
 
     public IDisposable Watch(string collection, Action<string?> changed)
     {
-        var (folder, suffix) = Locate(new RecordKey(collection, "any").Collection);
+        var (folder, suffix) = ValidateAndLocate(collection);
         _folder.Create(folder);
         return FolderWatcher.Start(folder, path => ToName(path, suffix), changed);
     }
 
-    // The files are small and local. Reading them on the spot costs less than handing the read to another thread.
+    // The files are small and local. Reading them synchronously costs less than handing the read to another thread.
     public Task<StoredRecord?> ReadAsync(RecordKey key, CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
@@ -87,73 +87,67 @@ internal sealed class FileStore : IRenewalStore
     )
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan(content.Length, StoredRecord.MaxLength);
-        return await ChangeAsync(
-            key,
-            async path =>
-            {
-                _folder.Create(Path.GetDirectoryName(path)!);
-                using var staged = StagedFile.Create(path, content.Span, isPrivate: true, _folder.Owner);
 
-                // Checked after the slow flush: an editor takes no lock, so the moment until the rename must be short.
-                if (Read(path)?.Version != expectedVersion)
-                    return false;
-                await staged.CommitAsync(_time);
-                Posix.FlushDirectory(staged.Folder);
-                return true;
-            },
+        var isWritten = await ChangeUnderLockAsync(
+            key,
+            path => TryReplaceAsync(path, content, expectedVersion),
             cancellationToken
-        )
-            ? VersionOf(content.Span)
-            : null;
+        );
+        return isWritten ? VersionOf(content.Span) : null;
     }
 
     public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) =>
-        ChangeAsync(
-            key,
-            path =>
-            {
-                if (Read(path) is not { } record || record.Version != expectedVersion)
-                    return Task.FromResult(false);
-                File.Delete(path);
-                Posix.FlushDirectory(Path.GetDirectoryName(path)!);
-                return Task.FromResult(true);
-            },
-            cancellationToken
-        );
+        ChangeUnderLockAsync(key, path => Task.FromResult(TryDelete(path, expectedVersion)), cancellationToken);
 
     public Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        return RecordKey.IsValidName(name)
-            ? Task.FromResult<IAsyncDisposable?>(_locks.TryTake(name))
-            : throw new ArgumentException("The lease's name is not valid.", nameof(name));
+        if (!RecordKey.IsValidName(name))
+            throw new ArgumentException("The lease's name is not valid.", nameof(name));
+
+        return Task.FromResult<IAsyncDisposable?>(_locks.TryTake(name));
     }
 
     public string Describe(RecordKey key)
     {
         var (folder, suffix) = Locate(key.Collection);
         var path = Path.Combine(folder, key.Name + suffix);
-        return
-            key.Collection == RecordKey.Renewals
-            && _spellings.TryGetValue(key.Name, out var spelled)
-            && !File.Exists(path)
-            ? spelled
-            : path;
+        if (key.Collection == RecordKey.Renewals && _pathsInOtherCase.TryGetValue(key.Name, out var otherPath))
+            return File.Exists(path) ? path : otherPath;
+
+        return path;
     }
 
     private static string VersionOf(ReadOnlySpan<byte> content) =>
-        Convert.ToHexStringLower(SHA256.HashData(content), 0, 16);
+        Convert.ToHexStringLower(SHA256.HashData(content), 0, VersionBytes);
 
-    // Null for what is no record, such as an editor's hidden files and our staged ones.
+    // Every process must choose the same lock for a key, so string.GetHashCode cannot be used.
+    private static uint WriteLockIndexOf(RecordKey key)
+    {
+        var hash = 0u;
+        foreach (var character in key.ToString().ToUpperInvariant())
+            hash = unchecked((hash * 31) + character);
+
+        return hash % WriteLockCount;
+    }
+
+    // Null for a file that is not a record, such as an editor's hidden file or a staged one.
     private string? ToName(string path, string suffix)
     {
         var file = Path.GetFileName(path);
         if (file.StartsWith('.') || !file.EndsWith(suffix, StringComparison.OrdinalIgnoreCase))
             return null;
+
+        var name = file[..^suffix.Length];
         if (suffix == RenewalSuffix && !file.EndsWith(suffix, StringComparison.Ordinal))
-            _spellings[file[..^suffix.Length]] = path;
-        return file[..^suffix.Length];
+            _pathsInOtherCase[name] = path;
+
+        return name;
     }
+
+    // The constructor of RecordKey rejects a collection name that is not valid.
+    private (string Folder, string Suffix) ValidateAndLocate(string collection) =>
+        Locate(new RecordKey(collection, "any").Collection);
 
     private (string Folder, string Suffix) Locate(string collection) =>
         collection == RecordKey.Renewals
@@ -166,7 +160,7 @@ internal sealed class FileStore : IRenewalStore
             return small is { } bytes ? new StoredRecord(bytes, VersionOf(bytes.Span)) : null;
 
         // Asking first saves an exception for each absent record. Unlike File.Exists, it throws when access is denied.
-        if (new FileInfo(path).Attributes == (FileAttributes)(-1))
+        if (new FileInfo(path).Attributes == NoSuchFile)
             return null;
 
         try
@@ -178,12 +172,13 @@ internal sealed class FileStore : IRenewalStore
                 FileShare.ReadWrite | FileShare.Delete,
                 bufferSize: 0
             );
-            _folder.Check(file);
+            _folder.RefuseIfWorldWritable(file);
             if (file.Length > StoredRecord.MaxLength)
             {
                 throw new CertLifecycleException(
                     ErrorKind.Store,
-                    $"{path} is larger than {StoredRecord.MaxLength / 1024 / 1024} MiB, so it is none of ours. Move it away."
+                    $"{path} is larger than {StoredRecord.MaxLength / 1024 / 1024} MiB, so it is none of ours. "
+                        + "Move it away."
                 );
             }
 
@@ -197,19 +192,42 @@ internal sealed class FileStore : IRenewalStore
         }
     }
 
-    private async Task<bool> ChangeAsync(
+    private async Task<bool> TryReplaceAsync(string path, ReadOnlyMemory<byte> content, string? expectedVersion)
+    {
+        _folder.Create(Path.GetDirectoryName(path)!);
+        using var staged = StagedFile.Create(path, content.Span, isPrivate: true, _folder.Owner);
+
+        // The version is checked after the slow flush. An editor takes no lock, so the time until the rename must be
+        // short.
+        if (Read(path)?.Version != expectedVersion)
+            return false;
+
+        await staged.CommitAsync(_time);
+        Posix.FlushDirectory(staged.Folder);
+        return true;
+    }
+
+    private bool TryDelete(string path, string expectedVersion)
+    {
+        if (Read(path) is not { } record || record.Version != expectedVersion)
+            return false;
+
+        File.Delete(path);
+        Posix.FlushDirectory(Path.GetDirectoryName(path)!);
+        return true;
+    }
+
+    private async Task<bool> ChangeUnderLockAsync(
         RecordKey key,
         Func<string, Task<bool>> change,
         CancellationToken cancellationToken
     )
     {
-        // The same in every process, which string.GetHashCode is not.
-        var stripe =
-            key.ToString().ToUpperInvariant().Aggregate(0u, (hash, c) => unchecked((hash * 31) + c)) % WriteLockCount;
-        await _writers[stripe].WaitAsync(cancellationToken);
+        var lockIndex = WriteLockIndexOf(key);
+        await _writers[lockIndex].WaitAsync(cancellationToken);
         try
         {
-            await using var held = await _locks.TakeAsync($"~write-{stripe}", cancellationToken);
+            await using var fileLock = await _locks.TakeAsync($"~write-{lockIndex}", cancellationToken);
             return await change(Describe(key));
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
@@ -217,14 +235,15 @@ internal sealed class FileStore : IRenewalStore
             throw new CertLifecycleException(
                 new RenewalError(
                     ErrorKind.Store,
-                    $"{Describe(key)} could not be written, and is as it was. {exception.Message} Check the folder's rights and free space."
+                    $"{Describe(key)} could not be written, and is as it was. "
+                        + $"{exception.Message} Check the folder's rights and free space."
                 ),
                 exception
             );
         }
         finally
         {
-            _writers[stripe].Release();
+            _writers[lockIndex].Release();
         }
     }
 }

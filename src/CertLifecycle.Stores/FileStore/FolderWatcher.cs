@@ -6,7 +6,7 @@ namespace CertLifecycle.Stores;
 internal static class FolderWatcher
 {
     // Most programs save by emptying a file and then filling it. That takes real time, whatever the host's clock says.
-    private static readonly TimeSpan Settling = TimeSpan.FromMilliseconds(200);
+    private static readonly TimeSpan DebounceDelay = TimeSpan.FromMilliseconds(200);
 
     public static FileSystemWatcher Start(string folder, Func<string, string?> toName, Action<string?> changed)
     {
@@ -25,7 +25,7 @@ internal static class FolderWatcher
             Report(change.FullPath);
         };
 
-        // The system's queue of events ran over.
+        // The system's event queue has overflowed, so any record may have changed.
         watcher.Error += (_, _) => changed(null);
         try
         {
@@ -40,13 +40,17 @@ internal static class FolderWatcher
 
         void Report(string path)
         {
-            if (toName(path) is { } name)
-                _ = ReportOnceSettledAsync(name, latest[name] = new object());
+            if (toName(path) is not { } name)
+                return;
+
+            var change = new object();
+            latest[name] = change;
+            _ = ReportUnlessSupersededAsync(name, change);
         }
 
-        async Task ReportOnceSettledAsync(string name, object change)
+        async Task ReportUnlessSupersededAsync(string name, object change)
         {
-            await Task.Delay(Settling, TimeProvider.System);
+            await Task.Delay(DebounceDelay, TimeProvider.System);
             if (latest.TryRemove(KeyValuePair.Create(name, change)))
                 changed(name);
         }

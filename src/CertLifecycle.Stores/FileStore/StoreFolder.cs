@@ -16,14 +16,8 @@ internal sealed class StoreFolder
         _othersMayEnter = !OperatingSystem.IsWindows() && File.GetUnixFileMode(root).HasFlag(UnixFileMode.OtherExecute);
         foreach (var folder in Directory.EnumerateDirectories(root).Where(_ => _othersMayEnter).Prepend(root))
         {
-            if (
-                OperatingSystem.IsWindows()
-                    ? AnyoneCanWriteOnWindows(folder)
-                    : File.GetUnixFileMode(folder).HasFlag(UnixFileMode.OtherWrite)
-            )
-            {
-                throw Refuse(folder);
-            }
+            if (AnyoneCanWrite(folder))
+                throw WorldWritable(folder);
         }
 
         // One run under sudo must not leave files that the service's own user cannot read.
@@ -39,6 +33,7 @@ internal sealed class StoreFolder
     {
         if (Directory.Exists(folder))
             return;
+
         PrivateFiles.CreateDirectory(Root);
         PrivateFiles.CreateDirectory(folder);
         if (Owner is { } owner)
@@ -46,28 +41,31 @@ internal sealed class StoreFolder
         Posix.FlushDirectory(Root);
     }
 
-    public void Check(FileStream file)
+    public void RefuseIfWorldWritable(FileStream file)
     {
-        if (
-            !OperatingSystem.IsWindows()
-            && _othersMayEnter
-            && File.GetUnixFileMode(file.SafeFileHandle).HasFlag(UnixFileMode.OtherWrite)
-        )
-        {
-            throw Refuse(file.Name);
-        }
+        if (OperatingSystem.IsWindows() || !_othersMayEnter)
+            return;
+
+        if (File.GetUnixFileMode(file.SafeFileHandle).HasFlag(UnixFileMode.OtherWrite))
+            throw WorldWritable(file.Name);
     }
 
-    private static CertLifecycleException Refuse(string path) =>
-        new(
+    private static CertLifecycleException WorldWritable(string path)
+    {
+        var remedy = OperatingSystem.IsWindows()
+            ? "Remove the write rights of Everyone, Users and Authenticated Users."
+            : "Take that right away with chmod o-w.";
+        return new CertLifecycleException(
             ErrorKind.Store,
             $"Any user can write to '{path}', and whoever can write the store can run commands as this process. "
-                + (
-                    OperatingSystem.IsWindows()
-                        ? "Remove the write rights of Everyone, Users and Authenticated Users."
-                        : "Take that right away with chmod o-w."
-                )
+                + $"{remedy}"
         );
+    }
+
+    private static bool AnyoneCanWrite(string folder) =>
+        OperatingSystem.IsWindows()
+            ? AnyoneCanWriteOnWindows(folder)
+            : File.GetUnixFileMode(folder).HasFlag(UnixFileMode.OtherWrite);
 
     [SupportedOSPlatform("windows")]
     private static bool AnyoneCanWriteOnWindows(string folder)
@@ -78,9 +76,10 @@ internal sealed class StoreFolder
             WellKnownSidType.BuiltinUsersSid,
             WellKnownSidType.AuthenticatedUserSid,
         ];
-        return new DirectoryInfo(folder)
+        var rules = new DirectoryInfo(folder)
             .GetAccessControl(AccessControlSections.Access)
-            .GetAccessRules(true, true, typeof(SecurityIdentifier))
+            .GetAccessRules(includeExplicit: true, includeInherited: true, typeof(SecurityIdentifier));
+        return rules
             .OfType<FileSystemAccessRule>()
             .Any(rule =>
                 rule.AccessControlType == AccessControlType.Allow

@@ -5,7 +5,7 @@ using Microsoft.Win32.SafeHandles;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>The mode and the owner that the user has asked for. What is null stays as it is.</summary>
+/// <summary>The mode and the owner that the user has asked for. A null value leaves that property unchanged.</summary>
 internal sealed record FileRights(UnixFileMode? Mode, string? Owner)
 {
     [UnsupportedOSPlatform("windows")]
@@ -14,14 +14,15 @@ internal sealed record FileRights(UnixFileMode? Mode, string? Owner)
         if (Owner?.Split(':') is [var user, .. var rest])
         {
             var owner = new FileOwner(
-                Find(user, "user", Posix.FindUser),
-                Find(rest.FirstOrDefault(), "group", Posix.FindGroup)
+                ResolveId(user, "user", Posix.FindUser),
+                ResolveId(rest.FirstOrDefault(), "group", Posix.FindGroup)
             );
             if (!Posix.TrySetOwner(file, owner))
             {
                 throw new CertLifecycleException(
                     ErrorKind.Delivery,
-                    $"This process may not give a file to '{Owner}'. Run it as root, or name only a group that it is in, as ':group'."
+                    $"This process may not give a file to '{Owner}'. "
+                        + "Run it as root, or name only a group that it is in, as ':group'."
                 );
             }
         }
@@ -31,13 +32,14 @@ internal sealed record FileRights(UnixFileMode? Mode, string? Owner)
     }
 
     /// <summary>
-    /// Windows has no modes, and an owner there has no rights by itself, so the account is let in instead.
+    /// Gives the configured owner read access. Windows has no modes, and ownership alone grants no access there.
     /// </summary>
     [SupportedOSPlatform("windows")]
     public void Grant(string path)
     {
         if (Owner is null)
             return;
+
         var file = new FileInfo(path);
         var security = file.GetAccessControl(AccessControlSections.Access);
         security.AddAccessRule(
@@ -46,12 +48,17 @@ internal sealed record FileRights(UnixFileMode? Mode, string? Owner)
         file.SetAccessControl(security);
     }
 
-    private static uint Find(string? name, string kind, Func<string, uint?> lookUp) =>
-        string.IsNullOrEmpty(name) ? FileOwner.Same
-        : uint.TryParse(name, NumberStyles.None, CultureInfo.InvariantCulture, out var id) ? id
-        : lookUp(name)
+    private static uint ResolveId(string? name, string kind, Func<string, uint?> lookUp)
+    {
+        if (string.IsNullOrEmpty(name))
+            return FileOwner.Same;
+        if (uint.TryParse(name, NumberStyles.None, CultureInfo.InvariantCulture, out var id))
+            return id;
+
+        return lookUp(name)
             ?? throw new CertLifecycleException(
                 ErrorKind.Delivery,
                 $"owner names the {kind} '{name}', which this machine does not have. Correct it, or give the number."
             );
+    }
 }

@@ -4,12 +4,13 @@ namespace CertLifecycle.Stores;
 internal sealed record OutputFile(string Kind, string Path, byte[] Content, bool IsPrivate, FileRights Rights);
 
 /// <summary>
-/// Writes files that belong together. All are made ready before any changes, so a full disk or a missing right leaves
-/// the old set whole.
+/// Writes files that belong together. All are staged or opened before any of them changes, so a full disk or a missing
+/// permission leaves the old set intact.
 /// </summary>
 internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) : IDisposable
 {
-    private const int Busy = 16;
+    // EBUSY
+    private const int BusyError = 16;
 
     private readonly List<(OutputFile File, StagedFile Staged)> _staged = [];
     private readonly List<(OutputFile File, FileStream Stream)> _opened = [];
@@ -17,16 +18,10 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
     public void Add(OutputFile file)
     {
         Directory.CreateDirectory(Path.GetDirectoryName(file.Path)!);
-        var exists = File.Exists(StagedFile.Follow(file.Path));
-        if (
-            exists
-            && file is { IsPrivate: true, Rights.Mode: null }
-            && !OperatingSystem.IsWindows()
-            && File.GetUnixFileMode(file.Path).HasFlag(UnixFileMode.OtherRead)
-        )
-        {
+        var exists = File.Exists(StagedFile.FollowLinks(file.Path));
+        if (exists && KeepsWorldReadableMode(file))
             logger.KeyIsReadable(file.Path);
-        }
+
         var cause = Posix.GetStatus(file.Path) switch
         {
             { IsMountPoint: true } => "it is a mount point",
@@ -35,7 +30,7 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
         };
         if (exists && (inPlace || cause is not null))
         {
-            Open(file, cause);
+            OpenInPlace(file, cause);
             return;
         }
 
@@ -46,11 +41,11 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
         }
         catch (UnauthorizedAccessException) when (exists)
         {
-            Open(file, "this process may not write to its folder");
+            OpenInPlace(file, "this process may not write to its folder");
             return;
         }
 
-        if (staged.LosesOwner && TryOpen(file, "it would otherwise lose its owner"))
+        if (staged.LosesOwner && TryOpenInPlace(file, "it would otherwise lose its owner"))
             staged.Dispose();
         else
             _staged.Add((file, staged));
@@ -61,37 +56,25 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
         foreach (var (file, _) in _staged.Where(entry => entry.Staged.LosesOwner))
             logger.OwnerLost(file.Path);
 
-        // These can still fail for lack of space, so they go first.
-        _opened.ForEach(Rewrite);
-        List<StagedFile> staged = [.. _staged.OrderBy(entry => !entry.File.IsPrivate).Select(entry => entry.Staged)];
-        if (
-            !OperatingSystem.IsWindows()
-            && staged.Count > 1
-            && staged.Exists(file => File.Exists(file.Target))
-            && SetSwitch.TrySwitch(staged)
-        )
-        {
-            return;
-        }
-        foreach (var (file, next) in _staged)
-        {
-            try
-            {
-                await next.CommitAsync(time);
-            }
-            catch (IOException exception) when (exception.HResult == Busy)
-            {
-                // Kernels before 5.8 do not tell a mount point in advance.
-                Open(file, "it is busy, as a mount point is");
-                Rewrite(_opened[^1]);
-            }
-        }
+        // Rewriting in place can still fail for lack of space, so it goes first.
+        foreach (var (file, stream) in _opened)
+            Rewrite(stream, file.Content);
 
-        foreach (var folder in staged.Select(file => file.Folder).Distinct())
+        var privateFirst = _staged.OrderBy(entry => !entry.File.IsPrivate).Select(entry => entry.Staged).ToList();
+        if (TrySwitchTogether(privateFirst))
+            return;
+
+        foreach (var (file, staged) in _staged)
+            await CommitOneAsync(file, staged);
+
+        foreach (var folder in privateFirst.Select(file => file.Folder).Distinct())
             Posix.FlushDirectory(folder);
-        foreach (var file in _staged.Select(entry => entry.File).Concat(_opened.Select(entry => entry.File)))
+
+        if (OperatingSystem.IsWindows())
         {
-            if (OperatingSystem.IsWindows())
+            foreach (var (file, _) in _staged)
+                file.Rights.Grant(file.Path);
+            foreach (var (file, _) in _opened)
                 file.Rights.Grant(file.Path);
         }
     }
@@ -102,35 +85,63 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
         _opened.ForEach(entry => entry.Stream.Dispose());
     }
 
-    private static void Rewrite((OutputFile File, FileStream Stream) entry)
+    private static bool KeepsWorldReadableMode(OutputFile file) =>
+        file is { IsPrivate: true, Rights.Mode: null }
+        && !OperatingSystem.IsWindows()
+        && File.GetUnixFileMode(file.Path).HasFlag(UnixFileMode.OtherRead);
+
+    private static bool TrySwitchTogether(List<StagedFile> files)
     {
-        var (file, stream) = entry;
-        var old = new byte[stream.Length];
-        stream.ReadExactly(old);
+        if (OperatingSystem.IsWindows() || files.Count < 2)
+            return false;
+
+        var replacesExistingFile = files.Exists(file => File.Exists(file.Target));
+        return replacesExistingFile && AtomicSwitch.TrySwitch(files);
+    }
+
+    // Restores the old content if the new one cannot be written.
+    private static void Rewrite(FileStream stream, byte[] content)
+    {
+        var oldContent = new byte[stream.Length];
+        stream.ReadExactly(oldContent);
         try
         {
-            Put(file.Content);
+            Overwrite(stream, content);
         }
         catch (IOException)
         {
-            Put(old);
+            Overwrite(stream, oldContent);
             throw;
-        }
-
-        void Put(byte[] content)
-        {
-            stream.Position = 0;
-            stream.Write(content);
-            stream.SetLength(content.Length);
-            stream.Flush(flushToDisk: true);
         }
     }
 
-    private bool TryOpen(OutputFile file, string cause)
+    private static void Overwrite(FileStream stream, byte[] content)
+    {
+        stream.Position = 0;
+        stream.Write(content);
+        stream.SetLength(content.Length);
+        stream.Flush(flushToDisk: true);
+    }
+
+    private async Task CommitOneAsync(OutputFile file, StagedFile staged)
     {
         try
         {
-            Open(file, cause);
+            await staged.CommitAsync(time);
+        }
+        catch (IOException exception) when (exception.HResult == BusyError)
+        {
+            // Kernels before 5.8 do not report in advance that a file is a mount point.
+            var stream = OpenInPlace(file, "it is busy, as a mount point is");
+            Rewrite(stream, file.Content);
+        }
+    }
+
+    private bool TryOpenInPlace(OutputFile file, string cause)
+    {
+        try
+        {
+            OpenInPlace(file, cause);
             return true;
         }
         catch (UnauthorizedAccessException)
@@ -139,14 +150,15 @@ internal sealed class FileSet(bool inPlace, TimeProvider time, ILogger logger) :
         }
     }
 
-    private void Open(OutputFile file, string? cause)
+    private FileStream OpenInPlace(OutputFile file, string? cause)
     {
-        _opened.Add(
-            (file, new FileStream(file.Path, FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite, bufferSize: 0))
-        );
+        var stream = new FileStream(file.Path, FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite, bufferSize: 0);
+        _opened.Add((file, stream));
         if (!OperatingSystem.IsWindows())
-            file.Rights.Apply(_opened[^1].Stream.SafeFileHandle);
+            file.Rights.Apply(stream.SafeFileHandle);
         if (!inPlace)
             logger.WritingInPlace(file.Path, cause!);
+
+        return stream;
     }
 }

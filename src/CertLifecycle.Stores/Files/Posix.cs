@@ -1,4 +1,6 @@
+using System.Buffers;
 using System.Runtime.InteropServices;
+using System.Text;
 
 namespace CertLifecycle.Stores;
 
@@ -9,7 +11,7 @@ internal readonly record struct FileOwner(uint User, uint Group)
     public const uint Same = uint.MaxValue;
 }
 
-/// <summary>What kind of thing a path is, and how many names it has.</summary>
+/// <summary>A file's owner, number of hard links, type, mode and length.</summary>
 internal readonly record struct FileStatus(
     FileOwner Owner,
     uint Links,
@@ -19,18 +21,31 @@ internal readonly record struct FileStatus(
     ulong Length
 );
 
-/// <summary>The few things about files that the framework does not offer. Owners are known on Linux only.</summary>
+/// <summary>File operations that the framework does not offer. Owners can be read on Linux only.</summary>
 internal static partial class Posix
 {
-    private const int CurrentDirectory = -100;
+    private const int CurrentDirectory = -100; // AT_FDCWD
     private const uint WantTypeModeLinksOwnerAndSize = 0x21F;
+    private const int FileTypeMask = 0xF000; // S_IFMT
+    private const int RegularFile = 0x8000; // S_IFREG
+    private const int PermissionMask = 0xFFF;
+    private const ulong MountRoot = 0x2000; // STATX_ATTR_MOUNT_ROOT
+    private const int MaxPathSize = 4096;
+    private const int MaxAttributeSize = 64 * 1024;
     private const int NameBufferSize = 1024 * 1024;
+
+    private static readonly string[] AccessAttributes = ["system.posix_acl_access", "security.selinux"];
 
     /// <summary>Makes a rename or a removal in the folder survive a power cut, where the file system can.</summary>
     public static void FlushDirectory(string path)
     {
-        if (OperatingSystem.IsWindows() || Open(path, flags: 0) is not (>= 0 and var descriptor))
+        if (OperatingSystem.IsWindows())
             return;
+
+        var descriptor = Open(path, flags: 0);
+        if (descriptor < 0)
+            return;
+
         _ = Fsync(descriptor);
         _ = Close(descriptor);
     }
@@ -38,33 +53,34 @@ internal static partial class Posix
     /// <summary>The path with its symbolic links resolved or, if it does not exist, just made absolute.</summary>
     public static string GetRealPath(string path)
     {
-        Span<byte> resolved = stackalloc byte[4096];
-        return !OperatingSystem.IsWindows() && RealPath(path, resolved) != 0
-            ? System.Text.Encoding.UTF8.GetString(resolved[..resolved.IndexOf((byte)0)])
-            : Path.GetFullPath(path);
+        Span<byte> resolved = stackalloc byte[MaxPathSize];
+        if (OperatingSystem.IsWindows() || RealPath(path, resolved) == 0)
+            return Path.GetFullPath(path);
+
+        var length = resolved.IndexOf((byte)0);
+        return Encoding.UTF8.GetString(resolved[..length]);
     }
 
     public static FileOwner? GetOwner(string path) => GetStatus(path)?.Owner;
 
     public static FileStatus? GetStatus(string path)
     {
-        // Unlike stat, statx has one layout on every processor: 256 bytes, with attributes at 8, links, user, group and
-        // mode from 16 on, and the size at 40.
-        Span<uint> status = stackalloc uint[64];
+        if (!OperatingSystem.IsLinux())
+            return null;
+
         try
         {
-            return
-                OperatingSystem.IsLinux()
-                && Statx(CurrentDirectory, path, 0, WantTypeModeLinksOwnerAndSize, status) == 0
-                ? new FileStatus(
-                    new FileOwner(status[5], status[6]),
-                    status[4],
-                    IsRegular: (MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xF000) == 0x8000,
-                    IsMountPoint: (MemoryMarshal.Cast<uint, ulong>(status)[1] & 0x2000) != 0,
-                    (UnixFileMode)(MemoryMarshal.Cast<uint, ushort>(status)[14] & 0xFFF),
-                    MemoryMarshal.Cast<uint, ulong>(status)[5]
-                )
-                : null;
+            if (Statx(CurrentDirectory, path, flags: 0, WantTypeModeLinksOwnerAndSize, out var status) != 0)
+                return null;
+
+            return new FileStatus(
+                new FileOwner(status.User, status.Group),
+                status.Links,
+                IsRegular: (status.Mode & FileTypeMask) == RegularFile,
+                IsMountPoint: (status.Attributes & MountRoot) != 0,
+                (UnixFileMode)(status.Mode & PermissionMask),
+                status.Size
+            );
         }
         catch (EntryPointNotFoundException)
         {
@@ -94,36 +110,40 @@ internal static partial class Posix
     {
         if (!OperatingSystem.IsLinux())
             return;
-        var value = System.Buffers.ArrayPool<byte>.Shared.Rent(64 * 1024);
-        foreach (var name in (string[])["system.posix_acl_access", "security.selinux"])
+
+        var descriptor = (int)to.DangerousGetHandle();
+        var value = ArrayPool<byte>.Shared.Rent(MaxAttributeSize);
+        foreach (var name in AccessAttributes)
         {
-            // Removed where the old file has none, or the new one would keep what it inherited from the folder.
-            _ = GetAttribute(from, name, value, value.Length) is > 0 and var length
-                ? SetAttribute((int)to.DangerousGetHandle(), name, value, length, flags: 0)
-                : RemoveAttribute((int)to.DangerousGetHandle(), name);
+            // An attribute that the old file lacks is removed, or the new file would keep what it inherited from the
+            // folder.
+            var length = GetAttribute(from, name, value, value.Length);
+            if (length > 0)
+                _ = SetAttribute(descriptor, name, value, length, flags: 0);
+            else
+                _ = RemoveAttribute(descriptor, name);
         }
-        System.Buffers.ArrayPool<byte>.Shared.Return(value);
+
+        ArrayPool<byte>.Shared.Return(value);
     }
 
     public static uint? FindUser(string name)
     {
         Span<nint> entry = stackalloc nint[32];
-        return GetUserByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found) == 0 && found != 0
-            ? IdOf(entry)
-            : null;
+        var error = GetUserByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found);
+        return error == 0 && found != 0 ? IdOf(entry) : null;
     }
 
     public static uint? FindGroup(string name)
     {
         Span<nint> entry = stackalloc nint[32];
-        return GetGroupByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found) == 0 && found != 0
-            ? IdOf(entry)
-            : null;
+        var error = GetGroupByName(name, entry, new byte[NameBufferSize], NameBufferSize, out var found);
+        return error == 0 && found != 0 ? IdOf(entry) : null;
     }
 
     public static bool TrySetOwner(string path, FileOwner owner) => Lchown(path, owner.User, owner.Group) == 0;
 
-    // In both passwd and group, the number follows two pointers.
+    // In both struct passwd and struct group, the id follows two pointers.
     private static uint IdOf(Span<nint> entry) => MemoryMarshal.Cast<nint, uint>(entry[2..])[0];
 
     [LibraryImport("libc", EntryPoint = "getpwnam_r", StringMarshalling = StringMarshalling.Utf8)]
@@ -178,11 +198,34 @@ internal static partial class Posix
     public static partial int Close(int descriptor);
 
     [LibraryImport("libc", EntryPoint = "statx", StringMarshalling = StringMarshalling.Utf8, SetLastError = true)]
-    private static partial int Statx(int directory, string path, int flags, uint mask, Span<uint> status);
+    private static partial int Statx(int directory, string path, int flags, uint mask, out StatxResult status);
 
     [LibraryImport("libc", EntryPoint = "fchown")]
     private static partial int Fchown(int descriptor, uint user, uint group);
 
     [LibraryImport("libc", EntryPoint = "lchown", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int Lchown(string path, uint user, uint group);
+
+    // Unlike struct stat, struct statx has the same layout on every processor.
+    [StructLayout(LayoutKind.Explicit, Size = 256)]
+    private struct StatxResult
+    {
+        [FieldOffset(8)]
+        public ulong Attributes;
+
+        [FieldOffset(16)]
+        public uint Links;
+
+        [FieldOffset(20)]
+        public uint User;
+
+        [FieldOffset(24)]
+        public uint Group;
+
+        [FieldOffset(28)]
+        public ushort Mode;
+
+        [FieldOffset(40)]
+        public ulong Size;
+    }
 }

@@ -3,9 +3,9 @@ using System.Runtime.InteropServices;
 namespace CertLifecycle.Stores;
 
 /// <summary>
-/// Reads an ordinary small file on Linux in four system calls. A check reads seven for each renewal, and a
-/// <see cref="FileStream"/> costs several times as much. Whatever is unusual is left to the framework, which also has
-/// the words for a failure.
+/// Reads an ordinary small file on Linux in four system calls. A check reads seven files for each renewal, and a
+/// <see cref="FileStream"/> costs several times as much. Anything unusual is left to the framework, which also gives
+/// proper error messages.
 /// </summary>
 internal static partial class SmallFiles
 {
@@ -13,10 +13,11 @@ internal static partial class SmallFiles
     private const int NoSuchFile = 2;
 
     // O_RDONLY, O_NONBLOCK and O_CLOEXEC, which are the same on every processor that .NET runs on.
-    private const int ToRead = 0x80800;
+    private const int ReadFlags = 0x80800;
 
     /// <summary>
-    /// False if it cannot tell. With true, <paramref name="content"/> is null if there is no such file.
+    /// Returns false if the caller must read the file in the ordinary way. Otherwise <paramref name="content"/> is the
+    /// file's content, or null if there is no such file.
     /// </summary>
     public static bool TryRead(string path, out ReadOnlyMemory<byte>? content, out UnixFileMode mode)
     {
@@ -24,21 +25,22 @@ internal static partial class SmallFiles
         mode = default;
         if (!OperatingSystem.IsLinux() || path.Contains('\0'))
             return false;
+
         Marshal.SetLastPInvokeError(0);
         if (Posix.GetStatus(path) is not { } status)
             return Marshal.GetLastPInvokeError() == NoSuchFile;
-        if (
-            status is not { IsRegular: true, Length: <= MaxLength }
-            || Posix.Open(path, ToRead) is not (>= 0 and var descriptor)
-        )
-        {
+        if (!status.IsRegular || status.Length > MaxLength)
             return false;
-        }
 
-        // One byte more shows a file that has been replaced by a longer one meanwhile.
+        var descriptor = Posix.Open(path, ReadFlags);
+        if (descriptor < 0)
+            return false;
+
+        // The extra byte detects a file that has been replaced by a longer one meanwhile.
         var buffer = new byte[status.Length + 1];
         var length = Read(descriptor, buffer, buffer.Length);
         _ = Posix.Close(descriptor);
+
         content = buffer.AsMemory(..^1);
         mode = status.Mode;
         return length == (long)status.Length;

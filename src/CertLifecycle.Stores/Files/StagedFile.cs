@@ -1,3 +1,5 @@
+using Microsoft.Win32.SafeHandles;
+
 namespace CertLifecycle.Stores;
 
 /// <summary>
@@ -6,6 +8,8 @@ namespace CertLifecycle.Stores;
 /// </summary>
 internal sealed class StagedFile : IDisposable
 {
+    private const int MaxLinks = 40;
+    private const int MaxCommitTries = 8;
     private const UnixFileMode GroupRights =
         UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.GroupExecute;
 
@@ -13,7 +17,7 @@ internal sealed class StagedFile : IDisposable
 
     private StagedFile(string path)
     {
-        Target = Follow(path);
+        Target = FollowLinks(path);
 
         // A fixed name, so that what a crash leaves behind is removed by the next write. Callers write a file one at a
         // time.
@@ -33,17 +37,19 @@ internal sealed class StagedFile : IDisposable
     /// The file at the end of any symbolic links, whether it exists or not, or the first link whose text
     /// <paramref name="stopAt"/> accepts.
     /// </summary>
-    public static string Follow(string path, Predicate<string>? stopAt = null)
+    public static string FollowLinks(string path, Predicate<string>? stopAt = null)
     {
-        // A link's ".." starts from the folder that it is really in, which the framework does not know when that is
-        // reached by a link too.
-        for (var links = 0; new FileInfo(path).LinkTarget is { } target && stopAt?.Invoke(target) != true; links++)
+        // ".." in a link is relative to the real folder of the link. The framework gets that wrong when the folder is
+        // itself reached through a link.
+        for (var links = 0; new FileInfo(path).LinkTarget is { } target; links++)
         {
+            if (stopAt?.Invoke(target) == true)
+                break;
+            if (links >= MaxLinks)
+                throw new IOException($"'{path}' is a link in a loop.");
+
             var next = Path.Combine(Path.GetDirectoryName(path)!, target);
-            path =
-                links < 40
-                    ? Path.Combine(Posix.GetRealPath(Path.GetDirectoryName(next)!), Path.GetFileName(next))
-                    : throw new IOException($"'{path}' is a link in a loop.");
+            path = Path.Combine(Posix.GetRealPath(Path.GetDirectoryName(next)!), Path.GetFileName(next));
         }
 
         return path;
@@ -90,13 +96,8 @@ internal sealed class StagedFile : IDisposable
                     File.Move(Staged, Target, overwrite: true);
                 _committed = true;
             }
-            catch (Exception exception)
-                when (exception is IOException or UnauthorizedAccessException
-                    && OperatingSystem.IsWindows()
-                    && tries < 8
-                )
+            catch (Exception exception) when (MayBeTemporary(exception) && tries < MaxCommitTries)
             {
-                // A virus scanner or a reader has the file open for a moment.
                 await Task.Delay(TimeSpan.FromMilliseconds(10 << tries), time);
             }
         }
@@ -111,9 +112,16 @@ internal sealed class StagedFile : IDisposable
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
         {
-            // The error that led here is the one to report.
+            // The error that led to disposal is the one to report.
         }
     }
+
+    // On Windows, a virus scanner or a reader may have the file open for a moment.
+    private static bool MayBeTemporary(Exception exception) =>
+        OperatingSystem.IsWindows() && exception is IOException or UnauthorizedAccessException;
+
+    private static bool TrySetOwnerOrGroup(SafeFileHandle file, FileOwner owner) =>
+        Posix.TrySetOwner(file, owner) || Posix.TrySetOwner(file, owner with { User = FileOwner.Same });
 
     private void Write(ReadOnlySpan<byte> content, bool isPrivate, FileOwner? ownerIfNew, FileRights? rights)
     {
@@ -122,22 +130,20 @@ internal sealed class StagedFile : IDisposable
         using var stream = isPrivate
             ? PrivateFiles.CreateNew(Staged)
             : new FileStream(Staged, FileMode.CreateNew, FileAccess.Write, FileShare.None, bufferSize: 0);
+
         if (!OperatingSystem.IsWindows())
         {
             var owner = exists ? Posix.GetOwner(Target) : ownerIfNew;
-            var groupIsKept =
-                owner is not { } wanted
-                || Posix.TrySetOwner(stream.SafeFileHandle, wanted)
-                || Posix.TrySetOwner(stream.SafeFileHandle, wanted with { User = FileOwner.Same });
-
-            // Rights that were meant for one group must not pass to another.
+            var groupIsKept = owner is null || TrySetOwnerOrGroup(stream.SafeFileHandle, owner.Value);
             if (exists)
             {
                 Posix.CopyAccessAttributes(Target, stream.SafeFileHandle);
-                File.SetUnixFileMode(
-                    stream.SafeFileHandle,
-                    File.GetUnixFileMode(Target) & (groupIsKept || !isPrivate ? ~UnixFileMode.None : ~GroupRights)
-                );
+
+                // Rights to a private file that were meant for one group must not pass to another.
+                var mode = File.GetUnixFileMode(Target);
+                if (isPrivate && !groupIsKept)
+                    mode &= ~GroupRights;
+                File.SetUnixFileMode(stream.SafeFileHandle, mode);
             }
 
             rights?.Apply(stream.SafeFileHandle);

@@ -3,12 +3,13 @@ using System.Security.Cryptography.X509Certificates;
 namespace CertLifecycle.Stores;
 
 /// <summary>
-/// Puts loose certificates into chains by their names and key identifiers. It trusts nothing, downloads nothing, and is
-/// blind to their order.
+/// Builds chains from unordered certificates by their names and key identifiers. It checks no trust and downloads
+/// nothing, and the order of the certificates does not matter.
 /// </summary>
 internal sealed class CertificatePool : IDisposable
 {
     private const int MaxChainLength = 16;
+    private const int MaxIssuerCandidates = 100;
 
     private readonly List<X509Certificate2> _all;
     private readonly ILookup<string, X509Certificate2> _bySubject;
@@ -25,64 +26,68 @@ internal sealed class CertificatePool : IDisposable
     }
 
     /// <summary>
-    /// Those that have issued none of the others and, if there are such, are no CA. The newest that a CA has issued is
-    /// first.
+    /// The certificates that have issued none of the others, with the newest CA-issued one first. CA certificates are
+    /// left out unless there are no others.
     /// </summary>
     public List<X509Certificate2> FindLeaves()
     {
-        var ends = _all.Except(_all.SelectMany(IssuersOf))
-            .OrderBy(IsSelfSigned)
-            .ThenByDescending(certificate => certificate.NotAfter)
-            .ThenBy(certificate => certificate.Thumbprint, StringComparer.Ordinal)
-            .ToList();
-        return
-            ends.FindAll(certificate =>
-                !certificate
-                    .Extensions.OfType<X509BasicConstraintsExtension>()
-                    .Any(constraints => constraints.CertificateAuthority)
-            )
-                is [_, ..] leaves
-            ? leaves
-            : ends;
+        var chainEnds = InOrderOfPreference(_all.Except(_all.SelectMany(IssuersOf))).ToList();
+        var leaves = chainEnds.FindAll(certificate => !IsCa(certificate));
+        return leaves.Count > 0 ? leaves : chainEnds;
     }
 
     public List<byte[]> ChainOf(byte[] leaf)
     {
         using var first = X509CertificateLoader.LoadCertificate(leaf);
         List<X509Certificate2> chain = [first];
-
-        // A cross-signed root goes before its self-signed twin: that is the one that old clients need to be sent.
-        while (
-            chain.Count < MaxChainLength
-            && IssuersOf(chain[^1])
-                .Where(issuer => !chain.Exists(known => known.Thumbprint == issuer.Thumbprint))
-                .OrderBy(IsSelfSigned)
-                .ThenByDescending(issuer => issuer.NotAfter)
-                .ThenBy(issuer => issuer.Thumbprint, StringComparer.Ordinal)
-                .FirstOrDefault()
-                is { } next
-        )
-        {
-            chain.Add(next);
-        }
+        while (chain.Count < MaxChainLength && FindNextIssuer(chain) is { } issuer)
+            chain.Add(issuer);
 
         return chain.ConvertAll(certificate => certificate.RawData);
     }
 
     public void Dispose() => _all.ForEach(certificate => certificate.Dispose());
 
+    // A cross-signed root is preferred to its self-signed version, because old clients need to be sent that one.
+    private static IEnumerable<X509Certificate2> InOrderOfPreference(IEnumerable<X509Certificate2> certificates) =>
+        certificates
+            .OrderBy(IsSelfSigned)
+            .ThenByDescending(certificate => certificate.NotAfter)
+            .ThenBy(certificate => certificate.Thumbprint, StringComparer.Ordinal);
+
+    private static bool IsCa(X509Certificate2 certificate) =>
+        certificate
+            .Extensions.OfType<X509BasicConstraintsExtension>()
+            .Any(constraints => constraints.CertificateAuthority);
+
     private static bool IsSelfSigned(X509Certificate2 certificate) =>
         certificate.Subject.Equals(certificate.Issuer, StringComparison.OrdinalIgnoreCase)
-        && KeyFits(certificate, certificate);
+        && KeyIdentifiersMatch(certificate, certificate);
 
-    private static bool KeyFits(X509Certificate2 certificate, X509Certificate2 issuer) =>
-        certificate.Extensions.OfType<X509AuthorityKeyIdentifierExtension>().FirstOrDefault()?.KeyIdentifier
-            is not { } wanted
-        || issuer.Extensions.OfType<X509SubjectKeyIdentifierExtension>().FirstOrDefault() is not { } own
-        || own.SubjectKeyIdentifierBytes.Span.SequenceEqual(wanted.Span);
+    // A missing identifier matches any other.
+    private static bool KeyIdentifiersMatch(X509Certificate2 certificate, X509Certificate2 issuer)
+    {
+        var authorityKey = certificate.Extensions.OfType<X509AuthorityKeyIdentifierExtension>().FirstOrDefault();
+        if (authorityKey?.KeyIdentifier is not { } wanted)
+            return true;
 
-    private IEnumerable<X509Certificate2> IssuersOf(X509Certificate2 certificate) =>
-        IsSelfSigned(certificate)
-            ? []
-            : _bySubject[certificate.Issuer].Take(100).Where(issuer => KeyFits(certificate, issuer));
+        var subjectKey = issuer.Extensions.OfType<X509SubjectKeyIdentifierExtension>().FirstOrDefault();
+        return subjectKey is null || subjectKey.SubjectKeyIdentifierBytes.Span.SequenceEqual(wanted.Span);
+    }
+
+    private X509Certificate2? FindNextIssuer(List<X509Certificate2> chain)
+    {
+        var unused = IssuersOf(chain[^1]).Where(issuer => !chain.Exists(link => link.Thumbprint == issuer.Thumbprint));
+        return InOrderOfPreference(unused).FirstOrDefault();
+    }
+
+    private IEnumerable<X509Certificate2> IssuersOf(X509Certificate2 certificate)
+    {
+        if (IsSelfSigned(certificate))
+            return [];
+
+        return _bySubject[certificate.Issuer]
+            .Take(MaxIssuerCandidates)
+            .Where(issuer => KeyIdentifiersMatch(certificate, issuer));
+    }
 }

@@ -1,4 +1,5 @@
 using System.Formats.Asn1;
+using System.Globalization;
 using System.Security.Cryptography;
 using System.Security.Cryptography.Pkcs;
 using System.Text;
@@ -21,7 +22,7 @@ internal sealed class Decryption(CancellationToken cancellationToken)
         if (string.IsNullOrEmpty(password))
             return ["", null];
 
-        // OpenSSL before 1.1 took each byte of UTF-8 for a character, and macOS types accents as two.
+        // OpenSSL before 1.1 took each byte of UTF-8 for a character, and macOS decomposes accented letters.
         return new[]
         {
             password,
@@ -35,24 +36,37 @@ internal sealed class Decryption(CancellationToken cancellationToken)
     }
 
     public static FormatException WrongPassword(string? password, string subject) =>
-        new SoundButClosedException(
+        new CannotOpenException(
             string.IsNullOrEmpty(password)
                 ? $"{subject} is protected by a password. Give it."
                 : "The password is wrong."
         );
 
-    public static FormatException WrongKeyPassword(string? keyPassword, string? alias) =>
-        new SoundButClosedException(
-            $"The key{(alias is null ? "" : $" of '{Text.Excerpt(alias, 80)}'")} {(keyPassword is null ? "has a password of its own. Give it as KeyPassword." : "cannot be decrypted: the key password is wrong.")}"
-        );
+    public static FormatException WrongKeyPassword(string? keyPassword, string? alias)
+    {
+        var subject = alias is null ? "The key" : $"The key of '{Text.Excerpt(alias, 80)}'";
+        var problem = keyPassword is null
+            ? "has a password of its own. Give it as KeyPassword."
+            : "cannot be decrypted: the key password is wrong.";
+        return new CannotOpenException($"{subject} {problem}");
+    }
+
+    /// <summary>The libraries report an unknown algorithm and a wrong password with the same exception type.</summary>
+    public static bool IsUnknownAlgorithm(Exception exception) =>
+        exception.GetBaseException().Message.Contains("algorithm", StringComparison.OrdinalIgnoreCase);
 
     public static FormatException Unsupported(Exception exception) =>
-        new SoundButClosedException(
+        new CannotOpenException(
             $"It is encrypted in a way that .NET cannot undo here ({exception.Message}). Export it again with AES-256."
         );
 
-    public static int ReadIterations(AsnReader reader) =>
-        reader.TryReadInt32(out var count) && count is >= 0 and <= MaxIterations ? count : throw TooCostly();
+    public static int ReadIterations(AsnReader reader)
+    {
+        if (!reader.TryReadInt32(out var count) || count is < 0 or > MaxIterations)
+            throw TooCostly();
+
+        return count;
+    }
 
     /// <summary>The iterations of a password-based encryption, from its algorithm identifier.</summary>
     public static int CostOf(AsnReader algorithm)
@@ -64,21 +78,23 @@ internal sealed class Decryption(CancellationToken cancellationToken)
             var derivation = parameters.ReadSequence();
             if (derivation.ReadObjectIdentifier() != Pbkdf2Oid)
             {
-                throw new SoundButClosedException(
-                    "It is encrypted with scrypt, or another function that .NET lacks. Export it again with: openssl pkey -aes256"
+                throw new CannotOpenException(
+                    "It is encrypted with scrypt, or another function that .NET lacks. Export it again with: "
+                        + "openssl pkey -aes256"
                 );
             }
             parameters = derivation.ReadSequence();
         }
 
-        parameters.ReadEncodedValue();
+        parameters.ReadEncodedValue(); // salt
         return ReadIterations(parameters);
     }
 
     public void Charge(long iterations)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        if ((_spent += iterations) > Budget)
+        _spent += iterations;
+        if (_spent > Budget)
             throw TooCostly();
     }
 
@@ -93,24 +109,25 @@ internal sealed class Decryption(CancellationToken cancellationToken)
             {
                 return Pkcs8PrivateKeyInfo.DecryptAndDecode(password.AsSpan(), encrypted, out _).Encode();
             }
-            catch (CryptographicException exception)
-                when (exception.GetBaseException().Message.Contains("algorithm", StringComparison.OrdinalIgnoreCase))
+            catch (CryptographicException exception) when (IsUnknownAlgorithm(exception))
             {
                 throw Unsupported(exception.GetBaseException());
             }
             catch (CryptographicException)
             {
-                // The next spelling may be the one.
+                // The password is wrong. Try the next one.
             }
         }
 
         return null;
     }
 
-    private static SoundButClosedException TooCostly() =>
+    private static CannotOpenException TooCostly() =>
         new(
-            FormattableString.Invariant(
-                $"Its password protection asks for over {MaxIterations:N0} iterations in one place, or {Budget:N0} in all. Export it again with fewer."
+            string.Create(
+                CultureInfo.InvariantCulture,
+                $"Its password protection asks for over {MaxIterations:N0} iterations in one place, "
+                    + $"or {Budget:N0} in all. Export it again with fewer."
             )
         );
 }

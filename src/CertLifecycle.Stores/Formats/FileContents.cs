@@ -17,6 +17,8 @@ internal sealed class FileContents
     private const string EcAdvice =
         "An EC key must name its curve and be uncompressed: openssl ec -param_enc named_curve -conv_form uncompressed";
 
+    private static readonly byte[] DerNull = [5, 0];
+
     private int _keysSeen;
 
     public List<byte[]> Certificates { get; } = [];
@@ -40,27 +42,11 @@ internal sealed class FileContents
         byte[] file,
         CertificateReadOptions options,
         CancellationToken cancellationToken
-    ) =>
-        Guard(() =>
-        {
-            var contents = new FileContents();
-            var decryption = new Decryption(cancellationToken);
-            if (file.Length == 0)
-                throw new FormatException("It is empty.");
-            if (JksFile.IsJks(file))
-                JksFile.Open(file, options.Password).Read(options, contents);
-            else if (file is [0x30, >= 0x80, ..] or [0x30, _, 2 or 6 or 0x30, < 0x20, ..])
-                Der.Split(file).ForEach(value => contents.Add(value, options, decryption));
-            else
-                contents.Add(PemText.Blocks(file), options, decryption);
-            contents.HasOtherEntries |=
-                contents.Keys.DistinctBy(key => Convert.ToBase64String(key.PublicKey)).Count() > 1;
-            return contents.Certificates.Count <= MaxCertificates
-                ? contents
-                : throw new FormatException($"It has over {MaxCertificates} certificates.");
-        });
+    ) => Guard(() => ParseUnguarded(file, options, cancellationToken));
 
-    /// <summary>The parsers answer damaged input with exceptions of many kinds.</summary>
+    /// <summary>
+    /// Turns the many kinds of exception that parsers throw on damaged input into a format exception.
+    /// </summary>
     public static T Guard<T>(Func<T> parse)
     {
         try
@@ -84,14 +70,8 @@ internal sealed class FileContents
         {
             // Encoded anew, which drops the attributes that Windows adds, so that one key always gives the same bytes.
             var info = kind is DerKind.RsaKey or DerKind.EcKey ? null : Pkcs8PrivateKeyInfo.Decode(der, out _);
-            var pkcs8 =
-                kind == DerKind.RsaKey || info?.AlgorithmId.Value == PrivateKeys.RsaOid
-                    ? new Pkcs8PrivateKeyInfo(
-                        new Oid(PrivateKeys.RsaOid),
-                        new byte[] { 5, 0 },
-                        info?.PrivateKeyBytes ?? der
-                    ).Encode()
-                    : EncodeEc(der.Span, isPkcs8: info is not null);
+            var isRsa = kind == DerKind.RsaKey || info?.AlgorithmId.Value == PrivateKeys.RsaOid;
+            var pkcs8 = isRsa ? EncodeRsa(info?.PrivateKeyBytes ?? der) : EncodeEc(der.Span, isPkcs8: info is not null);
             Keys.Add(new FoundKey(pkcs8, PrivateKeys.GetPublicKey(pkcs8)));
         }
         catch (Exception exception) when (exception is CryptographicException or PlatformNotSupportedException)
@@ -100,6 +80,43 @@ internal sealed class FileContents
         }
     }
 
+    private static FileContents ParseUnguarded(
+        byte[] file,
+        CertificateReadOptions options,
+        CancellationToken cancellationToken
+    )
+    {
+        if (file.Length == 0)
+            throw new FormatException("It is empty.");
+
+        var contents = new FileContents();
+        var decryption = new Decryption(cancellationToken);
+        if (JksFile.IsJks(file))
+        {
+            JksFile.Open(file, options.Password).Read(options, contents);
+        }
+        else if (Der.IsDer(file))
+        {
+            foreach (var value in Der.Split(file))
+                contents.AddDer(value, options, decryption);
+        }
+        else
+        {
+            foreach (var block in PemText.Blocks(file))
+                contents.AddPemBlock(block, options, decryption);
+        }
+
+        if (contents.Certificates.Count > MaxCertificates)
+            throw new FormatException($"It has over {MaxCertificates} certificates.");
+
+        var distinctKeys = contents.Keys.DistinctBy(key => Convert.ToBase64String(key.PublicKey));
+        contents.HasOtherEntries |= distinctKeys.Count() > 1;
+        return contents;
+    }
+
+    private static byte[] EncodeRsa(ReadOnlyMemory<byte> pkcs1) =>
+        new Pkcs8PrivateKeyInfo(new Oid(PrivateKeys.RsaOid), DerNull, pkcs1).Encode();
+
     private static byte[] EncodeEc(ReadOnlySpan<byte> der, bool isPkcs8)
     {
         using var key = ECDsa.Create();
@@ -107,50 +124,55 @@ internal sealed class FileContents
             key.ImportPkcs8PrivateKey(der, out _);
         else
             key.ImportECPrivateKey(der, out _);
-        return key.ExportParameters(includePrivateParameters: false).Curve.IsNamed
-            ? key.ExportPkcs8PrivateKey()
-            : throw new FormatException($"Its key spells out its curve. {EcAdvice}");
+
+        if (!key.ExportParameters(includePrivateParameters: false).Curve.IsNamed)
+            throw new FormatException($"Its key spells out its curve. {EcAdvice}");
+
+        return key.ExportPkcs8PrivateKey();
     }
 
+    private static byte[] DecryptPemKey(PemBlock block, string? password)
+    {
+        foreach (var spelling in Decryption.Spellings(password))
+        {
+            if (PemText.TryDecryptKey(block, spelling) is { } key)
+                return key;
+        }
+
+        throw Decryption.WrongPassword(password, "Its key");
+    }
+
+    // An encrypted key is counted twice, before and after its decryption.
     private void CheckKey(int size)
     {
-        if (size > MaxKeySize || ++_keysSeen > 2 * MaxKeys)
+        _keysSeen++;
+        if (size > MaxKeySize || _keysSeen > 2 * MaxKeys)
             throw new FormatException($"It has a key of over {MaxKeySize / 1024} KiB, or over {MaxKeys} keys.");
     }
 
-    private void Add(IEnumerable<PemBlock> blocks, CertificateReadOptions options, Decryption decryption)
+    private void AddPemBlock(PemBlock block, CertificateReadOptions options, Decryption decryption)
     {
-        foreach (var block in blocks.Where(block => !block.Label.EndsWith("PARAMETERS", StringComparison.Ordinal)))
+        if (block.Label.EndsWith("PARAMETERS", StringComparison.Ordinal))
+            return;
+        if (block.Label == "OPENSSH PRIVATE KEY")
+            throw new FormatException("It is an SSH key. Give the certificate's key.");
+
+        if (block.Cipher is not null)
         {
-            var password = options.KeyPassword ?? options.Password;
-            if (block.Label == "OPENSSH PRIVATE KEY")
-                throw new FormatException("It is an SSH key. Give the certificate's key.");
-            if (block.Cipher is not null)
-            {
-                CheckKey(block.Data.Length);
-                AddKey(
-                    Decryption
-                        .Spellings(password)
-                        .Select(spelling => PemText.TryDecryptKey(block, spelling))
-                        .FirstOrDefault(key => key is not null)
-                        ?? throw Decryption.WrongPassword(password, "Its key")
-                );
-            }
-            else
-            {
-                // Only the first: a TRUSTED CERTIFICATE has OpenSSL's notes after it.
-                Add(
-                    Der.Split(block.Data) is [var first, ..] ? first
-                        : block.Label == "" ? default
-                        : throw new FormatException($"Its {block.Label} block is damaged."),
-                    options,
-                    decryption
-                );
-            }
+            CheckKey(block.Data.Length);
+            AddKey(DecryptPemKey(block, options.KeyPassword ?? options.Password));
+            return;
         }
+
+        var values = Der.Split(block.Data);
+        if (values.Count == 0 && block.Label != "")
+            throw new FormatException($"Its {block.Label} block is damaged.");
+
+        // Only the first object counts: a TRUSTED CERTIFICATE has OpenSSL's trust settings after it.
+        AddDer(values.FirstOrDefault(), options, decryption);
     }
 
-    private void Add(ReadOnlyMemory<byte> value, CertificateReadOptions options, Decryption decryption)
+    private void AddDer(ReadOnlyMemory<byte> value, CertificateReadOptions options, Decryption decryption)
     {
         var kind = value.IsEmpty ? DerKind.Unknown : Der.KindOf(value);
         Kinds.Add(kind);

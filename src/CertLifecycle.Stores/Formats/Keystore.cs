@@ -1,9 +1,9 @@
 namespace CertLifecycle.Stores;
 
 /// <summary>
-/// A file that may well be in order, but that we cannot open: a wrong password, or a format or cost beyond us.
+/// The file may be intact, but cannot be opened: the password is wrong, or its format or cost is not supported.
 /// </summary>
-internal sealed class SoundButClosedException(string message) : FormatException(message);
+internal sealed class CannotOpenException(string message) : FormatException(message);
 
 /// <summary>A file of named entries. Its methods throw <see cref="FormatException"/> with the cause.</summary>
 internal abstract class Keystore
@@ -21,11 +21,14 @@ internal abstract class Keystore
 
     public static Keystore Open(byte[] file, string? password, CancellationToken cancellationToken) =>
         FileContents.Guard<Keystore>(() =>
-            JksFile.IsJks(file) ? JksFile.Open(file, password)
-            : Der.Split(file) is [var only] && Der.KindOf(only) == DerKind.Pkcs12
-                ? Pkcs12File.Open(only, password, new Decryption(cancellationToken))
-            : throw new FormatException("It is neither JKS nor PKCS#12.")
-        );
+        {
+            if (JksFile.IsJks(file))
+                return JksFile.Open(file, password);
+            if (Der.Split(file) is [var only] && Der.KindOf(only) == DerKind.Pkcs12)
+                return Pkcs12File.Open(only, password, new Decryption(cancellationToken));
+
+            throw new FormatException("It is neither JKS nor PKCS#12.");
+        });
 
     public abstract byte[]? FindCertificate(string alias);
 
@@ -38,7 +41,7 @@ internal abstract class Keystore
     /// <summary>
     /// The alias that was asked for or else the only one among <paramref name="candidates"/>, if there is any.
     /// </summary>
-    protected string? Choose(string? wanted, IReadOnlyList<string> candidates)
+    protected string? ChooseAlias(string? wanted, IReadOnlyList<string> candidates)
     {
         var present =
             Aliases.Count == 0
@@ -52,8 +55,9 @@ internal abstract class Keystore
                 );
         }
 
-        return candidates.Count > 1 ? throw new FormatException($"It has several entries, so give an alias. {present}.")
-            : candidates.Count == 1 ? candidates[0]
-            : null;
+        if (candidates.Count > 1)
+            throw new FormatException($"It has several entries, so give an alias. {present}.");
+
+        return candidates.Count == 1 ? candidates[0] : null;
     }
 }

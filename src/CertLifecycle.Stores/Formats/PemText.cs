@@ -16,72 +16,87 @@ internal static partial class PemText
 {
     public static IEnumerable<PemBlock> Blocks(byte[] file)
     {
-        // All that counts is ASCII. Dropping the rest reads every encoding, and files that were joined from several.
-        var text = Comment()
-            .Replace(Encoding.ASCII.GetString(Array.FindAll(file, value => value is > 0 and < 0x80)), "")
-            .Replace(@"\r", "\r", StringComparison.Ordinal)
-            .Replace(@"\n", "\n", StringComparison.Ordinal);
-        var marks = Mark().Matches(text);
-        if (marks.Count == 0 && text.AsSpan().TrimStart().StartsWith("M") && TryDecode(text) is { } bare)
-            yield return new PemBlock("", bare, null);
-        for (var index = 0; index < marks.Count; index += 2)
+        var text = ToPlainText(file);
+        var boundaries = Boundary().Matches(text);
+        if (boundaries.Count == 0)
         {
-            var begin = marks[index];
-            if (!IsBegin(begin) || index + 1 == marks.Count || IsBegin(marks[index + 1]))
-                throw FileContents.CutOff();
-            var label = begin.Groups["label"].Value.Trim().ToUpperInvariant();
-            var body = text[(begin.Index + begin.Length)..marks[index + 1].Index];
-            var cipher = Header()
-                .Matches(body)
-                .Select(header => header.Groups["cipher"].Value)
-                .FirstOrDefault(value => value.Length > 0);
-            yield return new PemBlock(
-                label,
-                TryDecode(Header().Replace(body, ""))
-                    ?? throw new FormatException($"Its {label} block is damaged: that is not base64."),
-                cipher
-            );
+            // Base64 without boundaries. That of a DER sequence starts with 'M'.
+            if (text.AsSpan().TrimStart().StartsWith("M") && TryDecode(text) is { } data)
+                yield return new PemBlock("", data, null);
+            yield break;
         }
 
-        // The end may have come in the middle of the next block's first line.
-        if (
-            marks.Count > 0
-            && text.AsSpan(marks[^1].Index + marks[^1].Length).Contains("-----B", StringComparison.Ordinal)
-        )
+        for (var index = 0; index < boundaries.Count; index += 2)
         {
-            throw FileContents.CutOff();
+            var hasEnd = index + 1 < boundaries.Count && !IsBegin(boundaries[index + 1]);
+            if (!IsBegin(boundaries[index]) || !hasEnd)
+                throw FileContents.CutOff();
+
+            yield return ReadBlock(text, boundaries[index], boundaries[index + 1]);
         }
+
+        // The file may be cut off in the middle of the next block's first line.
+        var last = boundaries[^1];
+        if (text.AsSpan(last.Index + last.Length).Contains("-----B", StringComparison.Ordinal))
+            throw FileContents.CutOff();
     }
 
     /// <summary>Returns the key as PKCS#8, or null if the password is wrong.</summary>
     public static byte[]? TryDecryptKey(PemBlock block, string? password)
     {
-        var clean =
-            $"-----BEGIN {block.Label}-----\nProc-Type: 4,ENCRYPTED\nDEK-Info: {block.Cipher}\n\n{Convert.ToBase64String(block.Data)}\n-----END {block.Label}-----\n";
+        var pem =
+            $"-----BEGIN {block.Label}-----\n"
+            + $"Proc-Type: 4,ENCRYPTED\nDEK-Info: {block.Cipher}\n\n"
+            + $"{Convert.ToBase64String(block.Data)}\n"
+            + $"-----END {block.Label}-----\n";
         try
         {
-            using var reader = new PemReader(new StringReader(clean), new Password(password ?? ""));
+            using var reader = new PemReader(new StringReader(pem), new Password(password ?? ""));
             return reader.ReadObject() is AsymmetricCipherKeyPair pair
                 ? PrivateKeyInfoFactory.CreatePrivateKeyInfo(pair.Private).GetDerEncoded()
                 : null;
         }
         catch (Exception exception) when (exception is not OperationCanceledException)
         {
-            return exception.GetBaseException().Message.Contains("algorithm", StringComparison.OrdinalIgnoreCase)
-                ? throw Decryption.Unsupported(exception)
-                : null;
+            if (Decryption.IsUnknownAlgorithm(exception))
+                throw Decryption.Unsupported(exception);
+
+            return null;
         }
     }
 
-    private static bool IsBegin(Match mark) => mark.Groups["begin"].Success;
+    private static string ToPlainText(byte[] file)
+    {
+        // PEM is ASCII. Dropping all other bytes copes with every encoding, and with files that were joined from
+        // several.
+        var ascii = Encoding.ASCII.GetString(Array.FindAll(file, value => value is > 0 and < 0x80));
+        return Comment()
+            .Replace(ascii, "")
+            .Replace(@"\r", "\r", StringComparison.Ordinal)
+            .Replace(@"\n", "\n", StringComparison.Ordinal);
+    }
+
+    private static PemBlock ReadBlock(string text, Match begin, Match end)
+    {
+        var label = begin.Groups["label"].Value.Trim().ToUpperInvariant();
+        var body = text[(begin.Index + begin.Length)..end.Index];
+        var cipher = Header()
+            .Matches(body)
+            .Select(header => header.Groups["cipher"].Value)
+            .FirstOrDefault(value => value.Length > 0);
+        var data = TryDecode(Header().Replace(body, ""))
+            ?? throw new FormatException($"Its {label} block is damaged: that is not base64.");
+        return new PemBlock(label, data, cipher);
+    }
+
+    private static bool IsBegin(Match boundary) => boundary.Groups["begin"].Success;
 
     private static byte[]? TryDecode(string text)
     {
         var digits = string.Concat(text.Where(c => !char.IsWhiteSpace(c))).TrimEnd('=');
+        var padded = digits.PadRight((digits.Length + 3) / 4 * 4, '=');
         var data = new byte[digits.Length];
-        return Convert.TryFromBase64String(digits.PadRight((digits.Length + 3) / 4 * 4, '='), data, out var length)
-            ? data[..length]
-            : null;
+        return Convert.TryFromBase64String(padded, data, out var length) ? data[..length] : null;
     }
 
     [GeneratedRegex(@"^[ \t]{0,80}#[^\r\n]*", RegexOptions.Multiline)]
@@ -91,7 +106,7 @@ internal static partial class PemText
         @"-----(?:(?<begin>BEGIN)|END) ?(?<label>[A-Z0-9 #.]{1,60})-----",
         RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
     )]
-    private static partial Regex Mark();
+    private static partial Regex Boundary();
 
     [GeneratedRegex(
         @"Proc-Type: ?4, ?[A-Z]{1,9}|DEK-Info: ?(?<cipher>[A-Z0-9-]{1,40},[0-9A-F]{16,32})",

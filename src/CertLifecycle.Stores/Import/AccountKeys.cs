@@ -1,6 +1,7 @@
 using System.Buffers.Text;
 using System.Security.Cryptography;
 using System.Text;
+using System.Xml;
 
 namespace CertLifecycle.Stores.Import;
 
@@ -9,61 +10,68 @@ namespace CertLifecycle.Stores.Import;
 /// </summary>
 internal static class AccountKeys
 {
-    public static string? FromPem(string? pem) =>
-        Export(() =>
-            FileContents.Parse(Encoding.UTF8.GetBytes(pem ?? ""), new(), CancellationToken.None).Keys is [var key]
-                ? PrivateKeys.ImportPkcs8(key.Pkcs8)
-                : null
-        );
+    private const int MinModulusBytes = 128;
+    private const int MaxModulusBytes = 2048;
 
-    /// <summary>
-    /// certbot's, as in RFC 7518 section 6. Its numbers have no leading zeros, which the framework wants.
-    /// </summary>
-    public static string? FromJwk(Loose jwk) =>
-        Export(() =>
+    public static string? FromPem(string? pem) => Export(() => ReadPem(pem));
+
+    /// <summary>Reads certbot's key, a JWK as in RFC 7518 section 6.</summary>
+    public static string? FromJwk(LenientJson jwk) => Export(() => ReadJwk(jwk));
+
+    /// <summary>Reads the decoded content of simple-acme's <c>Signer_v2</c>.</summary>
+    public static string? FromSigner(LenientJson signer) => Export(() => ReadSigner(signer));
+
+    private static AsymmetricAlgorithm? ReadPem(string? pem)
+    {
+        var contents = FileContents.Parse(Encoding.UTF8.GetBytes(pem ?? ""), new(), CancellationToken.None);
+        return contents.Keys is [var key] ? PrivateKeys.ImportPkcs8(key.Pkcs8) : null;
+    }
+
+    private static AsymmetricAlgorithm? ReadJwk(LenientJson jwk)
+    {
+        if (jwk["crv"].Text is { } curve)
         {
-            if (jwk["crv"].Text is { } curve)
-                return Ec(curve[(curve.IndexOf('-') + 1)..], name => Base64Url.DecodeFromChars(jwk[name].Text));
-            var modulus = Number("n", 0);
-            var whole = modulus.Length;
-            var half = (modulus.Length + 1) / 2;
-            return whole is < 128 or > 2048
-                ? null
-                : RSA.Create(
-                    new RSAParameters
-                    {
-                        Modulus = modulus,
-                        Exponent = Number("e", 0),
-                        D = Number("d", whole),
-                        P = Number("p", half),
-                        Q = Number("q", half),
-                        DP = Number("dp", half),
-                        DQ = Number("dq", half),
-                        InverseQ = Number("qi", half),
-                    }
-                );
+            var size = curve[(curve.IndexOf('-') + 1)..];
+            return CreateEcKey(size, Number);
+        }
 
-            byte[] Number(string name, int length) => Pad(Base64Url.DecodeFromChars(jwk[name].Text), length);
-        });
+        var modulus = Pad(Number("n"), 0);
+        if (modulus.Length is < MinModulusBytes or > MaxModulusBytes)
+            return null;
 
-    /// <summary>The decoded content of simple-acme's <c>Signer_v2</c>.</summary>
-    public static string? FromSigner(Loose signer) =>
-        Export(() =>
+        var halfLength = (modulus.Length + 1) / 2;
+        var parameters = new RSAParameters
         {
-            var export = signer["KeyExport"].Text ?? "";
-            if (
-                signer["KeyType"].Text?.StartsWith("RS", StringComparison.OrdinalIgnoreCase) != true
-                && Loose.TryParse(export) is var numbers
-            )
-            {
-                return Ec(numbers["HashSize"].Text, name => Convert.FromBase64String(numbers[name].Text ?? ""));
-            }
-            var rsa = RSA.Create();
-            rsa.FromXmlString(export);
-            return rsa;
-        });
+            Modulus = modulus,
+            Exponent = Pad(Number("e"), 0),
+            D = Pad(Number("d"), modulus.Length),
+            P = Pad(Number("p"), halfLength),
+            Q = Pad(Number("q"), halfLength),
+            DP = Pad(Number("dp"), halfLength),
+            DQ = Pad(Number("dq"), halfLength),
+            InverseQ = Pad(Number("qi"), halfLength),
+        };
+        return RSA.Create(parameters);
 
-    private static ECDsa? Ec(string? size, Func<string, byte[]> number)
+        byte[] Number(string name) => Base64Url.DecodeFromChars(jwk[name].Text);
+    }
+
+    private static AsymmetricAlgorithm? ReadSigner(LenientJson signer)
+    {
+        var export = signer["KeyExport"].Text ?? "";
+        var isRsa = signer["KeyType"].Text?.StartsWith("RS", StringComparison.OrdinalIgnoreCase) == true;
+        if (!isRsa)
+        {
+            var numbers = LenientJson.TryParse(export);
+            return CreateEcKey(numbers["HashSize"].Text, name => Convert.FromBase64String(numbers[name].Text ?? ""));
+        }
+
+        var rsa = RSA.Create();
+        rsa.FromXmlString(export);
+        return rsa;
+    }
+
+    private static ECDsa? CreateEcKey(string? size, Func<string, byte[]> number)
     {
         var (curve, length) = size switch
         {
@@ -72,22 +80,25 @@ internal static class AccountKeys
             "512" or "521" => (ECCurve.NamedCurves.nistP521, 66),
             _ => default,
         };
-        return length == 0
-            ? null
-            : ECDsa.Create(
-                new ECParameters
-                {
-                    Curve = curve,
-                    D = Pad(number("d"), length),
-                    Q = new ECPoint { X = Pad(number("x"), length), Y = Pad(number("y"), length) },
-                }
-            );
+        if (length == 0)
+            return null;
+
+        var parameters = new ECParameters
+        {
+            Curve = curve,
+            D = Pad(number("d"), length),
+            Q = new ECPoint { X = Pad(number("x"), length), Y = Pad(number("y"), length) },
+        };
+        return ECDsa.Create(parameters);
     }
 
-    private static byte[] Pad(byte[] number, int length) =>
-        number.AsSpan().TrimStart((byte)0) is var digits
-            ? [.. new byte[Math.Max(0, length - digits.Length)], .. digits]
-            : [];
+    // The framework wants numbers of an exact length, but the files may have dropped or added leading zeros.
+    private static byte[] Pad(byte[] number, int length)
+    {
+        var digits = number.AsSpan().TrimStart((byte)0);
+        var zeros = new byte[Math.Max(0, length - digits.Length)];
+        return [.. zeros, .. digits];
+    }
 
     private static string? Export(Func<AsymmetricAlgorithm?> open)
     {
@@ -95,13 +106,11 @@ internal static class AccountKeys
         {
             using var key = open();
             var pkcs8 = key?.ExportPkcs8PrivateKey();
-            return pkcs8 is not null && PrivateKeys.GetPublicKey(pkcs8).Length > 0
-                ? PemEncoding.WriteString("PRIVATE KEY", pkcs8)
-                : null;
+            var isUsable = pkcs8 is not null && PrivateKeys.GetPublicKey(pkcs8).Length > 0;
+            return isUsable ? PemEncoding.WriteString("PRIVATE KEY", pkcs8) : null;
         }
         catch (Exception exception)
-            when (exception is FormatException or CryptographicException or ArgumentException or System.Xml.XmlException
-            )
+            when (exception is FormatException or CryptographicException or ArgumentException or XmlException)
         {
             return null;
         }

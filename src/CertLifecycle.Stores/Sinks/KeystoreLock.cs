@@ -1,14 +1,16 @@
 namespace CertLifecycle.Stores;
 
 /// <summary>
-/// Keeps the writers of one keystore apart, in this process and in others. The system frees it when its holder dies.
+/// Lets one writer at a time change a keystore, across processes. The system frees the lock when its holder dies.
 /// </summary>
 internal static class KeystoreLock
 {
     private const int MaxTries = 1200;
 
+    private static readonly TimeSpan RetryDelay = TimeSpan.FromMilliseconds(50);
+
     /// <summary>
-    /// Null where the folder cannot be written, so that the keystore will be rewritten in place, or not at all.
+    /// Returns null if the folder is not writable. The keystore will then be rewritten in place, or not at all.
     /// </summary>
     public static async Task<FileStream?> AcquireAsync(
         string keystore,
@@ -17,7 +19,7 @@ internal static class KeystoreLock
     )
     {
         Directory.CreateDirectory(Path.GetDirectoryName(keystore)!);
-        var target = StagedFile.Follow(keystore);
+        var target = StagedFile.FollowLinks(keystore);
         var path = Path.Combine(Path.GetDirectoryName(target)!, $".{Path.GetFileName(target)}.lock");
         for (var tries = 1; ; tries++)
         {
@@ -34,18 +36,19 @@ internal static class KeystoreLock
             }
             catch (IOException exception) when (tries < MaxTries && IsTaken(exception))
             {
-                await Task.Delay(TimeSpan.FromMilliseconds(50), time, cancellationToken);
+                await Task.Delay(RetryDelay, time, cancellationToken);
             }
-            catch (Exception exception)
-                when (exception is UnauthorizedAccessException
-                    || (exception is IOException failure && !IsTaken(failure))
-                )
+            catch (IOException exception) when (!IsTaken(exception))
+            {
+                return null;
+            }
+            catch (UnauthorizedAccessException)
             {
                 return null;
             }
         }
     }
 
-    // "Would block" on Linux and on macOS, and Windows' sharing violation.
-    private static bool IsTaken(IOException exception) => exception.HResult is 11 or 35 or unchecked((int)0x80070020);
+    private static bool IsTaken(IOException exception) =>
+        exception.HResult is FileLocks.LinuxWouldBlock or FileLocks.BsdWouldBlock or FileLocks.WindowsSharingViolation;
 }

@@ -17,16 +17,12 @@ internal static class KnownContent
     {
         try
         {
-            var contents = FileContents.Parse(
-                file,
-                new CertificateReadOptions { Password = password },
-                cancellationToken
-            );
-            return !contents.HasOtherEntries
-                && contents.Certificates.Count + contents.Keys.Count > 0
-                && contents.Certificates.TrueForAll(found =>
-                    Known(context).SelectMany(known => known.FullChain).Any(own => own.Span.SequenceEqual(found))
-                )
+            var contents = Parse(file, password, cancellationToken);
+            var isEmpty = contents.Certificates.Count == 0 && contents.Keys.Count == 0;
+            if (isEmpty || contents.HasOtherEntries)
+                return false;
+
+            return contents.Certificates.TrueForAll(certificate => IsInOurChains(certificate, context))
                 && contents.Keys.TrueForAll(key => Known(context).Any(known => IsKeyOf(known, key)));
         }
         catch (FormatException)
@@ -39,7 +35,7 @@ internal static class KnownContent
     public static bool IsPublic(byte[] file) =>
         file.AsSpan().IndexOf("BEGIN CERTIFICATE"u8) >= 0 && file.AsSpan().IndexOf("PRIVATE KEY"u8) < 0;
 
-    /// <summary>Whether the file has the issuer that a certificate came without.</summary>
+    /// <summary>Whether the certificate has no chain, and the file holds its issuer.</summary>
     public static bool HasMissingIssuer(
         byte[] file,
         IssuedCertificate certificate,
@@ -47,18 +43,16 @@ internal static class KnownContent
         CancellationToken cancellationToken
     )
     {
+        if (certificate.FullChain is not [var leaf])
+            return false;
+
         try
         {
-            return certificate.FullChain is [var leaf]
-                && FileContents.Guard(() =>
-                {
-                    using var pool = new CertificatePool(
-                        FileContents
-                            .Parse(file, new CertificateReadOptions { Password = password }, cancellationToken)
-                            .Certificates
-                    );
-                    return pool.ChainOf(leaf.ToArray()).Count > 1;
-                });
+            return FileContents.Guard(() =>
+            {
+                using var pool = new CertificatePool(Parse(file, password, cancellationToken).Certificates);
+                return pool.ChainOf(leaf.ToArray()).Count > 1;
+            });
         }
         catch (FormatException)
         {
@@ -68,6 +62,12 @@ internal static class KnownContent
 
     public static bool IsOurLeaf(ReadOnlyMemory<byte> leaf, DeliveryContext context) =>
         Known(context).Any(known => known.FullChain[0].Span.SequenceEqual(leaf.Span));
+
+    private static FileContents Parse(byte[] file, string? password, CancellationToken cancellationToken) =>
+        FileContents.Parse(file, new CertificateReadOptions { Password = password }, cancellationToken);
+
+    private static bool IsInOurChains(byte[] certificate, DeliveryContext context) =>
+        Known(context).SelectMany(known => known.FullChain).Any(own => own.Span.SequenceEqual(certificate));
 
     private static IEnumerable<IssuedCertificate> Known(DeliveryContext context) =>
         new[] { context.Certificate, context.PreviousCertificate }.OfType<IssuedCertificate>();

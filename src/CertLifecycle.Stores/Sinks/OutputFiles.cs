@@ -8,6 +8,9 @@ namespace CertLifecycle.Stores;
 internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILogger logger)
 {
     public const string OrderToken = "{order}";
+    public const int FingerprintBytes = 12;
+
+    private const int MaxOwnerLength = 256;
 
     private readonly bool _inPlace = settings.GetBoolean("inPlace") == true;
     private readonly string? _owner = ReadOwner(settings);
@@ -15,7 +18,7 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     public bool Overwrite { get; } = settings.GetBoolean("overwrite") == true;
 
     public static string Fingerprint(ReadOnlySpan<byte> content) =>
-        Convert.ToHexStringLower(SHA256.HashData(content), 0, 12);
+        Convert.ToHexStringLower(SHA256.HashData(content), 0, FingerprintBytes);
 
     /// <summary>Whether the text would be the same for all the certificates of a split renewal.</summary>
     public static bool IsShared(StepSettings settings, string text) =>
@@ -34,13 +37,19 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         }
     }
 
-    public static IssuedCertificate RequireKey(DeliveryContext context, string what) =>
-        context.Certificate.HasPrivateKey
-            ? context.Certificate
-            : throw new CertLifecycleException(
+    public static IssuedCertificate RequireKey(DeliveryContext context, string what)
+    {
+        if (!context.Certificate.HasPrivateKey)
+        {
+            throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                $"{what} needs the key, but the certificate came from a signing request without it. Give the source that key, or do without {what}."
+                $"{what} needs the key, but the certificate came from a signing request without it. "
+                    + $"Give the source that key, or do without {what}."
             );
+        }
+
+        return context.Certificate;
+    }
 
     /// <summary>
     /// What a file holds, or null if there is none. An empty one, such as is made for a bind mount, counts as none.
@@ -54,8 +63,10 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
                 $"'{path}' is a folder, a device or a pipe. Name a file."
             );
         }
-        if (!File.Exists(StagedFile.Follow(path)))
+
+        if (!File.Exists(StagedFile.FollowLinks(path)))
             return null;
+
         await using var stream = new FileStream(
             path,
             FileMode.Open,
@@ -66,7 +77,8 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         var content = await BoundedRead.ToEndAsync(stream, FileContents.MaxFileSize, cancellationToken)
             ?? throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                $"'{path}' is larger than {FileContents.MaxFileSize / 1024} KiB, so it is no certificate file. Correct the path, or remove it."
+                $"'{path}' is larger than {FileContents.MaxFileSize / 1024} KiB, so it is no certificate file. "
+                    + "Correct the path, or remove it."
             );
         return content.Length > 0 ? content : null;
     }
@@ -79,25 +91,14 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     {
         foreach (var output in outputs)
         {
-            if (
-                matches is null
-                && SmallFiles.TryRead(output.Location, out var small, out _)
-                && small is { } bytes
-                && Fingerprint(bytes.Span) == output.Fingerprint
-            )
-            {
+            if (matches is null && IsUnchangedSmallFile(output))
                 continue;
-            }
+
             try
             {
-                if (
-                    await ReadAsync(output.Location, cancellationToken) is not { } content
-                        ? output.Fingerprint != Fingerprint([]) || !File.Exists(output.Location)
-                        : !(matches?.Invoke(output, content) ?? Fingerprint(content) == output.Fingerprint)
-                )
-                {
+                var content = await ReadAsync(output.Location, cancellationToken);
+                if (!IsIntact(output, content, matches))
                     return false;
-                }
             }
             catch (UnauthorizedAccessException)
             {
@@ -109,7 +110,7 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     }
 
     /// <summary>Turns a failure of the file system into one that names the file.</summary>
-    public static async Task<T> AtAsync<T>(string path, Func<Task<T>> work)
+    public static async Task<T> TranslateErrorsAsync<T>(string path, Func<Task<T>> work)
     {
         try
         {
@@ -124,36 +125,15 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     public static CertLifecycleException NotOurs(string what) =>
         new(
             ErrorKind.Delivery,
-            $"{what} exists, and is not from this renewal. Set overwrite to replace it, or choose another place. The certificate is kept until then."
+            $"{what} exists, and is not from this renewal. Set overwrite to replace it, or choose another place. "
+                + "The certificate is kept until then."
         );
 
-    public FileRights ReadRights(string modeSetting)
-    {
-        if (settings.GetString(modeSetting)?.Trim() is not { } text)
-            return new FileRights(null, _owner);
-        if (OperatingSystem.IsWindows())
-        {
-            settings.ReportProblem(
-                modeSetting,
-                "has no meaning on Windows. Name the account that may read the file in owner."
-            );
-        }
-        else if (text is not ([_, _, _] or ['0', _, _, _]) || !text.All(digit => digit is >= '0' and <= '7'))
-        {
-            settings.ReportProblem(
-                modeSetting,
-                $"is '{Text.Excerpt(text, 20)}', but must be three octal digits, such as 640."
-            );
-        }
-        else
-        {
-            return new FileRights((UnixFileMode)Convert.ToInt32(text, 8), _owner);
-        }
-        return new FileRights(null, _owner);
-    }
+    public FileRights ReadRights(string modeSetting) => new(ReadMode(modeSetting), _owner);
 
     /// <summary>
-    /// Writes the files as a set. <paramref name="password"/> opens those that are there, to see whose they are.
+    /// Writes the files as a set. <paramref name="password"/> opens existing files, to check that they are this
+    /// renewal's.
     /// </summary>
     public async Task<IReadOnlyList<SinkOutput>> WriteAsync(
         IReadOnlyList<OutputFile> files,
@@ -163,11 +143,13 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     )
     {
         var targets = new HashSet<string>();
-        List<OutputFile> cleared = [];
+        List<OutputFile> approved = [];
         foreach (var file in files)
         {
-            cleared.Add(await AtAsync(file.Path, () => CheckAsync(file, context, password, cancellationToken)));
-            if (!targets.Add(StagedFile.Follow(file.Path)))
+            approved.Add(
+                await TranslateErrorsAsync(file.Path, () => CheckAsync(file, context, password, cancellationToken))
+            );
+            if (!targets.Add(StagedFile.FollowLinks(file.Path)))
             {
                 throw new CertLifecycleException(
                     ErrorKind.Delivery,
@@ -176,11 +158,11 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
             }
         }
 
-        await CommitAsync(cleared, cancellationToken);
+        await CommitAsync(approved, cancellationToken);
         return [.. files.Select(file => new SinkOutput(file.Kind, file.Path, Fingerprint(file.Content)))];
     }
 
-    /// <summary>Writes with no question of whose the files are.</summary>
+    /// <summary>Writes the files without checking whose the existing ones are.</summary>
     public async Task CommitAsync(IReadOnlyList<OutputFile> files, CancellationToken cancellationToken)
     {
         using var set = new FileSet(_inPlace, time, logger);
@@ -202,28 +184,77 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         }
     }
 
+    private static bool IsUnchangedSmallFile(SinkOutput output) =>
+        SmallFiles.TryRead(output.Location, out var content, out _)
+        && content is { } bytes
+        && Fingerprint(bytes.Span) == output.Fingerprint;
+
+    private static bool IsIntact(SinkOutput output, byte[]? content, Func<SinkOutput, byte[], bool>? matches)
+    {
+        // The content is null for both a missing file and an empty one. A sink may have written an empty one.
+        if (content is null)
+            return output.Fingerprint == Fingerprint([]) && File.Exists(output.Location);
+
+        return matches is null ? Fingerprint(content) == output.Fingerprint : matches(output, content);
+    }
+
     private static CertLifecycleException Unwritable(string path, Exception exception) =>
         new(
             ErrorKind.Delivery,
-            $"'{path}' cannot be written. {exception.Message} Correct the path, or let this process read the file and write to its folder."
+            $"'{path}' cannot be written. {exception.Message} Correct the path, "
+                + "or let this process read the file and write to its folder."
         );
 
     private static string? ReadOwner(StepSettings settings)
     {
         var owner = settings.GetString("owner")?.Trim();
-        if (
-            owner is not null
-            && (owner is { Length: > 256 } or "" or ":" || owner.Any(char.IsControl) || owner.Count(c => c == ':') > 1)
-        )
+        if (owner is not null && !IsValidOwner(owner))
         {
             settings.ReportProblem(
                 "owner",
                 "must be 'user', 'user:group' or ':group', by name or number, in at most 256 characters."
             );
         }
+
         return owner;
     }
 
+    private static bool IsValidOwner(string owner) =>
+        owner is not ("" or ":")
+        && owner.Length <= MaxOwnerLength
+        && !owner.Any(char.IsControl)
+        && owner.Count(c => c == ':') <= 1;
+
+    private static bool IsOctalMode(string text) =>
+        text is [_, _, _] or ['0', _, _, _] && text.All(digit => digit is >= '0' and <= '7');
+
+    private UnixFileMode? ReadMode(string setting)
+    {
+        if (settings.GetString(setting)?.Trim() is not { } text)
+            return null;
+
+        if (OperatingSystem.IsWindows())
+        {
+            settings.ReportProblem(
+                setting,
+                "has no meaning on Windows. Name the account that may read the file in owner."
+            );
+            return null;
+        }
+
+        if (!IsOctalMode(text))
+        {
+            settings.ReportProblem(
+                setting,
+                $"is '{Text.Excerpt(text, 20)}', but must be three octal digits, such as 640."
+            );
+            return null;
+        }
+
+        return (UnixFileMode)Convert.ToInt32(text, 8);
+    }
+
+    /// <summary>Throws unless the file may be written, and returns it with the rights that it is to get.</summary>
     private async Task<OutputFile> CheckAsync(
         OutputFile file,
         DeliveryContext context,
@@ -231,12 +262,12 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         CancellationToken cancellationToken
     )
     {
-        // Claimed before the clear-up, which must not touch a switch that another renewal is making.
-        var mayReplace =
-            await context.ClaimAsync(new SinkOutput(file.Kind, file.Path), cancellationToken) != OutputOrigin.Unknown
-            || Overwrite;
+        // The claim comes before the recovery, which must not touch a switch that another renewal is making.
+        var origin = await context.ClaimAsync(new SinkOutput(file.Kind, file.Path), cancellationToken);
+        var mayReplace = origin != OutputOrigin.Unknown || Overwrite;
         if (!OperatingSystem.IsWindows())
-            SetSwitch.Recover(file.Path);
+            AtomicSwitch.Recover(file.Path);
+
         byte[]? found = null;
         try
         {
@@ -249,34 +280,30 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
 
         if (found is null)
             return file;
+
         if (context.IsAdopted && KnownContent.HasMissingIssuer(found, context.Certificate, password, cancellationToken))
         {
             throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                $"'{file.Path}' would lose the chain, because the certificate was adopted without it. Adopt it again with ChainPath."
+                $"'{file.Path}' would lose the chain, because the certificate was adopted without it. "
+                    + "Adopt it again with ChainPath."
             );
         }
 
-        // By content too: a crash may have come between a write and its record, or the state may be lost.
-        if (
-            !mayReplace
-            && await context.ClaimAsync(new SinkOutput(file.Kind, file.Path, Fingerprint(found)), cancellationToken)
-                == OutputOrigin.Unknown
-            && !KnownContent.IsOurs(found, context, password, cancellationToken)
-        )
+        if (!mayReplace)
         {
-            throw NotOurs($"'{file.Path}'");
+            // The content counts too: a crash may have come between a write and its record, or the state may be lost.
+            var existing = new SinkOutput(file.Kind, file.Path, Fingerprint(found));
+            var isRecorded = await context.ClaimAsync(existing, cancellationToken) != OutputOrigin.Unknown;
+            if (!isRecorded && !KnownContent.IsOurs(found, context, password, cancellationToken))
+                throw NotOurs($"'{file.Path}'");
         }
 
-        // A mode that was chosen for certificates alone is not kept for a key.
-        return
-            file is { IsPrivate: true, Rights.Mode: null }
-            && !OperatingSystem.IsWindows()
-            && KnownContent.IsPublic(found)
-            ? file with
-            {
-                Rights = file.Rights with { Mode = PrivateFiles.FileMode600 },
-            }
-            : file;
+        // A file that held only certificates does not keep its mode when it gets a key.
+        var keepsExistingMode = file.Rights.Mode is null && !OperatingSystem.IsWindows();
+        if (file.IsPrivate && keepsExistingMode && KnownContent.IsPublic(found))
+            return file with { Rights = file.Rights with { Mode = PrivateFiles.FileMode600 } };
+
+        return file;
     }
 }

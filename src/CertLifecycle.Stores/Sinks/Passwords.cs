@@ -12,12 +12,18 @@ internal static class Passwords
         CancellationToken cancellationToken
     )
     {
-        var password = secret is null ? null : await secret.RevealAsync(cancellationToken);
-        return password?.Length > MaxLength || (password == "" && !mayBeEmpty)
-            ? throw new CertLifecycleException(
+        if (secret is null)
+            return null;
+
+        var password = await secret.RevealAsync(cancellationToken);
+        if (password.Length > MaxLength || (password.Length == 0 && !mayBeEmpty))
+        {
+            throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                $"{setting} has {password!.Length} characters, and must have 1 to {MaxLength}."
-            )
-            : password;
+                $"{setting} has {password.Length} characters, and must have 1 to {MaxLength}."
+            );
+        }
+
+        return password;
     }
 }

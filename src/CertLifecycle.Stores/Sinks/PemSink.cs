@@ -27,7 +27,7 @@ internal sealed class PemSink : ICertificateSink
     ];
 
     private readonly List<(Part Part, string Path)> _files = [];
-    private readonly string? _namedKeyFile;
+    private readonly string? _explicitKeySetting;
     private readonly Secret? _password;
     private readonly OutputFiles _output;
     private readonly FileRights _rights;
@@ -38,30 +38,26 @@ internal sealed class PemSink : ICertificateSink
         var folder = settings.GetPath("folder");
         if (folder is not null && OutputFiles.IsShared(settings, folder))
             folder = Path.Combine(folder, OutputFiles.OrderToken);
+
         foreach (var part in Parts)
         {
-            if (
-                (
-                    settings.GetPath(part.Setting)
-                    ?? (folder is null || part.FileName is null ? null : Path.Combine(folder, part.FileName))
-                )
-                is not { } path
-            )
-            {
+            var path = settings.GetPath(part.Setting) ?? part.DefaultPathIn(folder);
+            if (path is null)
                 continue;
-            }
+
             if (_files.Exists(file => file.Path == path))
             {
                 settings.ReportProblem(
                     part.Setting,
-                    "is the path of another file of this sink. Give each its own; for everything in one file, use combinedPath."
+                    "is the path of another file of this sink. Give each its own; "
+                        + "for everything in one file, use combinedPath."
                 );
             }
             OutputFiles.RefuseIfShared(settings, part.Setting, path);
             _files.Add((part, path));
         }
 
-        _namedKeyFile = Parts.FirstOrDefault(part => part.HasKey && settings.Contains(part.Setting))?.Setting;
+        _explicitKeySetting = Parts.FirstOrDefault(part => part.HasKey && settings.Contains(part.Setting))?.Setting;
         _password = settings.GetSecret("keyPassword");
         _output = new OutputFiles(settings, time, logger);
         _rights = _output.ReadRights("mode");
@@ -70,7 +66,8 @@ internal sealed class PemSink : ICertificateSink
         {
             settings.ReportProblem(
                 "folder",
-                $"is missing. Give a folder, or at least one of {string.Join(", ", Parts.Select(part => part.Setting))}."
+                "is missing. Give a folder, or at least one of "
+                    + $"{string.Join(", ", Parts.Select(part => part.Setting))}."
             );
         }
     }
@@ -84,33 +81,41 @@ internal sealed class PemSink : ICertificateSink
         CancellationToken cancellationToken
     )
     {
-        var certificate = _namedKeyFile is null ? context.Certificate : OutputFiles.RequireKey(context, _namedKeyFile);
+        var certificate = _explicitKeySetting is null
+            ? context.Certificate
+            : OutputFiles.RequireKey(context, _explicitKeySetting);
         var password = await Passwords.RevealAsync(_password, "keyPassword", mayBeEmpty: false, cancellationToken);
-        var key =
-            !certificate.HasPrivateKey ? null
-            : password is null ? certificate.ExportPrivateKeyPem()
-            : PemEncoding.WriteString(
-                "ENCRYPTED PRIVATE KEY",
-                Pkcs8PrivateKeyInfo
-                    .Decode(certificate.ExportPkcs8PrivateKey(), out _)
-                    .Encrypt(password, Pkcs12Writer.Modern)
-            ) + "\n";
-        var files = _files
-            .Where(file => key is not null || !file.Part.HasKey)
-            .Select(file => new OutputFile(
-                file.Part.Kind == SinkOutput.PemKey && password is not null
-                    ? SinkOutput.PemEncryptedKey
-                    : file.Part.Kind,
-                context.ResolvePath(file.Path),
-                Encoding.ASCII.GetBytes(file.Part.Export(certificate) + (file.Part.HasKey ? key : "")),
-                file.Part.HasKey,
-                file.Part.HasKey ? _keyRights : _rights
-            ));
-        return await _output.WriteAsync([.. files], context, password, cancellationToken);
+        var key = ExportKey(certificate, password);
+
+        List<OutputFile> files = [];
+        foreach (var (part, path) in _files)
+        {
+            if (part.HasKey && key is null)
+                continue;
+
+            var kind = part.Kind == SinkOutput.PemKey && password is not null ? SinkOutput.PemEncryptedKey : part.Kind;
+            var resolvedPath = context.ResolvePath(path);
+            var text = part.Export(certificate) + (part.HasKey ? key : "");
+            var rights = part.HasKey ? _keyRights : _rights;
+            files.Add(new OutputFile(kind, resolvedPath, Encoding.ASCII.GetBytes(text), part.HasKey, rights));
+        }
+
+        return await _output.WriteAsync(files, context, password, cancellationToken);
     }
 
     public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
-        OutputFiles.AreIntactAsync(outputs, null, cancellationToken);
+        OutputFiles.AreIntactAsync(outputs, matches: null, cancellationToken);
+
+    private static string? ExportKey(IssuedCertificate certificate, string? password)
+    {
+        if (!certificate.HasPrivateKey)
+            return null;
+        if (password is null)
+            return certificate.ExportPrivateKeyPem();
+
+        var key = Pkcs8PrivateKeyInfo.Decode(certificate.ExportPkcs8PrivateKey(), out _);
+        return PemEncoding.WriteString("ENCRYPTED PRIVATE KEY", key.Encrypt(password, Pkcs12Writer.Modern)) + "\n";
+    }
 
     private sealed record Part(
         string Setting,
@@ -118,5 +123,9 @@ internal sealed class PemSink : ICertificateSink
         string Kind,
         Func<IssuedCertificate, string> Export,
         bool HasKey = false
-    );
+    )
+    {
+        public string? DefaultPathIn(string? folder) =>
+            folder is null || FileName is null ? null : Path.Combine(folder, FileName);
+    }
 }

@@ -42,31 +42,39 @@ internal sealed class Pkcs12Sink : ICertificateSink
         var content = new Pkcs12Writer(password, _isLegacy)
             .Add(certificate, context.ResolveName(_friendlyName ?? context.FriendlyName))
             .Encode();
-        var paths = (_folder is null ? [] : HostNames(certificate).Select(name => Path.Combine(_folder, $"{name}.pfx")))
-            .Prepend(_path)
-            .OfType<string>()
-            .Select(context.ResolvePath)
-            .Distinct();
-        List<OutputFile> files =
-        [
-            .. paths.Select(path => new OutputFile(
-                _path is not null && path == context.ResolvePath(_path) ? SinkOutput.Pkcs12 : SinkOutput.Pkcs12PerHost,
-                path,
-                content,
-                IsPrivate: true,
-                _rights
-            )),
-        ];
-        return files.Count > 0
-            ? await _output.WriteAsync(files, context, password, cancellationToken)
-            : throw new CertLifecycleException(
+
+        List<OutputFile> files = [];
+        foreach (var path in PathsFor(certificate).Select(context.ResolvePath).Distinct())
+        {
+            var isMainFile = _path is not null && path == context.ResolvePath(_path);
+            var kind = isMainFile ? SinkOutput.Pkcs12 : SinkOutput.Pkcs12PerHost;
+            files.Add(new OutputFile(kind, path, content, IsPrivate: true, _rights));
+        }
+
+        if (files.Count == 0)
+        {
+            throw new CertLifecycleException(
                 ErrorKind.Delivery,
                 "perHostFolder is set, but the certificate has no DNS name. Give a path instead."
             );
+        }
+
+        return await _output.WriteAsync(files, context, password, cancellationToken);
     }
 
     public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
-        OutputFiles.AreIntactAsync(outputs, null, cancellationToken);
+        OutputFiles.AreIntactAsync(outputs, matches: null, cancellationToken);
+
+    private IEnumerable<string> PathsFor(IssuedCertificate certificate)
+    {
+        if (_path is not null)
+            yield return _path;
+        if (_folder is null)
+            yield break;
+
+        foreach (var name in HostNames(certificate))
+            yield return Path.Combine(_folder, $"{name}.pfx");
+    }
 
     // An internationalized name gets a file under both of its spellings, so that it is found whichever the binding has.
     private static IEnumerable<string> HostNames(IssuedCertificate certificate) =>
@@ -79,9 +87,8 @@ internal sealed class Pkcs12Sink : ICertificateSink
     {
         try
         {
-            return new IdnMapping().GetUnicode(name) is var unicode && Path.GetFileName(unicode) == unicode
-                ? unicode
-                : name;
+            var unicode = new IdnMapping().GetUnicode(name);
+            return Path.GetFileName(unicode) == unicode ? unicode : name;
         }
         catch (ArgumentException)
         {

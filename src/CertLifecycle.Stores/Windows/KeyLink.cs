@@ -1,12 +1,14 @@
 using System.Runtime.InteropServices;
 using System.Runtime.Versioning;
 using System.Security.Cryptography;
+using System.Security.Cryptography.Pkcs;
 using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.Stores;
 
 /// <summary>
-/// Where a certificate says that its key is. Going by this opens nothing else, and never brings up a dialog.
+/// A certificate's reference to its private key. Using the reference directly opens nothing else, and never shows a
+/// dialog.
 /// </summary>
 [SupportedOSPlatform("windows")]
 internal sealed partial record KeyLink(string Name, string Provider, int LegacyType, bool IsMachineKey, int KeySpec)
@@ -17,7 +19,9 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
     private CngKeyOpenOptions Options =>
         CngKeyOpenOptions.Silent | (IsMachineKey ? CngKeyOpenOptions.MachineKey : CngKeyOpenOptions.None);
 
-    private CspParameters Legacy =>
+    private bool IsCngKey => LegacyType == 0;
+
+    private CspParameters LegacyParameters =>
         new(LegacyType, Provider, Name)
         {
             KeyNumber = (int)(KeySpec == (int)KeyNumber.Signature ? KeyNumber.Signature : KeyNumber.Exchange),
@@ -32,30 +36,29 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
         var size = 0;
         if (!GetProperty(certificate.Handle, KeyProviderInfo, null, ref size))
             return null;
+
         fixed (byte* buffer = new byte[size])
         {
-            var info = GetProperty(certificate.Handle, KeyProviderInfo, buffer, ref size)
-                ? (ProviderInfo*)buffer
-                : null;
+            var isRead = GetProperty(certificate.Handle, KeyProviderInfo, buffer, ref size);
             GC.KeepAlive(certificate);
-            return info is null
-                ? null
-                : new KeyLink(
-                    new string(info->Container),
-                    new string(info->Provider),
-                    info->Type,
-                    (info->Flags & MachineKeyset) != 0,
-                    info->KeySpec
-                );
+            if (!isRead || buffer is null)
+                return null;
+
+            var info = (ProviderInfo*)buffer;
+            return new KeyLink(
+                new string(info->Container),
+                new string(info->Provider),
+                info->Type,
+                IsMachineKey: (info->Flags & MachineKeyset) != 0,
+                info->KeySpec
+            );
         }
     }
 
     public unsafe void AttachTo(X509Certificate2 certificate)
     {
-        fixed (
-            char* container = Name,
-                provider = Provider
-        )
+        fixed (char* container = Name)
+        fixed (char* provider = Provider)
         {
             var info = new ProviderInfo
             {
@@ -72,14 +75,16 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
         GC.KeepAlive(certificate);
     }
 
-    /// <summary>The link stays after the key is gone. A key that this process may not open counts as there.</summary>
+    /// <summary>
+    /// Whether the key exists, since a link outlives its key. True also if this process may not open the key.
+    /// </summary>
     public bool Exists()
     {
         try
         {
-            return LegacyType == 0
+            return IsCngKey
                 ? CngKey.Exists(Name, new CngProvider(Provider), Options)
-                : new CspKeyContainerInfo(Legacy).Accessible;
+                : new CspKeyContainerInfo(LegacyParameters).Accessible;
         }
         catch (CryptographicException)
         {
@@ -87,26 +92,20 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
         }
     }
 
-    /// <summary>Plain PKCS#8, or null if Windows keeps the key to itself.</summary>
+    /// <summary>The key as plain PKCS#8, or null if Windows does not let it be exported.</summary>
     public byte[]? TryExport()
     {
         try
         {
-            using var key = LegacyType == 0 ? CngKey.Open(Name, new CngProvider(Provider), Options) : null;
-            using AsymmetricAlgorithm algorithm =
-                key is null ? new RSACryptoServiceProvider(Legacy)
-                : key.AlgorithmGroup == CngAlgorithmGroup.Rsa ? new RSACng(key)
-                : new ECDsaCng(key);
+            using var key = OpenIfCngKey();
+            using var algorithm = key is null
+                ? new RSACryptoServiceProvider(LegacyParameters)
+                : WindowsKeys.ToAlgorithm(key);
 
-            // An exportable key may still leave only in encrypted form.
+            // Windows may allow an exportable key to be exported only in encrypted form.
             var password = RandomNumberGenerator.GetHexString(32);
-            return System
-                .Security.Cryptography.Pkcs.Pkcs8PrivateKeyInfo.DecryptAndDecode(
-                    password,
-                    algorithm.ExportEncryptedPkcs8PrivateKey(password, Pkcs12Writer.Modern),
-                    out _
-                )
-                .Encode();
+            var encrypted = algorithm.ExportEncryptedPkcs8PrivateKey(password, Pkcs12Writer.Modern);
+            return Pkcs8PrivateKeyInfo.DecryptAndDecode(password, encrypted, out _).Encode();
         }
         catch (CryptographicException)
         {
@@ -118,17 +117,19 @@ internal sealed partial record KeyLink(string Name, string Provider, int LegacyT
     {
         try
         {
-            using var key = LegacyType == 0 ? CngKey.Open(Name, new CngProvider(Provider), Options) : null;
+            using var key = OpenIfCngKey();
             if (key is not null)
                 key.Delete();
             else
-                new RSACryptoServiceProvider(Legacy) { PersistKeyInCsp = false }.Dispose();
+                new RSACryptoServiceProvider(LegacyParameters) { PersistKeyInCsp = false }.Dispose();
         }
         catch (CryptographicException)
         {
             // A key that stays behind does no harm.
         }
     }
+
+    private CngKey? OpenIfCngKey() => IsCngKey ? CngKey.Open(Name, new CngProvider(Provider), Options) : null;
 
     [LibraryImport("crypt32.dll", EntryPoint = "CertGetCertificateContextProperty")]
     [DefaultDllImportSearchPaths(DllImportSearchPath.System32)]

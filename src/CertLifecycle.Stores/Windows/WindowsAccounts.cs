@@ -3,7 +3,9 @@ using System.Security.Principal;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>Finds accounts. The built-in ones have other names in each language, so they go by SID.</summary>
+/// <summary>
+/// Finds accounts. Built-in accounts have localized names, so their English names are mapped to SIDs.
+/// </summary>
 [SupportedOSPlatform("windows")]
 internal static class WindowsAccounts
 {
@@ -12,27 +14,32 @@ internal static class WindowsAccounts
         account = account.Trim();
         try
         {
-            var sid = BuiltIn(account)
-                ?? (account.StartsWith("S-1-", StringComparison.OrdinalIgnoreCase) ? account.ToUpperInvariant() : null);
-            return sid is not null
-                ? new SecurityIdentifier(sid)
-                : (SecurityIdentifier)new NTAccount(account).Translate(typeof(SecurityIdentifier));
+            if (FindBuiltInSid(account) is { } sid)
+                return new SecurityIdentifier(sid);
+            if (account.StartsWith("S-1-", StringComparison.OrdinalIgnoreCase))
+                return new SecurityIdentifier(account.ToUpperInvariant());
+
+            return (SecurityIdentifier)new NTAccount(account).Translate(typeof(SecurityIdentifier));
         }
         catch (SystemException exception) when (exception is not OutOfMemoryException)
         {
             throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                $"The account '{Text.Excerpt(account)}' was not found. {exception.Message} Correct its name, or give its SID."
+                $"The account '{Text.Excerpt(account)}' was not found. "
+                    + $"{exception.Message} Correct its name, or give its SID."
             );
         }
     }
 
-    private static string? BuiltIn(string account) =>
+    private static string Normalize(string account) =>
         account
             .ToUpperInvariant()
             .Replace(@"NT AUTHORITY\", "", StringComparison.Ordinal)
             .Replace(@"BUILTIN\", "", StringComparison.Ordinal)
-            .Replace(" ", "", StringComparison.Ordinal) switch
+            .Replace(" ", "", StringComparison.Ordinal);
+
+    private static string? FindBuiltInSid(string account) =>
+        Normalize(account) switch
         {
             "EVERYONE" => "S-1-1-0",
             "SERVICE" => "S-1-5-6",

@@ -6,14 +6,17 @@ using System.Security.Principal;
 
 namespace CertLifecycle.Stores;
 
-/// <summary>Gives keys to Windows, and says who may use them.</summary>
+/// <summary>Imports keys into Windows, and sets who may use them.</summary>
 [SupportedOSPlatform("windows")]
 internal static class WindowsKeys
 {
     private const string SecurityProperty = "Security Descr";
-    private const CngPropertyOptions AccessList = (CngPropertyOptions)4;
+    private const CngPropertyOptions AccessList = (CngPropertyOptions)4; // DACL_SECURITY_INFORMATION
     private const int GenericRead = unchecked((int)0x80000000);
     private const int GenericAll = 0x10000000;
+
+    public static AsymmetricAlgorithm ToAlgorithm(CngKey key) =>
+        key.AlgorithmGroup == CngAlgorithmGroup.Rsa ? new RSACng(key) : new ECDsaCng(key);
 
     /// <summary>
     /// Puts the key into the Software Key Storage Provider, and returns the certificate joined to it.
@@ -24,7 +27,8 @@ internal static class WindowsKeys
         {
             throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                "The certificate is not in this Windows store with its key, and the key is not at hand. Supply it, or force a renewal."
+                "The certificate is not in this Windows store with its key, and the key is not at hand. "
+                    + "Supply it, or force a renewal."
             );
         }
 
@@ -33,17 +37,14 @@ internal static class WindowsKeys
         var file = new Pkcs12Writer(password, isLegacy: true)
             .Add(certificate, Guid.NewGuid().ToString(), skip: _ => true)
             .Encode();
-        return X509CertificateLoader.LoadPkcs12(
-            file,
-            password,
-            X509KeyStorageFlags.PersistKeySet
-                | (isExportable ? X509KeyStorageFlags.Exportable : 0)
-                | (
-                    location == StoreLocation.LocalMachine
-                        ? X509KeyStorageFlags.MachineKeySet
-                        : X509KeyStorageFlags.UserKeySet
-                )
-        );
+
+        var flags = X509KeyStorageFlags.PersistKeySet;
+        flags |=
+            location == StoreLocation.LocalMachine ? X509KeyStorageFlags.MachineKeySet : X509KeyStorageFlags.UserKeySet;
+        if (isExportable)
+            flags |= X509KeyStorageFlags.Exportable;
+
+        return X509CertificateLoader.LoadPkcs12(file, password, flags);
     }
 
     public static void Grant(
@@ -54,6 +55,7 @@ internal static class WindowsKeys
     {
         if (readers.Count + controllers.Count == 0)
             return;
+
         try
         {
             using var algorithm = (AsymmetricAlgorithm?)certificate.GetRSAPrivateKey()
@@ -65,22 +67,14 @@ internal static class WindowsKeys
                 isContainer: false,
                 isDS: false,
                 key.GetProperty(SecurityProperty, AccessList).GetValue()!,
-                0
+                offset: 0
             );
-            foreach (
-                var (account, rights) in readers
-                    .Select(account => (account, GenericRead))
-                    .Concat(controllers.Select(account => (account, GenericAll)))
-            )
-            {
-                security.DiscretionaryAcl!.AddAccess(
-                    AccessControlType.Allow,
-                    account,
-                    rights,
-                    InheritanceFlags.None,
-                    PropagationFlags.None
-                );
-            }
+
+            foreach (var account in readers)
+                Allow(security, account, GenericRead);
+            foreach (var account in controllers)
+                Allow(security, account, GenericAll);
+
             var bytes = new byte[security.BinaryLength];
             security.GetBinaryForm(bytes, 0);
             key.SetProperty(new CngProperty(SecurityProperty, bytes, AccessList | CngPropertyOptions.Persist));
@@ -89,8 +83,18 @@ internal static class WindowsKeys
         {
             throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                $"The rights on the key could not be set. {exception.Message} Run as the key's owner or an administrator."
+                "The rights on the key could not be set. "
+                    + $"{exception.Message} Run as the key's owner or an administrator."
             );
         }
     }
+
+    private static void Allow(CommonSecurityDescriptor security, SecurityIdentifier account, int rights) =>
+        security.DiscretionaryAcl!.AddAccess(
+            AccessControlType.Allow,
+            account,
+            rights,
+            InheritanceFlags.None,
+            PropagationFlags.None
+        );
 }

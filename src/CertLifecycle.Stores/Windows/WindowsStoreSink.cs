@@ -9,6 +9,7 @@ internal sealed class WindowsStoreSink : ICertificateSink
 {
     public const string Type = "windows-store";
     private const int MaxAccounts = 100;
+    private const int MaxNameLength = 256;
 
     private readonly StoreLocation _location;
     private readonly string _store;
@@ -18,17 +19,20 @@ internal sealed class WindowsStoreSink : ICertificateSink
 
     public WindowsStoreSink(StepSettings settings)
     {
-        _location = settings.GetEnum<Place>("location") is Place.Machine or Place.LocalMachine
+        _location = settings.GetEnum<LocationSetting>("location")
+            is LocationSetting.Machine
+                or LocationSetting.LocalMachine
             ? StoreLocation.LocalMachine
             : StoreLocation.CurrentUser;
-        _store = settings.GetString("store")?.Trim() ?? "MY";
-        _store = _store.Equals("Personal", StringComparison.OrdinalIgnoreCase) ? "MY" : _store;
+        var store = settings.GetString("store")?.Trim() ?? "MY";
+        _store = store.Equals("Personal", StringComparison.OrdinalIgnoreCase) ? "MY" : store;
         _isExportable = settings.GetBoolean("exportable") == true;
         _readers = ReadAccounts(settings, "keyRead");
         _controllers = ReadAccounts(settings, "keyFullControl");
         KeyProvider = settings.GetBoolean("useTpm") == true ? new TpmKeys(_location) : null;
         AfterHooks = settings.GetBoolean("removePrevious") == true ? new Removal(this) : null;
-        if (_store.Length is 0 or > 256 || _store.Any(c => c == '\\' || char.IsControl(c)))
+
+        if (_store.Length is 0 or > MaxNameLength || _store.Any(c => c == '\\' || char.IsControl(c)))
             settings.ReportProblem("store", "must be a store's name alone, such as MY or WebHosting.");
         if (_isExportable && KeyProvider is not null)
         {
@@ -46,7 +50,7 @@ internal sealed class WindowsStoreSink : ICertificateSink
         }
     }
 
-    private enum Place
+    private enum LocationSetting
     {
         User,
         Machine,
@@ -54,7 +58,7 @@ internal sealed class WindowsStoreSink : ICertificateSink
         LocalMachine,
     }
 
-    // It can do with a key that Windows holds already.
+    // The sink also works with a key that Windows already holds.
     public bool ExportsKey => false;
 
     public IKeyProvider? KeyProvider { get; }
@@ -67,6 +71,7 @@ internal sealed class WindowsStoreSink : ICertificateSink
     {
         if (!OperatingSystem.IsWindows())
             throw new PlatformNotSupportedException();
+
         try
         {
             Install(context);
@@ -76,9 +81,13 @@ internal sealed class WindowsStoreSink : ICertificateSink
         }
         catch (CryptographicException exception)
         {
+            var advice =
+                _location == StoreLocation.LocalMachine
+                    ? "The machine's stores take an administrator."
+                    : "The user's profile must be loaded.";
             throw new CertLifecycleException(
                 ErrorKind.Delivery,
-                $"The store {Name} or the key in it cannot be written. {exception.Message} {(_location == StoreLocation.LocalMachine ? "The machine's stores take an administrator." : "The user's profile must be loaded.")}"
+                $"The store {Name} or the key in it cannot be written. {exception.Message} {advice}"
             );
         }
     }
@@ -87,8 +96,11 @@ internal sealed class WindowsStoreSink : ICertificateSink
     {
         foreach (var output in outputs)
         {
-            using var found = OperatingSystem.IsWindows() ? WindowsStores.Find(_location, _store, output.Entry!) : null;
-            if (found is null || !OperatingSystem.IsWindows() || KeyLink.Of(found)?.Exists() != true)
+            if (!OperatingSystem.IsWindows())
+                return new(false);
+
+            using var found = WindowsStores.Find(_location, _store, output.Entry!);
+            if (found is null || !HasKey(found))
                 return new(false);
         }
 
@@ -98,19 +110,34 @@ internal sealed class WindowsStoreSink : ICertificateSink
     private static IReadOnlyList<string> ReadAccounts(StepSettings settings, string setting)
     {
         var accounts = settings.GetStrings(setting);
-        if (
-            accounts.Count > MaxAccounts
-            || accounts.Any(account =>
-                string.IsNullOrWhiteSpace(account) || account.Length > 256 || account.Any(char.IsControl)
-            )
-        )
+        if (accounts.Count > MaxAccounts || !accounts.All(IsValidAccount))
         {
             settings.ReportProblem(
                 setting,
-                $@"must be at most {MaxAccounts} account names or SIDs of at most 256 characters. In JSON, write a backslash as \\."
+                $"must be at most {MaxAccounts} account names or SIDs of at most 256 characters. "
+                    + @"In JSON, write a backslash as \\."
             );
         }
+
         return accounts;
+    }
+
+    private static bool IsValidAccount(string account) =>
+        !string.IsNullOrWhiteSpace(account) && account.Length <= MaxNameLength && !account.Any(char.IsControl);
+
+    [SupportedOSPlatform("windows")]
+    private static bool HasKey(X509Certificate2 certificate) => KeyLink.Of(certificate)?.Exists() == true;
+
+    // Roots are skipped: the sink never makes one trusted.
+    private void InstallIssuers(IssuedCertificate certificate)
+    {
+        using var store = new X509Store(StoreName.CertificateAuthority, _location, OpenFlags.ReadWrite);
+        foreach (var der in certificate.FullChain.Skip(1))
+        {
+            using var issuer = X509CertificateLoader.LoadCertificate(der.Span);
+            if (issuer.Subject != issuer.Issuer)
+                store.Add(issuer);
+        }
     }
 
     [SupportedOSPlatform("windows")]
@@ -120,29 +147,20 @@ internal sealed class WindowsStoreSink : ICertificateSink
         var readers = _readers.Select(WindowsAccounts.Find).ToList();
         var controllers = _controllers.Select(WindowsAccounts.Find).ToList();
 
-        // The issuers go first, so that whatever notices the new certificate can build its chain. A root is never made
-        // trusted.
-        using (var issuers = new X509Store(StoreName.CertificateAuthority, _location, OpenFlags.ReadWrite))
-        {
-            foreach (var der in certificate.FullChain.Skip(1))
-            {
-                using var issuer = X509CertificateLoader.LoadCertificate(der.Span);
-                if (issuer.Subject != issuer.Issuer)
-                    issuers.Add(issuer);
-            }
-        }
+        // The issuers go first, so that whatever notices the new certificate can build its chain.
+        InstallIssuers(certificate);
 
         using var store = new X509Store(_store, _location, OpenFlags.ReadWrite);
         using var present = WindowsStores.Find(_location, _store, certificate.Thumbprint);
-        if (present is not null && KeyLink.Of(present)?.Exists() == true)
+        if (present is not null && HasKey(present))
         {
             WindowsKeys.Grant(present, readers, controllers);
             return;
         }
 
-        // Each import makes a key file of its own, so one that is not taken into use is removed again.
+        // Each import makes a key file of its own, so the key is deleted again if the installation fails.
         using var joined = certificate.KeyName is { } name
-            ? TpmKeys.Join(certificate, name)
+            ? TpmKeys.LinkToKey(certificate, name)
             : WindowsKeys.Import(certificate, _location, _isExportable);
         try
         {
@@ -167,15 +185,14 @@ internal sealed class WindowsStoreSink : ICertificateSink
 
         public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken)
         {
+            if (!OperatingSystem.IsWindows() || context.PreviousCertificate is not { } previous)
+                return Task.CompletedTask;
+
             // A name that the new certificate lacks may still be served with the old one.
-            if (
-                OperatingSystem.IsWindows()
-                && context.PreviousCertificate is { } previous
-                && !previous.Names.Except(context.Certificate.Names).Any()
-            )
-            {
+            var droppedNames = previous.Names.Except(context.Certificate.Names);
+            if (!droppedNames.Any())
                 WindowsStores.Remove(sink._location, sink._store, previous.Thumbprint);
-            }
+
             return Task.CompletedTask;
         }
     }

@@ -9,43 +9,45 @@ namespace CertLifecycle.Stores;
 [SupportedOSPlatform("windows")]
 internal static partial class WindowsStores
 {
-    private const int Commit = 3;
+    private const int Commit = 3; // CERT_STORE_CTRL_COMMIT
 
     private static readonly StoreLocation[] Locations = [StoreLocation.CurrentUser, StoreLocation.LocalMachine];
-    private static readonly string[] Usual = ["MY", "WebHosting"];
+    private static readonly string[] UsualStores = ["MY", "WebHosting"];
 
-    public static X509Certificate2? Find(StoreLocation location, string store, string thumbprint) =>
-        Select(location, store, certificate =>
-                certificate.Thumbprint == thumbprint ? new X509Certificate2(certificate) : null
-            )
-            .FirstOrDefault();
+    public static X509Certificate2? Find(StoreLocation location, string store, string thumbprint)
+    {
+        return Collect(location, store, CopyIfWanted).FirstOrDefault();
+
+        X509Certificate2? CopyIfWanted(X509Certificate2 certificate) =>
+            certificate.Thumbprint == thumbprint ? new X509Certificate2(certificate) : null;
+    }
 
     /// <summary>The certificate with the issuers that the machine has, and its key if that may be exported.</summary>
     public static FileContents Read(string thumbprint)
     {
         var found = Locations
-            .SelectMany(location => Usual.Select(store => Find(location, store, thumbprint)))
+            .SelectMany(location => UsualStores.Select(store => Find(location, store, thumbprint)))
             .OfType<X509Certificate2>()
             .ToList();
         if (found.Count == 0)
         {
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                $"No certificate has the thumbprint {thumbprint} in MY or WebHosting, of this user or of the machine. Check it, and who this process runs as."
+                $"No certificate has the thumbprint {thumbprint} in MY or WebHosting, of this user or of the machine. "
+                    + "Check it, and who this process runs as."
             );
         }
+
         var contents = new FileContents { Leaf = found[0].RawData };
-        contents.Certificates.AddRange([
-            contents.Leaf,
-            .. Locations.SelectMany(location => Select(location, "CA", issuer => issuer.RawData)),
-        ]);
-        if (
-            found.Select(certificate => KeyLink.Of(certificate)?.TryExport()).FirstOrDefault(key => key is not null) is
-            { } key
-        )
-        {
+        contents.Certificates.Add(contents.Leaf);
+        contents.Certificates.AddRange(
+            Locations.SelectMany(location => Collect(location, "CA", issuer => issuer.RawData))
+        );
+
+        var key = found.Select(certificate => KeyLink.Of(certificate)?.TryExport()).OfType<byte[]>().FirstOrDefault();
+        if (key is not null)
             contents.AddKey(key);
-        }
+
         found.ForEach(certificate => certificate.Dispose());
         return contents;
     }
@@ -56,16 +58,19 @@ internal static partial class WindowsStores
         using var certificate = Find(location, name, thumbprint);
         if (certificate is null)
             return;
+
         using var store = new X509Store(name, location, OpenFlags.ReadWrite);
         store.Remove(certificate);
 
-        // Before the key goes. A store may otherwise put the change off until its last handle closes, which under Wine
-        // is never.
-        _ = Control(store.StoreHandle, 0, Commit, 0);
-        var others = Locations.SelectMany(place =>
-            Usual.Union([name, "Remote Desktop"]).SelectMany(other => Select(place, other, KeyLink.Of))
+        // The removal is committed before the key is deleted. A store may otherwise put the change off until its last
+        // handle closes, which under Wine is never.
+        _ = Control(store.StoreHandle, flags: 0, Commit, parameter: 0);
+
+        var storesToSearch = UsualStores.Union([name, "Remote Desktop"]);
+        var keysInUse = Locations.SelectMany(place =>
+            storesToSearch.SelectMany(other => Collect(place, other, KeyLink.Of))
         );
-        if (KeyLink.Of(certificate) is { } key && !others.Any(other => other.Name == key.Name))
+        if (KeyLink.Of(certificate) is { } key && !keysInUse.Any(other => other.Name == key.Name))
             key.TryDelete();
     }
 
@@ -73,7 +78,8 @@ internal static partial class WindowsStores
     [DefaultDllImportSearchPaths(DllImportSearchPath.System32)]
     private static partial int Control(nint store, int flags, int action, nint parameter);
 
-    private static List<T> Select<T>(StoreLocation location, string name, Func<X509Certificate2, T?> select)
+    // The selector's non-null results for the certificates of a store. Empty if the store cannot be opened.
+    private static List<T> Collect<T>(StoreLocation location, string name, Func<X509Certificate2, T?> select)
         where T : class
     {
         using var store = new X509Store(name, location);

@@ -1,12 +1,13 @@
 using System.Globalization;
-using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Stores.Import;
 
 /// <summary>Reads one <c>renewal/*.conf</c> of certbot, with the certificate and the account that it names.</summary>
-internal sealed class CertbotLineage(string file, SourceFiles read, Move move)
+internal sealed class CertbotLineage(string file, SourceFiles reader, RenewalImportBuilder builder)
 {
     public const string Parameters = "renewalparams";
+    private const double MinIntervalDays = 0.001;
+    private const double MaxIntervalDays = 36_500;
 
     private readonly string _name = Path.GetFileNameWithoutExtension(file);
     private ConfigFile _conf = null!;
@@ -14,59 +15,68 @@ internal sealed class CertbotLineage(string file, SourceFiles read, Move move)
 
     public async Task ReadAsync()
     {
-        _conf = new ConfigFile(file, await read.TextAsync(file));
-        if (_conf.Text("", "cert") is not { } stated || stated.Contains('\0') || Get("authenticator") is null)
+        _conf = new ConfigFile(file, await reader.TextAsync(file));
+        if (
+            _conf.Text("", "cert") is not { } certificatePath
+            || certificatePath.Contains('\0')
+            || Get("authenticator") is null
+        )
         {
             throw SourceFiles.Unreadable(
                 file,
                 "It is no renewal of certbot: it lacks cert, or authenticator in [renewalparams]."
             );
         }
+
         var folder = Path.GetDirectoryName(file)!;
         _root = Path.GetFileName(folder).Equals("renewal", StringComparison.OrdinalIgnoreCase)
             ? Path.GetDirectoryName(folder)!
-            : Path.GetFullPath(Path.Combine(stated, "..", "..", ".."), folder);
-        move.Name(_name, null);
+            : Path.GetFullPath(Path.Combine(certificatePath, "..", "..", ".."), folder);
+        builder.SetName(_name, friendlyName: null);
 
         var names = await ReadCertificateAsync();
         await ReadAccountAsync();
-        await new CertbotValidators(_conf, read, move).ReadAsync(names);
-        await ReadHooksAsync();
-        move.Definition = move.Definition with
+        await new CertbotValidators(_conf, reader, builder).ReadAsync(names);
+        await new CertbotHooks(_conf, _root, reader, builder).ReadAsync();
+        builder.Definition = builder.Definition with
         {
             KeyType = ReadKeyType(),
             ReuseKey = IsSet("reuse_key") ? true : null,
             Schedule = ReadSchedule(),
         };
+
         if (Get("autorenew")?.Equals("False", StringComparison.OrdinalIgnoreCase) == true)
-            move.Needs.Add("certbot had autorenew switched off. Resume the renewal if it is wanted.");
+            builder.Needs.Add("certbot had autorenew switched off. Resume the renewal if it is wanted.");
         if (IsSet("must_staple"))
-            move.LeftOut.Add("must_staple: new certificates do not ask for OCSP stapling.");
+            builder.LeftOut.Add("must_staple: new certificates do not ask for OCSP stapling.");
         if (IsSet("allow_subset_of_names"))
-            move.LeftOut.Add("allow_subset_of_names: an order needs all of its names.");
+            builder.LeftOut.Add("allow_subset_of_names: an order needs all of its names.");
     }
 
     private string? Get(string key) => _conf.Text(Parameters, key);
 
     private bool IsSet(string key) => Get(key)?.Equals("True", StringComparison.OrdinalIgnoreCase) == true;
 
-    // The paths are absolute, and a tree that was copied has its own files.
-    private string? Locate(string key) =>
-        _conf.Text("", key) is not { } stated ? null
-        : stated.Split('/', '\\') is [.., var lineage, var name]
-        && Path.Combine(_root, "live", lineage, name) is var own
-        && File.Exists(own)
-            ? own
-        : stated;
+    // The stated paths are absolute. If certbot's folder has been copied, the files of the copy are preferred.
+    private string? Locate(string key)
+    {
+        var stated = _conf.Text("", key);
+        if (stated?.Split('/', '\\') is not [.., var lineage, var name])
+            return stated;
 
+        var inThisTree = Path.Combine(_root, "live", lineage, name);
+        return File.Exists(inThisTree) ? inThisTree : stated;
+    }
+
+    /// <summary>Adds the certificate, its sink and its history, and returns its names.</summary>
     private async Task<List<string>> ReadCertificateAsync()
     {
         var leaf = Locate("cert");
         var chain = Locate("chain");
         var fullChain = Locate("fullchain");
         var key = Locate("privkey");
-        move.Sinks.Add(
-            Move.Step(
+        builder.Sinks.Add(
+            Steps.Create(
                 "pem",
                 ("certificatePath", leaf),
                 ("chainPath", chain),
@@ -75,191 +85,142 @@ internal sealed class CertbotLineage(string file, SourceFiles read, Move move)
                 ("overwrite", true)
             )
         );
-        var certificate = await read.TryCertificateAsync(
-            File.Exists(fullChain) ? fullChain : leaf,
-            new() { KeyPath = key, ChainPath = File.Exists(fullChain) || !File.Exists(chain) ? null : chain },
-            move.LeftOut
-        ) ?? await read.TryCertificateAsync(leaf, new(), []);
 
-        var names =
-            certificate is not null ? Move.NamesOf(certificate)
-            : _conf.List(Parameters, "domains") is [_, ..] listed ? listed
-            : [.. _conf.Keys("webroot_map")];
-        move.Definition = move.Definition with { Source = names.Count > 0 ? Move.Names(names) : null };
+        var hasFullChain = File.Exists(fullChain);
+        var options = new CertificateReadOptions
+        {
+            KeyPath = key,
+            ChainPath = !hasFullChain && File.Exists(chain) ? chain : null,
+        };
+        var certificate = await reader.TryCertificateAsync(hasFullChain ? fullChain : leaf, options, builder.LeftOut);
+        certificate ??= await reader.TryCertificateAsync(leaf, new(), problems: []);
+
+        var names = certificate is null ? NamesFromSettings() : Steps.NamesOf(certificate);
+        builder.Definition = builder.Definition with { Source = names.Count > 0 ? Steps.NamesSource(names) : null };
         if (certificate is null)
         {
-            move.Needs.Add(
-                $"The certificate {Text.Excerpt(leaf!, 300)} is missing or cannot be read, so resuming orders a new one. "
-                    + (
-                        names.Count == 0
-                            ? "Its names are unknown: give the renewal a source."
-                            : "The names are only a hint from the settings: check them."
-                    )
+            var advice =
+                names.Count == 0
+                    ? "Its names are unknown: give the renewal a source."
+                    : "The names are only a hint from the settings: check them.";
+            builder.Needs.Add(
+                $"The certificate {Text.Excerpt(leaf!, 300)} is missing or cannot be read, "
+                    + $"so resuming orders a new one. {advice}"
             );
             return names;
         }
-        move.Certificates.Add(new() { Certificate = certificate });
 
-        // certbot keeps no history but its archive.
-        foreach (
-            var old in SourceFiles
-                .Files(Path.Combine(_root, "archive", _name))
-                .Where(path => Path.GetFileName(path).StartsWith("cert", StringComparison.Ordinal))
-        )
-        {
-            if (await read.TryCertificateAsync(old, new(), []) is { } one)
-            {
-                move.History.Add(
-                    new HistoryEntry(one.NotBefore, RenewalOutcome.Issued)
-                    {
-                        Thumbprint = one.Thumbprint,
-                        NotAfter = one.NotAfter,
-                    }
-                );
-            }
-        }
-        move.History.Sort((left, right) => left.At.CompareTo(right.At));
+        builder.Certificates.Add(new() { Certificate = certificate });
+        await ReadArchiveAsync();
         return names;
+    }
+
+    private List<string> NamesFromSettings()
+    {
+        var domains = _conf.List(Parameters, "domains");
+        return domains.Count > 0 ? domains : [.. _conf.Keys("webroot_map")];
+    }
+
+    // The archive is the only history that certbot keeps.
+    private async Task ReadArchiveAsync()
+    {
+        var files = SourceFiles.Files(Path.Combine(_root, "archive", _name));
+        foreach (var path in files.Where(path => Path.GetFileName(path).StartsWith("cert", StringComparison.Ordinal)))
+        {
+            if (await reader.TryCertificateAsync(path, new(), problems: []) is { } certificate)
+                builder.AddIssuance(certificate);
+        }
+
+        builder.History.Sort((left, right) => left.At.CompareTo(right.At));
     }
 
     private async Task ReadAccountAsync()
     {
-        var accounts = Path.Combine(_root, "accounts");
-        var folder = !Directory.Exists(accounts)
-            ? null
-            : Directory
-                .EnumerateDirectories(
-                    accounts,
-                    "*",
-                    new EnumerationOptions { RecurseSubdirectories = true, MaxRecursionDepth = 10 }
-                )
-                .FirstOrDefault(path => Path.GetFileName(path) == Get("account"));
-        var registration = await SourceFiles.TryAsync(
-            folder is null ? null : Path.Combine(folder, "regr.json"),
-            read.JsonAsync,
-            move.LeftOut
-        );
-        move.AccountKey = AccountKeys.FromJwk(
-            await SourceFiles.TryAsync(
-                folder is null ? null : Path.Combine(folder, "private_key.json"),
-                read.JsonAsync,
-                move.LeftOut
-            )
-        );
-        move.Email = (
-            registration["body"]["contact"].Texts.FirstOrDefault()?.Replace("mailto:", "", StringComparison.Ordinal)
-            ?? _conf.List(Parameters, "email").FirstOrDefault()
-        );
-        move.Issuer = move
-            .Issuer.With("preferredChain", Get("preferred_chain"))
-            .With("profile", Get("required_profile") ?? Get("preferred_profile"));
-        move.ChooseCa(CaAddresses.FindPublic(Get("server"), null) ?? Get("server"), registration["uri"].Text);
+        var folder = FindAccountFolder();
+        var registration = await reader.TryJsonAsync(folder, "regr.json", builder.LeftOut);
+        var key = await reader.TryJsonAsync(folder, "private_key.json", builder.LeftOut);
+        builder.AccountKey = AccountKeys.FromJwk(key);
+
+        var contact = registration["body"]["contact"].Texts.FirstOrDefault();
+        builder.Email = contact?.Replace("mailto:", "", StringComparison.Ordinal)
+            ?? _conf.List(Parameters, "email").FirstOrDefault();
+        builder.SetIssuerSetting("preferredChain", Get("preferred_chain"));
+        builder.SetIssuerSetting("profile", Get("required_profile") ?? Get("preferred_profile"));
+
+        var server = Get("server");
+        builder.ChooseCa(CaAddresses.FindPublic(server, folderName: null) ?? server, registration["uri"].Text);
     }
 
-    private async Task ReadHooksAsync()
+    private string? FindAccountFolder()
     {
-        var defaults = await SourceFiles.TryAsync(
-            Path.Combine(_root, "cli.ini"),
-            async path => new ConfigFile(path, await read.TextAsync(path), allowsFlags: true),
-            move.Needs
-        );
-        var installer = Get("installer")?.ToLowerInvariant();
-        var reload = installer switch
-        {
-            "nginx" => "nginx -s reload",
-            "apache" => "apachectl graceful",
-            _ => null,
-        };
-        if (reload is null && installer is not (null or "none" or "null"))
-        {
-            move.Needs.Add(
-                $"There is no installer like certbot's '{Text.Excerpt(installer, 60)}'. Add a hook that does its work."
-            );
-        }
+        var accounts = Path.Combine(_root, "accounts");
+        if (!Directory.Exists(accounts))
+            return null;
 
-        move.Hooks.AddRange(
-            Commands("deploy", "renew_hook", "deploy_hook")
-                .Prepend(reload)
-                .OfType<string>()
-                .Select(command =>
-                    Move.Step(
-                        "shell",
-                        ("command", command),
-                        ("onEvents", new JsonArray("created", "renewed")),
-                        ("timeout", 300),
-                        ("runInDryRun", false)
-                    )
-                )
-        );
-        move.Definition = move.Definition with { PreExecution = Scripts("pre"), PostExecution = Scripts("post") };
-
-        List<Step> Scripts(string stage) =>
-            [.. Commands(stage, $"{stage}_hook").Select(command => Move.Step("shell", ("command", command)))];
-
-        IEnumerable<string> Commands(string stage, params string[] keys) =>
-            SourceFiles
-                .Files(Path.Combine(_root, "renewal-hooks", stage))
-                .Where(path =>
-                    !path.EndsWith('~')
-                    && (OperatingSystem.IsWindows() || File.GetUnixFileMode(path).HasFlag(UnixFileMode.UserExecute))
-                )
-                .Select(ShellQuote.ToRun)
-                .Union(
-                    keys.Select(Get)
-                        .Concat(
-                            keys.Select(key => defaults?.Text("", key.Replace('_', '-')) ?? defaults?.Text("", key))
-                        )
-                        .OfType<string>()
-                        .Take(1)
-                );
+        var search = new EnumerationOptions { RecurseSubdirectories = true, MaxRecursionDepth = 10 };
+        return Directory
+            .EnumerateDirectories(accounts, "*", search)
+            .FirstOrDefault(path => Path.GetFileName(path) == Get("account"));
     }
 
-    private KeyType ReadKeyType() =>
-        Get("key_type")?.ToLowerInvariant() == "ecdsa"
-            ? Get("elliptic_curve")?.ToLowerInvariant() switch
+    private KeyType ReadKeyType()
+    {
+        if (Get("key_type")?.ToLowerInvariant() == "ecdsa")
+        {
+            return Get("elliptic_curve")?.ToLowerInvariant() switch
             {
                 "secp384r1" => KeyType.P384,
                 "secp521r1" => KeyType.P521,
                 _ => KeyType.P256,
-            }
-            : (int.TryParse(Get("rsa_key_size"), CultureInfo.InvariantCulture, out var size) ? size : 0) switch
-            {
-                <= 2048 => KeyType.Rsa2048,
-                <= 3072 => KeyType.Rsa3072,
-                < 8192 => KeyType.Rsa4096,
-                _ => KeyType.Rsa8192,
             };
+        }
+
+        if (!int.TryParse(Get("rsa_key_size"), CultureInfo.InvariantCulture, out var size))
+            return KeyType.Rsa2048;
+
+        return size switch
+        {
+            <= 2048 => KeyType.Rsa2048,
+            <= 3072 => KeyType.Rsa3072,
+            < 8192 => KeyType.Rsa4096,
+            _ => KeyType.Rsa8192,
+        };
+    }
 
     private RenewalSchedule? ReadSchedule()
     {
         // With no interval of its own, certbot renews at two thirds of the lifetime, as we do without RenewalDays.
         if (_conf.Text("", "renew_before_expiry") is not { } text)
             return new RenewalSchedule { RenewalDays = 0 };
-        var words = text.ToLowerInvariant().Split(' ', StringSplitOptions.RemoveEmptyEntries);
-        var unit =
-            words is [_, var word]
-                ? word.TrimEnd('s') switch
-                {
-                    "hour" => 1 / 24.0,
-                    "day" => 1,
-                    "week" => 7,
-                    "month" => 30,
-                    "year" => 365,
-                    _ => 0,
-                }
-            : words is [_] ? 1
-            : 0;
-        if (
-            unit > 0
-            && double.TryParse(words[0], CultureInfo.InvariantCulture, out var count)
-            && count * unit is > 0.001 and <= 36_500
-        )
-        {
-            return new RenewalSchedule { RenewalIntervalDays = count * unit };
-        }
-        move.LeftOut.Add(
+
+        var days = ParseDays(text);
+        if (days is > MinIntervalDays and <= MaxIntervalDays)
+            return new RenewalSchedule { RenewalIntervalDays = days };
+
+        builder.LeftOut.Add(
             $"renew_before_expiry: '{Text.Excerpt(text, 60)}' is not a number and a unit, so the usual schedule holds."
         );
         return null;
     }
+
+    // A number and a unit, or a number of days alone.
+    private static double? ParseDays(string interval)
+    {
+        var words = interval.ToLowerInvariant().Split(' ', StringSplitOptions.RemoveEmptyEntries);
+        if (words.Length is not (1 or 2) || !double.TryParse(words[0], CultureInfo.InvariantCulture, out var count))
+            return null;
+
+        return words.Length == 1 ? count : count * DaysIn(words[1]);
+    }
+
+    private static double? DaysIn(string unit) =>
+        unit.TrimEnd('s') switch
+        {
+            "hour" => 1 / 24.0,
+            "day" => 1,
+            "week" => 7,
+            "month" => 30,
+            "year" => 365,
+            _ => null,
+        };
 }

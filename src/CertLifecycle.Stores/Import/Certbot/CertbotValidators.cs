@@ -1,125 +1,160 @@
 namespace CertLifecycle.Stores.Import;
 
 /// <summary>Finds the validators that do what a certbot authenticator did.</summary>
-internal sealed class CertbotValidators(ConfigFile conf, SourceFiles read, Move move)
+internal sealed class CertbotValidators(ConfigFile conf, SourceFiles reader, RenewalImportBuilder builder)
 {
+    private const string DnsPrefix = "dns-";
+
     public async Task ReadAsync(List<string> names)
     {
         // Old plugins are named package:plugin.
         var authenticator = Get("authenticator")!.Split(':')[^1].ToLowerInvariant();
         if (authenticator == "standalone")
         {
-            move.Validators.Add(Move.Step("http", ("address", Get("http01_address")), ("port", Get("http01_port"))));
+            builder.Validators.Add(
+                Steps.Create("http", ("address", Get("http01_address")), ("port", Get("http01_port")))
+            );
         }
         else if (authenticator == "webroot")
         {
             AddWebRoots(names);
         }
-        else if (
-            !authenticator.StartsWith("dns-", StringComparison.Ordinal) || !await TryAddDnsAsync(authenticator[4..])
-        )
+        else if (FindDnsPlugin(authenticator) is { } plugin)
         {
-            Lack(authenticator);
+            await AddDnsAsync(plugin);
         }
+        else
+        {
+            AddUnsupported(authenticator);
+        }
+    }
+
+    private static DnsPlugin? FindDnsPlugin(string authenticator)
+    {
+        if (!authenticator.StartsWith(DnsPrefix, StringComparison.Ordinal))
+            return null;
+
+        var name = authenticator[DnsPrefix.Length..];
+        Credential[]? credentials = name switch
+        {
+            "cloudflare" =>
+            [
+                new("apiToken", "api_token", IsSecret: true),
+                new("email", "email"),
+                new("apiKey", "api_key", IsSecret: true),
+            ],
+            "digitalocean" => [new("authToken", "token", IsSecret: true)],
+            "rfc2136" =>
+            [
+                new("nameserver", "server"),
+                new("tsigKey", "name"),
+                new("tsigSecret", "secret", IsSecret: true),
+                new("tsigAlgorithm", "algorithm"),
+            ],
+            "ovh" =>
+            [
+                new("endpoint", "endpoint"),
+                new("applicationKey", "application_key"),
+                new("applicationSecret", "application_secret", IsSecret: true),
+                new("consumerKey", "consumer_key", IsSecret: true),
+            ],
+            "route53" or "google" => [],
+            _ => null,
+        };
+        return credentials is null ? null : new DnsPlugin(name, credentials);
+    }
+
+    private static Step WithCredentials(Step step, DnsPlugin plugin, ConfigFile? file)
+    {
+        foreach (var credential in plugin.Credentials)
+        {
+            var value = ValueOf(credential.Key);
+            step = step.With(credential.Setting, credential.IsSecret ? Steps.Literal(value) : value);
+        }
+
+        if (plugin.Name == "rfc2136" && ValueOf("server") is { } server)
+        {
+            var host = server.Contains(':') ? $"[{server}]" : server;
+            step = step.With("nameserver", $"{host}:{ValueOf("port") ?? "53"}");
+            step = step.With("tsigAlgorithm", ValueOf("algorithm")?.ToLowerInvariant() ?? "hmac-md5");
+        }
+
+        return step;
+
+        string? ValueOf(string key) => file?.Text("", $"dns_{plugin.Name}_{key}");
     }
 
     private string? Get(string key) => conf.Text(CertbotLineage.Parameters, key);
 
-    private void Lack(string authenticator) =>
-        move.LackValidator(
-            $"certbot-{Text.Excerpt(authenticator, 60)}",
-            $"There is no validator like certbot's '{Text.Excerpt(authenticator, 60)}'."
-                + authenticator switch
-                {
-                    "nginx" or "apache" => " The site's web root does the same.",
-                    "manual" => " The DNS providers exec and script can call its hooks.",
-                    _ => "",
-                }
-        );
-
-    // A name that the map lacks goes to the last web root.
-    private void AddWebRoots(List<string> names)
+    private void AddUnsupported(string authenticator)
     {
-        var rest = conf.List(CertbotLineage.Parameters, "webroot_path").LastOrDefault();
-        var mapped = conf.Keys("webroot_map").Where(names.Contains).ToLookup(name => conf.Text("webroot_map", name));
-        rest ??= mapped.LastOrDefault()?.Key;
-        move.Validators.AddRange(
-            mapped
-                .Where(group => group.Key != rest)
-                .Select(group => Move.Step("webroot", ("path", group.Key), ("onlyFor", Move.List(group))))
-        );
-        move.Validators.Add(Move.Step("webroot", ("path", rest)));
+        var name = Text.Excerpt(authenticator, 60);
+        var hint = authenticator switch
+        {
+            "nginx" or "apache" => " The site's web root does the same.",
+            "manual" => " The DNS providers exec and script can call its hooks.",
+            _ => "",
+        };
+        builder.AddUnsupportedValidator($"certbot-{name}", $"There is no validator like certbot's '{name}'.{hint}");
     }
 
-    private async Task<bool> TryAddDnsAsync(string plugin)
+    // A name that is not in the map uses the last web root.
+    private void AddWebRoots(List<string> names)
     {
-        // Each setting of ours with its key in the plugin's credentials.
-        (string Provider, (string Setting, string Key, bool IsSecret)[] Settings)? known = plugin switch
-        {
-            "cloudflare" => (
-                plugin,
-                [("apiToken", "api_token", true), ("email", "email", false), ("apiKey", "api_key", true)]
-            ),
-            "digitalocean" => (plugin, [("authToken", "token", true)]),
-            "rfc2136" => (
-                plugin,
-                [
-                    ("nameserver", "server", false),
-                    ("tsigKey", "name", false),
-                    ("tsigSecret", "secret", true),
-                    ("tsigAlgorithm", "algorithm", false),
-                ]
-            ),
-            "ovh" => (
-                plugin,
-                [
-                    ("endpoint", "endpoint", false),
-                    ("applicationKey", "application_key", false),
-                    ("applicationSecret", "application_secret", true),
-                    ("consumerKey", "consumer_key", true),
-                ]
-            ),
-            "route53" => (plugin, []),
-            "google" => ("gcloud", []),
-            _ => null,
-        };
-        if (known is not var (provider, settings))
-            return false;
+        var namesByRoot = conf.Keys("webroot_map")
+            .Where(names.Contains)
+            .ToLookup(name => conf.Text("webroot_map", name));
+        var defaultRoot = conf.List(CertbotLineage.Parameters, "webroot_path").LastOrDefault()
+            ?? namesByRoot.LastOrDefault()?.Key;
+        foreach (var group in namesByRoot.Where(group => group.Key != defaultRoot))
+            builder.Validators.Add(Steps.Create("webroot", ("path", group.Key), ("onlyFor", Steps.List(group))));
 
-        var path = Get($"dns_{plugin}_credentials");
-        var step = Move.Step("dns", ("provider", provider), ("wait", Get($"dns_{plugin}_propagation_seconds")));
-        if (plugin == "google")
+        builder.Validators.Add(Steps.Create("webroot", ("path", defaultRoot)));
+    }
+
+    private async Task AddDnsAsync(DnsPlugin plugin)
+    {
+        var path = Get($"dns_{plugin.Name}_credentials");
+        var step = Steps.Create(
+            "dns",
+            ("provider", plugin.Provider),
+            ("wait", Get($"dns_{plugin.Name}_propagation_seconds"))
+        );
+        if (plugin.Name == "google")
         {
-            step = step.With("serviceAccount", path is null ? null : $"file:{path}")
-                .With("project", Get("dns_google_project"));
+            step = step.With("serviceAccount", path is null ? null : $"file:{path}");
+            step = step.With("project", Get("dns_google_project"));
         }
-        var credentials =
-            settings.Length == 0
-                ? null
-                : await SourceFiles.TryAsync(
-                    path,
-                    async found => new ConfigFile(found, await read.TextAsync(found)),
-                    move.LeftOut
-                );
-        if (credentials is null && settings.Length > 0)
+
+        if (plugin.Credentials.Length > 0)
+            step = WithCredentials(step, plugin, await ReadCredentialsAsync(plugin, path));
+
+        builder.Validators.Add(step);
+    }
+
+    private async Task<ConfigFile?> ReadCredentialsAsync(DnsPlugin plugin, string? path)
+    {
+        var file = await SourceFiles.TryAsync(
+            path,
+            async found => new ConfigFile(found, await reader.TextAsync(found)),
+            builder.LeftOut
+        );
+        if (file is null)
         {
-            move.Needs.Add(
-                $"The credentials in {Text.Excerpt(path ?? "certbot's file", 300)} are missing or cannot be read. Give the validator its {settings[0].Setting}."
+            builder.Needs.Add(
+                $"The credentials in {Text.Excerpt(path ?? "certbot's file", 300)} are missing or cannot be read. "
+                    + $"Give the validator its {plugin.Credentials[0].Setting}."
             );
         }
-        foreach (var (setting, key, isSecret) in settings)
-            step = step.With(setting, isSecret ? Move.Literal(Credential(key)) : Credential(key));
-        if (plugin == "rfc2136" && Credential("server") is { } server)
-        {
-            step = step.With(
-                    "nameserver",
-                    $"{(server.Contains(':') ? $"[{server}]" : server)}:{Credential("port") ?? "53"}"
-                )
-                .With("tsigAlgorithm", Credential("algorithm")?.ToLowerInvariant() ?? "hmac-md5");
-        }
-        move.Validators.Add(step);
-        return true;
 
-        string? Credential(string key) => credentials?.Text("", $"dns_{plugin}_{key}");
+        return file;
+    }
+
+    /// <summary>A setting of our provider, and its key in the plugin's credentials file.</summary>
+    private sealed record Credential(string Setting, string Key, bool IsSecret = false);
+
+    private sealed record DnsPlugin(string Name, Credential[] Credentials)
+    {
+        public string Provider => Name == "google" ? "gcloud" : Name;
     }
 }

@@ -6,6 +6,8 @@ namespace CertLifecycle.Stores.Import;
 /// </summary>
 internal sealed class ConfigFile
 {
+    private const int TripleQuoteLength = 3;
+
     private readonly Dictionary<(string Section, string Key), string> _values = [];
 
     /// <param name="path">For errors.</param>
@@ -18,72 +20,88 @@ internal sealed class ConfigFile
         for (var index = 0; index < lines.Length; index++)
         {
             var line = lines[index].Trim();
-            if (line is ['[', ..] && line.IndexOf(']') is > 0 and var end)
+            var sectionEnd = line.StartsWith('[') ? line.IndexOf(']') : -1;
+            if (sectionEnd > 0)
             {
-                section = line[..end].TrimStart('[').Trim().ToLowerInvariant();
-            }
-            else if (line is "" or ['#' or ';', ..] || (allowsFlags && !line.Contains('=')))
-            {
+                section = line[..sectionEnd].TrimStart('[').Trim().ToLowerInvariant();
                 continue;
             }
-            else if (line.Split('=', 2, StringSplitOptions.TrimEntries) is not [{ Length: > 0 } key, var value])
-            {
-                throw SourceFiles.Unreadable(path, $"Line {index + 1} is neither a [section] nor key = value.");
-            }
-            else
-            {
-                _values[(section, key.Trim('"', '\'').ToLowerInvariant())] = IsTripleQuoted(value)
-                    ? ReadLongValue(value, ref index)
-                    : value;
-            }
-        }
 
-        string ReadLongValue(string first, ref int index)
-        {
-            var start = index;
-            for (var rest = first[3..]; !rest.Contains(first[..3], StringComparison.Ordinal); rest = lines[index])
-            {
-                index =
-                    index + 1 < lines.Length
-                        ? index + 1
-                        : throw SourceFiles.Unreadable(
-                            path,
-                            $"The quotes that open in line {start + 1} are never closed."
-                        );
-            }
-            return string.Join('\n', lines[(start + 1)..(index + 1)].Prepend(first));
+            var isBlankOrComment = line is "" or ['#' or ';', ..];
+            var isFlag = allowsFlags && !line.Contains('=');
+            if (isBlankOrComment || isFlag)
+                continue;
+
+            if (line.Split('=', 2, StringSplitOptions.TrimEntries) is not [{ Length: > 0 } key, var value])
+                throw SourceFiles.Unreadable(path, $"Line {index + 1} is neither a [section] nor key = value.");
+            if (IsTripleQuoted(value))
+                value = ReadTripleQuoted(path, value, lines, ref index);
+
+            _values[(section, key.Trim('"', '\'').ToLowerInvariant())] = value;
         }
     }
 
     public IEnumerable<string> Keys(string section) =>
         _values.Keys.Where(place => place.Section == section).Select(place => place.Key);
 
-    /// <summary>A command that somebody has typed without quotes keeps its commas.</summary>
+    /// <summary>The value as one text, so that an unquoted command keeps its commas.</summary>
     public string? Text(string section, string key) =>
-        Split(_values.GetValueOrDefault((section, key)), atCommas: false) is [var text, ..] ? text : null;
+        Split(_values.GetValueOrDefault((section, key)), atCommas: false).FirstOrDefault();
 
     public List<string> List(string section, string key) =>
         Split(_values.GetValueOrDefault((section, key)), atCommas: true);
 
     private static bool IsTripleQuoted(string value) => value is ['"', '"', '"', ..] or ['\'', '\'', '\'', ..];
 
+    // Returns the value with its quotes, and leaves the index at the line that closes it.
+    private static string ReadTripleQuoted(string path, string firstLine, string[] lines, ref int index)
+    {
+        var start = index;
+        var quotes = firstLine[..TripleQuoteLength];
+        var rest = firstLine[TripleQuoteLength..];
+        while (!rest.Contains(quotes, StringComparison.Ordinal))
+        {
+            index++;
+            if (index == lines.Length)
+                throw SourceFiles.Unreadable(path, $"The quotes that open in line {start + 1} are never closed.");
+
+            rest = lines[index];
+        }
+
+        return string.Join('\n', lines[(start + 1)..(index + 1)].Prepend(firstLine));
+    }
+
     private static List<string> Split(string? value, bool atCommas)
     {
         if (value is not null && IsTripleQuoted(value))
-            return [value[3..value.IndexOf(value[..3], 3, StringComparison.Ordinal)]];
-        List<string> items = [];
-        for (var rest = value.AsSpan(); (rest = rest.TrimStart(", \t")) is [not '#', ..]; )
         {
-            // A quote closes an item only at its end, so a command may start with a quoted path.
-            var close = rest is ['"' or '\'', ..] ? rest[1..].IndexOf(rest[0]) + 1 : 0;
-            var isQuoted = close > 0 && rest[(close + 1)..].TrimStart() is [] or [',' or '#', ..];
-            var end =
-                isQuoted ? close + 1
-                : rest.IndexOfAny(atCommas ? ",#" : "#") is >= 0 and var at ? at
-                : rest.Length;
-            items.Add(isQuoted ? rest[1..close].ToString() : rest[..end].Trim().ToString());
-            rest = rest[end..];
+            var end = value.IndexOf(value[..TripleQuoteLength], TripleQuoteLength, StringComparison.Ordinal);
+            return [value[TripleQuoteLength..end]];
         }
-        return items.FindAll(item => item is not ("" or "None"));
+
+        List<string> items = [];
+        var rest = value.AsSpan().TrimStart(", \t");
+        while (rest is [not '#', ..])
+        {
+            var (item, length) = ReadItem(rest, atCommas);
+            if (item is not ("" or "None"))
+                items.Add(item);
+
+            rest = rest[length..].TrimStart(", \t");
+        }
+
+        return items;
+    }
+
+    private static (string Item, int Length) ReadItem(ReadOnlySpan<char> text, bool atCommas)
+    {
+        // Quotes count only if they enclose the whole item, so a command may start with a quoted path.
+        var closingQuote = text is ['"' or '\'', ..] ? text[1..].IndexOf(text[0]) + 1 : 0;
+        if (closingQuote > 0 && text[(closingQuote + 1)..].TrimStart() is [] or [',' or '#', ..])
+            return (text[1..closingQuote].ToString(), closingQuote + 1);
+
+        var separator = text.IndexOfAny(atCommas ? ",#" : "#");
+        var length = separator >= 0 ? separator : text.Length;
+        return (text[..length].Trim().ToString(), length);
     }
 }
