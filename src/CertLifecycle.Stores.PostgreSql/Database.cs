@@ -1,23 +1,27 @@
 namespace CertLifecycle.Stores.PostgreSql;
 
 /// <summary>
-/// Runs single statements, which are all safe to repeat, and repeats them through a short outage. No transaction spans
-/// two, so a node that stalls holds no lock. Waits are in real time, as the server's are, whatever the host's clock
-/// says.
+/// Runs single statements, which are all safe to repeat, and retries them during a short outage. No transaction spans
+/// two statements, so a node that stalls holds no lock. Waits use the system clock, as the server does, and not the
+/// host's <see cref="TimeProvider"/>.
 /// </summary>
 internal sealed class Database(NpgsqlDataSource source, bool ownsSource, PostgreSqlStoreOptions options) : IDisposable
 {
-    // A host's own pool may be far larger than several nodes can have of the server's connections.
-    private readonly SemaphoreSlim _turns = new(8);
+    // A host's own pool may be so large that several nodes would use up the server's connections.
+    private const int MaxConcurrentStatements = 8;
+    private const int MaxRetries = 1000;
+    private const int RetryDelayStepMilliseconds = 50;
+    private const int MaxRetryDelayMilliseconds = 300;
+
+    private readonly SemaphoreSlim _slots = new(MaxConcurrentStatements);
     private volatile bool _isMigrated;
-    private long _awaySince;
+
+    // A timestamp, or 0 while there is no outage.
+    private long _outageStart;
 
     public NpgsqlDataSource Source => source;
 
-    public string Name { get; } =
-        new NpgsqlConnectionStringBuilder(source.ConnectionString) is var settings
-            ? $"{settings.Database ?? settings.Username} at {settings.Host}"
-            : "";
+    public string Name { get; } = NameOf(source);
 
     /// <summary>
     /// In <paramref name="sql"/>, <c>{schema}</c> stands for the schema, and <c>$1</c> and so on for the values.
@@ -30,49 +34,55 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
     )
     {
         sql = sql.Replace("{schema}", $"\"{options.Schema}\"", StringComparison.Ordinal);
-        for (var tries = 0; ; tries++)
+        for (var retries = 0; ; retries++)
         {
             try
             {
-                var rows = await QueryInTurnAsync(sql, values, read, cancellationToken);
-                Volatile.Write(ref _awaySince, 0);
-                return (rows, tries > 0);
+                var rows = await QueryThrottledAsync(sql, values, read, cancellationToken);
+                Volatile.Write(ref _outageStart, 0);
+                return (rows, retries > 0);
             }
             catch (NpgsqlException exception)
             {
-                // The wait counts from the outage's start, or each of very many calls would sit through all of it.
-                var isPassing = exception.IsTransient || exception is not PostgresException;
-                if (isPassing)
-                    Interlocked.CompareExchange(ref _awaySince, TimeProvider.System.GetTimestamp(), 0);
-                if (
-                    !isPassing
-                    || tries > 1000
-                    || (
-                        tries > 0
-                        && Volatile.Read(ref _awaySince) is not 0 and var since
-                        && TimeProvider.System.GetElapsedTime(since) > options.OutageTolerance
-                    )
-                )
-                {
+                var isOutage = exception.IsTransient || exception is not PostgresException;
+                if (!isOutage)
                     throw ToError(exception);
-                }
+
+                Interlocked.CompareExchange(ref _outageStart, TimeProvider.System.GetTimestamp(), 0);
+                if (retries > MaxRetries || (retries > 0 && OutageExceedsTolerance()))
+                    throw ToError(exception);
             }
 
-            await Task.Delay(
-                TimeSpan.FromMilliseconds(Math.Min(tries * 50, 300)),
-                TimeProvider.System,
-                cancellationToken
-            );
+            var delay = Math.Min(retries * RetryDelayStepMilliseconds, MaxRetryDelayMilliseconds);
+            await Task.Delay(TimeSpan.FromMilliseconds(delay), TimeProvider.System, cancellationToken);
         }
     }
 
-    public async Task<List<T>> ListAsync<T>(string sql, object[] values, CancellationToken cancellationToken) =>
-        (await QueryAsync(sql, values, row => row.GetFieldValue<T>(0), cancellationToken)).Rows;
+    /// <summary>Returns the first column of each row.</summary>
+    public async Task<List<T>> ListAsync<T>(string sql, object[] values, CancellationToken cancellationToken)
+    {
+        var (rows, _) = await QueryAsync(sql, values, row => row.GetFieldValue<T>(0), cancellationToken);
+        return rows;
+    }
 
     public void Dispose()
     {
         if (ownsSource)
             source.Dispose();
+    }
+
+    private static string NameOf(NpgsqlDataSource source)
+    {
+        var settings = new NpgsqlConnectionStringBuilder(source.ConnectionString);
+        return $"{settings.Database ?? settings.Username} at {settings.Host}";
+    }
+
+    // The tolerance counts from the start of the outage. Otherwise each of many calls in a row would wait for all of
+    // it.
+    private bool OutageExceedsTolerance()
+    {
+        var start = Volatile.Read(ref _outageStart);
+        return start != 0 && TimeProvider.System.GetElapsedTime(start) > options.OutageTolerance;
     }
 
     private CertLifecycleException ToError(NpgsqlException exception)
@@ -95,22 +105,23 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
         );
     }
 
-    private async Task<List<T>> QueryInTurnAsync<T>(
+    private async Task<List<T>> QueryThrottledAsync<T>(
         string sql,
         object[] values,
         Func<NpgsqlDataReader, T> read,
         CancellationToken cancellationToken
     )
     {
-        if (!await _turns.WaitAsync(TimeSpan.FromSeconds(30), cancellationToken))
+        if (!await _slots.WaitAsync(TimeSpan.FromSeconds(30), cancellationToken))
             throw new NpgsqlException("It has not answered earlier statements for 30 s");
+
         try
         {
             return await QueryOnceAsync(sql, values, read, cancellationToken);
         }
         finally
         {
-            _turns.Release();
+            _slots.Release();
         }
     }
 
@@ -130,6 +141,7 @@ internal sealed class Database(NpgsqlDataSource source, bool ownsSource, Postgre
         await using var command = new NpgsqlCommand(sql, connection);
         foreach (var value in values)
             command.Parameters.Add(new NpgsqlParameter { Value = value });
+
         await using var reader = await command.ExecuteReaderAsync(cancellationToken);
         List<T> rows = [];
         while (await reader.ReadAsync(cancellationToken))

@@ -8,12 +8,21 @@ namespace CertLifecycle.Stores.PostgreSql;
 /// </summary>
 internal sealed class LeaseKeeper : IDisposable
 {
-    private const string Take = """
-        INSERT INTO {schema}.leases AS lease (name, token, holder, expires_at) VALUES ($1, $2, $3, clock_timestamp() + $4)
-        ON CONFLICT (name) DO UPDATE SET token = $2, holder = $3, expires_at = excluded.expires_at
-        WHERE lease.token = $2 OR (lease.expires_at < clock_timestamp() AND pg_postmaster_start_time() + $4 < clock_timestamp())
-        RETURNING true
-        """;
+    // After a restart of the database, the holders get one more duration to show that they are alive.
+    private const string AcquireSql =
+        "INSERT INTO {schema}.leases AS lease (name, token, holder, expires_at) "
+        + "VALUES ($1, $2, $3, clock_timestamp() + $4)\n"
+        + "ON CONFLICT (name) DO UPDATE SET token = $2, holder = $3, expires_at = excluded.expires_at\n"
+        + "WHERE lease.token = $2 "
+        + "OR (lease.expires_at < clock_timestamp() AND pg_postmaster_start_time() + $4 < clock_timestamp())\n"
+        + "RETURNING true";
+
+    // The tokens are passed as text, since a host's data source may have been built without support for arrays.
+    private const string ExtendSql =
+        "UPDATE {schema}.leases SET expires_at = clock_timestamp() + $2 "
+        + "WHERE token = ANY (string_to_array($1, ',')::uuid[])";
+
+    private const string ReleaseSql = "DELETE FROM {schema}.leases WHERE name = $1 AND token = $2";
 
     private readonly Database _database;
     private readonly TimeSpan _duration;
@@ -34,16 +43,15 @@ internal sealed class LeaseKeeper : IDisposable
     /// <summary>The token under which this process holds a lease, or believes that it does.</summary>
     public Guid? FindToken(string? name) => name is not null && _held.TryGetValue(name, out var token) ? token : null;
 
-    // After a restart of the database, the holders get one more duration to show that they are alive.
     public async Task<IAsyncDisposable?> TryAcquireAsync(string name, CancellationToken cancellationToken)
     {
+        if (_held.ContainsKey(name))
+            return null;
+
         var token = Guid.NewGuid();
-        return
-            !_held.ContainsKey(name)
-            && await _database.ListAsync<bool>(Take, [name, token, _node, _duration], cancellationToken) is [_]
-            && _held.TryAdd(name, token)
-            ? new Lease(this, name, token)
-            : null;
+        var rows = await _database.ListAsync<bool>(AcquireSql, [name, token, _node, _duration], cancellationToken);
+        var isAcquired = rows.Count == 1 && _held.TryAdd(name, token);
+        return isAcquired ? new Lease(this, name, token) : null;
     }
 
     public void Dispose() => _stop.Cancel();
@@ -55,19 +63,12 @@ internal sealed class LeaseKeeper : IDisposable
             await Task.Delay(_duration / 4, TimeProvider.System, stop)
                 .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             if (!_held.IsEmpty && !stop.IsCancellationRequested)
-            {
-                // As text, since a host's data source may have been built without arrays.
-                await TryAsync(
-                    "UPDATE {schema}.leases SET expires_at = clock_timestamp() + $2 WHERE token = ANY (string_to_array($1, ',')::uuid[])",
-                    [string.Join(',', _held.Values), _duration],
-                    stop
-                );
-            }
+                await TryExecuteAsync(ExtendSql, [string.Join(',', _held.Values), _duration], stop);
         }
     }
 
-    // A lease that can be neither extended nor given back runs out by itself.
-    private async Task TryAsync(string sql, object[] values, CancellationToken cancellationToken)
+    // A failure is only logged, since a lease that can be neither extended nor released expires by itself.
+    private async Task TryExecuteAsync(string sql, object[] values, CancellationToken cancellationToken)
     {
         try
         {
@@ -85,13 +86,7 @@ internal sealed class LeaseKeeper : IDisposable
         public async ValueTask DisposeAsync()
         {
             if (keeper._held.TryRemove(KeyValuePair.Create(name, token)))
-            {
-                await keeper.TryAsync(
-                    "DELETE FROM {schema}.leases WHERE name = $1 AND token = $2",
-                    [name, token],
-                    CancellationToken.None
-                );
-            }
+                await keeper.TryExecuteAsync(ReleaseSql, [name, token], CancellationToken.None);
         }
     }
 }

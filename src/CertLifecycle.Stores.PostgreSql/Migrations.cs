@@ -30,21 +30,38 @@ internal static class Migrations
 
     public static async Task RunAsync(NpgsqlConnection connection, string schema, CancellationToken cancellationToken)
     {
-        // Asked first, so that a role that may not create anything can use a schema that is up to date.
-        var version = await ScalarAsync($"SELECT to_regclass('\"{schema}\".migrations') IS NOT NULL") is true
-            ? (int?)await ScalarAsync($"SELECT max(version) FROM \"{schema}\".migrations")
-            : 0;
+        // The version is read first, so that a role that may not create anything can use a schema that is up to date.
+        var version = await ReadVersionAsync(connection, schema, cancellationToken);
         if (version > Steps.Length)
         {
             throw new CertLifecycleException(
                 ErrorKind.Store,
-                $"The schema '{schema}' has version {version}, and this version of CertLifecycle knows up to {Steps.Length}. Upgrade CertLifecycle."
+                $"The schema '{schema}' has version {version}, and this version of CertLifecycle knows up to "
+                    + $"{Steps.Length}. Upgrade CertLifecycle."
             );
         }
-        if (version == Steps.Length)
-            return;
 
-        // One statement, so it is all or nothing, and a node that stalls cannot keep the lock.
+        if (version != Steps.Length)
+            await ExecuteScalarAsync(connection, BuildScript(schema), cancellationToken);
+    }
+
+    private static async Task<int?> ReadVersionAsync(
+        NpgsqlConnection connection,
+        string schema,
+        CancellationToken cancellationToken
+    )
+    {
+        var hasTableSql = $"SELECT to_regclass('\"{schema}\".migrations') IS NOT NULL";
+        if (await ExecuteScalarAsync(connection, hasTableSql, cancellationToken) is not true)
+            return 0;
+
+        var versionSql = $"SELECT max(version) FROM \"{schema}\".migrations";
+        return (int?)await ExecuteScalarAsync(connection, versionSql, cancellationToken);
+    }
+
+    // The script is one statement, so it is all or nothing, and a node that stalls cannot keep the lock.
+    private static string BuildScript(string schema)
+    {
         var steps = Steps.Select(
             (step, index) =>
                 $$"""
@@ -54,21 +71,25 @@ internal static class Migrations
                     END IF;
                     """
         );
-        await ScalarAsync(
-            $$"""
+        var script = $$"""
             DO $migration$ BEGIN
             PERFORM pg_advisory_xact_lock(hashtextextended('CertLifecycle {{schema}}', 0));
             IF NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = '{{schema}}') THEN CREATE SCHEMA {schema}; END IF;
             CREATE TABLE IF NOT EXISTS {schema}.migrations (version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now());
             {{string.Concat(steps)}}
             END $migration$
-            """.Replace("{schema}", $"\"{schema}\"", StringComparison.Ordinal)
-        );
+            """;
+        return script.Replace("{schema}", $"\"{schema}\"", StringComparison.Ordinal);
+    }
 
-        async Task<object?> ScalarAsync(string sql)
-        {
-            await using var command = new NpgsqlCommand(sql, connection);
-            return await command.ExecuteScalarAsync(cancellationToken) is var value and not DBNull ? value : null;
-        }
+    private static async Task<object?> ExecuteScalarAsync(
+        NpgsqlConnection connection,
+        string sql,
+        CancellationToken cancellationToken
+    )
+    {
+        await using var command = new NpgsqlCommand(sql, connection);
+        var value = await command.ExecuteScalarAsync(cancellationToken);
+        return value is DBNull ? null : value;
     }
 }

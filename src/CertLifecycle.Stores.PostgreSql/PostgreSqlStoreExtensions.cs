@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using CertLifecycle.Stores.PostgreSql;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Options;
@@ -22,7 +23,7 @@ public static class PostgreSqlStoreExtensions
         this ICertLifecycleBuilder builder,
         string connectionString,
         Action<PostgreSqlStoreOptions>? configure = null
-    ) => Use(builder, _ => (ConnectionStrings.Open(connectionString), true), configure);
+    ) => Use(builder, _ => ConnectionStrings.Open(connectionString), ownsSource: true, configure);
 
     /// <summary>Connects through a data source of the host's, which the host disposes.</summary>
     public static ICertLifecycleBuilder UsePostgreSqlStore(
@@ -32,62 +33,51 @@ public static class PostgreSqlStoreExtensions
     )
     {
         ArgumentNullException.ThrowIfNull(dataSource);
-        return Use(builder, _ => (dataSource, false), configure);
+        return Use(builder, _ => dataSource, ownsSource: false, configure);
     }
 
     /// <summary>Connects through the <see cref="NpgsqlDataSource"/> among the host's services.</summary>
     public static ICertLifecycleBuilder UsePostgreSqlStore(
         this ICertLifecycleBuilder builder,
         Action<PostgreSqlStoreOptions>? configure = null
-    ) =>
-        Use(
-            builder,
-            services =>
-                (
-                    services.GetService<NpgsqlDataSource>()
-                        ?? throw Invalid(
-                            "No NpgsqlDataSource is registered. Register one, or give a connection string."
-                        ),
-                    false
-                ),
-            configure
-        );
+    ) => Use(builder, GetRegisteredSource, ownsSource: false, configure);
 
     internal static CertLifecycleException Invalid(string problem) =>
         new(ErrorKind.Configuration, $"The PostgreSQL store cannot be used. {problem}");
 
+    private static NpgsqlDataSource GetRegisteredSource(IServiceProvider services) =>
+        services.GetService<NpgsqlDataSource>()
+        ?? throw Invalid("No NpgsqlDataSource is registered. Register one, or give a connection string.");
+
     private static ICertLifecycleBuilder Use(
         ICertLifecycleBuilder builder,
-        Func<IServiceProvider, (NpgsqlDataSource Source, bool IsOurs)> connect,
+        Func<IServiceProvider, NpgsqlDataSource> getSource,
+        bool ownsSource,
         Action<PostgreSqlStoreOptions>? configure
     )
     {
         ArgumentNullException.ThrowIfNull(builder);
         var options = new PostgreSqlStoreOptions();
         configure?.Invoke(options);
-        builder.Services.Replace(
-            ServiceDescriptor.Singleton<IRenewalStore>(services =>
-            {
-                var engine = services.GetRequiredService<IOptions<CertLifecycleOptions>>().Value;
-                if (options.FindProblem() is { } problem)
-                    throw Invalid(problem);
-                if (string.IsNullOrEmpty(engine.StoreKey) && services.GetService<IStoreKeyProtector>() is null)
-                {
-                    throw Invalid(
-                        "It needs a key that is kept outside the database. Set StoreKey, the same on every node; make one with: openssl rand -base64 32"
-                    );
-                }
-
-                var (source, isOurs) = connect(services);
-                var logger = services.GetRequiredService<ILogger<PostgreSqlStore>>();
-                return new PostgreSqlStore(
-                    new Database(source, isOurs, options),
-                    options,
-                    engine.GetNodeName(),
-                    logger
-                );
-            })
-        );
+        builder.Services.Replace(ServiceDescriptor.Singleton<IRenewalStore>(CreateStore));
         return builder;
+
+        PostgreSqlStore CreateStore(IServiceProvider services)
+        {
+            var engine = services.GetRequiredService<IOptions<CertLifecycleOptions>>().Value;
+            if (options.FindProblem() is { } problem)
+                throw Invalid(problem);
+            if (string.IsNullOrEmpty(engine.StoreKey) && services.GetService<IStoreKeyProtector>() is null)
+            {
+                throw Invalid(
+                    "It needs a key that is kept outside the database. Set StoreKey, the same on every node; "
+                        + "make one with: openssl rand -base64 32"
+                );
+            }
+
+            var database = new Database(getSource(services), ownsSource, options);
+            var logger = services.GetRequiredService<ILogger<PostgreSqlStore>>();
+            return new PostgreSqlStore(database, options, engine.GetNodeName(), logger);
+        }
     }
 }

@@ -27,13 +27,22 @@ public sealed class PostgreSqlStoreOptions
     /// </summary>
     public TimeSpan OutageTolerance { get; set; } = TimeSpan.FromSeconds(15);
 
-    internal string? FindProblem() =>
-        Schema is not ({ Length: <= 40 } and [>= 'a' and <= 'z', ..])
-        || !Schema.All(c => c is (>= 'a' and <= 'z') or (>= '0' and <= '9') or '_')
-            ? "Schema must be a letter and up to 39 more lower-case letters, digits and underscores."
-        : LeaseDuration.TotalSeconds is not (>= 1 and <= 300) ? "LeaseDuration must be from a second to five minutes."
-        : PollInterval.TotalSeconds is not (>= 0.1 and <= 300) ? "PollInterval must be from 100 ms to five minutes."
-        : OutageTolerance.TotalSeconds is not (>= 0 and <= 300)
-            ? "OutageTolerance must be from nothing to five minutes."
-        : null;
+    internal string? FindProblem()
+    {
+        if (!IsValidSchema(Schema))
+            return "Schema must be a letter and up to 39 more lower-case letters, digits and underscores.";
+        if (LeaseDuration.TotalSeconds is < 1 or > 300)
+            return "LeaseDuration must be from a second to five minutes.";
+        if (PollInterval.TotalSeconds is < 0.1 or > 300)
+            return "PollInterval must be from 100 ms to five minutes.";
+        if (OutageTolerance.TotalSeconds is < 0 or > 300)
+            return "OutageTolerance must be from nothing to five minutes.";
+
+        return null;
+    }
+
+    private static bool IsValidSchema(string? schema) =>
+        schema is { Length: >= 1 and <= 40 }
+        && char.IsAsciiLetterLower(schema[0])
+        && schema.All(c => char.IsAsciiLetterLower(c) || char.IsAsciiDigit(c) || c == '_');
 }
