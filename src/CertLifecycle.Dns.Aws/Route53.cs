@@ -10,9 +10,11 @@ internal sealed class Route53(DnsProviderSettings settings) : RecordSetProvider<
 
     private readonly string? _zoneId = settings.GetString("hostedZoneId", "AWS_HOSTED_ZONE_ID");
     private readonly bool _isPrivate = settings.GetBoolean("privateZone", "AWS_PRIVATE_ZONE") == true;
-    private readonly Dictionary<string, string> _zones = [];
-    private readonly Queue<string> _changes = [];
-    private IReadOnlyList<string>? _refused;
+    private readonly Dictionary<string, string> _zoneIds = [];
+    private readonly Queue<string> _pendingChanges = [];
+
+    // The values that had been read for the last write, if that write was refused.
+    private IReadOnlyList<string>? _refusedValues;
 
     public override DnsProviderTraits Traits =>
         new()
@@ -23,13 +25,14 @@ internal sealed class Route53(DnsProviderSettings settings) : RecordSetProvider<
             PropagationTimeout = TimeSpan.FromMinutes(5),
         };
 
-    // Its servers are anycast, so that one place showing a record says little about where the CA will look.
+    // Route 53's servers are anycast, so a record that is visible from here may not yet be visible to the CA.
     public override async Task WaitAsync(CancellationToken cancellationToken)
     {
-        while (_changes.TryPeek(out var id))
+        while (_pendingChanges.TryPeek(out var id))
         {
-            if (Value(Parse(await GetAsync($"{Root}/change/{id}", cancellationToken)), "Status") == "INSYNC")
-                _changes.Dequeue();
+            var change = await GetXmlAsync($"{Root}/change/{id}", cancellationToken);
+            if (Value(change, "Status") == "INSYNC")
+                _pendingChanges.Dequeue();
             else
                 await Task.Delay(TimeSpan.FromSeconds(3), Api.Time, cancellationToken);
         }
@@ -39,25 +42,22 @@ internal sealed class Route53(DnsProviderSettings settings) : RecordSetProvider<
 
     protected override string TextOf(string value) => value;
 
-    // The name is where its list starts, not a filter.
     protected override async Task<RecordSet<string>> ReadAsync(DnsRecord record, CancellationToken cancellationToken)
     {
-        var sets = Parse(
-            await GetAsync(
-                $"{await ZoneAsync(record, cancellationToken)}/rrset?maxitems=1&name={record.Name}.&type=TXT",
-                cancellationToken
-            )
-        );
-        return
-            All(All(sets, "ResourceRecordSets").FirstOrDefault() ?? throw Api.Unreadable(), "ResourceRecordSet")
-                .FirstOrDefault(set => record.Name.IsName(Value(set, "Name")) && Value(set, "Type") == "TXT")
-                is { } found
-            ? new([.. All(found, "Value").Select(value => value.Value)], (int?)All(found, "TTL").FirstOrDefault())
-            : new([]);
+        var zonePath = await GetZonePathAsync(record, cancellationToken);
+        var reply = await GetXmlAsync($"{zonePath}/rrset?maxitems=1&name={record.Name}.&type=TXT", cancellationToken);
+        var list = All(reply, "ResourceRecordSets").FirstOrDefault() ?? throw Api.Unreadable();
+
+        // The name in the query is where the list starts, not a filter.
+        var set = All(list, "ResourceRecordSet")
+            .FirstOrDefault(item => record.Name.IsName(Value(item, "Name")) && Value(item, "Type") == "TXT");
+        if (set is null)
+            return new([]);
+
+        var values = All(set, "Value").Select(value => value.Value);
+        return new([.. values], (int?)All(set, "TTL").FirstOrDefault());
     }
 
-    // One batch deletes the set as it was read and creates the new one, so it fails whole if another has changed that
-    // meanwhile.
     protected override async Task<ApiReply?> WriteAsync(
         DnsRecord record,
         RecordSet<string> old,
@@ -65,49 +65,46 @@ internal sealed class Route53(DnsProviderSettings settings) : RecordSetProvider<
         CancellationToken cancellationToken
     )
     {
-        // If that was refused although nothing has changed, as an emulator does, the set is simply written.
-        XElement?[] changes =
-            values.Count > 0 && _refused?.SequenceEqual(old.Values) == true
-                ? [Change("UPSERT", values)]
-                : [Change("DELETE", old.Values), Change("CREATE", values)];
-        var batch = Element("ChangeResourceRecordSetsRequest", Element("ChangeBatch", Element("Changes", changes)));
-        var reply = await Api.SendAsync(
-            HttpMethod.Post,
-            $"{await ZoneAsync(record, cancellationToken)}/rrset/",
-            batch.ToString(SaveOptions.DisableFormatting),
-            "text/xml",
-            null,
-            [400],
-            cancellationToken
-        );
-        _refused = reply.IsSuccess ? null : old.Values;
+        var batch = BuildBatch(record, old, values);
+        var zonePath = await GetZonePathAsync(record, cancellationToken);
+        var request = new ApiRequest(HttpMethod.Post, $"{zonePath}/rrset/")
+        {
+            Body = batch.ToString(SaveOptions.DisableFormatting),
+            MediaType = ApiRequest.Xml,
+            Accepted = [400],
+        };
+
+        var reply = await Api.SendAsync(request, cancellationToken);
         if (!reply.IsSuccess)
         {
-            return reply.Body.Contains("InvalidChangeBatch", StringComparison.Ordinal)
-                ? reply
-                : throw Api.Refusal(reply, $"the change to {record.Name}");
-        }
-        if (values.Count > old.Values.Count)
-            _changes.Enqueue(LastPart(Value(Parse(reply), "Id")));
-        return null;
+            _refusedValues = old.Values;
+            if (!reply.Body.Contains("InvalidChangeBatch", StringComparison.Ordinal))
+                throw Api.Refusal(reply, $"the change to {record.Name}");
 
-        XElement? Change(string action, IReadOnlyList<string> texts) =>
-            texts.Count == 0
-                ? null
-                : Element(
-                    "Change",
-                    Element("Action", action),
-                    Element(
-                        "ResourceRecordSet",
-                        Element("Name", $"{record.Name}."),
-                        Element("Type", "TXT"),
-                        Element("TTL", old.Ttl ?? record.Ttl),
-                        Element(
-                            "ResourceRecords",
-                            texts.Select(text => Element("ResourceRecord", Element("Value", text)))
-                        )
-                    )
-                );
+            return reply;
+        }
+
+        _refusedValues = null;
+        if (values.Count > old.Values.Count)
+            _pendingChanges.Enqueue(LastSegment(Value(Parse(reply), "Id")));
+
+        return null;
+    }
+
+    private static XElement? Change(string action, string name, int ttl, IReadOnlyList<string> values)
+    {
+        if (values.Count == 0)
+            return null;
+
+        var records = values.Select(value => Element("ResourceRecord", Element("Value", value)));
+        var set = Element(
+            "ResourceRecordSet",
+            Element("Name", $"{name}."),
+            Element("Type", "TXT"),
+            Element("TTL", ttl),
+            Element("ResourceRecords", records)
+        );
+        return Element("Change", Element("Action", action), set);
     }
 
     private static XElement Element(string name, params object?[] content) => new(Namespace + name, content);
@@ -117,10 +114,26 @@ internal sealed class Route53(DnsProviderSettings settings) : RecordSetProvider<
 
     private static string? Value(XElement parent, string name) => All(parent, name).FirstOrDefault()?.Value.Trim();
 
-    private string LastPart(string? id) => DnsApi.Escape(id?.Split('/')[^1] ?? throw Api.Unreadable());
+    // The batch deletes the set as it was read and creates the new one, so it fails as a whole if somebody else has
+    // changed the set meanwhile. An emulator refuses that even when nothing has changed; the set is then overwritten.
+    private XElement BuildBatch(DnsRecord record, RecordSet<string> old, IReadOnlyList<string> values)
+    {
+        var ttl = old.Ttl ?? record.Ttl;
+        var wasRefusedThoughUnchanged = _refusedValues?.SequenceEqual(old.Values) == true;
+        XElement?[] changes =
+            values.Count > 0 && wasRefusedThoughUnchanged
+                ? [Change("UPSERT", record.Name, ttl, values)]
+                : [Change("DELETE", record.Name, ttl, old.Values), Change("CREATE", record.Name, ttl, values)];
+        return Element("ChangeResourceRecordSetsRequest", Element("ChangeBatch", Element("Changes", changes)));
+    }
 
-    private Task<ApiReply> GetAsync(string path, CancellationToken cancellationToken) =>
-        Api.SendAsync(HttpMethod.Get, path, null, "text/xml", null, [], cancellationToken);
+    private string LastSegment(string? id) => DnsApi.Escape(id?.Split('/')[^1] ?? throw Api.Unreadable());
+
+    private async Task<XElement> GetXmlAsync(string path, CancellationToken cancellationToken)
+    {
+        var request = new ApiRequest(HttpMethod.Get, path) { MediaType = ApiRequest.Xml };
+        return Parse(await Api.SendAsync(request, cancellationToken));
+    }
 
     private XElement Parse(ApiReply reply)
     {
@@ -135,37 +148,51 @@ internal sealed class Route53(DnsProviderSettings settings) : RecordSetProvider<
         }
     }
 
-    private async Task<string> ZoneAsync(DnsRecord record, CancellationToken cancellationToken) =>
-        $"{Root}/hostedzone/{LastPart(_zoneId ?? _zones.GetValueOrDefault(record.Zone) ?? (_zones[record.Zone] = await FindZoneAsync(record.Zone, cancellationToken)))}";
-
-    private async Task<string> FindZoneAsync(string name, CancellationToken cancellationToken)
+    private async Task<string> GetZonePathAsync(DnsRecord record, CancellationToken cancellationToken)
     {
-        HashSet<string> ids = [],
-            pages = [];
-        for (var next = ""; next is not null && pages.Add(next); )
+        var id = _zoneId ?? _zoneIds.GetValueOrDefault(record.Zone);
+        if (id is null)
         {
-            var page = Parse(await GetAsync($"{Root}/hostedzonesbyname?dnsname={name}.{next}", cancellationToken));
-            ids.UnionWith(
-                All(page, "HostedZone")
-                    .Where(zone =>
-                        name.IsName(Value(zone, "Name")) && "true".IsName(Value(zone, "PrivateZone")) == _isPrivate
-                    )
-                    .Select(zone => Value(zone, "Id") ?? "")
-            );
-            next =
-                Value(page, "IsTruncated") == "true" && name.IsName(Value(page, "NextDNSName"))
-                    ? $"&hostedzoneid={LastPart(Value(page, "NextHostedZoneId"))}"
-                    : null;
+            id = await FindZoneIdAsync(record.Zone, cancellationToken);
+            _zoneIds[record.Zone] = id;
         }
 
-        return ids.Count == 1
-            ? ids.First()
-            : throw (
-                ids.Count == 0
-                    ? Api.NoZone(name)
-                    : Api.Error(
-                        $"has several zones {name}: {string.Join(", ", ids)}. Set AWS_HOSTED_ZONE_ID to the one that is in use."
-                    )
+        return $"{Root}/hostedzone/{LastSegment(id)}";
+    }
+
+    private async Task<string> FindZoneIdAsync(string name, CancellationToken cancellationToken)
+    {
+        HashSet<string> ids = [];
+        HashSet<string> visitedPages = [];
+        var pageQuery = "";
+        while (visitedPages.Add(pageQuery))
+        {
+            var page = await GetXmlAsync($"{Root}/hostedzonesbyname?dnsname={name}.{pageQuery}", cancellationToken);
+            var zones = All(page, "HostedZone").Where(zone => IsWanted(zone, name));
+            ids.UnionWith(zones.Select(zone => Value(zone, "Id") ?? ""));
+
+            var hasMoreOfThisName = Value(page, "IsTruncated") == "true" && name.IsName(Value(page, "NextDNSName"));
+            if (!hasMoreOfThisName)
+                break;
+
+            pageQuery = $"&hostedzoneid={LastSegment(Value(page, "NextHostedZoneId"))}";
+        }
+
+        if (ids.Count == 0)
+            throw Api.NoZone(name);
+        if (ids.Count > 1)
+        {
+            throw Api.Error(
+                $"has several zones {name}: {string.Join(", ", ids)}. Set AWS_HOSTED_ZONE_ID to the one that is in use."
             );
+        }
+
+        return ids.First();
+    }
+
+    private bool IsWanted(XElement zone, string name)
+    {
+        var isPrivate = "true".IsName(Value(zone, "PrivateZone"));
+        return name.IsName(Value(zone, "Name")) && isPrivate == _isPrivate;
     }
 }

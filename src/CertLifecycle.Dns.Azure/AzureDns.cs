@@ -6,15 +6,15 @@ namespace CertLifecycle.Dns;
 internal sealed class AzureDns(DnsProviderSettings settings)
     : RecordSetProvider<JsonElement>(new AzureLogin(settings).Api)
 {
+    // Private zones have an API of their own, which spells things differently.
+    private static readonly ZoneApi PublicZones = new("dnsZones", "2018-05-01", "TTL", "TXTRecords");
+    private static readonly ZoneApi PrivateZones = new("privateDnsZones", "2020-06-01", "ttl", "txtRecords");
+
     private readonly string? _subscription = settings.GetString("subscriptionId", "AZURE_SUBSCRIPTION_ID");
     private readonly string? _group = settings.GetString("resourceGroup", "AZURE_RESOURCE_GROUP");
-    private readonly Dictionary<string, string> _zones = [];
-
-    // Private zones have an API of their own, which spells things differently.
-    private readonly (string Kind, string Version, string Ttl, string Records) _api =
-        settings.GetBoolean("privateZone", "AZURE_PRIVATE_ZONE") == true
-            ? ("privateDnsZones", "2020-06-01", "ttl", "txtRecords")
-            : ("dnsZones", "2018-05-01", "TTL", "TXTRecords");
+    private readonly Dictionary<string, string> _zonePaths = [];
+    private readonly ZoneApi _zoneApi =
+        settings.GetBoolean("privateZone", "AZURE_PRIVATE_ZONE") == true ? PrivateZones : PublicZones;
 
     public override DnsProviderTraits Traits =>
         new()
@@ -32,16 +32,22 @@ internal sealed class AzureDns(DnsProviderSettings settings)
     protected override async Task<RecordSet<JsonElement>> ReadAsync(
         DnsRecord record,
         CancellationToken cancellationToken
-    ) =>
-        await Api.GetAsync(await PathAsync(record, cancellationToken), cancellationToken, 404)
-            is not { IsSuccess: true } reply
-            ? new([])
-            : new(
-                [.. (reply.Json.At("properties") ?? throw Api.Unreadable()).Array(_api.Records)],
-                reply.Json.NumberAt("properties", _api.Ttl),
-                reply.Json.String("etag") ?? throw Api.Unreadable(),
-                reply.Json.At("properties", "metadata")
-            );
+    )
+    {
+        var path = await GetRecordPathAsync(record, cancellationToken);
+        var reply = await Api.GetAsync(path, cancellationToken, accepted: 404);
+        if (!reply.IsSuccess)
+            return new([]);
+
+        var properties = reply.Json.At("properties") ?? throw Api.Unreadable();
+        var etag = reply.Json.String("etag") ?? throw Api.Unreadable();
+        return new(
+            [.. properties.Array(_zoneApi.RecordsMember)],
+            properties.NumberAt(_zoneApi.TtlMember),
+            etag,
+            properties.At("metadata")
+        );
+    }
 
     protected override async Task<ApiReply?> WriteAsync(
         DnsRecord record,
@@ -52,60 +58,73 @@ internal sealed class AzureDns(DnsProviderSettings settings)
     {
         var properties = new JsonObject
         {
-            [_api.Ttl] = old.Ttl ?? record.Ttl,
-            [_api.Records] = values.ToJson(value => value.Copy()),
+            [_zoneApi.TtlMember] = old.Ttl ?? record.Ttl,
+            [_zoneApi.RecordsMember] = values.ToJson(value => value.Copy()),
         };
         properties.Set("metadata", old.Metadata?.Copy());
         var body = new JsonObject { ["properties"] = properties };
-        var method = values.Count == 0 ? HttpMethod.Delete : HttpMethod.Put;
-        var reply = await Api.SendAsync(
-            method,
-            await PathAsync(record, cancellationToken),
-            values.Count == 0 ? null : body.ToJsonString(),
-            "application/json",
-            old.Version is null ? ("If-None-Match", "*") : ("If-Match", old.Version),
-            old.Version is null ? [409, 412] : [404, 409, 412],
-            cancellationToken
-        );
+
+        var isRemoval = values.Count == 0;
+        var path = await GetRecordPathAsync(record, cancellationToken);
+        var request = new ApiRequest(isRemoval ? HttpMethod.Delete : HttpMethod.Put, path)
+        {
+            Body = isRemoval ? null : body.ToJsonString(),
+            Header = old.Version is null ? ("If-None-Match", "*") : ("If-Match", old.Version),
+            Accepted = old.Version is null ? [409, 412] : [404, 409, 412],
+        };
+
+        var reply = await Api.SendAsync(request, cancellationToken);
         return reply.IsSuccess ? null : reply;
     }
 
-    private async Task<string> PathAsync(DnsRecord record, CancellationToken cancellationToken) =>
-        $"{_zones.GetValueOrDefault(record.Zone) ?? (_zones[record.Zone] = await FindZoneAsync(record.Zone, cancellationToken))}/TXT/{record.RelativeName}?api-version={_api.Version}";
+    private async Task<string> GetRecordPathAsync(DnsRecord record, CancellationToken cancellationToken)
+    {
+        if (!_zonePaths.TryGetValue(record.Zone, out var zonePath))
+        {
+            zonePath = await FindZonePathAsync(record.Zone, cancellationToken);
+            _zonePaths[record.Zone] = zonePath;
+        }
 
-    private async Task<string> FindZoneAsync(string name, CancellationToken cancellationToken)
+        return $"{zonePath}/TXT/{record.RelativeName}?api-version={_zoneApi.Version}";
+    }
+
+    private async Task<string> FindZonePathAsync(string name, CancellationToken cancellationToken)
     {
         if (_subscription is not null && _group is not null)
-            return $"/subscriptions/{DnsApi.Escape(_subscription)}/resourceGroups/{DnsApi.Escape(_group)}/providers/Microsoft.Network/{_api.Kind}/{name}";
+        {
+            return $"/subscriptions/{DnsApi.Escape(_subscription)}/resourceGroups/{DnsApi.Escape(_group)}"
+                + $"/providers/Microsoft.Network/{_zoneApi.ResourceType}/{name}";
+        }
 
-        // A zone's name has no character that could end the query's string.
+        // The name needs no escaping: it has no character that could end a string in the query.
         var query = new JsonObject
         {
             ["query"] =
-                $"resources | where type =~ 'microsoft.network/{_api.Kind}' and name =~ '{name}' | project id, resourceGroup",
+                $"resources | where type =~ 'microsoft.network/{_zoneApi.ResourceType}' and name =~ '{name}' "
+                + "| project id, resourceGroup",
         };
-        query.Set("subscriptions", _subscription is null ? null : new JsonArray(_subscription));
-        var rows = Api.Items(
-            (
-                await Api.SendAsync(
-                    HttpMethod.Post,
-                    "/providers/Microsoft.ResourceGraph/resources?api-version=2021-03-01",
-                    query,
-                    cancellationToken
-                )
-            ).Json.At("data")
+        if (_subscription is not null)
+            query["subscriptions"] = new JsonArray(_subscription);
+
+        var reply = await Api.SendAsync(
+            HttpMethod.Post,
+            "/providers/Microsoft.ResourceGraph/resources?api-version=2021-03-01",
+            query,
+            cancellationToken
         );
-        return rows.Where(row =>
-                _group?.Equals(row.String("resourceGroup"), StringComparison.OrdinalIgnoreCase) != false
-            )
-            .Select(row => row.String("id"))
-            .ToList() switch
-        {
-            [['/', ..] id] => id,
-            [] => throw Api.NoZone(name),
-            _ => throw Api.Error(
-                $"has several zones {name}. Set AZURE_SUBSCRIPTION_ID and AZURE_RESOURCE_GROUP to the one that is in use."
-            ),
-        };
+        var ids = Api.Items(reply.Json.At("data")).Where(IsInWantedGroup).Select(row => row.String("id")).ToList();
+        if (ids.Count == 0)
+            throw Api.NoZone(name);
+        if (ids is [{ } id] && id.StartsWith('/'))
+            return id;
+
+        throw Api.Error(
+            $"has several zones {name}. Set AZURE_SUBSCRIPTION_ID and AZURE_RESOURCE_GROUP to the one that is in use."
+        );
     }
+
+    private bool IsInWantedGroup(JsonElement zone) =>
+        _group is null || _group.Equals(zone.String("resourceGroup"), StringComparison.OrdinalIgnoreCase);
+
+    private sealed record ZoneApi(string ResourceType, string Version, string TtlMember, string RecordsMember);
 }

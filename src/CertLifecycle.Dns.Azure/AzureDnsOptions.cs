@@ -78,11 +78,3 @@ public sealed class AzureDnsOptions() : DnsApiOptions("azuredns")
     /// <inheritdoc />
     protected override void Register(ICertLifecycleBuilder builder) => builder.AddAzureDns();
 }
-
-/// <summary>Adds Azure DNS.</summary>
-public static class AzureDnsExtensions
-{
-    /// <summary>Registers the provider <c>azuredns</c>, for definitions that name it by its code.</summary>
-    public static ICertLifecycleBuilder AddAzureDns(this ICertLifecycleBuilder builder) =>
-        builder.AddDnsProvider<AzureDns>("azuredns");
-}

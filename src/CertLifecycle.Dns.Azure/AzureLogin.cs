@@ -7,6 +7,8 @@ namespace CertLifecycle.Dns;
 /// <summary>Gets tokens for the Resource Manager, through the SDK.</summary>
 internal sealed class AzureLogin
 {
+    private static readonly TimeSpan TokenRenewalMargin = TimeSpan.FromMinutes(2);
+
     private readonly string? _tenant;
     private readonly string? _client;
     private readonly Secret? _secret;
@@ -28,19 +30,23 @@ internal sealed class AzureLogin
         };
         if (manager.Length == 0)
             settings.ReportProblem("environment", "must be public, usgovernment or china.");
-        var own = settings.GetString("authorityHost", "AZURE_AUTHORITY_HOST");
         _scope = $"{manager}/.default";
-        _hasOwnAuthority = own is not null;
-        _authority = HttpHandlers.ParseBase(own) ?? authority;
-        if (own is not null && HttpHandlers.ParseBase(own)?.Scheme != "https")
+
+        var authorityText = settings.GetString("authorityHost", "AZURE_AUTHORITY_HOST");
+        var ownAuthority = HttpHandlers.ParseBase(authorityText);
+        _hasOwnAuthority = authorityText is not null;
+        _authority = ownAuthority ?? authority;
+        if (_hasOwnAuthority && ownAuthority?.Scheme != "https")
             settings.ReportProblem("authorityHost", "must be an https URL.");
+
         _tenant = settings.GetString("tenantId", "AZURE_TENANT_ID");
         _client = settings.GetString("clientId", "AZURE_CLIENT_ID");
         settings.KeepApart(["clientSecret"], ["clientCertificatePath"]);
         _secret = settings.GetSecret("clientSecret", "AZURE_CLIENT_SECRET");
         _certificate = settings.GetPath("clientCertificatePath", "AZURE_CLIENT_CERTIFICATE_PATH");
-        _method = settings.GetString("authMethod", "AZURE_AUTH_METHOD")?.ToLowerInvariant()
-            ?? (_secret is null && _certificate is null ? null : "env");
+
+        var defaultMethod = _secret is null && _certificate is null ? null : "env";
+        _method = settings.GetString("authMethod", "AZURE_AUTH_METHOD")?.ToLowerInvariant() ?? defaultMethod;
         if (_method is not (null or "env" or "wli" or "msi" or "cli"))
             settings.ReportProblem("authMethod", "must be env, wli, msi or cli.");
         if (_method == "env")
@@ -62,34 +68,41 @@ internal sealed class AzureLogin
     {
         try
         {
-            using var transport = Api.TrustedRootsFile is null
-                ? null
-                : new HttpClientTransport(
-                    await HttpHandlers.CreateAsync(_authority, Api.TrustedRootsFile, cancellationToken)
-                );
-            if (!(_token?.ExpiresOn > Api.Time.GetUtcNow().AddMinutes(2)))
+            using var transport = await CreateTransportAsync(cancellationToken);
+            if (_token is null || _token.Value.ExpiresOn <= Api.Time.GetUtcNow() + TokenRenewalMargin)
             {
-                _token = await (await CreateAsync(transport, cancellationToken)).GetTokenAsync(
-                    new TokenRequestContext([_scope]),
-                    cancellationToken
-                );
+                var credential = await CreateCredentialAsync(transport, cancellationToken);
+                _token = await credential.GetTokenAsync(new TokenRequestContext([_scope]), cancellationToken);
             }
+
             request.SetSecretHeader("Authorization", $"Bearer {Api.Hide(_token.Value.Token)}");
         }
         catch (AuthenticationFailedException exception)
         {
+            var cause = Text.Excerpt($"{exception.Message} {exception.InnerException?.Message}", 600);
             throw Api.Error(
-                $"gave no token. Set AZURE_TENANT_ID, AZURE_CLIENT_ID and AZURE_CLIENT_SECRET, or give this machine an identity. {Text.Excerpt($"{exception.Message} {exception.InnerException?.Message}", 600)}"
+                "gave no token. Set AZURE_TENANT_ID, AZURE_CLIENT_ID and AZURE_CLIENT_SECRET, "
+                    + $"or give this machine an identity. {cause}"
             );
         }
     }
 
-    private async Task<TokenCredential> CreateAsync(
+    // Null where the SDK's own transport will do.
+    private async Task<HttpClientTransport?> CreateTransportAsync(CancellationToken cancellationToken)
+    {
+        if (Api.TrustedRootsFile is null)
+            return null;
+
+        var handler = await HttpHandlers.CreateAsync(_authority, Api.TrustedRootsFile, cancellationToken);
+        return new HttpClientTransport(handler);
+    }
+
+    private async Task<TokenCredential> CreateCredentialAsync(
         HttpPipelineTransport? transport,
         CancellationToken cancellationToken
     )
     {
-        // The discovery would ask the public cloud about a login server that is not its own.
+        // Instance discovery is off for a custom authority, since it would ask the public cloud about that server.
         return _method switch
         {
             "env" when _secret is not null => new ClientSecretCredential(

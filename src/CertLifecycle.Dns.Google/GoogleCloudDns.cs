@@ -13,8 +13,8 @@ internal sealed class GoogleCloudDns : RecordSetProvider<string>
     private readonly string? _impersonated;
     private readonly string? _zoneId;
     private readonly bool _allowsPrivate;
-    private readonly Dictionary<string, string> _zones = [];
-    private readonly Queue<string> _changes = [];
+    private readonly Dictionary<string, string> _zoneNames = [];
+    private readonly Queue<string> _pendingChanges = [];
     private string? _project;
     private ITokenAccess? _credential;
 
@@ -45,10 +45,11 @@ internal sealed class GoogleCloudDns : RecordSetProvider<string>
 
     public override async Task WaitAsync(CancellationToken cancellationToken)
     {
-        while (_changes.TryPeek(out var path))
+        while (_pendingChanges.TryPeek(out var path))
         {
-            if ((await Api.GetAsync(path, cancellationToken)).Json.String("status") == "done")
-                _changes.Dequeue();
+            var change = await Api.GetAsync(path, cancellationToken);
+            if (change.Json.String("status") == "done")
+                _pendingChanges.Dequeue();
             else
                 await Task.Delay(TimeSpan.FromSeconds(2), Api.Time, cancellationToken);
         }
@@ -60,18 +61,14 @@ internal sealed class GoogleCloudDns : RecordSetProvider<string>
 
     protected override async Task<RecordSet<string>> ReadAsync(DnsRecord record, CancellationToken cancellationToken)
     {
-        var set = (
-            await PagesAsync(
-                $"{await ZoneAsync(record, cancellationToken)}/rrsets?name={record.Name}.&type=TXT",
-                "rrsets",
-                cancellationToken
-            )
-        ).FirstOrDefault();
+        var zonePath = await GetZonePathAsync(record, cancellationToken);
+        var sets = await ListAsync($"{zonePath}/rrsets?name={record.Name}.&type=TXT", "rrsets", cancellationToken);
+        var set = sets.FirstOrDefault();
         return new([.. set.Array("rrdatas").Select(value => value.ToString())], set.NumberAt("ttl"));
     }
 
-    // One change deletes the set as it was read and adds the new one, so it fails whole if another has changed that
-    // meanwhile.
+    // One change deletes the set as it was read and adds the new one, so it fails as a whole if somebody else has
+    // changed the set meanwhile.
     protected override async Task<ApiReply?> WriteAsync(
         DnsRecord record,
         RecordSet<string> old,
@@ -79,81 +76,99 @@ internal sealed class GoogleCloudDns : RecordSetProvider<string>
         CancellationToken cancellationToken
     )
     {
-        var path = $"{await ZoneAsync(record, cancellationToken)}/changes";
-        var reply = await Api.SendAsync(
-            HttpMethod.Post,
-            path,
-            new JsonObject { ["deletions"] = Sets(old.Values), ["additions"] = Sets(values) },
-            cancellationToken,
-            404,
-            409,
-            412
-        );
-        if (reply.IsSuccess && values.Count > old.Values.Count && reply.Json.String("status") != "done")
-            _changes.Enqueue($"{path}/{DnsApi.Escape(reply.Json.TextAt("id") ?? throw Api.Unreadable())}");
-        return reply.IsSuccess ? null : reply;
+        var path = $"{await GetZonePathAsync(record, cancellationToken)}/changes";
+        var ttl = old.Ttl ?? record.Ttl;
+        var change = new JsonObject
+        {
+            ["deletions"] = ToSets(record.Name, ttl, old.Values),
+            ["additions"] = ToSets(record.Name, ttl, values),
+        };
 
-        JsonArray Sets(IReadOnlyList<string> texts) =>
-            texts.Count == 0
-                ? []
-                : new(
-                    new JsonObject
-                    {
-                        ["name"] = $"{record.Name}.",
-                        ["type"] = "TXT",
-                        ["ttl"] = old.Ttl ?? record.Ttl,
-                        ["rrdatas"] = texts.ToJson(text => text),
-                    }
-                );
+        var reply = await Api.SendAsync(HttpMethod.Post, path, change, cancellationToken, accepted: [404, 409, 412]);
+        if (!reply.IsSuccess)
+            return reply;
+
+        var isAddition = values.Count > old.Values.Count;
+        if (isAddition && reply.Json.String("status") != "done")
+        {
+            var id = reply.Json.TextAt("id") ?? throw Api.Unreadable();
+            _pendingChanges.Enqueue($"{path}/{DnsApi.Escape(id)}");
+        }
+
+        return null;
     }
 
-    // An empty list is left out of the reply.
-    private Task<List<JsonElement>> PagesAsync(string path, string list, CancellationToken cancellationToken) =>
-        Api.ListAsync(
-            path,
-            reply =>
-                reply.Json.At(list) ?? (reply.Json.ValueKind == JsonValueKind.Object ? JsonElement.Parse("[]") : null),
-            reply =>
-                reply.Json.String("nextPageToken") is [_, ..] next ? $"{path}&pageToken={DnsApi.Escape(next)}" : null,
-            cancellationToken
-        );
-
-    private async Task<string> ZoneAsync(DnsRecord record, CancellationToken cancellationToken)
+    private static JsonArray ToSets(string name, int ttl, IReadOnlyList<string> values)
     {
+        if (values.Count == 0)
+            return [];
+
+        var set = new JsonObject
+        {
+            ["name"] = $"{name}.",
+            ["type"] = "TXT",
+            ["ttl"] = ttl,
+            ["rrdatas"] = values.ToJson(value => value),
+        };
+        return new JsonArray(set);
+    }
+
+    private static bool IsPrivate(JsonElement zone) => zone.String("visibility") == "private";
+
+    private Task<List<JsonElement>> ListAsync(string path, string listName, CancellationToken cancellationToken)
+    {
+        return Api.ListAsync(path, ItemsOf, NextPageOf, cancellationToken);
+
+        // The API leaves an empty list out of the reply.
+        JsonElement? ItemsOf(ApiReply reply)
+        {
+            if (reply.Json.ValueKind != JsonValueKind.Object)
+                return null;
+
+            return reply.Json.At(listName) ?? JsonElement.Parse("[]");
+        }
+
+        string? NextPageOf(ApiReply reply)
+        {
+            var token = reply.Json.String("nextPageToken");
+            return string.IsNullOrEmpty(token) ? null : $"{path}&pageToken={DnsApi.Escape(token)}";
+        }
+    }
+
+    private async Task<string> GetZonePathAsync(DnsRecord record, CancellationToken cancellationToken)
+    {
+        // Logging in may supply the project.
         await GetTokenAsync(cancellationToken);
-        var zones =
-            $"/projects/{DnsApi.Escape(_project ?? throw Api.Error("needs a project, and the credentials name none. Set GCE_PROJECT."))}/managedZones";
-        var name = _zoneId
-            ?? _zones.GetValueOrDefault(record.Zone)
-            ?? (
-                _zones[record.Zone] = (
-                    await PagesAsync($"{zones}?dnsName={record.Zone}.", "managedZones", cancellationToken)
-                )
-                    .Select(zone => (IsPrivate: zone.String("visibility") == "private", Name: zone.String("name")))
-                    .Where(zone => _allowsPrivate || !zone.IsPrivate)
-                    .OrderBy(zone => zone.IsPrivate)
-                    .FirstOrDefault()
-                    .Name
-                    ?? throw Api.NoZone(record.Zone)
-            );
-        return $"{zones}/{DnsApi.Escape(name)}";
+        if (_project is null)
+            throw Api.Error("needs a project, and the credentials name none. Set GCE_PROJECT.");
+
+        var zonesPath = $"/projects/{DnsApi.Escape(_project)}/managedZones";
+        var name = _zoneId ?? _zoneNames.GetValueOrDefault(record.Zone);
+        if (name is null)
+        {
+            var zones = await ListAsync($"{zonesPath}?dnsName={record.Zone}.", "managedZones", cancellationToken);
+            var publicFirst = zones.Where(zone => _allowsPrivate || !IsPrivate(zone)).OrderBy(IsPrivate);
+            name = publicFirst.Select(zone => zone.String("name")).FirstOrDefault() ?? throw Api.NoZone(record.Zone);
+            _zoneNames[record.Zone] = name;
+        }
+
+        return $"{zonesPath}/{DnsApi.Escape(name)}";
     }
 
     private async Task<string> GetTokenAsync(CancellationToken cancellationToken)
     {
         try
         {
-            return Api.Hide(
-                await (_credential ??= await LogInAsync(cancellationToken)).GetAccessTokenForRequestAsync(
-                    cancellationToken: cancellationToken
-                )
-            );
+            _credential ??= await LogInAsync(cancellationToken);
+            var token = await _credential.GetAccessTokenForRequestAsync(cancellationToken: cancellationToken);
+            return Api.Hide(token);
         }
         catch (Exception exception)
             when (exception is InvalidOperationException or TokenResponseException or HttpRequestException)
         {
             throw Api.Error(
-                $"gave no token. Set GCE_SERVICE_ACCOUNT_FILE or GOOGLE_APPLICATION_CREDENTIALS, or give this machine a service account. {Text.Excerpt(exception.Message, 400)}"
+                "gave no token. Set GCE_SERVICE_ACCOUNT_FILE or GOOGLE_APPLICATION_CREDENTIALS, "
+                    + $"or give this machine a service account. {Text.Excerpt(exception.Message, 400)}"
             );
         }
     }
@@ -165,14 +180,14 @@ internal sealed class GoogleCloudDns : RecordSetProvider<string>
             : Parse(await _key.RevealAsync(cancellationToken));
         _project ??= (credential.UnderlyingCredential as ServiceAccountCredential)?.ProjectId
             ?? Environment.GetEnvironmentVariable("GOOGLE_CLOUD_PROJECT");
-        return _impersonated is null
-            ? credential.CreateScoped(Scope)
-            : credential
-                .CreateScoped("https://www.googleapis.com/auth/cloud-platform")
-                .Impersonate(new ImpersonatedCredential.Initializer(_impersonated) { Scopes = [Scope] });
+        if (_impersonated is null)
+            return credential.CreateScoped(Scope);
+
+        var target = new ImpersonatedCredential.Initializer(_impersonated) { Scopes = [Scope] };
+        return credential.CreateScoped("https://www.googleapis.com/auth/cloud-platform").Impersonate(target);
     }
 
-    // The parser's own message could quote the key.
+    // The parser's own message is dropped, since it could quote the key.
     private GoogleCredential Parse(string json)
     {
         try
@@ -182,7 +197,8 @@ internal sealed class GoogleCloudDns : RecordSetProvider<string>
         catch (Exception)
         {
             throw Api.Error(
-                "cannot use serviceAccount, which is not the JSON of a service account's key. For a file, write file:PATH or set GCE_SERVICE_ACCOUNT_FILE."
+                "cannot use serviceAccount, which is not the JSON of a service account's key. "
+                    + "For a file, write file:PATH or set GCE_SERVICE_ACCOUNT_FILE."
             );
         }
     }

@@ -41,11 +41,3 @@ public sealed class GoogleCloudDnsOptions() : DnsApiOptions("gcloud")
     /// <inheritdoc />
     protected override void Register(ICertLifecycleBuilder builder) => builder.AddGoogleCloudDns();
 }
-
-/// <summary>Adds Google Cloud DNS.</summary>
-public static class GoogleCloudDnsExtensions
-{
-    /// <summary>Registers the provider <c>gcloud</c>, for definitions that name it by its code.</summary>
-    public static ICertLifecycleBuilder AddGoogleCloudDns(this ICertLifecycleBuilder builder) =>
-        builder.AddDnsProvider<GoogleCloudDns>("gcloud");
-}

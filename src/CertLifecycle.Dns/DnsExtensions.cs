@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using CertLifecycle.Dns;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle;
@@ -21,20 +22,17 @@ public static class DnsExtensions
         where TProvider : class, IDnsProvider
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(code);
-        var type = new ProviderType(code, typeof(TProvider));
-        if (
-            !builder
-                .AddDns()
-                .Services.Any(service =>
-                    !service.IsKeyedService
-                    && service.ImplementationInstance is ProviderType known
-                    && known.Code == code
-                    && known.Implementation == type.Implementation
-                )
-        )
-        {
-            builder.Services.AddSingleton(type);
-        }
+        builder.AddDns();
+
+        var isRegistered = builder.Services.Any(service =>
+            !service.IsKeyedService
+            && service.ImplementationInstance is ProviderType known
+            && known.Code == code
+            && known.Implementation == typeof(TProvider)
+        );
+        if (!isRegistered)
+            builder.Services.AddSingleton(new ProviderType(code, typeof(TProvider)));
+
         return builder;
     }
 

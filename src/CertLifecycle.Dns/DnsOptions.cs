@@ -1,5 +1,8 @@
+using System.Globalization;
 using System.Runtime.CompilerServices;
 using System.Text.Json;
+using System.Text.Json.Nodes;
+using CertLifecycle.Dns;
 
 namespace CertLifecycle;
 
@@ -43,7 +46,7 @@ public class DnsOptions(string provider)
         set => SetValue(value);
     }
 
-    /// <summary>The longest pause between two looks. The default is 5 seconds.</summary>
+    /// <summary>The longest pause between two checks of those servers. The default is 5 seconds.</summary>
     public TimeSpan? PollingInterval
     {
         get => GetValue<TimeSpan?>();
@@ -123,19 +126,25 @@ public class DnsOptions(string provider)
     /// </summary>
     protected void SetValue(object? value, [CallerMemberName] string property = "") => _values[property] = value;
 
-    internal Step ToStep() =>
-        _values.Aggregate(new Step(DnsValidator.Type).With("provider", provider), (step, entry) => step.With(
-                JsonNamingPolicy.CamelCase.ConvertName(entry.Key),
-                entry.Value switch
-                {
-                    null => null,
-                    IEnumerable<string> texts => texts.ToJson(text => text),
-                    TimeSpan span => span.TotalSeconds,
-                    bool flag => flag,
-                    int number => number,
-                    var other => Convert.ToString(other, System.Globalization.CultureInfo.InvariantCulture),
-                }
-            ));
+    internal Step ToStep()
+    {
+        var step = new Step(DnsValidator.Type).With("provider", provider);
+        foreach (var (property, value) in _values)
+            step = step.With(JsonNamingPolicy.CamelCase.ConvertName(property), ToJson(value));
+
+        return step;
+    }
+
+    private static JsonNode? ToJson(object? value) =>
+        value switch
+        {
+            null => null,
+            IEnumerable<string> texts => texts.ToJson(text => text),
+            TimeSpan span => span.TotalSeconds,
+            bool flag => flag,
+            int number => number,
+            _ => Convert.ToString(value, CultureInfo.InvariantCulture),
+        };
 }
 
 /// <summary>The options of a provider that has an HTTP API.</summary>

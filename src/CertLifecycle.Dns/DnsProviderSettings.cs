@@ -3,9 +3,9 @@ using System.Text;
 namespace CertLifecycle;
 
 /// <summary>
-/// Reads a provider's settings: from the step or else, as lego does, from the first of some variables that is set, or
-/// the file that its <c>_FILE</c> twin names. What a variable gives is stored with the definition. Mistakes are
-/// recorded, as by <see cref="StepSettings"/>.
+/// Reads a provider's settings. A setting that the step lacks comes, as in lego, from the first of its environment
+/// variables that is set, or from the file that the variable with the suffix <c>_FILE</c> names. A value from a
+/// variable is stored with the definition. Mistakes are recorded, as by <see cref="StepSettings"/>.
 /// </summary>
 public sealed class DnsProviderSettings
 {
@@ -32,22 +32,21 @@ public sealed class DnsProviderSettings
     public void KeepApart(params string[][] kinds)
     {
         ArgumentNullException.ThrowIfNull(kinds);
-        var isGiven = kinds.ToLookup(kind => kind.Any(Step.Contains));
-        _notFromEnvironment.UnionWith(isGiven.Contains(true) ? isGiven[false].SelectMany(kind => kind) : []);
+        var kindsByPresence = kinds.ToLookup(kind => kind.Any(Step.Contains));
+        if (kindsByPresence.Contains(true))
+            _notFromEnvironment.UnionWith(kindsByPresence[false].SelectMany(kind => kind));
     }
 
     /// <summary>Reads a secret.</summary>
     public Secret? GetSecret(string name, params string[] variables)
     {
-        Step.UseDefault(
-            name,
-            Find(name, variables) switch
-            {
-                ({ } value, _) => $"literal:{value}",
-                (_, { } file) => $"file:{file}",
-                _ => null,
-            }
-        );
+        var fromEnvironment = FindVariable(name, variables) switch
+        {
+            ({ } value, _) => $"literal:{value}",
+            (_, { } file) => $"file:{file}",
+            _ => null,
+        };
+        Step.UseDefault(name, fromEnvironment);
         return Step.GetSecret(name);
     }
 
@@ -61,7 +60,7 @@ public sealed class DnsProviderSettings
 
     /// <summary>Reads text.</summary>
     public string? GetString(string name, params string[] variables) =>
-        Default(name, variables).GetString(name)?.Trim();
+        WithDefault(name, variables).GetString(name)?.Trim();
 
     /// <summary>Reads text that must be there.</summary>
     public string GetRequiredString(string name, params string[] variables)
@@ -72,59 +71,58 @@ public sealed class DnsProviderSettings
     }
 
     /// <summary>Reads a path, and makes it absolute.</summary>
-    public string? GetPath(string name, params string[] variables) => Default(name, variables).GetPath(name);
+    public string? GetPath(string name, params string[] variables) => WithDefault(name, variables).GetPath(name);
 
     /// <summary>Reads <c>true</c> or <c>false</c>. A variable may also say <c>1</c> or <c>0</c>.</summary>
     public bool? GetBoolean(string name, params string[] variables)
     {
-        Step.UseDefault(
-            name,
-            Read(name, variables) switch
-            {
-                "1" or "t" or "T" => "true",
-                "0" or "f" or "F" => "false",
-                var other => other,
-            }
-        );
+        var fromEnvironment = ReadVariable(name, variables) switch
+        {
+            "1" or "t" or "T" => "true",
+            "0" or "f" or "F" => "false",
+            var other => other,
+        };
+        Step.UseDefault(name, fromEnvironment);
         return Step.GetBoolean(name);
     }
 
     /// <summary>Reads a duration of at most a day.</summary>
     public TimeSpan? GetSeconds(string name, params string[] variables) =>
-        Default(name, variables).GetTimeSpan(name, TimeSpan.Zero, TimeSpan.FromDays(1));
+        WithDefault(name, variables).GetTimeSpan(name, TimeSpan.Zero, TimeSpan.FromDays(1));
 
     /// <summary>Records that a setting is absent, if it is, and names the variable that would give it.</summary>
     public void ReportIfMissing(string name, params string[] variables)
     {
-        if (!Step.Contains(name))
-        {
-            ReportProblem(
-                name,
-                variables is [var first, ..] && !_notFromEnvironment.Contains(name)
-                    ? $"is missing. Give it, or set the variable {first} or {first}_FILE."
-                    : "is missing."
-            );
-        }
+        if (Step.Contains(name))
+            return;
+
+        if (variables is [var first, ..] && !_notFromEnvironment.Contains(name))
+            ReportProblem(name, $"is missing. Give it, or set the variable {first} or {first}_FILE.");
+        else
+            ReportProblem(name, "is missing.");
     }
 
     /// <inheritdoc cref="StepSettings.ReportProblem" />
     public void ReportProblem(string name, string message) => Step.ReportProblem(name, message);
 
-    private StepSettings Default(string name, string[] variables)
+    private StepSettings WithDefault(string name, string[] variables)
     {
-        Step.UseDefault(name, Read(name, variables));
+        Step.UseDefault(name, ReadVariable(name, variables));
         return Step;
     }
 
-    private string? Read(string name, string[] variables)
+    private string? ReadVariable(string name, string[] variables)
     {
-        var (value, file) = Find(name, variables);
+        var (value, file) = FindVariable(name, variables);
+        if (file is null)
+            return value?.Trim();
+
         try
         {
-            return file is null ? value?.Trim()
-                : new FileInfo(file).Length <= MaxFileSize
-                    ? Encoding.UTF8.GetString(TextFile.ToUtf8(File.ReadAllBytes(file))).Trim()
-                : throw new IOException($"It is larger than {MaxFileSize / 1024} KiB.");
+            if (new FileInfo(file).Length > MaxFileSize)
+                throw new IOException($"It is larger than {MaxFileSize / 1024} KiB.");
+
+            return Encoding.UTF8.GetString(TextFile.ToUtf8(File.ReadAllBytes(file))).Trim();
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException or FormatException)
         {
@@ -133,9 +131,12 @@ public sealed class DnsProviderSettings
         }
     }
 
-    private (string? Value, string? File) Find(string name, string[] variables)
+    private (string? Value, string? File) FindVariable(string name, string[] variables)
     {
-        foreach (var variable in Step.Contains(name) || _notFromEnvironment.Contains(name) ? [] : variables)
+        if (Step.Contains(name) || _notFromEnvironment.Contains(name))
+            return default;
+
+        foreach (var variable in variables)
         {
             if (Environment.GetEnvironmentVariable(variable) is { Length: > 0 } value)
                 return (value, null);

@@ -25,7 +25,7 @@ public interface IDnsProvider
 public sealed record DnsProviderTraits
 {
     /// <summary>
-    /// The starts of its variables for <c>TTL</c>, <c>PROPAGATION_TIMEOUT</c> and the like, such as <c>PDNS_</c>.
+    /// The prefixes of its variables for <c>TTL</c>, <c>PROPAGATION_TIMEOUT</c> and the like, such as <c>PDNS_</c>.
     /// </summary>
     public IReadOnlyList<string> VariablePrefixes { get; init; } = [];
 
@@ -42,8 +42,8 @@ public sealed record DnsProviderTraits
     public bool NeedsZone { get; init; } = true;
 
     /// <summary>
-    /// Set by one that may hold a single value: text that is the same for all who share that place, such as a script's
-    /// path.
+    /// Set this if the provider may hold only one value at a time. Validations with the same text, such as a script's
+    /// path, run one after another.
     /// </summary>
     public string? SequentialScope { get; init; }
 
@@ -65,14 +65,20 @@ public sealed record DnsRecord(string Name, string Zone, int Ttl, Challenge Chal
     public string Value => Challenge.DnsValue;
 
     /// <summary>The name within the zone, or <c>@</c> for the zone itself.</summary>
-    public string RelativeName =>
-        Zone.Length == 0 ? Name
-        : Name.Length > Zone.Length ? Name[..^(Zone.Length + 1)]
-        : "@";
+    public string RelativeName
+    {
+        get
+        {
+            if (Zone.Length == 0)
+                return Name;
+
+            return Name.Length > Zone.Length ? Name[..^(Zone.Length + 1)] : "@";
+        }
+    }
 
     /// <summary>The name that is being validated, without a wildcard's star.</summary>
     public string Domain => Challenge.Identifier.Value.TrimStart('*', '.');
 
-    /// <summary>Whether the DNS has confirmed that <see cref="Name"/> is the end of the way.</summary>
+    /// <summary>Whether a lookup has confirmed that <see cref="Name"/> is not itself a CNAME.</summary>
     internal bool IsResolved { get; init; }
 }

@@ -1,6 +1,6 @@
+using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle.Dns;
 
@@ -11,12 +11,15 @@ internal sealed class AcmeDnsAccounts
 
     private readonly string? _path;
     private readonly DnsApi? _service;
-    private readonly IServiceProvider _services;
+    private readonly Func<IRenewalStore> _getStore;
+    private readonly TimeProvider _time;
 
-    public AcmeDnsAccounts(DnsProviderSettings settings, IServiceProvider services)
+    public AcmeDnsAccounts(DnsProviderSettings settings, Func<IRenewalStore> getStore)
     {
+        _getStore = getStore;
+        _time = settings.Time;
+
         settings.KeepApart(["storagePath"], ["storageBaseUrl"]);
-        _services = services;
         _path = settings.GetPath("storagePath", "ACME_DNS_STORAGE_PATH");
         if (settings.GetString("storageBaseUrl", "ACME_DNS_STORAGE_BASE_URL") is not { } url)
             settings.ReportIfMissing("storagePath", "ACME_DNS_STORAGE_PATH");
@@ -26,15 +29,23 @@ internal sealed class AcmeDnsAccounts
             _service = new DnsApi(settings, "The account service", "ACME_DNS_", url) { Endpoint = endpoint };
     }
 
-    public async Task<JsonElement?> FindAsync(string domain, CancellationToken cancellationToken) =>
-        _service is null
-            ? (await ReadFileAsync(cancellationToken))
-                .Where(entry => DnsLookup.Normalize(entry.Key) == domain)
-                .Select(entry => entry.Value?.ToElement())
-                .FirstOrDefault()
-        : await _service.GetAsync($"/{domain}", cancellationToken, 404) is not { IsSuccess: true } reply ? null
-        : reply.Json.String("password") is null ? throw _service.Unreadable()
-        : reply.Json;
+    public async Task<JsonElement?> FindAsync(string domain, CancellationToken cancellationToken)
+    {
+        if (_service is null)
+        {
+            var accounts = await ReadFileAsync(cancellationToken);
+            var entry = accounts.FirstOrDefault(entry => DnsLookup.Normalize(entry.Key) == domain);
+            return entry.Value?.ToElement();
+        }
+
+        var reply = await _service.GetAsync($"/{domain}", cancellationToken, accepted: 404);
+        if (!reply.IsSuccess)
+            return null;
+        if (reply.Json.String("password") is null)
+            throw _service.Unreadable();
+
+        return reply.Json;
+    }
 
     /// <summary>True if the service has made the CNAME too.</summary>
     public async Task<bool> SaveAsync(
@@ -47,21 +58,30 @@ internal sealed class AcmeDnsAccounts
         var entry = account.ToObject();
         entry["server_url"] = server.AbsoluteUri.TrimEnd('/');
         if (_service is not null)
-            return (await _service.SendAsync(HttpMethod.Post, $"/{domain}", entry, cancellationToken)).Status == 201;
+        {
+            var reply = await _service.SendAsync(HttpMethod.Post, $"/{domain}", entry, cancellationToken);
+            return reply.Status == 201;
+        }
+
         await using var lease = await StoreLease.AcquireAsync(
-            _services.GetRequiredService<IRenewalStore>(),
+            _getStore(),
             "acme-dns-accounts",
-            _services.GetRequiredService<TimeProvider>(),
+            _time,
             cancellationToken
         );
-        var all = await ReadFileAsync(cancellationToken);
-        all[domain] = entry;
-        var content = all.ToUtf8(indented: true);
+        var accounts = await ReadFileAsync(cancellationToken);
+        accounts[domain] = entry;
+        await ReplaceFileAsync(_path!, accounts.ToUtf8(indented: true));
+        return false;
+    }
 
-        // The file has the only copy of every password, so it is replaced in one step.
-        var file = new FileInfo(_path!);
-        var target = (file.LinkTarget is null ? null : file.ResolveLinkTarget(returnFinalTarget: true)?.FullName)
-            ?? file.FullName;
+    // The file has the only copy of every password, so it is replaced atomically.
+    private static async Task ReplaceFileAsync(string path, byte[] content)
+    {
+        var file = new FileInfo(path);
+        var linked = file.LinkTarget is null ? null : file.ResolveLinkTarget(returnFinalTarget: true);
+        var target = (linked ?? file).FullName;
+
         var staged = $"{target}.{Guid.NewGuid():N}";
         Directory.CreateDirectory(Path.GetDirectoryName(target)!);
         await WriteAsync(PrivateFiles.CreateNew(staged), content);
@@ -71,12 +91,11 @@ internal sealed class AcmeDnsAccounts
         }
         catch (IOException) when (File.Exists(target))
         {
-            // A file that is mounted on its own cannot be replaced. The copy stays until this is whole.
+            // A file that is mounted on its own cannot be replaced. The staged copy stays until the rewrite is
+            // complete.
             await WriteAsync(new FileStream(target, FileMode.Truncate, FileAccess.Write), content);
             File.Delete(staged);
         }
-
-        return false;
     }
 
     private static async Task WriteAsync(FileStream stream, byte[] content)
@@ -93,14 +112,16 @@ internal sealed class AcmeDnsAccounts
         var text = File.Exists(_path)
             ? await TextFile.ReadAsync(_path, MaxFileSize, "the acme-dns accounts", cancellationToken)
             : "";
+        if (string.IsNullOrWhiteSpace(text))
+            return [];
+
         try
         {
-            var all = string.IsNullOrWhiteSpace(text)
-                ? []
-                : Json.Parse(System.Text.Encoding.UTF8.GetBytes(text)).ToObject();
-            return all.All(entry => entry.Value?.ToElement().String("password") is not null)
-                ? all
-                : throw new JsonException();
+            var accounts = Json.Parse(Encoding.UTF8.GetBytes(text)).ToObject();
+            if (accounts.Any(entry => entry.Value?.ToElement().String("password") is null))
+                throw new JsonException();
+
+            return accounts;
         }
         catch (Exception exception) when (exception is JsonException or ArgumentException or InvalidOperationException)
         {

@@ -1,43 +1,17 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
 
-namespace CertLifecycle;
-
-/// <summary>Cloudflare: a token, or an address with the global key.</summary>
-public sealed class CloudflareOptions() : DnsApiOptions("cloudflare")
-{
-    /// <summary>With the right DNS:Edit. <c>CLOUDFLARE_DNS_API_TOKEN</c>.</summary>
-    public string? ApiToken
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>With Zone:Read, if the first lacks that. <c>CLOUDFLARE_ZONE_API_TOKEN</c>.</summary>
-    public string? ZoneApiToken
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary><c>CLOUDFLARE_EMAIL</c>.</summary>
-    public string? Email
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary><c>CLOUDFLARE_API_KEY</c>.</summary>
-    public string? ApiKey
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class Cloudflare : RecordProvider
 {
-    private readonly Dictionary<string, string> _zones = [];
+    private const int PageSize = 50;
+
+    // The error codes for a record that exists already.
+    private const int RecordExists = 81057;
+    private const int IdenticalRecordExists = 81058;
+
+    private readonly Dictionary<string, string> _zoneIds = [];
 
     public Cloudflare(DnsProviderSettings settings)
         : base(
@@ -60,39 +34,39 @@ internal sealed class Cloudflare : RecordProvider
         {
             settings.ReportProblem(
                 "apiToken",
-                "is missing. Give it, or set the variable CLOUDFLARE_DNS_API_TOKEN, or both CLOUDFLARE_EMAIL and CLOUDFLARE_API_KEY."
+                "is missing. Give it, or set the variable CLOUDFLARE_DNS_API_TOKEN, "
+                    + "or both CLOUDFLARE_EMAIL and CLOUDFLARE_API_KEY."
             );
         }
+
         Api.Authorize = async (request, _, cancellationToken) =>
         {
-            if (email is null || key is null)
+            if (email is not null && key is not null)
             {
-                request.SetSecretHeader(
-                    "Authorization",
-                    $"Bearer {await Api.RevealAsync((request.RequestUri!.Segments[^1] == "zones" ? zoneToken : null) ?? token!, cancellationToken)}"
-                );
+                request.SetSecretHeader("X-Auth-Email", email);
+                request.SetSecretHeader("X-Auth-Key", await Api.RevealAsync(key, cancellationToken));
                 return;
             }
 
-            request.SetSecretHeader("X-Auth-Email", email);
-            request.SetSecretHeader("X-Auth-Key", await Api.RevealAsync(key, cancellationToken));
+            var listsZones = request.RequestUri!.Segments[^1] == "zones";
+            var bearer = listsZones && zoneToken is not null ? zoneToken : token!;
+            request.SetSecretHeader("Authorization", $"Bearer {await Api.RevealAsync(bearer, cancellationToken)}");
         };
     }
 
     public override DnsProviderTraits Traits => new() { VariablePrefixes = ["CLOUDFLARE_", "CF_"], MinimumTtl = 60 };
 
-    protected override async Task<IEnumerable<(string?, string?)>> ListAsync(
+    protected override async Task<IEnumerable<ListedRecord>> ListAsync(
         DnsRecord record,
         CancellationToken cancellationToken
-    ) =>
-        (
-            await PagesAsync(
-                $"{await RecordsAsync(record, cancellationToken)}?type=TXT&name.exact={record.Name}",
-                cancellationToken
-            )
-        )
+    )
+    {
+        var path = await GetRecordsPathAsync(record, cancellationToken);
+        var items = await ListPagesAsync($"{path}?type=TXT&name.exact={record.Name}", cancellationToken);
+        return items
             .Where(item => record.Name.IsName(item.String("name")))
-            .Select(item => (item.String("id"), item.String("content")));
+            .Select(item => new ListedRecord(item.String("id"), item.String("content")));
+    }
 
     protected override async Task CreateAsync(DnsRecord record, CancellationToken cancellationToken)
     {
@@ -103,53 +77,47 @@ internal sealed class Cloudflare : RecordProvider
             ["content"] = record.Quoted(),
             ["ttl"] = record.Ttl,
         };
-        var reply = await Api.SendAsync(
-            HttpMethod.Post,
-            await RecordsAsync(record, cancellationToken),
-            body,
-            cancellationToken,
-            400
-        );
-        if (
-            reply.Json.At("success")?.ValueKind != JsonValueKind.True
-            && !reply.Json.Array("errors").Any(error => error.NumberAt("code") is 81057 or 81058)
-        )
-        {
+        var path = await GetRecordsPathAsync(record, cancellationToken);
+        var reply = await Api.SendAsync(HttpMethod.Post, path, body, cancellationToken, accepted: 400);
+
+        var isCreated = reply.Json.At("success")?.ValueKind == JsonValueKind.True;
+        var existsAlready = reply
+            .Json.Array("errors")
+            .Any(error => error.NumberAt("code") is RecordExists or IdenticalRecordExists);
+        if (!isCreated && !existsAlready)
             throw Api.Refusal(reply, $"the record {record.Name}");
+    }
+
+    protected override async Task DeleteAsync(DnsRecord record, string id, CancellationToken cancellationToken)
+    {
+        var path = await GetRecordsPathAsync(record, cancellationToken);
+        await Api.SendAsync(HttpMethod.Delete, $"{path}/{id}", body: null, cancellationToken, accepted: 404);
+    }
+
+    private Task<List<JsonElement>> ListPagesAsync(string path, CancellationToken cancellationToken)
+    {
+        var firstPage = $"{path}&per_page={PageSize}";
+        return Api.ListAsync(firstPage, reply => reply.Json.At("result"), NextPageOf, cancellationToken);
+
+        string? NextPageOf(ApiReply reply)
+        {
+            var page = reply.Json.NumberAt("result_info", "page");
+            var totalPages = reply.Json.NumberAt("result_info", "total_pages");
+            return page < totalPages ? $"{firstPage}&page={page + 1}" : null;
         }
     }
 
-    protected override async Task DeleteAsync(DnsRecord record, string id, CancellationToken cancellationToken) =>
-        await Api.SendAsync(
-            HttpMethod.Delete,
-            $"{await RecordsAsync(record, cancellationToken)}/{id}",
-            null,
-            cancellationToken,
-            404
-        );
+    private async Task<string> GetRecordsPathAsync(DnsRecord record, CancellationToken cancellationToken)
+    {
+        if (!_zoneIds.TryGetValue(record.Zone, out var id))
+        {
+            // A zone that is being moved between accounts is listed twice, and only the active one is served.
+            var zones = await ListPagesAsync($"/zones?name={record.Zone}", cancellationToken);
+            var activeFirst = zones.OrderBy(zone => zone.String("status") != "active");
+            id = activeFirst.Select(zone => zone.String("id")).FirstOrDefault() ?? throw Api.NoZone(record.Zone);
+            _zoneIds[record.Zone] = id;
+        }
 
-    private Task<List<JsonElement>> PagesAsync(string path, CancellationToken cancellationToken) =>
-        Api.ListAsync(
-            $"{path}&per_page=50",
-            reply => reply.Json.At("result"),
-            reply =>
-                reply.Json.NumberAt("result_info", "page") is { } page
-                && page < reply.Json.NumberAt("result_info", "total_pages")
-                    ? $"{path}&per_page=50&page={page + 1}"
-                    : null,
-            cancellationToken
-        );
-
-    // A zone that is being moved between accounts is listed twice, and only the active one is served.
-    private async Task<string> RecordsAsync(DnsRecord record, CancellationToken cancellationToken) =>
-        _zones.GetValueOrDefault(record.Zone)
-        ?? (
-            _zones[record.Zone] = (await PagesAsync($"/zones?name={record.Zone}", cancellationToken))
-                .OrderBy(zone => zone.String("status") != "active")
-                .Select(zone => zone.String("id"))
-                .FirstOrDefault()
-                is { } id
-                ? $"/zones/{DnsApi.Escape(id)}/dns_records"
-                : throw Api.NoZone(record.Zone)
-        );
+        return $"/zones/{DnsApi.Escape(id)}/dns_records";
+    }
 }

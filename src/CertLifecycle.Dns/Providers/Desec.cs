@@ -1,17 +1,6 @@
 using System.Text.Json.Nodes;
 
-namespace CertLifecycle;
-
-/// <summary>deSEC.</summary>
-public sealed class DesecOptions() : DnsApiOptions("desec")
-{
-    /// <summary><c>DESEC_TOKEN</c>.</summary>
-    public string? Token
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class Desec(DnsProviderSettings settings)
     : RecordSetProvider<string>(
@@ -22,7 +11,9 @@ internal sealed class Desec(DnsProviderSettings settings)
         )
     )
 {
-    private readonly Dictionary<string, DnsRecord> _places = [];
+    private const int DefaultMinimumTtl = 3600;
+
+    private readonly Dictionary<string, DnsRecord> _locatedByName = [];
 
     public override DnsProviderTraits Traits =>
         new()
@@ -36,11 +27,15 @@ internal sealed class Desec(DnsProviderSettings settings)
 
     protected override string TextOf(string value) => value;
 
-    protected override async Task<RecordSet<string>> ReadAsync(DnsRecord record, CancellationToken cancellationToken) =>
-        await Api.GetAsync(PathOf(await PlaceAsync(record, cancellationToken)), cancellationToken, 404)
-            is { IsSuccess: true } reply
-            ? new([.. Api.Items(reply.Json.At("records")).Select(value => value.ToString())])
-            : new([]);
+    protected override async Task<RecordSet<string>> ReadAsync(DnsRecord record, CancellationToken cancellationToken)
+    {
+        var located = await LocateAsync(record, cancellationToken);
+        var reply = await Api.GetAsync(PathOf(located), cancellationToken, accepted: 404);
+        if (!reply.IsSuccess)
+            return new([]);
+
+        return new([.. Api.Items(reply.Json.At("records")).Select(value => value.ToString())]);
+    }
 
     protected override async Task<ApiReply?> WriteAsync(
         DnsRecord record,
@@ -49,42 +44,49 @@ internal sealed class Desec(DnsProviderSettings settings)
         CancellationToken cancellationToken
     )
     {
-        var place = await PlaceAsync(record, cancellationToken);
+        var located = await LocateAsync(record, cancellationToken);
         var body = new JsonObject { ["records"] = values.ToJson(value => value) };
+
+        // The accepted statuses mean that somebody else has removed or created the set meanwhile.
+        ApiReply reply;
         if (old.Values.Count > 0)
         {
-            return
-                await Api.SendAsync(HttpMethod.Patch, PathOf(place), body, cancellationToken, 404)
-                    is { IsSuccess: false } gone
-                ? gone
-                : null;
+            reply = await Api.SendAsync(HttpMethod.Patch, PathOf(located), body, cancellationToken, accepted: 404);
         }
-        body["subname"] = place.RelativeName.TrimStart('@');
-        body["type"] = "TXT";
-        body["ttl"] = place.Ttl;
-        return
-            await Api.SendAsync(HttpMethod.Post, $"/domains/{place.Zone}/rrsets/", body, cancellationToken, 400)
-                is { IsSuccess: false } taken
-            ? taken
-            : null;
+        else
+        {
+            body["subname"] = located.RelativeName.TrimStart('@');
+            body["type"] = "TXT";
+            body["ttl"] = located.Ttl;
+            reply = await Api.SendAsync(
+                HttpMethod.Post,
+                $"/domains/{located.Zone}/rrsets/",
+                body,
+                cancellationToken,
+                accepted: 400
+            );
+        }
+
+        return reply.IsSuccess ? null : reply;
     }
 
-    private static string PathOf(DnsRecord place) => $"/domains/{place.Zone}/rrsets/{place.RelativeName}/TXT/";
+    private static string PathOf(DnsRecord located) => $"/domains/{located.Zone}/rrsets/{located.RelativeName}/TXT/";
 
-    // The API itself knows the zone, and the lowest TTL there.
-    private async Task<DnsRecord> PlaceAsync(DnsRecord record, CancellationToken cancellationToken) =>
-        _places.GetValueOrDefault(record.Name)
-        ?? (
-            _places[record.Name] =
-                Api.Items((await Api.GetAsync($"/domains/?owns_qname={record.Name}", cancellationToken)).Json)
-                    is [var domain, ..]
-                && DnsLookup.Normalize(domain.String("name") ?? "") is { } zone
-                && DnsLookup.IsWithin(record.Name, zone)
-                    ? record with
-                    {
-                        Zone = zone,
-                        Ttl = Math.Max(record.Ttl, domain.NumberAt("minimum_ttl") ?? 3600),
-                    }
-                    : throw Api.NoZone($"for {record.Name}")
-        );
+    // Returns the record with the zone that the API gives for it, and with a TTL that this zone allows.
+    private async Task<DnsRecord> LocateAsync(DnsRecord record, CancellationToken cancellationToken)
+    {
+        if (_locatedByName.TryGetValue(record.Name, out var known))
+            return known;
+
+        var reply = await Api.GetAsync($"/domains/?owns_qname={record.Name}", cancellationToken);
+        var domain = Api.Items(reply.Json).FirstOrDefault();
+        var zone = domain.String("name") is { } name ? DnsLookup.Normalize(name) : null;
+        if (zone is null || !DnsLookup.IsWithin(record.Name, zone))
+            throw Api.NoZone($"for {record.Name}");
+
+        var minimumTtl = domain.NumberAt("minimum_ttl") ?? DefaultMinimumTtl;
+        var located = record with { Zone = zone, Ttl = Math.Max(record.Ttl, minimumTtl) };
+        _locatedByName[record.Name] = located;
+        return located;
+    }
 }

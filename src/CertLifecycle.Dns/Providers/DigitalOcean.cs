@@ -1,17 +1,6 @@
 using System.Text.Json.Nodes;
 
-namespace CertLifecycle;
-
-/// <summary>DigitalOcean.</summary>
-public sealed class DigitalOceanOptions() : DnsApiOptions("digitalocean")
-{
-    /// <summary><c>DO_AUTH_TOKEN</c>.</summary>
-    public string? AuthToken
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class DigitalOcean(DnsProviderSettings settings)
     : RecordProvider(
@@ -30,24 +19,27 @@ internal sealed class DigitalOcean(DnsProviderSettings settings)
             MinimumTtl = 30,
         };
 
-    protected override async Task<IEnumerable<(string?, string?)>> ListAsync(
+    protected override async Task<IEnumerable<ListedRecord>> ListAsync(
         DnsRecord record,
         CancellationToken cancellationToken
     )
     {
-        // The pages are counted here, so that the endpoint and the filter stay ours.
         var path = $"/v2/domains/{record.Zone}/records?type=TXT&name={record.Name}&per_page=200";
         var page = 1;
-        return (
-            await Api.ListAsync(
-                path,
-                reply => reply.Json.At("domain_records"),
-                reply => reply.Json.At("links", "pages", "next") is null ? null : $"{path}&page={++page}",
-                cancellationToken
-            )
-        )
+        var items = await Api.ListAsync(path, reply => reply.Json.At("domain_records"), NextPageOf, cancellationToken);
+        return items
             .Where(item => record.RelativeName.IsName(item.String("name")))
-            .Select(item => (item.TextAt("id"), item.String("data")));
+            .Select(item => new ListedRecord(item.TextAt("id"), item.String("data")));
+
+        // The API's own link to the next page is not followed, so that the endpoint and the filter stay as they are.
+        string? NextPageOf(ApiReply reply)
+        {
+            if (reply.Json.At("links", "pages", "next") is null)
+                return null;
+
+            page++;
+            return $"{path}&page={page}";
+        }
     }
 
     protected override Task CreateAsync(DnsRecord record, CancellationToken cancellationToken) =>
@@ -65,5 +57,11 @@ internal sealed class DigitalOcean(DnsProviderSettings settings)
         );
 
     protected override Task DeleteAsync(DnsRecord record, string id, CancellationToken cancellationToken) =>
-        Api.SendAsync(HttpMethod.Delete, $"/v2/domains/{record.Zone}/records/{id}", null, cancellationToken, 404);
+        Api.SendAsync(
+            HttpMethod.Delete,
+            $"/v2/domains/{record.Zone}/records/{id}",
+            body: null,
+            cancellationToken,
+            accepted: 404
+        );
 }

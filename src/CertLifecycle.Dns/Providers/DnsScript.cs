@@ -1,62 +1,6 @@
 using System.Diagnostics;
 
-namespace CertLifecycle;
-
-/// <summary>
-/// Scripts with simple-acme's arguments. Their tokens are <c>{Identifier}</c>, <c>{RecordName}</c>, <c>{Token}</c>,
-/// <c>{ZoneName}</c> and <c>{NodeName}</c>.
-/// </summary>
-public sealed class DnsScriptOptions() : DnsOptions("script")
-{
-    /// <summary>One script for both.</summary>
-    public string? Script
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>The script that adds, if there are two.</summary>
-    public string? CreateScript
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>The script that removes. Without one, nothing is removed.</summary>
-    public string? DeleteScript
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>The default is <c>create {Identifier} {RecordName} {Token}</c>.</summary>
-    public string? CreateScriptArguments
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>The default is <c>delete {Identifier} {RecordName} {Token}</c>.</summary>
-    public string? DeleteScriptArguments
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>The program that runs them, if the file does not tell.</summary>
-    public string? Interpreter
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>How long one call may take. The default is 10 minutes.</summary>
-    public TimeSpan? Timeout
-    {
-        get => GetValue<TimeSpan?>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class DnsScript : IDnsProvider
 {
@@ -66,34 +10,17 @@ internal sealed class DnsScript : IDnsProvider
 
     public DnsScript(DnsProviderSettings settings, IServiceProvider services)
     {
-        var both = settings.GetPath("script");
+        var sharedScript = settings.GetPath("script");
         var interpreter = settings.GetString("interpreter");
-        _create = Read("create");
-        _delete = Read("delete");
+        _create = ReadCall(settings, "create", sharedScript, interpreter);
+        _delete = ReadCall(settings, "delete", sharedScript, interpreter);
         _process = new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services);
         if (_create is null)
             settings.ReportProblem("script", "is missing. Give it, or createScript and deleteScript.");
-
-        ScriptCall? Read(string action)
-        {
-            var arguments = settings.GetString($"{action}ScriptArguments")
-                ?? $"{action} {{Identifier}} {{RecordName}} {{Token}}";
-            if (ScriptParameters.Check(arguments) is { } problem)
-                settings.ReportProblem($"{action}ScriptArguments", problem);
-            return settings.GetPath($"{action}Script") is var own && (both ?? own) is { } path
-                ? new ScriptCall(path, arguments, interpreter)
-                : null;
-        }
     }
 
     public DnsProviderTraits Traits =>
-        new()
-        {
-            SequentialScope = _create?.File,
-            NeedsZone = Array.Exists(["{ZoneName}", "{NodeName}"], token =>
-                $"{_create?.Parameters}{_delete?.Parameters}".Contains(token, StringComparison.OrdinalIgnoreCase)
-            ),
-        };
+        new() { SequentialScope = _create?.File, NeedsZone = UsesToken("{ZoneName}") || UsesToken("{NodeName}") };
 
     /// <summary>The value is in a variable too, for a script that would take a leading hyphen for an option.</summary>
     public static async Task RunAsync(
@@ -123,25 +50,48 @@ internal sealed class DnsScript : IDnsProvider
     public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) =>
         _delete is null ? Task.CompletedTask : RunAsync(_delete, record, cancellationToken);
 
-    private async Task RunAsync(ScriptCall call, DnsRecord record, CancellationToken cancellationToken) =>
+    private static ScriptCall? ReadCall(
+        DnsProviderSettings settings,
+        string action,
+        string? sharedScript,
+        string? interpreter
+    )
+    {
+        var arguments = settings.GetString($"{action}ScriptArguments")
+            ?? $"{action} {{Identifier}} {{RecordName}} {{Token}}";
+        if (ScriptParameters.Check(arguments) is { } problem)
+            settings.ReportProblem($"{action}ScriptArguments", problem);
+
+        // The setting is read even if the shared script wins, so that it is checked and counts as known.
+        var ownScript = settings.GetPath($"{action}Script");
+        var path = sharedScript ?? ownScript;
+        return path is null ? null : new ScriptCall(path, arguments, interpreter);
+    }
+
+    private static string? ValueOf(string token, DnsRecord record) =>
+        token.ToUpperInvariant() switch
+        {
+            "IDENTIFIER" => record.Domain,
+            "RECORDNAME" => record.Name,
+            "TOKEN" => record.Value,
+            "ZONENAME" => record.Zone,
+            "NODENAME" => record.RelativeName,
+            _ => null,
+        };
+
+    private bool UsesToken(string token) =>
+        $"{_create?.Parameters}{_delete?.Parameters}".Contains(token, StringComparison.OrdinalIgnoreCase);
+
+    private async Task RunAsync(ScriptCall call, DnsRecord record, CancellationToken cancellationToken)
+    {
+        var start = await call.PrepareAsync(token => ValueOf(token, record), cancellationToken);
         await RunAsync(
             _process,
-            await call.PrepareAsync(
-                token =>
-                    token.ToUpperInvariant() switch
-                    {
-                        "IDENTIFIER" => record.Domain,
-                        "RECORDNAME" => record.Name,
-                        "TOKEN" => record.Value,
-                        "ZONENAME" => record.Zone,
-                        "NODENAME" => record.RelativeName,
-                        _ => null,
-                    },
-                cancellationToken
-            ),
+            start,
             call.File,
             record,
             ScriptParameters.SecretsIn(call.Parameters),
             cancellationToken
         );
+    }
 }

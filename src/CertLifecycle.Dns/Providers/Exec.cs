@@ -1,31 +1,6 @@
 using System.Diagnostics;
 
-namespace CertLifecycle;
-
-/// <summary>A program that takes lego's arguments: <c>present</c> or <c>cleanup</c>, the name, and the value.</summary>
-public sealed class ExecOptions() : DnsOptions("exec")
-{
-    /// <summary>The program. <c>EXEC_PATH</c>.</summary>
-    public string? Path
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary><c>RAW</c> passes the domain, the token and the key authorization. <c>EXEC_MODE</c>.</summary>
-    public string? Mode
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>How long one call may take. The default is 10 minutes.</summary>
-    public TimeSpan? Timeout
-    {
-        get => GetValue<TimeSpan?>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class Exec : IDnsProvider
 {
@@ -36,8 +11,9 @@ internal sealed class Exec : IDnsProvider
     public Exec(DnsProviderSettings settings, IServiceProvider services)
     {
         // A bare name is looked for in PATH, as lego does.
-        _path = settings.GetRequiredString("path", "EXEC_PATH");
-        _path = _path.AsSpan().ContainsAny('/', '\\') ? settings.GetPath("path") ?? "" : _path;
+        var program = settings.GetRequiredString("path", "EXEC_PATH");
+        var isBareName = !program.AsSpan().ContainsAny('/', '\\');
+        _path = isBareName ? program : settings.GetPath("path") ?? "";
         _isRaw = IsRaw(settings, "EXEC_MODE");
         _process = new HookProcess(settings.Step, defaultSeconds: 600, maxSeconds: 3600, services);
     }
@@ -66,16 +42,22 @@ internal sealed class Exec : IDnsProvider
 
     private async Task RunAsync(string action, DnsRecord record, CancellationToken cancellationToken)
     {
-        string[] values = _isRaw
+        string[] arguments = _isRaw
             ? [action, "--", record.Domain, record.Challenge.Token, record.Challenge.KeyAuthorization]
             : [action, $"{record.Name}.", record.Value];
-        var start = !Path.IsPathRooted(_path)
-            ? new ProcessStartInfo(_path, values)
-            : await new ScriptCall(
-                _path,
-                string.Join(' ', values.Select((_, index) => $"{{{index}}}")),
-                null
-            ).PrepareAsync(token => values[token[0] - '0'], cancellationToken);
-        await DnsScript.RunAsync(_process, start, $"{_path} {action}", record, [], cancellationToken);
+        var start = await PrepareAsync(arguments, cancellationToken);
+        await DnsScript.RunAsync(_process, start, $"{_path} {action}", record, secrets: [], cancellationToken);
+    }
+
+    private async Task<ProcessStartInfo> PrepareAsync(string[] arguments, CancellationToken cancellationToken)
+    {
+        if (!Path.IsPathRooted(_path))
+            return new ProcessStartInfo(_path, arguments);
+
+        // A file may need an interpreter, which ScriptCall finds. The arguments are passed as the tokens {0}, {1} and
+        // so on.
+        var template = string.Join(' ', arguments.Select((_, index) => $"{{{index}}}"));
+        var call = new ScriptCall(_path, template, null);
+        return await call.PrepareAsync(token => arguments[token[0] - '0'], cancellationToken);
     }
 }

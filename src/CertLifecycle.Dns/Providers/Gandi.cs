@@ -1,24 +1,6 @@
 using System.Text.Json.Nodes;
 
-namespace CertLifecycle;
-
-/// <summary>Gandi LiveDNS.</summary>
-public sealed class GandiOptions() : DnsApiOptions("gandiv5")
-{
-    /// <summary><c>GANDIV5_PERSONAL_ACCESS_TOKEN</c>.</summary>
-    public string? PersonalAccessToken
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>The older login. <c>GANDIV5_API_KEY</c>.</summary>
-    public string? ApiKey
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class Gandi : RecordSetProvider<string>
 {
@@ -45,13 +27,15 @@ internal sealed class Gandi : RecordSetProvider<string>
 
     protected override string TextOf(string value) => value;
 
-    protected override async Task<RecordSet<string>> ReadAsync(DnsRecord record, CancellationToken cancellationToken) =>
-        await Api.GetAsync(PathOf(record), cancellationToken, 404) is { IsSuccess: true } reply
-            ? new(
-                [.. Api.Items(reply.Json.At("rrset_values")).Select(value => value.ToString())],
-                reply.Json.NumberAt("rrset_ttl")
-            )
-            : new([]);
+    protected override async Task<RecordSet<string>> ReadAsync(DnsRecord record, CancellationToken cancellationToken)
+    {
+        var reply = await Api.GetAsync(PathOf(record), cancellationToken, accepted: 404);
+        if (!reply.IsSuccess)
+            return new([]);
+
+        var values = Api.Items(reply.Json.At("rrset_values")).Select(value => value.ToString());
+        return new([.. values], reply.Json.NumberAt("rrset_ttl"));
+    }
 
     protected override async Task<ApiReply?> WriteAsync(
         DnsRecord record,
@@ -60,20 +44,18 @@ internal sealed class Gandi : RecordSetProvider<string>
         CancellationToken cancellationToken
     )
     {
-        await (
-            values.Count == 0
-                ? Api.SendAsync(HttpMethod.Delete, PathOf(record), null, cancellationToken, 404)
-                : Api.SendAsync(
-                    HttpMethod.Put,
-                    PathOf(record),
-                    new JsonObject
-                    {
-                        ["rrset_ttl"] = old.Ttl ?? record.Ttl,
-                        ["rrset_values"] = values.ToJson(value => value),
-                    },
-                    cancellationToken
-                )
-        );
+        if (values.Count == 0)
+        {
+            await Api.SendAsync(HttpMethod.Delete, PathOf(record), body: null, cancellationToken, accepted: 404);
+            return null;
+        }
+
+        var body = new JsonObject
+        {
+            ["rrset_ttl"] = old.Ttl ?? record.Ttl,
+            ["rrset_values"] = values.ToJson(value => value),
+        };
+        await Api.SendAsync(HttpMethod.Put, PathOf(record), body, cancellationToken);
         return null;
     }
 

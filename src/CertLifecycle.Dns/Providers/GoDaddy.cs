@@ -1,32 +1,7 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
 
-namespace CertLifecycle;
-
-/// <summary>GoDaddy, which opens its DNS API only to some accounts.</summary>
-public sealed class GoDaddyOptions() : DnsApiOptions("godaddy")
-{
-    /// <summary><c>GODADDY_PERSONAL_ACCESS_TOKEN</c>, or <c>GODADDYV3_PERSONAL_ACCESS_TOKEN</c>.</summary>
-    public string? PersonalAccessToken
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>The older login, which GoDaddy is retiring. <c>GODADDY_API_KEY</c>.</summary>
-    public string? ApiKey
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary><c>GODADDY_API_SECRET</c>.</summary>
-    public string? ApiSecret
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class GoDaddy : RecordSetProvider<JsonElement>
 {
@@ -47,9 +22,11 @@ internal sealed class GoDaddy : RecordSetProvider<JsonElement>
         {
             settings.ReportProblem(
                 "personalAccessToken",
-                "is missing. Give it, or set the variable GODADDY_PERSONAL_ACCESS_TOKEN, or both GODADDY_API_KEY and GODADDY_API_SECRET."
+                "is missing. Give it, or set the variable GODADDY_PERSONAL_ACCESS_TOKEN, "
+                    + "or both GODADDY_API_KEY and GODADDY_API_SECRET."
             );
         }
+
         Api.Authorize = async (request, _, token) =>
             request.SetSecretHeader(
                 "Authorization",
@@ -72,15 +49,21 @@ internal sealed class GoDaddy : RecordSetProvider<JsonElement>
 
     protected override string? TextOf(JsonElement value) => value.String("data");
 
-    // A write replaces all that a read has missed, so a set that may have a second page is not touched.
     protected override async Task<RecordSet<JsonElement>> ReadAsync(
         DnsRecord record,
         CancellationToken cancellationToken
-    ) =>
-        Api.Items((await Api.GetAsync($"{PathOf(record)}?limit={PageSize}", cancellationToken)).Json)
-            is { Count: < PageSize } items
-            ? new([.. items.Where(item => !string.IsNullOrEmpty(TextOf(item)))])
-            : throw Api.Error($"has {PageSize} or more values at {record.Name}. Remove the old ones.");
+    )
+    {
+        var reply = await Api.GetAsync($"{PathOf(record)}?limit={PageSize}", cancellationToken);
+        var items = Api.Items(reply.Json);
+
+        // A write would remove every value that the read has missed, so a set that may have a second page is not
+        // touched.
+        if (items.Count >= PageSize)
+            throw Api.Error($"has {PageSize} or more values at {record.Name}. Remove the old ones.");
+
+        return new([.. items.Where(item => !string.IsNullOrEmpty(TextOf(item)))]);
+    }
 
     protected override async Task<ApiReply?> WriteAsync(
         DnsRecord record,
@@ -89,20 +72,18 @@ internal sealed class GoDaddy : RecordSetProvider<JsonElement>
         CancellationToken cancellationToken
     )
     {
-        await (
-            values.Count == 0
-                ? Api.SendAsync(HttpMethod.Delete, PathOf(record), null, cancellationToken, 404)
-                : Api.SendAsync(
-                    HttpMethod.Put,
-                    PathOf(record),
-                    values.ToJson(value => new JsonObject
-                    {
-                        ["data"] = TextOf(value),
-                        ["ttl"] = value.NumberAt("ttl") ?? record.Ttl,
-                    }),
-                    cancellationToken
-                )
-        );
+        if (values.Count == 0)
+        {
+            await Api.SendAsync(HttpMethod.Delete, PathOf(record), body: null, cancellationToken, accepted: 404);
+            return null;
+        }
+
+        var body = values.ToJson(value => new JsonObject
+        {
+            ["data"] = TextOf(value),
+            ["ttl"] = value.NumberAt("ttl") ?? record.Ttl,
+        });
+        await Api.SendAsync(HttpMethod.Put, PathOf(record), body, cancellationToken);
         return null;
     }
 

@@ -1,21 +1,12 @@
 using System.Text.Json.Nodes;
 
-namespace CertLifecycle;
-
-/// <summary>Hetzner's Cloud API.</summary>
-public sealed class HetznerOptions() : DnsApiOptions("hetzner")
-{
-    /// <summary><c>HETZNER_API_TOKEN</c>.</summary>
-    public string? ApiToken
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class Hetzner(DnsProviderSettings settings) : IDnsProvider
 {
     private const int MaxPolls = 120;
+    private const int PauseStepMilliseconds = 250;
+    private const int MaxPauseMilliseconds = 2000;
 
     private readonly DnsApi _api = new DnsApi(settings, "Hetzner", "HETZNER_", "https://api.hetzner.cloud/v1")
     {
@@ -33,41 +24,38 @@ internal sealed class Hetzner(DnsProviderSettings settings) : IDnsProvider
     private async Task ChangeAsync(DnsRecord record, bool add, CancellationToken cancellationToken)
     {
         var path = $"/zones/{record.Zone}/rrsets/{record.RelativeName}/TXT";
-        var set = await _api.GetAsync(path, cancellationToken, 404);
-        if (
-            add
-            == (
-                set.IsSuccess
-                && _api.Items(set.Json.At("rrset", "records")).Exists(item => record.Holds(item.String("value")))
-            )
-        )
-        {
+        var set = await _api.GetAsync(path, cancellationToken, accepted: 404);
+        var isPresent =
+            set.IsSuccess
+            && _api.Items(set.Json.At("rrset", "records")).Exists(item => record.HasValue(item.String("value")));
+        if (isPresent == add)
             return;
-        }
 
-        // A set that exists takes no other TTL than its own.
+        // The TTL is sent only for a new set, since an existing one refuses any but its own.
         var body = new JsonObject { ["records"] = new JsonArray(new JsonObject { ["value"] = record.Quoted() }) };
-        body.Set("ttl", set.IsSuccess ? null : record.Ttl);
-        var reply = await _api.SendAsync(
-            HttpMethod.Post,
-            $"{path}/actions/{(add ? "add" : "remove")}_records",
-            body,
-            cancellationToken
-        );
+        if (!set.IsSuccess)
+            body["ttl"] = record.Ttl;
+
+        var action = add ? "add_records" : "remove_records";
+        var reply = await _api.SendAsync(HttpMethod.Post, $"{path}/actions/{action}", body, cancellationToken);
+        await WaitForActionAsync(reply, record, cancellationToken);
+    }
+
+    private async Task WaitForActionAsync(ApiReply reply, DnsRecord record, CancellationToken cancellationToken)
+    {
         for (var polls = 1; reply.Json.TextAt("action", "status") == "running" && polls <= MaxPolls; polls++)
         {
-            await Task.Delay(TimeSpan.FromMilliseconds(Math.Min(250 * polls, 2000)), _api.Time, cancellationToken);
-            reply = await _api.GetAsync(
-                $"/actions/{DnsApi.Escape(reply.Json.TextAt("action", "id") ?? "")}",
-                cancellationToken
-            );
+            var pause = TimeSpan.FromMilliseconds(Math.Min(PauseStepMilliseconds * polls, MaxPauseMilliseconds));
+            await Task.Delay(pause, _api.Time, cancellationToken);
+
+            var id = reply.Json.TextAt("action", "id") ?? "";
+            reply = await _api.GetAsync($"/actions/{DnsApi.Escape(id)}", cancellationToken);
         }
 
         if (reply.Json.TextAt("action", "status") != "success")
         {
-            throw _api.Error(
-                $"did not finish the change to {record.Name}: {Text.Excerpt(reply.Json.TextAt("action", "error", "message") ?? "it is still running")}"
-            );
+            var cause = reply.Json.TextAt("action", "error", "message") ?? "it is still running";
+            throw _api.Error($"did not finish the change to {record.Name}: {Text.Excerpt(cause)}");
         }
     }
 }

@@ -1,35 +1,7 @@
 using System.Text;
 using System.Text.Json.Nodes;
 
-namespace CertLifecycle;
-
-/// <summary>
-/// A service of your own that takes lego's <c>/present</c> and <c>/cleanup</c>. The endpoint is required, or
-/// <c>HTTPREQ_ENDPOINT</c>.
-/// </summary>
-public sealed class HttpReqOptions() : DnsApiOptions("httpreq")
-{
-    /// <summary><c>RAW</c> sends the domain, the token and the key authorization. <c>HTTPREQ_MODE</c>.</summary>
-    public string? Mode
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>For Basic authentication. <c>HTTPREQ_USERNAME</c>.</summary>
-    public string? Username
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary><c>HTTPREQ_PASSWORD</c>.</summary>
-    public string? Password
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class HttpReq : IDnsProvider
 {
@@ -38,19 +10,13 @@ internal sealed class HttpReq : IDnsProvider
 
     public HttpReq(DnsProviderSettings settings)
     {
-        _api = new DnsApi(settings, "The httpreq service", "HTTPREQ_", null, "HTTPREQ_ENDPOINT");
+        _api = new DnsApi(settings, "The httpreq service", "HTTPREQ_", defaultEndpoint: null, "HTTPREQ_ENDPOINT");
         _isRaw = Exec.IsRaw(settings, "HTTPREQ_MODE");
-        if (
-            (settings.GetString("username", "HTTPREQ_USERNAME"), settings.GetSecret("password", "HTTPREQ_PASSWORD")) is
-            ({ } user, { } password)
-        )
-        {
-            _api.Authorize = async (request, _, token) =>
-                request.SetSecretHeader(
-                    "Authorization",
-                    $"Basic {_api.Hide(Convert.ToBase64String(Encoding.UTF8.GetBytes($"{user}:{await _api.RevealAsync(password, token)}")))}"
-                );
-        }
+
+        var user = settings.GetString("username", "HTTPREQ_USERNAME");
+        var password = settings.GetSecret("password", "HTTPREQ_PASSWORD");
+        if (user is not null && password is not null)
+            _api.Authorize = (request, _, token) => AddBasicLoginAsync(request, user, password, token);
     }
 
     public DnsProviderTraits Traits => new() { VariablePrefixes = ["HTTPREQ_"], NeedsZone = false };
@@ -61,13 +27,28 @@ internal sealed class HttpReq : IDnsProvider
     public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) =>
         _api.SendAsync(HttpMethod.Post, "/cleanup", ToBody(record), cancellationToken);
 
-    private JsonObject ToBody(DnsRecord record) =>
-        _isRaw
-            ? new JsonObject
-            {
-                ["domain"] = record.Domain,
-                ["token"] = record.Challenge.Token,
-                ["keyAuth"] = record.Challenge.KeyAuthorization,
-            }
-            : new JsonObject { ["fqdn"] = $"{record.Name}.", ["value"] = record.Value };
+    private async Task AddBasicLoginAsync(
+        HttpRequestMessage request,
+        string user,
+        Secret password,
+        CancellationToken cancellationToken
+    )
+    {
+        var login = $"{user}:{await _api.RevealAsync(password, cancellationToken)}";
+        var encoded = Convert.ToBase64String(Encoding.UTF8.GetBytes(login));
+        request.SetSecretHeader("Authorization", $"Basic {_api.Hide(encoded)}");
+    }
+
+    private JsonObject ToBody(DnsRecord record)
+    {
+        if (!_isRaw)
+            return new JsonObject { ["fqdn"] = $"{record.Name}.", ["value"] = record.Value };
+
+        return new JsonObject
+        {
+            ["domain"] = record.Domain,
+            ["token"] = record.Challenge.Token,
+            ["keyAuth"] = record.Challenge.KeyAuthorization,
+        };
+    }
 }

@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Security.Cryptography;
 using System.Text;
 
@@ -6,10 +7,25 @@ namespace CertLifecycle.Dns;
 /// <summary>OVH's three ways to log in.</summary>
 internal sealed class OvhLogin
 {
-    private readonly DnsApi _open;
-    private readonly DnsApi _tokens;
+    private const int TokenRenewalMarginSeconds = 60;
+
+    // The settings of each kind of login. The first kind is asked for if none is given.
+    private static readonly Credential[][] LoginKinds =
+    [
+        [
+            new("applicationKey", "OVH_APPLICATION_KEY"),
+            new("applicationSecret", "OVH_APPLICATION_SECRET"),
+            new("consumerKey", "OVH_CONSUMER_KEY"),
+        ],
+        [new("clientId", "OVH_CLIENT_ID"), new("clientSecret", "OVH_CLIENT_SECRET")],
+        [new("accessToken", "OVH_ACCESS_TOKEN")],
+    ];
+
+    private readonly DnsApi _anonymousApi;
+    private readonly DnsApi _tokenApi;
     private TimeSpan? _clockOffset;
-    private (string Value, DateTimeOffset Until)? _token;
+    private string? _token;
+    private DateTimeOffset _tokenRenewalAt;
 
     public OvhLogin(DnsProviderSettings settings)
     {
@@ -24,44 +40,41 @@ internal sealed class OvhLogin
         if (HttpHandlers.ParseBase(api) is null)
             settings.ReportProblem("region", "must be ovh-eu, ovh-ca, ovh-us or a URL.");
         Api = new DnsApi(settings, "OVH", "OVH_", api);
-        _open = new DnsApi(settings, "OVH", "OVH_", api);
+        _anonymousApi = new DnsApi(settings, "OVH", "OVH_", api);
 
         // An endpoint of the user's own takes the place of the login server too.
-        _tokens = new DnsApi(settings, "OVH", "OVH_", login ?? api);
-        (string Setting, string Variable)[][] kinds =
-        [
-            [
-                ("applicationKey", "OVH_APPLICATION_KEY"),
-                ("applicationSecret", "OVH_APPLICATION_SECRET"),
-                ("consumerKey", "OVH_CONSUMER_KEY"),
-            ],
-            [("clientId", "OVH_CLIENT_ID"), ("clientSecret", "OVH_CLIENT_SECRET")],
-            [("accessToken", "OVH_ACCESS_TOKEN")],
-        ];
-        settings.KeepApart([.. kinds.Select(kind => kind.Select(part => part.Setting).ToArray())]);
-        var given = kinds
-            .Where(kind => kind.Any(part => settings.GetSecret(part.Setting, part.Variable) is not null))
-            .ToList();
-        if (given.Count > 1)
-        {
-            settings.ReportProblem(
-                given[1][0].Setting,
-                $"is of another kind of login than {given[0][0].Setting}. Give one kind."
-            );
-        }
-        Secret[] secrets =
-        [
-            .. (given.FirstOrDefault() ?? kinds[0]).Select(part =>
-                settings.GetRequiredSecret(part.Setting, part.Variable)
-            ),
-        ];
+        _tokenApi = new DnsApi(settings, "OVH", "OVH_", login ?? api);
+
+        var secrets = ReadSecrets(settings);
         Api.Authorize = (request, body, token) =>
-            secrets is [var key, var secret, var consumer]
-                ? SignAsync(request, body, key, secret, consumer, token)
-                : AddBearerAsync(request, secrets, token);
+            secrets switch
+            {
+                [var key, var secret, var consumer] => SignAsync(request, body, key, secret, consumer, token),
+                [var clientId, var clientSecret] => AddOAuthTokenAsync(request, clientId, clientSecret, token),
+                _ => AddAccessTokenAsync(request, secrets[0], token),
+            };
     }
 
     public DnsApi Api { get; }
+
+    // The secrets of the one kind of login that is given, in the order of its settings.
+    private static Secret[] ReadSecrets(DnsProviderSettings settings)
+    {
+        settings.KeepApart([.. LoginKinds.Select(kind => Array.ConvertAll(kind, part => part.Setting))]);
+        var given = Array.FindAll(LoginKinds, kind =>
+            kind.Any(part => settings.GetSecret(part.Setting, part.Variable) is not null)
+        );
+        if (given is [var first, var second, ..])
+        {
+            settings.ReportProblem(
+                second[0].Setting,
+                $"is of another kind of login than {first[0].Setting}. Give one kind."
+            );
+        }
+
+        var chosen = given.FirstOrDefault() ?? LoginKinds[0];
+        return Array.ConvertAll(chosen, part => settings.GetRequiredSecret(part.Setting, part.Variable));
+    }
 
     private async Task SignAsync(
         HttpRequestMessage request,
@@ -72,57 +85,73 @@ internal sealed class OvhLogin
         CancellationToken cancellationToken
     )
     {
-        _clockOffset ??= uint.TryParse(
-            (await _open.GetAsync("/auth/time", cancellationToken)).Body,
-            System.Globalization.CultureInfo.InvariantCulture,
-            out var seconds
-        )
-            ? DateTimeOffset.FromUnixTimeSeconds(seconds) - Api.Time.GetUtcNow()
-            : throw Api.Unreadable();
-        var time = $"{(Api.Time.GetUtcNow() + _clockOffset.Value).ToUnixTimeSeconds()}";
+        _clockOffset ??= await MeasureClockOffsetAsync(cancellationToken);
+        var serverTime = Api.Time.GetUtcNow() + _clockOffset.Value;
+        var timestamp = $"{serverTime.ToUnixTimeSeconds()}";
+
         var consumerKey = await Api.RevealAsync(consumer, cancellationToken);
-        var signed = string.Join(
+        var applicationSecret = await Api.RevealAsync(secret, cancellationToken);
+        var signedText = string.Join(
             '+',
-            await Api.RevealAsync(secret, cancellationToken),
+            applicationSecret,
             consumerKey,
             request.Method,
             request.RequestUri!.AbsoluteUri,
             body,
-            time
+            timestamp
         );
+        var hash = CryptographicOperations.HashData(HashAlgorithmName.SHA1, Encoding.UTF8.GetBytes(signedText));
+
         request.SetSecretHeader("X-Ovh-Application", await Api.RevealAsync(key, cancellationToken));
         request.SetSecretHeader("X-Ovh-Consumer", consumerKey);
-        request.Headers.Add("X-Ovh-Timestamp", time);
-        request.Headers.Add(
-            "X-Ovh-Signature",
-            $"$1${Convert.ToHexStringLower(CryptographicOperations.HashData(HashAlgorithmName.SHA1, Encoding.UTF8.GetBytes(signed)))}"
-        );
+        request.Headers.Add("X-Ovh-Timestamp", timestamp);
+        request.Headers.Add("X-Ovh-Signature", $"$1${Convert.ToHexStringLower(hash)}");
     }
 
-    private async Task AddBearerAsync(HttpRequestMessage request, Secret[] secrets, CancellationToken cancellationToken)
+    private async Task<TimeSpan> MeasureClockOffsetAsync(CancellationToken cancellationToken)
     {
-        if (secrets is [var id, var secret] && !(_token?.Until > Api.Time.GetUtcNow()))
-        {
-            var form =
-                $"grant_type=client_credentials&scope=all&client_id={DnsApi.Escape(await _tokens.RevealAsync(id, cancellationToken))}&client_secret={DnsApi.Escape(await _tokens.RevealAsync(secret, cancellationToken))}";
-            var reply = await _tokens.SendAsync(
-                HttpMethod.Post,
-                new Uri(_tokens.Endpoint, "/auth/oauth2/token").AbsoluteUri,
-                form,
-                "application/x-www-form-urlencoded",
-                null,
-                [],
-                cancellationToken
-            );
-            _token = (
-                Api.Hide(reply.Json.String("access_token") ?? throw Api.Unreadable()),
-                Api.Time.GetUtcNow().AddSeconds((reply.Json.NumberAt("expires_in") ?? 0) - 60)
-            );
-        }
+        var reply = await _anonymousApi.GetAsync("/auth/time", cancellationToken);
+        if (!uint.TryParse(reply.Body, CultureInfo.InvariantCulture, out var seconds))
+            throw Api.Unreadable();
 
-        request.SetSecretHeader(
-            "Authorization",
-            $"Bearer {_token?.Value ?? await Api.RevealAsync(secrets[0], cancellationToken)}"
-        );
+        return DateTimeOffset.FromUnixTimeSeconds(seconds) - Api.Time.GetUtcNow();
     }
+
+    private async Task AddAccessTokenAsync(
+        HttpRequestMessage request,
+        Secret token,
+        CancellationToken cancellationToken
+    ) => request.SetSecretHeader("Authorization", $"Bearer {await Api.RevealAsync(token, cancellationToken)}");
+
+    private async Task AddOAuthTokenAsync(
+        HttpRequestMessage request,
+        Secret clientId,
+        Secret clientSecret,
+        CancellationToken cancellationToken
+    )
+    {
+        if (_token is null || _tokenRenewalAt <= Api.Time.GetUtcNow())
+            await RenewTokenAsync(clientId, clientSecret, cancellationToken);
+
+        request.SetSecretHeader("Authorization", $"Bearer {_token}");
+    }
+
+    private async Task RenewTokenAsync(Secret clientId, Secret clientSecret, CancellationToken cancellationToken)
+    {
+        var id = DnsApi.Escape(await _tokenApi.RevealAsync(clientId, cancellationToken));
+        var secret = DnsApi.Escape(await _tokenApi.RevealAsync(clientSecret, cancellationToken));
+        var request = new ApiRequest(HttpMethod.Post, new Uri(_tokenApi.Endpoint, "/auth/oauth2/token").AbsoluteUri)
+        {
+            Body = $"grant_type=client_credentials&scope=all&client_id={id}&client_secret={secret}",
+            MediaType = "application/x-www-form-urlencoded",
+        };
+
+        var reply = await _tokenApi.SendAsync(request, cancellationToken);
+        var token = Api.Hide(reply.Json.String("access_token") ?? throw Api.Unreadable());
+        var lifetimeSeconds = reply.Json.NumberAt("expires_in") ?? 0;
+        _tokenRenewalAt = Api.Time.GetUtcNow().AddSeconds(lifetimeSeconds - TokenRenewalMarginSeconds);
+        _token = token;
+    }
+
+    private sealed record Credential(string Setting, string Variable);
 }

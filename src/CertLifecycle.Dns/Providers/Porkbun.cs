@@ -1,25 +1,7 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
 
-namespace CertLifecycle;
-
-/// <summary>Porkbun. API access must be switched on for the domain.</summary>
-public sealed class PorkbunOptions() : DnsApiOptions("porkbun")
-{
-    /// <summary><c>PORKBUN_API_KEY</c>.</summary>
-    public string? ApiKey
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary><c>PORKBUN_SECRET_API_KEY</c>.</summary>
-    public string? SecretApiKey
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class Porkbun(DnsProviderSettings settings)
     : RecordProvider(new DnsApi(settings, "Porkbun", "PORKBUN_", "https://api.porkbun.com/api/json/v3"))
@@ -35,13 +17,16 @@ internal sealed class Porkbun(DnsProviderSettings settings)
             PropagationTimeout = TimeSpan.FromMinutes(10),
         };
 
-    protected override async Task<IEnumerable<(string?, string?)>> ListAsync(
+    protected override async Task<IEnumerable<ListedRecord>> ListAsync(
         DnsRecord record,
         CancellationToken cancellationToken
-    ) =>
-        Api.Items((await CallAsync($"/dns/retrieve/{record.Zone}", [], cancellationToken)).At("records"))
+    )
+    {
+        var zone = await CallAsync($"/dns/retrieve/{record.Zone}", body: [], cancellationToken);
+        return Api.Items(zone.At("records"))
             .Where(item => item.String("type") == "TXT" && record.Name.IsName(item.String("name")))
-            .Select(item => (item.TextAt("id"), item.String("content")));
+            .Select(item => new ListedRecord(item.TextAt("id"), item.String("content")));
+    }
 
     protected override Task CreateAsync(DnsRecord record, CancellationToken cancellationToken) =>
         CallAsync(
@@ -63,7 +48,11 @@ internal sealed class Porkbun(DnsProviderSettings settings)
     {
         body["apikey"] = await Api.RevealAsync(_key, cancellationToken);
         body["secretapikey"] = await Api.RevealAsync(_secret, cancellationToken);
+
         var reply = await Api.SendAsync(HttpMethod.Post, path, body, cancellationToken);
-        return reply.Json.String("status") == "SUCCESS" ? reply.Json : throw Api.Refusal(reply, path);
+        if (reply.Json.String("status") != "SUCCESS")
+            throw Api.Refusal(reply, path);
+
+        return reply.Json;
     }
 }

@@ -1,29 +1,11 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
 
-namespace CertLifecycle;
-
-/// <summary>PowerDNS Authoritative 4 or later. The endpoint is the server's root, or <c>PDNS_API_URL</c>.</summary>
-public sealed class PowerDnsOptions() : DnsApiOptions("pdns")
-{
-    /// <summary><c>PDNS_API_KEY</c>.</summary>
-    public string? ApiKey
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-
-    /// <summary>The default is <c>localhost</c>. <c>PDNS_SERVER_NAME</c>.</summary>
-    public string? ServerName
-    {
-        get => GetValue<string>();
-        set => SetValue(value);
-    }
-}
+namespace CertLifecycle.Dns;
 
 internal sealed class PowerDns(DnsProviderSettings settings)
     : RecordSetProvider<JsonElement>(
-        new DnsApi(settings, "PowerDNS", "PDNS_", null, "PDNS_API_URL").WithHeader(
+        new DnsApi(settings, "PowerDNS", "PDNS_", defaultEndpoint: null, "PDNS_API_URL").WithHeader(
             "X-API-Key",
             "",
             settings.GetRequiredSecret("apiKey", "PDNS_API_KEY")
@@ -47,12 +29,14 @@ internal sealed class PowerDns(DnsProviderSettings settings)
         CancellationToken cancellationToken
     )
     {
-        var zone = await Api.GetAsync(PathOf(record), cancellationToken, 404) is { IsSuccess: true } reply
-            ? reply.Json
-            : throw Api.NoZone(record.Zone);
+        var reply = await Api.GetAsync(PathOf(record), cancellationToken, accepted: 404);
+        if (!reply.IsSuccess)
+            throw Api.NoZone(record.Zone);
+
+        var zone = reply.Json;
         var set = Api.Items(zone.At("rrsets"))
             .Find(item => item.String("type") == "TXT" && record.Name.IsName(item.String("name")));
-        return new([.. set.Array("records")], set.NumberAt("ttl"), zone.String("kind"));
+        return new([.. set.Array("records")], set.NumberAt("ttl"), Version: zone.String("kind"));
     }
 
     protected override async Task<ApiReply?> WriteAsync(
@@ -70,20 +54,30 @@ internal sealed class PowerDns(DnsProviderSettings settings)
             ["changetype"] = values.Count > 0 ? "REPLACE" : "DELETE",
             ["records"] = values.ToJson(value => value.Copy()),
         };
-        await Api.SendAsync(
-            HttpMethod.Patch,
-            PathOf(record),
-            new JsonObject { ["rrsets"] = new JsonArray(set) },
-            cancellationToken
-        );
+        var body = new JsonObject { ["rrsets"] = new JsonArray(set) };
+        await Api.SendAsync(HttpMethod.Patch, PathOf(record), body, cancellationToken);
 
-        // A server that is set not to notify refuses, and its secondaries then come by themselves.
-        if (old.Version is "Master" or "Slave" or "Primary" or "Secondary")
-            await Api.SendAsync(HttpMethod.Put, $"{PathOf(record)}/notify", null, cancellationToken, 422);
+        // A server that is set not to notify refuses with 422. Its secondaries then refresh on their own schedule.
+        var zoneKind = old.Version;
+        if (zoneKind is "Master" or "Slave" or "Primary" or "Secondary")
+        {
+            await Api.SendAsync(
+                HttpMethod.Put,
+                $"{PathOf(record)}/notify",
+                body: null,
+                cancellationToken,
+                accepted: 422
+            );
+        }
+
         return null;
     }
 
-    // Users give the endpoint with and without the API's own path.
-    private string PathOf(DnsRecord record) =>
-        $"{(Api.Endpoint.AbsolutePath.TrimEnd('/').EndsWith("/api/v1", StringComparison.Ordinal) ? "" : "/api/v1")}/servers/{_server}/zones/{record.Zone}.";
+    private string PathOf(DnsRecord record)
+    {
+        // Users give the endpoint with and without the API's own path.
+        var endpointHasApiPath = Api.Endpoint.AbsolutePath.TrimEnd('/').EndsWith("/api/v1", StringComparison.Ordinal);
+        var prefix = endpointHasApiPath ? "" : "/api/v1";
+        return $"{prefix}/servers/{_server}/zones/{record.Zone}.";
+    }
 }

@@ -1,5 +1,8 @@
 namespace CertLifecycle.Dns;
 
+/// <summary>A TXT record as an API lists it.</summary>
+internal sealed record ListedRecord(string? Id, string? Value);
+
 /// <summary>
 /// For an API in which each value has an id. Ids are always looked up, so that removing works after a restart, and
 /// finds a value that a retry has added twice.
@@ -12,28 +15,34 @@ internal abstract class RecordProvider(DnsApi api) : IDnsProvider
 
     public async Task AddAsync(DnsRecord record, CancellationToken cancellationToken)
     {
-        if (!(await ListAsync(record, cancellationToken)).Any(found => record.Holds(found.Value)))
+        var existing = await ListAsync(record, cancellationToken);
+        if (!existing.Any(listed => record.HasValue(listed.Value)))
             await CreateAsync(record, cancellationToken);
+
         await PublishAsync(record, cancellationToken);
     }
 
     public async Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken)
     {
-        foreach (var (id, _) in (await ListAsync(record, cancellationToken)).Where(found => record.Holds(found.Value)))
-            await DeleteAsync(record, DnsApi.Escape(id is [_, ..] ? id : throw api.Unreadable()), cancellationToken);
+        var existing = await ListAsync(record, cancellationToken);
+        foreach (var listed in existing.Where(listed => record.HasValue(listed.Value)))
+        {
+            if (string.IsNullOrEmpty(listed.Id))
+                throw api.Unreadable();
+
+            await DeleteAsync(record, DnsApi.Escape(listed.Id), cancellationToken);
+        }
+
         await PublishAsync(record, cancellationToken);
     }
 
     /// <summary>The TXT records at the name.</summary>
-    protected abstract Task<IEnumerable<(string? Id, string? Value)>> ListAsync(
-        DnsRecord record,
-        CancellationToken cancellationToken
-    );
+    protected abstract Task<IEnumerable<ListedRecord>> ListAsync(DnsRecord record, CancellationToken cancellationToken);
 
     protected abstract Task CreateAsync(DnsRecord record, CancellationToken cancellationToken);
 
     protected abstract Task DeleteAsync(DnsRecord record, string id, CancellationToken cancellationToken);
 
-    /// <summary>For an API whose changes take effect only when it is told.</summary>
+    /// <summary>Applies the changes, for an API on which they take effect only with a separate call.</summary>
     protected virtual Task PublishAsync(DnsRecord record, CancellationToken cancellationToken) => Task.CompletedTask;
 }

@@ -10,6 +10,7 @@ internal sealed record TsigKey(string Name, TSigAlgorithm Algorithm, byte[] Secr
 internal sealed partial class TsigSettings
 {
     private const string Algorithms = "hmac-sha1, hmac-sha224, hmac-sha256 or hmac-sha512";
+    private const int MaxFileSize = 64 * 1024;
 
     private readonly string? _name;
     private readonly Secret? _secret;
@@ -22,12 +23,14 @@ internal sealed partial class TsigSettings
         settings.KeepApart(["tsigFile"], ["tsigKey", "tsigSecret"]);
         _name = settings.GetString("tsigKey", Rfc2136.Variables("TSIG_KEY"));
         _secret = settings.GetSecret("tsigSecret", Rfc2136.Variables("TSIG_SECRET"));
-        if ((_file = settings.GetPath("tsigFile", Rfc2136.Variables("TSIG_FILE"))) is not null)
+        _file = settings.GetPath("tsigFile", Rfc2136.Variables("TSIG_FILE"));
+        if (_file is not null)
             return;
-        if (Parse(_algorithm) is null)
+
+        if (ParseAlgorithm(_algorithm) is null)
             settings.ReportProblem("tsigAlgorithm", $"must be {Algorithms}.");
 
-        // Half of a key must not pass for no key.
+        // A name without a secret, or the reverse, must not lead to unsigned updates.
         if (_name is not null || _secret is not null)
         {
             settings.ReportIfMissing("tsigKey", Rfc2136.Variables("TSIG_KEY"));
@@ -38,55 +41,53 @@ internal sealed partial class TsigSettings
     /// <summary>Null if updates go unsigned.</summary>
     public async Task<TsigKey?> GetAsync(CancellationToken cancellationToken)
     {
-        if (_file is null)
-        {
-            return _secret is null
-                ? null
-                : ToKey(_name!, _algorithm, await _secret.RevealAsync(cancellationToken), "The TSIG key");
-        }
-        var text = QuotedOrComment()
-            .Replace(await TextFile.ReadAsync(_file, 64 * 1024, "the TSIG key", cancellationToken), match =>
-                match.Value[0] == '"' ? match.Value : " "
-            );
+        if (_file is not null)
+            return await ReadKeyFileAsync(_file, cancellationToken);
+        if (_secret is null)
+            return null;
+
+        return ToKey(_name!, _algorithm, await _secret.RevealAsync(cancellationToken), "The TSIG key");
+    }
+
+    private static async Task<TsigKey> ReadKeyFileAsync(string path, CancellationToken cancellationToken)
+    {
+        var text = await TextFile.ReadAsync(path, MaxFileSize, "the TSIG key", cancellationToken);
+        var withoutComments = QuotedOrComment().Replace(text, match => match.Value[0] == '"' ? match.Value : " ");
         var clauses = Clause()
-            .Matches(text)
+            .Matches(withoutComments)
             .ToLookup(
                 clause => clause.Groups["word"].Value.ToLowerInvariant(),
                 clause => clause.Groups["value"].Value.Trim('"')
             );
-        return
-            (
-                clauses["key"].Distinct().ToList(),
-                clauses["algorithm"].Distinct().ToList(),
-                clauses["secret"].Distinct().ToList()
-            )
-                is ([var name], [var algorithm], [var secret])
-            ? ToKey(name, algorithm, secret, $"The TSIG key in '{_file}'")
-            : throw new CertLifecycleException(
-                ErrorKind.Configuration,
-                $"'{_file}' must hold one key with its algorithm and its secret, as tsig-keygen prints it."
-            );
+        return ToKey(OnlyValueOf("key"), OnlyValueOf("algorithm"), OnlyValueOf("secret"), $"The TSIG key in '{path}'");
+
+        string OnlyValueOf(string word)
+        {
+            if (clauses[word].Distinct().ToList() is not [var value])
+            {
+                throw Invalid(
+                    $"'{path}' must hold one key with its algorithm and its secret, as tsig-keygen prints it."
+                );
+            }
+
+            return value;
+        }
     }
 
-    private static TsigKey ToKey(string name, string algorithm, string secret, string subject) =>
-        new(
-            DnsLookup.Normalize(name)
-                ?? throw new CertLifecycleException(
-                    ErrorKind.Configuration,
-                    $"{subject} has a name that is no domain name."
-                ),
-            Parse(algorithm)
-                ?? throw new CertLifecycleException(ErrorKind.Configuration, $"{subject} must be for {Algorithms}."),
-            Base64.IsValid(secret, out var length) && length > 0
-                ? Convert.FromBase64String(secret)
-                : throw new CertLifecycleException(
-                    ErrorKind.Configuration,
-                    $"{subject} has a secret that is not base64."
-                )
-        );
+    private static TsigKey ToKey(string name, string algorithm, string secret, string subject)
+    {
+        var keyName = DnsLookup.Normalize(name) ?? throw Invalid($"{subject} has a name that is no domain name.");
+        var keyAlgorithm = ParseAlgorithm(algorithm) ?? throw Invalid($"{subject} must be for {Algorithms}.");
+        if (!Base64.IsValid(secret, out var length) || length == 0)
+            throw Invalid($"{subject} has a secret that is not base64.");
 
-    // The library signs hmac-sha384 wrongly, and a server would blame the secret.
-    private static TSigAlgorithm? Parse(string algorithm) =>
+        return new TsigKey(keyName, keyAlgorithm, Convert.FromBase64String(secret));
+    }
+
+    private static CertLifecycleException Invalid(string message) => new(ErrorKind.Configuration, message);
+
+    // hmac-sha384 is left out: the library signs it wrongly, and a server would blame the secret.
+    private static TSigAlgorithm? ParseAlgorithm(string algorithm) =>
         algorithm.TrimEnd('.').ToLowerInvariant() switch
         {
             "hmac-sha1" => TSigAlgorithm.Sha1,
@@ -96,7 +97,7 @@ internal sealed partial class TsigSettings
             _ => null,
         };
 
-    // A secret may have two slashes in it.
+    // Quoted text is matched too, so that two slashes in a secret are not taken for a comment.
     [GeneratedRegex("""\"[^"]*"|(?:#|//)[^\r\n]*|/\*[\s\S]*?\*/""", RegexOptions.NonBacktracking)]
     private static partial Regex QuotedOrComment();
 

@@ -20,8 +20,14 @@ internal sealed class DnsLookup(
     string advice = "Set resolvers."
 )
 {
+    public const int DefaultPort = 53;
+
     private const int MaxAliases = 50;
     private const int MaxNameservers = 50;
+    private const int MaxAddressesPerServer = 8;
+
+    // The largest UDP payload that avoids fragmentation on practically every network.
+    private const ushort UdpPayloadSize = 1232;
 
     private readonly Dictionary<string, string> _zones = [];
     private List<IPEndPoint>? _resolvers;
@@ -45,16 +51,13 @@ internal sealed class DnsLookup(
 
     public static async Task<List<IPEndPoint>> ResolveAsync(string host, int port, CancellationToken cancellationToken)
     {
+        if (IPAddress.TryParse(host, out var literal))
+            return [new IPEndPoint(literal, port)];
+
         try
         {
-            return
-            [
-                .. (
-                    IPAddress.TryParse(host, out var address)
-                        ? [address]
-                        : await System.Net.Dns.GetHostAddressesAsync(host, cancellationToken)
-                ).Select(found => new IPEndPoint(found, port)),
-            ];
+            var addresses = await System.Net.Dns.GetHostAddressesAsync(host, cancellationToken);
+            return [.. addresses.Select(address => new IPEndPoint(address, port))];
         }
         catch (SocketException exception)
         {
@@ -88,7 +91,7 @@ internal sealed class DnsLookup(
         }
         catch (Exception) when (!cancellationToken.IsCancellationRequested)
         {
-            // Out of time, out of reach, or garbled: to the caller all the same.
+            // The caller treats a timeout, an unreachable server and a garbled answer alike.
             return null;
         }
     }
@@ -99,19 +102,19 @@ internal sealed class DnsLookup(
         RecordType type,
         bool recursive,
         CancellationToken cancellationToken
-    ) =>
-        ExchangeAsync(
+    )
+    {
+        var options = new DnsQueryOptions
+        {
+            IsRecursionDesired = recursive,
+            EDnsOptions = new OptRecord(UdpPayloadSize),
+        };
+        return ExchangeAsync(
             server,
-            (client, token) =>
-                client.ResolveAsync(
-                    DomainName.Parse(name),
-                    type,
-                    RecordClass.INet,
-                    new DnsQueryOptions { IsRecursionDesired = recursive, EDnsOptions = new OptRecord(1232) },
-                    token
-                ),
+            (client, token) => client.ResolveAsync(DomainName.Parse(name), type, RecordClass.INet, options, token),
             cancellationToken
         );
+    }
 
     /// <summary>The name at the end of any CNAME records.</summary>
     public async Task<string> FollowAsync(string name, CancellationToken cancellationToken)
@@ -120,16 +123,14 @@ internal sealed class DnsLookup(
         var current = name;
         while (seen.Add(current) && seen.Count <= MaxAliases)
         {
-            if (
-                (await QueryAsync(current, RecordType.CName, cancellationToken))
-                    .AnswerRecords.OfType<CNameRecord>()
-                    .FirstOrDefault(alias => current.IsName(alias.Name.ToString()))
-                is not { } found
-            )
-            {
+            var answer = await QueryAsync(current, RecordType.CName, cancellationToken);
+            var alias = answer
+                .AnswerRecords.OfType<CNameRecord>()
+                .FirstOrDefault(record => current.IsName(record.Name.ToString()));
+            if (alias is null)
                 return current;
-            }
-            current = NameOf(found.CanonicalName);
+
+            current = NameOf(alias.CanonicalName);
         }
 
         throw new CertLifecycleException(
@@ -142,68 +143,61 @@ internal sealed class DnsLookup(
     {
         if (_zones.TryGetValue(name, out var known))
             return known;
-        for (var current = name; ; current = current[(current.IndexOf('.', StringComparison.Ordinal) + 1)..])
+
+        var current = name;
+        while (true)
         {
-            // Behind an alias, the SOA is that of the alias's target.
             var answer = await QueryAsync(current, RecordType.Soa, cancellationToken);
-            if (
-                !answer.AnswerRecords.OfType<CNameRecord>().Any()
-                && answer.AnswerRecords.Concat(answer.AuthorityRecords).OfType<SoaRecord>().FirstOrDefault()
-                    is { Name.LabelCount: > 0 } start
-                && NameOf(start.Name) is var zone
-                && IsWithin(current, zone)
-            )
+            if (ZoneIn(answer) is { } zone && IsWithin(current, zone))
             {
-                return _zones[name] = zone;
+                _zones[name] = zone;
+                return zone;
             }
 
-            if (!current.Contains('.', StringComparison.Ordinal))
+            var dot = current.IndexOf('.', StringComparison.Ordinal);
+            if (dot < 0)
             {
                 throw new CertLifecycleException(
                     ErrorKind.Configuration,
                     $"No zone is found for {name}. Check the name, or set resolvers or zone."
                 );
             }
+
+            current = current[(dot + 1)..];
         }
     }
 
     public async Task<List<Nameserver>> FindNameserversAsync(string zone, int port, CancellationToken cancellationToken)
     {
-        List<Nameserver> servers = [];
-        foreach (
-            var name in (await QueryAsync(zone, RecordType.Ns, cancellationToken))
-                .AnswerRecords.OfType<NsRecord>()
-                .Select(record => NameOf(record.NameServer))
-                .Distinct()
-                .Order(StringComparer.Ordinal)
-                .Take(MaxNameservers)
-        )
-        {
-            List<DnsRecordBase> records = [];
-            foreach (var type in (RecordType[])[RecordType.A, RecordType.Aaaa])
-                records.AddRange((await TryQueryAsync(name, type, [], cancellationToken))?.AnswerRecords ?? []);
-            servers.Add(
-                new Nameserver(
-                    name,
-                    [
-                        .. records
-                            .OfType<AddressRecordBase>()
-                            .Take(8)
-                            .Select(record => new IPEndPoint(record.Address, port)),
-                    ]
-                )
-            );
-        }
+        var answer = await QueryAsync(zone, RecordType.Ns, cancellationToken);
+        var names = answer.AnswerRecords.OfType<NsRecord>().Select(record => NameOf(record.NameServer)).Distinct();
 
-        return servers.Count > 0
-            ? servers
-            : throw new CertLifecycleException(
+        List<Nameserver> servers = [];
+        foreach (var name in names.Order(StringComparer.Ordinal).Take(MaxNameservers))
+            servers.Add(new Nameserver(name, await FindAddressesAsync(name, port, cancellationToken)));
+
+        if (servers.Count == 0)
+        {
+            throw new CertLifecycleException(
                 ErrorKind.Configuration,
                 $"The resolvers give no name server for {zone}. Set nameservers, or a fixed wait."
             );
+        }
+
+        return servers;
     }
 
-    // It goes into URLs and arguments, so it is held to what a host name can be.
+    private static string? ZoneIn(DnsMessage answer)
+    {
+        // For an alias, the SOA record is that of the alias's target.
+        if (answer.AnswerRecords.OfType<CNameRecord>().Any())
+            return null;
+
+        var soa = answer.AnswerRecords.Concat(answer.AuthorityRecords).OfType<SoaRecord>().FirstOrDefault();
+        return soa is { Name.LabelCount: > 0 } ? NameOf(soa.Name) : null;
+    }
+
+    // Names from the DNS end up in URLs and arguments, so only the characters of host names are allowed.
     private static string NameOf(DomainName name) =>
         Normalize(name.ToString())
         ?? throw new CertLifecycleException(
@@ -211,14 +205,27 @@ internal sealed class DnsLookup(
             $"The DNS gives the name '{Text.Excerpt(name.ToString())}', which has characters that cannot be used."
         );
 
+    private async Task<List<IPEndPoint>> FindAddressesAsync(string host, int port, CancellationToken cancellationToken)
+    {
+        var v4 = await TryQueryAsync(host, RecordType.A, causes: [], cancellationToken);
+        var v6 = await TryQueryAsync(host, RecordType.Aaaa, causes: [], cancellationToken);
+        List<DnsRecordBase> records = [.. v4?.AnswerRecords ?? [], .. v6?.AnswerRecords ?? []];
+
+        var addresses = records.OfType<AddressRecordBase>().Take(MaxAddressesPerServer);
+        return [.. addresses.Select(record => new IPEndPoint(record.Address, port))];
+    }
+
     private async Task<DnsMessage> QueryAsync(string name, RecordType type, CancellationToken cancellationToken)
     {
         List<string> causes = [];
-        return await TryQueryAsync(name, type, causes, cancellationToken)
-            ?? throw new CertLifecycleException(
-                ErrorKind.Unavailable,
-                $"No resolver answers for {type.ToString().ToUpperInvariant()} {name} ({string.Join("; ", causes.Distinct().DefaultIfEmpty("this machine has none"))}). {advice}"
-            );
+        if (await TryQueryAsync(name, type, causes, cancellationToken) is { } answer)
+            return answer;
+
+        var details = string.Join("; ", causes.Distinct().DefaultIfEmpty("this machine has none"));
+        throw new CertLifecycleException(
+            ErrorKind.Unavailable,
+            $"No resolver answers for {type.ToString().ToUpperInvariant()} {name} ({details}). {advice}"
+        );
     }
 
     private async Task<DnsMessage?> TryQueryAsync(
@@ -228,20 +235,9 @@ internal sealed class DnsLookup(
         CancellationToken cancellationToken
     )
     {
-        if (_resolvers is null)
-        {
-            List<IPEndPoint> all =
-            [
-                .. resolvers.Count > 0
-                    ? []
-                    : DnsClient.GetLocalConfiguredDnsServers().Select(address => new IPEndPoint(address, 53)),
-            ];
-            foreach (var (host, port) in resolvers)
-                all.AddRange(await ResolveAsync(host, port, cancellationToken));
-            _resolvers = all;
-        }
+        _resolvers ??= await FindResolversAsync(cancellationToken);
 
-        // Twice, since a datagram may be lost. One that answers is asked first from then on.
+        // Each resolver is tried twice, since a datagram may be lost. One that answers is asked first from then on.
         foreach (var resolver in _resolvers.Concat(_resolvers).ToList())
         {
             var answer = await AskAsync(resolver, name, type, recursive: true, cancellationToken);
@@ -255,5 +251,22 @@ internal sealed class DnsLookup(
         }
 
         return null;
+    }
+
+    private async Task<List<IPEndPoint>> FindResolversAsync(CancellationToken cancellationToken)
+    {
+        if (resolvers.Count == 0)
+        {
+            return
+            [
+                .. DnsClient.GetLocalConfiguredDnsServers().Select(address => new IPEndPoint(address, DefaultPort)),
+            ];
+        }
+
+        List<IPEndPoint> addresses = [];
+        foreach (var (host, port) in resolvers)
+            addresses.AddRange(await ResolveAsync(host, port, cancellationToken));
+
+        return addresses;
     }
 }

@@ -4,6 +4,7 @@ namespace CertLifecycle.Dns;
 internal sealed class DnsTuning
 {
     private const int MaxServers = 50;
+    private const int MaxTtl = 7 * 24 * 60 * 60;
 
     public DnsTuning(DnsProviderSettings settings, DnsProviderTraits traits, string code)
     {
@@ -11,11 +12,15 @@ internal sealed class DnsTuning
         ChallengeType = step.GetString("challenge")?.Trim().ToLowerInvariant() ?? Challenge.Dns01;
         if (ChallengeType is not (Challenge.Dns01 or Challenge.DnsAccount01))
             step.ReportProblem("challenge", $"must be {Challenge.Dns01} or {Challenge.DnsAccount01}.");
+
         Resolvers = ReadServers(step, "resolvers");
         Nameservers = ReadServers(step, "nameservers");
-        NameserverPort = step.GetInt32("nameserverPort", 1, 65535) ?? 53;
+        NameserverPort = step.GetInt32("nameserverPort", 1, 65535) ?? DnsLookup.DefaultPort;
+
+        // Reading it as text takes the value from the variables into the step, where it is then read as a number.
         settings.GetString("ttl", Variables("TTL"));
-        Ttl = Math.Max(step.GetInt32("ttl", 0, 604_800) ?? traits.Ttl, traits.MinimumTtl);
+        Ttl = Math.Max(step.GetInt32("ttl", 0, MaxTtl) ?? traits.Ttl, traits.MinimumTtl);
+
         PropagationTimeout = Positive(settings.GetSeconds("propagationTimeout", Variables("PROPAGATION_TIMEOUT")))
             ?? traits.PropagationTimeout;
         PollingInterval = Positive(settings.GetSeconds("pollingInterval", Variables("POLLING_INTERVAL")))
@@ -25,15 +30,9 @@ internal sealed class DnsTuning
         SequenceInterval = settings.GetSeconds("sequenceInterval", Variables("SEQUENCE_INTERVAL"))
             ?? traits.SequenceInterval;
         Wait = settings.GetSeconds("wait");
-        step.UseDefault(
-            "followCname",
-            Environment.GetEnvironmentVariable("LEGO_DISABLE_CNAME_SUPPORT")?.Trim().ToLowerInvariant()
-                is "true"
-                    or "1"
-                    or "t"
-                ? "false"
-                : null
-        );
+
+        var disableCname = Environment.GetEnvironmentVariable("LEGO_DISABLE_CNAME_SUPPORT")?.Trim().ToLowerInvariant();
+        step.UseDefault("followCname", disableCname is "true" or "1" or "t" ? "false" : null);
         FollowsCname = step.GetBoolean("followCname") != false;
         SequentialScope = step.GetBoolean("sequential") switch
         {
@@ -41,12 +40,12 @@ internal sealed class DnsTuning
             true => traits.SequentialScope ?? code,
             null => traits.SequentialScope,
         };
-        if (
-            settings.GetString("zone", Variables("ZONE_NAME")) is { } text
-            && (Zone = DnsLookup.Normalize(text)) is null
-        )
+
+        if (settings.GetString("zone", Variables("ZONE_NAME")) is { } zone)
         {
-            step.ReportProblem("zone", "must be a domain name.");
+            Zone = DnsLookup.Normalize(zone);
+            if (Zone is null)
+                step.ReportProblem("zone", "must be a domain name.");
         }
 
         string[] Variables(string ending) => [.. traits.VariablePrefixes.Select(prefix => prefix + ending)];
@@ -82,14 +81,13 @@ internal sealed class DnsTuning
 
     private static List<(string Host, int Port)> ReadServers(StepSettings settings, string name)
     {
-        var servers = settings
+        var texts = settings
             .GetStrings(name)
-            .SelectMany(text => text.Split(',', StringSplitOptions.RemoveEmptyEntries))
-            .Take(MaxServers + 1)
-            .Select(text => Endpoints.Parse(text, 53))
-            .ToList();
+            .SelectMany(text => text.Split(',', StringSplitOptions.RemoveEmptyEntries));
+        var servers = texts.Take(MaxServers + 1).Select(text => Endpoints.Parse(text, DnsLookup.DefaultPort)).ToList();
         if (servers.Count > MaxServers || servers.Contains(null))
             settings.ReportProblem(name, $"must be at most {MaxServers} servers, each as host or host:port.");
+
         return [.. servers.OfType<(string, int)>()];
     }
 }

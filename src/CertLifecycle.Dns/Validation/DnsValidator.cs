@@ -11,12 +11,12 @@ internal sealed partial class DnsValidator : IChallengeValidator
     private readonly IDnsProvider _provider;
     private readonly DnsTuning _tuning;
     private readonly DnsLookup _lookup;
-    private readonly IServiceProvider _services;
+    private readonly Func<IRenewalStore> _getStore;
     private readonly TimeProvider _time;
     private readonly ILogger _logger;
     private readonly Dictionary<Challenge, DnsRecord> _published = [];
     private readonly Dictionary<string, long> _removedAt = [];
-    private IAsyncDisposable? _turn;
+    private IAsyncDisposable? _sequenceLease;
 
     public DnsValidator(
         StepSettings settings,
@@ -25,16 +25,17 @@ internal sealed partial class DnsValidator : IChallengeValidator
         ILogger<DnsValidator> logger
     )
     {
-        _services = services;
+        // The store is resolved late: a validator is also made just to check its settings, when there may be no store.
+        _getStore = () => services.GetRequiredService<IRenewalStore>();
         _time = time;
         _logger = logger;
-        var own = new DnsProviderSettings(settings, time);
         _code = settings.GetString("provider")?.Trim().ToLowerInvariant() ?? "";
 
-        // A step with a mistake is never run.
-        var provider = ProviderType.Create(_code, own, services);
+        // The provider is null only if a problem has been reported, and such a step is never run.
+        var providerSettings = new DnsProviderSettings(settings, time);
+        var provider = ProviderType.Create(_code, providerSettings, services);
         _provider = provider!;
-        _tuning = new DnsTuning(own, provider?.Traits ?? new(), _code);
+        _tuning = new DnsTuning(providerSettings, provider?.Traits ?? new(), _code);
         _lookup = new DnsLookup(_tuning.Resolvers, _tuning.QueryTimeout, time);
     }
 
@@ -45,27 +46,17 @@ internal sealed partial class DnsValidator : IChallengeValidator
     // Longer than a script's default limit, and than the longest throttling.
     public TimeSpan CleanUpTimeout => TimeSpan.FromMinutes(15);
 
-    // Fetched when needed: a validator is also made just to check its settings, when there may be no store.
-    private IRenewalStore Store => _services.GetRequiredService<IRenewalStore>();
-
-    private OpenRecords Journal => new(Store, _code, _time, _logger);
+    private DnsRecordJournal Journal => new(_getStore(), _code, _time, _logger);
 
     public async Task PublishAsync(Challenge challenge, CancellationToken cancellationToken)
     {
         var record = await LocateAsync(challenge, cancellationToken);
-        _turn ??= await TakeTurnAsync(cancellationToken);
-        if (
-            IsSequential
-            && _removedAt.TryGetValue(record.Name, out var removed)
-            && _tuning.SequenceInterval - _time.GetElapsedTime(removed) is { Ticks: > 0 } pause
-        )
-        {
-            await Task.Delay(pause, _time, cancellationToken);
-        }
+        _sequenceLease ??= await AcquireSequenceLeaseAsync(cancellationToken);
+        await WaitForSequenceIntervalAsync(record, cancellationToken);
         foreach (var stale in await Journal.FindStaleAsync(challenge, cancellationToken))
             await TryRemoveStaleAsync(stale, cancellationToken);
 
-        // Noted first, so that whatever happens next, somebody knows to remove it.
+        // The journal is written first, so that the record can be removed whatever happens next.
         await Journal.NoteAsync(record, cancellationToken);
         _published[challenge] = record;
         try
@@ -75,13 +66,10 @@ internal sealed partial class DnsValidator : IChallengeValidator
         }
         catch (CertLifecycleException exception) when (record.Name != challenge.DnsName)
         {
-            throw new CertLifecycleException(
-                exception.Error with
-                {
-                    Message =
-                        $"{exception.Message} The record goes to {record.Name}, where a CNAME at {challenge.DnsName} points; followCname can switch that off.",
-                }
-            );
+            var message =
+                $"{exception.Message} The record goes to {record.Name}, where a CNAME at {challenge.DnsName} points; "
+                + "followCname can switch that off.";
+            throw new CertLifecycleException(exception.Error with { Message = message });
         }
 
         LogAdded(_logger, _code, record.Name);
@@ -92,31 +80,25 @@ internal sealed partial class DnsValidator : IChallengeValidator
         if (_tuning.Wait is { } wait)
         {
             await Task.Delay(wait, _time, cancellationToken);
+            return;
         }
-        else
-        {
-            await new Propagation(_lookup, _tuning, _time).WaitAsync(
-                _provider,
-                [.. challenges.Select(challenge => _published[challenge])],
-                cancellationToken
-            );
-        }
+
+        var records = challenges.Select(challenge => _published[challenge]).ToList();
+        await new PropagationWaiter(_lookup, _tuning, _time).WaitAsync(_provider, records, cancellationToken);
     }
 
     public async Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken)
     {
-        await using var held = Interlocked.Exchange(ref _turn, null);
+        await using var heldLease = Interlocked.Exchange(ref _sequenceLease, null);
 
-        // After a crash this is asked for every challenge of the order, and the journal knows which were published, and
-        // where.
-        if (
-            (_published.Remove(challenge, out var own) ? own : await Journal.FindAsync(challenge, cancellationToken))
-            is not { } record
-        )
-        {
+        // After a crash this is called for every challenge of the order. The journal then knows which were published,
+        // and where.
+        if (!_published.Remove(challenge, out var record))
+            record = await Journal.FindAsync(challenge, cancellationToken);
+        if (record is null)
             return;
-        }
-        await using var taken = held is null ? await TakeTurnAsync(cancellationToken) : null;
+
+        await using var newLease = heldLease is null ? await AcquireSequenceLeaseAsync(cancellationToken) : null;
         await RemoveAsync(record, cancellationToken);
     }
 
@@ -135,10 +117,11 @@ internal sealed partial class DnsValidator : IChallengeValidator
 
     private async Task<DnsRecord> LocateAsync(Challenge challenge, CancellationToken cancellationToken)
     {
-        string? end = null;
+        string? resolvedName = null;
         try
         {
-            end = _tuning.FollowsCname ? await _lookup.FollowAsync(challenge.DnsName, cancellationToken) : null;
+            if (_tuning.FollowsCname)
+                resolvedName = await _lookup.FollowAsync(challenge.DnsName, cancellationToken);
         }
         catch (CertLifecycleException exception) when (_tuning.Wait is not null)
         {
@@ -146,30 +129,49 @@ internal sealed partial class DnsValidator : IChallengeValidator
             LogNotFollowed(_logger, challenge.DnsName, exception.Message);
         }
 
-        var name = end ?? challenge.DnsName;
-        var zone =
-            _tuning.Zone is { } given && DnsLookup.IsWithin(name, given) ? given
-            : _provider.Traits.NeedsZone ? await _lookup.FindZoneAsync(name, cancellationToken)
-            : "";
-        return new DnsRecord(name, zone, _tuning.Ttl, challenge) { IsResolved = end is not null };
+        var name = resolvedName ?? challenge.DnsName;
+        var zone = await FindZoneAsync(name, cancellationToken);
+        return new DnsRecord(name, zone, _tuning.Ttl, challenge) { IsResolved = resolvedName is not null };
     }
 
-    // A provider with room for one value is this order's alone, from publishing it until it is removed.
-    private async Task<IAsyncDisposable?> TakeTurnAsync(CancellationToken cancellationToken) =>
-        _tuning.SequentialScope is { } scope
-            ? await StoreLease.AcquireAsync(Store, $"dns-turn~{Hashes.Short(scope)}", _time, cancellationToken)
-            : null;
+    private async Task<string> FindZoneAsync(string name, CancellationToken cancellationToken)
+    {
+        if (_tuning.Zone is { } configured && DnsLookup.IsWithin(name, configured))
+            return configured;
+
+        return _provider.Traits.NeedsZone ? await _lookup.FindZoneAsync(name, cancellationToken) : "";
+    }
+
+    // A provider that holds only one value is reserved for this order, from publishing the value until its removal.
+    private async Task<IAsyncDisposable?> AcquireSequenceLeaseAsync(CancellationToken cancellationToken)
+    {
+        if (_tuning.SequentialScope is not { } scope)
+            return null;
+
+        return await StoreLease.AcquireAsync(_getStore(), $"dns-turn~{Hashes.Short(scope)}", _time, cancellationToken);
+    }
+
+    private async Task WaitForSequenceIntervalAsync(DnsRecord record, CancellationToken cancellationToken)
+    {
+        if (!IsSequential || !_removedAt.TryGetValue(record.Name, out var removedAt))
+            return;
+
+        var remaining = _tuning.SequenceInterval - _time.GetElapsedTime(removedAt);
+        if (remaining > TimeSpan.Zero)
+            await Task.Delay(remaining, _time, cancellationToken);
+    }
 
     private Task<IAsyncDisposable> LockAsync(DnsRecord record, CancellationToken cancellationToken) =>
-        StoreLease.AcquireAsync(Store, $"dns~{Hashes.Short(record.Name)}", _time, cancellationToken);
+        StoreLease.AcquireAsync(_getStore(), $"dns~{Hashes.Short(record.Name)}", _time, cancellationToken);
 
     private async Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken)
     {
         await using var lease = await LockAsync(record, cancellationToken);
 
-        // Where orders take turns, no other is using the value now.
+        // With a sequential provider, no other order can be using the value now.
         if (IsSequential || !await Journal.IsSharedAsync(record.Challenge, cancellationToken))
             await _provider.RemoveAsync(record, cancellationToken);
+
         _removedAt[record.Name] = _time.GetTimestamp();
         await Journal.ForgetAsync(record.Challenge, cancellationToken);
     }

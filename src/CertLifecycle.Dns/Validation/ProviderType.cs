@@ -33,37 +33,51 @@ internal sealed class ProviderType(string code, [DynamicallyAccessedMembers(Prov
     [DynamicallyAccessedMembers(Members)]
     public Type Implementation => implementation;
 
-    /// <summary>Null after recording why there is none.</summary>
+    /// <summary>Creates the provider with that code. If there is none, it reports a problem and returns null.</summary>
     public static IDnsProvider? Create(string code, DnsProviderSettings settings, IServiceProvider services)
     {
+        // The latest registration of a code wins, also over a built-in provider.
         List<ProviderType> all = [.. services.GetServices<ProviderType>().Reverse(), .. BuiltIn];
         if (all.Find(type => type.Code.Equals(code, StringComparison.OrdinalIgnoreCase)) is { } found)
         {
-            return (IDnsProvider)
-                ActivatorUtilities.CreateInstance(new WithSettings(services, settings), found.Implementation);
+            var servicesWithSettings = new ServicesWithSettings(services, settings);
+            return (IDnsProvider)ActivatorUtilities.CreateInstance(servicesWithSettings, found.Implementation);
         }
-        var advice = code.ToLowerInvariant() switch
+
+        var problem = code.Length == 0 ? "is missing" : $"is '{Text.Excerpt(code, 60)}', which is not registered";
+        settings.ReportProblem("provider", $"{problem}. {AdviceFor(code, all)}");
+        return null;
+    }
+
+    private static string AdviceFor(string code, List<ProviderType> registered) =>
+        code.ToLowerInvariant() switch
         {
             "route53" => "Reference the package CertLifecycle.Dns.Aws and call AddRoute53().",
             "azuredns" => "Reference the package CertLifecycle.Dns.Azure and call AddAzureDns().",
             "gcloud" => "Reference the package CertLifecycle.Dns.Google and call AddGoogleCloudDns().",
-            _ =>
-                $"The known ones are {string.Join(", ", all.Select(type => type.Code).Union(["azuredns", "gcloud", "route53"]).Order(StringComparer.Ordinal))}. "
-                    + "For any other, use exec with a program of yours, or httpreq with a service.",
+            _ => $"The known ones are {ListKnownCodes(registered)}. "
+                + "For any other, use exec with a program of yours, or httpreq with a service.",
         };
-        settings.ReportProblem(
-            "provider",
-            $"{(code.Length == 0 ? "is missing" : $"is '{Text.Excerpt(code, 60)}', which is not registered")}. {advice}"
-        );
-        return null;
+
+    private static string ListKnownCodes(List<ProviderType> registered)
+    {
+        var codes = registered.Select(type => type.Code).Union(["azuredns", "gcloud", "route53"]);
+        return string.Join(", ", codes.Order(StringComparer.Ordinal));
     }
 
-    // It hides the container's list of services, which would rule out a constructor that takes the settings.
-    private sealed record WithSettings(IServiceProvider Services, DnsProviderSettings Settings) : IServiceProvider
+    private sealed class ServicesWithSettings(IServiceProvider services, DnsProviderSettings settings)
+        : IServiceProvider
     {
-        public object? GetService(Type serviceType) =>
-            serviceType == typeof(DnsProviderSettings) ? Settings
-            : serviceType == typeof(IServiceProviderIsService) ? null
-            : Services.GetService(serviceType);
+        public object? GetService(Type serviceType)
+        {
+            if (serviceType == typeof(DnsProviderSettings))
+                return settings;
+
+            // The container does not know the settings, so asking it would rule out a constructor that takes them.
+            if (serviceType == typeof(IServiceProviderIsService))
+                return null;
+
+            return services.GetService(serviceType);
+        }
     }
 }

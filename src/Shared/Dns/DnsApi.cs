@@ -2,42 +2,25 @@ using System.Net.Http.Headers;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using System.Text.RegularExpressions;
 
 namespace CertLifecycle.Dns;
-
-/// <summary>What an API has answered.</summary>
-internal sealed record ApiReply(int Status, string Body, HttpResponseHeaders Headers)
-{
-    /// <summary>Undefined if the body is not JSON.</summary>
-    public JsonElement Json { get; } = TryParse(Body);
-
-    public bool IsSuccess => Status is >= 200 and < 300;
-
-    private static JsonElement TryParse(string body)
-    {
-        try
-        {
-            return body.AsSpan().TrimStart() is ['{' or '[', ..]
-                ? CertLifecycle.Json.Parse(Encoding.UTF8.GetBytes(body))
-                : default;
-        }
-        catch (JsonException)
-        {
-            return default;
-        }
-    }
-}
 
 /// <summary>
 /// A provider's HTTP API: its endpoint, time limit, retries and errors. Every change that providers make is safe to
 /// repeat.
 /// </summary>
-internal sealed partial class DnsApi
+internal sealed class DnsApi
 {
     private const int MaxReplySize = 64 * 1024 * 1024;
     private const int MaxTries = 6;
+    private const int MaxTriesAfterStatus500 = 3;
+    private const int MaxTriesWithoutReply = 2;
     private const int MaxPages = 1000;
+
+    // Redacting anything shorter would garble ordinary text.
+    private const int MinSecretLength = 4;
+
+    private static readonly TimeSpan DefaultTimeout = TimeSpan.FromSeconds(30);
     private static readonly TimeSpan LongestPause = TimeSpan.FromMinutes(6);
 
     private readonly string _name;
@@ -55,15 +38,16 @@ internal sealed partial class DnsApi
     {
         _name = name;
         Time = settings.Time;
-        _timeout = settings.GetSeconds("httpTimeout", $"{prefix}HTTP_TIMEOUT") is { Ticks: > 0 } timeout
-            ? timeout
-            : TimeSpan.FromSeconds(30);
+        var timeout = settings.GetSeconds("httpTimeout", $"{prefix}HTTP_TIMEOUT");
+        _timeout = timeout > TimeSpan.Zero ? timeout.Value : DefaultTimeout;
         TrustedRootsFile = settings.GetPath("trustedRootsFile");
+
         var text = defaultEndpoint is null
             ? settings.GetRequiredString("endpoint", endpointVariables)
             : settings.GetString("endpoint", endpointVariables) ?? defaultEndpoint;
-        Endpoint = HttpHandlers.ParseBase(text) ?? new Uri("https://endpoint.invalid");
-        if (text.Length > 0 && HttpHandlers.ParseBase(text) is null)
+        var endpoint = HttpHandlers.ParseBase(text);
+        Endpoint = endpoint ?? new Uri("https://endpoint.invalid");
+        if (text.Length > 0 && endpoint is null)
             settings.ReportProblem("endpoint", "must be an http or https URL, with no login or query in it.");
     }
 
@@ -76,33 +60,39 @@ internal sealed partial class DnsApi
     /// <summary>Gives a request its credentials, before each try. The second argument is its body.</summary>
     public Func<HttpRequestMessage, string, CancellationToken, Task>? Authorize { get; set; }
 
-    /// <summary>For an API that says "too many" in another way than with 429.</summary>
+    /// <summary>Recognizes throttling, for an API that does not report it with status 429.</summary>
     public Predicate<ApiReply>? IsThrottled { get; init; }
 
     public static string Escape(string text) => Uri.EscapeDataString(text);
 
     public DnsApi WithHeader(string header, string scheme, Secret? secret)
     {
-        Authorize = async (request, _, token) =>
-            request.SetSecretHeader(header, $"{scheme} {await RevealAsync(secret!, token)}".TrimStart());
+        Authorize = async (request, _, cancellationToken) =>
+        {
+            var credential = await RevealAsync(secret!, cancellationToken);
+            request.SetSecretHeader(header, $"{scheme} {credential}".TrimStart());
+        };
         return this;
     }
 
-    /// <summary>
-    /// Looks a credential up, less blanks that were pasted with it, and keeps it out of errors from then on.
-    /// </summary>
-    public async ValueTask<string> RevealAsync(Secret secret, CancellationToken cancellationToken) =>
-        Hide((await secret.RevealAsync(cancellationToken)).Trim());
+    /// <summary>Looks a credential up, trims it, and redacts it in errors from then on.</summary>
+    public async ValueTask<string> RevealAsync(Secret secret, CancellationToken cancellationToken)
+    {
+        var text = await secret.RevealAsync(cancellationToken);
+        return Hide(text.Trim());
+    }
 
+    /// <summary>Redacts the text in errors from now on, and returns it.</summary>
     public string Hide(string secret)
     {
-        if (secret.Length >= 4 && !_secrets.Contains(secret))
+        if (secret.Length >= MinSecretLength && !_secrets.Contains(secret))
             _secrets.Add(secret);
+
         return secret;
     }
 
     public Task<ApiReply> GetAsync(string path, CancellationToken cancellationToken, params int[] accepted) =>
-        SendAsync(HttpMethod.Get, path, null, cancellationToken, accepted);
+        SendAsync(HttpMethod.Get, path, body: null, cancellationToken, accepted);
 
     public Task<ApiReply> SendAsync(
         HttpMethod method,
@@ -110,67 +100,46 @@ internal sealed partial class DnsApi
         JsonNode? body,
         CancellationToken cancellationToken,
         params int[] accepted
-    ) =>
-        SendAsync(
-            method,
-            path,
-            body is null ? null : Encoding.UTF8.GetString(body.ToUtf8()),
-            "application/json",
-            null,
-            accepted,
-            cancellationToken
-        );
-
-    /// <summary>
-    /// Throws unless the status is 2xx or one of <paramref name="accepted"/>. <paramref name="path"/> follows the
-    /// endpoint, or is a URL on its server.
-    /// </summary>
-    public async Task<ApiReply> SendAsync(
-        HttpMethod method,
-        string path,
-        string? body,
-        string mediaType,
-        (string Name, string Value)? header,
-        int[] accepted,
-        CancellationToken cancellationToken
     )
     {
-        var url = new Uri(path.StartsWith('/') || path.Length == 0 ? Endpoint.AbsoluteUri.TrimEnd('/') + path : path);
-        if (url.GetLeftPart(UriPartial.Authority) != Endpoint.GetLeftPart(UriPartial.Authority))
-            throw Error($"points to another server, {url.Host}, which does not get the credentials.");
+        var text = body is null ? null : Encoding.UTF8.GetString(body.ToUtf8());
+        return SendAsync(new ApiRequest(method, path) { Body = text, Accepted = accepted }, cancellationToken);
+    }
+
+    /// <summary>Throws unless the status is 2xx or one that the request accepts.</summary>
+    public async Task<ApiReply> SendAsync(ApiRequest request, CancellationToken cancellationToken)
+    {
+        var url = ToUrl(request.Path);
         for (var tries = 1; ; tries++)
         {
             ApiReply? reply = null;
             try
             {
-                reply = await SendOnceAsync(method, url, body, mediaType, header, cancellationToken);
+                reply = await SendOnceAsync(request, url, cancellationToken);
             }
             catch (Exception exception) when (exception is HttpRequestException or IOException or TimeoutException)
             {
-                if (
-                    tries >= 2
-                    || exception is HttpRequestException { HttpRequestError: HttpRequestError.SecureConnectionError }
-                )
-                {
+                var isTlsFailure =
+                    exception is HttpRequestException { HttpRequestError: HttpRequestError.SecureConnectionError };
+                if (isTlsFailure || tries >= MaxTriesWithoutReply)
                     throw Error($"cannot be reached at {Endpoint.Authority}. {exception.GetBaseException().Message}");
-                }
             }
 
-            var mayPass =
-                reply is null
-                || reply.Status is 429 or 500 or 502 or 503 or 504
-                || (!reply.IsSuccess && IsThrottled?.Invoke(reply) == true);
-            if (!mayPass && (reply!.IsSuccess || accepted.Contains(reply.Status)))
-                return reply;
-            var pause = PauseOf(reply)
-                ?? TimeSpan.FromSeconds((1 << (tries - 1)) * (1 + (Random.Shared.NextDouble() / 2)) / 2);
-            if (
-                reply is not null
-                && (!mayPass || tries >= (reply.Status == 500 ? 3 : MaxTries) || pause > LongestPause)
-            )
+            if (reply is null)
             {
-                throw Refusal(reply, $"{method} {url.AbsolutePath}");
+                await Task.Delay(Backoff(tries), Time, cancellationToken);
+                continue;
             }
+
+            var isTransient = IsTransient(reply);
+            if (!isTransient && (reply.IsSuccess || request.Accepted.Contains(reply.Status)))
+                return reply;
+
+            var pause = reply.GetRetryAfter(Time) ?? Backoff(tries);
+            var maxTries = reply.Status == 500 ? MaxTriesAfterStatus500 : MaxTries;
+            if (!isTransient || tries >= maxTries || pause > LongestPause)
+                throw Refusal(reply, $"{request.Method} {url.AbsolutePath}");
+
             await Task.Delay(pause, Time, cancellationToken);
         }
     }
@@ -184,12 +153,13 @@ internal sealed partial class DnsApi
     )
     {
         List<JsonElement> all = [];
-        for (var (page, count) = ((string?)path, 0); page is not null; count++)
+        string? page = path;
+        for (var count = 0; page is not null; count++)
         {
-            var reply =
-                count < MaxPages
-                    ? await GetAsync(page, cancellationToken)
-                    : throw Error($"lists over {MaxPages} pages.");
+            if (count == MaxPages)
+                throw Error($"lists over {MaxPages} pages.");
+
+            var reply = await GetAsync(page, cancellationToken);
             all.AddRange(Items(items(reply)));
             page = next(reply);
         }
@@ -198,10 +168,16 @@ internal sealed partial class DnsApi
     }
 
     /// <summary>
-    /// A list that must be there. Taking an unreadable answer for an empty list could have a record set written over.
+    /// The items of a list that must be present. Taking an unreadable reply for an empty list could lead to a record
+    /// set being overwritten.
     /// </summary>
-    public List<JsonElement> Items(JsonElement? list) =>
-        list is { ValueKind: JsonValueKind.Array } array ? [.. array.EnumerateArray()] : throw Unreadable();
+    public List<JsonElement> Items(JsonElement? list)
+    {
+        if (list is not { ValueKind: JsonValueKind.Array } array)
+            throw Unreadable();
+
+        return [.. array.EnumerateArray()];
+    }
 
     public CertLifecycleException Unreadable() =>
         Error($"has answered in a form that is not known. Check that {Endpoint} is its endpoint.");
@@ -210,92 +186,68 @@ internal sealed partial class DnsApi
         Error($"has no zone {zone} that these credentials can see. Check the account, and their rights.");
 
     public CertLifecycleException Error(string what) =>
-        new(
-            ErrorKind.Unavailable,
-            Redaction.Redact(
-                _secrets.Aggregate($"{_name} {what}", (text, secret) =>
-                    text.Replace(secret, "[REDACTED]", StringComparison.Ordinal)
-                )
-            )
-        );
+        new(ErrorKind.Unavailable, Redaction.Redact(RedactSecrets($"{_name} {what}")));
 
     public CertLifecycleException Refusal(ApiReply reply, string request)
     {
-        var said =
-            reply.Json.ValueKind == JsonValueKind.Undefined
-                ? Markup().Replace(reply.Body[..Math.Min(reply.Body.Length, 8192)], " ")
-                : string.Join(" ", Texts(reply.Json).Distinct().Take(12));
-        said = _secrets.Aggregate(said, (text, secret) => text.Replace(secret, "[REDACTED]", StringComparison.Ordinal));
-        return Error(
-            $"refused {request} with status {reply.Status}: {Text.Excerpt(said, 400)}{(reply.Status is 401 or 403 ? " Check the credentials and their rights." : "")}"
-        );
+        // Redacted before it is shortened, so that the cut cannot leave a part of a secret.
+        var explanation = Text.Excerpt(RedactSecrets(reply.GetErrorText()), 400);
+        var advice = reply.Status is 401 or 403 ? " Check the credentials and their rights." : "";
+        return Error($"refused {request} with status {reply.Status}: {explanation}{advice}");
     }
 
-    // Every API words its errors differently, but all put them into strings.
-    private static IEnumerable<string> Texts(JsonElement json) =>
-        json.ValueKind switch
-        {
-            JsonValueKind.Object => json.EnumerateObject()
-                .SelectMany(member =>
-                    member.Name == "code" && member.Value.ValueKind == JsonValueKind.Number
-                        ? [member.Value.GetRawText()]
-                        : Texts(member.Value)
-                ),
-            JsonValueKind.Array => json.EnumerateArray().SelectMany(Texts),
-            JsonValueKind.String => [json.GetString()!],
-            _ => [],
-        };
-
-    [GeneratedRegex("<[^>]*>")]
-    private static partial Regex Markup();
-
-    private TimeSpan? PauseOf(ApiReply? reply) =>
-        (
-            reply?.Headers.RetryAfter?.Delta
-            ?? (reply?.Headers.RetryAfter?.Date - Time.GetUtcNow())
-            ?? (
-                reply?.Json.Member("retryAfterSec", JsonValueKind.Number) is { } field
-                && field.TryGetInt32(out var seconds)
-                    ? TimeSpan.FromSeconds(seconds)
-                    : null
-            )
-        )
-            is { Ticks: > 0 } pause
-            ? pause
-            : null;
-
-    private async Task<ApiReply> SendOnceAsync(
-        HttpMethod method,
-        Uri url,
-        string? body,
-        string mediaType,
-        (string Name, string Value)? header,
-        CancellationToken cancellationToken
-    )
+    // Half a second, doubled with each try, plus up to half as much again at random.
+    private static TimeSpan Backoff(int tries)
     {
-        using var request = new HttpRequestMessage(method, url)
-        {
-            Content = body is null ? null : new StringContent(body, new MediaTypeHeaderValue(mediaType)),
-        };
-        request.Headers.Add("User-Agent", "CertLifecycle");
-        if (mediaType != "text/xml")
-            request.Headers.Add("Accept", "application/json");
-        if (header is var (name, value))
-            request.SetSecretHeader(name, value);
+        var seconds = (1 << (tries - 1)) / 2.0;
+        var jitter = 1 + (Random.Shared.NextDouble() / 2);
+        return TimeSpan.FromSeconds(seconds * jitter);
+    }
+
+    private bool IsTransient(ApiReply reply) =>
+        reply.Status is 429 or 500 or 502 or 503 or 504 || (!reply.IsSuccess && IsThrottled?.Invoke(reply) == true);
+
+    private string RedactSecrets(string text)
+    {
+        foreach (var secret in _secrets)
+            text = text.Replace(secret, "[REDACTED]", StringComparison.Ordinal);
+
+        return text;
+    }
+
+    private Uri ToUrl(string path)
+    {
+        var isRelative = path.StartsWith('/') || path.Length == 0;
+        var url = new Uri(isRelative ? Endpoint.AbsoluteUri.TrimEnd('/') + path : path);
+        if (url.GetLeftPart(UriPartial.Authority) != Endpoint.GetLeftPart(UriPartial.Authority))
+            throw Error($"points to another server, {url.Host}, which does not get the credentials.");
+
+        return url;
+    }
+
+    private async Task<ApiReply> SendOnceAsync(ApiRequest request, Uri url, CancellationToken cancellationToken)
+    {
+        using var message = new HttpRequestMessage(request.Method, url);
+        if (request.Body is not null)
+            message.Content = new StringContent(request.Body, new MediaTypeHeaderValue(request.MediaType));
+        message.Headers.Add("User-Agent", "CertLifecycle");
+        if (request.MediaType != ApiRequest.Xml)
+            message.Headers.Add("Accept", "application/json");
+        if (request.Header is { } header)
+            message.SetSecretHeader(header.Name, header.Value);
         if (Authorize is not null)
-            await Authorize(request, body ?? "", cancellationToken);
+            await Authorize(message, request.Body ?? "", cancellationToken);
+
         using var deadline = new Deadline(_timeout, Time, cancellationToken);
         try
         {
-            using var client = new HttpMessageInvoker(
-                await HttpHandlers.CreateAsync(url, TrustedRootsFile, deadline.Token)
-            );
-            using var response = await client.SendAsync(request, deadline.Token);
-            var content = await BoundedRead.ToEndAsync(
-                await response.Content.ReadAsStreamAsync(deadline.Token),
-                MaxReplySize,
-                deadline.Token
-            ) ?? throw Error($"has answered with over {MaxReplySize >> 20} MiB.");
+            var handler = await HttpHandlers.CreateAsync(url, TrustedRootsFile, deadline.Token);
+            using var client = new HttpMessageInvoker(handler);
+            using var response = await client.SendAsync(message, deadline.Token);
+
+            var stream = await response.Content.ReadAsStreamAsync(deadline.Token);
+            var content = await BoundedRead.ToEndAsync(stream, MaxReplySize, deadline.Token)
+                ?? throw Error($"has answered with over {MaxReplySize / 1024 / 1024} MiB.");
             return new ApiReply((int)response.StatusCode, Encoding.UTF8.GetString(content), response.Headers);
         }
         catch (OperationCanceledException) when (deadline.Expired)
@@ -303,40 +255,4 @@ internal sealed partial class DnsApi
             throw new TimeoutException($"No answer came within {_timeout.TotalSeconds} s.");
         }
     }
-}
-
-internal static class ApiJson
-{
-    /// <summary>The member at the end of a path of names, whatever its kind, unless it is null.</summary>
-    public static JsonElement? At(this JsonElement json, params ReadOnlySpan<string> path)
-    {
-        foreach (var name in path)
-        {
-            if (json.ValueKind != JsonValueKind.Object || !json.TryGetProperty(name, out json))
-                return null;
-        }
-
-        return json.ValueKind is JsonValueKind.Null or JsonValueKind.Undefined ? null : json;
-    }
-
-    /// <summary>A string or a number as text.</summary>
-    public static string? TextAt(this JsonElement json, params ReadOnlySpan<string> path) => json.At(path)?.ToString();
-
-    public static int? NumberAt(this JsonElement json, params ReadOnlySpan<string> path) =>
-        int.TryParse(json.TextAt(path), System.Globalization.CultureInfo.InvariantCulture, out var number)
-            ? number
-            : null;
-
-    public static JsonArray ToJson<T>(this IEnumerable<T> items, Func<T, JsonNode?> convert) =>
-        new([.. items.Select(convert)]);
-
-    public static JsonNode Copy(this JsonElement json) => JsonNode.Parse(json.GetRawText())!;
-
-    /// <summary>Whether it is the value, with or without quotes.</summary>
-    public static bool Holds(this DnsRecord record, string? text) => text?.Trim('"') == record.Value;
-
-    public static string Quoted(this DnsRecord record) => $"\"{record.Value}\"";
-
-    public static bool IsName(this string name, string? other) =>
-        name.Equals(other?.TrimEnd('.'), StringComparison.OrdinalIgnoreCase);
 }

@@ -1,14 +1,16 @@
+using System.Text.Json;
+
 namespace CertLifecycle.Dns;
 
 /// <summary>
-/// The TXT values at a name as the API gave them, with its TTL, and whatever a write must show to prove that it has
-/// seen this version.
+/// The TXT values at a name as the API gave them, with their TTL. <c>Version</c> is what the provider must know of this
+/// read when it writes, such as an ETag.
 /// </summary>
 internal sealed record RecordSet<TValue>(
     IReadOnlyList<TValue> Values,
     int? Ttl = null,
     string? Version = null,
-    System.Text.Json.JsonElement? Metadata = null
+    JsonElement? Metadata = null
 );
 
 /// <summary>
@@ -37,8 +39,8 @@ internal abstract class RecordSetProvider<TValue>(DnsApi api) : IDnsProvider
     protected abstract Task<RecordSet<TValue>> ReadAsync(DnsRecord record, CancellationToken cancellationToken);
 
     /// <summary>
-    /// With no values, it removes the set. It returns the refusal if that may mean that somebody else has changed the
-    /// set meanwhile.
+    /// Replaces the set, or removes it if there are no values. Returns null on success, and the API's refusal if that
+    /// may mean that somebody else has changed the set meanwhile.
     /// </summary>
     protected abstract Task<ApiReply?> WriteAsync(
         DnsRecord record,
@@ -47,33 +49,38 @@ internal abstract class RecordSetProvider<TValue>(DnsApi api) : IDnsProvider
         CancellationToken cancellationToken
     );
 
-    // It ends with a read, since not every API tells of a write that another has undone.
+    // Every write is verified by another read, since not every API reports that a concurrent write has undone it.
     private async Task ChangeAsync(DnsRecord record, bool add, CancellationToken cancellationToken)
     {
         ApiReply? refusal = null;
         for (var writes = 0; ; writes++)
         {
             var set = await ReadAsync(record, cancellationToken);
-            List<TValue> others = [.. set.Values.Where(value => !record.Holds(TextOf(value)))];
-            if (add == others.Count < set.Values.Count)
+            var others = set.Values.Where(value => !record.HasValue(TextOf(value))).ToList();
+            var isPresent = others.Count < set.Values.Count;
+            if (isPresent == add)
                 return;
             if (writes == MaxWrites)
-            {
-                throw refusal is null
-                    ? api.Error(
-                        $"does not show the change to {record.Name} that it has accepted. Something else may be writing that name."
-                    )
-                    : api.Refusal(refusal, $"the change to {record.Name}");
-            }
+                throw NotChanged(record, refusal);
+
             if (writes > 0)
             {
-                await Task.Delay(
-                    TimeSpan.FromMilliseconds(Random.Shared.Next(50, 100) << writes),
-                    api.Time,
-                    cancellationToken
-                );
+                var backoff = TimeSpan.FromMilliseconds(Random.Shared.Next(50, 100) << writes);
+                await Task.Delay(backoff, api.Time, cancellationToken);
             }
-            refusal = await WriteAsync(record, set, add ? [.. others, ToValue(record)] : others, cancellationToken);
+
+            var values = add ? [.. others, ToValue(record)] : others;
+            refusal = await WriteAsync(record, set, values, cancellationToken);
         }
+    }
+
+    private CertLifecycleException NotChanged(DnsRecord record, ApiReply? lastRefusal)
+    {
+        if (lastRefusal is not null)
+            return api.Refusal(lastRefusal, $"the change to {record.Name}");
+
+        return api.Error(
+            $"does not show the change to {record.Name} that it has accepted. Something else may be writing that name."
+        );
     }
 }
