@@ -3,31 +3,20 @@ using Microsoft.Extensions.Options;
 
 namespace CertLifecycle.Cli;
 
-/// <summary>The command line is wrong, and nothing has been done.</summary>
-internal sealed class UsageException(string message) : Exception(message);
-
 internal static class Program
 {
-    public const int Success = 0;
-    public const int Failure = 1;
-    private const int WrongUsage = 2;
-
     private static async Task<int> Main(string[] args)
     {
         if (args.Contains("enroll") && Environment.ProcessorCount > 1)
-            HeadStart.Begin();
-        var terminal = new Terminal(TimeProvider.System)
-        {
-            IsJson = args.Any(word =>
-                word == "--json" || word.Equals("--json=true", StringComparison.OrdinalIgnoreCase)
-            ),
-        };
+            AssemblyPreloader.Start();
+
+        var terminal = new Terminal(TimeProvider.System) { IsJson = args.Any(IsJsonFlag) };
         using var stop = new CancellationTokenSource();
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Stop);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Stop);
         return await RunAsync(args, terminal, stop.Token);
 
-        // A second signal ends the process as it is.
+        // The first signal cancels the command. A second one ends the process without cleaning up.
         void Stop(PosixSignalContext signal)
         {
             signal.Cancel = !stop.IsCancellationRequested;
@@ -37,39 +26,48 @@ internal static class Program
 
     public static async Task<int> RunAsync(string[] args, Terminal terminal, CancellationToken cancellationToken)
     {
-        Call? call = null;
+        CommandContext? context = null;
         try
         {
-            if (CommandLine.Parse(args, terminal) is not var (verb, arguments))
-                return Success;
-            call = new Call(arguments, terminal, cancellationToken);
-            return await verb.RunAsync(call);
+            if (CommandLine.Parse(args, terminal) is not { } command)
+                return ExitCodes.Success;
+
+            context = new CommandContext(command.Arguments, terminal, cancellationToken);
+            return await command.Verb.RunAsync(context);
         }
         catch (OperationCanceledException) when (cancellationToken.IsCancellationRequested)
         {
             terminal.Fail("Interrupted. Open challenges are cleaned up, and the next run continues from here.");
-            return Failure;
+            return ExitCodes.Failure;
         }
         catch (Exception exception) when (exception is UsageException or OptionsValidationException)
         {
             terminal.Fail(exception.Message);
-            return WrongUsage;
+            return ExitCodes.WrongUsage;
+        }
+        catch (Exception exception)
+            when (exception is CertLifecycleException or IOException or UnauthorizedAccessException)
+        {
+            context?.LogFailure(exception.Message, exception: null);
+            terminal.Fail(exception.Message);
+            return ExitCodes.Failure;
         }
         catch (Exception exception)
         {
-            var isExpected = exception is CertLifecycleException or IOException or UnauthorizedAccessException;
-            call?.Record(exception.Message, isExpected ? null : exception);
+            context?.LogFailure(exception.Message, exception);
             terminal.Fail(
-                isExpected
-                    ? exception.Message
-                    : $"Unexpected {exception.GetType().Name}: {exception.Message} The log in the store's folder has the details."
+                $"Unexpected {exception.GetType().Name}: {exception.Message} "
+                    + "The log in the store's folder has the details."
             );
-            return Failure;
+            return ExitCodes.Failure;
         }
         finally
         {
-            if (call is not null)
-                await call.DisposeAsync();
+            if (context is not null)
+                await context.DisposeAsync();
         }
     }
+
+    private static bool IsJsonFlag(string word) =>
+        word == "--json" || word.Equals("--json=true", StringComparison.OrdinalIgnoreCase);
 }

@@ -12,67 +12,88 @@ internal sealed record PeriodicTask(
     TimeSpan TimeLimit
 )
 {
-    /// <summary>Where .NET is, if the tool's launcher has to be told.</summary>
-    public static string? DotnetRoot =>
-        Environment.GetEnvironmentVariable("DOTNET_ROOT") is { Length: > 0 } root && !root.Any(char.IsControl)
-            ? root
-            : null;
+    public const string DefaultPeriod = "daily";
+    public const int DaysPerWeek = 7;
+    public const int DaysPerMonth = 30;
 
-    public static string NameFor(StorePlace store) =>
-        store.IsUsual ? "certlifecycle" : $"certlifecycle-{Hashes.Short($"{store}")[..8]}";
+    private static readonly TimeSpan DefaultStart = TimeSpan.FromHours(9);
 
-    public static PeriodicTask For(StorePlace store, string period, CertLifecycleOptions options)
+    /// <summary>The value of DOTNET_ROOT, which the tool's launcher may need to find .NET.</summary>
+    public static string? DotnetRoot
     {
-        var every = ParsePeriod(period);
-        var host = Environment.ProcessPath!;
-        string[] tool =
-            Path.GetFileNameWithoutExtension(host) == "dotnet" ? [host, Environment.GetCommandLineArgs()[0]] : [host];
-        string[] command = [.. tool, "automate", "routine", Flags.Store.Name, $"{store}"];
-        return command.Any(word => word.Any(char.IsControl))
-            ? throw new UsageException(
-                "The path of the tool or the store has a control character, which no scheduler can take. Move it."
-            )
-            : new PeriodicTask(
-                NameFor(store),
-                command,
-                every,
-                options.StartBoundary ?? TimeSpan.FromHours(9),
-                options.RandomDelay < every / 2 ? options.RandomDelay : every / 2,
-                options.ExecutionTimeLimit
-            );
+        get
+        {
+            var root = Environment.GetEnvironmentVariable("DOTNET_ROOT");
+            return string.IsNullOrEmpty(root) || root.Any(char.IsControl) ? null : root;
+        }
     }
 
-    // Only what all three schedulers can keep to.
-    private static TimeSpan ParsePeriod(string text)
+    public static string NameFor(StoreLocation store) =>
+        store.IsDefault ? "certlifecycle" : $"certlifecycle-{Hashes.Short(store.ToString())[..8]}";
+
+    public static PeriodicTask For(StoreLocation store, string periodText, CertLifecycleOptions options)
     {
-        var period = text.Trim().ToLowerInvariant() switch
+        var period = ParsePeriod(periodText);
+        if (!CanBeScheduled(period))
+        {
+            throw new UsageException(
+                $"The period '{Text.Excerpt(periodText, 40)}' cannot be scheduled. Give hourly, daily, weekly or "
+                    + "monthly, minutes that divide an hour (15m), or hours that divide a day (6h)."
+            );
+        }
+
+        string[] command = [.. ToolCommand(), "automate", "routine", Flags.Store.Name, store.ToString()];
+        if (command.Any(word => word.Any(char.IsControl)))
+        {
+            throw new UsageException(
+                "The path of the tool or the store has a control character, which no scheduler can take. Move it."
+            );
+        }
+
+        var start = options.StartBoundary ?? DefaultStart;
+        var maxDelay = period / 2;
+        var randomDelay = options.RandomDelay < maxDelay ? options.RandomDelay : maxDelay;
+        return new PeriodicTask(NameFor(store), command, period, start, randomDelay, options.ExecutionTimeLimit);
+    }
+
+    private static string[] ToolCommand()
+    {
+        var executable = Environment.ProcessPath!;
+        var isDotnetHost = Path.GetFileNameWithoutExtension(executable) == "dotnet";
+        return isDotnetHost ? [executable, Environment.GetCommandLineArgs()[0]] : [executable];
+    }
+
+    /// <summary>Zero if the text is no period.</summary>
+    private static TimeSpan ParsePeriod(string text) =>
+        text.Trim().ToLowerInvariant() switch
         {
             "hourly" => TimeSpan.FromHours(1),
             "daily" => TimeSpan.FromDays(1),
-            "weekly" => TimeSpan.FromDays(7),
-            "monthly" => TimeSpan.FromDays(30),
-            [.. var digits, var unit and ('m' or 'h' or 'd')]
-                when ushort.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out var count) =>
-                TimeSpan.FromMinutes(
-                    count
-                        * unit switch
-                        {
-                            'm' => 1,
-                            'h' => 60,
-                            _ => 1440,
-                        }
-                ),
-            var other => other.Contains(':') && TimeSpan.TryParse(other, CultureInfo.InvariantCulture, out var span)
-                ? span
-                : default,
+            "weekly" => TimeSpan.FromDays(DaysPerWeek),
+            "monthly" => TimeSpan.FromDays(DaysPerMonth),
+            [.. var digits, 'm'] => TimeSpan.FromMinutes(ParseCount(digits)),
+            [.. var digits, 'h'] => TimeSpan.FromHours(ParseCount(digits)),
+            [.. var digits, 'd'] => TimeSpan.FromDays(ParseCount(digits)),
+            var other when other.Contains(':') => ParseTimeSpan(other),
+            _ => TimeSpan.Zero,
         };
-        return
-            period.TotalMinutes is >= 1 and var minutes
-            && period.Seconds == 0
-            && (60 % minutes == 0 || (minutes % 60 == 0 && 1440 % minutes == 0) || period.TotalDays is 7 or 30)
-            ? period
-            : throw new UsageException(
-                $"The period '{Text.Excerpt(text, 40)}' cannot be scheduled. Give hourly, daily, weekly or monthly, minutes that divide an hour (15m), or hours that divide a day (6h)."
-            );
+
+    private static int ParseCount(string digits) =>
+        ushort.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out var count) ? count : 0;
+
+    private static TimeSpan ParseTimeSpan(string text) =>
+        TimeSpan.TryParse(text, CultureInfo.InvariantCulture, out var span) ? span : TimeSpan.Zero;
+
+    // Only the periods that all three schedulers can express.
+    private static bool CanBeScheduled(TimeSpan period)
+    {
+        var minutes = period.TotalMinutes;
+        if (minutes < 1 || period.Seconds != 0)
+            return false;
+
+        var dividesHour = TimeSpan.MinutesPerHour % minutes == 0;
+        var isWholeHours = minutes % TimeSpan.MinutesPerHour == 0;
+        var dividesDay = TimeSpan.MinutesPerDay % minutes == 0;
+        return dividesHour || (isWholeHours && dividesDay) || period.TotalDays is DaysPerWeek or DaysPerMonth;
     }
 }

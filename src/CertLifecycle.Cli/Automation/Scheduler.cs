@@ -3,87 +3,79 @@ using System.Diagnostics;
 
 namespace CertLifecycle.Cli;
 
+/// <summary>A file, or a crontab line, that describes a task to a scheduler.</summary>
+internal sealed record TaskFile(string Name, string Content);
+
 /// <summary>One of the system's ways to run a task periodically.</summary>
 internal abstract class Scheduler(CancellationToken cancellationToken)
 {
+    private static readonly TimeSpan ProgramTimeout = TimeSpan.FromMinutes(1);
+
     public abstract string Kind { get; }
 
     protected CancellationToken Cancellation => cancellationToken;
 
-    /// <summary>
-    /// With no <paramref name="kind"/>, it is the one that suits this machine. A user's systemd timers stop at logout,
-    /// so cron comes first for them.
-    /// </summary>
-    public static Scheduler Choose(string? kind, string? unitFolder, CancellationToken cancellationToken) =>
-        (
-            kind?.ToLowerInvariant()
-            ?? (
-                OperatingSystem.IsWindows() ? "windows"
-                : unitFolder is not null
-                || (
-                    Directory.Exists("/run/systemd/system") && (Environment.IsPrivilegedProcess || !IsOnPath("crontab"))
-                )
-                    ? "systemd"
-                : "cron"
-            )
-        ) switch
+    /// <summary>With no <paramref name="kind"/>, chooses the scheduler that suits this machine.</summary>
+    public static Scheduler Choose(string? kind, string? unitFolder, CancellationToken cancellationToken)
+    {
+        kind ??= DefaultKind(unitFolder);
+        return kind.ToLowerInvariant() switch
         {
-            "systemd" => new Systemd(unitFolder, cancellationToken),
-            "cron" => new Cron(cancellationToken),
-            "windows" => new WindowsTasks(cancellationToken),
+            "systemd" => new SystemdScheduler(unitFolder, cancellationToken),
+            "cron" => new CronScheduler(cancellationToken),
+            "windows" => new WindowsScheduler(cancellationToken),
             _ => throw new UsageException($"{Flags.Scheduler} must be systemd, cron or windows."),
         };
+    }
 
-    public abstract IReadOnlyList<(string Name, string Content)> Render(PeriodicTask task);
+    public abstract IReadOnlyList<TaskFile> Render(PeriodicTask task);
 
     public abstract Task InstallAsync(PeriodicTask task);
 
-    /// <summary>One that is not there counts as removed.</summary>
+    /// <summary>Does nothing if there is no such task.</summary>
     public abstract Task RemoveAsync(string name);
 
     public abstract Task<bool> IsInstalledAsync(string name);
 
+    /// <summary>Runs a program and returns its result, whatever its exit code.</summary>
     protected async Task<ProcessResult> TryRunAsync(string program, params string[] arguments)
     {
+        if (!IsOnPath(program))
+            throw ProgramMissing(program);
+
         try
         {
-            return IsOnPath(program)
-                ? await ProcessRunner.RunAsync(
-                    new ProcessStartInfo(program, arguments),
-                    TimeSpan.FromMinutes(1),
-                    TimeProvider.System,
-                    cancellationToken
-                )
-                : throw new Win32Exception();
+            var startInfo = new ProcessStartInfo(program, arguments);
+            return await ProcessRunner.RunAsync(startInfo, ProgramTimeout, TimeProvider.System, cancellationToken);
         }
         catch (Win32Exception)
         {
-            throw new CertLifecycleException(
-                ErrorKind.Configuration,
-                $"This machine has no {program}. Install it, or have 'certlifecycle automate routine' run daily some other way."
-            );
+            throw ProgramMissing(program);
         }
     }
 
+    /// <summary>Runs a program, and throws unless it succeeds.</summary>
     protected async Task RunAsync(string program, params string[] arguments)
     {
-        if (await TryRunAsync(program, arguments) is { ExitCode: not 0 } result)
-        {
-            throw new CertLifecycleException(
-                ErrorKind.Configuration,
-                $"'{program} {string.Join(' ', arguments)}' failed. {Text.Excerpt($"{result.Error} {result.Output}", 500)}"
-            );
-        }
+        var result = await TryRunAsync(program, arguments);
+        if (result.ExitCode == 0)
+            return;
+
+        var output = Text.Excerpt($"{result.Error} {result.Output}", 500);
+        throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            $"'{program} {string.Join(' ', arguments)}' failed. {output}"
+        );
     }
 
-    /// <summary>Hands a file to a program, and removes it afterwards.</summary>
-    protected static async Task WithFileAsync(byte[] content, Func<string, Task> use)
+    protected static async Task WithTemporaryFileAsync(byte[] content, Func<string, Task> use)
     {
         var folder = Directory.CreateTempSubdirectory("certlifecycle-");
         try
         {
-            await File.WriteAllBytesAsync(Path.Combine(folder.FullName, "task"), content);
-            await use(Path.Combine(folder.FullName, "task"));
+            var path = Path.Combine(folder.FullName, "task");
+            await File.WriteAllBytesAsync(path, content);
+            await use(path);
         }
         finally
         {
@@ -91,8 +83,30 @@ internal abstract class Scheduler(CancellationToken cancellationToken)
         }
     }
 
-    private static bool IsOnPath(string program) =>
-        (Environment.GetEnvironmentVariable("PATH") ?? "")
-            .Split(Path.PathSeparator)
-            .Any(folder => File.Exists(Path.Combine(folder, program)));
+    private static string DefaultKind(string? unitFolder)
+    {
+        if (OperatingSystem.IsWindows())
+            return "windows";
+        if (unitFolder is not null)
+            return "systemd";
+        if (!Directory.Exists("/run/systemd/system"))
+            return "cron";
+
+        // An ordinary user's systemd timers stop at logout.
+        var prefersCron = !Environment.IsPrivilegedProcess && IsOnPath("crontab");
+        return prefersCron ? "cron" : "systemd";
+    }
+
+    private static bool IsOnPath(string program)
+    {
+        var path = Environment.GetEnvironmentVariable("PATH") ?? "";
+        return path.Split(Path.PathSeparator).Any(folder => File.Exists(Path.Combine(folder, program)));
+    }
+
+    private static CertLifecycleException ProgramMissing(string program) =>
+        new(
+            ErrorKind.Configuration,
+            $"This machine has no {program}. "
+                + "Install it, or have 'certlifecycle automate routine' run daily some other way."
+        );
 }

@@ -2,97 +2,111 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Cli;
 
-/// <summary>The commands that start from a certificate in a file.</summary>
+/// <summary>The commands that inspect or revoke a certificate in a file.</summary>
 internal static class CertificateCommands
 {
-    public static RenewalStatus? FindHolder(IEnumerable<RenewalStatus> all, IssuedCertificate certificate) =>
-        all.FirstOrDefault(status => status.Certificates.Any(own => own.Thumbprint == certificate.Thumbprint));
+    /// <summary>The renewal that has this certificate, if any.</summary>
+    public static RenewalStatus? FindOwner(IEnumerable<RenewalStatus> renewals, IssuedCertificate certificate) =>
+        renewals.FirstOrDefault(renewal => renewal.Certificates.Any(own => own.Thumbprint == certificate.Thumbprint));
 
-    public static async Task<ExistingCertificate> ReadAsync(Call call) =>
-        await CertificateReader.ReadAsync(
-            call.Flags.Require(Flags.InCert),
-            new()
-            {
-                KeyPath = call.Flags.Get(Flags.InKey),
-                Password = await call.Flags.SecretAsync(Flags.InPfxPassword, call.Cancellation)
-                    ?? await call.Flags.SecretAsync(Flags.InJksPassword, call.Cancellation),
-                Alias = call.Flags.Get(Flags.InJksAlias),
-                KeyPassword = await call.Flags.SecretAsync(Flags.InJksKeyPassword, call.Cancellation),
-            },
-            call.Cancellation
-        );
-
-    public static async Task<int> InspectAsync(Call call)
+    /// <summary>Reads the certificate that --in-cert names.</summary>
+    public static async Task<ExistingCertificate> ReadInputAsync(CommandContext context)
     {
-        var certificate = (await ReadAsync(call)).Certificate;
+        var arguments = context.Arguments;
+        var path = arguments.Require(Flags.InCert);
+        var options = new CertificateReadOptions
+        {
+            KeyPath = arguments.Get(Flags.InKey),
+            Password = await arguments.SecretAsync(Flags.InPfxPassword, context.Cancellation)
+                ?? await arguments.SecretAsync(Flags.InJksPassword, context.Cancellation),
+            Alias = arguments.Get(Flags.InJksAlias),
+            KeyPassword = await arguments.SecretAsync(Flags.InJksKeyPassword, context.Cancellation),
+        };
+        return await CertificateReader.ReadAsync(path, options, context.Cancellation);
+    }
+
+    public static async Task<int> InspectAsync(CommandContext context)
+    {
+        var input = await ReadInputAsync(context);
+        if (context.Terminal.IsJson)
+            context.Terminal.Print(ToJson(input.Certificate));
+        else
+            Print(context.Terminal, input.Certificate);
+
+        return ExitCodes.Success;
+    }
+
+    public static async Task<int> RevokeAsync(CommandContext context, bool isWebRa)
+    {
+        var arguments = context.Arguments;
+        var terminal = context.Terminal;
+        var reason = arguments.GetReason();
+        var certificate = (await ReadInputAsync(context)).Certificate;
+
+        var manager = await context.OpenAsync();
+        var owner = FindOwner(await manager.ListAsync(filter: null, context.Cancellation), certificate);
+        var issuer = isWebRa
+            ? IssuerFlags.ReadWebRa(arguments, owner?.Definition?.Issuer)
+            : await IssuerFlags.ReadAcmeAsync(arguments, owner?.Definition?.Issuer, context.Cancellation);
+        var hasAccount = owner is not null || arguments.Has(Flags.Account);
+        var options = new RevokeOptions
+        {
+            Reason = reason,
+            TriggeredBy = CommandContext.Caller,
+            SignWithCertificateKey = !isWebRa && !hasAccount && certificate.HasPrivateKey,
+        };
+
+        if (arguments.Has(Flags.Discovery))
+            terminal.Warn($"{Flags.Discovery} reports nothing here, since a revocation installs no certificate.");
+
+        var names = Text.Excerpt(string.Join(", ", certificate.Names));
+        var question = $"Revoke certificate {certificate.SerialNumber} ({names})? That cannot be undone.";
+        await terminal.ConfirmAsync(question, arguments, context.Cancellation);
+        await manager.RevokeCertificateAsync(certificate, options, issuer, context.Cancellation);
+
         var json = new JsonObject
+        {
+            ["serial"] = certificate.SerialNumber,
+            ["outcome"] = isWebRa ? "requested" : "revoked",
+            ["id"] = owner?.Id,
+        };
+        var outcome = isWebRa ? "revocation requested" : "revoked";
+        terminal.Result(json, $"Certificate {certificate.SerialNumber}: {outcome}.{DescribeEffect(owner, reason)}");
+        return ExitCodes.Success;
+    }
+
+    private static string DescribeEffect(RenewalStatus? owner, RevocationReason reason)
+    {
+        if (owner is null)
+            return "";
+        if (reason == RevocationReason.CessationOfOperation)
+            return $" The renewal {owner.Id} is paused.";
+
+        return $" The next run replaces it, unless you cancel the renewal {owner.Id}.";
+    }
+
+    private static JsonObject ToJson(IssuedCertificate certificate) =>
+        new()
         {
             ["serial"] = certificate.SerialNumber,
             ["thumbprint"] = certificate.Thumbprint,
             ["subject"] = certificate.Subject,
             ["issuer"] = certificate.Issuer,
-            ["names"] = Views.List(certificate.Names.Select(name => name.Value)),
-            ["notAfter"] = Views.Stamp(certificate.NotAfter),
+            ["names"] = Format.JsonList(certificate.Names.Select(name => name.Value)),
+            ["notAfter"] = Format.Timestamp(certificate.NotAfter),
             ["hasPrivateKey"] = certificate.HasPrivateKey,
         };
-        if (call.Terminal.IsJson)
-            call.Terminal.Print(json);
-        foreach (
-            var (label, value) in (
-                (string[])["Serial", "Thumbprint", "Subject", "Issuer", "Names", "Valid until", "Private key"]
-            )
-                .Zip(json.Select(member => member.Value))
-                .Where(_ => !call.Terminal.IsJson)
-        )
-        {
-            call.Terminal.Line(
-                $"{label, -12} {(value is JsonArray names ? string.Join(", ", names) : $"{value}" switch { "true" => "yes", "false" => "no", var text => text })}"
-            );
-        }
-        return Program.Success;
-    }
 
-    public static async Task<int> RevokeAsync(Call call, bool isWebRa)
+    private static void Print(Terminal terminal, IssuedCertificate certificate)
     {
-        var flags = call.Flags;
-        var steps = new FlagSteps(call.Flags, call.Cancellation);
-        var reason = call.Flags.Reason();
-        var certificate = (await ReadAsync(call)).Certificate;
-        var manager = await call.OpenAsync();
-        var holder = FindHolder(await manager.ListAsync(null, call.Cancellation), certificate);
-        var issuer = isWebRa
-            ? steps.WebRa(holder?.Definition?.Issuer)
-            : await steps.AcmeAsync(holder?.Definition?.Issuer);
-        var options = new RevokeOptions
-        {
-            Reason = reason,
-            TriggeredBy = Call.Caller,
-            SignWithCertificateKey =
-                !isWebRa && holder is null && certificate.HasPrivateKey && !flags.Has(Flags.Account),
-        };
-        if (flags.Has(Flags.Discovery))
-            call.Terminal.Warn($"{Flags.Discovery} reports nothing here, since a revocation installs no certificate.");
+        Row("Serial", certificate.SerialNumber);
+        Row("Thumbprint", certificate.Thumbprint);
+        Row("Subject", certificate.Subject);
+        Row("Issuer", certificate.Issuer);
+        Row("Names", string.Join(", ", certificate.Names.Select(name => name.Value)));
+        Row("Valid until", Format.Timestamp(certificate.NotAfter));
+        Row("Private key", certificate.HasPrivateKey ? "yes" : "no");
 
-        await call.Terminal.ConfirmAsync(
-            $"Revoke certificate {certificate.SerialNumber} ({Text.Excerpt(string.Join(", ", certificate.Names))})? That cannot be undone.",
-            flags,
-            call.Cancellation
-        );
-        await manager.RevokeCertificateAsync(certificate, options, issuer, call.Cancellation);
-        call.Terminal.Result(
-            new JsonObject
-            {
-                ["serial"] = certificate.SerialNumber,
-                ["outcome"] = isWebRa ? "requested" : "revoked",
-                ["id"] = holder?.Id,
-            },
-            $"Certificate {certificate.SerialNumber}: {(isWebRa ? "revocation requested" : "revoked")}."
-                + (
-                    holder is null ? ""
-                    : reason == RevocationReason.CessationOfOperation ? $" The renewal {holder.Id} is paused."
-                    : $" The next run replaces it, unless you cancel the renewal {holder.Id}."
-                )
-        );
-        return Program.Success;
+        void Row(string label, string? value) => terminal.Line($"{label, -12} {value}");
     }
 }

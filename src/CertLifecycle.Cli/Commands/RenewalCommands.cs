@@ -5,128 +5,156 @@ namespace CertLifecycle.Cli;
 /// <summary>The commands that select stored renewals.</summary>
 internal static class RenewalCommands
 {
-    public static async Task<int> RenewAsync(Call call)
+    public static async Task<int> RenewAsync(CommandContext context)
     {
-        var filter = call.Flags.Filter();
-        var results = await (await call.OpenAsync()).RenewManyAsync(filter, call.RenewOptions, call.Cancellation);
+        var filter = context.Arguments.Filter();
+        var manager = await context.OpenAsync();
+        var results = await manager.RenewManyAsync(filter, context.CreateRenewOptions(), context.Cancellation);
         if (results.Count == 0 && filter is not null)
-            throw call.NoMatch();
+            throw context.NoRenewalMatches();
+
         if (results.Count == 0)
-            call.Terminal.Warn($"There are no renewals in {call.Store}.");
+            context.Terminal.Warn($"There are no renewals in {context.Store}.");
         else
-            await TaskCommands.WarnIfUnscheduledAsync(call);
-        return Views.PrintResults(call.Terminal, results);
+            await new PeriodicTaskInstaller(context).WarnIfUnscheduledAsync();
+
+        return ResultView.PrintAll(context.Terminal, results);
     }
 
-    public static async Task<int> ListAsync(Call call)
+    public static async Task<int> ListAsync(CommandContext context)
     {
-        var all = await (await call.OpenAsync()).ListAsync(call.Flags.Filter(), call.Cancellation);
-        if (call.Terminal.IsJson)
-            call.Terminal.Print(new JsonArray([.. all.Select(Views.ToJson)]));
-        else if (all.Count == 0)
-            call.Terminal.Line($"There are no {(call.Flags.Filter() is null ? "" : "such ")}renewals in {call.Store}.");
+        var terminal = context.Terminal;
+        var manager = await context.OpenAsync();
+        var filter = context.Arguments.Filter();
+        var renewals = await manager.ListAsync(filter, context.Cancellation);
+
+        if (terminal.IsJson)
+            terminal.Print(new JsonArray([.. renewals.Select(ListView.ToJson)]));
+        else if (renewals.Count > 0)
+            ListView.Print(terminal, renewals);
+        else if (filter is null)
+            terminal.Line($"There are no renewals in {context.Store}.");
         else
-            Views.PrintList(call.Terminal, all);
-        if (all.Any(status => status.Owner is null))
-            await TaskCommands.WarnIfUnscheduledAsync(call);
-        return Program.Success;
+            terminal.Line($"There are no such renewals in {context.Store}.");
+
+        // A renewal that an application defines is renewed by that application, and needs no periodic task.
+        if (renewals.Any(renewal => renewal.Owner is null))
+            await new PeriodicTaskInstaller(context).WarnIfUnscheduledAsync();
+
+        return ExitCodes.Success;
     }
 
-    public static async Task<int> ShowAsync(Call call)
+    public static async Task<int> ShowAsync(CommandContext context)
     {
-        var found = await call.SelectAsync();
-        if (call.Terminal.IsJson)
+        var terminal = context.Terminal;
+        var renewals = await context.SelectRenewalsAsync();
+        if (!terminal.IsJson)
         {
-            call.Terminal.Print(
-                call.Flags.Has(Flags.Id) ? Details.ToJson(found[0]) : new JsonArray([.. found.Select(Details.ToJson)])
-            );
+            foreach (var renewal in renewals)
+                DetailsView.Print(terminal, renewal);
         }
-        foreach (var status in found.Where(_ => !call.Terminal.IsJson))
-            Details.Print(call.Terminal, status);
-        return Program.Success;
+        else if (context.Arguments.Has(Flags.Id))
+        {
+            terminal.Print(DetailsView.ToJson(renewals[0]));
+        }
+        else
+        {
+            terminal.Print(new JsonArray([.. renewals.Select(DetailsView.ToJson)]));
+        }
+
+        return ExitCodes.Success;
     }
 
-    public static Task<int> CancelAsync(Call call) =>
-        !call.Flags.Has(Flags.Request)
-            ? ChangeAsync(call, "cancelled", (manager, id) => manager.CancelAsync(id, call.Cancellation))
-            : ChangeAsync(call, "withdrawn", async (manager, id) =>
-            {
-                if (await manager.CancelPendingAsync(id, call.Cancellation) == 0)
-                    throw new CertLifecycleException(ErrorKind.Configuration, "It has no pending request.");
-            });
+    public static Task<int> PauseAsync(CommandContext context) =>
+        ChangeEachAsync(context, "paused", id => context.Services.Manager.PauseAsync(id, context.Cancellation));
 
-    public static async Task<int> RevokeAsync(Call call)
+    public static Task<int> ResumeAsync(CommandContext context) =>
+        ChangeEachAsync(context, "resumed", id => context.Services.Manager.ResumeAsync(id, context.Cancellation));
+
+    public static Task<int> CancelAsync(CommandContext context)
     {
-        var options = new RevokeOptions { Reason = call.Flags.Reason(), TriggeredBy = Call.Caller };
-        var found = await call.SelectAsync();
-        await call.Terminal.ConfirmAsync(
-            $"Revoke the certificate of {Text.Excerpt(string.Join(", ", found.Select(status => status.Id)), 500)}? That cannot be undone.",
-            call.Flags,
-            call.Cancellation
+        if (context.Arguments.Has(Flags.Request))
+            return ChangeEachAsync(context, "withdrawn", id => WithdrawRequestAsync(context, id));
+
+        return ChangeEachAsync(context, "cancelled", id =>
+            context.Services.Manager.CancelAsync(id, context.Cancellation)
         );
-        List<RenewalResult> results = [];
-        foreach (var id in found.Select(status => status.Id))
-        {
-            try
-            {
-                results.Add(await call.Get<ICertificateManager>().RevokeAsync(id, options, call.Cancellation));
-            }
-            catch (CertLifecycleException exception)
-            {
-                results.Add(
-                    new RenewalResult
-                    {
-                        Id = id,
-                        Outcome = RenewalOutcome.Failed,
-                        Errors = [exception.Error],
-                    }
-                );
-            }
-        }
-        return Views.PrintResults(call.Terminal, results);
     }
 
-    /// <summary>One renewal's refusal stops no other.</summary>
-    public static async Task<int> ChangeAsync(Call call, string done, Func<ICertificateManager, string, Task> change)
+    public static async Task<int> RevokeAsync(CommandContext context)
     {
+        var options = new RevokeOptions { Reason = context.Arguments.GetReason(), TriggeredBy = CommandContext.Caller };
+        var renewals = await context.SelectRenewalsAsync();
+        var ids = renewals.Select(renewal => renewal.Id).ToList();
+
+        var question = $"Revoke the certificate of {Text.Excerpt(string.Join(", ", ids), 500)}? That cannot be undone.";
+        await context.Terminal.ConfirmAsync(question, context.Arguments, context.Cancellation);
+
+        List<RenewalResult> results = [];
+        foreach (var id in ids)
+            results.Add(await RevokeOneAsync(context, id, options));
+
+        return ResultView.PrintAll(context.Terminal, results);
+    }
+
+    private static async Task<RenewalResult> RevokeOneAsync(CommandContext context, string id, RevokeOptions options)
+    {
+        try
+        {
+            return await context.Services.Manager.RevokeAsync(id, options, context.Cancellation);
+        }
+        catch (CertLifecycleException exception)
+        {
+            return new RenewalResult
+            {
+                Id = id,
+                Outcome = RenewalOutcome.Failed,
+                Errors = [exception.Error],
+            };
+        }
+    }
+
+    private static async Task WithdrawRequestAsync(CommandContext context, string id)
+    {
+        var withdrawn = await context.Services.Manager.CancelPendingAsync(id, context.Cancellation);
+        if (withdrawn == 0)
+            throw new CertLifecycleException(ErrorKind.Configuration, "It has no pending request.");
+    }
+
+    /// <summary>Changes each selected renewal by its id. A failure with one does not stop the others.</summary>
+    private static async Task<int> ChangeEachAsync(CommandContext context, string outcome, Func<string, Task> change)
+    {
+        var terminal = context.Terminal;
+        var renewals = await context.SelectRenewalsAsync();
+        var exitCode = ExitCodes.Success;
         List<JsonObject> results = [];
-        foreach (var id in (await call.SelectAsync()).Select(status => status.Id))
+        foreach (var id in renewals.Select(renewal => renewal.Id))
         {
             try
             {
-                await change(call.Get<ICertificateManager>(), id);
-                results.Add(new() { ["id"] = id, ["outcome"] = done });
-                if (!call.Terminal.IsJson)
-                    call.Terminal.Line($"{id}: {done}");
+                await change(id);
+                results.Add(new JsonObject { ["id"] = id, ["outcome"] = outcome });
+                if (!terminal.IsJson)
+                    terminal.Line($"{id}: {outcome}");
             }
             catch (CertLifecycleException exception)
             {
                 results.Add(
-                    new()
+                    new JsonObject
                     {
                         ["id"] = id,
                         ["outcome"] = "failed",
                         ["error"] = exception.Message,
                     }
                 );
-                call.Terminal.Complain($"{id}: {exception.Message}");
+                terminal.Error($"{id}: {exception.Message}");
+                exitCode = ExitCodes.Failure;
             }
         }
-        if (call.Terminal.IsJson)
-            call.Terminal.Print(new JsonArray([.. results]));
-        return results.Exists(result => result.ContainsKey("error")) ? Program.Failure : Program.Success;
-    }
 
-    /// <summary>A definition that the engine refuses is a mistake on the command line.</summary>
-    public static async Task<T> AsUsageAsync<T>(Task<T> defining)
-    {
-        try
-        {
-            return await defining;
-        }
-        catch (CertLifecycleException exception) when (exception.Error.Kind == ErrorKind.Configuration)
-        {
-            throw new UsageException(exception.Message);
-        }
+        if (terminal.IsJson)
+            terminal.Print(new JsonArray([.. results]));
+
+        return exitCode;
     }
 }

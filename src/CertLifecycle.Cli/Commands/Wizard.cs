@@ -3,104 +3,173 @@ namespace CertLifecycle.Cli;
 /// <summary>
 /// The command <c>new</c>. Its answers become an <c>acme enroll</c> command line, which it shows and runs.
 /// </summary>
-internal static class Wizard
+internal sealed class Wizard(CommandContext context)
 {
-    public static async Task<int> RunAsync(Call call)
+    private readonly List<string> _commandLine = ["acme", "enroll"];
+
+    public static async Task<int> RunAsync(CommandContext context)
     {
-        if (!call.Terminal.IsInteractive)
+        if (!context.Terminal.IsInteractive)
         {
             throw new UsageException(
                 "new asks questions, so it needs a terminal. Unattended, use: certlifecycle acme enroll --help"
             );
         }
-        await call.OpenAsync();
-        List<string> words = ["acme", "enroll"];
 
-        var names = await AskAsync("Host names, separated by commas:", null, text =>
-            Split(text) is []
-                ? "Give a name."
-                : Split(text)
-                    .Select(name => Identifier.TryParse(name, out _, out var problem) ? null : problem)
-                    .FirstOrDefault(problem => problem is not null)
+        await context.OpenAsync();
+        var args = await new Wizard(context).BuildCommandLineAsync();
+        return await Program.RunAsync(args, context.Terminal, context.Cancellation);
+    }
+
+    private async Task<string[]> BuildCommandLineAsync()
+    {
+        var names = SplitNames(await AskAsync("Host names, separated by commas:", defaultAnswer: null, CheckNames));
+        Add(Flags.DnsNames, string.Join(',', names));
+
+        await AskForAccountAsync();
+        await AskForValidatorAsync(hasWildcard: names.Any(name => name.Contains('*')));
+        await AskForDeliveryAsync(names[0]);
+
+        PassOn(Flags.CaBundle);
+        PassOn(Flags.NoTask);
+        PassOn(Flags.Verbose);
+
+        // The command line that is shown has the store without its password.
+        ShowCommandLine();
+        PassOn(Flags.Store);
+        return [.. _commandLine];
+    }
+
+    private async Task AskForAccountAsync()
+    {
+        var defaults = context.Services.Options.Acme;
+        var directory = await AskAsync(
+            "The CA: letsencrypt, letsencrypt-staging or a directory's URL:",
+            defaults.Directory?.AbsoluteUri ?? "letsencrypt"
         );
-        Add(Flags.DnsNames, string.Join(',', Split(names)));
-        Add(
-            Flags.Directory,
-            await AskAsync(
-                "The CA: letsencrypt, letsencrypt-staging or a directory's URL:",
-                call.Options.Acme.Directory?.AbsoluteUri ?? "letsencrypt"
-            )
+        Add(Flags.Directory, directory);
+        Add(Flags.Account, await AskAsync("E-mail address for the account, if any:", defaults.Email ?? ""));
+
+        var consent = await ChooseAsync(
+            "Do you accept the CA's terms of service? yes or no:",
+            "no",
+            ["yes", "y", "no", "n"]
         );
-        Add(Flags.Account, await AskAsync("E-mail address for the account, if any:", call.Options.Acme.Email ?? ""));
-        if (
-            await AskAsync("Do you accept the CA's terms of service? yes or no:", "no", OneOf("yes", "y", "no", "n"))
-            is ['y' or 'Y', ..]
-        )
+        if (consent is "yes" or "y")
+            _commandLine.Add(Flags.AcceptTos.Name);
+    }
+
+    private async Task AskForValidatorAsync(bool hasWildcard)
+    {
+        var method = await ChooseAsync(
+            "Prove control by http (our own listener), webroot, tls-alpn or dns:",
+            hasWildcard ? "dns" : "http",
+            ["http", "webroot", "tls-alpn", "dns"]
+        );
+        switch (method)
         {
-            words.Add(Flags.AcceptTos.Name);
-        }
-
-        var (flag, question, usual) = (
-            await AskAsync(
-                "Prove control by http (our own listener), webroot, tls-alpn or dns:",
-                names.Contains('*') ? "dns" : "http",
-                OneOf("http", "webroot", "tls-alpn", "dns")
-            )
-        ).ToLowerInvariant() switch
-        {
-            "http" => (Flags.HttpPort, "Port to listen on:", "80"),
-            "tls-alpn" => (Flags.TlsPort, "Port to listen on:", "443"),
-            "webroot" => (Flags.WebRoot, "The web server's root folder:", null),
-            _ => (
-                Flags.DnsProvider,
-                "The provider's code, such as cloudflare. Its credentials come from lego's variables:",
-                (string?)null
-            ),
-        };
-        var answer = await AskAsync(question, usual, text =>
-            flag == Flags.WebRoot && !Directory.Exists(text) ? "There is no such folder." : null
-        );
-        Add(flag, answer);
-        if (usual is not null)
-            Add(Flags.Listen, await AskAsync("Address to listen on, if not all:", ""));
-
-        var folder = Path.GetFullPath(
-            await AskAsync(
-                "Folder for fullchain.pem and privkey.pem:",
-                Path.GetFullPath(Split(names)[0].Replace('*', '_'))
-            )
-        );
-        Add(Flags.Cert, Path.Combine(folder, "fullchain.pem"));
-        Add(Flags.Key, Path.Combine(folder, "privkey.pem"));
-        Add(Flags.Hook, await AskAsync("Command to run after each renewal, if any:", ""));
-        Add(Flags.CaBundle, call.Flags.Get(Flags.CaBundle));
-        words.AddRange(new[] { Flags.NoTask, Flags.Verbose }.Where(call.Flags.Has).Select(given => given.Name));
-
-        string[] store = call.Store.IsExplicit ? [Flags.Store.Name, $"{call.Store}"] : [];
-        call.Terminal.Note(
-            $"The same without questions: certlifecycle {string.Join(' ', words.Concat(store).Select(ShellQuote.Posix))}"
-        );
-        Add(Flags.Store, call.Flags.Get(Flags.Store));
-        return await Program.RunAsync([.. words], call.Terminal, call.Cancellation);
-
-        static string[] Split(string text) => text.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries);
-        static Func<string, string?> OneOf(params string[] choices) =>
-            text =>
-                choices.Contains(text, StringComparer.OrdinalIgnoreCase)
-                    ? null
-                    : $"Answer {string.Join(", ", choices)}.";
-
-        void Add(Flag given, string? value) => words.AddRange(string.IsNullOrEmpty(value) ? [] : [given.Name, value]);
-
-        async Task<string> AskAsync(string text, string? otherwise, Func<string, string?>? findProblem = null)
-        {
-            while (true)
-            {
-                var reply = await call.Terminal.AskAsync(text, otherwise, call.Cancellation);
-                if (findProblem?.Invoke(reply) is not { } problem)
-                    return reply;
-                call.Terminal.Note(problem);
-            }
+            case "http":
+                await AskForListenerAsync(Flags.HttpPort, defaultPort: "80");
+                break;
+            case "tls-alpn":
+                await AskForListenerAsync(Flags.TlsPort, defaultPort: "443");
+                break;
+            case "webroot":
+                Add(Flags.WebRoot, await AskAsync("The web server's root folder:", defaultAnswer: null, CheckFolder));
+                break;
+            default:
+                var provider = await AskAsync(
+                    "The provider's code, such as cloudflare. Its credentials come from lego's variables:",
+                    defaultAnswer: null
+                );
+                Add(Flags.DnsProvider, provider);
+                break;
         }
     }
+
+    private async Task AskForListenerAsync(Flag portFlag, string defaultPort)
+    {
+        Add(portFlag, await AskAsync("Port to listen on:", defaultPort));
+        Add(Flags.Listen, await AskAsync("Address to listen on, if not all:", defaultAnswer: ""));
+    }
+
+    private async Task AskForDeliveryAsync(string firstName)
+    {
+        var defaultFolder = Path.GetFullPath(firstName.Replace('*', '_'));
+        var folder = Path.GetFullPath(await AskAsync("Folder for fullchain.pem and privkey.pem:", defaultFolder));
+        Add(Flags.Cert, Path.Combine(folder, "fullchain.pem"));
+        Add(Flags.Key, Path.Combine(folder, "privkey.pem"));
+        Add(Flags.Hook, await AskAsync("Command to run after each renewal, if any:", defaultAnswer: ""));
+    }
+
+    private void ShowCommandLine()
+    {
+        List<string> words = [.. _commandLine];
+        if (context.Store.IsExplicit)
+            words.AddRange(Flags.Store.Name, context.Store.ToString());
+
+        var quoted = string.Join(' ', words.Select(ShellQuote.Posix));
+        context.Terminal.Note($"The same without questions: certlifecycle {quoted}");
+    }
+
+    private void Add(Flag flag, string? value)
+    {
+        if (!string.IsNullOrEmpty(value))
+            _commandLine.AddRange(flag.Name, value);
+    }
+
+    // Copies a flag from the wizard's own command line.
+    private void PassOn(Flag flag)
+    {
+        if (!flag.IsSwitch)
+            Add(flag, context.Arguments.Get(flag));
+        else if (context.Arguments.Has(flag))
+            _commandLine.Add(flag.Name);
+    }
+
+    /// <summary>Returns one of the choices, in lower case.</summary>
+    private async Task<string> ChooseAsync(string question, string defaultAnswer, string[] choices)
+    {
+        var answer = await AskAsync(question, defaultAnswer, CheckChoice);
+        return answer.ToLowerInvariant();
+
+        string? CheckChoice(string text) =>
+            choices.Contains(text, StringComparer.OrdinalIgnoreCase) ? null : $"Answer {string.Join(", ", choices)}.";
+    }
+
+    /// <summary>Asks until <paramref name="findProblem"/> returns null for the answer.</summary>
+    private async Task<string> AskAsync(
+        string question,
+        string? defaultAnswer,
+        Func<string, string?>? findProblem = null
+    )
+    {
+        while (true)
+        {
+            var answer = await context.Terminal.AskAsync(question, defaultAnswer, context.Cancellation);
+            if (findProblem?.Invoke(answer) is not { } problem)
+                return answer;
+
+            context.Terminal.Note(problem);
+        }
+    }
+
+    private static string? CheckNames(string answer)
+    {
+        var names = SplitNames(answer);
+        if (names.Length == 0)
+            return "Give a name.";
+
+        foreach (var name in names)
+        {
+            if (!Identifier.TryParse(name, out _, out var problem))
+                return problem;
+        }
+
+        return null;
+    }
+
+    private static string? CheckFolder(string answer) => Directory.Exists(answer) ? null : "There is no such folder.";
+
+    private static string[] SplitNames(string text) => text.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries);
 }

@@ -1,16 +1,23 @@
 using System.Runtime.Versioning;
 using System.Text;
+using Microsoft.Extensions.Logging.EventLog;
 
 namespace CertLifecycle.Cli;
 
 /// <summary>
-/// Logs to the terminal, and to a file of this run's own in the store's folder. A run with nothing to say leaves none.
+/// Logs to the terminal, and to a file of this run's own in the store's folder. A run that logs nothing has no file.
 /// </summary>
 internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbose, TimeProvider time)
     : ILoggerProvider,
         ILogger
 {
     public const int CommandFailed = 11001;
+
+    // The library's event ids for failures that a command's result reports too.
+    private const int IssueFailed = 1004;
+    private const int DeliveryFailed = 1006;
+    private const int RunFailed = 1008;
+    private const int Declined = 1101;
     private static readonly TimeSpan Retention = TimeSpan.FromDays(120);
 
     private readonly Lock _lock = new();
@@ -19,11 +26,7 @@ internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbo
     [SupportedOSPlatform("windows")]
     public static void AddEventLog(IServiceCollection services) =>
         services.AddLogging(logging =>
-            logging
-                .AddEventLog()
-                .AddFilter<Microsoft.Extensions.Logging.EventLog.EventLogLoggerProvider>(level =>
-                    level >= LogLevel.Error
-                )
+            logging.AddEventLog().AddFilter<EventLogLoggerProvider>(level => level >= LogLevel.Error)
         );
 
     public ILogger CreateLogger(string categoryName) => this;
@@ -41,51 +44,56 @@ internal sealed class RunLog(string storeFolder, Terminal terminal, bool isVerbo
         Func<TState, Exception?, string> formatter
     )
     {
-        var message = Text.Excerpt(formatter(state, exception), 20_000);
+        var message = Text.Excerpt(formatter(state, exception), Terminal.MaxMessageLength);
 
-        // These failures are in the command's result, which says them once.
-        if (logLevel >= LogLevel.Warning && eventId.Id is not (1004 or 1006 or 1008 or 1101 or CommandFailed))
+        var isInResult = eventId.Id is IssueFailed or DeliveryFailed or RunFailed or Declined or CommandFailed;
+        if (logLevel >= LogLevel.Warning && !isInResult)
             terminal.Warn(message);
         else if (isVerbose)
             terminal.Note(exception is null ? message : $"{message} {exception}");
 
-        lock (_lock)
-        {
-            try
-            {
-                (_file ??= Open()).Write(
-                    Encoding.UTF8.GetBytes(
-                        $"{time.GetUtcNow():yyyy-MM-dd'T'HH:mm:ss.fff'Z'} {logLevel} [{eventId.Id}] {message}{(exception is null ? "" : $"\n{exception}")}\n"
-                    )
-                );
-            }
-            catch (Exception failure) when (failure is IOException or UnauthorizedAccessException)
-            {
-                _file?.Dispose();
-                _file = Stream.Null;
-                terminal.Warn($"This run has no log file. {failure.Message}");
-            }
-        }
+        var details = exception is null ? "" : $"\n{exception}";
+        AppendToFile($"{logLevel} [{eventId.Id}] {message}{details}");
     }
 
     public void Dispose() => _file?.Dispose();
 
-    private FileStream Open()
+    private void AppendToFile(string entry)
+    {
+        lock (_lock)
+        {
+            try
+            {
+                _file ??= CreateFile();
+                _file.Write(Encoding.UTF8.GetBytes($"{time.GetUtcNow():yyyy-MM-dd'T'HH:mm:ss.fff'Z'} {entry}\n"));
+            }
+            catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
+            {
+                _file?.Dispose();
+                _file = Stream.Null;
+                terminal.Warn($"This run has no log file. {exception.Message}");
+            }
+        }
+    }
+
+    private FileStream CreateFile()
     {
         var folder = StoreFiles.CreateLogFolder(storeFolder);
         var now = time.GetUtcNow();
-        foreach (
-            var old in new DirectoryInfo(folder)
-                .EnumerateFiles("certlifecycle-*.log")
-                .Where(file => now - file.LastWriteTimeUtc > Retention)
-        )
-        {
-            old.Delete();
-        }
-        var path = Path.Combine(folder, $"certlifecycle-{now:yyyyMMdd-HHmmss-fff}-{Environment.ProcessId}.log");
+        DeleteOldLogs(folder, now);
 
-        // Opened again, so that it can be read while the run lasts.
+        // The file is created with private permissions, and reopened so that it can be read while the run lasts.
+        var path = Path.Combine(folder, $"certlifecycle-{now:yyyyMMdd-HHmmss-fff}-{Environment.ProcessId}.log");
         PrivateFiles.CreateNew(path).Dispose();
         return new FileStream(path, FileMode.Append, FileAccess.Write, FileShare.Read, bufferSize: 0);
+    }
+
+    private static void DeleteOldLogs(string folder, DateTimeOffset now)
+    {
+        foreach (var file in new DirectoryInfo(folder).EnumerateFiles("certlifecycle-*.log"))
+        {
+            if (now - file.LastWriteTimeUtc > Retention)
+                file.Delete();
+        }
     }
 }

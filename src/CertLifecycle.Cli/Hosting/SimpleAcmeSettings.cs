@@ -1,87 +1,79 @@
 namespace CertLifecycle.Cli;
 
-/// <summary>The names in simple-acme's <c>settings.json</c>.</summary>
+/// <summary>Translates the names in simple-acme's <c>settings.json</c> to ours.</summary>
 internal static class SimpleAcmeSettings
 {
     /// <summary>
     /// Our name and value for a setting, which may be ours already. Null for one of simple-acme's that has no
     /// counterpart.
     /// </summary>
-    public static (string Key, string Value)? Translate(string key, string value, Func<string, string> resolvePath) =>
-        key.ToLowerInvariant().Split(':') switch
+    public static (string Key, string Value)? Translate(string key, string value, Func<string, string> resolvePath)
+    {
+        var parts = key.ToLowerInvariant().Split(':');
+        var lastPart = key.Split(':')[^1];
+        switch (parts)
         {
-            [
-                "scheduledtask",
-                "renewaldays"
-                or "renewaldaysrange"
-                or "renewalminimumvaliddays"
-                or "renewaldisableserverschedule",
-            ] => ($"Schedule:{key.Split(':')[1]}", value),
-            ["scheduledtask", "startboundary" or "randomdelay" or "executiontimelimit"] or ["cache", "reusedays"] => (
-                key.Split(':')[1],
-                value
-            ),
-            ["execution", "defaultpreexecutionscript"] => ("PreExecutionScript", ShellQuote.ToRun(resolvePath(value))),
-            ["execution", "defaultpostexecutionscript"] => (
-                "PostExecutionScript",
-                ShellQuote.ToRun(resolvePath(value))
-            ),
-            ["acme", "defaultbaseuri"] => ("Acme:Directory", value.EndsWith('/') ? $"{value}directory" : value),
-            ["acme", "preferredissuer"] => ("Acme:PreferredChain", value),
-            ["acme", "certificateprofile"] => ("Acme:Profile", value),
-            ["proxy", "url"] when value != "[System]" && value != "[WinHttp]" => ("Acme:Proxy", value),
-            ["notification", "email", .. var rest] => Mail(rest, key, value),
-            ["notification", "computername"] => ("NodeName", value),
-            ["notification", "script", "notifyonsuccess"] => null,
-            ["notification", not ("script" or "webhook"), ..] and [_, .. var rest] => Mail(rest, key, value),
-            [
-                "client"
-                or "ui"
-                or "proxy"
-                or "cache"
-                or "scheduledtask"
-                or "security"
-                or "script"
-                or "source"
-                or "target"
-                or "order"
-                or "csr"
-                or "store"
-                or "installation"
-                or "secrets"
-                or "execution",
-                _,
-                ..,
-            ] => null,
-            [
-                "acme",
-                "defaultbaseuritest"
-                or "defaultbaseuriimport"
-                or "postasget"
-                or "validateservercertificate"
-                or "retrycount"
-                or "retryinterval"
-                or "maxdomains"
-                or "publicsuffixlisturi",
-            ] => null,
-            ["validation", not ("warmup" or "warmuptimeout"), ..] => null,
-            _ => (key, value),
-        };
+            case ["scheduledtask", "renewaldays" or "renewaldaysrange"]:
+            case ["scheduledtask", "renewalminimumvaliddays" or "renewaldisableserverschedule"]:
+                return ($"Schedule:{lastPart}", value);
+            case ["scheduledtask", "startboundary" or "randomdelay" or "executiontimelimit"]:
+            case ["cache", "reusedays"]:
+                return (lastPart, value);
+            case ["execution", "defaultpreexecutionscript"]:
+                return ("PreExecutionScript", ShellQuote.ToRun(resolvePath(value)));
+            case ["execution", "defaultpostexecutionscript"]:
+                return ("PostExecutionScript", ShellQuote.ToRun(resolvePath(value)));
+            case ["acme", "defaultbaseuri"]:
+                return ("Acme:Directory", value.EndsWith('/') ? $"{value}directory" : value);
+            case ["acme", "preferredissuer"]:
+                return ("Acme:PreferredChain", value);
+            case ["acme", "certificateprofile"]:
+                return ("Acme:Profile", value);
+            case ["proxy", "url"] when value is not ("[System]" or "[WinHttp]"):
+                return ("Acme:Proxy", value);
+            case ["notification", "computername"]:
+                return ("NodeName", value);
+            case ["notification", "email", ..]:
+                return TranslateEmail(parts[2..], key, value);
+            case ["notification", not ("script" or "webhook"), ..]:
+                return TranslateEmail(parts[1..], key, value);
+            default:
+                return HasNoCounterpart(parts) ? null : (key, value);
+        }
+    }
 
-    private static (string, string)? Mail(string[] name, string key, string value) =>
-        name switch
+    private static (string Key, string Value)? TranslateEmail(string[] name, string key, string value)
+    {
+        const string Email = "Notification:Email";
+        var isFalse = value.Equals("false", StringComparison.OrdinalIgnoreCase);
+        return name switch
         {
-            ["smtpserver"] => ("Notification:Email:Host", value),
-            ["smtpport"] => ("Notification:Email:Port", value),
-            ["smtpuser"] => ("Notification:Email:UserName", value),
-            ["smtppassword"] => ("Notification:Email:Password", value),
-            ["smtpsecure"] when value.Equals("false", StringComparison.OrdinalIgnoreCase) => (
-                "Notification:Email:Security",
-                "None"
-            ),
-            ["senderaddress"] => ("Notification:Email:From", value),
-            ["receiveraddresses", var index] => ($"Notification:Email:To:{index}", value),
+            ["smtpserver"] => ($"{Email}:Host", value),
+            ["smtpport"] => ($"{Email}:Port", value),
+            ["smtpuser"] => ($"{Email}:UserName", value),
+            ["smtppassword"] => ($"{Email}:Password", value),
+            ["smtpsecure"] when isFalse => ($"{Email}:Security", "None"),
+            ["senderaddress"] => ($"{Email}:From", value),
+            ["receiveraddresses", var index] => ($"{Email}:To:{index}", value),
             ["smtpsecure" or "smtpsecuremode" or "sendername" or "emailonsuccess" or "notifyonsuccess"] => null,
             _ => (key, value),
+        };
+    }
+
+    private static bool HasNoCounterpart(string[] parts) =>
+        parts switch
+        {
+            // Whole sections.
+            ["client" or "ui" or "proxy" or "cache" or "scheduledtask" or "security" or "script", _, ..] => true,
+            ["source" or "target" or "order" or "csr" or "store" or "installation", _, ..] => true,
+            ["secrets" or "execution", _, ..] => true,
+
+            // Single settings, in sections that we have too.
+            ["acme", "defaultbaseuritest" or "defaultbaseuriimport" or "publicsuffixlisturi"] => true,
+            ["acme", "postasget" or "validateservercertificate"] => true,
+            ["acme", "retrycount" or "retryinterval" or "maxdomains"] => true,
+            ["notification", "script", "notifyonsuccess"] => true,
+            ["validation", not ("warmup" or "warmuptimeout"), ..] => true,
+            _ => false,
         };
 }

@@ -1,3 +1,5 @@
+using System.Text;
+
 namespace CertLifecycle.Cli;
 
 /// <summary>The tool's own files beside the store's.</summary>
@@ -5,17 +7,20 @@ internal static class StoreFiles
 {
     public static string CreateLogFolder(string storeFolder)
     {
+        var logFolder = Path.Combine(storeFolder, "logs");
         PrivateFiles.CreateDirectory(storeFolder);
-        PrivateFiles.CreateDirectory(Path.Combine(storeFolder, "logs"));
-        return Path.Combine(storeFolder, "logs");
+        PrivateFiles.CreateDirectory(logFolder);
+        return logFolder;
     }
 
-    /// <summary>Removed and made anew, so that root follows no link that the store's owner has left there.</summary>
+    /// <summary>
+    /// Deletes the file and creates a new one, so that root never follows a link that the store's owner has left there.
+    /// </summary>
     public static void Replace(string path, string content)
     {
         PrivateFiles.CreateDirectory(Path.GetDirectoryName(path)!);
         File.Delete(path);
         using var file = PrivateFiles.CreateNew(path);
-        file.Write(System.Text.Encoding.UTF8.GetBytes(content));
+        file.Write(Encoding.UTF8.GetBytes(content));
     }
 }

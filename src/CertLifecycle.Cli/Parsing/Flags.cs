@@ -1,17 +1,9 @@
 namespace CertLifecycle.Cli;
 
-/// <summary>
-/// One flag. With no <paramref name="Value"/>, which is what the help calls its value, it is a switch.
-/// </summary>
-internal sealed record Flag(string Name, string? Value, string Help, params string[] Aliases)
-{
-    public bool Repeats { get; init; }
-
-    public override string ToString() => Name;
-}
-
+/// <summary>Every flag of the tool.</summary>
 internal static class Flags
 {
+    // Every command.
     public static readonly Flag Store = new(
         "--store",
         "DIR|URL",
@@ -21,6 +13,7 @@ internal static class Flags
     public static readonly Flag Json = new("--json", null, "Print the result as JSON.");
     public static readonly Flag Verbose = new("--verbose", null, "Log every step.");
 
+    // Selecting and running renewals.
     public static readonly Flag Id = new("--id", "ID", "The renewal's id.");
     public static readonly Flag FriendlyName = new(
         "--friendlyname",
@@ -44,6 +37,7 @@ internal static class Flags
         "unspecified, keycompromise, cacompromise, affiliationchanged, superseded or cessationofoperation."
     );
 
+    // The ACME issuer.
     public static readonly Flag Directory = new(
         "--directory",
         "URL",
@@ -86,6 +80,7 @@ internal static class Flags
         "The common name of the chain's topmost issuer."
     );
 
+    // The certificate.
     public static readonly Flag CommonName = new("--cn", "NAME", "The subject's common name.");
     public static readonly Flag DnsNames = new("--dns-names", "NAMES", "DNS names, separated by commas.", "--dnsnames")
     {
@@ -99,6 +94,7 @@ internal static class Flags
     );
     public static readonly Flag Interval = new("--renewal-interval", "DAYS", "Renew this many days before expiry.");
 
+    // Validators.
     public static readonly Flag HttpPort = new("--http-01-port", "PORT", "Answer http-01 on this port.");
     public static readonly Flag TlsPort = new(
         "--tls-alpn-01-port",
@@ -131,6 +127,7 @@ internal static class Flags
         "Do not fetch the answers before the CA does, in this run."
     );
 
+    // Sinks and hooks.
     public static readonly Flag Cert = new(
         "--cert",
         "FILE",
@@ -179,6 +176,7 @@ internal static class Flags
         "Report the certificate to this campaign at Horizon."
     );
 
+    // WebRA requests.
     public static readonly Flag Ou = new("--ou", "UNITS", "Organizational units, separated by commas.")
     {
         Repeats = true,
@@ -198,6 +196,7 @@ internal static class Flags
     };
     public static readonly Flag Now = new("--now", null, "Wait until an operator has reviewed the request.");
 
+    // A certificate to read.
     public static readonly Flag InCert = new(
         "--in-cert",
         "FILE",
@@ -213,6 +212,7 @@ internal static class Flags
     public static readonly Flag InJksAlias = new("--in-jks-alias", "ALIAS", "The entry in the keystore.");
     public static readonly Flag InJksKeyPassword = new("--in-jks-alias-pwd", "SECRET", "The entry's own password.");
 
+    // Flags of single commands.
     public static readonly Flag Request = new("--request", null, "Withdraw only its pending request.");
     public static readonly Flag Step = new(
         "--step",
@@ -245,79 +245,4 @@ internal static class Flags
         "DIR",
         "Where systemd's units go, in place of the usual folder."
     );
-
-    public static IReadOnlyList<Flag> Everywhere => [Store, CaBundle, Json, Verbose];
-
-    public static IReadOnlyList<Flag> Selecting => [Id, FriendlyName];
-
-    public static IReadOnlyList<Flag> Acme =>
-        [Directory, Profile, Account, AcceptTos, EabKeyId, EabKey, AcmeProfile, PreferredChain];
-
-    public static IReadOnlyList<Flag> Naming => [CommonName, DnsNames, Ip];
-
-    public static IReadOnlyList<Flag> Validating =>
-        [HttpPort, TlsPort, Listen, WebRoot, DnsProvider, DnsResolvers, DnsWait];
-
-    public static IReadOnlyList<Flag> Filing => [Owner, Team, Contact, Labels];
-
-    public static IReadOnlyList<Flag> Reading =>
-        [InCert, InKey, InPfxPassword, InJksPassword, InJksAlias, InJksKeyPassword];
-
-    public static IReadOnlyList<Flag> Defining =>
-        [
-            KeyType,
-            Interval,
-            Cert,
-            Key,
-            Chain,
-            FullChain,
-            Pfx,
-            PfxPassword,
-            Jks,
-            JksPassword,
-            JksAlias,
-            JksKeyPassword,
-            WinStore,
-            WinMachine,
-            WinTpm,
-            Overwrite,
-            Hook,
-            Script,
-            Discovery,
-            Id,
-            FriendlyName,
-            Yes,
-            NoTask,
-        ];
-
-    /// <summary>A revocation has no outputs, so their flags name its input.</summary>
-    public static IReadOnlyList<Flag> Revoking =>
-        [
-            InCert with
-            {
-                Aliases = ["--cert"],
-            },
-            InKey with
-            {
-                Aliases = ["--key"],
-            },
-            InPfxPassword with
-            {
-                Aliases = ["--pfx-pwd", "--pfxpwd"],
-            },
-            InJksPassword with
-            {
-                Aliases = ["--jks-pwd"],
-            },
-            InJksAlias with
-            {
-                Aliases = ["--jks-alias"],
-            },
-            InJksKeyPassword with
-            {
-                Aliases = ["--jks-alias-pwd", "--jks-key-pwd"],
-            },
-            Reason,
-            Yes,
-        ];
 }

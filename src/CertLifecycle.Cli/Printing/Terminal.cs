@@ -1,22 +1,18 @@
+using System.Text;
 using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Cli;
 
-internal enum Tone
-{
-    Plain = 0,
-    Strong = 1,
-    Bad = 31,
-    Good = 32,
-    Doubtful = 33,
-}
+internal sealed record TableRow(string[] Cells, Tone Tone);
 
 /// <summary>
-/// Results go to standard output, and all else to standard error. Text from elsewhere loses its control characters.
+/// Results go to standard output, and all else to standard error. Control characters are replaced with spaces.
 /// </summary>
 internal sealed class Terminal(TimeProvider time)
 {
-    // The library's messages name its settings. These are their flags.
+    public const int MaxMessageLength = 20_000;
+
+    // The library's messages name its settings. Each hint tells the user which flag stands for that setting.
     private static readonly IReadOnlyList<(string Setting, string Hint)> Hints =
     [
         ("AcceptTermsOfService", "Here that is --accept-tos."),
@@ -40,20 +36,19 @@ internal sealed class Terminal(TimeProvider time)
 
     public TextWriter Out { get; } = Open(Console.OpenStandardOutput());
 
-    private TextWriter Error { get; } = Open(Console.OpenStandardError());
+    private TextWriter StandardError { get; } = Open(Console.OpenStandardError());
 
     private static bool AllowsColor =>
         string.IsNullOrEmpty(Environment.GetEnvironmentVariable("NO_COLOR"))
         && Environment.GetEnvironmentVariable("TERM") != "dumb"
         && (!OperatingSystem.IsWindows() || Environment.GetEnvironmentVariable("WT_SESSION") is not null);
 
-    /// <summary>With <paramref name="isOurs"/> the text is printed as it is.</summary>
-    public void Line(string text = "", bool isOurs = false, Tone tone = Tone.Plain) =>
-        Out.WriteLine(Paint(isOurs ? text : Clean(text), tone, Console.IsOutputRedirected));
+    public void Line(string text = "", Tone tone = Tone.Plain) =>
+        Out.WriteLine(Colorize(ReplaceControlCharacters(text), tone, Console.IsOutputRedirected));
 
-    public void Print(JsonNode json) => Out.WriteLine(System.Text.Encoding.UTF8.GetString(json.ToUtf8(indented: true)));
+    public void Print(JsonNode json) => Out.WriteLine(Encoding.UTF8.GetString(json.ToUtf8(indented: true)));
 
-    /// <summary>The JSON with --json, and otherwise the line.</summary>
+    /// <summary>Prints the JSON with --json, and otherwise the line.</summary>
     public void Result(JsonNode json, string line)
     {
         if (IsJson)
@@ -62,97 +57,101 @@ internal sealed class Terminal(TimeProvider time)
             Line(line);
     }
 
-    public void Table(IReadOnlyList<string> heading, IEnumerable<(string[] Cells, Tone Tone)> rows)
+    public void Table(string[] headings, IEnumerable<TableRow> rows)
     {
-        List<(string[] Cells, Tone Tone)> all =
-        [
-            ([.. heading], Tone.Strong),
-            .. rows.Select(row => (Array.ConvertAll(row.Cells, Clean), row.Tone)),
-        ];
-        var widths = heading.Select((_, column) => all.Max(row => row.Cells[column].Length)).ToList();
-        Out.Write(
-            string.Concat(
-                all.Select(row =>
-                    Paint(
-                        string.Join("  ", row.Cells.Select((cell, column) => cell.PadRight(widths[column]))).TrimEnd(),
-                        row.Tone,
-                        Console.IsOutputRedirected
-                    ) + Environment.NewLine
-                )
-            )
-        );
+        List<TableRow> table = [new TableRow(headings, Tone.Strong), .. rows];
+        var widths = headings.Select((_, column) => table.Max(row => row.Cells[column].Length)).ToList();
+
+        var text = new StringBuilder();
+        foreach (var row in table)
+        {
+            var cells = row.Cells.Select((cell, column) => ReplaceControlCharacters(cell).PadRight(widths[column]));
+            var line = string.Join("  ", cells).TrimEnd();
+            text.AppendLine(Colorize(line, row.Tone, Console.IsOutputRedirected));
+        }
+
+        Out.Write(text.ToString());
     }
 
-    public void Note(string text) => Error.WriteLine(Clean(text));
+    public void Note(string text) => StandardError.WriteLine(ReplaceControlCharacters(text));
 
-    public void Warn(string text) =>
-        Error.WriteLine($"{Paint("warning:", Tone.Doubtful, Console.IsErrorRedirected)} {Text.Excerpt(text, 20_000)}");
+    public void Warn(string text) => WriteDiagnostic("warning:", Tone.Warning, Text.Excerpt(text, MaxMessageLength));
 
-    public void Complain(string text) =>
-        Error.WriteLine($"{Paint("error:", Tone.Bad, Console.IsErrorRedirected)} {WithHint(text)}");
+    public void Error(string text) => WriteDiagnostic("error:", Tone.Bad, WithHints(text));
 
-    /// <summary>For a failure that leaves no other result.</summary>
+    /// <summary>Prints an error that is the command's only result, so with --json it is printed as JSON too.</summary>
     public void Fail(string text)
     {
-        Complain(text);
+        Error(text);
         if (IsJson)
-            Print(new JsonObject { ["error"] = WithHint(text) });
+            Print(new JsonObject { ["error"] = WithHints(text) });
     }
 
-    public async Task<string> AskAsync(string question, string? otherwise, CancellationToken cancellationToken)
+    /// <summary>Without a <paramref name="defaultAnswer"/>, an empty answer repeats the question.</summary>
+    public async Task<string> AskAsync(string question, string? defaultAnswer, CancellationToken cancellationToken)
     {
-        await Error.WriteAsync($"{Clean(question)}{(string.IsNullOrEmpty(otherwise) ? "" : $" [{otherwise}]")} ");
-        var answer = (
-            await Task.Run(Console.ReadLine, cancellationToken).WaitAsync(cancellationToken)
-            ?? throw new CertLifecycleException(ErrorKind.Configuration, "The input has ended, so nothing was done.")
-        ).Trim();
-        return answer.Length > 0 ? answer : otherwise ?? await AskAsync(question, otherwise, cancellationToken);
-    }
-
-    /// <summary>Throws unless the person agrees. With nobody there, it asks nothing.</summary>
-    public async Task ConfirmAsync(string question, Arguments flags, CancellationToken cancellationToken)
-    {
-        if (
-            IsInteractive
-            && !flags.Has(Flags.Yes)
-            && (await AskAsync($"{question} [y/N]", "", cancellationToken)).ToLowerInvariant() is not ("y" or "yes")
-        )
+        var shownDefault = string.IsNullOrEmpty(defaultAnswer) ? "" : $" [{defaultAnswer}]";
+        while (true)
         {
-            throw new CertLifecycleException(ErrorKind.Declined, "That was not confirmed, so nothing was done.");
+            await StandardError.WriteAsync($"{ReplaceControlCharacters(question)}{shownDefault} ");
+            var answer = await Task.Run(Console.ReadLine, cancellationToken).WaitAsync(cancellationToken)
+                ?? throw new CertLifecycleException(
+                    ErrorKind.Configuration,
+                    "The input has ended, so nothing was done."
+                );
+
+            if (!string.IsNullOrWhiteSpace(answer))
+                return answer.Trim();
+            if (defaultAnswer is not null)
+                return defaultAnswer;
         }
     }
 
-    // UTF-8 whatever the locale, which a timer does not have. A Windows console takes only its own code page.
-    private static TextWriter Open(Stream stream) =>
-        TextWriter.Synchronized(
-            new StreamWriter(
-                stream,
-                OperatingSystem.IsWindows() && !Console.IsOutputRedirected
-                    ? Console.OutputEncoding
-                    : new System.Text.UTF8Encoding(false)
-            )
-            {
-                AutoFlush = true,
-            }
-        );
+    /// <summary>Throws unless the user agrees. An unattended run, or one with --yes, goes on without asking.</summary>
+    public async Task ConfirmAsync(string question, Arguments arguments, CancellationToken cancellationToken)
+    {
+        if (!IsInteractive || arguments.Has(Flags.Yes))
+            return;
 
-    private static string WithHint(string text) =>
-        Text.Excerpt(
-            string.Join(
-                ' ',
-                [
-                    text,
-                    .. Hints
-                        .Where(hint => text.Contains(hint.Setting, StringComparison.Ordinal))
-                        .Select(hint => hint.Hint),
-                ]
-            ),
-            20_000
-        );
+        var answer = await AskAsync($"{question} [y/N]", defaultAnswer: "", cancellationToken);
+        if (answer.ToLowerInvariant() is not ("y" or "yes"))
+            throw new CertLifecycleException(ErrorKind.Declined, "That was not confirmed, so nothing was done.");
+    }
 
-    private static string Clean(string text) =>
-        text.Any(char.IsControl) ? string.Concat(text.Select(c => char.IsControl(c) ? ' ' : c)) : text;
+    private void WriteDiagnostic(string label, Tone tone, string text) =>
+        StandardError.WriteLine($"{Colorize(label, tone, Console.IsErrorRedirected)} {text}");
 
-    private static string Paint(string text, Tone tone, bool isRedirected) =>
-        tone == Tone.Plain || isRedirected || !AllowsColor ? text : $"\e[{(int)tone}m{text}\e[0m";
+    // Output is UTF-8 in any locale, since a timer has no locale. A Windows console takes only its own code page.
+    private static TextWriter Open(Stream stream)
+    {
+        var isWindowsConsole = OperatingSystem.IsWindows() && !Console.IsOutputRedirected;
+        var encoding = isWindowsConsole
+            ? Console.OutputEncoding
+            : new UTF8Encoding(encoderShouldEmitUTF8Identifier: false);
+        return TextWriter.Synchronized(new StreamWriter(stream, encoding) { AutoFlush = true });
+    }
+
+    private static string WithHints(string text)
+    {
+        var hints = Hints
+            .Where(hint => text.Contains(hint.Setting, StringComparison.Ordinal))
+            .Select(hint => hint.Hint);
+        return Text.Excerpt(string.Join(' ', hints.Prepend(text)), MaxMessageLength);
+    }
+
+    private static string ReplaceControlCharacters(string text)
+    {
+        if (!text.Any(char.IsControl))
+            return text;
+
+        return string.Concat(text.Select(c => char.IsControl(c) ? ' ' : c));
+    }
+
+    private static string Colorize(string text, Tone tone, bool isRedirected)
+    {
+        if (tone == Tone.Plain || isRedirected || !AllowsColor)
+            return text;
+
+        return $"\e[{(int)tone}m{text}\e[0m";
+    }
 }
