@@ -8,7 +8,8 @@ internal static partial class Log
     [LoggerMessage(
         10002,
         LogLevel.Error,
-        "The HTTPS endpoint {Endpoint} serves no automatic certificates, because {Cause}. Call UseAutomaticHttps() on it in place of UseHttps(), after any middleware that reads a header",
+        "The HTTPS endpoint {Endpoint} serves no automatic certificates, because {Cause}. "
+            + "Call UseAutomaticHttps() on it in place of UseHttps(), after any middleware that reads a header",
         EventName = "DefaultsReplaced"
     )]
     public static partial void EndpointNotServed(this ILogger logger, string endpoint, string cause);
@@ -23,7 +24,7 @@ internal static partial class Log
     [LoggerMessage(10004, LogLevel.Information, "{Caller} called {Method} {Path}, which answered {Status}")]
     public static partial void Called(this ILogger logger, string caller, string method, string path, int status);
 
-    // The id 10005 has been used, and stays free.
+    // The id 10005 is reserved, and must not be given to another event.
     [LoggerMessage(10006, LogLevel.Warning, "Today's settings could not be given to {Subject}. {Cause}")]
     public static partial void NotRedefined(this ILogger logger, string subject, string cause);
 

@@ -3,105 +3,94 @@ using System.Security.Claims;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using System.Text.Json.Serialization;
 using Microsoft.AspNetCore.Http;
-using Microsoft.Extensions.Hosting;
 
 namespace CertLifecycle.AspNetCore;
 
-/// <summary>One request to the API: what it brings, and its answer.</summary>
-internal sealed class ApiCall(HttpContext context)
+/// <summary>One request to the API: reads its input and writes its answer.</summary>
+internal sealed class ApiCall(HttpContext context, CancellationToken hostStopping)
 {
+    public const int DefaultPageSize = 50;
+
     private const int MaxOptionsBytes = 16 * 1024;
+    private const int MaxCallerLength = 256;
+    private const int MaxPathLength = 400;
 
     public HttpContext Context => context;
 
-    public string Caller =>
-        field ??= Text.Excerpt(
-            context.User.Identity?.Name
-                ?? context.User.FindFirstValue(ClaimTypes.NameIdentifier)
-                ?? context.User.FindFirstValue("sub")
-                ?? "an unnamed caller",
-            256
-        );
+    public string Caller => field ??= Text.Excerpt(NameOf(context.User), MaxCallerLength);
 
-    public string Path => Text.Excerpt(context.Request.Path.Value ?? "", 400);
+    public string Path => Text.Excerpt(context.Request.Path.Value ?? "", MaxPathLength);
 
     /// <summary>What <see cref="ReadOptionsAsync"/> has accepted.</summary>
     public IReadOnlyDictionary<string, string> Options { get; private set; } = new Dictionary<string, string>();
 
-    /// <summary>For work that changes something: a caller who hangs up must not stop it halfway.</summary>
-    public CancellationToken Stopping => Get<IHostApplicationLifetime>().ApplicationStopping;
+    /// <summary>The token for work that changes something: a caller who hangs up must not stop it halfway.</summary>
+    public CancellationToken Stopping => hostStopping;
 
     public CancellationToken Aborted => context.RequestAborted;
 
-    public T Get<T>()
-        where T : notnull => context.RequestServices.GetRequiredService<T>();
-
     public string Route(string name) => $"{context.Request.RouteValues[name]}";
 
+    /// <summary>The first value of a query parameter, or null if it is absent or empty.</summary>
     public string? Query(string name) => context.Request.Query[name] is [{ Length: > 0 } value, ..] ? value : null;
 
-    public int Number(string name, int otherwise) =>
-        Query(name) is not { } text ? otherwise
-        : int.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var value) ? value
-        : throw new ApiRefusal(400, $"{name} must be a whole number.");
+    public int QueryNumber(string name, int defaultValue)
+    {
+        if (Query(name) is not { } text)
+            return defaultValue;
+        if (int.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var value))
+            return value;
+
+        throw ApiException.BadRequest($"{name} must be a whole number.");
+    }
 
     public async Task<string> ReadTextAsync(int maxBytes)
     {
-        var body = (
-            context.Request.ContentLength > maxBytes
-                ? null
-                : await BoundedRead.ToEndAsync(context.Request.Body, maxBytes, Aborted)
-        ) ?? throw new ApiRefusal(413, $"The body is larger than {maxBytes / 1024} KiB.");
+        if (context.Request.ContentLength > maxBytes)
+            throw TooLarge(maxBytes);
+
+        var body = await BoundedRead.ToEndAsync(context.Request.Body, maxBytes, Aborted) ?? throw TooLarge(maxBytes);
         try
         {
             return Encoding.UTF8.GetString(TextFile.ToUtf8(body));
         }
         catch (FormatException exception)
         {
-            throw new ApiRefusal(400, $"The body cannot be read. {exception.Message}");
+            throw ApiException.BadRequest($"The body cannot be read. {exception.Message}");
         }
     }
 
     /// <summary>
-    /// The members of a body that may be absent, as text. An unknown one is refused: a mistyped dryRun must not renew
-    /// for real.
+    /// Reads the members of an optional JSON body as text. An unknown member is refused, since a mistyped dryRun must
+    /// not renew for real.
     /// </summary>
-    public async Task<Dictionary<string, string>> ReadOptionsAsync(params string[] known)
+    public async Task<Dictionary<string, string>> ReadOptionsAsync(params string[] knownNames)
     {
         var text = await ReadTextAsync(MaxOptionsBytes);
         Dictionary<string, string> options = new(StringComparer.OrdinalIgnoreCase);
-        try
+        foreach (var member in ParseMembers(text))
         {
-            foreach (
-                var member in Json.Parse(Encoding.UTF8.GetBytes(string.IsNullOrWhiteSpace(text) ? "{}" : text))
-                    .EnumerateObject()
-                    .Where(member => member.Value.ValueKind != JsonValueKind.Null)
-            )
+            if (member.Value.ValueKind == JsonValueKind.Null)
+                continue;
+
+            var isKnown = knownNames.Contains(member.Name, StringComparer.OrdinalIgnoreCase);
+            if (!isKnown || options.ContainsKey(member.Name))
             {
-                if (
-                    !known.Contains(member.Name, StringComparer.OrdinalIgnoreCase)
-                    || !options.TryAdd(member.Name, member.Value.ToString())
-                )
-                {
-                    throw new ApiRefusal(
-                        400,
-                        $"The body has '{Text.Excerpt(member.Name, 60)}'. It may have each of these once: {string.Join(", ", known)}."
-                    );
-                }
+                throw ApiException.BadRequest(
+                    $"The body has '{Text.Excerpt(member.Name, 60)}'. "
+                        + $"It may have each of these once: {string.Join(", ", knownNames)}."
+                );
             }
-        }
-        catch (Exception exception) when (exception is JsonException or InvalidOperationException)
-        {
-            throw new ApiRefusal(400, "The body must be a JSON object, or empty.");
+
+            options.Add(member.Name, member.Value.ToString());
         }
 
         Options = options;
         return options;
     }
 
-    public Task ReplyAsync(JsonNode? json, int status = 200)
+    public Task ReplyAsync(JsonNode? json, int status = StatusCodes.Status200OK)
     {
         context.Response.StatusCode = status;
         context.Response.ContentType = "application/json; charset=utf-8";
@@ -109,12 +98,26 @@ internal sealed class ApiCall(HttpContext context)
     }
 
     public Task FailAsync(int status, string message) => ReplyAsync(new JsonObject { ["error"] = message }, status);
-}
 
-[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, UseStringEnumConverter = true)]
-[JsonSerializable(typeof(CertificatePage))]
-[JsonSerializable(typeof(RenewalStatus))]
-[JsonSerializable(typeof(RenewalResult))]
-[JsonSerializable(typeof(HookRunSummary))]
-[JsonSerializable(typeof(IReadOnlyList<HookRun>))]
-internal sealed partial class ApiJson : JsonSerializerContext;
+    private static JsonElement.ObjectEnumerator ParseMembers(string body)
+    {
+        try
+        {
+            var json = Json.Parse(Encoding.UTF8.GetBytes(string.IsNullOrWhiteSpace(body) ? "{}" : body));
+            return json.EnumerateObject();
+        }
+        catch (Exception exception) when (exception is JsonException or InvalidOperationException)
+        {
+            throw ApiException.BadRequest("The body must be a JSON object, or empty.");
+        }
+    }
+
+    private static string NameOf(ClaimsPrincipal user) =>
+        user.Identity?.Name
+        ?? user.FindFirstValue(ClaimTypes.NameIdentifier)
+        ?? user.FindFirstValue("sub")
+        ?? "an unnamed caller";
+
+    private static ApiException TooLarge(int maxBytes) =>
+        new(StatusCodes.Status413PayloadTooLarge, $"The body is larger than {maxBytes / 1024} KiB.");
+}

@@ -2,95 +2,90 @@ using Microsoft.AspNetCore.Authorization;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
+using Microsoft.Extensions.Hosting;
 
 namespace CertLifecycle.AspNetCore;
 
-/// <summary>Ends a call with a status and <c>{ "error": text }</c>.</summary>
-internal sealed class ApiRefusal(int status, string message) : Exception(message)
-{
-    public int Status => status;
-}
-
 /// <summary>Maps routes behind the checks that all of them share.</summary>
-internal sealed class ApiRoutes(IEndpointRouteBuilder group, string policy, CallAudit audit)
+internal sealed class ApiRoutes(
+    IEndpointRouteBuilder group,
+    Func<HttpContext, Task<AuthorizationResult>> authorize,
+    CallAudit audit,
+    IHostApplicationLifetime host,
+    ILogger<ApiRoutes> logger
+)
 {
-    public void Get(string pattern, Func<ApiCall, Task> answer) =>
-        group.MapGet(pattern, (RequestDelegate)(context => RunAsync(context, answer)));
+    public void Get(string pattern, Func<ApiCall, Task> handler) => group.MapGet(pattern, Wrap(handler));
 
-    public void Post(string pattern, Func<ApiCall, Task> answer) =>
-        group.MapPost(pattern, (RequestDelegate)(context => RunAsync(context, answer)));
+    public void Post(string pattern, Func<ApiCall, Task> handler) => group.MapPost(pattern, Wrap(handler));
 
-    // A browser adds cookies, Windows and basic logins and client certificates by itself. It says where a request comes
-    // from, and one too old for that cannot send JSON to another site unasked.
-    private static bool IsCrossSite(HttpRequest request)
+    private RequestDelegate Wrap(Func<ApiCall, Task> handler) => context => HandleAsync(context, handler);
+
+    private async Task HandleAsync(HttpContext context, Func<ApiCall, Task> handler)
     {
-        var headers = request.Headers;
-        if (
-            (headers.Cookie.Count == 0 || (headers.Origin.Count == 0 && !headers.ContainsKey("Sec-Fetch-Site")))
-            && $"{headers.Authorization}".StartsWith("Bearer ", StringComparison.OrdinalIgnoreCase)
-        )
-        {
-            return false;
-        }
-        if (headers.TryGetValue("Sec-Fetch-Site", out var site))
-            return site != "same-origin";
-        return headers.Origin.Count > 0
-            ? !Uri.TryCreate(headers.Origin, UriKind.Absolute, out var origin)
-                || !origin.Authority.Equals(request.Host.Value, StringComparison.OrdinalIgnoreCase)
-            : headers.Cookie.Count > 0 && !request.HasJsonContentType();
-    }
-
-    private async Task RunAsync(HttpContext context, Func<ApiCall, Task> answer)
-    {
-        var call = new ApiCall(context);
+        var call = new ApiCall(context, host.ApplicationStopping);
         var isWrite = context.Request.Method == "POST";
         context.Response.Headers.CacheControl = "no-store";
         context.Response.Headers.XContentTypeOptions = "nosniff";
-        CallAudit.OpenRow? row = null;
+
+        CallAudit.OpenRow? auditRow = null;
         try
         {
-            // AllowAnonymous on an outer group switches the framework's check off.
-            if (
-                context.GetEndpoint()?.Metadata.GetMetadata<IAllowAnonymous>() is not null
-                && !(await call.Get<IAuthorizationService>().AuthorizeAsync(context.User, context, policy)).Succeeded
-            )
+            await EnforcePolicyAsync(context);
+            if (isWrite)
             {
-                throw new ApiRefusal(403, "The caller does not meet the authorization policy.");
+                RefuseCrossSite(context.Request);
+                auditRow = await audit.BeginAsync(call);
             }
-            if (isWrite && IsCrossSite(context.Request))
-            {
-                throw new ApiRefusal(
-                    403,
-                    "This request may come from another site. Send it from the same origin, as application/json, or with a bearer token."
-                );
-            }
-            row = isWrite ? await audit.BeginAsync(call) : null;
-            await answer(call);
+
+            await handler(call);
         }
-        catch (ApiRefusal refusal)
+        catch (ApiException exception)
         {
-            await call.FailAsync(refusal.Status, refusal.Message);
+            await call.FailAsync(exception.Status, exception.Message);
         }
         catch (CertLifecycleException exception)
         {
-            await call.FailAsync(
-                exception.Error.Kind switch
-                {
-                    ErrorKind.Configuration => 400,
-                    ErrorKind.Store => 503,
-                    _ => 502,
-                },
-                exception.Message
-            );
+            await call.FailAsync(StatusOf(exception.Error.Kind), exception.Message);
         }
 
-        if (row is not null)
-            await audit.EndAsync(row, call);
+        if (auditRow is not null)
+            await audit.EndAsync(auditRow, call);
+
         if (isWrite)
         {
-            var logger = call.Get<ILogger<ApiRoutes>>();
             var path = call.Path;
             logger.Called(call.Caller, context.Request.Method, path, context.Response.StatusCode);
         }
     }
+
+    // The framework has checked the policy already, unless AllowAnonymous on an outer group has switched that off.
+    private async Task EnforcePolicyAsync(HttpContext context)
+    {
+        if (context.GetEndpoint()?.Metadata.GetMetadata<IAllowAnonymous>() is null)
+            return;
+
+        var result = await authorize(context);
+        if (!result.Succeeded)
+            throw ApiException.Forbidden("The caller does not meet the authorization policy.");
+    }
+
+    private static void RefuseCrossSite(HttpRequest request)
+    {
+        if (CrossSiteCheck.MayBeCrossSite(request))
+        {
+            throw ApiException.Forbidden(
+                "This request may come from another site. "
+                    + "Send it from the same origin, as application/json, or with a bearer token."
+            );
+        }
+    }
+
+    private static int StatusOf(ErrorKind kind) =>
+        kind switch
+        {
+            ErrorKind.Configuration => StatusCodes.Status400BadRequest,
+            ErrorKind.Store => StatusCodes.Status503ServiceUnavailable,
+            _ => StatusCodes.Status502BadGateway,
+        };
 }

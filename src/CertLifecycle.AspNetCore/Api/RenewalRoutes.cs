@@ -4,9 +4,11 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle.AspNetCore;
 
 /// <summary>The routes under <c>api/renewals</c>.</summary>
-internal static class RenewalRoutes
+internal sealed class RenewalRoutes(ICertificateManager manager, Func<IHookManager> getHooks, TimeProvider time)
 {
-    public static void Map(ApiRoutes routes)
+    private const int HookRunsShown = 20;
+
+    public void Map(ApiRoutes routes)
     {
         routes.Get("/api/renewals", ListAsync);
         routes.Get("/api/renewals/{id}", ShowAsync);
@@ -16,100 +18,106 @@ internal static class RenewalRoutes
         routes.Post("/api/renewals/{id}/test-hook", TestHookAsync);
     }
 
-    private static async Task ListAsync(ApiCall call)
+    private async Task ListAsync(ApiCall call)
     {
         var query = new CertificateQuery
         {
             Search = call.Query("search"),
-            Offset = call.Number("offset", 0),
-            Limit = call.Number("limit", 50),
+            Offset = call.QueryNumber("offset", 0),
+            Limit = call.QueryNumber("limit", ApiCall.DefaultPageSize),
         };
-        var page = JsonSerializer.SerializeToNode(
-            await call.Get<ICertificateManager>().SearchAsync(query, call.Aborted),
-            ApiJson.Default.CertificatePage
-        )!;
-        page["now"] = call.Get<TimeProvider>().GetUtcNow();
-        await call.ReplyAsync(page);
-    }
+        var page = await manager.SearchAsync(query, call.Aborted);
 
-    // The definition stays out: a hand-written one may hold a secret in clear, and a command may hold one for good.
-    private static async Task ShowAsync(ApiCall call)
-    {
-        var status = await FindAsync(call);
-        var json = JsonSerializer
-            .SerializeToNode(status with { Definition = null }, ApiJson.Default.RenewalStatus)!
-            .AsObject();
-        json.Remove("definition");
-        json["hookRuns"] = JsonSerializer.SerializeToNode(
-            await call.Get<IHookManager>().GetHistoryAsync(new() { RenewalId = status.Id, Limit = 20 }, call.Aborted),
-            ApiJson.Default.IReadOnlyListHookRun
-        );
+        var json = JsonSerializer.SerializeToNode(page, ApiJson.Default.CertificatePage)!;
+        json["now"] = time.GetUtcNow();
         await call.ReplyAsync(json);
     }
 
-    private static async Task RenewAsync(ApiCall call)
+    // The definition is left out. A hand-written one may hold a secret in clear text, and a secret within a hook's
+    // command is never encrypted.
+    private async Task ShowAsync(ApiCall call)
     {
-        var given = await call.ReadOptionsAsync("force", "noCache", "dryRun");
+        var renewal = await FindAsync(call);
+        var withoutDefinition = renewal with { Definition = null };
+        var json = JsonSerializer.SerializeToNode(withoutDefinition, ApiJson.Default.RenewalStatus)!.AsObject();
+        json.Remove("definition");
+
+        var query = new HookHistoryQuery { RenewalId = renewal.Id, Limit = HookRunsShown };
+        var hookRuns = await getHooks().GetHistoryAsync(query, call.Aborted);
+        json["hookRuns"] = JsonSerializer.SerializeToNode(hookRuns, ApiJson.Default.IReadOnlyListHookRun);
+        await call.ReplyAsync(json);
+    }
+
+    private async Task RenewAsync(ApiCall call)
+    {
+        var body = await call.ReadOptionsAsync("force", "noCache", "dryRun");
         var options = new RenewOptions
         {
-            Force = Flag("force"),
-            NoCache = Flag("noCache"),
-            DryRun = Flag("dryRun"),
+            Force = ParseBoolean(body, "force"),
+            NoCache = ParseBoolean(body, "noCache"),
+            DryRun = ParseBoolean(body, "dryRun"),
             TriggeredBy = call.Caller,
         };
-        await call.ReplyAsync(
-            JsonSerializer.SerializeToNode(
-                await call.Get<ICertificateManager>().RenewAsync((await FindAsync(call)).Id, options, call.Stopping),
-                ApiJson.Default.RenewalResult
-            )
-        );
 
-        bool Flag(string name) =>
-            given.TryGetValue(name, out var text)
-            && (
-                bool.TryParse(text, out var value) ? value : throw new ApiRefusal(400, $"{name} must be true or false.")
-            );
-    }
-
-    private static async Task CancelAsync(ApiCall call)
-    {
-        var id = (await FindAsync(call)).Id;
-        await call.Get<ICertificateManager>().CancelAsync(id, call.Stopping);
-        await call.ReplyAsync(new JsonObject { ["id"] = id });
-    }
-
-    private static async Task RevokeAsync(ApiCall call)
-    {
-        var text = (await call.ReadOptionsAsync("reason")).GetValueOrDefault(
-            "reason",
-            nameof(RevocationReason.Unspecified)
-        );
-        var reason =
-            text.All(char.IsAsciiLetter) && Enum.TryParse<RevocationReason>(text, ignoreCase: true, out var value)
-                ? value
-                : throw new ApiRefusal(
-                    400,
-                    $"reason must be one of {string.Join(", ", Enum.GetNames<RevocationReason>())}."
-                );
-        var result = await call.Get<ICertificateManager>()
-            .RevokeAsync(
-                (await FindAsync(call)).Id,
-                new() { Reason = reason, TriggeredBy = call.Caller },
-                call.Stopping
-            );
+        var renewal = await FindAsync(call);
+        var result = await manager.RenewAsync(renewal.Id, options, call.Stopping);
         await call.ReplyAsync(JsonSerializer.SerializeToNode(result, ApiJson.Default.RenewalResult));
     }
 
-    private static async Task TestHookAsync(ApiCall call)
+    private async Task CancelAsync(ApiCall call)
     {
-        var hookId = (await call.ReadOptionsAsync("hookId")).GetValueOrDefault("hookId")
-            ?? throw new ApiRefusal(400, "hookId is missing.");
-        var summary = await call.Get<IHookManager>()
-            .TestAsync(hookId, (await FindAsync(call)).Id, call.Caller, call.Stopping);
+        var renewal = await FindAsync(call);
+        await manager.CancelAsync(renewal.Id, call.Stopping);
+        await call.ReplyAsync(new JsonObject { ["id"] = renewal.Id });
+    }
+
+    private async Task RevokeAsync(ApiCall call)
+    {
+        var body = await call.ReadOptionsAsync("reason");
+        var options = new RevokeOptions { Reason = ParseReason(body), TriggeredBy = call.Caller };
+
+        var renewal = await FindAsync(call);
+        var result = await manager.RevokeAsync(renewal.Id, options, call.Stopping);
+        await call.ReplyAsync(JsonSerializer.SerializeToNode(result, ApiJson.Default.RenewalResult));
+    }
+
+    private async Task TestHookAsync(ApiCall call)
+    {
+        var body = await call.ReadOptionsAsync("hookId");
+        if (!body.TryGetValue("hookId", out var hookId))
+            throw ApiException.BadRequest("hookId is missing.");
+
+        var renewal = await FindAsync(call);
+        var summary = await getHooks().TestAsync(hookId, renewal.Id, call.Caller, call.Stopping);
         await call.ReplyAsync(JsonSerializer.SerializeToNode(summary, ApiJson.Default.HookRunSummary));
     }
 
-    private static async Task<RenewalStatus> FindAsync(ApiCall call) =>
-        await call.Get<ICertificateManager>().GetAsync(call.Route("id"), call.Aborted)
-        ?? throw new ApiRefusal(404, $"There is no renewal with the id '{Text.Excerpt(call.Route("id"), 130)}'.");
+    private async Task<RenewalStatus> FindAsync(ApiCall call)
+    {
+        var id = call.Route("id");
+        return await manager.GetAsync(id, call.Aborted)
+            ?? throw ApiException.NotFound($"There is no renewal with the id '{Text.Excerpt(id, 130)}'.");
+    }
+
+    private static bool ParseBoolean(Dictionary<string, string> body, string name)
+    {
+        if (!body.TryGetValue(name, out var text))
+            return false;
+        if (bool.TryParse(text, out var value))
+            return value;
+
+        throw ApiException.BadRequest($"{name} must be true or false.");
+    }
+
+    private static RevocationReason ParseReason(Dictionary<string, string> body)
+    {
+        if (!body.TryGetValue("reason", out var text))
+            return RevocationReason.Unspecified;
+
+        // Enum.TryParse would accept numbers and lists too.
+        if (text.All(char.IsAsciiLetter) && Enum.TryParse<RevocationReason>(text, ignoreCase: true, out var reason))
+            return reason;
+
+        throw ApiException.BadRequest($"reason must be one of {string.Join(", ", Enum.GetNames<RevocationReason>())}.");
+    }
 }

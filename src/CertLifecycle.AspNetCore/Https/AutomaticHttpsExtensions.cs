@@ -1,7 +1,9 @@
 using System.Net.Security;
+using CertLifecycle.AspNetCore;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.Diagnostics.HealthChecks;
+using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Options;
 
 namespace CertLifecycle;
@@ -9,6 +11,9 @@ namespace CertLifecycle;
 /// <summary>Gives an ASP.NET Core application automatic HTTPS.</summary>
 public static class AutomaticHttpsExtensions
 {
+    private const int MaxOnDemandPerMinute = 1000;
+    private const int MaxOnDemandTimeoutSeconds = 300;
+
     /// <summary>
     /// Gets a certificate for each name, and has every HTTPS endpoint of Kestrel serve the store's certificates. The
     /// application answers the CA's challenges on its own ports. Call it once.
@@ -19,7 +24,11 @@ public static class AutomaticHttpsExtensions
     )
     {
         ArgumentNullException.ThrowIfNull(names);
-        return builder.AddAutomaticHttps(options => names.ToList().ForEach(options.Names.Add));
+        return builder.AddAutomaticHttps(options =>
+        {
+            foreach (var name in names)
+                options.Names.Add(name);
+        });
     }
 
     /// <summary>Does the same with more settings. <paramref name="configure"/> runs at once.</summary>
@@ -39,7 +48,10 @@ public static class AutomaticHttpsExtensions
 
         var options = new AutomaticHttpsOptions();
         configure(options);
-        if (options.OnDemandPerMinute is < 1 or > 1000 || options.OnDemandTimeout.TotalSeconds is < 0 or > 300)
+
+        var isRateValid = options.OnDemandPerMinute is >= 1 and <= MaxOnDemandPerMinute;
+        var isTimeoutValid = options.OnDemandTimeout.TotalSeconds is >= 0 and <= MaxOnDemandTimeoutSeconds;
+        if (!isRateValid || !isTimeoutValid)
         {
             throw new ArgumentException(
                 "OnDemandPerMinute must be from 1 to 1000, and OnDemandTimeout at most five minutes.",
@@ -47,39 +59,21 @@ public static class AutomaticHttpsExtensions
             );
         }
 
-        // A name that is not valid is reported at start, with every other mistake.
         List<string> names = [.. options.Names.Select(Normalize).Distinct()];
-        names.ForEach(name =>
-            builder.AddCertificate(ManagedNames.IdOf(name), certificate =>
-                ManagedNames.Define(options, name, certificate)
-            )
-        );
-        options.DefaultName = options.DefaultName is { } own ? Normalize(own) : names.FirstOrDefault();
+        foreach (var name in names)
+        {
+            builder.AddCertificate(NameRenewals.IdOf(name), certificate =>
+                NameRenewals.Configure(certificate, name, options)
+            );
+        }
 
-        builder
-            .Services.AddSingleton(options)
-            .AddSingleton<IAutomaticHttps, ManagedNames>()
-            .AddHostedService<ManagedNames>()
-            .AddSingleton<OnDemand>()
-            .AddSingleton<TlsFront>()
-            .PostConfigure<CertLifecycleOptions>(engine => engine.WaitForHostStart = true);
+        options.DefaultName = options.DefaultName is null ? names.FirstOrDefault() : Normalize(options.DefaultName);
 
-        builder.Services.AddSingleton<KestrelSetup>().AddSingleton<EndpointHealth>();
-        builder.Services.AddKeyedSingleton<IHealthCheck>(typeof(CertLifecycleHealthCheck), (services, _) =>
-            services.GetRequiredService<EndpointHealth>()
-        );
-        builder.Services.AddSingleton<IPostConfigureOptions<KestrelServerOptions>>(services =>
-            services.GetRequiredService<KestrelSetup>()
-        );
-
-        // In front: the host's first UseHttps() needs a certificate, and a challenge must come before host filtering.
-        builder.Services.Insert(
-            0,
-            ServiceDescriptor.Singleton<IConfigureOptions<KestrelServerOptions>>(services =>
-                services.GetRequiredService<KestrelSetup>()
-            )
-        );
-        builder.Services.Insert(0, ServiceDescriptor.Singleton<IStartupFilter, ChallengeMiddleware>());
+        builder.Services.AddSingleton(options);
+        builder.Services.PostConfigure<CertLifecycleOptions>(engine => engine.WaitForHostStart = true);
+        AddManagedNames(builder.Services, options);
+        AddHandshakeServices(builder.Services, options);
+        AddHostIntegration(builder.Services);
         return builder;
     }
 
@@ -101,6 +95,73 @@ public static class AutomaticHttpsExtensions
         return listen;
     }
 
-    private static string Normalize(string name) =>
-        Identifier.TryParse(name ?? "", out var parsed, out _) ? parsed.Value : name ?? "";
+    // Here and below, services that need the store are passed as functions, so that a missing store is reported by the
+    // check at start.
+    private static void AddManagedNames(IServiceCollection services, AutomaticHttpsOptions options)
+    {
+        services.AddSingleton(provider => new NameRenewals(options, () => GetApplicationName(provider)));
+        services.AddSingleton<IAutomaticHttps>(provider => new ManagedNames(
+            provider.GetRequiredService<NameRenewals>(),
+            provider.GetRequiredService<ICertificateManager>(),
+            provider.GetRequiredService<ICertificateSelector>
+        ));
+        services.AddHostedService(provider => new ManagedNamesUpdater(
+            options,
+            provider.GetRequiredService<IOptions<CertLifecycleOptions>>(),
+            provider.GetRequiredService<NameRenewals>(),
+            provider.GetRequiredService<ICertificateManager>(),
+            provider.GetRequiredService<IRenewalStore>,
+            provider.GetRequiredService<TimeProvider>(),
+            provider.GetRequiredService<ILogger<ManagedNames>>()
+        ));
+    }
+
+    private static void AddHandshakeServices(IServiceCollection services, AutomaticHttpsOptions options)
+    {
+        services.AddSingleton<OnDemandApprover>();
+        services.AddSingleton<OnDemandIssuer>();
+        services.AddSingleton<OnDemand>();
+        services.AddSingleton(provider => new TlsFront(
+            options,
+            provider.GetRequiredService<ICertificateSelector>,
+            provider.GetRequiredService<OnDemand>,
+            new TlsAlpnResponder(provider.GetRequiredService<IChallengeAnswers>),
+            provider.GetRequiredService<ILogger<TlsFront>>()
+        ));
+    }
+
+    private static void AddHostIntegration(IServiceCollection services)
+    {
+        services.AddSingleton<KestrelSetup>();
+        services.AddSingleton<EndpointHealth>();
+        services.AddKeyedSingleton<IHealthCheck>(typeof(CertLifecycleHealthCheck), (provider, _) =>
+            provider.GetRequiredService<EndpointHealth>()
+        );
+        services.AddSingleton<IPostConfigureOptions<KestrelServerOptions>>(provider =>
+            provider.GetRequiredService<KestrelSetup>()
+        );
+
+        // Ahead of the host's own configuration, whose first UseHttps() needs a certificate.
+        var kestrelSetup = ServiceDescriptor.Singleton<IConfigureOptions<KestrelServerOptions>>(provider =>
+            provider.GetRequiredService<KestrelSetup>()
+        );
+        services.Insert(0, kestrelSetup);
+
+        // Ahead of the other startup filters, since a challenge must be answered before host filtering.
+        var challenges = ServiceDescriptor.Singleton<IStartupFilter, ChallengeMiddleware>(
+            provider => new ChallengeMiddleware(provider.GetRequiredService<IChallengeAnswers>)
+        );
+        services.Insert(0, challenges);
+    }
+
+    private static string GetApplicationName(IServiceProvider provider) =>
+        provider.GetRequiredService<IOptions<CertLifecycleOptions>>().Value.ApplicationName
+        ?? provider.GetRequiredService<IHostEnvironment>().ApplicationName;
+
+    // A name that is not valid stays as it is. It is reported at start, with every other mistake.
+    private static string Normalize(string? name)
+    {
+        name ??= "";
+        return Identifier.TryParse(name, out var identifier, out _) ? identifier.Value : name;
+    }
 }

@@ -5,45 +5,44 @@ using Microsoft.AspNetCore.Http;
 namespace CertLifecycle.AspNetCore;
 
 /// <summary>
-/// Answers http-01 ahead of all the application's middleware. A token that is none of ours passes on, since the
+/// Answers http-01 ahead of all the application's middleware. A request for an unknown token is passed on, since the
 /// application may be a proxy.
 /// </summary>
-internal sealed class ChallengeMiddleware : IStartupFilter
+internal sealed class ChallengeMiddleware(Func<IChallengeAnswers> getAnswers) : IStartupFilter
 {
     private const string Folder = "/.well-known/acme-challenge/";
 
     public Action<IApplicationBuilder> Configure(Action<IApplicationBuilder> next) =>
         application =>
         {
-            application.Use(rest =>
-                context =>
-                    context.Request.Path.Value?.StartsWith(Folder, StringComparison.Ordinal) == true
-                    && context.Request.Method is "GET" or "HEAD"
-                        ? AnswerAsync(context, rest)
-                        : rest(context)
-            );
+            application.Use(Wrap);
             next(application);
         };
 
-    private static async Task AnswerAsync(HttpContext context, RequestDelegate rest)
+    private RequestDelegate Wrap(RequestDelegate next) =>
+        context => IsChallenge(context.Request) ? AnswerAsync(context, next) : next(context);
+
+    private static bool IsChallenge(HttpRequest request) =>
+        request.Path.Value?.StartsWith(Folder, StringComparison.Ordinal) == true && request.Method is "GET" or "HEAD";
+
+    private async Task AnswerAsync(HttpContext context, RequestDelegate next)
     {
+        var token = context.Request.Path.Value![Folder.Length..];
         string? answer;
         try
         {
-            answer = await context
-                .RequestServices.GetRequiredService<IChallengeAnswers>()
-                .FindHttpAnswerAsync(context.Request.Path.Value![Folder.Length..], context.RequestAborted);
+            answer = await getAnswers().FindHttpAnswerAsync(token, context.RequestAborted);
         }
         catch (CertLifecycleException)
         {
-            // The store's trouble is in the log already, and is nothing to tell a stranger.
+            // The store's error has been logged already, and must not be shown to an anonymous client.
             context.Response.StatusCode = StatusCodes.Status503ServiceUnavailable;
             return;
         }
 
         if (answer is null)
         {
-            await rest(context);
+            await next(context);
             return;
         }
 

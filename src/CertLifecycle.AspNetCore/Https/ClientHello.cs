@@ -1,17 +1,29 @@
 using System.Buffers;
+using System.Buffers.Binary;
 using System.IO.Pipelines;
 using System.Text;
 
 namespace CertLifecycle.AspNetCore;
 
 /// <summary>
-/// The two things that matter here of a TLS ClientHello (RFC 8446 section 4.1.2). The framework tells a server the name
-/// but not the protocols.
+/// The server name of a TLS ClientHello (RFC 8446 section 4.1.2), and whether it offers <c>acme-tls/1</c>. It is parsed
+/// here because the framework tells a server the name but not the protocols.
 /// </summary>
 internal sealed record ClientHello(string ServerName, bool OffersAcme)
 {
+    public const int RecordHeaderLength = 5;
+
     private const int MaxLength = 32 * 1024;
-    private const int RecordHeader = 5;
+    private const int MaxNameLength = 300;
+    private const int MessageHeaderLength = 4;
+    private const int VersionAndRandomLength = 34;
+
+    private const byte HandshakeRecord = 0x16;
+    private const byte MajorVersion = 3;
+    private const byte ClientHelloMessage = 1;
+    private const ushort ServerNameExtension = 0;
+    private const ushort AlpnExtension = 16;
+    private const byte HostNameEntry = 0;
 
     /// <summary>Leaves all that it reads in the pipe. Null if the peer stops, or sends something else.</summary>
     public static async ValueTask<ClientHello?> PeekAsync(PipeReader input, CancellationToken cancellationToken)
@@ -20,81 +32,136 @@ internal sealed record ClientHello(string ServerName, bool OffersAcme)
         {
             var read = await input.ReadAsync(cancellationToken);
             var buffer = read.Buffer;
-            var hello = Parse(
-                buffer.IsSingleSegment
-                    ? buffer.FirstSpan
-                    : buffer.Slice(0, Math.Min(buffer.Length, MaxLength)).ToArray(),
-                out var needsMore
-            );
-            needsMore &= !read.IsCompleted && !read.IsCanceled && buffer.Length < MaxLength;
-            input.AdvanceTo(buffer.Start, needsMore ? buffer.End : buffer.Start);
-            if (!needsMore)
+            var hello = Parse(ToSpan(buffer), out var isIncomplete);
+
+            var canReadMore = !read.IsCompleted && !read.IsCanceled && buffer.Length < MaxLength;
+            if (!isIncomplete || !canReadMore)
+            {
+                input.AdvanceTo(buffer.Start);
                 return hello;
+            }
+
+            input.AdvanceTo(buffer.Start, examined: buffer.End);
         }
     }
 
-    // The message may be spread over several records.
-    private static ClientHello? Parse(ReadOnlySpan<byte> bytes, out bool needsMore)
+    private static ReadOnlySpan<byte> ToSpan(ReadOnlySequence<byte> buffer) =>
+        buffer.IsSingleSegment ? buffer.FirstSpan : buffer.Slice(0, Math.Min(buffer.Length, MaxLength)).ToArray();
+
+    private static ClientHello? Parse(ReadOnlySpan<byte> bytes, out bool isIncomplete)
     {
+        isIncomplete = false;
+
+        // The message may be spread over several records. Only then is it copied.
         ArrayBufferWriter<byte>? joined = null;
-        while (
-            bytes is [0x16, 3, _, var high, var low, ..]
-            && (high << 8) + low is > 0 and var size
-            && bytes.Length >= RecordHeader + size
-        )
+        while (TryTakeRecord(ref bytes, out var fragment))
         {
-            joined?.Write(bytes.Slice(RecordHeader, size));
-            var message = joined is null ? bytes.Slice(RecordHeader, size) : joined.WrittenSpan;
-            if (
-                message is [var type, var first, var second, var third, .. var body]
-                && (first << 16) + (second << 8) + third is var length
-                && (type != 1 || body.Length >= length)
-            )
+            joined?.Write(fragment);
+            var message = joined is null ? fragment : joined.WrittenSpan;
+            if (message.Length >= MessageHeaderLength)
             {
-                needsMore = false;
-                return type == 1 ? ParseBody(body[..length]) : null;
+                // The header is the type and a length in three bytes.
+                if (message[0] != ClientHelloMessage)
+                    return null;
+
+                var bodyLength = (message[1] << 16) + (message[2] << 8) + message[3];
+                if (message.Length >= MessageHeaderLength + bodyLength)
+                    return ParseBody(message.Slice(MessageHeaderLength, bodyLength));
             }
 
             if (joined is null)
-                (joined = new()).Write(message);
-            bytes = bytes[(RecordHeader + size)..];
+            {
+                joined = new ArrayBufferWriter<byte>();
+                joined.Write(fragment);
+            }
         }
 
-        needsMore = bytes is [] or [0x16] or [0x16, 3, ..];
+        isIncomplete = bytes is [] or [HandshakeRecord] or [HandshakeRecord, MajorVersion, ..];
         return null;
     }
 
     private static ClientHello? ParseBody(ReadOnlySpan<byte> body)
     {
-        // The version and the random, then the session, the ciphers and the compressions.
-        var rest = body[Math.Min(body.Length, 34)..];
-        if (!Take(ref rest, 1, out _) || !Take(ref rest, 2, out _) || !Take(ref rest, 1, out _))
+        // The session id, the cipher suites and the compression methods come before the extensions.
+        var rest = body[Math.Min(body.Length, VersionAndRandomLength)..];
+        var hasFixedFields =
+            TryTakeVector(ref rest, 1, out _) && TryTakeVector(ref rest, 2, out _) && TryTakeVector(ref rest, 1, out _);
+        if (!hasFixedFields)
             return null;
 
-        var name = "";
+        var serverName = "";
         var offersAcme = false;
-        Take(ref rest, 2, out var extensions);
-        while (extensions is [var high, var low, .. var after] && Take(ref after, 2, out var data))
+        TryTakeVector(ref rest, 2, out var extensions);
+        while (extensions.Length >= sizeof(ushort))
         {
-            extensions = after;
-            if (high != 0 || low is not (0 or 16) || !Take(ref data, 2, out var list))
-                continue;
-            if (low == 0 && list is [0, .. var entry] && Take(ref entry, 2, out var host))
-                name = Encoding.Latin1.GetString(host[..Math.Min(host.Length, 300)]);
-            while (low == 16 && Take(ref list, 1, out var protocol))
-                offersAcme |= protocol.SequenceEqual("acme-tls/1"u8);
+            var type = BinaryPrimitives.ReadUInt16BigEndian(extensions);
+            extensions = extensions[sizeof(ushort)..];
+            if (!TryTakeVector(ref extensions, 2, out var data))
+                break;
+
+            if (type == ServerNameExtension)
+                serverName = ReadServerName(data) ?? serverName;
+            else if (type == AlpnExtension)
+                offersAcme |= ListsAcmeProtocol(data);
         }
 
-        return new ClientHello(name, offersAcme);
+        return new ClientHello(serverName, offersAcme);
     }
 
-    // Takes a value that has its length in front, in one or two bytes.
-    private static bool Take(scoped ref ReadOnlySpan<byte> bytes, int width, out ReadOnlySpan<byte> value)
+    // RFC 6066 section 3.
+    private static string? ReadServerName(ReadOnlySpan<byte> extension)
     {
-        var end = bytes.Length < width ? int.MaxValue : width + (width == 1 ? bytes[0] : (bytes[0] << 8) + bytes[1]);
-        value = end <= bytes.Length ? bytes[width..end] : default;
-        if (end > bytes.Length)
+        if (!TryTakeVector(ref extension, 2, out var names) || names is not [HostNameEntry, .. var entry])
+            return null;
+        if (!TryTakeVector(ref entry, 2, out var host))
+            return null;
+
+        return Encoding.Latin1.GetString(host[..Math.Min(host.Length, MaxNameLength)]);
+    }
+
+    // RFC 7301 section 3.1.
+    private static bool ListsAcmeProtocol(ReadOnlySpan<byte> extension)
+    {
+        TryTakeVector(ref extension, 2, out var protocols);
+        while (TryTakeVector(ref protocols, 1, out var protocol))
+        {
+            if (protocol.SequenceEqual("acme-tls/1"u8))
+                return true;
+        }
+
+        return false;
+    }
+
+    // Takes a complete handshake record, which must not be empty.
+    private static bool TryTakeRecord(scoped ref ReadOnlySpan<byte> bytes, out ReadOnlySpan<byte> fragment)
+    {
+        fragment = default;
+        if (bytes is not [HandshakeRecord, MajorVersion, _, .. var rest])
             return false;
+        if (!TryTakeVector(ref rest, 2, out fragment) || fragment.IsEmpty)
+            return false;
+
+        bytes = rest;
+        return true;
+    }
+
+    // Takes a value that has its length in front, in one or two bytes. On failure, the value is empty.
+    private static bool TryTakeVector(
+        scoped ref ReadOnlySpan<byte> bytes,
+        int prefixLength,
+        out ReadOnlySpan<byte> value
+    )
+    {
+        value = default;
+        if (bytes.Length < prefixLength)
+            return false;
+
+        var length = prefixLength == 1 ? bytes[0] : BinaryPrimitives.ReadUInt16BigEndian(bytes);
+        var end = prefixLength + length;
+        if (bytes.Length < end)
+            return false;
+
+        value = bytes[prefixLength..end];
         bytes = bytes[end..];
         return true;
     }

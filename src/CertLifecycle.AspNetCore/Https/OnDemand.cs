@@ -1,176 +1,122 @@
 using System.Net.Security;
-using Microsoft.Extensions.Hosting;
+using System.Security.Cryptography.X509Certificates;
 
 namespace CertLifecycle.AspNetCore;
 
 /// <summary>
-/// Gets a certificate at a name's first handshake. Everything that a stranger can make it hold has a bound.
+/// Gets a certificate at a name's first handshake. Any client can send any name, so all that is kept for a name is
+/// bounded.
 /// </summary>
 internal sealed class OnDemand(
     AutomaticHttpsOptions options,
-    IAutomaticHttps names,
-    ICertificateManager manager,
+    OnDemandApprover approver,
+    OnDemandIssuer issuer,
     ICertificateSelector selector,
-    IServiceScopeFactory scopes,
-    IHostApplicationLifetime host,
     TimeProvider time,
     ILogger<OnDemand> logger
 )
 {
-    private const int MaxQuestions = 64;
-    private const int MaxRemembered = 10_000;
     private const int MaxIssuances = 1000;
-    private static readonly TimeSpan Minute = TimeSpan.FromMinutes(1);
-    private static readonly TimeSpan QuestionTimeout = TimeSpan.FromSeconds(5);
+    private const int MaxAttempts = MaxIssuances + OnDemandApprover.MaxConcurrentCalls;
+    private static readonly TimeSpan WarningInterval = TimeSpan.FromMinutes(1);
 
     private readonly Lock _lock = new();
-    private readonly Dictionary<string, Task> _flights = [];
-    private readonly HashSet<string> _refused = [];
-    private readonly Queue<(string Name, long At)> _refusals = [];
-    private readonly Queue<long> _starts = [];
-    private int _questions;
-    private long? _lastComplaint;
 
+    // By name. An attempt asks for approval and then issues, and all handshakes for its name share it.
+    private readonly Dictionary<string, Task> _attempts = [];
+    private readonly RefusedNames _refused = new(time);
+    private long? _lastWarning;
+
+    /// <summary>The certificate to serve, given the one that the store has for the name now, if any.</summary>
     public async ValueTask<SslStreamCertificateContext?> GetAsync(
         string serverName,
-        SslStreamCertificateContext? found,
+        SslStreamCertificateContext? current,
         CancellationToken cancellationToken
     )
     {
-        // One in the last tenth of its life may have a renewal that is retired, as after its name has left the fixed
-        // ones.
-        var left = found?.TargetCertificate.NotAfter.ToUniversalTime() - time.GetUtcNow().UtcDateTime;
-        if (left > (found?.TargetCertificate.NotAfter - found?.TargetCertificate.NotBefore) / 10)
-            return found;
-        if (
-            !Identifier.TryParse(serverName, out var name, out _)
-            || name is not { Address: null, IsWildcard: false }
-            || Join(name.Value) is not { } flight
-            || left > TimeSpan.Zero
-        )
-        {
-            return found;
-        }
-        await flight
+        // Near its end, a certificate may have no active renewal, as when its name was removed from the fixed names.
+        if (current is not null && !IsInLastTenthOfLife(current.TargetCertificate))
+            return current;
+        if (!Identifier.TryParse(serverName, out var name, out _) || name.IsWildcard || name.Address is not null)
+            return current;
+
+        var attempt = GetOrStartAttempt(name.Value);
+        var isCurrentValid = current is not null && TimeLeft(current.TargetCertificate) > TimeSpan.Zero;
+        if (attempt is null || isCurrentValid)
+            return current;
+
+        await attempt
             .WaitAsync(options.OnDemandTimeout, time, cancellationToken)
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return await selector.SelectAsync(name.Value, cancellationToken);
     }
 
-    // All handshakes for one name share one question and one issuance.
-    private Task? Join(string name)
+    private TimeSpan TimeLeft(X509Certificate2 certificate) =>
+        certificate.NotAfter.ToUniversalTime() - time.GetUtcNow().UtcDateTime;
+
+    private bool IsInLastTenthOfLife(X509Certificate2 certificate) =>
+        TimeLeft(certificate) <= (certificate.NotAfter - certificate.NotBefore) / 10;
+
+    /// <summary>Null if the name was refused lately, or too many attempts are running.</summary>
+    private Task? GetOrStartAttempt(string name)
     {
         lock (_lock)
         {
-            while (
-                _refusals.TryPeek(out var oldest)
-                && (_refusals.Count > MaxRemembered || time.GetElapsedTime(oldest.At) >= Minute)
-            )
-            {
-                _refused.Remove(_refusals.Dequeue().Name);
-            }
-            if (
-                _flights.TryGetValue(name, out var flight)
-                || _refused.Contains(name)
-                || _questions >= MaxQuestions
-                || _flights.Count >= MaxIssuances + MaxQuestions
-            )
-            {
-                return flight;
-            }
-            _questions++;
-            return _flights[name] = Task.Run(() => FlyAsync(name), CancellationToken.None);
+            _refused.Prune();
+            if (_attempts.TryGetValue(name, out var running))
+                return running;
+            if (_refused.Contains(name) || _attempts.Count >= MaxAttempts)
+                return null;
+            if (!approver.TryReserveCall())
+                return null;
+
+            var attempt = Task.Run(() => RunAttemptAsync(name), CancellationToken.None);
+            _attempts[name] = attempt;
+            return attempt;
         }
     }
 
-    private async Task FlyAsync(string name)
+    private async Task RunAttemptAsync(string name)
     {
-        var isRefused = true;
+        var isIssued = false;
         try
         {
-            if (!await AskAsync(name))
+            if (!await approver.IsAllowedAsync(name))
                 return;
-            if (!TryStart())
-            {
-                Complain(name, $"More than {options.OnDemandPerMinute} new names have come within a minute.");
-                return;
-            }
 
-            // A name that failed keeps its renewal, whose back-off then holds for further handshakes too.
-            var result = await manager.RenewAsync(
-                await names.AddNameAsync(name, host.ApplicationStopping),
-                new RenewOptions { TriggeredBy = "on demand" },
-                host.ApplicationStopping
-            );
-            await selector.RefreshAsync(host.ApplicationStopping);
-            isRefused =
-                result.Outcome != RenewalOutcome.Issued
-                || await selector.SelectAsync(name, host.ApplicationStopping) is null;
+            if (issuer.TryReserveIssuance())
+                isIssued = await issuer.IssueAsync(name);
+            else
+                Warn(name, $"More than {options.OnDemandPerMinute} new names have come within a minute.");
+        }
+        catch (OperationCanceledException)
+        {
+            Warn(name, "AllowOnDemand took too long, or the host is stopping.");
         }
         catch (Exception exception)
         {
-            Complain(
-                name,
-                exception is OperationCanceledException
-                    ? "AllowOnDemand took too long, or the host is stopping."
-                    : exception.Message
-            );
+            Warn(name, exception.Message);
         }
         finally
         {
             lock (_lock)
             {
-                _flights.Remove(name);
-                if (isRefused && _refused.Add(name))
-                    _refusals.Enqueue((name, time.GetTimestamp()));
+                _attempts.Remove(name);
+                if (!isIssued)
+                    _refused.Add(name);
             }
         }
     }
 
-    // A callback that hangs keeps its place among the questions, so hung ones cannot pile up.
-    private async Task<bool> AskAsync(string name)
-    {
-        using var deadline = new Deadline(QuestionTimeout, time, host.ApplicationStopping);
-        return await Task.Run(async () =>
-            {
-                try
-                {
-                    await using var scope = scopes.CreateAsyncScope();
-                    return await options.AllowOnDemand!(
-                        new OnDemandRequest { Name = name, Services = scope.ServiceProvider },
-                        deadline.Token
-                    );
-                }
-                finally
-                {
-                    lock (_lock)
-                        _questions--;
-                }
-            })
-            .WaitAsync(deadline.Token);
-    }
-
-    private bool TryStart()
+    // Logs at most once a minute, or a flood of names would fill the log.
+    private void Warn(string name, string cause)
     {
         lock (_lock)
         {
-            while (_starts.TryPeek(out var oldest) && time.GetElapsedTime(oldest) >= Minute)
-                _starts.Dequeue();
-            if (_starts.Count >= options.OnDemandPerMinute)
-                return false;
-            _starts.Enqueue(time.GetTimestamp());
-            return true;
-        }
-    }
-
-    // Once a minute, or a flood would fill the log.
-    private void Complain(string name, string cause)
-    {
-        lock (_lock)
-        {
-            if (_lastComplaint is { } last && time.GetElapsedTime(last) < Minute)
+            if (_lastWarning is { } last && time.GetElapsedTime(last) < WarningInterval)
                 return;
-            _lastComplaint = time.GetTimestamp();
+
+            _lastWarning = time.GetTimestamp();
         }
 
         logger.NotOnDemand(name, cause);

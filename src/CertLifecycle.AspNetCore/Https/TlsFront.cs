@@ -1,6 +1,5 @@
 using System.Buffers;
 using System.Buffers.Binary;
-using System.IO.Pipelines;
 using System.Net;
 using System.Net.Security;
 using System.Security.Authentication;
@@ -13,18 +12,21 @@ namespace CertLifecycle.AspNetCore;
 internal sealed record TlsChoice(string ServerName, SslStreamCertificateContext? Certificate);
 
 /// <summary>
-/// Looks at a ClientHello before Kestrel does: it answers tls-alpn-01, and otherwise chooses the certificate, which may
-/// take waiting.
+/// Connection middleware in front of Kestrel's TLS. It reads the ClientHello, and either answers tls-alpn-01 or
+/// chooses the certificate, which may involve waiting for one.
 /// </summary>
-internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider services, ILogger<TlsFront> logger)
+internal sealed class TlsFront(
+    AutomaticHttpsOptions options,
+    Func<ICertificateSelector> getSelector,
+    Func<OnDemand> getOnDemand,
+    TlsAlpnResponder challenges,
+    ILogger<TlsFront> logger
+)
 {
-    private const int RecordHeaderLength = 5;
-
-    // Kestrel keeps an infinite timeout as a value that no timer takes.
+    // Kestrel stores an infinite timeout as a value that is too large for a timer.
     private static readonly TimeSpan LongestTimeout = TimeSpan.FromDays(1);
 
-    // Fetched late, so that a missing store is reported by the check at start.
-    private ICertificateSelector Selector => field ??= services.GetRequiredService<ICertificateSelector>();
+    private ICertificateSelector Selector => field ??= getSelector();
 
     /// <param name="next">Kestrel's TLS middleware.</param>
     /// <param name="timeout">How long a client may take to send its hello.</param>
@@ -37,13 +39,17 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
         Action<ConnectionContext, ReadOnlySequence<byte>>? onClientHello = null
     )
     {
+        // Starts loading the certificates, so that they are ready for the first connection.
         _ = Selector.RefreshAsync();
+
+        var helloTimeout = timeout < LongestTimeout ? timeout : LongestTimeout;
         return async connection =>
         {
-            if (!await PrepareAsync(connection, timeout < LongestTimeout ? timeout : LongestTimeout))
+            if (!await HandleHelloAsync(connection, helloTimeout))
                 return;
             if (onClientHello is not null && connection.Features.Get<TlsChoice>() is not null)
-                await ShowFirstRecordAsync(connection, onClientHello);
+                await PassFirstRecordAsync(connection, onClientHello);
+
             await next(connection);
         };
     }
@@ -54,34 +60,43 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
     public async ValueTask<TlsChoice> GetChoiceAsync(TlsHandshakeCallbackContext context)
     {
         var connection = context.Connection;
-        if (connection.Features.Get<TlsChoice>() is { } made)
-            return made;
+        if (connection.Features.Get<TlsChoice>() is { } existing)
+            return existing;
 
-        var choice = await ChooseAsync(
-            context.ClientHelloInfo.ServerName ?? "",
-            connection.LocalEndPoint,
-            context.CancellationToken
-        );
+        var serverName = context.ClientHelloInfo.ServerName ?? "";
+        var choice = await ChooseAsync(serverName, connection.LocalEndPoint, context.CancellationToken);
         connection.Features.Set(choice);
         return choice;
     }
 
-    // The hello has been read once, so its first record is whole and waits in the pipe.
-    private static async Task ShowFirstRecordAsync(
-        ConnectionContext connection,
-        Action<ConnectionContext, ReadOnlySequence<byte>> show
-    )
+    /// <summary>False if the connection is to be closed.</summary>
+    private async ValueTask<bool> HandleHelloAsync(ConnectionContext connection, TimeSpan timeout)
     {
-        var input = connection.Transport.Input;
-        var buffer = (await input.ReadAsync()).Buffer;
         try
         {
-            var length = BinaryPrimitives.ReadUInt16BigEndian(buffer.Slice(3, 2).ToArray());
-            show(connection, buffer.Slice(0, RecordHeaderLength + length));
+            ClientHello? hello;
+            using (var deadline = new Deadline(timeout, TimeProvider.System, CancellationToken.None))
+            {
+                hello = await ClientHello.PeekAsync(connection.Transport.Input, deadline.Token);
+                if (hello is { OffersAcme: true })
+                {
+                    await challenges.AnswerAsync(connection, hello.ServerName, deadline.Token);
+                    return false;
+                }
+            }
+
+            // Anything but a ClientHello may be for a later middleware, such as the header of the PROXY protocol.
+            if (hello is null)
+                return true;
+
+            var choice = await ChooseAsync(hello.ServerName, connection.LocalEndPoint, connection.ConnectionClosed);
+            connection.Features.Set(choice);
+            return true;
         }
-        finally
+        catch (Exception exception) when (IsExpected(exception))
         {
-            input.AdvanceTo(buffer.Start);
+            logger.HandshakeGivenUp(exception.Message);
+            return false;
         }
     }
 
@@ -91,123 +106,56 @@ internal sealed class TlsFront(AutomaticHttpsOptions options, IServiceProvider s
         CancellationToken cancellationToken
     )
     {
-        if (serverName.Length > 0)
-        {
-            var found = await Selector.SelectAsync(serverName, cancellationToken);
-            return new TlsChoice(
-                serverName,
-                options.AllowOnDemand is null
-                    ? found
-                    : await services.GetRequiredService<OnDemand>().GetAsync(serverName, found, cancellationToken)
-            );
-        }
+        if (serverName.Length == 0)
+            return new TlsChoice("", await SelectWithoutNameAsync(local, cancellationToken));
 
-        var address = (local as IPEndPoint)?.Address;
-        return new TlsChoice(
-            "",
-            (
-                address is null
-                    ? null
-                    : await Selector.SelectAsync(
-                        $"{(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address)}",
-                        cancellationToken
-                    )
-            ) ?? (options.DefaultName is { } name ? await Selector.SelectAsync(name, cancellationToken) : null)
-        );
+        var certificate = await Selector.SelectAsync(serverName, cancellationToken);
+        if (options.AllowOnDemand is not null)
+            certificate = await getOnDemand().GetAsync(serverName, certificate, cancellationToken);
+
+        return new TlsChoice(serverName, certificate);
     }
 
-    // False if the connection is done with.
-    private async ValueTask<bool> PrepareAsync(ConnectionContext connection, TimeSpan timeout)
+    // A client that names no server gets the certificate for the address it connected to, or else the default one.
+    private async ValueTask<SslStreamCertificateContext?> SelectWithoutNameAsync(
+        EndPoint? local,
+        CancellationToken cancellationToken
+    )
     {
+        if (local is IPEndPoint endpoint)
+        {
+            var address = endpoint.Address.IsIPv4MappedToIPv6 ? endpoint.Address.MapToIPv4() : endpoint.Address;
+            if (await Selector.SelectAsync(address.ToString(), cancellationToken) is { } certificate)
+                return certificate;
+        }
+
+        if (options.DefaultName is null)
+            return null;
+
+        return await Selector.SelectAsync(options.DefaultName, cancellationToken);
+    }
+
+    // The hello has been read once, so its first record is complete and still in the pipe.
+    private static async Task PassFirstRecordAsync(
+        ConnectionContext connection,
+        Action<ConnectionContext, ReadOnlySequence<byte>> callback
+    )
+    {
+        var input = connection.Transport.Input;
+        var buffer = (await input.ReadAsync()).Buffer;
         try
         {
-            ClientHello? hello;
-            using (var deadline = new Deadline(timeout, TimeProvider.System, CancellationToken.None))
-            {
-                hello = await ClientHello.PeekAsync(connection.Transport.Input, deadline.Token);
-                if (hello is { OffersAcme: true })
-                    await AnswerAsync(connection, hello.ServerName, deadline.Token);
-            }
-
-            // What is no ClientHello may be for a later middleware, such as the header of the PROXY protocol.
-            if (hello is not { OffersAcme: false })
-                return hello is null;
-            connection.Features.Set(
-                await ChooseAsync(hello.ServerName, connection.LocalEndPoint, connection.ConnectionClosed)
-            );
-            return true;
+            // A record's header ends with the length of its content.
+            var header = buffer.Slice(0, ClientHello.RecordHeaderLength).ToArray();
+            var contentLength = BinaryPrimitives.ReadUInt16BigEndian(header.AsSpan(^sizeof(ushort)));
+            callback(connection, buffer.Slice(0, header.Length + contentLength));
         }
-        catch (Exception exception)
-            when (exception
-                    is OperationCanceledException
-                        or IOException
-                        or AuthenticationException
-                        or CertLifecycleException
-            )
+        finally
         {
-            logger.HandshakeGivenUp(exception.Message);
-            return false;
+            input.AdvanceTo(buffer.Start);
         }
     }
 
-    private async Task AnswerAsync(ConnectionContext connection, string serverName, CancellationToken cancellationToken)
-    {
-        using var certificate = await services
-            .GetRequiredService<IChallengeAnswers>()
-            .CreateTlsAlpnCertificateAsync(serverName, cancellationToken);
-        if (certificate is null)
-            return;
-
-        await using var tls = new SslStream(new TransportStream(connection.Transport));
-        await tls.AuthenticateAsServerAsync(
-            new SslServerAuthenticationOptions
-            {
-                ServerCertificateContext = SslStreamCertificateContext.Create(certificate, null, offline: true),
-                ApplicationProtocols = [new("acme-tls/1")],
-                AllowTlsResume = false,
-            },
-            cancellationToken
-        );
-        await tls.ShutdownAsync();
-    }
-
-    private sealed class TransportStream(IDuplexPipe pipe) : Stream
-    {
-        private readonly Stream _input = pipe.Input.AsStream(leaveOpen: true);
-        private readonly Stream _output = pipe.Output.AsStream(leaveOpen: true);
-
-        public override bool CanRead => true;
-
-        public override bool CanSeek => false;
-
-        public override bool CanWrite => true;
-
-        public override long Length => throw new NotSupportedException();
-
-        public override long Position
-        {
-            get => throw new NotSupportedException();
-            set => throw new NotSupportedException();
-        }
-
-        public override ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
-            _input.ReadAsync(buffer, cancellationToken);
-
-        public override ValueTask WriteAsync(
-            ReadOnlyMemory<byte> buffer,
-            CancellationToken cancellationToken = default
-        ) => _output.WriteAsync(buffer, cancellationToken);
-
-        public override Task FlushAsync(CancellationToken cancellationToken) => _output.FlushAsync(cancellationToken);
-
-        public override int Read(byte[] buffer, int offset, int count) => _input.Read(buffer, offset, count);
-
-        public override void Write(byte[] buffer, int offset, int count) => _output.Write(buffer, offset, count);
-
-        public override void Flush() => _output.Flush();
-
-        public override long Seek(long offset, SeekOrigin origin) => throw new NotSupportedException();
-
-        public override void SetLength(long value) => throw new NotSupportedException();
-    }
+    private static bool IsExpected(Exception exception) =>
+        exception is OperationCanceledException or IOException or AuthenticationException or CertLifecycleException;
 }

@@ -5,8 +5,8 @@ using Microsoft.AspNetCore.Http;
 namespace CertLifecycle.AspNetCore;
 
 /// <summary>
-/// The status page as one document. Its policy lets nothing run or load but its own script and style, and lets no site
-/// frame it.
+/// The status page as one document. Its content security policy lets nothing run or load but its own script and style,
+/// and lets no site frame it.
 /// </summary>
 internal sealed class StatusPage
 {
@@ -21,7 +21,8 @@ internal sealed class StatusPage
             .Replace("/*style*/", style, StringComparison.Ordinal)
             .Replace("/*script*/", script, StringComparison.Ordinal);
         _policy =
-            $"default-src 'none'; style-src {Hash(style)}; script-src {Hash(script)}; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+            $"default-src 'none'; style-src {Hash(style)}; script-src {Hash(script)}; connect-src 'self'; "
+            + "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
     }
 
     public Task WriteAsync(ApiCall call)
