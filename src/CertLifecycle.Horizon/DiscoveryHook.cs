@@ -15,7 +15,7 @@ internal sealed class DiscoveryHook : IDeployHook
     private readonly string? _campaign;
     private readonly IPAddress? _address;
     private readonly List<string> _hostNames;
-    private readonly Func<HorizonClient> _open;
+    private readonly Func<HorizonClient> _createClient;
 
     public DiscoveryHook(
         StepSettings settings,
@@ -25,18 +25,13 @@ internal sealed class DiscoveryHook : IDeployHook
     )
     {
         _server = new HorizonServer(settings, options.Value);
-        _open = () => new HorizonClient(_server, host, time);
+        _createClient = () => new HorizonClient(_server, host, time);
         _campaign = settings.GetLine("campaign");
         _hostNames = settings.GetLines("hostNames");
         if (!settings.Contains("campaign"))
             settings.ReportProblem("campaign", "is missing. Give the name of a discovery campaign.");
-        if (
-            settings.GetLine("ip") is { } text
-            && (_address = Identifier.TryParse(text, out var name, out _) ? name.Address : null) is null
-        )
-        {
-            settings.ReportProblem("ip", "must be an IP address, such as 192.0.2.7.");
-        }
+
+        _address = ReadAddress(settings);
         if (!_server.HasAccount)
         {
             settings.ReportProblem(
@@ -52,47 +47,79 @@ internal sealed class DiscoveryHook : IDeployHook
 
     public async Task RunAsync(DeliveryContext context, CancellationToken cancellationToken)
     {
-        var places = context
-            .Outputs.Where(output =>
-                output.Kind is not (SinkOutput.PemKey or SinkOutput.PemEncryptedKey or SinkOutput.PemChain)
-            )
-            .Select(output => output.Location);
-        var feed = new JsonObject
+        var report = new JsonObject
         {
             ["campaign"] = _campaign,
-            ["code"] =
-                context.IsAdopted ? "LOCALIMPORT"
-                : context.AcmeDirectory is null ? "WEBRA"
-                : "ACME",
+            ["code"] = SourceOf(context),
             ["certificate"] = context.Certificate.ExportCertificatePem(),
-            ["hostDiscoveryData"] = new JsonObject
-            {
-                ["ip"] = (_address ?? FindOwnAddress()).ToString(),
-                ["hostnames"] = List(_hostNames.Count > 0 ? _hostNames : [Dns.GetHostName()]),
-                ["operatingSystems"] = List([
-                    OperatingSystem.IsWindows() ? "windows"
-                    : OperatingSystem.IsMacOS() ? "darwin"
-                    : "linux",
-                ]),
-                ["paths"] = List(places.Distinct()),
-            },
+            ["hostDiscoveryData"] = DescribeHost(context),
         };
-        using var client = _open();
-        await client.CallAsync(HttpMethod.Post, "discovery/feed", feed, "the discovery report", cancellationToken);
+
+        using var client = _createClient();
+        await client.CallAsync(HttpMethod.Post, "discovery/feed", report, "the discovery report", cancellationToken);
     }
 
-    private static JsonArray List(IEnumerable<string> texts) => [.. texts.Select(text => (JsonNode)text)];
+    private JsonObject DescribeHost(DeliveryContext context)
+    {
+        var address = _address ?? FindOwnAddress();
+        var hostNames = _hostNames.Count > 0 ? _hostNames : [Dns.GetHostName()];
+        var paths = context.Outputs.Where(HoldsCertificate).Select(output => output.Location);
+        return new JsonObject
+        {
+            ["ip"] = address.ToString(),
+            ["hostnames"] = ToArray(hostNames),
+            ["operatingSystems"] = ToArray([OperatingSystemName()]),
+            ["paths"] = ToArray(paths.Distinct()),
+        };
+    }
 
-    // An interface with a gateway comes first, which leaves out the bridges of containers.
-    private static IPAddress FindOwnAddress() =>
-        NetworkInterface
+    private static IPAddress? ReadAddress(StepSettings settings)
+    {
+        if (settings.GetLine("ip") is not { } text)
+            return null;
+        if (Identifier.TryParse(text, out var identifier, out _) && identifier.Address is { } address)
+            return address;
+
+        settings.ReportProblem("ip", "must be an IP address, such as 192.0.2.7.");
+        return null;
+    }
+
+    private static bool HoldsCertificate(SinkOutput output) =>
+        output.Kind is not (SinkOutput.PemKey or SinkOutput.PemEncryptedKey or SinkOutput.PemChain);
+
+    private static string SourceOf(DeliveryContext context)
+    {
+        if (context.IsAdopted)
+            return "LOCALIMPORT";
+
+        return context.AcmeDirectory is null ? "WEBRA" : "ACME";
+    }
+
+    private static string OperatingSystemName()
+    {
+        if (OperatingSystem.IsWindows())
+            return "windows";
+
+        return OperatingSystem.IsMacOS() ? "darwin" : "linux";
+    }
+
+    private static JsonArray ToArray(IEnumerable<string> texts) => [.. texts.Select(text => (JsonNode)text)];
+
+    private static IPAddress FindOwnAddress()
+    {
+        // Interfaces with a gateway come first, which puts the bridges of containers last.
+        var interfaces = NetworkInterface
             .GetAllNetworkInterfaces()
-            .Where(card => card.OperationalStatus is OperationalStatus.Up or OperationalStatus.Unknown)
-            .Select(card => card.GetIPProperties())
-            .OrderBy(properties => properties.GatewayAddresses.Count == 0)
+            .Where(adapter => adapter.OperationalStatus is OperationalStatus.Up or OperationalStatus.Unknown)
+            .Select(adapter => adapter.GetIPProperties())
+            .OrderByDescending(properties => properties.GatewayAddresses.Count > 0);
+
+        var addresses = interfaces
             .SelectMany(properties => properties.UnicastAddresses.Select(entry => entry.Address))
             .Where(address => !IPAddress.IsLoopback(address) && !address.IsIPv6LinkLocal)
-            .OrderBy(address => address.AddressFamily != AddressFamily.InterNetwork)
-            .FirstOrDefault()
-        ?? IPAddress.Loopback;
+            .ToList();
+
+        var ipv4 = addresses.Find(address => address.AddressFamily == AddressFamily.InterNetwork);
+        return ipv4 ?? addresses.FirstOrDefault() ?? IPAddress.Loopback;
+    }
 }

@@ -1,3 +1,4 @@
+using CertLifecycle.Horizon;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace CertLifecycle;
@@ -43,13 +44,14 @@ public static class HorizonExtensions
         ArgumentNullException.ThrowIfNull(certificate);
         var options = new HorizonOptions();
         configure?.Invoke(options);
+
         var step = options.ToStep(DiscoveryHook.Type).With("campaign", campaign);
         if (configure is null && certificate.Build().Issuer is { Type: WebRaIssuer.Type } issuer)
         {
-            step = options
-                .Server.Concat(options.Credentials)
-                .Aggregate(step, (own, setting) => own.With(setting.Name, issuer.Json.String(setting.Name)));
+            foreach (var (name, _) in options.Server.Concat(options.Credentials))
+                step = step.With(name, issuer.Json.String(name));
         }
+
         return certificate.AddHook<DiscoveryHook>(step);
     }
 }

@@ -54,6 +54,12 @@ public class HorizonOptions
             ("requestTimeout", RequestTimeout?.ToString()),
         ];
 
-    internal Step ToStep(string type) =>
-        Server.Concat(Credentials).Aggregate(new Step(type), (step, setting) => step.With(setting.Name, setting.Value));
+    internal Step ToStep(string type)
+    {
+        var step = new Step(type);
+        foreach (var (name, value) in Server.Concat(Credentials))
+            step = step.With(name, value);
+
+        return step;
+    }
 }

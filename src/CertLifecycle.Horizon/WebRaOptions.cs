@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using CertLifecycle.Horizon;
 
 namespace CertLifecycle;
 

@@ -1,3 +1,4 @@
+using System.Net;
 using System.Text;
 using System.Text.Json;
 using System.Text.RegularExpressions;
@@ -7,6 +8,10 @@ namespace CertLifecycle.Horizon;
 /// <summary>A reply from Horizon, or from a gateway in front of it.</summary>
 internal sealed partial class HorizonReply
 {
+    private const int MaxNonceLength = 1024;
+    private const int MaxProblems = 20;
+    private const int TitleSearchBytes = 16 * 1024;
+
     private readonly string _host;
     private readonly byte[] _content;
     private readonly JsonElement? _json;
@@ -16,32 +21,16 @@ internal sealed partial class HorizonReply
     {
         _host = host;
         _content = content;
-        Status = (int)response.StatusCode;
         _json = Parse(content);
         _retryAt = response.Headers.RetryAfter?.Date ?? now + response.Headers.RetryAfter?.Delta;
-        Nonce =
-            response.Headers.TryGetValues("Replay-Nonce", out var nonces) && nonces.First() is { Length: <= 1024 } nonce
-                ? nonce
-                : null;
-        IEnumerable<JsonElement> errors =
-            IsSuccess ? []
-            : _json is { ValueKind: JsonValueKind.Array } list ? list.EnumerateArray()
-            : [_json ?? default];
-        Problems =
-        [
-            .. errors
-                .Where(error => error.String("error") is not null)
-                .Take(20)
-                .Select(error => new CaProblem(Text.Excerpt(error.String("error")!, 60), Detail(error))
-                {
-                    Status = Status,
-                }),
-        ];
+        Status = response.StatusCode;
+        Nonce = ReadNonce(response);
+        Problems = IsSuccess ? [] : ReadProblems();
     }
 
-    public int Status { get; }
+    public HttpStatusCode Status { get; }
 
-    public bool IsSuccess => Status is >= 200 and < 300;
+    public bool IsSuccess => (int)Status is >= 200 and < 300;
 
     public string? Nonce { get; }
 
@@ -49,34 +38,112 @@ internal sealed partial class HorizonReply
     public IReadOnlyList<CaProblem> Problems { get; }
 
     /// <summary>The call was turned away, and has had no effect.</summary>
-    public bool IsRefusal => Status is >= 300 and < 500 and not 408;
+    public bool IsRefusal => (int)Status is >= 300 and < 500 && Status != HttpStatusCode.RequestTimeout;
 
-    public bool LacksRight => Status is 401 or 403;
+    public bool IsAccessDenied => Status is HttpStatusCode.Unauthorized or HttpStatusCode.Forbidden;
 
-    public bool Has(params string[] codes) => Problems.Any(problem => codes.Contains(problem.Type));
+    /// <summary>Whether it has any of these <see cref="ErrorCodes"/>.</summary>
+    public bool HasError(params string[] codes) => Problems.Any(problem => codes.Contains(problem.Type));
 
-    /// <summary>The JSON of a success. An empty one is undefined.</summary>
-    public JsonElement Read(string purpose) =>
-        IsSuccess && (_json is not null || _content.Length == 0)
-            ? _json ?? default
-            : throw new CertLifecycleException(ToError(purpose));
+    /// <summary>The JSON of a success, which is undefined if the body is empty. Any other reply throws.</summary>
+    public JsonElement Read(string purpose)
+    {
+        var isJsonOrEmpty = _json is not null || _content.Length == 0;
+        if (!IsSuccess || !isJsonOrEmpty)
+            throw new CertLifecycleException(ToError(purpose));
+
+        return _json ?? default;
+    }
 
     public RenewalError ToError(string purpose)
     {
-        var kind =
-            Status == 429 ? ErrorKind.RateLimited
-            : !IsRefusal ? ErrorKind.Unavailable
-            : LacksRight || Problems.Count == 0 ? ErrorKind.Configuration
-            : ErrorKind.Rejected;
-        var cause =
-            Problems.Count > 0
-                ? $"Horizon {(IsRefusal ? "refused" : "failed at")} {purpose}: {string.Join("; ", Problems.Select(problem => $"{problem.Type} {problem.Detail}"))}"
-                : $"{_host} answered {purpose} with HTTP {Status} and {DescribePage()} in place of Horizon's JSON";
-        return new RenewalError(kind, $"{cause.TrimEnd('.')}.{Advice()}")
-        {
-            Problems = Problems,
-            RetryAfter = _retryAt,
-        };
+        var cause = DescribeFailure(purpose).TrimEnd('.');
+        var message = GetAdvice() is { } advice ? $"{cause}. {advice}" : $"{cause}.";
+        return new RenewalError(GetErrorKind(), message) { Problems = Problems, RetryAfter = _retryAt };
+    }
+
+    private ErrorKind GetErrorKind()
+    {
+        if (Status == HttpStatusCode.TooManyRequests)
+            return ErrorKind.RateLimited;
+        if (!IsRefusal)
+            return ErrorKind.Unavailable;
+        if (IsAccessDenied || Problems.Count == 0)
+            return ErrorKind.Configuration;
+
+        return ErrorKind.Rejected;
+    }
+
+    private string DescribeFailure(string purpose)
+    {
+        if (Problems.Count == 0)
+            return $"{_host} answered {purpose} with HTTP {(int)Status} and {DescribePage()} in place of Horizon's JSON";
+
+        var verb = IsRefusal ? "refused" : "failed at";
+        var problems = Problems.Select(problem => $"{problem.Type} {problem.Detail}");
+        return $"Horizon {verb} {purpose}: {string.Join("; ", problems)}";
+    }
+
+    // A page may quote the request's headers, so only its title is shown.
+    private string DescribePage()
+    {
+        if (_content.Length == 0)
+            return "nothing";
+
+        var start = Encoding.UTF8.GetString(_content, 0, Math.Min(_content.Length, TitleSearchBytes));
+        var title = Title().Match(start);
+        return title.Success ? $"a page titled '{Text.Excerpt(title.Groups[1].Value, 100)}'" : "something else";
+    }
+
+    private string? GetAdvice()
+    {
+        if (HasError(ErrorCodes.OutsideRenewalPeriod))
+            return "Set renewalIntervalDays to a day within the profile's renewal period.";
+        if (HasError(ErrorCodes.ProfileNotFound))
+            return "Check the name of the profile.";
+        if (HasError(ErrorCodes.CampaignNotFound))
+            return "Check the name of the campaign.";
+        if (Status == HttpStatusCode.Unauthorized)
+            return "Check the credentials.";
+
+        var isTransient =
+            Status
+            is HttpStatusCode.RequestTimeout
+                or HttpStatusCode.TooManyRequests
+                or >= HttpStatusCode.InternalServerError;
+        if (Problems.Count == 0 && !isTransient)
+            return "Check the endpoint, and any gateway in front of Horizon.";
+
+        return null;
+    }
+
+    // The body is one error, or an array of them.
+    private List<CaProblem> ReadProblems()
+    {
+        if (_json is not { } json)
+            return [];
+
+        IEnumerable<JsonElement> errors = json.ValueKind == JsonValueKind.Array ? json.EnumerateArray() : [json];
+        return [.. errors.Select(ToProblem).OfType<CaProblem>().Take(MaxProblems)];
+    }
+
+    private CaProblem? ToProblem(JsonElement error)
+    {
+        if (error.String("error") is not { } code)
+            return null;
+
+        string?[] texts = [error.String("message") ?? error.String("title"), error.String("detail")];
+        var detail = string.Join(": ", texts.OfType<string>().Distinct());
+        return new CaProblem(Text.Excerpt(code, 60), Text.Excerpt(detail, 1000)) { Status = (int)Status };
+    }
+
+    private static string? ReadNonce(HttpResponseMessage response)
+    {
+        if (!response.Headers.TryGetValues("Replay-Nonce", out var values))
+            return null;
+
+        var nonce = values.First();
+        return nonce.Length <= MaxNonceLength ? nonce : null;
     }
 
     private static JsonElement? Parse(byte[] content)
@@ -90,34 +157,6 @@ internal sealed partial class HorizonReply
             return null;
         }
     }
-
-    private static string Detail(JsonElement error) =>
-        Text.Excerpt(
-            string.Join(
-                ": ",
-                new[] { error.String("message") ?? error.String("title"), error.String("detail") }
-                    .OfType<string>()
-                    .Distinct()
-            ),
-            1000
-        );
-
-    // A page may quote the request's headers, so only its title is shown.
-    private string DescribePage() =>
-        _content.Length == 0 ? "nothing"
-        : Title().Match(Encoding.UTF8.GetString(_content, 0, Math.Min(_content.Length, 16 * 1024)))
-            is { Success: true } title
-            ? $"a page titled '{Text.Excerpt(title.Groups[1].Value, 100)}'"
-        : "something else";
-
-    private string Advice() =>
-        Has("WEBRA-RENEW-005") ? " Set renewalIntervalDays to a day within the profile's renewal period."
-        : Has("REQ-010") ? " Check the name of the profile."
-        : Has("DISC-CAMP-003") ? " Check the name of the campaign."
-        : Status == 401 ? " Check the credentials."
-        : Problems.Count == 0 && Status is < 500 and not (408 or 429)
-            ? " Check the endpoint, and any gateway in front of Horizon."
-        : "";
 
     [GeneratedRegex("<(?:title|h1)[^>]{0,200}>([^<]{1,500})<", RegexOptions.IgnoreCase)]
     private static partial Regex Title();

@@ -23,11 +23,13 @@ internal sealed record RequestTicket(string Workflow, string Mark, DateTimeOffse
     /// <summary>Horizon makes the key. The engine then encrypts the ticket.</summary>
     public bool HasServerKey { get; init; }
 
+    /// <summary>The password that we chose for the PKCS#12 file of a key that Horizon makes.</summary>
     public string? Password { get; init; }
 
     /// <summary>The certificate, and any issuers that came with it, in PEM.</summary>
     public string? Certificates { get; init; }
 
+    /// <summary>The key that Horizon has made, in PKCS#8.</summary>
     public byte[]? Key { get; init; }
 
     /// <summary>Null if it is damaged.</summary>
@@ -35,11 +37,8 @@ internal sealed record RequestTicket(string Workflow, string Mark, DateTimeOffse
     {
         try
         {
-            return
-                JsonSerializer.Deserialize(text, TicketJson.Default.RequestTicket)
-                    is { Workflow: not null, Mark: not null } ticket
-                ? ticket
-                : null;
+            var ticket = JsonSerializer.Deserialize(text, TicketJson.Default.RequestTicket);
+            return ticket is { Workflow: not null, Mark: not null } ? ticket : null;
         }
         catch (JsonException)
         {
@@ -48,6 +47,14 @@ internal sealed record RequestTicket(string Workflow, string Mark, DateTimeOffse
     }
 
     public string Serialize() => JsonSerializer.Serialize(this, TicketJson.Default.RequestTicket);
+
+    /// <summary>
+    /// Replaces the stored ticket. It cannot be cancelled, so that what Horizon has done is recorded.
+    /// </summary>
+    public Task SaveAsync(IssueContext context) =>
+        HasServerKey
+            ? context.CommitWithoutKeyAsync(Serialize(), CancellationToken.None)
+            : context.CommitAsync(Serialize(), CancellationToken.None);
 }
 
 [JsonSourceGenerationOptions(

@@ -8,37 +8,39 @@ namespace CertLifecycle.Horizon;
 /// <summary>A request that fits the profile's template, and lacks only its key.</summary>
 internal sealed record Submission(string Workflow, JsonObject Body, SigningRequestOptions Csr, ProfileKeys Keys)
 {
+    private const int MarkLength = 24;
+    private const int MaxProblemsShown = 20;
+
     /// <summary>
-    /// Whether the old certificate can be renewed, which carries its subject and names over, or a new one must be
+    /// Whether the old certificate can be renewed, which carries its subject and names over. If not, a new one must be
     /// enrolled.
     /// </summary>
-    public static bool CanRenew(Enrollment enrollment, IssueContext context)
+    public static bool CanRenew(EnrollmentSettings enrollment, IssueContext context)
     {
-        if (
-            context.Replaces is not { } old
-            || context.Reason == RenewalReason.NamesChanged
-            || context.Names.Names.Except(old.Names).Any()
-        )
-        {
+        if (context.Replaces is not { } old)
             return false;
-        }
-        using var leaf = X509CertificateLoader.LoadCertificate(old.FullChain[0].Span);
+        if (context.Reason == RenewalReason.NamesChanged || context.Names.Names.Except(old.Names).Any())
+            return false;
 
-        // The subject of a certificate that was given for renewal is whatever it came with.
-        return enrollment.Profile is null
-            || (
-                context.Reason != RenewalReason.Revoked
-                && (
-                    context.Reason != RenewalReason.GivenForRenewal
-                    || enrollment.CommonName is null
-                    || enrollment.CommonName == leaf.GetNameInfo(X509NameType.SimpleName, forIssuer: false)
-                )
-            );
+        // Without a profile there can be no enrollment, so a renewal is the only thing to try.
+        if (enrollment.Profile is null)
+            return true;
+        if (context.Reason == RenewalReason.Revoked)
+            return false;
+
+        // A certificate that was given for renewal may have another subject than the settings ask for.
+        if (context.Reason == RenewalReason.GivenForRenewal && enrollment.CommonName is not null)
+        {
+            using var leaf = X509CertificateLoader.LoadCertificate(old.FullChain[0].Span);
+            return enrollment.CommonName == leaf.GetNameInfo(X509NameType.SimpleName, forIssuer: false);
+        }
+
+        return true;
     }
 
-    public static async Task<Submission> ToEnrollAsync(
+    public static async Task<Submission> PrepareEnrollmentAsync(
         HorizonClient client,
-        Enrollment enrollment,
+        EnrollmentSettings enrollment,
         IssueContext context,
         CancellationToken cancellationToken
     )
@@ -47,14 +49,17 @@ internal sealed record Submission(string Workflow, JsonObject Body, SigningReque
         {
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                "issuer.profile is missing, and there is no certificate with these names to renew. Give the WebRA profile to enroll with."
+                "issuer.profile is missing, and there is no certificate with these names to renew. "
+                    + "Give the WebRA profile to enroll with."
             );
         }
-        if (context.Names.Names.Count == 0 && !enrollment.NamesSomebody)
+
+        if (context.Names.Names.Count == 0 && !enrollment.HasOwnName)
         {
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                "The request names nobody. Give the renewal DNS names or addresses, or the issuer a commonName or emails."
+                "The request names nobody. "
+                    + "Give the renewal DNS names or addresses, or the issuer a commonName or emails."
             );
         }
 
@@ -64,44 +69,20 @@ internal sealed record Submission(string Workflow, JsonObject Body, SigningReque
             ["module"] = "webra",
             ["profile"] = profile,
         };
-        var answer = await client.CallAsync(
-            HttpMethod.Post,
-            "requests/template",
-            body,
-            $"the question about the profile '{profile}'",
-            cancellationToken
-        );
-        var template = answer.Member("template", JsonValueKind.Object)
-            ?? throw new CertLifecycleException(
-                ErrorKind.Unavailable,
-                $"Horizon's answer about the profile '{profile}' has no template in it. Check the endpoint."
-            );
-        if (template.Member("keyTypes", JsonValueKind.Array) is not null)
-        {
-            throw new CertLifecycleException(
-                ErrorKind.Configuration,
-                "This Horizon is older than 2.4, and has another form of request. Upgrade it."
-            );
-        }
+        var template = await GetEnrollmentTemplateAsync(client, body, profile, cancellationToken);
 
-        var form = new TemplateForm(template);
+        List<string> problems = [];
+        body["template"] = new TemplateForm(template, problems).Fill(enrollment, context.Names);
         var keys = new ProfileKeys(template);
-        body["template"] = form.Fill(enrollment, context.Names);
-        return new Submission(
-            "enroll",
-            body,
-            enrollment.ToSigningRequest(
-                context.Names,
-                Check(keys, context, soFar: null, form.Problems, $"The profile '{profile}'")
-            ),
-            keys
-        );
+        var keyType = ChooseKeyType(keys, context, previous: null, problems);
+        ThrowIfAny(problems, $"The profile '{profile}'");
+
+        return new Submission("enroll", body, SigningRequests.Describe(enrollment, context.Names, keyType), keys);
     }
 
     /// <summary>Null if Horizon will not renew that certificate, and an enrollment can take its place.</summary>
-    public static async Task<Submission?> ToRenewAsync(
+    public static async Task<Submission?> PrepareRenewalAsync(
         HorizonClient client,
-        Enrollment enrollment,
         IssueContext context,
         bool canEnroll,
         CancellationToken cancellationToken
@@ -115,32 +96,25 @@ internal sealed record Submission(string Workflow, JsonObject Body, SigningReque
             ["certificatePem"] = old.ExportCertificatePem(),
         };
         var reply = await client.SendAsync(HttpMethod.Post, "requests/template", body, cancellationToken);
-        if (canEnroll && RulesOutRenewal(reply))
+        if (canEnroll && reply.HasError(ErrorCodes.NotRenewable))
             return null;
 
-        // It is not known whether a proof of possession may ask for the template. The submit decides.
-        var keys = new ProfileKeys(
-            reply.LacksRight && client.Holder is not null
-                ? default
-                : reply.Read("the question about renewing").Member("template", JsonValueKind.Object) ?? default
-        );
-        using var leaf = X509CertificateLoader.LoadCertificate(old.FullChain[0].Span);
-        body["template"] = new JsonObject();
-        return new Submission(
-            "renew",
-            body,
-            new SigningRequestOptions
-            {
-                KeyType = Check(keys, context, old.KeyType, [], "The certificate's profile"),
-                Subject = leaf.SubjectName,
-            },
-            keys
-        );
-    }
+        // Horizon may deny the template to a proof of possession. The request is then submitted without one.
+        var isTemplateDenied = reply.IsAccessDenied && client.ProvesPossession;
+        var template = isTemplateDenied
+            ? null
+            : reply.Read("the question about renewing").Member("template", JsonValueKind.Object);
 
-    /// <summary>The profile does not renew, or the certificate is revoked, expired or unknown.</summary>
-    public static bool RulesOutRenewal(HorizonReply reply) =>
-        reply.Has("WEBRA-RENEW-003", "WEBRA-RENEW-004", "WEBRA-RENEW-006", "REQ-009");
+        List<string> problems = [];
+        var keys = new ProfileKeys(template ?? default);
+        var keyType = ChooseKeyType(keys, context, old.KeyType, problems);
+        ThrowIfAny(problems, "The certificate's profile");
+
+        using var leaf = X509CertificateLoader.LoadCertificate(old.FullChain[0].Span);
+        var csr = new SigningRequestOptions { KeyType = keyType, Subject = leaf.SubjectName };
+        body["template"] = new JsonObject();
+        return new Submission("renew", body, csr, keys);
+    }
 
     /// <summary>Stores the ticket and the key, and only then completes the body.</summary>
     public async Task<RequestTicket> CommitAsync(
@@ -150,48 +124,83 @@ internal sealed record Submission(string Workflow, JsonObject Body, SigningReque
         CancellationToken cancellationToken
     )
     {
-        var ticket = new RequestTicket(Workflow, RandomNumberGenerator.GetHexString(24, lowercase: true), now)
+        var mark = RandomNumberGenerator.GetHexString(MarkLength, lowercase: true);
+        var ticket = new RequestTicket(Workflow, mark, now)
         {
             ByPossession = byPossession,
             HasServerKey = Keys.AreMadeByServer,
         };
-        Body["requesterComment"] = $"CertLifecycle renewal {context.RenewalId}, reference {ticket.Mark}";
+        Body["requesterComment"] = $"CertLifecycle renewal {context.RenewalId}, reference {mark}";
+
         if (!ticket.HasServerKey)
         {
-            Body["template"]!["csr"] = Pem.Write(
-                "CERTIFICATE REQUEST",
-                await context.CommitAsync(ticket.Serialize(), Csr, cancellationToken)
-            );
+            var signingRequest = await context.CommitAsync(ticket.Serialize(), Csr, cancellationToken);
+            Body["template"]!["csr"] = Pem.Write("CERTIFICATE REQUEST", signingRequest);
             return ticket;
         }
 
         ticket = ticket with { Password = Keys.MakePassword() };
         await context.CommitWithoutKeyAsync(ticket.Serialize(), cancellationToken);
         Body["template"]!["keyType"] = ProfileKeys.NameOf(Csr.KeyType!.Value);
-        Body.Set("password", ticket.Password is null ? null : new JsonObject { ["value"] = ticket.Password });
+        if (ticket.Password is not null)
+            Body["password"] = new JsonObject { ["value"] = ticket.Password };
+
         return ticket;
     }
 
-    private static KeyType Check(
-        ProfileKeys keys,
-        IssueContext context,
-        KeyType? soFar,
-        List<string> problems,
-        string profile
+    private static async Task<JsonElement> GetEnrollmentTemplateAsync(
+        HorizonClient client,
+        JsonObject body,
+        string profile,
+        CancellationToken cancellationToken
     )
     {
-        var keyType = keys.Choose(context.KeyType, soFar, problems);
+        var purpose = $"the question about the profile '{profile}'";
+        var answer = await client.CallAsync(HttpMethod.Post, "requests/template", body, purpose, cancellationToken);
+        var template = answer.Member("template", JsonValueKind.Object)
+            ?? throw new CertLifecycleException(
+                ErrorKind.Unavailable,
+                $"Horizon's answer about the profile '{profile}' has no template in it. Check the endpoint."
+            );
+
+        if (template.Member("keyTypes", JsonValueKind.Array) is not null)
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                "This Horizon is older than 2.4, and has another form of request. Upgrade it."
+            );
+        }
+
+        return template;
+    }
+
+    private static KeyType ChooseKeyType(
+        ProfileKeys keys,
+        IssueContext context,
+        KeyType? previous,
+        List<string> problems
+    )
+    {
+        var keyType = keys.Choose(context.KeyType, previous, problems);
         if (keys.AreMadeByServer && !context.AllowsIssuersKey)
         {
             problems.Add(
                 "it allows only keys that Horizon makes, which rules out a TPM, a supplied signing request and reuseKey"
             );
         }
-        return problems.Count == 0
-            ? keyType
-            : throw new CertLifecycleException(
-                ErrorKind.Configuration,
-                $"{profile} would refuse the request, so it was not sent: {string.Join("; ", problems.Take(20))}."
-            );
+
+        return keyType;
+    }
+
+    private static void ThrowIfAny(List<string> problems, string profileDescription)
+    {
+        if (problems.Count == 0)
+            return;
+
+        var reasons = string.Join("; ", problems.Take(MaxProblemsShown));
+        throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            $"{profileDescription} would refuse the request, so it was not sent: {reasons}."
+        );
     }
 }

@@ -1,218 +1,250 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using System.Text.RegularExpressions;
 
 namespace CertLifecycle.Horizon;
 
 /// <summary>
-/// Fills in a profile's template, and notes each field that Horizon would refuse. A part that the template lacks is
-/// left to Horizon to judge.
+/// Fills in a profile's template, and adds to <paramref name="problems"/> each field that Horizon would refuse. A part
+/// that the template lacks is left to Horizon to judge.
 /// </summary>
-internal sealed class TemplateForm(JsonElement template)
+internal sealed class TemplateForm(JsonElement template, List<string> problems)
 {
-    private static readonly TimeSpan PatternTimeout = TimeSpan.FromMilliseconds(200);
+    private const string CommonNameElement = "cn.1";
+    private const string SidExtension = "ms_sid";
 
     private readonly JsonObject _filled = [];
 
-    public List<string> Problems { get; } = [];
-
-    public JsonObject Fill(Enrollment enrollment, NameSet names)
+    public JsonObject Fill(EnrollmentSettings enrollment, NameSet names)
     {
-        Dictionary<string, string> subject = new(
-            enrollment.Units.Select((unit, index) => KeyValuePair.Create($"ou.{index + 1}", unit))
-        );
+        Dictionary<string, string> extensions = [];
+        if (enrollment.MsSid is { } sid)
+            extensions[SidExtension] = sid;
 
-        // A common name that is only derived from the names is offered where the profile takes one.
-        var slots = template.Array("subject").ToList();
-        if (
-            enrollment.GetCommonName(names) is { } commonName
-            && (
-                enrollment.CommonName is not null
-                || names.CommonName is not null
-                || slots.Count == 0
-                || slots.Exists(slot => slot.String("element") == "cn.1" && IsEditable(slot))
-            )
-        )
-        {
-            subject = new(subject.Prepend(KeyValuePair.Create("cn.1", commonName)));
-        }
-
-        FillList("subject", "element", subject, element => element == "cn.1" ? "commonName"
-            : element.StartsWith("ou.", StringComparison.Ordinal) ? $"organizationalUnits ({element})"
-            : $"the subject's {element}");
-        FillAlternativeNames(enrollment.GetAlternativeNames(names).Where(entry => entry.Values.Count > 0).ToList());
-        FillList("extensions", "type", enrollment.MsSid is { } sid ? new() { ["ms_sid"] = sid } : [], type =>
-            type == "ms_sid" ? "msSid" : $"the extension {type}"
-        );
+        FillList("subject", "element", GetSubject(enrollment, names), DescribeSubjectElement);
+        FillAlternativeNames(GetAlternativeNames(enrollment, names));
+        FillList("extensions", "type", extensions, DescribeExtension);
         FillList("labels", "label", enrollment.Labels, label => $"the label '{label}'");
-        foreach (
-            var (member, given) in new[]
-            {
-                ("owner", enrollment.Owner),
-                ("team", enrollment.Team),
-                ("contactEmail", enrollment.ContactEmail),
-            }
-        )
-        {
-            if (
-                (template.Member(member, JsonValueKind.Object) is { } slot ? Choose(slot, member, given) : given) is
-                { } value
-            )
-            {
-                _filled[member] = new JsonObject { ["value"] = value };
-            }
-        }
-
+        FillValue("owner", enrollment.Owner);
+        FillValue("team", enrollment.Team);
+        FillValue("contactEmail", enrollment.ContactEmail);
         return _filled;
     }
 
-    private static bool IsEditable(JsonElement slot) =>
-        slot.Member("editable", JsonValueKind.False) is null && !IsComputed(slot);
-
-    private static bool IsComputed(JsonElement slot) => !string.IsNullOrEmpty(slot.String("computationRule"));
-
-    private static int? Count(JsonElement slot, string name) =>
-        slot.Member(name, JsonValueKind.Number) is { } number && number.TryGetInt32(out var value) ? value : null;
-
-    private static string Quote(IEnumerable<string?> texts) => Text.Excerpt(string.Join(", ", texts), 300);
-
-    private void FillList(string member, string keyName, Dictionary<string, string> given, Func<string, string> fieldOf)
+    private Dictionary<string, string> GetSubject(EnrollmentSettings enrollment, NameSet names)
     {
-        var slots = template
-            .Array(member)
-            .Where(slot => slot.String(keyName) is not null)
-            .DistinctBy(slot => slot.String(keyName))
-            .ToDictionary(slot => slot.String(keyName)!);
-        var isOpen = template.Member(member, JsonValueKind.Array) is null || (slots.Count == 0 && member != "labels");
-        JsonArray list = [];
-        foreach (var key in given.Keys.Union(slots.Keys))
-        {
-            var field = Text.Excerpt(fieldOf(key), 100);
-            if (!slots.TryGetValue(key, out var slot) && !isOpen)
-            {
-                Problems.Add(
-                    $"{field} is not in the profile, which has {(slots.Count == 0 ? "none" : Quote(slots.Keys))}"
-                );
-            }
-            else if (
-                (slots.ContainsKey(key) ? Choose(slot, field, given.GetValueOrDefault(key)) : given[key]) is { } value
-            )
-            {
-                list.Add((JsonNode)new JsonObject { [keyName] = key, ["value"] = value });
-            }
-        }
+        Dictionary<string, string> subject = [];
 
-        _filled.Set(member, list.Count > 0 ? list : null);
+        // A common name that is only derived from the names is sent only if the profile takes one.
+        var isExplicit = enrollment.CommonName is not null || names.CommonName is not null;
+        if (enrollment.GetCommonName(names) is { } commonName && (isExplicit || TakesCommonName()))
+            subject[CommonNameElement] = commonName;
+
+        foreach (var (index, unit) in enrollment.Units.Index())
+            subject[$"ou.{index + 1}"] = unit;
+
+        return subject;
     }
 
-    private void FillAlternativeNames(List<(string Type, string Field, List<string> Values)> given)
+    private bool TakesCommonName()
     {
-        var slots = template.Array("sans").ToList();
-        foreach (
-            var slot in slots.Where(slot =>
-                Count(slot, "min") > 0
-                && IsEditable(slot)
-                && !slot.Array("value").Any()
-                && !given.Exists(entry => entry.Type == slot.String("type"))
-            )
-        )
-        {
-            Problems.Add(
-                $"the profile needs at least {Count(slot, "min")} alternative name of the type {Quote([slot.String("type")])}"
-            );
-        }
+        var elements = template.Array("subject").ToList();
+        return elements.Count == 0 || elements.Exists(IsEditableCommonName);
 
-        JsonArray list = [];
-        foreach (var (type, field, values) in given)
-        {
-            var slot = slots.Find(slot => slot.String("type") == type);
-            if (slot.ValueKind == JsonValueKind.Undefined && slots.Count > 0)
-            {
-                Problems.Add(
-                    $"{field} cannot be given: the profile has only {Quote(slots.Select(other => other.String("type")))}"
-                );
-            }
-            else if (
-                !IsEditable(slot)
-                && !IsComputed(slot)
-                && values.Except(slot.Array("value").Select(value => value.ToString())).Any()
-            )
-            {
-                Problems.Add($"{field} cannot be chosen in this profile");
-            }
-            else if (values.Count > Count(slot, "max") || values.Count < Count(slot, "min"))
-            {
-                Problems.Add(
-                    $"{field}: there are {values.Count}, and the profile takes {Count(slot, "min") ?? 0} to {Count(slot, "max") ?? values.Count}"
-                );
-            }
-            else if (IsEditable(slot) && values.TrueForAll(value => Fits(slot, field, value)))
-            {
-                list.Add(
-                    (JsonNode)
-                        new JsonObject
-                        {
-                            ["type"] = type,
-                            ["value"] = new JsonArray([.. values.Select(value => (JsonNode)value)]),
-                        }
-                );
-            }
-        }
-
-        _filled.Set("sans", list.Count > 0 ? list : null);
+        static bool IsEditableCommonName(JsonElement element) =>
+            element.String("element") == CommonNameElement && new TemplateField(element).IsEditable;
     }
 
-    // What to send for a field: ours or the profile's own suggestion, and nothing where Horizon sets it.
-    private string? Choose(JsonElement slot, string field, string? given)
+    private static List<AlternativeNames> GetAlternativeNames(EnrollmentSettings enrollment, NameSet names)
     {
-        var preset = slot.String("value") is { Length: > 0 } text ? text : null;
-        if (!IsEditable(slot))
-        {
-            if (given is not null && given != preset && !IsComputed(slot))
-            {
-                Problems.Add(
-                    $"{field} cannot be chosen in this profile{(preset is null ? "" : $", which sets '{Quote([preset])}'")}"
-                );
-            }
-            return null;
-        }
-
-        if (given is null && preset is null && slot.Member("mandatory", JsonValueKind.True) is not null)
-            Problems.Add($"{field} is missing, and the profile demands it");
-        return given is not null && Fits(slot, field, given) ? given : preset;
-    }
-
-    private bool Fits(JsonElement slot, string field, string value)
-    {
-        List<string> allowed =
+        var dnsNames = names.Names.Where(name => name.Address is null).Select(name => name.Value);
+        var addresses = names.Names.Where(name => name.Address is not null).Select(name => name.Value);
+        List<AlternativeNames> groups =
         [
-            .. ((string[])["enum", "authorized", "whitelist"])
-                .SelectMany(name => slot.Array(name))
-                .Select(entry => entry.ToString()),
+            new("DNSNAME", "the DNS names", [.. dnsNames]),
+            new("IPADDRESS", "the IP addresses", [.. addresses]),
+            new("RFC822NAME", "emails", [.. enrollment.Emails]),
         ];
-        var problem =
-            allowed.Count > 0 && !allowed.Contains(value, StringComparer.OrdinalIgnoreCase)
-                ? $"is none of {Quote(allowed)}"
-            : slot.String("regex") is { Length: > 0 } pattern && !Matches(pattern, value)
-                ? $"does not match {Quote([pattern])}"
-            : null;
-        if (problem is not null)
-            Problems.Add($"{field}: '{Text.Excerpt(value, 80)}' {problem}");
-        return problem is null;
+        if (enrollment.MsGuid is { } guid)
+            groups.Add(new("OTHERNAME_GUID", "msGuid", [guid.ToString()]));
+
+        return groups.FindAll(group => group.Values.Count > 0);
     }
 
-    // The patterns are Java's. One that .NET cannot read, or would read differently, is left to Horizon.
-    private static bool Matches(string pattern, string value)
+    private void FillValue(string member, string? given)
     {
-        try
-        {
-            return pattern.Length > 4096
-                || pattern.Contains("&&", StringComparison.Ordinal)
-                || Regex.IsMatch(value, pattern, RegexOptions.CultureInvariant, PatternTimeout);
-        }
-        catch (Exception exception) when (exception is ArgumentException or RegexMatchTimeoutException)
-        {
-            return true;
-        }
+        var value = given;
+        if (template.Member(member, JsonValueKind.Object) is { } field)
+            value = ChooseValue(new TemplateField(field), member, given);
+
+        if (value is not null)
+            _filled[member] = new JsonObject { ["value"] = value };
     }
+
+    /// <summary>Fills a list whose entries are identified by their member <paramref name="keyName"/>.</summary>
+    private void FillList(
+        string member,
+        string keyName,
+        Dictionary<string, string> given,
+        Func<string, string> describe
+    )
+    {
+        var fields = ReadFields(member, keyName);
+
+        // An empty list of labels allows none. Any other list that is empty, or absent, sets no rules.
+        var isAbsent = template.Member(member, JsonValueKind.Array) is null;
+        var takesAnyKey = isAbsent || (fields.Count == 0 && member != "labels");
+
+        JsonArray list = [];
+        foreach (var key in given.Keys.Union(fields.Keys))
+        {
+            var description = Text.Excerpt(describe(key), 100);
+            var value = given.GetValueOrDefault(key);
+            if (fields.TryGetValue(key, out var field))
+            {
+                value = ChooseValue(field, description, value);
+            }
+            else if (!takesAnyKey)
+            {
+                var knownKeys = fields.Count == 0 ? "none" : Quote(fields.Keys);
+                problems.Add($"{description} is not in the profile, which has {knownKeys}");
+                continue;
+            }
+
+            if (value is not null)
+                list.Add((JsonNode)new JsonObject { [keyName] = key, ["value"] = value });
+        }
+
+        if (list.Count > 0)
+            _filled[member] = list;
+    }
+
+    private Dictionary<string, TemplateField> ReadFields(string member, string keyName)
+    {
+        Dictionary<string, TemplateField> fields = [];
+        foreach (var entry in template.Array(member))
+        {
+            if (entry.String(keyName) is { } key)
+                fields.TryAdd(key, new TemplateField(entry));
+        }
+
+        return fields;
+    }
+
+    private void FillAlternativeNames(List<AlternativeNames> given)
+    {
+        var fields = template.Array("sans").Select(entry => new TemplateField(entry)).ToList();
+        foreach (var field in fields)
+        {
+            var needsValue = field.MinCount > 0 && field.IsEditable && !field.PresetList.Any();
+            if (needsValue && !given.Exists(names => names.Type == field.Type))
+            {
+                problems.Add(
+                    $"the profile needs at least {field.MinCount} alternative name of the type {Quote(field.Type)}"
+                );
+            }
+        }
+
+        JsonArray list = [];
+        foreach (var names in given)
+        {
+            if (!ShouldSend(names, fields))
+                continue;
+
+            var values = new JsonArray([.. names.Values.Select(value => (JsonNode)value)]);
+            list.Add((JsonNode)new JsonObject { ["type"] = names.Type, ["value"] = values });
+        }
+
+        if (list.Count > 0)
+            _filled["sans"] = list;
+    }
+
+    // False if Horizon sets these names itself, or if they have a problem, which is then recorded.
+    private bool ShouldSend(AlternativeNames names, List<TemplateField> fields)
+    {
+        if (fields.Count == 0)
+            return true;
+
+        var index = fields.FindIndex(field => field.Type == names.Type);
+        if (index < 0)
+        {
+            var types = Quote(fields.Select(field => field.Type));
+            problems.Add($"{names.Description} cannot be given: the profile has only {types}");
+            return false;
+        }
+
+        var field = fields[index];
+        if (field.IsFixed && names.Values.Except(field.PresetList).Any())
+        {
+            problems.Add($"{names.Description} cannot be chosen in this profile");
+            return false;
+        }
+
+        var count = names.Values.Count;
+        var min = field.MinCount ?? 0;
+        var max = field.MaxCount ?? count;
+        if (count < min || count > max)
+        {
+            problems.Add($"{names.Description}: there are {count}, and the profile takes {min} to {max}");
+            return false;
+        }
+
+        return field.IsEditable && names.Values.TrueForAll(value => Validate(field, names.Description, value));
+    }
+
+    /// <summary>The given value or else the profile's preset. Null if Horizon sets the field itself.</summary>
+    private string? ChooseValue(TemplateField field, string description, string? given)
+    {
+        if (field.IsFixed && given is not null && given != field.Preset)
+        {
+            var presetNote = field.Preset is null ? "" : $", which sets '{Quote(field.Preset)}'";
+            problems.Add($"{description} cannot be chosen in this profile{presetNote}");
+        }
+
+        if (!field.IsEditable)
+            return null;
+        if (given is not null)
+            return Validate(field, description, given) ? given : field.Preset;
+
+        if (field.IsMandatory && field.Preset is null)
+            problems.Add($"{description} is missing, and the profile demands it");
+
+        return field.Preset;
+    }
+
+    private bool Validate(TemplateField field, string description, string value)
+    {
+        if (FindViolation(field, value) is not { } violation)
+            return true;
+
+        problems.Add($"{description}: '{Text.Excerpt(value, 80)}' {violation}");
+        return false;
+    }
+
+    private static string? FindViolation(TemplateField field, string value)
+    {
+        var allowed = field.AllowedValues;
+        if (allowed.Count > 0 && !allowed.Contains(value, StringComparer.OrdinalIgnoreCase))
+            return $"is none of {Quote(allowed)}";
+        if (!field.MatchesPattern(value))
+            return $"does not match {Quote(field.Pattern)}";
+
+        return null;
+    }
+
+    private static string DescribeSubjectElement(string element)
+    {
+        if (element == CommonNameElement)
+            return "commonName";
+        if (element.StartsWith("ou.", StringComparison.Ordinal))
+            return $"organizationalUnits ({element})";
+
+        return $"the subject's {element}";
+    }
+
+    private static string DescribeExtension(string type) => type == SidExtension ? "msSid" : $"the extension {type}";
+
+    private static string Quote(params IEnumerable<string?> texts) => Text.Excerpt(string.Join(", ", texts), 300);
+
+    /// <summary>The names of one of Horizon's types. <paramref name="Description"/> names them in messages.</summary>
+    private sealed record AlternativeNames(string Type, string Description, List<string> Values);
 }

@@ -1,3 +1,5 @@
+using System.Net;
+using System.Text.Json;
 using System.Text.Json.Nodes;
 using Microsoft.Extensions.Options;
 
@@ -14,14 +16,15 @@ internal sealed partial class WebRaIssuer(
 {
     public const string Type = "webra";
 
+    private static readonly TimeSpan MinPollInterval = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan MaxPollInterval = TimeSpan.FromDays(1);
+    private static readonly TimeSpan DefaultPollInterval = TimeSpan.FromMinutes(5);
+
     private readonly HorizonServer _server = new(settings, options.Value);
-    private readonly Enrollment _enrollment = new(settings);
+    private readonly EnrollmentSettings _enrollment = new(settings);
     private readonly bool _prefersPossession = settings.GetBoolean("proofOfPossession") ?? false;
-    private readonly TimeSpan _pollInterval = settings.GetTimeSpan(
-        "pollInterval",
-        TimeSpan.FromSeconds(1),
-        TimeSpan.FromDays(1)
-    ) ?? TimeSpan.FromMinutes(5);
+    private readonly TimeSpan _pollInterval = settings.GetTimeSpan("pollInterval", MinPollInterval, MaxPollInterval)
+        ?? DefaultPollInterval;
 
     public string Identity => $"webra {_server.Endpoint} {_enrollment.Identity}";
 
@@ -29,23 +32,12 @@ internal sealed partial class WebRaIssuer(
 
     public KeyType? DefaultKeyType => null;
 
-    public static CertLifecycleException NoLogin() =>
-        new(
-            ErrorKind.Configuration,
-            "There are no credentials for Horizon. Set apiId and apiKey (HRZ_APIID and HRZ_APIKEY), or clientCertificateFile."
-        );
-
     public async Task<IssueResult> IssueAsync(IssueContext context, CancellationToken cancellationToken)
     {
         using var logins = new WebRaLogins(_server, context.Replaces, _prefersPossession, host, time);
-        return await new RequestFlow(
-            context,
-            _enrollment,
-            logins,
-            _pollInterval,
-            _server.RequestTimeout,
-            time
-        ).RunAsync(cancellationToken);
+        var tracker = new RequestTracker(context, logins, _pollInterval, time);
+        var flow = new RequestFlow(context, _enrollment, logins, tracker, _server.RequestTimeout, time);
+        return await flow.RunAsync(cancellationToken);
     }
 
     public async Task<bool> WithdrawAsync(
@@ -61,26 +53,26 @@ internal sealed partial class WebRaIssuer(
         }
 
         using var logins = new WebRaLogins(_server, current, _prefersPossession, host, time);
-        var desk = logins.GetDesk(sent);
+        var client = logins.GetRequestClient(sent);
         string? id;
         try
         {
-            id = sent.Id ?? await desk.FindAsync(sent, cancellationToken);
+            id = sent.Id ?? await client.FindAsync(sent, cancellationToken);
         }
-        catch (CertLifecycleException exception)
-            when (exception.Error.Problems.Any(problem => problem.Status is 400 or 403)
-                || (sent.ByPossession && exception.Error.Kind == ErrorKind.Configuration)
-            )
+        catch (CertLifecycleException exception) when (IsSearchDenied(exception.Error, sent))
         {
-            // Or a login that may not search could never be rid of the request.
+            // The request counts as withdrawn, or a login that may not search could never be rid of it.
             LogUnsure(logger, sent.Mark, exception.Message);
             return true;
         }
 
-        var status = id is null ? null : (await desk.ReadAsync(id, cancellationToken))?.String("status");
+        var request = id is null ? null : await client.ReadAsync(id, cancellationToken);
+        var status = request?.String("status");
         if (status is "pending" or "in_progress")
-            await desk.CancelAsync(id!, sent.Workflow, cancellationToken);
-        return status is not ("approved" or "completed") && sent.Certificates is null;
+            await client.CancelAsync(id!, sent.Workflow, cancellationToken);
+
+        var isGranted = status is "approved" or "completed" || sent.Certificates is not null;
+        return !isGranted;
     }
 
     public async Task RevokeAsync(
@@ -89,57 +81,73 @@ internal sealed partial class WebRaIssuer(
         CancellationToken cancellationToken
     )
     {
-        using var logins = new WebRaLogins(
-            _server,
-            certificate,
-            _prefersPossession || options.SignWithCertificateKey,
-            host,
-            time
-        );
+        var prefersPossession = _prefersPossession || options.SignWithCertificateKey;
+        using var logins = new WebRaLogins(_server, certificate, prefersPossession, host, time);
         var client = logins.ChooseToActOnCertificate();
-        var reply = await SendAsync(options.Reason.ToString().ToLowerInvariant());
 
-        // The vendor's sources differ on this spelling.
-        if (
-            options.Reason == RevocationReason.AffiliationChanged
-            && reply.Status == 400
-            && !reply.Has("WEBRA-REVOKE-004", "WEBRA-REVOKE-005")
-        )
-        {
-            reply = await SendAsync("affiliationchange");
-        }
-        if (reply.Has("WEBRA-REVOKE-005"))
-            return;
+        var reason = options.Reason.ToString().ToLowerInvariant();
+        var reply = await SubmitRevocationAsync(client, certificate, reason, cancellationToken);
 
-        var request = reply.Read("the revocation");
-        if (request.String("status") is null or "denied" or "failed" or "canceled")
+        // The vendor's sources differ on the spelling of this reason, so the other spelling is tried too.
+        if (options.Reason == RevocationReason.AffiliationChanged && MayHaveRejectedReason(reply))
+            reply = await SubmitRevocationAsync(client, certificate, "affiliationchange", cancellationToken);
+
+        if (!reply.HasError(ErrorCodes.AlreadyRevoked))
+            CheckRevocation(reply.Read("the revocation"), certificate);
+    }
+
+    private void CheckRevocation(JsonElement request, IssuedCertificate certificate)
+    {
+        var status = request.String("status");
+        if (status is null or "denied" or "failed" or "canceled")
         {
+            var shownStatus = Text.Excerpt(status ?? "missing", 40);
+            var error = Text.Excerpt(request.String("error") ?? "", 500);
             throw new CertLifecycleException(
                 ErrorKind.Rejected,
-                $"Horizon did not take the revocation: its status is '{Text.Excerpt(request.String("status") ?? "missing", 40)}'. {Text.Excerpt(request.String("error") ?? "", 500)}".TrimEnd()
+                $"Horizon did not take the revocation: its status is '{shownStatus}'. {error}".TrimEnd()
             );
         }
-        if (request.String("status") != "completed")
-            LogRevocationWaits(logger, certificate.SerialNumber, RequestDesk.IdOf(request));
 
-        Task<HorizonReply> SendAsync(string reason) =>
-            client.SendAsync(
-                HttpMethod.Post,
-                "requests/submit",
-                new JsonObject
-                {
-                    ["workflow"] = "revoke",
-                    ["certificatePem"] = certificate.ExportCertificatePem(),
-                    ["template"] = new JsonObject { ["revocationReason"] = reason },
-                },
-                cancellationToken
-            );
+        if (status != "completed")
+            LogRevocationWaits(logger, certificate.SerialNumber, request.RequestId());
+    }
+
+    private static Task<HorizonReply> SubmitRevocationAsync(
+        HorizonClient client,
+        IssuedCertificate certificate,
+        string reason,
+        CancellationToken cancellationToken
+    )
+    {
+        var body = new JsonObject
+        {
+            ["workflow"] = "revoke",
+            ["certificatePem"] = certificate.ExportCertificatePem(),
+            ["template"] = new JsonObject { ["revocationReason"] = reason },
+        };
+        return client.SendAsync(HttpMethod.Post, "requests/submit", body, cancellationToken);
+    }
+
+    private static bool MayHaveRejectedReason(HorizonReply reply) =>
+        reply.Status == HttpStatusCode.BadRequest
+        && !reply.HasError(ErrorCodes.NothingToRevoke, ErrorCodes.AlreadyRevoked);
+
+    private static bool IsSearchDenied(RenewalError error, RequestTicket ticket)
+    {
+        if (ticket.ByPossession && error.Kind == ErrorKind.Configuration)
+            return true;
+
+        return error.Problems.Any(problem =>
+            problem.Status is (int)HttpStatusCode.BadRequest or (int)HttpStatusCode.Forbidden
+        );
     }
 
     [LoggerMessage(
         8001,
         LogLevel.Warning,
-        "The revocation of certificate {SerialNumber} waits for an operator as Horizon's request {Request}, and is not tracked"
+        "The revocation of certificate {SerialNumber} waits for an operator as Horizon's request {Request}, "
+            + "and is not tracked"
     )]
     private static partial void LogRevocationWaits(ILogger logger, string serialNumber, string? request);
 

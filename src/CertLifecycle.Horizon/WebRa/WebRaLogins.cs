@@ -11,26 +11,41 @@ internal sealed class WebRaLogins(
     TimeProvider time
 ) : IDisposable
 {
-    private readonly HorizonClient? _holder = certificate is { HasPrivateKey: true }
+    private readonly HorizonClient? _possession = certificate is { HasPrivateKey: true }
         ? new HorizonClient(server, host, time, certificate)
         : null;
 
-    private readonly HorizonClient _plain = new(server, host, time);
+    private readonly HorizonClient _accountOrAnonymous = new(server, host, time);
 
-    public HorizonClient? Account => server.HasAccount ? _plain : null;
+    public HorizonClient? Account => server.HasAccount ? _accountOrAnonymous : null;
 
-    public HorizonClient ChooseToActOnCertificate() =>
-        (prefersPossession ? _holder : Account ?? _holder)
-        ?? throw new CertLifecycleException(
+    public static CertLifecycleException NoCredentials() =>
+        new(
             ErrorKind.Configuration,
-            $"A proof of possession needs the key of certificate {certificate?.SerialNumber}, which is not at hand. Supply it, or use an account: apiId and apiKey, or clientCertificateFile."
+            "There are no credentials for Horizon. "
+                + "Set apiId and apiKey (HRZ_APIID and HRZ_APIKEY), or clientCertificateFile."
         );
 
-    public RequestDesk GetDesk(RequestTicket ticket) => new(ticket.ByPossession ? _holder : null, Account, _plain);
+    /// <summary>The login with which to renew or revoke the certificate.</summary>
+    public HorizonClient ChooseToActOnCertificate()
+    {
+        if (!prefersPossession && Account is { } account)
+            return account;
+
+        return _possession
+            ?? throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"A proof of possession needs the key of certificate {certificate?.SerialNumber}, which is not at "
+                    + "hand. Supply it, or use an account: apiId and apiKey, or clientCertificateFile."
+            );
+    }
+
+    public WebRaRequestClient GetRequestClient(RequestTicket ticket) =>
+        new(ticket.ByPossession ? _possession : null, Account, _accountOrAnonymous);
 
     public void Dispose()
     {
-        _holder?.Dispose();
-        _plain.Dispose();
+        _possession?.Dispose();
+        _accountOrAnonymous.Dispose();
     }
 }

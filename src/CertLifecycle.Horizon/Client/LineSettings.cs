@@ -1,7 +1,7 @@
 namespace CertLifecycle.Horizon;
 
 /// <summary>Reads settings that are one line of text.</summary>
-internal static class Lines
+internal static class LineSettings
 {
     private const int MaxLength = 1024;
     private const int MaxCount = 500;
@@ -19,8 +19,10 @@ internal static class Lines
 
     private static string? Check(StepSettings settings, string name, string text)
     {
-        if (text.Trim() is { Length: > 0 and <= MaxLength } line && !line.Any(char.IsControl))
+        var line = text.Trim();
+        if (line.Length is > 0 and <= MaxLength && !line.Any(char.IsControl))
             return line;
+
         settings.ReportProblem(name, $"must be 1 to {MaxLength} characters on one line.");
         return null;
     }
