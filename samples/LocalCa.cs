@@ -14,21 +14,19 @@ internal static class LocalCa
         if (settings["CertLifecycle:Acme:Directory"] is not null)
             return null;
 
-        var ca = new TestCa
-        {
-            Options =
-            {
-                HttpPort = settings.GetValue("HttpPort", 5080),
-                TlsPort = settings.GetValue("HttpsPort", 5443),
-            },
-        };
+        var ca = new TestCa();
+        ca.Options.HttpPort = settings.GetValue("HttpPort", 5080);
+        ca.Options.TlsPort = settings.GetValue("HttpsPort", 5443);
+
         var folder = Directory.CreateTempSubdirectory("certlifecycle-sample-").FullName;
         var root = Path.Combine(folder, "root.pem");
         File.WriteAllText(root, ca.RootPem);
+
         settings["Store"] = Path.Combine(folder, "state");
         settings["CertLifecycle:Acme:Directory"] = ca.Listen().AbsoluteUri;
         settings["CertLifecycle:Acme:TrustedRootsFile"] = root;
         settings["CertLifecycle:Acme:AcceptTermsOfService"] = "true";
+
         builder.WebHost.UseUrls($"http://127.0.0.1:{ca.Options.HttpPort}", $"https://127.0.0.1:{ca.Options.TlsPort}");
         Console.WriteLine($"Try: curl --cacert {root} https://shop.localhost:{ca.Options.TlsPort}/");
         return ca;

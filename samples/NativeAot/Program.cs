@@ -21,10 +21,12 @@ services
     .AddCertificate("site", certificate =>
     {
         certificate.ForNames(name).ValidateWithHttp(IPEndPoint.Parse(listen)).SaveAsPem("tls");
-        Array.ForEach(commands, command => certificate.RunCommand(command));
+        foreach (var command in commands)
+            certificate.RunCommand(command);
     });
 
 await using var provider = services.BuildServiceProvider();
-var result = await provider.GetRequiredService<ICertificateManager>().RenewAsync("site");
+var manager = provider.GetRequiredService<ICertificateManager>();
+var result = await manager.RenewAsync("site");
 Console.WriteLine(result);
 return result.Succeeded ? 0 : 1;

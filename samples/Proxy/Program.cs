@@ -10,19 +10,16 @@ builder.Services.AddReverseProxy().LoadFromConfig(builder.Configuration.GetSecti
 builder
     .Services.AddCertLifecycle(builder.Configuration)
     .UseFileStore(builder.Configuration["Store"] ?? "state")
-    .AddAutomaticHttps(https =>
-        https.AllowOnDemand = (request, _) =>
-            new(
-                request
-                    .Services.GetRequiredService<IProxyStateLookup>()
-                    .GetRoutes()
-                    .Any(route =>
-                        route.Config.Match.Hosts?.Contains(request.Name, StringComparer.OrdinalIgnoreCase) == true
-                    )
-            )
-    );
+    .AddAutomaticHttps(https => https.AllowOnDemand = HasRouteAsync);
 
 var app = builder.Build();
 app.UseHttpsRedirection();
 app.MapReverseProxy();
 await app.RunAsync();
+
+static ValueTask<bool> HasRouteAsync(OnDemandRequest request, CancellationToken cancellationToken)
+{
+    var routes = request.Services.GetRequiredService<IProxyStateLookup>().GetRoutes();
+    var hosts = routes.SelectMany(route => route.Config.Match.Hosts ?? []);
+    return ValueTask.FromResult(hosts.Contains(request.Name, StringComparer.OrdinalIgnoreCase));
+}

@@ -9,10 +9,17 @@ var folder = Directory.CreateTempSubdirectory("certlifecycle-quickstart-").FullN
 try
 {
     var clock = new SkippingClock();
-    await using var ca = new TestCa(clock) { Options = { HttpPort = FindFreePort() } };
+    await using var ca = new TestCa(clock);
+    ca.Options.HttpPort = FindFreePort();
+
     var roots = Path.Combine(folder, "root.pem");
     await File.WriteAllTextAsync(roots, ca.RootPem);
     Console.WriteLine($"The test CA listens at {ca.Listen()}, and validates by http-01 on port {ca.Options.HttpPort}.");
+
+    var tlsFolder = Path.Combine(folder, "tls");
+    var hookCommand = OperatingSystem.IsWindows()
+        ? "echo %CERTMATE_EVENT% %CERTMATE_DOMAIN%>> hook.log"
+        : "echo $CERTMATE_EVENT $CERTMATE_DOMAIN >> hook.log";
 
     var services = new ServiceCollection().AddSingleton<TimeProvider>(clock);
     services
@@ -27,13 +34,8 @@ try
             certificate
                 .ForNames("shop.example.com", "www.shop.example.com")
                 .ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, ca.Options.HttpPort))
-                .SaveAsPem(Path.Combine(folder, "tls"))
-                .RunCommand(
-                    OperatingSystem.IsWindows()
-                        ? "echo %CERTMATE_EVENT% %CERTMATE_DOMAIN%>> hook.log"
-                        : "echo $CERTMATE_EVENT $CERTMATE_DOMAIN >> hook.log",
-                    command => command.WorkingDirectory = folder
-                )
+                .SaveAsPem(tlsFolder)
+                .RunCommand(hookCommand, command => command.WorkingDirectory = folder)
         );
 
     await using var provider = services.BuildServiceProvider();
@@ -42,9 +44,13 @@ try
     foreach (var day in new[] { 0, 1, 60 })
     {
         clock.Skipped = TimeSpan.FromDays(day);
-        var result = (await manager.RenewDueAsync()).Single();
-        succeeded &= result.Succeeded;
-        var status = (await manager.ListAsync()).Single().Certificates[0];
+        var results = await manager.RenewDueAsync();
+        var result = results.Single();
+        if (!result.Succeeded)
+            succeeded = false;
+
+        var renewals = await manager.ListAsync();
+        var status = renewals.Single().Certificates[0];
         Console.WriteLine($"Day {day}: {result}");
         Console.WriteLine(
             $"  serial {status.SerialNumber}, valid until {status.NotAfter:yyyy-MM-dd}, due {status.DueAt:yyyy-MM-dd}"
@@ -54,12 +60,11 @@ try
     if (!succeeded)
         return 1;
 
-    Console.WriteLine(
-        $"Written: {string.Join(", ", Directory.GetFiles(Path.Combine(folder, "tls")).Select(Path.GetFileName).Order())}"
-    );
-    Console.WriteLine(
-        $"The hook saw: {string.Join(", ", await File.ReadAllLinesAsync(Path.Combine(folder, "hook.log")))}"
-    );
+    var files = Directory.GetFiles(tlsFolder).Select(Path.GetFileName).Order();
+    Console.WriteLine($"Written: {string.Join(", ", files)}");
+
+    var hookLog = await File.ReadAllLinesAsync(Path.Combine(folder, "hook.log"));
+    Console.WriteLine($"The hook saw: {string.Join(", ", hookLog)}");
     return 0;
 }
 finally

@@ -10,7 +10,8 @@ internal sealed class DerSink : ICertificateSink
     public DerSink(StepSettings settings)
     {
         _path = settings.GetPath("path") ?? "";
-        if (_path.Length == 0 || (settings.IsSplit && !_path.Contains("{order}", StringComparison.Ordinal)))
+        var lacksPlaceholder = settings.IsSplit && !_path.Contains("{order}", StringComparison.Ordinal);
+        if (_path.Length == 0 || lacksPlaceholder)
             settings.ReportProblem("path", "must name a file, with {order} in it if the renewal is split.");
     }
 
@@ -26,13 +27,14 @@ internal sealed class DerSink : ICertificateSink
         return [new SinkOutput("der", path, Hash(content.Span))];
     }
 
-    public async ValueTask<bool> IsIntactAsync(
-        IReadOnlyList<SinkOutput> outputs,
-        CancellationToken cancellationToken
-    ) =>
-        outputs is [var output]
-        && File.Exists(output.Location)
-        && Hash(await File.ReadAllBytesAsync(output.Location, cancellationToken)) == output.Fingerprint;
+    public async ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken)
+    {
+        if (outputs is not [var output] || !File.Exists(output.Location))
+            return false;
+
+        var content = await File.ReadAllBytesAsync(output.Location, cancellationToken);
+        return Hash(content) == output.Fingerprint;
+    }
 
     private static string Hash(ReadOnlySpan<byte> content) => Convert.ToHexString(SHA256.HashData(content));
 }

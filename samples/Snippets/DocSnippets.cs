@@ -16,24 +16,19 @@ internal static class DocSnippets
 
     public static async Task ManageAsync(ICertificateManager manager)
     {
-        var shop = await manager.CreateAsync(
-            new CertificateBuilder()
-                .WithFriendlyName("Web shop")
-                .ForNames("shop.example.com")
-                .ValidateWithHttp()
-                .SaveAsPem("tls/shop")
-                .Build()
-        );
-        await manager.EditAsync(shop.Id, definition =>
-            definition with
-            {
-                Hooks = [new Step("shell").With("command", "nginx -s reload")],
-            }
-        );
-        await manager.RenewManyAsync(
-            new RenewalFilter { FriendlyName = "web *, api-?" },
-            new RenewOptions { Force = true }
-        );
+        var definition = new CertificateBuilder()
+            .WithFriendlyName("Web shop")
+            .ForNames("shop.example.com")
+            .ValidateWithHttp()
+            .SaveAsPem("tls/shop")
+            .Build();
+        var shop = await manager.CreateAsync(definition);
+
+        var reload = new Step("shell").With("command", "nginx -s reload");
+        await manager.EditAsync(shop.Id, current => current with { Hooks = [reload] });
+
+        var filter = new RenewalFilter { FriendlyName = "web *, api-?" };
+        await manager.RenewManyAsync(filter, new RenewOptions { Force = true });
     }
 
     public static void Monitor(ICertLifecycleBuilder builder)
@@ -50,41 +45,42 @@ internal static class DocSnippets
 
     public static void AnotherCa(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("intranet", certificate => certificate
-                .ForNames("wiki.corp.example")
-                .UseAcme(acme =>
-                {
-                    acme.Directory = new Uri("https://ca.corp.example/acme/acme/directory");
-                    acme.TrustedRootsFile = "corp-root.pem";
-                })
-                .ValidateWithWebRoot("/var/www/wiki")
-                .SaveAsPem("/etc/tls/wiki"));
+        builder.AddCertificate("intranet", certificate =>
+        {
+            certificate.ForNames("wiki.corp.example");
+            certificate.UseAcme(acme =>
+            {
+                acme.Directory = new Uri("https://ca.corp.example/acme/acme/directory");
+                acme.TrustedRootsFile = "corp-root.pem";
+            });
+            certificate.ValidateWithWebRoot("/var/www/wiki");
+            certificate.SaveAsPem("/etc/tls/wiki");
+        });
     }
 
     public static void Formats(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("shop", certificate => certificate
-                .ForNames("shop.example.com")
-                .ValidateWithHttp()
-                .SaveAsPem(pem =>
-                {
-                    pem.CombinedPath = "/etc/haproxy/shop.pem";
-                    pem.Owner = "haproxy";
-                })
-                .SaveAsPkcs12("shop.pfx", "env:PFX_PASSWORD")
-                .SaveAsJks("/opt/tomcat/keystore.jks", "file:/run/secrets/jks", alias: "shop"));
+        builder.AddCertificate("shop", certificate =>
+        {
+            certificate.ForNames("shop.example.com");
+            certificate.ValidateWithHttp();
+            certificate.SaveAsPem(pem =>
+            {
+                pem.CombinedPath = "/etc/haproxy/shop.pem";
+                pem.Owner = "haproxy";
+            });
+            certificate.SaveAsPkcs12("shop.pfx", "env:PFX_PASSWORD");
+            certificate.SaveAsJks("/opt/tomcat/keystore.jks", "file:/run/secrets/jks", alias: "shop");
+        });
     }
 
     public static async Task AdoptAsync(ICertificateManager manager)
     {
-        var existing = await CertificateReader.ReadAsync(
-            "/etc/tls/fullchain.pem",
-            new() { KeyPath = "/etc/tls/privkey.pem" }
-        );
-        await manager.AdoptAsync(
-            new CertificateBuilder("shop").ValidateWithHttp().SaveAsPem("/etc/tls").Build(),
-            existing
-        );
+        var readOptions = new CertificateReadOptions { KeyPath = "/etc/tls/privkey.pem" };
+        var existing = await CertificateReader.ReadAsync("/etc/tls/fullchain.pem", readOptions);
+
+        var definition = new CertificateBuilder("shop").ValidateWithHttp().SaveAsPem("/etc/tls").Build();
+        await manager.AdoptAsync(definition, existing);
     }
 
     public static void Hooks(ICertLifecycleBuilder builder)
@@ -104,10 +100,11 @@ internal static class DocSnippets
 
     public static async Task<bool> SaveHooksAsync(IServiceProvider services, string json)
     {
-        await services
-            .GetRequiredService<IHookDocumentManager>()
-            .ReplaceAsync(HookDocument.Parse(json), triggeredBy: "ops");
-        var test = await services.GetRequiredService<IHookManager>().TestAsync("reload");
+        var documents = services.GetRequiredService<IHookDocumentManager>();
+        await documents.ReplaceAsync(HookDocument.Parse(json), triggeredBy: "ops");
+
+        var hooks = services.GetRequiredService<IHookManager>();
+        var test = await hooks.TestAsync("reload");
         return test.Succeeded;
     }
 
@@ -129,11 +126,10 @@ internal static class DocSnippets
         builder.AddCertificate("wildcard", certificate =>
             certificate.ForNames("example.com", "*.example.com").ValidateWithDns("cloudflare").SaveAsPem("tls/wildcard")
         );
+
+        var nameserver = new Rfc2136Options { Nameserver = "ns1.corp.example", TsigFile = "/etc/acme.key" };
         builder.AddCertificate("intranet", certificate =>
-            certificate
-                .ForNames("*.corp.example")
-                .ValidateWithDns(new Rfc2136Options { Nameserver = "ns1.corp.example", TsigFile = "/etc/acme.key" })
-                .SaveAsPem("tls/intranet")
+            certificate.ForNames("*.corp.example").ValidateWithDns(nameserver).SaveAsPem("tls/intranet")
         );
     }
 

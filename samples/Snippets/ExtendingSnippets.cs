@@ -41,11 +41,13 @@ internal sealed class InHouseIssuer(IInHouseCa ca, TimeProvider time) : ICertifi
 
     public async Task<IssueResult> IssueAsync(IssueContext context, CancellationToken cancellationToken)
     {
-        var ticket = context.Ticket ?? $"{Guid.NewGuid()}";
+        var ticket = context.Ticket ?? Guid.NewGuid().ToString();
         var signingRequest = await context.CommitAsync(ticket, cancellationToken);
-        return await ca.SubmitOrCollectAsync(ticket, signingRequest, cancellationToken) is { } chain
-            ? IssueResult.Issued(chain)
-            : IssueResult.Pending(time.GetUtcNow().AddMinutes(5));
+        var chain = await ca.SubmitOrCollectAsync(ticket, signingRequest, cancellationToken);
+        if (chain is null)
+            return IssueResult.Pending(time.GetUtcNow().AddMinutes(5));
+
+        return IssueResult.Issued(chain);
     }
 
     public Task RevokeAsync(

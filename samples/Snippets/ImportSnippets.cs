@@ -7,20 +7,23 @@ internal static class ImportSnippets
 {
     public static async Task<ImportReport> ImportAsync(ICertificateManager manager, IAcmeAccountManager accounts)
     {
-        var report = await new RenewalImporter(manager, accounts).ImportAsync("/etc/letsencrypt");
+        var importer = new RenewalImporter(manager, accounts);
+        var report = await importer.ImportAsync("/etc/letsencrypt");
         return report;
     }
 
     public static void Iis(ICertLifecycleBuilder builder)
     {
-        builder.AddCertificate("sites", certificate => certificate
-                .ForIisSites(iis => iis.SiteIds = [1, 4])
-                .ValidateWithWebRoot(@"C:\inetpub\wwwroot", webConfig: true)
-                .SaveToWindowsStore(store =>
-                {
-                    store.Location = StoreLocation.LocalMachine;
-                    store.Store = "WebHosting";
-                })
-                .UpdateIisBindings());
+        builder.AddCertificate("sites", certificate =>
+        {
+            certificate.ForIisSites(iis => iis.SiteIds = [1, 4]);
+            certificate.ValidateWithWebRoot(@"C:\inetpub\wwwroot", webConfig: true);
+            certificate.SaveToWindowsStore(store =>
+            {
+                store.Location = StoreLocation.LocalMachine;
+                store.Store = "WebHosting";
+            });
+            certificate.UpdateIisBindings();
+        });
     }
 }
