@@ -1,8 +1,10 @@
 using System.Diagnostics;
+using System.Diagnostics.Metrics;
 using System.Net;
 using System.Security.Cryptography.X509Certificates;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 
@@ -21,89 +23,102 @@ internal static class Hosts
             host.Output.Contains($"of {count} in", StringComparison.Ordinal)
         );
 
+    /// <summary>With an empty <paramref name="port"/>, the application has no web server.</summary>
     public static async Task ServeAsync(string store, string port)
     {
-        var builder = WebApplication.CreateEmptyBuilder(new());
-        if (store.StartsWith(Fixed, StringComparison.Ordinal) && store[Fixed.Length..] is var folder)
+        if (store.StartsWith(Fixed, StringComparison.Ordinal))
         {
-            X509Certificate2Collection chain = [];
-            chain.ImportFromPemFile($"{folder}/chain.pem");
-            builder.WebHost.UseKestrel(kestrel =>
-                kestrel.Listen(IPEndPoint.Parse($"127.0.0.1:{port}"), listen => listen.UseHttps(https =>
-                    {
-                        https.ServerCertificate = X509Certificate2.CreateFromPemFile(
-                            $"{folder}/cert.pem",
-                            $"{folder}/privkey.pem"
-                        );
-                        https.ServerCertificateChain = chain;
-                    }))
-            );
-            await builder.Build().RunAsync();
+            await ServeFixedCertificateAsync(store[Fixed.Length..], port);
             return;
         }
 
-        var services = port.Length > 0 ? builder.Services : new ServiceCollection();
-        var engine = services.AddCertLifecycle(options => options.StoreKey = Fleet.StoreKey);
-        _ = store.StartsWith("postgresql:", StringComparison.Ordinal)
-            ? engine.UsePostgreSqlStore(store).AddSinks()
-            : engine.UseFileStore(store);
-        if (port.Length > 0)
-            engine.AddAutomaticHttps();
-        using var host = port.Length > 0 ? Web() : Plain();
+        using var host = port.Length > 0 ? CreateWebHost(store, port) : CreatePlainHost(store);
         await host.StartAsync();
-        await ReportSearchAsync(host.Services);
+
+        var renewals = await host.Services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, default);
+        await WaitUntilSeenAsync(renewals.Count);
+        await ReportSearchAsync(host.Services.GetRequiredService<ICertificateManager>());
         await host.WaitForShutdownAsync();
-
-        IHost Web()
-        {
-            builder.WebHost.UseKestrel().UseUrls($"https://127.0.0.1:{port}");
-            return builder.Build();
-        }
-
-        IHost Plain()
-        {
-            var plain = Host.CreateEmptyApplicationBuilder(new());
-            services.ToList().ForEach(plain.Services.Add);
-            return plain.Build();
-        }
     }
 
-    // The gauge reads only memory, so waiting on it starts no look of its own.
-    private static async Task ReportSearchAsync(IServiceProvider services)
+    private static async Task ServeFixedCertificateAsync(string folder, string port)
     {
-        var expected = (
-            await services.GetRequiredService<IRenewalStore>().ListAsync(RecordKey.Renewals, default)
-        ).Count;
+        var certificate = X509Certificate2.CreateFromPemFile($"{folder}/cert.pem", $"{folder}/privkey.pem");
+        X509Certificate2Collection chain = [];
+        chain.ImportFromPemFile($"{folder}/chain.pem");
+
+        var builder = WebApplication.CreateEmptyBuilder(new());
+        builder.WebHost.UseKestrel(kestrel => kestrel.Listen(IPEndPoint.Parse($"127.0.0.1:{port}"), UseCertificate));
+        await builder.Build().RunAsync();
+
+        void UseCertificate(ListenOptions listen) =>
+            listen.UseHttps(https =>
+            {
+                https.ServerCertificate = certificate;
+                https.ServerCertificateChain = chain;
+            });
+    }
+
+    private static WebApplication CreateWebHost(string store, string port)
+    {
+        var builder = WebApplication.CreateEmptyBuilder(new());
+        AddEngine(builder.Services, store).AddAutomaticHttps();
+        builder.WebHost.UseKestrel().UseUrls($"https://127.0.0.1:{port}");
+        return builder.Build();
+    }
+
+    private static IHost CreatePlainHost(string store)
+    {
+        var builder = Host.CreateEmptyApplicationBuilder(new());
+        AddEngine(builder.Services, store);
+        return builder.Build();
+    }
+
+    private static ICertLifecycleBuilder AddEngine(IServiceCollection services, string store)
+    {
+        var engine = services.AddCertLifecycle(options => options.StoreKey = Fleet.StoreKey);
+        var isDatabase = store.StartsWith("postgresql:", StringComparison.Ordinal);
+        return isDatabase ? engine.UsePostgreSqlStore(store).AddSinks() : engine.UseFileStore(store);
+    }
+
+    // The gauge reads only memory, so polling it does not make the engine check any renewal.
+    private static async Task WaitUntilSeenAsync(int expected)
+    {
+        var pause = TimeSpan.FromMilliseconds(250);
         var seen = 0L;
-        using var listener = new System.Diagnostics.Metrics.MeterListener();
-        listener.InstrumentPublished = (instrument, own) =>
-            Array.ForEach(
-                instrument.Name == "certlifecycle.renewals"
-                    ? [instrument]
-                    : Array.Empty<System.Diagnostics.Metrics.Instrument>(),
-                one => own.EnableMeasurementEvents(one)
-            );
+        using var listener = new MeterListener();
+        listener.InstrumentPublished = (instrument, self) =>
+        {
+            if (instrument.Name == "certlifecycle.renewals")
+                self.EnableMeasurementEvents(instrument);
+        };
         listener.SetMeasurementEventCallback<long>((_, value, _, _) => seen += value);
         listener.Start();
-        for (; seen < expected; listener.RecordObservableInstruments())
+
+        while (seen < expected)
         {
             seen = 0;
-            await Task.Delay(250);
+            await Task.Delay(pause);
+            listener.RecordObservableInstruments();
         }
-        await Task.Delay(250);
 
+        await Task.Delay(pause);
+    }
+
+    // Every other search has no text. The last is one of those, so its total counts all the renewals.
+    private static async Task ReportSearchAsync(ICertificateManager manager)
+    {
         List<double> times = [];
         var total = 0;
-        foreach (var search in Enumerable.Range(0, 10).Select(index => index % 2 == 0 ? null : $"c{index}").Reverse())
+        for (var index = 9; index >= 0; index--)
         {
+            var query = new CertificateQuery { Search = index % 2 == 0 ? null : $"c{index}", Offset = 500 };
             var started = Stopwatch.GetTimestamp();
-            total = (
-                await services
-                    .GetRequiredService<ICertificateManager>()
-                    .SearchAsync(new() { Search = search, Offset = 500 })
-            ).Conditions.GetValueOrDefault(RenewalCondition.Valid);
+            var page = await manager.SearchAsync(query);
             times.Add(Stopwatch.GetElapsedTime(started).TotalMilliseconds);
+            total = page.Conditions.GetValueOrDefault(RenewalCondition.Valid);
         }
+
         Console.WriteLine($"finds a page of {total} in {Machine.Median(times):F0} ms");
     }
 }

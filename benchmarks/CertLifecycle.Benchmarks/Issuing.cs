@@ -8,6 +8,10 @@ namespace CertLifecycle.Benchmarks;
 internal static class Issuing
 {
     private const int Bulk = 1000;
+    private const int BulkInFlight = 16;
+    private const int WarmCount = 200;
+    private const int TunedPollMilliseconds = 5;
+    private const string Name = "one.example.com";
 
     public static string[] CertbotFolders(string folder) =>
         ["--config-dir", folder, "--work-dir", $"{folder}/work", "--logs-dir", $"{folder}/logs"];
@@ -42,78 +46,31 @@ internal static class Issuing
         Pebble.WithAsync(
             async (pebble, _) =>
             {
-                const string Name = "one.example.com";
-                var listen = $"127.0.0.1:{pebble.HttpPort}";
                 (string Client, Func<string, Task<Run>> RunAsync)[] clients =
                 [
                     ("certbot", folder => CertbotAsync(pebble, folder, Name)),
-                    ("lego", folder =>
-                        Machine.RunAsync(
-                            "lego",
-                            [
-                                "--server",
-                                pebble.Directory,
-                                "-a",
-                                "-m",
-                                "ops@example.com",
-                                "--path",
-                                folder,
-                                "-d",
-                                Name,
-                                "--http",
-                                "--http.port",
-                                listen,
-                                "run",
-                            ],
-                            variables: new() { ["LEGO_CA_CERTIFICATES"] = Pebble.Roots }
-                        )
-                    ),
-                    ("our tool", folder =>
-                        Machine.RunAsync(
-                            Machine.Tool,
-                            [
-                                "acme",
-                                "enroll",
-                                "--store",
-                                "state",
-                                "--directory",
-                                pebble.Directory,
-                                "--ca-bundle",
-                                Pebble.Roots,
-                                "--accept-tos",
-                                "--dns-names",
-                                Name,
-                                "--listen",
-                                listen,
-                                "--cert",
-                                "cert.pem",
-                                "--key",
-                                "key.pem",
-                            ],
-                            folder
-                        )
-                    ),
-                    ("our native AOT sample", folder =>
-                        Machine.RunAsync(
-                            Machine.At("aot/NativeAot"),
-                            [pebble.Directory, Pebble.Roots, Name, listen],
-                            folder
-                        )
-                    ),
+                    ("lego", folder => LegoAsync(pebble, folder)),
+                    ("our tool", folder => ToolAsync(pebble, folder)),
+                    ("our native AOT sample", folder => AotSampleAsync(pebble, folder)),
                 ];
-                List<(string Client, double Seconds)> runs = [];
-                foreach (var (client, runAsync) in Enumerable.Repeat(clients, 8).SelectMany(round => round))
-                    runs.Add((client, (await runAsync(Machine.Fresh("client"))).Seconds));
+                var times = clients.ToDictionary(entry => entry.Client, _ => new List<double>());
+                for (var round = 0; round < 8; round++)
+                {
+                    foreach (var (client, runAsync) in clients)
+                    {
+                        var run = await runAsync(Machine.Fresh("client"));
+                        if (round > 0)
+                            times[client].Add(run.Seconds);
+                    }
+                }
 
-                var medians = runs.Skip(clients.Length)
-                    .GroupBy(run => run.Client)
-                    .Select(group => (group.Key, Seconds: Machine.Median(group.Select(run => run.Seconds))))
-                    .ToList();
-                medians.ForEach(one =>
-                    Console.WriteLine(
-                        $"{one.Key}: {one.Seconds:F3} s, {medians[0].Seconds / one.Seconds:F1} times as fast as certbot"
-                    )
-                );
+                var certbot = Machine.Median(times["certbot"]);
+                foreach (var (client, _) in clients)
+                {
+                    var seconds = Machine.Median(times[client]);
+                    Console.WriteLine($"{client}: {seconds:F3} s, {certbot / seconds:F1} times as fast as certbot");
+                }
+
                 return true;
             }
         );
@@ -127,13 +84,14 @@ internal static class Issuing
         await Pebble.WithAsync(
             async (pebble, token) =>
             {
-                var usual = await AcmezAsync(pebble, 9, 1, 0, token);
-                var tuned = await AcmezAsync(pebble, 200, 1, 5, token);
-                using var wire = new Wire();
-                await using var services = AddEngine(pebble, wire, _ => { }).Services.BuildServiceProvider();
+                var usual = await AcmezAsync(pebble, count: 9, inFlight: 1, pollMilliseconds: 0, token);
+                var tuned = await AcmezAsync(pebble, WarmCount, inFlight: 1, TunedPollMilliseconds, token);
+
+                using var handler = new PebbleHandler();
+                await using var services = AddEngine(pebble, handler, _ => { }).Services.BuildServiceProvider();
                 var manager = services.GetRequiredService<ICertificateManager>();
-                List<double> each = [];
-                for (var index = 0; index < 200; index++)
+                List<double> times = [];
+                for (var index = 0; index < WarmCount; index++)
                 {
                     var started = Stopwatch.GetTimestamp();
                     await manager.CreateAsync(
@@ -141,13 +99,17 @@ internal static class Issuing
                         token
                     );
                     InnerBenchmarks.Expect(RenewalOutcome.Issued, await manager.RenewAsync($"c{index}", null, token));
-                    each.Add(Stopwatch.GetElapsedTime(started).TotalSeconds);
+                    times.Add(Stopwatch.GetElapsedTime(started).TotalSeconds);
                 }
+
+                var ours = Machine.Median(times);
                 Console.WriteLine(
-                    $"acmez: {usual[1] * 1000:F1} ms; tuned: {tuned[1] * 1000:F1} ms and {tuned[2] / 200:F2} requests"
+                    $"acmez: {usual.MedianSeconds * 1000:F1} ms; "
+                        + $"tuned: {tuned.MedianSeconds * 1000:F1} ms and {tuned.Requests / WarmCount:F2} requests"
                 );
                 Console.WriteLine(
-                    $"ours: {Machine.Median(each) * 1000:F1} ms, {Machine.Median(each) / tuned[1]:F2} times tuned acmez's, and {wire.Requests / 200.0:F2} requests"
+                    $"ours: {ours * 1000:F1} ms, {ours / tuned.MedianSeconds:F2} times tuned acmez's, "
+                        + $"and {(double)handler.Requests / WarmCount:F2} requests"
                 );
                 return true;
             }
@@ -156,59 +118,102 @@ internal static class Issuing
 
     public static async Task BulkAsync()
     {
-        var usual = await Pebble.WithAsync((pebble, token) => AcmezAsync(pebble, Bulk, 16, 0, token), 90);
+        var usual = await AcmezBulkAsync(pollMilliseconds: 0, timeoutSeconds: 90);
         var cold = await OurBulkAsync();
-        List<(double[] Acmez, (double Seconds, int Requests) Ours)> rounds = [];
+
+        List<AcmezRun> acmezRuns = [];
+        List<(double Seconds, int Requests)> ourRuns = [];
         for (var round = 0; round < 5; round++)
         {
-            rounds.Add(
-                (
-                    await Pebble.WithAsync((pebble, token) => AcmezAsync(pebble, Bulk, 16, 5, token), 15),
-                    await OurBulkAsync()
-                )
-            );
+            acmezRuns.Add(await AcmezBulkAsync(TunedPollMilliseconds, timeoutSeconds: 15));
+            ourRuns.Add(await OurBulkAsync());
         }
 
-        var acmez = Bulk / Machine.Median(rounds.Select(round => round.Acmez[0]));
-        var ours = Bulk / Machine.Median(rounds.Select(round => round.Ours.Seconds));
+        var acmezRate = Bulk / Machine.Median(acmezRuns.Select(run => run.TotalSeconds));
+        var acmezRequests = acmezRuns.Average(run => run.Requests) / Bulk;
         Console.WriteLine(
-            $"acmez: {Bulk / usual[0]:F0}/s; tuned: {acmez:F0}/s and {rounds.Average(round => round.Acmez[2]) / Bulk:F2} requests"
+            $"acmez: {Bulk / usual.TotalSeconds:F0}/s; tuned: {acmezRate:F0}/s and {acmezRequests:F2} requests"
         );
+
+        var ourRate = Bulk / Machine.Median(ourRuns.Select(run => run.Seconds));
+        var ourRequests = ourRuns.Average(run => run.Requests) / Bulk;
         Console.WriteLine(
-            $"ours: {ours:F0}/s, {ours / acmez:P0} of tuned acmez, and {rounds.Average(round => round.Ours.Requests) / Bulk:F2} requests; the first, uncounted round: {Bulk / cold.Seconds:F0}/s"
+            $"ours: {ourRate:F0}/s, {ourRate / acmezRate:P0} of tuned acmez, and {ourRequests:F2} requests; "
+                + $"the first, uncounted round: {Bulk / cold.Seconds:F0}/s"
         );
     }
 
-    private static async Task<double[]> AcmezAsync(
+    private static Task<Run> LegoAsync(Pebble pebble, string folder) =>
+        Machine.RunAsync(
+            "lego",
+            [
+                "--server",
+                pebble.Directory,
+                "-a",
+                "-m",
+                "ops@example.com",
+                "--path",
+                folder,
+                "-d",
+                Name,
+                "--http",
+                "--http.port",
+                ListenAddress(pebble),
+                "run",
+            ],
+            variables: new() { ["LEGO_CA_CERTIFICATES"] = Pebble.Roots }
+        );
+
+    private static Task<Run> ToolAsync(Pebble pebble, string folder)
+    {
+        string[] issuer = ["--directory", pebble.Directory, "--ca-bundle", Pebble.Roots, "--accept-tos"];
+        string[] validation = ["--dns-names", Name, "--listen", ListenAddress(pebble)];
+        string[] files = ["--cert", "cert.pem", "--key", "key.pem"];
+        return Machine.RunAsync(
+            Machine.Tool,
+            ["acme", "enroll", "--store", "state", .. issuer, .. validation, .. files],
+            folder
+        );
+    }
+
+    private static Task<Run> AotSampleAsync(Pebble pebble, string folder) =>
+        Machine.RunAsync(
+            Machine.At("aot/NativeAot"),
+            [pebble.Directory, Pebble.Roots, Name, ListenAddress(pebble)],
+            folder
+        );
+
+    private static string ListenAddress(Pebble pebble) => $"127.0.0.1:{pebble.HttpPort}";
+
+    private static Task<AcmezRun> AcmezBulkAsync(int pollMilliseconds, double timeoutSeconds) =>
+        Pebble.WithAsync(
+            (pebble, token) => AcmezAsync(pebble, Bulk, BulkInFlight, pollMilliseconds, token),
+            timeoutSeconds
+        );
+
+    private static async Task<AcmezRun> AcmezAsync(
         Pebble pebble,
         int count,
         int inFlight,
         int pollMilliseconds,
         CancellationToken token
-    ) =>
-        (
-            await Machine.RunAsync(
-                Machine.At("peer"),
-                [
-                    "acmez",
-                    pebble.Directory,
-                    Pebble.Roots,
-                    $"{pebble.HttpPort}",
-                    $"{count}",
-                    $"{inFlight}",
-                    $"{pollMilliseconds}",
-                ],
-                cancellationToken: token
-            )
-        ).Numbers;
+    )
+    {
+        string[] server = [pebble.Directory, Pebble.Roots, $"{pebble.HttpPort}"];
+        string[] load = [$"{count}", $"{inFlight}", $"{pollMilliseconds}"];
+        var run = await Machine.RunAsync(Machine.At("peer"), ["acmez", .. server, .. load], cancellationToken: token);
+
+        var numbers = run.Numbers;
+        return new AcmezRun(TotalSeconds: numbers[0], MedianSeconds: numbers[1], Requests: numbers[2]);
+    }
 
     /// <summary>The time includes storing the definitions.</summary>
     public static Task<(double Seconds, int Requests)> OurBulkAsync() =>
         Pebble.WithAsync(
             async (pebble, token) =>
             {
-                using var wire = new Wire();
-                var builder = AddEngine(pebble, wire, options => options.MaxConcurrentRenewals = 16);
+                using var handler = new PebbleHandler();
+                var builder = AddEngine(pebble, handler, options => options.MaxConcurrentRenewals = BulkInFlight);
                 foreach (var index in Enumerable.Range(0, Bulk))
                     builder.AddCertificate($"c{index}", certificate => Define(certificate, index, pebble));
                 await using var services = builder.Services.BuildServiceProvider();
@@ -217,9 +222,9 @@ internal static class Issuing
                     RenewalOutcome.Issued,
                     await services.GetRequiredService<ICertificateManager>().RenewDueAsync(token)
                 );
-                return (Stopwatch.GetElapsedTime(started).TotalSeconds, wire.Requests);
+                return (Stopwatch.GetElapsedTime(started).TotalSeconds, handler.Requests);
             },
-            25
+            timeoutSeconds: 25
         );
 
     private static CertificateBuilder Define(CertificateBuilder certificate, int index, Pebble pebble) =>
@@ -227,7 +232,11 @@ internal static class Issuing
             .ForNames($"c{index}.example.com")
             .ValidateWithHttp(new IPEndPoint(IPAddress.Loopback, pebble.HttpPort));
 
-    private static ICertLifecycleBuilder AddEngine(Pebble pebble, Wire wire, Action<CertLifecycleOptions> configure) =>
+    private static ICertLifecycleBuilder AddEngine(
+        Pebble pebble,
+        PebbleHandler handler,
+        Action<CertLifecycleOptions> configure
+    ) =>
         new ServiceCollection()
             .AddCertLifecycle(options =>
             {
@@ -236,5 +245,7 @@ internal static class Issuing
             })
             .Services.AddCertLifecycle(configure)
             .UseFileStore(Machine.Fresh("client"))
-            .UseHttpHandler(_ => wire);
+            .UseHttpHandler(_ => handler);
+
+    private sealed record AcmezRun(double TotalSeconds, double MedianSeconds, double Requests);
 }

@@ -1,5 +1,3 @@
-using System.Security.Cryptography.X509Certificates;
-
 namespace CertLifecycle.Benchmarks;
 
 /// <summary>
@@ -21,17 +19,17 @@ internal sealed class Pebble : IDisposable
     /// </summary>
     public static async Task<T> WithAsync<T>(
         Func<Pebble, CancellationToken, Task<T>> measure,
-        double patienceSeconds = 600
+        double timeoutSeconds = 600
     )
     {
         for (var tries = 1; ; tries++)
         {
             using var pebble = new Pebble();
             await pebble.StartAsync();
-            using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(patienceSeconds));
+            using var timeout = new CancellationTokenSource(TimeSpan.FromSeconds(timeoutSeconds));
             try
             {
-                return await measure(pebble, patience.Token);
+                return await measure(pebble, timeout.Token);
             }
             catch (OperationCanceledException) when (tries < 5)
             {
@@ -47,104 +45,52 @@ internal sealed class Pebble : IDisposable
         var folder = Machine.Fresh("pebble");
         var dns = Machine.FreePort();
         var control = Machine.FreePort();
-        await Machine.RunAsync(
-            "openssl",
-            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=Pebble -addext subjectAltName=IP:127.0.0.1 -keyout root.key -out root.pem".Split(
-                ' '
-            ),
-            folder
-        );
-        await File.WriteAllTextAsync(
-            Path.Combine(folder, "pebble.json"),
-            $$"""
-            { "pebble": { "listenAddress": "127.0.0.1:{{_port}}", "certificate": "root.pem", "privateKey": "root.key", "httpPort": {{HttpPort}}, "tlsPort": {{Machine.FreePort()}}, "certificateValidityPeriod": 7776000 } }
-            """
-        );
-        _children.Add(
-            new Child(
-                "pebble-challtestsrv",
-                [
-                    "-dns01",
-                    $"127.0.0.1:{dns}",
-                    "-management",
-                    $"127.0.0.1:{control}",
-                    "-http01",
-                    "",
-                    "-https01",
-                    "",
-                    "-tlsalpn01",
-                    "",
-                    "-defaultIPv6",
-                    "",
-                ],
-                isQuiet: true
-            )
-        );
-        _children.Add(
-            new Child(
-                "pebble",
-                ["-config", "pebble.json", "-dnsserver", $"127.0.0.1:{dns}"],
-                folder,
-                new()
-                {
-                    ["PEBBLE_VA_NOSLEEP"] = "1",
-                    ["PEBBLE_WFE_NONCEREJECT"] = "0",
-                    ["PEBBLE_AUTHZREUSE"] = "0",
-                },
-                isQuiet: true
-            )
-        );
-        await _children[0].ListeningAsync(control);
-        await _children[1].ListeningAsync(_port);
+
+        var opensslArguments =
+            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=Pebble "
+            + "-addext subjectAltName=IP:127.0.0.1 -keyout root.key -out root.pem";
+        await Machine.RunAsync("openssl", opensslArguments.Split(' '), folder);
+
+        var configuration = $$"""
+            {
+              "pebble": {
+                "listenAddress": "127.0.0.1:{{_port}}",
+                "certificate": "root.pem",
+                "privateKey": "root.key",
+                "httpPort": {{HttpPort}},
+                "tlsPort": {{Machine.FreePort()}},
+                "certificateValidityPeriod": 7776000
+              }
+            }
+            """;
+        await File.WriteAllTextAsync(Path.Combine(folder, "pebble.json"), configuration);
+
+        var dnsServer = StartDnsServer(dns, control);
+        var ca = StartCa(folder, dns);
+        await dnsServer.ListeningAsync(control);
+        await ca.ListeningAsync(_port);
     }
-}
 
-/// <summary>Counts the requests to Pebble, and lets one newOrder through at a time.</summary>
-internal sealed class Wire : DelegatingHandler
-{
-    private readonly SemaphoreSlim _orders = new(1);
-    private int _requests;
-
-    public Wire()
+    private Child StartDnsServer(int dnsPort, int controlPort)
     {
-        var policy = new X509ChainPolicy
+        string[] addresses = ["-dns01", $"127.0.0.1:{dnsPort}", "-management", $"127.0.0.1:{controlPort}"];
+        string[] switchedOff = ["-http01", "", "-https01", "", "-tlsalpn01", "", "-defaultIPv6", ""];
+        var child = new Child("pebble-challtestsrv", [.. addresses, .. switchedOff], isQuiet: true);
+        _children.Add(child);
+        return child;
+    }
+
+    private Child StartCa(string folder, int dnsPort)
+    {
+        string[] arguments = ["-config", "pebble.json", "-dnsserver", $"127.0.0.1:{dnsPort}"];
+        Dictionary<string, string> variables = new()
         {
-            TrustMode = X509ChainTrustMode.CustomRootTrust,
-            RevocationMode = X509RevocationMode.NoCheck,
+            ["PEBBLE_VA_NOSLEEP"] = "1",
+            ["PEBBLE_WFE_NONCEREJECT"] = "0",
+            ["PEBBLE_AUTHZREUSE"] = "0",
         };
-        policy.CustomTrustStore.ImportFromPemFile(Pebble.Roots);
-        InnerHandler = new SocketsHttpHandler
-        {
-            UseProxy = false,
-            UseCookies = false,
-            SslOptions = { CertificateChainPolicy = policy },
-        };
-    }
-
-    public int Requests => _requests;
-
-    protected override async Task<HttpResponseMessage> SendAsync(
-        HttpRequestMessage request,
-        CancellationToken cancellationToken
-    )
-    {
-        Interlocked.Increment(ref _requests);
-        if (request.RequestUri!.AbsolutePath != "/order-plz")
-            return await base.SendAsync(request, cancellationToken);
-        await _orders.WaitAsync(cancellationToken);
-        try
-        {
-            return await base.SendAsync(request, cancellationToken);
-        }
-        finally
-        {
-            _orders.Release();
-        }
-    }
-
-    protected override void Dispose(bool disposing)
-    {
-        _orders.Dispose();
-        base.Dispose(disposing);
+        var child = new Child("pebble", arguments, folder, variables, isQuiet: true);
+        _children.Add(child);
+        return child;
     }
 }

@@ -65,7 +65,8 @@ internal sealed class Postgres : IDisposable
             await services.GetRequiredService<IRenewalStore>().ListCollectionsAsync(default);
         }
         await using var connection = new NpgsqlConnection(
-            $"Host=127.0.0.1;Port={_port};Username=app;Database=postgres;Command Timeout=0;Options=-c session_replication_role=replica"
+            $"Host=127.0.0.1;Port={_port};Username=app;Database=postgres;"
+                + "Command Timeout=0;Options=-c session_replication_role=replica"
         );
         await connection.OpenAsync();
         await using (
@@ -79,12 +80,8 @@ internal sealed class Postgres : IDisposable
             {
                 foreach (var name in await source.ListAsync(collection, default))
                 {
-                    await rows.WriteRowAsync(
-                        default,
-                        collection,
-                        name,
-                        (await source.ReadAsync(new RecordKey(collection, name), default))!.Content.ToArray()
-                    );
+                    var record = await source.ReadAsync(new RecordKey(collection, name), default);
+                    await rows.WriteRowAsync(default, collection, name, record!.Content.ToArray());
                 }
             }
             await rows.CompleteAsync();

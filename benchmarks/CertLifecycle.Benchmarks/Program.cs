@@ -27,29 +27,27 @@ Dictionary<string, Func<Task>> parts = new()
     ["scale"] = Scale.LargeStoresAsync,
     ["handshakes"] = Serving.HandshakesAsync,
     ["cluster"] = Serving.ClusterAsync,
-
-    // In process, so that a run builds and restores nothing.
-    ["inner"] = () =>
-        Task.Run(() =>
-            BenchmarkRunner.Run<InnerBenchmarks>(
-                DefaultConfig
-                    .Instance.WithArtifactsPath(Machine.At("inner"))
-                    .AddJob(
-                        Job.Default.WithWarmupCount(3)
-                            .WithIterationCount(10)
-                            .WithToolchain(InProcessEmitToolchain.Instance)
-                    )
-            )
-        ),
+    ["inner"] = () => Task.Run(RunInnerBenchmarks),
 };
 if (!args.All(parts.ContainsKey))
 {
     Console.Error.WriteLine($"The parts are: {string.Join(' ', parts.Keys)}");
     return 2;
 }
-foreach (var name in args.Length > 0 ? args : [.. parts.Keys])
+
+var chosen = args.Length > 0 ? args : [.. parts.Keys];
+foreach (var name in chosen)
 {
     Console.WriteLine($"== {name}");
     await parts[name]();
 }
+
 return 0;
+
+// In process, so that a run builds and restores nothing.
+static void RunInnerBenchmarks()
+{
+    var job = Job.Default.WithWarmupCount(3).WithIterationCount(10).WithToolchain(InProcessEmitToolchain.Instance);
+    var config = DefaultConfig.Instance.WithArtifactsPath(Machine.At("inner")).AddJob(job);
+    BenchmarkRunner.Run<InnerBenchmarks>(config);
+}

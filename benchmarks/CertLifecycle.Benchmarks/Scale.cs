@@ -26,8 +26,10 @@ internal static class Scale
         );
         if (certbot.Output.Split("(skipped)").Length != Many + 1)
             throw new InvalidOperationException("certbot has measured something else.");
+
+        var speedup = certbot.Seconds / ours.Seconds;
         Console.WriteLine(
-            $"certbot: {certbot.Seconds:F1} s; our tool: {ours.Seconds:F2} s, {certbot.Seconds / ours.Seconds:F1} times as fast"
+            $"certbot: {certbot.Seconds:F1} s; our tool: {ours.Seconds:F2} s, {speedup:F1} times as fast"
         );
     }
 
@@ -54,7 +56,8 @@ internal static class Scale
         var before = host.CpuSeconds;
         await Task.Delay(TimeSpan.FromSeconds(30));
         Console.WriteLine(
-            $"{label}: the tool takes {run.Seconds:F2} s and {run.PeakMegabytes:F0} MB. A host has seen all after {ready:F1} s, takes {host.PeakMegabytes:F0} MB, "
+            $"{label}: the tool takes {run.Seconds:F2} s and {run.PeakMegabytes:F0} MB. "
+                + $"A host has seen all after {ready:F1} s, takes {host.PeakMegabytes:F0} MB, "
                 + $"idles at {(host.CpuSeconds - before) / 30:P2} of a core, and {host.Output.Split('\n')[^1]}"
         );
     }
@@ -64,11 +67,14 @@ internal static class Scale
         List<Run> runs = [];
         for (var round = 0; round < rounds; round++)
             runs.Add(await Machine.RunAsync(Machine.Tool, ["renew", "--store", store], variables: Fleet.Variables));
-        return runs.TrueForAll(run => run.Output == $"{count} renewals: {count} up to date, 0 failing.")
-            ? runs.OrderBy(run => run.Seconds).ElementAt(rounds / 2)
-            : throw new InvalidOperationException(
-                $"The run measured something else: {runs[0].Output[..Math.Min(500, runs[0].Output.Length)]}"
-            );
+
+        if (runs.Exists(run => run.Output != $"{count} renewals: {count} up to date, 0 failing."))
+        {
+            var excerpt = string.Concat(runs[0].Output.Take(500));
+            throw new InvalidOperationException($"The run measured something else: {excerpt}");
+        }
+
+        return runs.OrderBy(run => run.Seconds).ElementAt(rounds / 2);
     }
 
     private static async Task CopyLineageAsync(string folder, string name)
@@ -80,7 +86,8 @@ internal static class Scale
                 $"{folder}/renewal/{copy}.conf",
                 conf.Replace(name, copy, StringComparison.Ordinal)
             );
-            Array.ForEach(["archive", "live"], part => Directory.CreateDirectory($"{folder}/{part}/{copy}"));
+            Directory.CreateDirectory($"{folder}/archive/{copy}");
+            Directory.CreateDirectory($"{folder}/live/{copy}");
             foreach (var file in (string[])["cert", "chain", "fullchain", "privkey"])
             {
                 File.Copy($"{folder}/archive/{name}/{file}1.pem", $"{folder}/archive/{copy}/{file}1.pem");

@@ -27,19 +27,21 @@ internal static class Serving
             rounds.Add((await RateAsync(plainPort), await RateAsync(ourPort)));
 
         var counted = rounds.Skip(2).ToList();
+        var plainRate = Machine.Median(counted.Select(round => round.Plain));
+        var ourRate = Machine.Median(counted.Select(round => round.Ours));
+        var ratio = Machine.Median(counted.Select(round => round.Ours / round.Plain));
+        Console.WriteLine($"Kestrel with one certificate: {plainRate:F0}/s and {plain.PeakMegabytes:F0} MB");
         Console.WriteLine(
-            $"Kestrel with one certificate: {Machine.Median(counted.Select(round => round.Plain)):F0}/s and {plain.PeakMegabytes:F0} MB"
-        );
-        Console.WriteLine(
-            $"ours: {Machine.Median(counted.Select(round => round.Ours)):F0}/s, {Machine.Median(counted.Select(round => round.Ours / round.Plain)):P0} of that, and {ours.PeakMegabytes:F0} MB; "
+            $"ours: {ourRate:F0}/s, {ratio:P0} of that, and {ours.PeakMegabytes:F0} MB; "
                 + $"each name's first handshake: {rounds[0].Ours:F0}/s"
         );
 
-        static async Task<double> RateAsync(int port) =>
-            Names
-            / (await Machine.RunAsync(Machine.At("peer"), ["handshakes", $"{port}", $"{Names}", $"{Names}"])).Numbers[
-                0
-            ];
+        static async Task<double> RateAsync(int port)
+        {
+            var run = await Machine.RunAsync(Machine.At("peer"), ["handshakes", $"{port}", $"{Names}", $"{Names}"]);
+            var seconds = run.Numbers[0];
+            return Names / seconds;
+        }
     }
 
     /// <summary>From the start of a renewal on one node until another would serve the new certificate.</summary>
@@ -73,7 +75,8 @@ internal static class Serving
             times.Add(Stopwatch.GetElapsedTime(started).TotalMilliseconds);
         }
         Console.WriteLine(
-            $"Another node serves a renewal {Machine.Median(times):F0} ms after its start, and at worst after {times.Max():F0} ms"
+            $"Another node serves a renewal {Machine.Median(times):F0} ms after its start, "
+                + $"and at worst after {times.Max():F0} ms"
         );
 
         ServiceProvider Node(string name) =>
