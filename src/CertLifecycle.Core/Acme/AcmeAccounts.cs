@@ -28,11 +28,10 @@ internal sealed class AcmeAccounts(
         using var imported = await ImportAsync(settings, cancellationToken);
         var key = KeyFor(settings, imported);
 
-        var record = (await records.ReadAsync(key, StoredJson.Default.AccountRecord, cancellationToken)).Value;
+        var (record, _) = await ReadAsync(key, cancellationToken);
         if (
-            record is { Url: not null, NextKey: null }
-            && record.Url != forgottenUrl
-            && !HasNewEmail(record, settings)
+            record is not null
+            && IsUpToDate(record, settings, forgottenUrl)
             && await OpenKeyAsync(record.Key, cancellationToken) is { } signer
         )
         {
@@ -41,12 +40,15 @@ internal sealed class AcmeAccounts(
         }
 
         await using var lease = await leases.AcquireAsync(Leases.ForAccount(key.Name), cancellationToken);
-        return new AcmeSession(
+        var registered = await EnsureRegisteredAsync(
+            key,
             settings,
             connection,
-            await SettleAsync(key, settings, connection, imported, forgottenUrl, cancellationToken),
-            time
+            imported,
+            forgottenUrl,
+            cancellationToken
         );
+        return new AcmeSession(settings, connection, registered, time);
     }
 
     /// <summary>A name for the account that is the same in every process, and whether the CA has it yet.</summary>
@@ -57,19 +59,19 @@ internal sealed class AcmeAccounts(
     {
         using var imported = await ImportAsync(settings, cancellationToken);
         var key = KeyFor(settings, imported);
-        return (
-            key.Name,
-            imported is not null
-                || (await records.ReadAsync(key, StoredJson.Default.AccountRecord, cancellationToken)).Value?.Url
-                    is not null
-        );
+        if (imported is not null)
+            return (key.Name, Exists: true);
+
+        var (record, _) = await ReadAsync(key, cancellationToken);
+        return (key.Name, Exists: record?.Url is not null);
     }
 
     /// <summary>Gives the account a new key (RFC 8555 section 7.3.5).</summary>
     public async Task<AcmeSession> RollOverAsync(AcmeSettings settings, CancellationToken cancellationToken)
     {
         var connection = await connections.GetAsync(settings, cancellationToken);
-        var url = (await connection.GetDirectoryAsync(cancellationToken)).KeyChange
+        var directory = await connection.GetDirectoryAsync(cancellationToken);
+        var url = directory.KeyChange
             ?? throw new CertLifecycleException(
                 ErrorKind.Rejected,
                 $"The CA at {settings.Directory} offers no key rollover. Use a new AccountName instead."
@@ -78,8 +80,17 @@ internal sealed class AcmeAccounts(
         var key = KeyFor(settings, imported);
 
         await using var lease = await leases.AcquireAsync(Leases.ForAccount(key.Name), cancellationToken);
-        using var old = await SettleAsync(key, settings, connection, imported, forgottenUrl: null, cancellationToken);
-        var (record, version) = await records.ReadAsync(key, StoredJson.Default.AccountRecord, cancellationToken);
+        using var old = await EnsureRegisteredAsync(
+            key,
+            settings,
+            connection,
+            imported,
+            forgottenUrl: null,
+            cancellationToken
+        );
+        var (record, version) = await ReadAsync(key, cancellationToken);
+
+        // The new key is stored before the CA hears of it, so that a crash in between cannot lose the account.
         var next = AcmeSigner.Generate();
         var encrypted = await cipher.EncryptAsync(next.ExportPkcs8(), cancellationToken);
         version = await WriteAsync(key, record! with { NextKey = encrypted }, version);
@@ -94,13 +105,22 @@ internal sealed class AcmeAccounts(
 
     private static RecordKey KeyFor(AcmeSettings settings, AcmeSigner? imported)
     {
-        var who =
-            imported is not null ? $"key {imported.Thumbprint}"
-            : settings.AccountName is { } name ? $"name {name.ToLowerInvariant()}"
-            : $"email {settings.Email?.ToLowerInvariant()}";
-        var hash = Hashes.Short($"{settings.Directory.AbsoluteUri} {who}");
+        var hash = Hashes.Short($"{settings.Directory.AbsoluteUri} {DescribeOwner(settings, imported)}");
         return new RecordKey(Collections.Accounts, hash) { Lease = Leases.ForAccount(hash) };
     }
+
+    private static string DescribeOwner(AcmeSettings settings, AcmeSigner? imported)
+    {
+        if (imported is not null)
+            return $"key {imported.Thumbprint}";
+        if (settings.AccountName is { } name)
+            return $"name {name.ToLowerInvariant()}";
+
+        return $"email {settings.Email?.ToLowerInvariant()}";
+    }
+
+    private static bool IsUpToDate(AccountRecord record, AcmeSettings settings, string? forgottenUrl) =>
+        record is { Url: not null, NextKey: null } && record.Url != forgottenUrl && !HasNewEmail(record, settings);
 
     private static bool HasNewEmail(AccountRecord record, AcmeSettings settings) =>
         settings is { AccountName: not null, AccountKey: null, Email: { } email }
@@ -108,11 +128,13 @@ internal sealed class AcmeAccounts(
 
     private static async Task<AcmeSigner?> ImportAsync(AcmeSettings settings, CancellationToken cancellationToken)
     {
+        if (settings.AccountKey is not { } secret)
+            return null;
+
         try
         {
-            return settings.AccountKey is { } secret
-                ? new AcmeSigner(PemKeys.Import(await secret.RevealAsync(cancellationToken)))
-                : null;
+            var pem = await secret.RevealAsync(cancellationToken);
+            return new AcmeSigner(PemKeys.Import(pem));
         }
         catch (FormatException exception)
         {
@@ -123,8 +145,8 @@ internal sealed class AcmeAccounts(
         }
     }
 
-    // Under the account's lease: brings the record to a known key and URL.
-    private async Task<AcmeSigner> SettleAsync(
+    // Completes the account's record, so that it has a key and a URL that the CA knows. The caller holds its lease.
+    private async Task<AcmeSigner> EnsureRegisteredAsync(
         RecordKey key,
         AcmeSettings settings,
         AcmeConnection connection,
@@ -144,54 +166,88 @@ internal sealed class AcmeAccounts(
         {
             if (record is not null)
                 await records.SetAsideAsync(key, "its key cannot be decrypted", cancellationToken);
-            signer = imported is not null
-                ? new AcmeSigner(PrivateKeys.ImportPkcs8(imported.ExportPkcs8()))
-                : await new ImportedAccountKeys(records, leases, cipher).ChooseAsync(
-                    settings.AccountName is null ? settings.Email : null,
-                    connection,
-                    cancellationToken
-                );
-            mayExist = signer is not null;
-            signer = signer ?? AcmeSigner.Generate();
-            record = new AccountRecord(
-                settings.Directory.AbsoluteUri,
-                await cipher.EncryptAsync(signer.ExportPkcs8(), cancellationToken),
-                Name: settings.AccountName
-            );
-            version = await WriteAsync(key, record, null);
+
+            var existingKey = await FindExistingKeyAsync(settings, connection, imported, cancellationToken);
+            mayExist = existingKey is not null;
+            signer = existingKey ?? AcmeSigner.Generate();
+
+            var encrypted = await cipher.EncryptAsync(signer.ExportPkcs8(), cancellationToken);
+            record = new AccountRecord(settings.Directory.AbsoluteUri, encrypted, Name: settings.AccountName);
+            version = await WriteAsync(key, record, version: null);
         }
 
-        var settled = record with { NextKey = null };
+        // An interrupted rollover took effect only if the CA knows the next key.
+        var updated = record with { NextKey = null };
         if (
             record.NextKey is { } nextKey
-            && await OpenKeyAsync(nextKey, cancellationToken) is { } next
-            && await AcmeRegistration.FindAsync(connection, next, cancellationToken) is not null
+            && await OpenIfRegisteredAsync(nextKey, connection, cancellationToken) is { } next
         )
         {
             signer.Dispose();
             signer = next;
-            settled = settled with { Key = nextKey };
+            updated = updated with { Key = nextKey };
         }
 
-        if (settled.Url is null || settled.Url == forgottenUrl)
+        if (updated.Url is null || updated.Url == forgottenUrl)
         {
-            // Looking first spares a single-use binding after a crash, and asks no consent for an account that exists.
-            var url = mayExist ? await AcmeRegistration.FindAsync(connection, signer, cancellationToken) : null;
-            if (url is null)
-            {
-                logger.AccountCreated(
-                    url = await AcmeRegistration.CreateAsync(connection, signer, settings, cancellationToken)
-                );
-            }
-            settled = settled with { Url = url, Email = settings.Email };
+            var url = await FindOrCreateAsync(settings, connection, signer, mayExist, cancellationToken);
+            updated = updated with { Url = url, Email = settings.Email };
         }
 
-        signer.AccountUrl = settled.Url;
-        if (HasNewEmail(settled, settings))
-            settled = await ChangeEmailAsync(settled, settings, connection, signer, cancellationToken);
-        if (settled != record)
-            await WriteAsync(key, settled, version);
+        signer.AccountUrl = updated.Url;
+        if (HasNewEmail(updated, settings))
+            updated = await ChangeEmailAsync(updated, settings, connection, signer, cancellationToken);
+        if (updated != record)
+            await WriteAsync(key, updated, version);
+
         return signer;
+    }
+
+    // The key that the settings give, or else one that was imported for the account's email address.
+    private async Task<AcmeSigner?> FindExistingKeyAsync(
+        AcmeSettings settings,
+        AcmeConnection connection,
+        AcmeSigner? imported,
+        CancellationToken cancellationToken
+    )
+    {
+        if (imported is not null)
+            return new AcmeSigner(PrivateKeys.ImportPkcs8(imported.ExportPkcs8()));
+
+        var email = settings.AccountName is null ? settings.Email : null;
+        var importedKeys = new ImportedAccountKeys(records, leases, cipher);
+        return await importedKeys.ChooseAsync(email, connection, cancellationToken);
+    }
+
+    private async Task<AcmeSigner?> OpenIfRegisteredAsync(
+        string encrypted,
+        AcmeConnection connection,
+        CancellationToken cancellationToken
+    )
+    {
+        if (await OpenKeyAsync(encrypted, cancellationToken) is not { } signer)
+            return null;
+
+        var url = await AcmeRegistration.FindAsync(connection, signer, cancellationToken);
+        return url is null ? null : signer;
+    }
+
+    private async Task<string> FindOrCreateAsync(
+        AcmeSettings settings,
+        AcmeConnection connection,
+        AcmeSigner signer,
+        bool mayExist,
+        CancellationToken cancellationToken
+    )
+    {
+        // The lookup comes first because a crash may have used up a single-use external account binding, and because an
+        // account that exists needs no consent to the terms of service.
+        if (mayExist && await AcmeRegistration.FindAsync(connection, signer, cancellationToken) is { } existingUrl)
+            return existingUrl;
+
+        var url = await AcmeRegistration.CreateAsync(connection, signer, settings, cancellationToken);
+        logger.AccountCreated(url);
+        return url;
     }
 
     private async Task<AccountRecord> ChangeEmailAsync(
@@ -225,6 +281,9 @@ internal sealed class AcmeAccounts(
         await cipher.TryDecryptAsync(encrypted, cancellationToken) is { } pkcs8
             ? new AcmeSigner(PrivateKeys.ImportPkcs8(pkcs8))
             : null;
+
+    private Task<Read<AccountRecord>> ReadAsync(RecordKey key, CancellationToken cancellationToken) =>
+        records.ReadAsync(key, StoredJson.Default.AccountRecord, cancellationToken);
 
     private Task<string> WriteAsync(RecordKey key, AccountRecord record, string? version) =>
         records.WriteAsync(key, record, StoredJson.Default.AccountRecord, version, CancellationToken.None);

@@ -3,7 +3,10 @@ using System.Text.Json;
 namespace CertLifecycle.Acme;
 
 /// <summary>One way that a CA offers to prove control of a name.</summary>
-internal sealed record OfferedChallenge(string Type, Uri Url, string Token, string? State, CaProblem? Error);
+internal sealed record OfferedChallenge(string Type, Uri Url, string Token, string? State, CaProblem? Error)
+{
+    public bool HasToken => Token.Length > 0;
+}
 
 /// <summary>The CA's view of one name (RFC 8555 section 7.1.4).</summary>
 internal sealed record AcmeAuthorization(
@@ -13,14 +16,25 @@ internal sealed record AcmeAuthorization(
     IReadOnlyList<OfferedChallenge> Challenges
 )
 {
-    public CaProblem Problem =>
-        (
-            Challenges.Select(challenge => challenge.Error).FirstOrDefault(error => error is not null)
-            ?? new CaProblem("about:blank", $"its authorization is {Text.Excerpt(State ?? "in no state", 40)}")
-        ) with
+    /// <summary>A pending authorization counts as failed once one of its challenges has an error.</summary>
+    public bool HasFailed =>
+        State switch
         {
-            Identifier = Name.Value,
+            AcmeStatus.Valid => false,
+            AcmeStatus.Pending => Challenges.Any(challenge => challenge.Error is not null),
+            _ => true,
         };
+
+    /// <summary>Why the name is not valid: the first error among its challenges, or else its state.</summary>
+    public CaProblem Problem
+    {
+        get
+        {
+            var problem = Challenges.FirstOrDefault(challenge => challenge.Error is not null)?.Error
+                ?? new CaProblem("about:blank", $"its authorization is {Text.Excerpt(State ?? "in no state", 40)}");
+            return problem with { Identifier = Name.Value };
+        }
+    }
 
     public static AcmeAuthorization Read(AcmeReply reply)
     {
@@ -29,23 +43,26 @@ internal sealed record AcmeAuthorization(
         if (!Identifier.TryParse(wildcard ? $"*.{value}" : value, out var name, out var problem))
             throw reply.Malformed($"is for an unusable name. {problem}");
 
-        // A token becomes a file name, so a challenge whose token is anything but base64url is never taken up.
-        var challenges =
-            from challenge in reply.Json.Array("challenges")
-            let type = challenge.String("type")
-            let url = reply.Resolve(challenge.String("url"))
-            let token = challenge.String("token") ?? ""
-            where type is not null && url is not null
-            select new OfferedChallenge(
-                type,
-                url,
-                Challenge.IsToken(token) ? token : "",
-                challenge.String("status"),
-                ErrorOf(challenge)
-            );
-        return new AcmeAuthorization(reply.Url, name, reply.State, [.. challenges]);
+        List<OfferedChallenge> challenges =
+        [
+            .. reply.Json.Array("challenges").Select(json => ReadChallenge(json, reply)).OfType<OfferedChallenge>(),
+        ];
+        return new AcmeAuthorization(reply.Url, name, reply.State, challenges);
     }
 
     public static CaProblem? ErrorOf(JsonElement challenge) =>
         challenge.Member("error", JsonValueKind.Object) is { } error ? AcmeProblems.Read(error) : null;
+
+    private static OfferedChallenge? ReadChallenge(JsonElement json, AcmeReply reply)
+    {
+        var type = json.String("type");
+        var url = reply.Resolve(json.String("url"));
+        var token = json.String("token") ?? "";
+        if (type is null || url is null)
+            return null;
+
+        // A token becomes a file name. One that is not base64url is dropped, so that its challenge is never chosen.
+        var safeToken = Challenge.IsToken(token) ? token : "";
+        return new OfferedChallenge(type, url, safeToken, json.String("status"), ErrorOf(json));
+    }
 }

@@ -16,38 +16,46 @@ internal sealed class AcmeConnection(
     private const int MaxReplyBytes = 4 * 1024 * 1024;
     private const int MaxNonceTries = 20;
     private const int MaxNonces = 256;
+    private const int MaxDirectoryRedirects = 5;
 
     public static readonly string UserAgent =
         $"CertLifecycle/{typeof(AcmeConnection).Assembly.GetName().Version?.ToString(3)}";
 
+    private static readonly TimeSpan DirectoryLifetime = TimeSpan.FromHours(1);
+
     private readonly List<string> _nonces = [];
     private volatile AcmeDirectory? _directory;
 
-    /// <summary>Orders the runs that must not overlap at this CA.</summary>
+    /// <summary>Serializes the runs that must not overlap at this CA.</summary>
     public KeyedLock Locks { get; } = new();
 
     public HttpMessageInvoker Http => http;
 
     public async ValueTask<AcmeDirectory> GetDirectoryAsync(CancellationToken cancellationToken)
     {
-        if (Fresh() is { } known)
+        if (GetCachedDirectory() is { } known)
             return known;
 
         using var held = await Locks.EnterAsync("directory", cancellationToken);
-        if (Fresh() is { } loaded)
+        if (GetCachedDirectory() is { } loaded)
             return loaded;
 
         var reply = await SendAsync(HttpMethod.Get, directoryUrl, null, cancellationToken);
-        for (var hops = 0; hops < 5 && reply is { Status: >= 300 and < 400, Location: { } moved }; hops++)
+        for (
+            var hops = 0;
+            hops < MaxDirectoryRedirects && reply is { Status: >= 300 and < 400, Location: { } moved };
+            hops++
+        )
+        {
             reply = await SendAsync(HttpMethod.Get, moved, null, cancellationToken);
-        if (reply.Status is >= 300 and < 500 and not 429)
-            throw AcmeDirectory.NotOne(directoryUrl, $"It answered {reply.Problem}.");
-        return _directory = AcmeDirectory.Read(reply.EnsureSuccess("the request for its directory"), time.GetUtcNow());
+        }
 
-        AcmeDirectory? Fresh() =>
-            _directory is { } directory && (time.GetUtcNow() - directory.ReadAt).Duration() < TimeSpan.FromHours(1)
-                ? directory
-                : null;
+        if (reply.Status is >= 300 and < 500 and not 429)
+            throw AcmeDirectory.NotADirectory(directoryUrl, $"It answered {reply.Problem}.");
+
+        var directory = AcmeDirectory.Read(reply.EnsureSuccess("the request for its directory"), time.GetUtcNow());
+        _directory = directory;
+        return directory;
     }
 
     public async Task<AcmeReply> GetAsync(Uri url, string purpose, CancellationToken cancellationToken) =>
@@ -65,37 +73,43 @@ internal sealed class AcmeConnection(
         var nonce = TakeNonce() ?? await FetchNonceAsync(cancellationToken);
         for (var tries = 1; ; tries++)
         {
-            var reply = await SendAsync(
-                HttpMethod.Post,
-                url,
-                signer.Sign(url, payload, nonce).ToUtf8(),
-                cancellationToken
-            );
+            var body = signer.Sign(url, payload, nonce).ToUtf8();
+            var reply = await SendAsync(HttpMethod.Post, url, body, cancellationToken);
             if (reply.IsSuccess || !reply.Problem.Is("badNonce") || tries == MaxNonceTries)
             {
                 KeepNonce(reply.Nonce);
-                if (reply.Status == 404)
-                    _directory = null;
+                ForgetDirectoryIfStale(reply);
                 return reply.EnsureSuccess(purpose);
             }
 
-            // The pooled ones may be just as stale as the one that was refused.
+            // The pooled nonces may be just as stale as the one that was refused.
             nonce = reply.Nonce ?? await FetchNonceAsync(cancellationToken);
         }
     }
 
     public void Dispose() => http.Dispose();
 
-    private async Task<string> FetchNonceAsync(CancellationToken cancellationToken)
+    private AcmeDirectory? GetCachedDirectory()
     {
-        var reply = await SendAsync(
-            HttpMethod.Head,
-            (await GetDirectoryAsync(cancellationToken)).NewNonce,
-            null,
-            cancellationToken
-        );
+        if (_directory is not { } directory)
+            return null;
+
+        var age = (time.GetUtcNow() - directory.ReadAt).Duration();
+        return age < DirectoryLifetime ? directory : null;
+    }
+
+    // After a 404 the CA may have moved its endpoints, so the directory is read again.
+    private void ForgetDirectoryIfStale(AcmeReply reply)
+    {
         if (reply.Status == 404)
             _directory = null;
+    }
+
+    private async Task<string> FetchNonceAsync(CancellationToken cancellationToken)
+    {
+        var directory = await GetDirectoryAsync(cancellationToken);
+        var reply = await SendAsync(HttpMethod.Head, directory.NewNonce, null, cancellationToken);
+        ForgetDirectoryIfStale(reply);
         return reply.EnsureSuccess("the request for a nonce").Nonce ?? throw reply.MissingHeader("Replay-Nonce");
     }
 
@@ -128,64 +142,67 @@ internal sealed class AcmeConnection(
         CancellationToken cancellationToken
     )
     {
-        if (!AcmeUrls.IsSafe(url) || (url.Scheme != "https" && directoryUrl.Scheme == "https"))
+        var isDowngrade = url.Scheme != "https" && directoryUrl.Scheme == "https";
+        if (!AcmeUrls.IsSafe(url) || isDowngrade)
         {
             throw new CertLifecycleException(
                 ErrorKind.Rejected,
-                $"The CA named the URL {Text.Excerpt(url.OriginalString)}, which is not https. Correct the CA's external address."
+                $"The CA named the URL {Text.Excerpt(url.OriginalString)}, which is not https. "
+                    + "Correct the CA's external address."
             );
         }
 
         if (throttle is not null)
             await throttle.WaitAsync(url, _directory, cancellationToken);
 
-        using var request = new HttpRequestMessage(method, url);
-        request.Headers.TryAddWithoutValidation("User-Agent", UserAgent);
-        if (body is not null)
-        {
-            request.Content = new ByteArrayContent(body)
-            {
-                Headers = { ContentType = new MediaTypeHeaderValue("application/jose+json") },
-            };
-        }
-
+        using var request = CreateRequest(method, url, body);
         using var deadline = new Deadline(timeout, time, cancellationToken);
         var started = time.GetTimestamp();
         try
         {
             using var response = await http.SendAsync(request, deadline.Token);
-            var content = await BoundedRead.ToEndAsync(
-                await response.Content.ReadAsStreamAsync(deadline.Token),
-                MaxReplyBytes,
-                deadline.Token
-            ) ?? throw new IOException($"Its reply is larger than {MaxReplyBytes / 1024 / 1024} MiB.");
+            var stream = await response.Content.ReadAsStreamAsync(deadline.Token);
+            var content = await BoundedRead.ToEndAsync(stream, MaxReplyBytes, deadline.Token)
+                ?? throw new IOException($"Its reply is larger than {MaxReplyBytes / 1024 / 1024} MiB.");
             return new AcmeReply(url, response, content, time.GetUtcNow(), time.GetElapsedTime(started));
         }
-        catch (Exception exception)
-            when (deadline.Expired
-                || exception is HttpRequestException or IOException or InvalidDataException or WebException
-            )
+        catch (Exception exception) when (deadline.Expired || IsNetworkFailure(exception))
         {
             cancellationToken.ThrowIfCancellationRequested();
+
             var cause = deadline.Expired ? $"It did not answer within {timeout.TotalSeconds} s." : exception.Describe();
-            var fix =
-                exception is HttpRequestException { HttpRequestError: HttpRequestError.SecureConnectionError }
-                    ? " If it is a private CA, give its root certificate as TrustedRootsFile."
-                : exception
-                    is HttpRequestException
-                    {
-                        HttpRequestError: HttpRequestError.ConnectionError or HttpRequestError.NameResolutionError
-                    }
-                && !cause.Contains($"{url.IdnHost}:{url.Port}", StringComparison.Ordinal)
-                    ? " That address is the proxy's."
-                : "";
-            throw new CertLifecycleException(
-                new RenewalError(
-                    ErrorKind.Unavailable,
-                    $"The CA at {url.Authority} could not be reached. {cause.TrimEnd('.')}.{fix}"
-                ),
-                exception
-            );
+            var hint = GetHint(exception, cause, url);
+            var message = $"The CA at {url.Authority} could not be reached. {cause.TrimEnd('.')}.{hint}";
+            throw new CertLifecycleException(new RenewalError(ErrorKind.Unavailable, message), exception);
         }
+    }
+
+    private static HttpRequestMessage CreateRequest(HttpMethod method, Uri url, byte[]? body)
+    {
+        var request = new HttpRequestMessage(method, url);
+        request.Headers.TryAddWithoutValidation("User-Agent", UserAgent);
+        if (body is not null)
+        {
+            request.Content = new ByteArrayContent(body);
+            request.Content.Headers.ContentType = new MediaTypeHeaderValue("application/jose+json");
+        }
+
+        return request;
+    }
+
+    private static bool IsNetworkFailure(Exception exception) =>
+        exception is HttpRequestException or IOException or InvalidDataException or WebException;
+
+    private static string GetHint(Exception exception, string cause, Uri url)
+    {
+        var error = (exception as HttpRequestException)?.HttpRequestError;
+        if (error == HttpRequestError.SecureConnectionError)
+            return " If it is a private CA, give its root certificate as TrustedRootsFile.";
+
+        var couldNotConnect = error is HttpRequestError.ConnectionError or HttpRequestError.NameResolutionError;
+        if (couldNotConnect && !cause.Contains($"{url.IdnHost}:{url.Port}", StringComparison.Ordinal))
+            return " That address is the proxy's.";
+
+        return "";
     }
 }

@@ -8,16 +8,22 @@ namespace CertLifecycle.Acme;
 internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host = null) : ICaConnections, IDisposable
 {
     private readonly Dictionary<string, AcmeConnection> _connections = [];
-    private readonly RequestThrottle _letsEncrypt = new(time);
-    private readonly Lazy<HttpMessageInvoker> _plain = new(() => Open(host, null, false, null));
+    private readonly RequestThrottle _letsEncryptThrottle = new(time);
+    private readonly Lazy<HttpMessageInvoker> _defaultHttp = new(() =>
+        CreateHttp(host, roots: null, keepsSystemRoots: false, proxy: null)
+    );
 
     public string UserAgent => AcmeConnection.UserAgent;
 
     /// <summary>An issuer of another kind gets the system's proxy and roots.</summary>
-    public async Task<HttpMessageInvoker> GetHttpAsync(
-        ICertificateIssuer issuer,
-        CancellationToken cancellationToken
-    ) => issuer is AcmeIssuer acme ? (await GetAsync(acme.Settings, cancellationToken)).Http : _plain.Value;
+    public async Task<HttpMessageInvoker> GetHttpAsync(ICertificateIssuer issuer, CancellationToken cancellationToken)
+    {
+        if (issuer is not AcmeIssuer acme)
+            return _defaultHttp.Value;
+
+        var connection = await GetAsync(acme.Settings, cancellationToken);
+        return connection.Http;
+    }
 
     public async Task<AcmeConnection> GetAsync(AcmeSettings settings, CancellationToken cancellationToken)
     {
@@ -26,26 +32,20 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
         var roots = host is null && path is not null ? await TrustedRoots.ReadTextAsync(path, cancellationToken) : null;
         var proxy = host is null && settings.Proxy is { } secret ? await secret.RevealAsync(cancellationToken) : null;
         var key = Hashes.Short(
-            $"{settings.Directory.AbsoluteUri}\n{settings.RequestTimeout}\n{settings.IsPaced}\n{settings.ExtraRootsFile}\n{proxy}\n{roots}"
+            $"{settings.Directory.AbsoluteUri}\n{settings.RequestTimeout}\n{settings.IsPaced}\n"
+                + $"{settings.ExtraRootsFile}\n{proxy}\n{roots}"
         );
+
         lock (_connections)
         {
-            if (!_connections.TryGetValue(key, out var connection))
-            {
-                _connections[key] = connection = new AcmeConnection(
-                    settings.Directory,
-                    Open(
-                        host,
-                        roots is null ? null : TrustedRoots.ToPolicy(roots, path!),
-                        settings.ExtraRootsFile is not null,
-                        proxy
-                    ),
-                    settings.RequestTimeout,
-                    settings.IsPaced ? _letsEncrypt : null,
-                    time
-                );
-            }
+            if (_connections.TryGetValue(key, out var existing))
+                return existing;
 
+            var policy = roots is null ? null : TrustedRoots.ToPolicy(roots, path!);
+            var http = CreateHttp(host, policy, keepsSystemRoots: settings.ExtraRootsFile is not null, proxy);
+            var throttle = settings.IsPaced ? _letsEncryptThrottle : null;
+            var connection = new AcmeConnection(settings.Directory, http, settings.RequestTimeout, throttle, time);
+            _connections[key] = connection;
             return connection;
         }
     }
@@ -56,12 +56,17 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
         {
             foreach (var connection in _connections.Values)
                 connection.Dispose();
-            if (_plain.IsValueCreated)
-                _plain.Value.Dispose();
+            if (_defaultHttp.IsValueCreated)
+                _defaultHttp.Value.Dispose();
         }
     }
 
-    private static HttpMessageInvoker Open(HostHttpHandler? host, X509ChainPolicy? roots, bool areExtra, string? proxy)
+    private static HttpMessageInvoker CreateHttp(
+        HostHttpHandler? host,
+        X509ChainPolicy? roots,
+        bool keepsSystemRoots,
+        string? proxy
+    )
     {
         if (host is not null)
             return new HttpMessageInvoker(host.Handler, disposeHandler: false);
@@ -73,13 +78,14 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
             UseCookies = false,
             AutomaticDecompression = DecompressionMethods.GZip,
             PooledConnectionLifetime = TimeSpan.FromMinutes(10),
-            SslOptions = { CertificateChainPolicy = areExtra ? null : roots },
+            SslOptions = { CertificateChainPolicy = keepsSystemRoots ? null : roots },
         };
-        if (areExtra && roots is not null)
+        if (keepsSystemRoots && roots is not null)
         {
             handler.SslOptions.RemoteCertificateValidationCallback = (_, certificate, chain, errors) =>
                 errors == SslPolicyErrors.None || TrustedRoots.Accepts(roots, certificate, chain, errors);
         }
+
         Proxies.Apply(proxy, handler);
         return new HttpMessageInvoker(handler);
     }

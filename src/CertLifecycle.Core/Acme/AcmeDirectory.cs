@@ -20,28 +20,25 @@ internal sealed record AcmeDirectory(Uri NewNonce, Uri NewAccount, Uri NewOrder,
     public static AcmeDirectory Read(AcmeReply reply, DateTimeOffset now)
     {
         if (reply.TryGetJson() is not { } json || json.String("newOrder") is null)
-            throw NotOne(reply.Url, $"It answered: {Text.Excerpt(reply.Body, 120)}");
+            throw NotADirectory(reply.Url, $"It answered: {Text.Excerpt(reply.Body, 120)}");
 
         var meta = json.Member("meta", JsonValueKind.Object);
-        return new AcmeDirectory(
-            reply.RequireUrl("newNonce"),
-            reply.RequireUrl("newAccount"),
-            reply.RequireUrl("newOrder"),
-            now
-        )
+        var profiles = meta?.Member("profiles", JsonValueKind.Object);
+        var newNonce = reply.RequireUrl("newNonce");
+        var newAccount = reply.RequireUrl("newAccount");
+        var newOrder = reply.RequireUrl("newOrder");
+        return new AcmeDirectory(newNonce, newAccount, newOrder, ReadAt: now)
         {
             RevokeCert = reply.Resolve(json.String("revokeCert")),
             KeyChange = reply.Resolve(json.String("keyChange")),
             RenewalInfo = reply.Resolve(json.String("renewalInfo")),
             TermsOfService = meta?.String("termsOfService") is { Length: > 0 } terms ? terms : null,
             NeedsEab = meta?.Member("externalAccountRequired", JsonValueKind.True) is not null,
-            Profiles = meta?.Member("profiles", JsonValueKind.Object) is { } profiles
-                ? [.. profiles.EnumerateObject().Select(profile => profile.Name)]
-                : [],
+            Profiles = profiles?.EnumerateObject().Select(profile => profile.Name).ToList() ?? [],
         };
     }
 
-    public static CertLifecycleException NotOne(Uri url, string evidence) =>
+    public static CertLifecycleException NotADirectory(Uri url, string evidence) =>
         new(
             ErrorKind.Configuration,
             $"{url} is not an ACME directory. Check the URL; it often ends in /directory. {evidence}"

@@ -36,10 +36,14 @@ internal sealed class AcmeIssuer(
     /// <summary>
     /// A certificate's id for renewal information (RFC 9773 section 4.1), or null if it cannot have one.
     /// </summary>
-    public static string? GetRenewalId(IssuedCertificate certificate) =>
-        certificate.AuthorityKeyIdentifier is { } authority
-            ? $"{Base64Url.EncodeToString(authority)}.{Base64Url.EncodeToString(Convert.FromHexString(certificate.SerialNumber))}"
-            : null;
+    public static string? GetRenewalId(IssuedCertificate certificate)
+    {
+        if (certificate.AuthorityKeyIdentifier is not { } authorityKeyId)
+            return null;
+
+        var serialNumber = Convert.FromHexString(certificate.SerialNumber);
+        return $"{Base64Url.EncodeToString(authorityKeyId)}.{Base64Url.EncodeToString(serialNumber)}";
+    }
 
     public ICertificateIssuer? ForDryRun()
     {
@@ -85,11 +89,14 @@ internal sealed class AcmeIssuer(
         {
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                "SignWithCertificateKey is set, but the certificate's key is not at hand. Supply it, or revoke with the account."
+                "SignWithCertificateKey is set, but the certificate's key is not at hand. "
+                    + "Supply it, or revoke with the account."
             );
         }
+
         var connection = await Connections.GetAsync(Settings, cancellationToken);
-        var url = (await connection.GetDirectoryAsync(cancellationToken)).RevokeCert
+        var directory = await connection.GetDirectoryAsync(cancellationToken);
+        var url = directory.RevokeCert
             ?? throw new CertLifecycleException(
                 ErrorKind.Rejected,
                 $"The CA at {Settings.Directory} offers no revocation over ACME."
@@ -116,7 +123,7 @@ internal sealed class AcmeIssuer(
         }
         catch (CertLifecycleException exception) when (exception.Is("alreadyRevoked"))
         {
-            // That is what was wanted.
+            // A certificate that is already revoked counts as a success.
         }
         catch (CertLifecycleException exception) when (exception.Is("unauthorized") && !options.SignWithCertificateKey)
         {
@@ -135,13 +142,9 @@ internal sealed class AcmeIssuer(
     )
     {
         var connection = await Connections.GetAsync(Settings, cancellationToken);
-        if (
-            (await connection.GetDirectoryAsync(cancellationToken)).RenewalInfo is not { } url
-            || GetRenewalId(certificate) is not { } id
-        )
-        {
+        var directory = await connection.GetDirectoryAsync(cancellationToken);
+        if (directory.RenewalInfo is not { } url || GetRenewalId(certificate) is not { } id)
             return null;
-        }
 
         var reply = await connection.GetAsync(
             new Uri($"{url.OriginalString.TrimEnd('/')}/{id}"),
@@ -149,24 +152,25 @@ internal sealed class AcmeIssuer(
             cancellationToken
         );
         var window = reply.Json.Member("suggestedWindow", JsonValueKind.Object);
-        return new RenewalAdvice(Time("start"), Time("end"))
+        return new RenewalAdvice(ReadTime(window, "start"), ReadTime(window, "end"))
         {
             AskAgainAfter = reply.RetryAfter,
             ExplanationUrl = reply.Json.String("explanationURL") is { } page ? Text.Excerpt(page, 2000) : null,
         };
+    }
 
-        DateTimeOffset Time(string name) =>
-            DateTimeOffset.TryParse(
-                window?.String(name),
-                CultureInfo.InvariantCulture,
-                DateTimeStyles.AssumeUniversal,
-                out var value
-            )
-                ? value
-                : throw new CertLifecycleException(
-                    ErrorKind.Rejected,
-                    $"The CA's renewal information has no readable '{name}'."
-                );
+    private static DateTimeOffset ReadTime(JsonElement? window, string name)
+    {
+        var text = window?.String(name);
+        if (!DateTimeOffset.TryParse(text, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out var value))
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Rejected,
+                $"The CA's renewal information has no readable '{name}'."
+            );
+        }
+
+        return value;
     }
 
     // Tries once more if the CA has forgotten the account, or its key was rolled over meanwhile.
@@ -180,14 +184,14 @@ internal sealed class AcmeIssuer(
         catch (CertLifecycleException exception)
             when (exception.Error.Kind is ErrorKind.Rejected or ErrorKind.Validation)
         {
-            var forgotten = exception.Is("accountDoesNotExist") ? session.Signer.AccountUrl : null;
-            if (forgotten is not null)
-                logger.AccountForgotten(forgotten);
+            var forgottenUrl = exception.Is("accountDoesNotExist") ? session.Signer.AccountUrl : null;
+            if (forgottenUrl is not null)
+                logger.AccountForgotten(forgottenUrl);
 
-            using var second = await Accounts.OpenAsync(Settings, forgotten, cancellationToken);
-            if (forgotten is null && second.Signer.Thumbprint == session.Signer.Thumbprint)
+            using var reopened = await Accounts.OpenAsync(Settings, forgottenUrl, cancellationToken);
+            if (forgottenUrl is null && reopened.Signer.Thumbprint == session.Signer.Thumbprint)
                 throw;
-            return await work(second);
+            return await work(reopened);
         }
     }
 }

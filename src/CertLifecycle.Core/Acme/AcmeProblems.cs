@@ -5,6 +5,12 @@ namespace CertLifecycle.Acme;
 /// <summary>Reads a CA's problem documents (RFC 8555 section 6.7) and says what kind of failure they are.</summary>
 internal static class AcmeProblems
 {
+    /// <summary>The type that we give to an HTTP error that came without a problem document.</summary>
+    public const string HttpType = "http";
+
+    private const int MaxProblemsInMessage = 10;
+    private const int MaxTextLength = 4000;
+
     public static bool Is(this CaProblem problem, string type) =>
         problem.Type.EndsWith($":{type}", StringComparison.Ordinal);
 
@@ -18,10 +24,7 @@ internal static class AcmeProblems
     public static CaProblem Read(JsonElement json) =>
         new(Text.Excerpt(json.String("type") ?? "about:blank"), Bounded(json.String("detail")))
         {
-            Status =
-                json.Member("status", JsonValueKind.Number) is { } status && status.TryGetInt32(out var number)
-                    ? number
-                    : null,
+            Status = ReadStatus(json),
             Instance = Bounded(json.String("instance")),
             Identifier = Bounded(json.Member("identifier", JsonValueKind.Object)?.String("value")),
             Subproblems = [.. json.Array("subproblems").Take(NameSet.MaxNames).Select(Read)],
@@ -34,23 +37,37 @@ internal static class AcmeProblems
         ErrorKind? kind = null
     )
     {
-        kind ??=
-            problems.Any(problem => problem.Is("rateLimited") || problem.Status == 429) ? ErrorKind.RateLimited
-            : problems.Any(problem =>
-                problem.Is("serverInternal")
-                || problem.Is("badNonce")
-                || problem.Status is >= 500 or 408
-                || problem.Type == "http"
-            )
-                ? ErrorKind.Unavailable
-            : ErrorKind.Rejected;
-        var more = problems.Count > 10 ? $"; and {problems.Count - 10} more" : "";
-        return new RenewalError(kind.Value, $"{heading}: {string.Join("; ", problems.Take(10))}{more}.")
+        var listed = string.Join("; ", problems.Take(MaxProblemsInMessage));
+        var omitted = problems.Count - MaxProblemsInMessage;
+        var more = omitted > 0 ? $"; and {omitted} more" : "";
+        return new RenewalError(kind ?? Classify(problems), $"{heading}: {listed}{more}.")
         {
             Problems = problems,
             RetryAfter = retryAfter,
         };
     }
 
-    private static string? Bounded(string? text) => text is null ? null : Text.Excerpt(text, 4000);
+    private static int? ReadStatus(JsonElement json)
+    {
+        if (json.Member("status", JsonValueKind.Number) is not { } status)
+            return null;
+
+        return status.TryGetInt32(out var number) ? number : null;
+    }
+
+    private static ErrorKind Classify(IReadOnlyList<CaProblem> problems)
+    {
+        if (problems.Any(problem => problem.Is("rateLimited") || problem.Status == 429))
+            return ErrorKind.RateLimited;
+
+        return problems.Any(IsTransient) ? ErrorKind.Unavailable : ErrorKind.Rejected;
+    }
+
+    private static bool IsTransient(CaProblem problem) =>
+        problem.Is("serverInternal")
+        || problem.Is("badNonce")
+        || problem.Status is >= 500 or 408
+        || problem.Type == HttpType;
+
+    private static string? Bounded(string? text) => text is null ? null : Text.Excerpt(text, MaxTextLength);
 }

@@ -17,15 +17,15 @@ internal static class AcmeRegistration
         var directory = await connection.GetDirectoryAsync(cancellationToken);
         try
         {
-            return UrlOf(
-                await connection.PostAsync(
-                    directory.NewAccount,
-                    new JsonObject { ["onlyReturnExisting"] = true },
-                    signer,
-                    "to look up the account",
-                    cancellationToken
-                )
+            var payload = new JsonObject { ["onlyReturnExisting"] = true };
+            var reply = await connection.PostAsync(
+                directory.NewAccount,
+                payload,
+                signer,
+                "to look up the account",
+                cancellationToken
             );
+            return UrlOf(reply);
         }
         catch (CertLifecycleException exception)
             when (exception.Is("accountDoesNotExist") || exception.Is("externalAccountRequired"))
@@ -44,13 +44,14 @@ internal static class AcmeRegistration
         var directory = await connection.GetDirectoryAsync(cancellationToken);
         if (directory.TermsOfService is { } terms && !settings.AcceptTermsOfService)
         {
-            throw Unmet(
+            throw UnmetRequirement(
                 $"has terms of service, at {Text.Excerpt(terms)}. Read them, then set AcceptTermsOfService to true."
             );
         }
+
         if (directory.NeedsEab && settings.EabKey is null)
         {
-            throw Unmet(
+            throw UnmetRequirement(
                 "needs external account binding. Get a key id and a MAC key from it, and set EabKeyId and EabKey."
             );
         }
@@ -62,15 +63,20 @@ internal static class AcmeRegistration
         {
             var macKey = AcmeSettings.DecodeEabKey(await secret.RevealAsync(cancellationToken))
                 ?? throw new CertLifecycleException(ErrorKind.Configuration, $"The EabKey {AcmeSettings.EabKeyAdvice}");
-            payload["externalAccountBinding"] = signer.Bind(directory.NewAccount, keyId, macKey);
+            payload["externalAccountBinding"] = signer.SignExternalAccountBinding(directory.NewAccount, keyId, macKey);
         }
 
-        return UrlOf(
-            await connection.PostAsync(directory.NewAccount, payload, signer, "the new account", cancellationToken)
+        var reply = await connection.PostAsync(
+            directory.NewAccount,
+            payload,
+            signer,
+            "the new account",
+            cancellationToken
         );
+        return UrlOf(reply);
 
-        CertLifecycleException Unmet(string demand) =>
-            new(ErrorKind.Configuration, $"The CA at {settings.Directory} {demand}");
+        CertLifecycleException UnmetRequirement(string requirement) =>
+            new(ErrorKind.Configuration, $"The CA at {settings.Directory} {requirement}");
     }
 
     private static string UrlOf(AcmeReply reply) =>

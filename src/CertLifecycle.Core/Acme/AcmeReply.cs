@@ -8,6 +8,10 @@ namespace CertLifecycle.Acme;
 /// <summary>One reply of a CA, read whole.</summary>
 internal sealed partial class AcmeReply
 {
+    private const int MaxNonceLength = 1024;
+
+    private static readonly TimeSpan LongestRetryAfter = TimeSpan.FromDays(365);
+
     private readonly byte[] _body;
     private JsonElement? _json;
 
@@ -17,22 +21,11 @@ internal sealed partial class AcmeReply
         Url = url;
         RoundTrip = roundTrip;
         Status = (int)response.StatusCode;
-        Nonce = Values(response.Headers, "Replay-Nonce").FirstOrDefault(nonce => nonce.Length is > 0 and <= 1024);
+        Nonce = Values(response.Headers, "Replay-Nonce")
+            .FirstOrDefault(nonce => nonce.Length is > 0 and <= MaxNonceLength);
         Location = Values(response.Headers, "Location").Select(Resolve).FirstOrDefault();
-        Alternates =
-        [
-            .. Values(response.Headers, "Link")
-                .SelectMany(link => AlternateLink().Matches(link))
-                .Select(match => Resolve(match.Groups[1].Value))
-                .OfType<Uri>(),
-        ];
-
-        // A date is measured against the CA's own clock where it shows it, since ours may be off.
-        RetryAfter =
-            response.Headers.RetryAfter is { } retry
-            && (retry.Delta ?? retry.Date - (response.Headers.Date ?? now)) is { } wait
-                ? Times.Clamp(wait, TimeSpan.Zero, TimeSpan.FromDays(365))
-                : null;
+        Alternates = ReadAlternates(response.Headers);
+        RetryAfter = ReadRetryAfter(response.Headers, now);
         RetryAt = now + RetryAfter;
     }
 
@@ -61,20 +54,27 @@ internal sealed partial class AcmeReply
     /// <summary>The <c>status</c> member of an order, an authorization or a challenge.</summary>
     public string? State => Json.String("status");
 
-    /// <summary>The problem document, or what a gateway sent in its place.</summary>
-    public CaProblem Problem =>
-        TryGetJson() is { } json && json.String("type") is not null
-            ? AcmeProblems.Read(json) with
-            {
-                Status = Status,
-            }
-            : new CaProblem("http", $"HTTP {Status} {Text.Excerpt(Body, 200)}".TrimEnd()) { Status = Status };
+    /// <summary>
+    /// The problem document or, if a gateway answered in the CA's place, a problem made from its reply.
+    /// </summary>
+    public CaProblem Problem
+    {
+        get
+        {
+            if (TryGetJson() is { } json && json.String("type") is not null)
+                return AcmeProblems.Read(json) with { Status = Status };
+
+            var detail = $"HTTP {Status} {Text.Excerpt(Body, 200)}".TrimEnd();
+            return new CaProblem(AcmeProblems.HttpType, detail) { Status = Status };
+        }
+    }
 
     public JsonElement? TryGetJson()
     {
         try
         {
-            return _json ??= CertLifecycle.Json.Parse(_body) is { ValueKind: JsonValueKind.Object } json ? json : null;
+            _json ??= CertLifecycle.Json.Parse(_body) is { ValueKind: JsonValueKind.Object } json ? json : null;
+            return _json;
         }
         catch (JsonException)
         {
@@ -82,28 +82,53 @@ internal sealed partial class AcmeReply
         }
     }
 
-    public Uri? Resolve(string? text) =>
-        string.IsNullOrEmpty(text) ? null
-        : text.Contains("://", StringComparison.Ordinal)
-            ? Uri.TryCreate(text, UriKind.Absolute, out var absolute) ? absolute
-                : null
-        : Uri.TryCreate(Url, text, out var relative) ? new Uri(relative.AbsoluteUri)
-        : null;
+    /// <summary>
+    /// Reads an absolute URL, or one that is relative to the request's. Returns null for anything else.
+    /// </summary>
+    public Uri? Resolve(string? text)
+    {
+        if (string.IsNullOrEmpty(text))
+            return null;
+        if (text.Contains("://", StringComparison.Ordinal))
+            return Uri.TryCreate(text, UriKind.Absolute, out var absolute) ? absolute : null;
+
+        return Uri.TryCreate(Url, text, out var relative) ? new Uri(relative.AbsoluteUri) : null;
+    }
 
     public Uri RequireUrl(string member) => Resolve(Json.String(member)) ?? throw Malformed($"has no '{member}' URL.");
 
-    public AcmeReply EnsureSuccess(string purpose) =>
-        IsSuccess
-            ? this
-            : throw new CertLifecycleException(AcmeProblems.ToError($"The CA refused {purpose}", [Problem], RetryAt));
+    public AcmeReply EnsureSuccess(string purpose)
+    {
+        if (!IsSuccess)
+            throw new CertLifecycleException(AcmeProblems.ToError($"The CA refused {purpose}", [Problem], RetryAt));
+
+        return this;
+    }
 
     public CertLifecycleException Malformed(string fault) =>
         new(ErrorKind.Unavailable, $"The CA's reply from {Url} {fault}");
 
     public CertLifecycleException MissingHeader(string name) =>
         Malformed(
-            $"has no {name} header. Let a proxy in front of the CA, or the Vault mount, pass Replay-Nonce, Location and Link."
+            $"has no {name} header. "
+                + "Let a proxy in front of the CA, or the Vault mount, pass Replay-Nonce, Location and Link."
         );
+
+    private List<Uri> ReadAlternates(HttpResponseHeaders headers)
+    {
+        var links = Values(headers, "Link").SelectMany(link => AlternateLink().Matches(link));
+        return [.. links.Select(link => Resolve(link.Groups[1].Value)).OfType<Uri>()];
+    }
+
+    private static TimeSpan? ReadRetryAfter(HttpResponseHeaders headers, DateTimeOffset now)
+    {
+        if (headers.RetryAfter is not { } retryAfter)
+            return null;
+
+        // A date is measured against the CA's Date header if there is one, since our clock may be off.
+        var delay = retryAfter.Delta ?? (retryAfter.Date - (headers.Date ?? now));
+        return delay is null ? null : Times.Clamp(delay.Value, TimeSpan.Zero, LongestRetryAfter);
+    }
 
     private static HeaderStringValues Values(HttpResponseHeaders headers, string name) =>
         headers.NonValidated.TryGetValues(name, out var values) ? values : default;

@@ -2,7 +2,7 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Acme;
 
-/// <summary>One account's conversation with its CA, with the waiting that it takes.</summary>
+/// <summary>Sends one account's requests to its CA, with retries and polling.</summary>
 internal sealed class AcmeSession(
     AcmeSettings settings,
     AcmeConnection connection,
@@ -10,10 +10,12 @@ internal sealed class AcmeSession(
     TimeProvider time
 ) : IDisposable
 {
-    private const int MaxHiccups = 4;
+    private const int MaxReadRetries = 4;
 
     private static readonly TimeSpan ShortestPause = TimeSpan.FromMilliseconds(2);
     private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(3);
+    private static readonly TimeSpan FirstRetryPause = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan LongestRetryAfter = TimeSpan.FromSeconds(30);
 
     public AcmeSettings Settings => settings;
 
@@ -29,33 +31,24 @@ internal sealed class AcmeSession(
     ) => connection.PostAsync(url, payload, signer, purpose, cancellationToken);
 
     /// <summary>
-    /// Reads what the CA has just named. A gateway's error, or a replica that lags, gets a few more tries.
+    /// Reads a resource that the CA has just named. It retries a few times after a gateway's error, or a 404 from a
+    /// replica that lags.
     /// </summary>
     public async Task<AcmeReply> ReadAsync(Uri url, string purpose, CancellationToken cancellationToken)
     {
-        for (var hiccups = 0; ; hiccups++)
+        var pause = FirstRetryPause;
+        for (var retries = 0; ; retries++)
         {
-            var pause = TimeSpan.FromMilliseconds(250 << hiccups);
             try
             {
-                return await PostAsync(url, null, purpose, cancellationToken);
+                return await PostAsync(url, payload: null, purpose, cancellationToken);
             }
-            catch (CertLifecycleException exception)
-                when (hiccups < MaxHiccups
-                    && pause < settings.PollTimeout
-                    && (exception.Error.Kind == ErrorKind.Unavailable || exception.GetStatus() == 404)
-                    && !(
-                        exception.Error.RetryAfter - time.GetUtcNow()
-                        > Times.Min(settings.PollTimeout, TimeSpan.FromSeconds(30))
-                    )
-                )
+            catch (CertLifecycleException exception) when (retries < MaxReadRetries && ShouldRetry(exception, pause))
             {
-                await Task.Delay(
-                    Times.Max(pause, exception.Error.RetryAfter - time.GetUtcNow() ?? pause),
-                    time,
-                    cancellationToken
-                );
+                await Task.Delay(Times.Max(pause, GetRequestedDelay(exception)), time, cancellationToken);
             }
+
+            pause *= 2;
         }
     }
 
@@ -76,11 +69,12 @@ internal sealed class AcmeSession(
         var pause = Times.Clamp(last.RoundTrip * 2, ShortestPause, LongestPause);
         while (true)
         {
-            // A CA that asks for more time than is left is read once more at the deadline only if a challenge stays
-            // published for it.
             var left = settings.PollTimeout - time.GetElapsedTime(started);
-            var wait = Times.Max(last.RetryAfter ?? pause, last.RetryAfter > TimeSpan.Zero ? ShortestPause : pause);
-            if (wait > left && waitingState == "processing")
+            var wait = last.RetryAfter > TimeSpan.Zero ? Times.Max(last.RetryAfter.Value, ShortestPause) : pause;
+
+            // If the CA asks for more time than is left, a later run can collect an order that is processing. A pending
+            // one is read once more at the deadline, because its challenges are published only until then.
+            if (wait > left && waitingState == AcmeStatus.Processing)
                 return last;
             if (left > TimeSpan.Zero)
                 await Task.Delay(Times.Min(wait, left), time, cancellationToken);
@@ -93,4 +87,16 @@ internal sealed class AcmeSession(
     }
 
     public void Dispose() => signer.Dispose();
+
+    private bool ShouldRetry(CertLifecycleException exception, TimeSpan pause)
+    {
+        var isTransient = exception.Error.Kind == ErrorKind.Unavailable || exception.GetStatus() == 404;
+        if (!isTransient || pause >= settings.PollTimeout)
+            return false;
+
+        return GetRequestedDelay(exception) <= Times.Min(settings.PollTimeout, LongestRetryAfter);
+    }
+
+    private TimeSpan GetRequestedDelay(CertLifecycleException exception) =>
+        exception.Error.RetryAfter is { } retryAt ? retryAt - time.GetUtcNow() : TimeSpan.Zero;
 }

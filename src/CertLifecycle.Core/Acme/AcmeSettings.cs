@@ -9,15 +9,23 @@ internal sealed record AcmeSettings
 {
     public const string EabKeyAdvice = "must be the MAC key in base64url, as the CA shows it.";
 
-    private static readonly TimeSpan LongestTimeout = TimeSpan.FromHours(1);
+    private const int MaxEmailLength = 254;
 
-    private readonly (Uri? Directory, string? EabKeyId, Secret? EabKey) _staging;
+    public static readonly TimeSpan LongestTimeout = TimeSpan.FromHours(1);
+
+    private static readonly TimeSpan ShortestRequestTimeout = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan DefaultRequestTimeout = TimeSpan.FromSeconds(60);
+    private static readonly TimeSpan DefaultPollTimeout = TimeSpan.FromMinutes(5);
+
+    private readonly Uri? _stagingDirectory;
+    private readonly string? _stagingEabKeyId;
+    private readonly Secret? _stagingEabKey;
     private readonly bool _pace;
 
     public AcmeSettings(StepSettings settings, AcmeOptions options)
     {
-        // What is stored is complete. Otherwise two applications with different options would keep reordering one
-        // renewal.
+        // The stored step holds every inherited value and inherits no more. Otherwise two applications with different
+        // options would keep ordering new certificates for one renewal.
         if (settings.GetBoolean("useOptions") != false)
             Inherit(settings, options);
         settings.Store("useOptions", false);
@@ -30,29 +38,27 @@ internal sealed record AcmeSettings
                 "is missing, and no CA is the default. Set Acme.Directory, for example to AcmeDirectories.LetsEncrypt."
             );
         }
-        _staging = (
-            ReadUrl(settings, "stagingDirectory"),
-            settings.GetString("stagingEabKeyId")?.Trim(),
-            settings.GetSecret("stagingEabKey")
-        );
+
+        _stagingDirectory = ReadUrl(settings, "stagingDirectory");
+        _stagingEabKeyId = settings.GetString("stagingEabKeyId")?.Trim();
+        _stagingEabKey = settings.GetSecret("stagingEabKey");
         _pace = settings.GetBoolean("pace") ?? true;
         Email = settings.GetString("email")?.Trim();
         AccountName = settings.GetString("accountName");
         AcceptTermsOfService = settings.GetBoolean("acceptTermsOfService") ?? false;
         TrustedRootsFile = settings.GetPath("trustedRootsFile");
-        ExtraRootsFile =
-            TrustedRootsFile is null && options is { Directory: null, TrustedRootsFile: { Length: > 0 } general }
-                ? settings.Resolve(general)
-                : null;
+        if (TrustedRootsFile is null && options is { Directory: null, TrustedRootsFile: { Length: > 0 } extraRoots })
+            ExtraRootsFile = settings.Resolve(extraRoots);
+
         EabKeyId = settings.GetString("eabKeyId")?.Trim();
         EabKey = settings.GetSecret("eabKey");
         AccountKey = settings.GetSecret("accountKey");
         Profile = settings.GetString("profile")?.Trim();
         PreferredChain = settings.GetString("preferredChain")?.Trim();
         Proxy = settings.GetSecret("proxy");
-        RequestTimeout = settings.GetTimeSpan("requestTimeout", TimeSpan.FromMilliseconds(100), LongestTimeout)
-            ?? TimeSpan.FromSeconds(60);
-        PollTimeout = settings.GetTimeSpan("pollTimeout", TimeSpan.Zero, LongestTimeout) ?? TimeSpan.FromMinutes(5);
+        RequestTimeout = settings.GetTimeSpan("requestTimeout", ShortestRequestTimeout, LongestTimeout)
+            ?? DefaultRequestTimeout;
+        PollTimeout = settings.GetTimeSpan("pollTimeout", TimeSpan.Zero, LongestTimeout) ?? DefaultPollTimeout;
         CheckValues(settings);
     }
 
@@ -68,7 +74,7 @@ internal sealed record AcmeSettings
 
     public string? TrustedRootsFile { get; }
 
-    /// <summary>Roots that the options give for no CA in particular. They count beside the system's.</summary>
+    /// <summary>The options' roots, if the options name no CA. They are trusted in addition to the system's.</summary>
     public string? ExtraRootsFile { get; }
 
     public string? EabKeyId { get; private init; }
@@ -92,43 +98,12 @@ internal sealed record AcmeSettings
         ArgumentNullException.ThrowIfNull(configure);
         var options = new AcmeOptions();
         configure(options);
-        return Values(options)
-            .Aggregate(new Step(AcmeIssuer.Type), (step, value) => step.With(value.Name, value.Value));
-    }
 
-    public static void Bind(StepSettings settings, AcmeOptions options)
-    {
-        options.Directory = ReadUrl(settings, "directory") ?? options.Directory;
-        options.StagingDirectory = ReadUrl(settings, "stagingDirectory") ?? options.StagingDirectory;
-        options.StagingEabKeyId = settings.GetString("stagingEabKeyId") ?? options.StagingEabKeyId;
-        options.StagingEabKey = settings.GetString("stagingEabKey") ?? options.StagingEabKey;
-        options.Pace = settings.GetBoolean("pace") ?? options.Pace;
-        options.Email = settings.GetString("email") ?? options.Email;
-        options.AccountName = settings.GetString("accountName") ?? options.AccountName;
-        options.AcceptTermsOfService = settings.GetBoolean("acceptTermsOfService") ?? options.AcceptTermsOfService;
-        options.TrustedRootsFile = settings.GetString("trustedRootsFile") ?? options.TrustedRootsFile;
-        options.EabKeyId = settings.GetString("eabKeyId") ?? options.EabKeyId;
-        options.EabKey = settings.GetString("eabKey") ?? options.EabKey;
-        options.AccountKey = settings.GetString("accountKey") ?? options.AccountKey;
-        options.Profile = settings.GetString("profile") ?? options.Profile;
-        options.PreferredChain = settings.GetString("preferredChain") ?? options.PreferredChain;
-        options.Proxy = settings.GetString("proxy") ?? options.Proxy;
-        options.RequestTimeout = settings.GetTimeSpan("requestTimeout", TimeSpan.Zero, LongestTimeout)
-            ?? options.RequestTimeout;
-        options.PollTimeout = settings.GetTimeSpan("pollTimeout", TimeSpan.Zero, LongestTimeout) ?? options.PollTimeout;
-        settings.WarnOfUnread();
-    }
+        var step = new Step(AcmeIssuer.Type);
+        foreach (var (name, value, _) in Values(options))
+            step = step.With(name, value);
 
-    /// <summary>Checks the options. They may leave the CA open, for the renewals to name.</summary>
-    public static void Check(AcmeOptions options, SettingsScope scope)
-    {
-        var own = new SettingsScope(scope.BaseDirectory, cipher: null);
-        _ = new AcmeSettings(new StepSettings(new Step(AcmeIssuer.Type).Json, "Acme", own), options);
-        scope.Problems.AddRange(
-            own.Problems.Where(problem =>
-                options.Directory is not null || !problem.StartsWith("Acme.directory", StringComparison.Ordinal)
-            )
-        );
+        return step;
     }
 
     public static byte[]? DecodeEabKey(string text)
@@ -140,62 +115,75 @@ internal sealed record AcmeSettings
     /// <summary>The settings for a dry run, or null if no staging CA is known.</summary>
     public AcmeSettings? ToStaging()
     {
-        var staging = _staging.Directory
-            ?? (
-                Directory == AcmeDirectories.LetsEncrypt || Directory == AcmeDirectories.LetsEncryptStaging
-                    ? AcmeDirectories.LetsEncryptStaging
-                : Directory == AcmeDirectories.GoogleTrustServices
-                || Directory == AcmeDirectories.GoogleTrustServicesStaging
-                    ? AcmeDirectories.GoogleTrustServicesStaging
-                : null
-            );
-        return staging is null
-            ? null
-            : this with
-            {
-                Directory = staging,
-                EabKeyId = _staging.EabKeyId,
-                EabKey = _staging.EabKey,
-                AccountKey = null,
-            };
+        var directory = _stagingDirectory ?? FindKnownStaging(Directory);
+        if (directory is null)
+            return null;
+
+        return this with
+        {
+            Directory = directory,
+            EabKeyId = _stagingEabKeyId,
+            EabKey = _stagingEabKey,
+            AccountKey = null,
+        };
     }
 
-    private static (string Name, JsonNode? Value, bool BelongsToCa)[] Values(AcmeOptions options) =>
+    private static Uri? FindKnownStaging(Uri directory)
+    {
+        if (directory == AcmeDirectories.LetsEncrypt || directory == AcmeDirectories.LetsEncryptStaging)
+            return AcmeDirectories.LetsEncryptStaging;
+        if (directory == AcmeDirectories.GoogleTrustServices || directory == AcmeDirectories.GoogleTrustServicesStaging)
+            return AcmeDirectories.GoogleTrustServicesStaging;
+
+        return null;
+    }
+
+    private static OptionValue[] Values(AcmeOptions options) =>
         [
-            ("directory", options.Directory?.OriginalString, true),
-            ("email", options.Email, false),
-            ("accountName", options.AccountName, false),
-            ("acceptTermsOfService", options.AcceptTermsOfService ? true : null, true),
-            ("trustedRootsFile", options.TrustedRootsFile, true),
-            ("eabKeyId", options.EabKeyId, true),
-            ("eabKey", options.EabKey, true),
-            ("accountKey", options.AccountKey, true),
-            ("profile", options.Profile, true),
-            ("preferredChain", options.PreferredChain, true),
-            ("stagingDirectory", options.StagingDirectory?.OriginalString, true),
-            ("stagingEabKeyId", options.StagingEabKeyId, true),
-            ("stagingEabKey", options.StagingEabKey, true),
-            ("pace", options.Pace, false),
-            ("proxy", options.Proxy, false),
-            ("requestTimeout", options.RequestTimeout?.TotalSeconds, false),
-            ("pollTimeout", options.PollTimeout?.TotalSeconds, false),
+            new("directory", options.Directory?.OriginalString, BelongsToCa: true),
+            new("email", options.Email, BelongsToCa: false),
+            new("accountName", options.AccountName, BelongsToCa: false),
+            new("acceptTermsOfService", options.AcceptTermsOfService ? true : null, BelongsToCa: true),
+            new("trustedRootsFile", options.TrustedRootsFile, BelongsToCa: true),
+            new("eabKeyId", options.EabKeyId, BelongsToCa: true),
+            new("eabKey", options.EabKey, BelongsToCa: true),
+            new("accountKey", options.AccountKey, BelongsToCa: true),
+            new("profile", options.Profile, BelongsToCa: true),
+            new("preferredChain", options.PreferredChain, BelongsToCa: true),
+            new("stagingDirectory", options.StagingDirectory?.OriginalString, BelongsToCa: true),
+            new("stagingEabKeyId", options.StagingEabKeyId, BelongsToCa: true),
+            new("stagingEabKey", options.StagingEabKey, BelongsToCa: true),
+            new("pace", options.Pace, BelongsToCa: false),
+            new("proxy", options.Proxy, BelongsToCa: false),
+            new("requestTimeout", options.RequestTimeout?.TotalSeconds, BelongsToCa: false),
+            new("pollTimeout", options.PollTimeout?.TotalSeconds, BelongsToCa: false),
         ];
 
     private static void Inherit(StepSettings settings, AcmeOptions options)
     {
-        var sameCa =
-            settings.GetString("directory") is not { } own
-            || options.Directory is null
-            || (Uri.TryCreate(own.Trim(), UriKind.Absolute, out var url) && url == options.Directory);
-        var ownAccount = settings.Contains("accountName") || settings.Contains("email");
+        var isSameCa = IsSameCa(settings.GetString("directory"), options.Directory);
+        var hasOwnAccount = settings.Contains("accountName") || settings.Contains("email");
         foreach (var (name, value, belongsToCa) in Values(options))
         {
-            if ((sameCa || !belongsToCa) && !(ownAccount && name is "accountKey" or "accountName"))
-                settings.UseDefaultValue(name, value);
+            if (belongsToCa && !isSameCa)
+                continue;
+            if (hasOwnAccount && name is "accountKey" or "accountName")
+                continue;
+
+            settings.UseDefaultValue(name, value);
         }
     }
 
-    private static Uri? ReadUrl(StepSettings settings, string name)
+    // A side that names no CA agrees with any.
+    private static bool IsSameCa(string? stepDirectory, Uri? optionsDirectory)
+    {
+        if (stepDirectory is null || optionsDirectory is null)
+            return true;
+
+        return Uri.TryCreate(stepDirectory.Trim(), UriKind.Absolute, out var url) && url == optionsDirectory;
+    }
+
+    public static Uri? ReadUrl(StepSettings settings, string name)
     {
         if (settings.GetString(name) is not { } text)
             return null;
@@ -210,42 +198,38 @@ internal sealed record AcmeSettings
 
         settings.ReportProblem(
             name,
-            "must be an https URL with no user name in it, such as https://ca.example.com/acme/directory. Plain http is for loopback only."
+            "must be an https URL with no user name in it, such as https://ca.example.com/acme/directory. "
+                + "Plain http is for loopback only."
         );
         return null;
     }
 
     private void CheckValues(StepSettings settings)
     {
-        if (
-            Email is not null
-            && (
-                Email.Length > 254
-                || !MailAddress.TryCreate(Email, out var address)
-                || address.Address != Email
-                || Email.AsSpan().ContainsAny(",?: ")
-            )
-        )
+        if (Email is not null && !IsSingleAddress(Email))
         {
             settings.ReportProblem(
                 "email",
                 $"is '{Text.Excerpt(Email, 60)}', but must be one address such as ops@example.com."
             );
         }
-        if (EabKeyId is null != EabKey is null)
+
+        if ((EabKeyId is null) != (EabKey is null))
         {
             settings.ReportProblem(
                 EabKey is null ? "eabKey" : "eabKeyId",
                 "is missing. External account binding needs both eabKeyId and eabKey."
             );
         }
-        if (_staging.Directory == Directory)
+
+        if (_stagingDirectory == Directory)
         {
             settings.ReportProblem(
                 "stagingDirectory",
                 "is the live CA's directory, so a dry run would get real certificates. Name the staging CA."
             );
         }
+
         if (EabKey?.Literal is { } key && DecodeEabKey(key) is null)
             settings.ReportProblem("eabKey", EabKeyAdvice);
         if (Proxy?.Literal is { } proxy && !Proxies.IsValid(proxy))
@@ -258,4 +242,15 @@ internal sealed record AcmeSettings
             );
         }
     }
+
+    private static bool IsSingleAddress(string email) =>
+        email.Length <= MaxEmailLength
+        && MailAddress.TryCreate(email, out var address)
+        && address.Address == email
+        && !email.AsSpan().ContainsAny(",?: ");
+
+    /// <summary>
+    /// An option as a step's setting. One that belongs to a CA is not inherited by a step for another CA.
+    /// </summary>
+    private sealed record OptionValue(string Name, JsonNode? Value, bool BelongsToCa);
 }

@@ -61,19 +61,17 @@ internal sealed class AcmeSigner : IDisposable
         return Jws.Sign(header, payload, _key).ToFlattened();
     }
 
-    /// <summary>Binds this key to an account that the CA knows otherwise (RFC 8555 section 7.3.4).</summary>
-    public JsonObject Bind(Uri newAccount, string keyId, byte[] macKey) =>
-        Jws.Sign(
-                new JsonObject
-                {
-                    ["alg"] = "HS256",
-                    ["kid"] = keyId,
-                    ["url"] = newAccount.OriginalString,
-                },
-                _jwk,
-                input => HMACSHA256.HashData(macKey, input)
-            )
-            .ToFlattened();
+    /// <summary>Signs the external account binding for this key (RFC 8555 section 7.3.4).</summary>
+    public JsonObject SignExternalAccountBinding(Uri newAccount, string keyId, byte[] macKey)
+    {
+        var header = new JsonObject
+        {
+            ["alg"] = "HS256",
+            ["kid"] = keyId,
+            ["url"] = newAccount.OriginalString,
+        };
+        return Jws.Sign(header, _jwk, input => HMACSHA256.HashData(macKey, input)).ToFlattened();
+    }
 
     public void Dispose() => _key.Dispose();
 

@@ -47,9 +47,10 @@ internal static class ChainDownload
         try
         {
             var chain = Pem.Certificates(reply.Body);
-            using var top = X509CertificateLoader.LoadCertificate(
-                chain is [.., var last] ? last.Span : throw new FormatException("It holds none.")
-            );
+            if (chain.Count == 0)
+                throw new FormatException("It holds none.");
+
+            using var top = X509CertificateLoader.LoadCertificate(chain[^1].Span);
             return (chain, top.GetNameInfo(X509NameType.SimpleName, forIssuer: true));
         }
         catch (Exception exception) when (exception is FormatException or CryptographicException)

@@ -17,17 +17,18 @@ internal sealed class ImportedAccountKeys(Records records, Leases leases, Secret
             StoredJson.Default.AccountKeysRecord,
             cancellationToken
         );
-        if ((await ListAsync(email, cancellationToken)).Exists(known => known.AsSpan().SequenceEqual(pkcs8)))
+        var knownKeys = await ListAsync(email, cancellationToken);
+        if (knownKeys.Exists(known => known.AsSpan().SequenceEqual(pkcs8)))
             return false;
-        record = new AccountKeysRecord([
-            .. record?.Keys.TakeLast(MaxKeys - 1) ?? [],
-            await cipher.EncryptAsync(pkcs8, cancellationToken),
-        ]);
+
+        var kept = record?.Keys.TakeLast(MaxKeys - 1) ?? [];
+        var encrypted = await cipher.EncryptAsync(pkcs8, cancellationToken);
+        record = new AccountKeysRecord([.. kept, encrypted]);
         await records.WriteAsync(key, record, StoredJson.Default.AccountKeysRecord, version, cancellationToken);
         return true;
     }
 
-    /// <summary>The one that the CA knows, or else the newest. Null if there is none.</summary>
+    /// <summary>Returns the address's key that the CA knows, or else its newest. Null if it has none.</summary>
     public async Task<AcmeSigner?> ChooseAsync(
         string? email,
         AcmeConnection connection,
@@ -41,6 +42,7 @@ internal sealed class ImportedAccountKeys(Records records, Leases leases, Secret
             if (await AcmeRegistration.FindAsync(connection, signer, cancellationToken) is not null)
                 return new AcmeSigner(PrivateKeys.ImportPkcs8(pkcs8));
         }
+
         return keys is [.., var newest] ? new AcmeSigner(PrivateKeys.ImportPkcs8(newest)) : null;
     }
 
@@ -52,22 +54,21 @@ internal sealed class ImportedAccountKeys(Records records, Leases leases, Secret
 
     private async Task<List<byte[]>> ListAsync(string email, CancellationToken cancellationToken)
     {
-        List<byte[]?> keys = [];
-        foreach (
-            var encrypted in (
-                await records.ReadOrSetAsideAsync(
-                    KeyFor(email),
-                    StoredJson.Default.AccountKeysRecord,
-                    cancellationToken
-                )
-            )
-                .Value
-                ?.Keys
-                ?? []
-        )
+        var (record, _) = await records.ReadOrSetAsideAsync(
+            KeyFor(email),
+            StoredJson.Default.AccountKeysRecord,
+            cancellationToken
+        );
+        if (record is null)
+            return [];
+
+        List<byte[]> keys = [];
+        foreach (var encrypted in record.Keys)
         {
-            keys.Add(await cipher.TryDecryptAsync(encrypted, cancellationToken));
+            if (await cipher.TryDecryptAsync(encrypted, cancellationToken) is { } pkcs8)
+                keys.Add(pkcs8);
         }
-        return [.. keys.OfType<byte[]>()];
+
+        return keys;
     }
 }

@@ -16,101 +16,82 @@ internal sealed class OrderAuthorization(
     private const string ReadAuthorization = "to show an authorization";
     private const string ReadOrder = "to show the order";
     private const int MaxAnswers = 3;
+    private const int MaxAuthorizations = 2 * NameSet.MaxNames;
+
+    // The challenges that the CA has been asked to validate.
+    private readonly List<ChosenChallenge> _answered = [];
 
     /// <summary>
     /// Returns the order once it has left validation, or null if it failed and another challenge type is left to try.
     /// </summary>
     public async Task<AcmeReply?> RunAsync(Uri orderUrl, AcmeReply order, CancellationToken cancellationToken)
     {
-        var open = (await ReadAllAsync(order, cancellationToken)).FindAll(authorization =>
-            authorization.State != "valid"
-        );
-        await using var published = new PublishedChallenges(warmUp, time, logger);
-        var chosen = new List<(AcmeAuthorization Authorization, OfferedChallenge Challenge)>();
+        var authorizations = await ReadAllAsync(order, cancellationToken);
+        var open = authorizations.FindAll(authorization => authorization.State != AcmeStatus.Valid);
 
         // Nothing is answered until all is published: one name that cannot be served must not cost the others a
         // validation.
-        var together = new List<(AcmeAuthorization, OfferedChallenge)>();
-        var singles = new List<AcmeAuthorization>();
-        foreach (var authorization in open.TrueForAll(authorization => authorization.State == "pending") ? open : [])
-        {
-            if (await PublishAsync(authorization, published, isAlone: false, cancellationToken) is { } challenge)
-                together.Add((authorization, challenge));
-            else
-                singles.Add(authorization);
-        }
-
+        await using var published = new PublishedChallenges(warmUp, time, logger);
+        var (parallel, sequential) = await PublishAllAsync(open, published, cancellationToken);
         await published.WaitUntilVisibleAsync(cancellationToken);
-        var isGoingWell = true;
-        foreach (var authorization in singles.TakeWhile(_ => isGoingWell))
-            isGoingWell = await RunAloneAsync(authorization, chosen, cancellationToken);
+        var sequentialPassed = await ValidateSequentiallyAsync(sequential, cancellationToken);
 
-        var alone = chosen.Count;
-        chosen.AddRange(isGoingWell ? together : []);
         var started = time.GetTimestamp();
-        var answers = new List<AcmeReply>();
-        foreach (var (authorization, challenge) in chosen.Skip(alone))
-            answers.Add(await AnswerAsync(authorization, challenge, cancellationToken));
+        var answers = sequentialPassed ? await AnswerAllAsync(parallel, cancellationToken) : [];
+        var slowest = answers.Where(IsInProgress).MaxBy(answer => answer.RetryAfter ?? TimeSpan.Zero);
+        var isStalled = !sequentialPassed || answers.Exists(HasStalled);
 
-        var awaited = answers
-            .FindAll(answer => answer.State is "pending" or "processing" && !HasStalled(answer))
-            .MaxBy(answer => answer.RetryAfter ?? TimeSpan.Zero);
-        var stalled = !isGoingWell || answers.Exists(HasStalled);
-        if (awaited is null || stalled)
+        if (slowest is null || isStalled)
             order = await session.ReadAsync(orderUrl, ReadOrder, cancellationToken);
-        if (!stalled && order.State == "pending")
+        if (!isStalled && order.State == AcmeStatus.Pending)
         {
             order = await session.PollAsync(
                 orderUrl,
-                "pending",
-                awaited ?? order,
+                AcmeStatus.Pending,
+                slowest ?? order,
                 started,
                 ReadOrder,
                 cancellationToken
             );
         }
-        if (order.State is not ("pending" or "invalid"))
+
+        if (order.State is not (AcmeStatus.Pending or AcmeStatus.Invalid))
             return order;
 
-        var failed = await FindFailedAsync(open, answered: chosen.Count > 0 && !stalled, started, cancellationToken);
-        if (failed.Count == 0)
+        var failed = await FindFailedAsync(
+            open,
+            waitsForResults: _answered.Count > 0 && !isStalled,
+            started,
+            cancellationToken
+        );
+        if (failed.Count > 0)
         {
-            return order.State == "invalid"
-                ? order
-                : throw new CertLifecycleException(
-                    ErrorKind.Unavailable,
-                    $"The CA did not finish validating within {session.Settings.PollTimeout.TotalSeconds} s. The next run continues this order; PollTimeout gives it longer."
-                );
+            if (!RecordFailures(failed))
+                throw new CertLifecycleException(choice.Describe());
+
+            return null;
         }
 
-        var canGoOn = chosen.Count > 0;
-        foreach (var authorization in failed)
-        {
-            choice.Report(authorization.Problem);
+        if (order.State == AcmeStatus.Invalid)
+            return order;
 
-            // An authorization that is final lists only the challenge that was tried, so the choice is made from its
-            // earlier form.
-            foreach (var (before, challenge) in chosen.Where(entry => entry.Authorization.Url == authorization.Url))
-            {
-                choice.MarkFailed(before.Name, challenge.Type);
-                canGoOn &= choice.GetCandidates(before).Count > 0 && !authorization.Problem.Is("caa");
-            }
-        }
-
-        return
-            canGoOn
-            && failed.TrueForAll(authorization => chosen.Exists(entry => entry.Authorization.Url == authorization.Url))
-            ? null
-            : throw new CertLifecycleException(choice.Describe());
+        throw new CertLifecycleException(
+            ErrorKind.Unavailable,
+            $"The CA did not finish validating within {session.Settings.PollTimeout.TotalSeconds} s. "
+                + "The next run continues this order; PollTimeout gives it longer."
+        );
     }
 
     /// <summary>Removes the answers that a run may have left behind when its process died.</summary>
     public async Task CleanUpLeftoversAsync(AcmeReply order, CancellationToken cancellationToken)
     {
+        if (!choice.MayLeaveAnswersBehind)
+            return;
+
         await using var published = new PublishedChallenges(warmUp, time, logger);
-        foreach (var authorization in choice.LeavesTraces ? await ReadAllAsync(order, cancellationToken) : [])
+        foreach (var authorization in await ReadAllAsync(order, cancellationToken))
         {
-            foreach (var offered in authorization.Challenges.Where(offered => offered.Token.Length > 0))
+            foreach (var offered in authorization.Challenges.Where(offered => offered.HasToken))
             {
                 published.AddLeftover(
                     ToChallenge(authorization, offered),
@@ -120,38 +101,117 @@ internal sealed class OrderAuthorization(
         }
     }
 
-    // Says whether the name is valid now. Its answer is gone either way.
-    private async Task<bool> RunAloneAsync(
-        AcmeAuthorization authorization,
-        List<(AcmeAuthorization, OfferedChallenge)> chosen,
+    // Publishes the challenges that can be validated together, and returns the other names for later.
+    private async Task<(List<ChosenChallenge> Parallel, List<AcmeAuthorization> Sequential)> PublishAllAsync(
+        List<AcmeAuthorization> open,
+        PublishedChallenges published,
         CancellationToken cancellationToken
     )
     {
-        await using var published = new PublishedChallenges(warmUp, time, logger);
-        var challenge = (await PublishAsync(authorization, published, isAlone: true, cancellationToken))!;
-        chosen.Add((authorization, challenge));
-        await published.WaitUntilVisibleAsync(cancellationToken);
-        var started = time.GetTimestamp();
-        var answer = await AnswerAsync(authorization, challenge, cancellationToken);
-        return answer.State == "valid"
-            || (
-                !HasStalled(answer)
-                && (
-                    await session.PollAsync(
-                        authorization.Url,
-                        "pending",
-                        answer,
-                        started,
-                        ReadAuthorization,
-                        cancellationToken
-                    )
-                ).State == "valid"
-            );
+        List<ChosenChallenge> parallel = [];
+        List<AcmeAuthorization> sequential = [];
+
+        // One authorization that has already failed fails the whole order, so then nothing is published.
+        if (open.Exists(authorization => authorization.State != AcmeStatus.Pending))
+            return (parallel, sequential);
+
+        foreach (var authorization in open)
+        {
+            if (await PublishAsync(authorization, published, isAlone: false, cancellationToken) is { } challenge)
+                parallel.Add(new ChosenChallenge(authorization, challenge));
+            else
+                sequential.Add(authorization);
+        }
+
+        return (parallel, sequential);
     }
 
-    // step-ca reports a failed connection on a challenge that stays pending, and looks again only when asked.
+    // Returns false at the first name that does not become valid.
+    private async Task<bool> ValidateSequentiallyAsync(
+        List<AcmeAuthorization> authorizations,
+        CancellationToken cancellationToken
+    )
+    {
+        foreach (var authorization in authorizations)
+        {
+            if (!await ValidateAloneAsync(authorization, cancellationToken))
+                return false;
+        }
+
+        return true;
+    }
+
+    // Returns whether the name is valid now. Its answer is removed in either case.
+    private async Task<bool> ValidateAloneAsync(AcmeAuthorization authorization, CancellationToken cancellationToken)
+    {
+        await using var published = new PublishedChallenges(warmUp, time, logger);
+        var challenge = (await PublishAsync(authorization, published, isAlone: true, cancellationToken))!;
+        await published.WaitUntilVisibleAsync(cancellationToken);
+
+        var started = time.GetTimestamp();
+        _answered.Add(new ChosenChallenge(authorization, challenge));
+        var answer = await AnswerAsync(authorization, challenge, cancellationToken);
+        if (answer.State == AcmeStatus.Valid)
+            return true;
+        if (HasStalled(answer))
+            return false;
+
+        var result = await session.PollAsync(
+            authorization.Url,
+            AcmeStatus.Pending,
+            answer,
+            started,
+            ReadAuthorization,
+            cancellationToken
+        );
+        return result.State == AcmeStatus.Valid;
+    }
+
+    private async Task<List<AcmeReply>> AnswerAllAsync(
+        List<ChosenChallenge> challenges,
+        CancellationToken cancellationToken
+    )
+    {
+        _answered.AddRange(challenges);
+
+        List<AcmeReply> answers = [];
+        foreach (var (authorization, challenge) in challenges)
+            answers.Add(await AnswerAsync(authorization, challenge, cancellationToken));
+
+        return answers;
+    }
+
+    // Returns whether every failed name has another challenge type left to try.
+    private bool RecordFailures(List<AcmeAuthorization> failed)
+    {
+        var canFallBack = true;
+        foreach (var authorization in failed)
+        {
+            choice.Report(authorization.Problem);
+
+            var attempts = _answered.FindAll(chosen => chosen.Authorization.Url == authorization.Url);
+            if (attempts.Count == 0)
+                canFallBack = false;
+
+            // A final authorization lists only the challenge that was tried, so the candidates come from its earlier
+            // form.
+            foreach (var (earlier, challenge) in attempts)
+            {
+                choice.MarkFailed(earlier.Name, challenge.Type);
+                if (choice.GetCandidates(earlier).Count == 0 || authorization.Problem.Is("caa"))
+                    canFallBack = false;
+            }
+        }
+
+        return canFallBack;
+    }
+
+    private static bool IsInProgress(AcmeReply answer) =>
+        answer.State is AcmeStatus.Pending or AcmeStatus.Processing && !HasStalled(answer);
+
+    // step-ca reports a failed connection on a challenge that stays pending, and checks again only when asked.
     private static bool HasStalled(AcmeReply answer) =>
-        answer.State == "pending" && AcmeAuthorization.ErrorOf(answer.Json) is not null;
+        answer.State == AcmeStatus.Pending && AcmeAuthorization.ErrorOf(answer.Json) is not null;
 
     private Challenge ToChallenge(AcmeAuthorization authorization, OfferedChallenge offered) =>
         new(offered.Type, authorization.Name, offered.Token, $"{offered.Token}.{session.Signer.Thumbprint}")
@@ -164,17 +224,19 @@ internal sealed class OrderAuthorization(
     private async Task<List<AcmeAuthorization>> ReadAllAsync(AcmeReply order, CancellationToken cancellationToken)
     {
         List<AcmeAuthorization> all = [];
-        foreach (var item in order.Json.Array("authorizations").Take(2 * NameSet.MaxNames))
+        foreach (var item in order.Json.Array("authorizations").Take(MaxAuthorizations))
         {
-            var url = (item.ValueKind == JsonValueKind.String ? order.Resolve(item.GetString()) : null)
-                ?? throw order.Malformed("lists an authorization that is not a URL.");
-            all.Add(AcmeAuthorization.Read(await session.ReadAsync(url, ReadAuthorization, cancellationToken)));
+            var text = item.ValueKind == JsonValueKind.String ? item.GetString() : null;
+            var url = order.Resolve(text) ?? throw order.Malformed("lists an authorization that is not a URL.");
+            var reply = await session.ReadAsync(url, ReadAuthorization, cancellationToken);
+            all.Add(AcmeAuthorization.Read(reply));
         }
 
         return [.. all.OrderBy(authorization => authorization.Name.Value, StringComparer.Ordinal)];
     }
 
-    // Null if the name has come to a sequential validator, and must wait until it is alone.
+    // Publishes the best challenge that works. Returns null if that needs a sequential validator and other names are
+    // being published too.
     private async Task<OfferedChallenge?> PublishAsync(
         AcmeAuthorization authorization,
         PublishedChallenges published,
@@ -187,27 +249,23 @@ internal sealed class OrderAuthorization(
         {
             if (choice.IsSequential(authorization.Name, offered.Type) && !isAlone)
                 return null;
-            if (
-                await published.TryPublishAsync(
-                    ToChallenge(authorization, offered),
-                    choice.GetValidators(authorization.Name, offered.Type),
-                    causes,
-                    cancellationToken
-                )
-            )
-            {
+
+            var challenge = ToChallenge(authorization, offered);
+            var validators = choice.GetValidators(authorization.Name, offered.Type);
+            if (await published.TryPublishAsync(challenge, validators, causes, cancellationToken))
                 return offered;
-            }
+
             choice.MarkFailed(authorization.Name, offered.Type);
         }
 
+        if (causes.Count == 0)
+            throw choice.NoValidatorFor(authorization);
+
         // The CA has validated nothing, so the order stays for the next run and a prompt retry costs no limit.
-        throw causes.Count == 0
-            ? choice.NoneFor(authorization)
-            : new CertLifecycleException(
-                ErrorKind.Configuration,
-                $"The challenge for {authorization.Name} could not be published. {string.Join(" ", causes)}"
-            );
+        throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            $"The challenge for {authorization.Name} could not be published. {string.Join(" ", causes)}"
+        );
     }
 
     private async Task<AcmeReply> AnswerAsync(
@@ -216,7 +274,7 @@ internal sealed class OrderAuthorization(
         CancellationToken cancellationToken
     )
     {
-        if (challenge.State == "processing")
+        if (challenge.State == AcmeStatus.Processing)
             return await session.ReadAsync(challenge.Url, "to show a challenge", cancellationToken);
 
         for (var count = 1; ; count++)
@@ -238,23 +296,23 @@ internal sealed class OrderAuthorization(
                 when (exception.Error is { Kind: ErrorKind.Rejected or ErrorKind.Unavailable, RetryAfter: null })
             {
                 // The answer may have arrived although its reply did not, or another order shares the authorization.
-                var now = await session.ReadAsync(authorization.Url, ReadAuthorization, cancellationToken);
-                if (
-                    now.State == "pending"
-                    && AcmeAuthorization.Read(now).Challenges.All(other => other.State == "pending")
-                )
-                {
+                var current = await session.ReadAsync(authorization.Url, ReadAuthorization, cancellationToken);
+                if (IsUnanswered(current))
                     throw;
-                }
-                return now;
+
+                return current;
             }
         }
     }
 
-    // The first failure ends the order, but the other names are still being checked, and each has its own verdict.
+    private static bool IsUnanswered(AcmeReply authorization) =>
+        authorization.State == AcmeStatus.Pending
+        && AcmeAuthorization.Read(authorization).Challenges.All(challenge => challenge.State == AcmeStatus.Pending);
+
+    // The first failure ends the order, but the CA is still checking the other names, and each gets its own result.
     private async Task<List<AcmeAuthorization>> FindFailedAsync(
         List<AcmeAuthorization> open,
-        bool answered,
+        bool waitsForResults,
         long started,
         CancellationToken cancellationToken
     )
@@ -263,22 +321,25 @@ internal sealed class OrderAuthorization(
         foreach (var url in open.Select(authorization => authorization.Url))
         {
             var reply = await session.ReadAsync(url, ReadAuthorization, cancellationToken);
-            if (answered && reply.State == "pending")
-                reply = await session.PollAsync(url, "pending", reply, started, ReadAuthorization, cancellationToken);
+            if (waitsForResults && reply.State == AcmeStatus.Pending)
+            {
+                reply = await session.PollAsync(
+                    url,
+                    AcmeStatus.Pending,
+                    reply,
+                    started,
+                    ReadAuthorization,
+                    cancellationToken
+                );
+            }
 
             var authorization = AcmeAuthorization.Read(reply);
-            if (
-                authorization.State != "valid"
-                && (
-                    authorization.State != "pending"
-                    || authorization.Challenges.Any(challenge => challenge.Error is not null)
-                )
-            )
-            {
+            if (authorization.HasFailed)
                 failed.Add(authorization);
-            }
         }
 
         return failed;
     }
+
+    private sealed record ChosenChallenge(AcmeAuthorization Authorization, OfferedChallenge Challenge);
 }

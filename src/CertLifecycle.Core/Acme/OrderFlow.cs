@@ -20,6 +20,12 @@ internal sealed class OrderFlow(
 {
     private const string ReadOrder = "to show the order";
 
+    private static readonly TimeSpan AssumedOrderLifetime = TimeSpan.FromDays(30);
+    private static readonly TimeSpan LongestUnreadable = TimeSpan.FromDays(1);
+    private static readonly TimeSpan ShortestProcessingLimit = TimeSpan.FromHours(1);
+    private static readonly TimeSpan ShortestCheckDelay = TimeSpan.FromSeconds(15);
+    private static readonly TimeSpan LongestCheckDelay = TimeSpan.FromHours(1);
+
     private readonly ValidatorChoice _choice = new(context.Validators);
 
     public async Task<IssueResult> RunAsync(CancellationToken cancellationToken)
@@ -32,29 +38,16 @@ internal sealed class OrderFlow(
         );
 
         var order = await ResumeAsync(cancellationToken) ?? await PlaceAsync(cancellationToken);
-        while (order.State == "pending")
-        {
-            context.Report(RenewalStage.Validating);
-            var authorization = new OrderAuthorization(context.RenewalId, session, _choice, warmUp, time, logger);
-            if (await authorization.RunAsync(ticket.Url!, order, cancellationToken) is { } authorized)
-            {
-                order = authorized;
-                break;
-            }
-
-            // A CA never looks at a failed challenge again, so the next type takes a new order.
-            logger.FallingBack(context.RenewalId, _choice.Describe().Message);
-            order = await PlaceAsync(cancellationToken);
-        }
+        order = await AuthorizeAsync(order, cancellationToken);
 
         context.Report(RenewalStage.Finalizing);
-        if (order.State == "ready")
+        if (order.State == AcmeStatus.Ready)
             order = await FinalizeAsync(order, cancellationToken);
-        if (order.State == "processing")
+        if (order.State == AcmeStatus.Processing)
         {
             order = await session.PollAsync(
                 ticket.Url!,
-                "processing",
+                AcmeStatus.Processing,
                 order,
                 time.GetTimestamp(),
                 ReadOrder,
@@ -62,40 +55,81 @@ internal sealed class OrderFlow(
             );
         }
 
-        var now = time.GetUtcNow();
-        return order.State switch
-        {
-            "valid" => IssueResult.Issued(
-                await ChainDownload.RunAsync(session, order.RequireUrl("certificate"), logger, cancellationToken)
-            ),
-            "processing"
-                when context.Replaces?.NotAfter - ticket.PlacedAt is { Ticks: > 0 } left
-                    && now - ticket.PlacedAt > Times.Max(left / 2, TimeSpan.FromHours(1)) => IssueResult.Failed(
-                new RenewalError(
-                    ErrorKind.Unavailable,
-                    $"The CA has been processing the order since {ticket.PlacedAt:u}, which is half of the time that the certificate had left. It is given up for a new one."
-                )
-            ),
-            "processing" => IssueResult.Pending(
-                Times.Min(
-                    order.RetryAt ?? now + Times.Max((now - ticket.PlacedAt) / 4, TimeSpan.FromSeconds(15)),
-                    now + TimeSpan.FromHours(1)
-                )
-            ),
-            "invalid" => IssueResult.Failed(
-                AcmeProblems.ToError(
-                    "The CA gave up the order",
-                    [
-                        order.Json.Member("error", JsonValueKind.Object) is { } error
-                            ? AcmeProblems.Read(error)
-                            : new CaProblem("about:blank", "it gave no reason"),
-                    ]
-                )
-            ),
-            _ => throw order.Malformed($"shows the order as '{Text.Excerpt(order.State ?? "", 40)}' after validation."),
-        };
+        return await ToResultAsync(order, cancellationToken);
     }
 
+    private async Task<AcmeReply> AuthorizeAsync(AcmeReply order, CancellationToken cancellationToken)
+    {
+        while (order.State == AcmeStatus.Pending)
+        {
+            context.Report(RenewalStage.Validating);
+            if (await CreateAuthorization().RunAsync(ticket.Url!, order, cancellationToken) is { } authorized)
+                return authorized;
+
+            // A CA never checks a failed challenge again, so the next challenge type needs a new order.
+            logger.FallingBack(context.RenewalId, _choice.Describe().Message);
+            order = await PlaceAsync(cancellationToken);
+        }
+
+        return order;
+    }
+
+    private OrderAuthorization CreateAuthorization() => new(context.RenewalId, session, _choice, warmUp, time, logger);
+
+    private async Task<IssueResult> ToResultAsync(AcmeReply order, CancellationToken cancellationToken)
+    {
+        switch (order.State)
+        {
+            case AcmeStatus.Valid:
+                var chain = await ChainDownload.RunAsync(
+                    session,
+                    order.RequireUrl("certificate"),
+                    logger,
+                    cancellationToken
+                );
+                return IssueResult.Issued(chain);
+
+            case AcmeStatus.Processing:
+                return ToProcessingResult(order);
+
+            case AcmeStatus.Invalid:
+                var problem = order.Json.Member("error", JsonValueKind.Object) is { } error
+                    ? AcmeProblems.Read(error)
+                    : new CaProblem("about:blank", "it gave no reason");
+                return IssueResult.Failed(AcmeProblems.ToError("The CA gave up the order", [problem]));
+
+            default:
+                throw order.Malformed($"shows the order as '{Text.Excerpt(order.State ?? "", 40)}' after validation.");
+        }
+    }
+
+    private IssueResult ToProcessingResult(AcmeReply order)
+    {
+        var now = time.GetUtcNow();
+        var age = now - ticket.PlacedAt;
+        if (HasProcessedTooLong(age))
+        {
+            var message =
+                $"The CA has been processing the order since {ticket.PlacedAt:u}, "
+                + "which is half of the time that the certificate had left. It is given up for a new one.";
+            return IssueResult.Failed(new RenewalError(ErrorKind.Unavailable, message));
+        }
+
+        // Unless the CA names a time, the checks get rarer as the order gets older.
+        var checkAt = order.RetryAt ?? now + Times.Max(age / 4, ShortestCheckDelay);
+        return IssueResult.Pending(Times.Min(checkAt, now + LongestCheckDelay));
+    }
+
+    private bool HasProcessedTooLong(TimeSpan age)
+    {
+        if (context.Replaces is not { } current)
+            return false;
+
+        var validityLeft = current.NotAfter - ticket.PlacedAt;
+        return validityLeft > TimeSpan.Zero && age > Times.Max(validityLeft / 2, ShortestProcessingLimit);
+    }
+
+    // Returns the order that an earlier run stored, or null if a new one must be placed.
     private async Task<AcmeReply?> ResumeAsync(CancellationToken cancellationToken)
     {
         if (ticket.Url is not { } url)
@@ -104,122 +138,122 @@ internal sealed class OrderFlow(
         var age = time.GetUtcNow() - ticket.PlacedAt;
         try
         {
-            var order = await session.PostAsync(url, null, ReadOrder, cancellationToken);
+            var order = await session.PostAsync(url, payload: null, ReadOrder, cancellationToken);
             if (context.WasInterrupted)
-            {
-                await new OrderAuthorization(
-                    context.RenewalId,
-                    session,
-                    _choice,
-                    warmUp,
-                    time,
-                    logger
-                ).CleanUpLeftoversAsync(order, cancellationToken);
-            }
+                await CreateAuthorization().CleanUpLeftoversAsync(order, cancellationToken);
 
-            // The CA has had its time and said no. That is a failure to back off from, not a reason to order again at
-            // once.
-            if (order.State == "invalid" && !context.WasInterrupted)
+            if (order.State != AcmeStatus.Invalid)
+                return CanContinue(order, age) ? order : null;
+
+            // The CA refused an order that was left to it. That is a failure to back off from, not a reason to order
+            // again at once.
+            if (!context.WasInterrupted)
                 return order;
 
-            // A process that dies during every validation would otherwise spend one at each start.
-            if (order.State == "invalid")
-                logger.OrderSpoiled(context.RenewalId);
-            if (order.State == "invalid" && ++ticket.Spoiled > 1)
-            {
-                throw new CertLifecycleException(
-                    ErrorKind.Validation,
-                    "Two orders in a row failed after their run was interrupted. Check that the process is not being stopped during validation."
-                );
-            }
-
-            var expired = DateTimeOffset.TryParse(
-                order.Json.String("expires"),
-                CultureInfo.InvariantCulture,
-                out var expires
-            )
-                ? expires < time.GetUtcNow()
-                : age > TimeSpan.FromDays(30);
-            return order.State == "valid" || (order.State is "pending" or "ready" or "processing" && !expired)
-                ? order
-                : null;
-        }
-        catch (CertLifecycleException exception)
-            when (!exception.Is("accountDoesNotExist")
-                && (
-                    exception.Error.Kind == ErrorKind.Rejected
-                    || exception.GetStatus() == 404
-                    || (exception.Error.Kind == ErrorKind.Unavailable && age > TimeSpan.FromDays(1))
-                )
-            )
-        {
-            // Some CAs answer 500 for an order that they have forgotten, so no error holds a renewal for more than a
-            // day.
+            CountInterruptedFailure();
             return null;
         }
+        catch (CertLifecycleException exception) when (IsOrderGone(exception, age))
+        {
+            return null;
+        }
+    }
+
+    private bool CanContinue(AcmeReply order, TimeSpan age)
+    {
+        var hasExpiry = DateTimeOffset.TryParse(
+            order.Json.String("expires"),
+            CultureInfo.InvariantCulture,
+            out var expires
+        );
+        var isExpired = hasExpiry ? expires < time.GetUtcNow() : age > AssumedOrderLifetime;
+        var isOpen = order.State is AcmeStatus.Pending or AcmeStatus.Ready or AcmeStatus.Processing;
+        return order.State == AcmeStatus.Valid || (isOpen && !isExpired);
+    }
+
+    // Without a limit, a process that dies during every validation would spend a failed validation at each start.
+    private void CountInterruptedFailure()
+    {
+        logger.OrderSpoiled(context.RenewalId);
+        ticket.InterruptedFailures++;
+        if (ticket.InterruptedFailures > 1)
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Validation,
+                "Two orders in a row failed after their run was interrupted. "
+                    + "Check that the process is not being stopped during validation."
+            );
+        }
+    }
+
+    private static bool IsOrderGone(CertLifecycleException exception, TimeSpan age)
+    {
+        if (exception.Is("accountDoesNotExist"))
+            return false;
+        if (exception.Error.Kind == ErrorKind.Rejected || exception.GetStatus() == 404)
+            return true;
+
+        // Some CAs answer 500 for an order that they have forgotten, so such errors may block a renewal only for a
+        // time.
+        return exception.Error.Kind == ErrorKind.Unavailable && age > LongestUnreadable;
     }
 
     private async Task<AcmeReply> PlaceAsync(CancellationToken cancellationToken)
     {
         var directory = await session.Connection.GetDirectoryAsync(cancellationToken);
-        var payload = new JsonObject
-        {
-            ["identifiers"] = new JsonArray([
-                .. context.Names.Names.Select(name => new JsonObject
-                {
-                    ["type"] = name.Address is null ? "dns" : "ip",
-                    ["value"] = name.Value,
-                }),
-            ]),
-        };
+        var payload = new JsonObject { ["identifiers"] = new JsonArray([.. context.Names.Names.Select(ToJson)]) };
         payload.Set("profile", FindProfile(directory));
-        payload.Set(
-            "replaces",
-            directory.RenewalInfo is not null && context.Replaces is { } old ? AcmeIssuer.GetRenewalId(old) : null
-        );
+        if (directory.RenewalInfo is not null && context.Replaces is { } current)
+            payload.Set("replaces", AcmeIssuer.GetRenewalId(current));
 
         AcmeReply order;
         try
         {
             order = await session.PostAsync(directory.NewOrder, payload, "the order", cancellationToken);
         }
-        catch (CertLifecycleException exception)
-            when (payload.ContainsKey("replaces")
-                && exception.GetStatus() is >= 400 and <= 500
-                && exception.Error.Kind != ErrorKind.RateLimited
-                && !exception.Is("badNonce")
-                && !exception.Is("accountDoesNotExist")
-            )
+        catch (CertLifecycleException exception) when (payload.ContainsKey("replaces") && MayBeAboutReplaces(exception))
         {
-            // CAs refuse a "replaces" that they dislike with anything from 400 to 500.
             logger.OrderingWithoutReplaces(context.RenewalId, exception.Message);
             payload.Remove("replaces");
             order = await session.PostAsync(directory.NewOrder, payload, "the order", cancellationToken);
         }
 
-        await ticket.CommitAsync(
-            order.Location ?? throw order.MissingHeader("Location"),
-            time.GetUtcNow(),
-            cancellationToken
-        );
+        var url = order.Location ?? throw order.MissingHeader("Location");
+        await ticket.CommitAsync(url, time.GetUtcNow(), cancellationToken);
         return order;
     }
 
-    private string? FindProfile(AcmeDirectory directory) =>
-        session.Settings.Profile is not { } wanted
-            ? null
-            : directory
-                .Profiles.OrderBy(name => name != wanted)
-                .FirstOrDefault(name => name.Equals(wanted, StringComparison.OrdinalIgnoreCase))
-                ?? throw new CertLifecycleException(
-                    ErrorKind.Configuration,
-                    $"The CA at {session.Settings.Directory} has no profile '{Text.Excerpt(wanted, 60)}'. "
-                        + (
-                            directory.Profiles.Count == 0
-                                ? "It offers none, so remove the setting."
-                                : $"Choose one of: {Text.Excerpt(string.Join(", ", directory.Profiles), 500)}."
-                        )
-                );
+    private static JsonObject ToJson(Identifier name) =>
+        new() { ["type"] = name.Address is null ? "dns" : "ip", ["value"] = name.Value };
+
+    // CAs refuse a "replaces" that they do not accept with any status from 400 to 500.
+    private static bool MayBeAboutReplaces(CertLifecycleException exception) =>
+        exception.GetStatus() is >= 400 and <= 500
+        && exception.Error.Kind != ErrorKind.RateLimited
+        && !exception.Is("badNonce")
+        && !exception.Is("accountDoesNotExist");
+
+    // Returns the wanted profile in the CA's spelling. An exact match wins over one in another letter case.
+    private string? FindProfile(AcmeDirectory directory)
+    {
+        if (session.Settings.Profile is not { } wanted)
+            return null;
+
+        var offered = directory.Profiles;
+        if (offered.Contains(wanted))
+            return wanted;
+        if (offered.FirstOrDefault(name => name.Equals(wanted, StringComparison.OrdinalIgnoreCase)) is { } profile)
+            return profile;
+
+        var advice =
+            offered.Count == 0
+                ? "It offers none, so remove the setting."
+                : $"Choose one of: {Text.Excerpt(string.Join(", ", offered), 500)}.";
+        throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            $"The CA at {session.Settings.Directory} has no profile '{Text.Excerpt(wanted, 60)}'. {advice}"
+        );
+    }
 
     private async Task<AcmeReply> FinalizeAsync(AcmeReply order, CancellationToken cancellationToken)
     {
@@ -238,7 +272,7 @@ internal sealed class OrderFlow(
         {
             // The request may have arrived although its reply did not.
             var after = await session.ReadAsync(ticket.Url!, ReadOrder, cancellationToken);
-            if (after.State is "processing" or "valid")
+            if (after.State is AcmeStatus.Processing or AcmeStatus.Valid)
                 return after;
             throw;
         }

@@ -10,31 +10,34 @@ internal sealed class OrderTicket
     public OrderTicket(IssueContext context)
     {
         _context = context;
-        if (
-            context.Ticket?.Split(' ', 3) is [var time, var spoiled, var url]
-            && int.TryParse(spoiled, CultureInfo.InvariantCulture, out var count)
-            && DateTimeOffset.TryParse(time, CultureInfo.InvariantCulture, out var at)
-            && Uri.TryCreate(url, UriKind.Absolute, out var order)
-        )
-        {
-            PlacedAt = at;
-            Spoiled = count;
-            Url = order;
-        }
+
+        // A ticket that cannot be read counts as no ticket.
+        if (context.Ticket?.Split(' ', 3) is not [var timeText, var failuresText, var urlText])
+            return;
+        if (!int.TryParse(failuresText, CultureInfo.InvariantCulture, out var failures))
+            return;
+        if (!DateTimeOffset.TryParse(timeText, CultureInfo.InvariantCulture, out var placedAt))
+            return;
+        if (!Uri.TryCreate(urlText, UriKind.Absolute, out var url))
+            return;
+
+        PlacedAt = placedAt;
+        InterruptedFailures = failures;
+        Url = url;
     }
 
     public Uri? Url { get; private set; }
 
     public DateTimeOffset PlacedAt { get; private set; }
 
-    /// <summary>How many orders before this one failed while no run was there to see it.</summary>
-    public int Spoiled { get; set; }
+    /// <summary>How many orders before this one failed after their run had been interrupted.</summary>
+    public int InterruptedFailures { get; set; }
 
     /// <summary>Stores the order along with the key, and returns the signing request.</summary>
     public Task<ReadOnlyMemory<byte>> CommitAsync(Uri url, DateTimeOffset placedAt, CancellationToken cancellationToken)
     {
         PlacedAt = placedAt;
         Url = url;
-        return _context.CommitAsync($"{placedAt:O} {Spoiled} {url.OriginalString}", cancellationToken);
+        return _context.CommitAsync($"{placedAt:O} {InterruptedFailures} {url.OriginalString}", cancellationToken);
     }
 }

@@ -22,37 +22,47 @@ internal static class Proxies
         }
         else
         {
-            var url = Parse(setting)
-                ?? throw new CertLifecycleException(ErrorKind.Configuration, $"The ACME proxy {Advice}");
-
-            // The framework quotes the proxy's address in its errors, so the credentials travel apart from it.
-            var proxy = new WebProxy(new Uri($"{url.Scheme}://{url.Authority}"));
-            if (url.UserInfo.Split(':', 2) is [{ Length: > 0 } user, .. var password])
-            {
-                proxy.Credentials = new NetworkCredential(
-                    Uri.UnescapeDataString(user),
-                    Uri.UnescapeDataString(password.FirstOrDefault() ?? "")
-                );
-            }
-            handler.Proxy = proxy;
+            handler.Proxy = CreateProxy(setting);
         }
     }
 
+    private static WebProxy CreateProxy(string setting)
+    {
+        var url = Parse(setting)
+            ?? throw new CertLifecycleException(ErrorKind.Configuration, $"The ACME proxy {Advice}");
+
+        // The framework quotes the proxy's address in its errors, so the credentials are kept out of the address.
+        var proxy = new WebProxy(WithoutCredentials(url));
+        if (url.UserInfo.Split(':', 2) is [{ Length: > 0 } user, .. var password])
+        {
+            proxy.Credentials = new NetworkCredential(
+                Uri.UnescapeDataString(user),
+                Uri.UnescapeDataString(password.FirstOrDefault() ?? "")
+            );
+        }
+
+        return proxy;
+    }
+
+    private static Uri WithoutCredentials(Uri url) => new($"{url.Scheme}://{url.Authority}");
+
     private static bool IsNone(string setting) => setting.Trim().Equals("none", StringComparison.OrdinalIgnoreCase);
 
-    private static Uri? Parse(string setting) =>
-        Uri.TryCreate(setting.Trim(), UriKind.Absolute, out var url)
-        && url.Scheme is "http" or "https" or "socks5"
-        && url.Host.Length > 0
-            ? url
-            : null;
+    private static Uri? Parse(string setting)
+    {
+        if (!Uri.TryCreate(setting.Trim(), UriKind.Absolute, out var url))
+            return null;
+
+        var isSupported = url.Scheme is "http" or "https" or "socks5" && url.Host.Length > 0;
+        return isSupported ? url : null;
+    }
 
     private sealed class SystemProxy(IWebProxy system) : IWebProxy
     {
         public ICredentials? Credentials { get; set; } = system.Credentials;
 
         public Uri? GetProxy(Uri destination) =>
-            system.GetProxy(destination) is { } url ? new Uri($"{url.Scheme}://{url.Authority}") : null;
+            system.GetProxy(destination) is { } url ? WithoutCredentials(url) : null;
 
         public bool IsBypassed(Uri host) => host.IsLoopback || system.IsBypassed(host);
     }

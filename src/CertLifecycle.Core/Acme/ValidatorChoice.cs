@@ -17,42 +17,42 @@ internal sealed class ValidatorChoice(IReadOnlyList<IChallengeValidator> validat
     private readonly List<CaProblem> _problems = [];
 
     /// <summary>
-    /// Whether an answer can outlive the process. One in the store is pruned there, and the CA may still be asking for
-    /// it.
+    /// Whether a validator may have left an answer behind when the process died. Listeners end with the process.
+    /// Answers in the store are pruned there, and the CA may still be asking for them.
     /// </summary>
-    public bool LeavesTraces =>
+    public bool MayLeaveAnswersBehind =>
         validators.Any(validator =>
             validator is not (HttpListenerValidator or TlsAlpnValidator or ApplicationValidator)
         );
 
     /// <summary>
-    /// The challenges still worth trying, best first. One that an earlier run has set going is the only choice.
+    /// The challenges still worth trying, best first. One that an earlier run has already answered comes before all
+    /// others.
     /// </summary>
-    public List<OfferedChallenge> GetCandidates(AcmeAuthorization authorization) =>
-        [
-            .. authorization
-                .Challenges.Where(challenge =>
-                    challenge.Token.Length > 0
-                    && !_failed.Contains((authorization.Name, challenge.Type))
-                    && GetValidators(authorization.Name, challenge.Type).Any()
-                )
-                .OrderBy(challenge => challenge.State != "processing")
-                .ThenBy(challenge => (uint)Array.IndexOf(Preference, challenge.Type)),
-        ];
+    public List<OfferedChallenge> GetCandidates(AcmeAuthorization authorization)
+    {
+        var usable = authorization.Challenges.Where(challenge => IsUsable(authorization.Name, challenge));
+        return [.. usable.OrderBy(challenge => challenge.State != AcmeStatus.Processing).ThenBy(Rank)];
+    }
 
     public IEnumerable<IChallengeValidator> GetValidators(Identifier name, string type) =>
         validators.Where(validator => validator.ChallengeType == type && validator.CanValidate(name));
 
-    // Each holds its turn until the clean-up, so two of them could wait for each other.
-    public bool IsSequential(Identifier name, string type) =>
-        GetValidators(name, type).Count(validator => validator.IsSequential) switch
+    public bool IsSequential(Identifier name, string type)
+    {
+        // A sequential validator holds its lock until the clean-up, so two of them could deadlock.
+        var count = GetValidators(name, type).Count(validator => validator.IsSequential);
+        if (count > 1)
         {
-            > 1 => throw new CertLifecycleException(
+            throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                $"Several sequential validators answer {type} for {name}, and only one can. Divide the names with onlyFor, set sequential to false, or let one script do all of it."
-            ),
-            var count => count == 1,
-        };
+                $"Several sequential validators answer {type} for {name}, and only one can. "
+                    + "Divide the names with onlyFor, set sequential to false, or let one script do all of it."
+            );
+        }
+
+        return count == 1;
+    }
 
     public void MarkFailed(Identifier name, string type) => _failed.Add((name, type));
 
@@ -61,20 +61,34 @@ internal sealed class ValidatorChoice(IReadOnlyList<IChallengeValidator> validat
     public RenewalError Describe() =>
         AcmeProblems.ToError("The CA could not validate every name", [.. _problems], kind: ErrorKind.Validation);
 
-    public CertLifecycleException NoneFor(AcmeAuthorization authorization)
+    public CertLifecycleException NoValidatorFor(AcmeAuthorization authorization)
     {
-        var offered = authorization
-            .Challenges.Where(challenge => challenge.Token.Length > 0)
+        var offeredTypes = authorization
+            .Challenges.Where(challenge => challenge.HasToken)
             .Select(challenge => challenge.Type)
             .ToList();
-        var have =
+        var offered = offeredTypes.Count == 0 ? "no usable challenge" : Text.Excerpt(string.Join(", ", offeredTypes));
+
+        var ownTypes = string.Join(", ", validators.Select(validator => validator.ChallengeType).Distinct());
+        var cause =
             validators.Count == 0
                 ? "the renewal has no validator"
-                : $"the renewal's validators ({string.Join(", ", validators.Select(validator => validator.ChallengeType).Distinct())}) cannot answer that";
+                : $"the renewal's validators ({ownTypes}) cannot answer that";
+
         return new CertLifecycleException(
             ErrorKind.Configuration,
-            $"For {authorization.Name} the CA offers {(offered.Count == 0 ? "no usable challenge" : Text.Excerpt(string.Join(", ", offered)))}, and {have}. "
+            $"For {authorization.Name} the CA offers {offered}, and {cause}. "
                 + "Add a validator of such a type, for example with ValidateWithHttp."
         );
+    }
+
+    private bool IsUsable(Identifier name, OfferedChallenge challenge) =>
+        challenge.HasToken && !_failed.Contains((name, challenge.Type)) && GetValidators(name, challenge.Type).Any();
+
+    // Types that we do not know come last.
+    private static int Rank(OfferedChallenge challenge)
+    {
+        var index = Array.IndexOf(Preference, challenge.Type);
+        return index >= 0 ? index : Preference.Length;
     }
 }

@@ -3,33 +3,15 @@ using CertLifecycle.State;
 
 namespace CertLifecycle.Acme;
 
-/// <summary>An order with all that limits are keyed by.</summary>
-internal sealed record LimitedOrder(
-    PlannedOrder Plan,
-    string Account,
-    bool NeedsAccount,
-    IReadOnlyList<string> Domains,
-    bool AtLetsEncrypt
-)
-{
-    public string SetHash { get; } =
-        Hashes.Short(string.Join(' ', Plan.Names.Select(name => name.Value).Order(StringComparer.Ordinal)));
-
-    /// <summary>
-    /// Let's Encrypt counts a renewal of the same names against neither new orders nor the registered domain.
-    /// </summary>
-    public bool IsExempt => AtLetsEncrypt && Plan.IsRenewal;
-
-    public IEnumerable<string> Hosts => Plan.Names.Select(name => name.Value.TrimStart('*', '.')).Distinct();
-}
-
 /// <summary>
 /// Works out what a CA's refusal covers. ACME gives that no structure, so it goes by the words and names in the
 /// problem.
 /// </summary>
 internal static class Holds
 {
-    private static readonly TimeSpan Guess = TimeSpan.FromHours(1);
+    private static readonly TimeSpan DefaultDuration = TimeSpan.FromHours(1);
+    private static readonly TimeSpan LongestOutage = TimeSpan.FromDays(1);
+    private static readonly char[] WordSeparators = [' ', '"', '\'', ',', ';', '(', ')', '[', ']'];
 
     public static List<Hold> From(RenewalError error, LimitedOrder order, DateTimeOffset now)
     {
@@ -37,58 +19,82 @@ internal static class Holds
         if (error.Kind != ErrorKind.RateLimited && !isOutage)
             return [];
 
-        var text = string.Join(' ', error.Problems).ToLowerInvariant();
-        var words = text.Split([' ', '"', '\'', ',', ';', '(', ')', '[', ']'], StringSplitOptions.RemoveEmptyEntries)
-            .Select(word => word.Trim('.', ':', '*'))
-            .ToHashSet();
-        List<string> domains = [.. order.Domains.Where(words.Contains)],
-            hosts = [.. order.Hosts.Where(words.Contains)];
-        var (scope, subjects) =
-            isOutage || error.Problems.All(problem => problem.Type == "http") ? (HoldScope.Ca, [""])
-            : Says("exact set") ? (HoldScope.ExactSet, [order.SetHash])
-            : Says("new registrations") || Says("new accounts") ? (HoldScope.NewAccounts, [""])
-            : Says("new orders") ? (HoldScope.NewOrders, [""])
-            : Says("failed authorizations") || Says("unpause")
-                ? (HoldScope.Name, hosts.Count > 0 ? hosts : [.. order.Hosts])
-            : Says("too many certificates") ? (HoldScope.Domain, domains.Count > 0 ? domains : [.. order.Domains])
-            : hosts.Count > 0 ? (HoldScope.Name, hosts)
-            : domains.Count > 0 ? (HoldScope.Domain, domains)
-            : (HoldScope.Account, new List<string> { "" });
+        var isFromGateway = error.Problems.All(problem => problem.Type == AcmeProblems.HttpType);
+        var coverage = isOutage || isFromGateway ? Coverage.Whole(HoldScope.Ca) : FindCoverage(error, order);
 
-        var until = Times.Min(
-            error.RetryAfter ?? now + Guess,
-            now + (isOutage ? TimeSpan.FromDays(1) : Backoff.LongestRetryAfter)
-        );
-        return subjects.ConvertAll(subject => new Hold(
-            scope,
+        var longest = isOutage ? LongestOutage : Backoff.LongestRetryAfter;
+        var until = Times.Min(error.RetryAfter ?? now + DefaultDuration, now + longest);
+        var isTold = error.RetryAfter is not null;
+        var refusal = error with { Problems = [.. error.Problems.Take(1)] };
+        return coverage.Subjects.ConvertAll(subject => new Hold(
+            coverage.Scope,
             subject,
             order.Account,
             now,
             until,
-            error.RetryAfter is not null,
-            error with
-            {
-                Problems = [.. error.Problems.Take(1)],
-            }
+            isTold,
+            refusal
         ));
+    }
+
+    public static bool Covers(this Hold hold, LimitedOrder order)
+    {
+        // A forced run ignores a hold whose end is only our guess.
+        if (order.Plan.IsForced && !hold.IsTold)
+            return false;
+
+        var isSameAccount = hold.Account == order.Account;
+        var isScheduledByLetsEncrypt = order.AtLetsEncrypt && order.Plan.Reason == RenewalReason.CaSchedule;
+        var expiresDuringHold = order.Plan.NotAfter > hold.Since && order.Plan.NotAfter < hold.Until;
+        return hold.Scope switch
+        {
+            HoldScope.NewAccounts => order.NeedsAccount,
+            HoldScope.NewOrders => isSameAccount && !order.IsExempt && !order.Plan.Resumes,
+            HoldScope.Domain => order.Domains.Contains(hold.Subject) && !order.IsExempt,
+            HoldScope.Name => isSameAccount && order.Hosts.Contains(hold.Subject),
+            HoldScope.ExactSet => hold.Subject == order.SetHash && !isScheduledByLetsEncrypt,
+
+            // These scopes are our guess, so a certificate that would expire meanwhile may ask the CA itself.
+            HoldScope.Ca => !expiresDuringHold,
+            _ => isSameAccount && !expiresDuringHold,
+        };
+    }
+
+    private static Coverage FindCoverage(RenewalError error, LimitedOrder order)
+    {
+        var text = string.Join(' ', error.Problems).ToLowerInvariant();
+        var words = text.Split(WordSeparators, StringSplitOptions.RemoveEmptyEntries)
+            .Select(word => word.Trim('.', ':', '*'))
+            .ToHashSet();
+        List<string> namedDomains = [.. order.Domains.Where(words.Contains)];
+        List<string> namedHosts = [.. order.Hosts.Where(words.Contains)];
+
+        // Let's Encrypt's wording says which limit was reached.
+        if (Says("exact set"))
+            return new Coverage(HoldScope.ExactSet, [order.SetHash]);
+        if (Says("new registrations") || Says("new accounts"))
+            return Coverage.Whole(HoldScope.NewAccounts);
+        if (Says("new orders"))
+            return Coverage.Whole(HoldScope.NewOrders);
+        if (Says("failed authorizations") || Says("unpause"))
+            return new Coverage(HoldScope.Name, namedHosts.Count > 0 ? namedHosts : [.. order.Hosts]);
+        if (Says("too many certificates"))
+            return new Coverage(HoldScope.Domain, namedDomains.Count > 0 ? namedDomains : [.. order.Domains]);
+
+        // With any other wording, the names that it mentions are the only clue.
+        if (namedHosts.Count > 0)
+            return new Coverage(HoldScope.Name, namedHosts);
+        if (namedDomains.Count > 0)
+            return new Coverage(HoldScope.Domain, namedDomains);
+
+        return Coverage.Whole(HoldScope.Account);
 
         bool Says(string phrase) => text.Contains(phrase, StringComparison.Ordinal);
     }
 
-    public static bool Covers(this Hold hold, LimitedOrder order) =>
-        (hold.IsTold || !order.Plan.IsForced)
-        && hold.Scope switch
-        {
-            HoldScope.NewAccounts => order.NeedsAccount,
-            HoldScope.NewOrders => hold.Account == order.Account && !order.IsExempt && !order.Plan.Resumes,
-            HoldScope.Domain => order.Domains.Contains(hold.Subject) && !order.IsExempt,
-            HoldScope.Name => hold.Account == order.Account && order.Hosts.Contains(hold.Subject),
-            HoldScope.ExactSet => hold.Subject == order.SetHash
-                && !(order.AtLetsEncrypt && order.Plan.Reason == RenewalReason.CaSchedule),
-
-            // The scope is our guess here, and no certificate is left to expire on a guess: it gets an answer of its
-            // own.
-            _ => (hold.Scope == HoldScope.Ca || hold.Account == order.Account)
-                && !(order.Plan.NotAfter > hold.Since && order.Plan.NotAfter < hold.Until),
-        };
+    /// <summary>What a refusal applies to. Each subject gets a hold of its own.</summary>
+    private sealed record Coverage(HoldScope Scope, List<string> Subjects)
+    {
+        public static Coverage Whole(HoldScope scope) => new(scope, [""]);
+    }
 }

@@ -6,7 +6,8 @@ using CertLifecycle.Storage;
 namespace CertLifecycle.Acme;
 
 /// <summary>
-/// Keeps every renewal from asking a CA for what it has refused one of them, and paces them towards Let's Encrypt.
+/// Shares a CA's rate-limit refusals among all renewals, so that none asks for what another was refused. It also paces
+/// orders to stay under Let's Encrypt's published limits.
 /// </summary>
 internal sealed class RateLimits(
     Records records,
@@ -19,8 +20,12 @@ internal sealed class RateLimits(
 {
     private const int MaxHolds = 1000;
 
-    // The last turn given out at each empty bucket, so that those who wait come back one at a time.
-    private readonly ConcurrentDictionary<string, DateTimeOffset> _queues = new();
+    private static readonly TimeSpan LongestQueueDelay = TimeSpan.FromDays(1);
+    private static readonly TimeSpan NewAccountWindow = TimeSpan.FromHours(3);
+    private static readonly TimeSpan MaxClockSkew = TimeSpan.FromHours(1);
+
+    // For each empty bucket, the last retry time that was given out, so that waiting orders come back one at a time.
+    private readonly ConcurrentDictionary<string, DateTimeOffset> _lastRetryTimes = new();
 
     public async Task<RateLimitDelay?> AdmitAsync(
         AcmeSettings settings,
@@ -29,39 +34,20 @@ internal sealed class RateLimits(
     )
     {
         var key = KeyFor(settings);
-        if (
-            !settings.IsPaced
-            && (
-                await records.ReadOrSetAsideAsync(key, StoredJson.Default.LimitsRecord, cancellationToken)
-            ).Value?.Holds.Exists(hold => hold.Until > time.GetUtcNow()) != true
-        )
-        {
+        if (!settings.IsPaced && !await HasActiveHoldAsync(key, cancellationToken))
             return null;
-        }
 
         var order = await DescribeAsync(settings, plan, cancellationToken);
-        return await ChangeAsync(
-            key,
-            (record, now) =>
-            {
-                if (record.Holds.Where(hold => hold.Covers(order)).MaxBy(hold => hold.Until) is { } hold)
-                {
-                    var message =
-                        $"The CA was not asked, because a refusal of {hold.Since:u} covers this order until {hold.Until:u}. {hold.Error.Message}";
-                    return new RateLimitDelay(
-                        hold.Error with
-                        {
-                            Message = message,
-                            RetryAfter = hold.Until,
-                        },
-                        IsPacing: false
-                    );
-                }
+        return await ChangeAsync(key, Admit, cancellationToken);
 
-                return settings.IsPaced ? Pace(record, order, now) : null;
-            },
-            cancellationToken
-        );
+        RateLimitDelay? Admit(LimitsRecord record, DateTimeOffset now)
+        {
+            var longestHold = record.Holds.Where(hold => hold.Covers(order)).MaxBy(hold => hold.Until);
+            if (longestHold is not null)
+                return ToDelay(longestHold);
+
+            return settings.IsPaced ? Pace(record, order, now) : null;
+        }
     }
 
     public async Task RecordFailureAsync(AcmeSettings settings, PlannedOrder plan, RenewalError error, bool isOver)
@@ -72,26 +58,20 @@ internal sealed class RateLimits(
         try
         {
             var order = await DescribeAsync(settings, plan, CancellationToken.None);
-            await ChangeAsync(
-                KeyFor(settings),
-                (record, now) =>
-                {
-                    record.Holds.AddRange(Holds.From(error, order, now));
-                    record.Holds.RemoveRange(0, Math.Max(0, record.Holds.Count - MaxHolds));
-                    foreach (var bucket in settings.IsPaced && isOver ? LetsEncryptPace.ForCertificate(order) : [])
-                        bucket.Take(record, -1, now);
-                    foreach (
-                        var host in settings.IsPaced && error.Kind == ErrorKind.Validation
-                            ? error.Problems.Select(problem => problem.Identifier).OfType<string>()
-                            : []
-                    )
-                    {
-                        LetsEncryptPace.ForFailedValidation(order, host.TrimStart('*', '.')).Take(record, 1, now);
-                    }
-                    return null;
-                },
-                CancellationToken.None
-            );
+            await ChangeAsync(KeyFor(settings), Record, CancellationToken.None);
+
+            RateLimitDelay? Record(LimitsRecord record, DateTimeOffset now)
+            {
+                record.Holds.AddRange(Holds.From(error, order, now));
+                record.Holds.RemoveRange(0, Math.Max(0, record.Holds.Count - MaxHolds));
+
+                if (settings.IsPaced && isOver)
+                    ReturnCertificateTokens(record, order, now);
+                if (settings.IsPaced && error.Kind == ErrorKind.Validation)
+                    CountFailedValidations(record, order, error, now);
+
+                return null;
+            }
         }
         catch (Exception exception)
         {
@@ -102,6 +82,38 @@ internal sealed class RateLimits(
     private static RecordKey KeyFor(AcmeSettings settings) =>
         new(Collections.Limits, Hashes.Short(settings.Directory.AbsoluteUri));
 
+    private static RateLimitDelay ToDelay(Hold hold)
+    {
+        var message =
+            $"The CA was not asked, because a refusal of {hold.Since:u} covers this order until {hold.Until:u}. "
+            + hold.Error.Message;
+        var error = hold.Error with { Message = message, RetryAfter = hold.Until };
+        return new RateLimitDelay(error, IsPacing: false);
+    }
+
+    private static void ReturnCertificateTokens(LimitsRecord record, LimitedOrder order, DateTimeOffset now)
+    {
+        foreach (var bucket in LetsEncryptPace.ForCertificate(order))
+            bucket.ReturnToken(record, now);
+    }
+
+    private static void CountFailedValidations(
+        LimitsRecord record,
+        LimitedOrder order,
+        RenewalError error,
+        DateTimeOffset now
+    )
+    {
+        foreach (var name in error.Problems.Select(problem => problem.Identifier).OfType<string>())
+            LetsEncryptPace.ForFailedValidation(order, name.TrimStart('*', '.')).TakeToken(record, now);
+    }
+
+    private async Task<bool> HasActiveHoldAsync(RecordKey key, CancellationToken cancellationToken)
+    {
+        var (record, _) = await records.ReadOrSetAsideAsync(key, StoredJson.Default.LimitsRecord, cancellationToken);
+        return record is not null && record.Holds.Exists(hold => hold.Until > time.GetUtcNow());
+    }
+
     private async Task<LimitedOrder> DescribeAsync(
         AcmeSettings settings,
         PlannedOrder plan,
@@ -109,51 +121,60 @@ internal sealed class RateLimits(
     )
     {
         var (account, exists) = await accounts.IdentifyAsync(settings, cancellationToken);
-        return new LimitedOrder(
-            plan,
-            account,
-            !exists,
-            await suffixes.GuessDomainsAsync(plan.Names, cancellationToken),
-            settings.Directory == AcmeDirectories.LetsEncrypt
-        );
+        var domains = await suffixes.GuessDomainsAsync(plan.Names, cancellationToken);
+        var atLetsEncrypt = settings.Directory == AcmeDirectories.LetsEncrypt;
+        return new LimitedOrder(plan, account, NeedsAccount: !exists, domains, atLetsEncrypt);
     }
 
+    // Takes the tokens that the order needs, or says how long it must wait for them.
     private RateLimitDelay? Pace(LimitsRecord record, LimitedOrder order, DateTimeOffset now)
     {
-        // Parallel renewals that all lack the same account make one, so it is counted once.
-        var creating = $"creating {order.Account}";
-        List<Bucket> used = order.Plan.Resumes
-            ? []
-            : [.. LetsEncryptPace.ForPlacing(order), .. LetsEncryptPace.ForCertificate(order)];
-        if (order.NeedsAccount && !record.Buckets.ContainsKey(creating))
-            used.Add(LetsEncryptPace.ForNewAccount());
-
-        var tightest = used.Concat(order.Hosts.Select(host => LetsEncryptPace.ForFailedValidation(order, host)))
-            .MaxBy(bucket => bucket.NextTokenAt(record, now))!;
-        if (tightest.NextTokenAt(record, now) is var next && next > now)
+        List<Bucket> needed = [];
+        if (!order.Plan.Resumes)
         {
-            // One who cannot wait for a turn, because a certificate is in use or a person is asking, goes to the front.
-            var turn = order.Plan is { NotAfter: not null } or { IsForced: true }
-                ? next
-                : _queues.AddOrUpdate(tightest.Key, next, (_, last) =>
-                    Times.Clamp(last + tightest.Refill, next, next + TimeSpan.FromDays(1))
-                );
-            return new RateLimitDelay(
-                new RenewalError(ErrorKind.RateLimited, $"Let's Encrypt allows {tightest.Meaning}.")
-                {
-                    RetryAfter = turn,
-                },
-                IsPacing: true
-            );
+            needed.AddRange(LetsEncryptPace.ForPlacing(order));
+            needed.AddRange(LetsEncryptPace.ForCertificate(order));
         }
 
-        used.ForEach(bucket => bucket.Take(record, 1, now));
+        // Parallel renewals that all lack the same account create only one, so it is counted once.
+        var accountCountedKey = $"creating {order.Account}";
+        if (order.NeedsAccount && !record.Buckets.ContainsKey(accountCountedKey))
+            needed.Add(LetsEncryptPace.ForNewAccount());
+
+        // These must have a token too, but only a failure takes it.
+        var failureBuckets = order.Hosts.Select(host => LetsEncryptPace.ForFailedValidation(order, host));
+        var tightest = needed.Concat(failureBuckets).MaxBy(bucket => bucket.NextTokenAt(record, now))!;
+        var nextTokenAt = tightest.NextTokenAt(record, now);
+        if (nextTokenAt > now)
+        {
+            var error = new RenewalError(ErrorKind.RateLimited, $"Let's Encrypt allows {tightest.Meaning}.")
+            {
+                RetryAfter = ChooseRetryTime(order.Plan, tightest, nextTokenAt),
+            };
+            return new RateLimitDelay(error, IsPacing: true);
+        }
+
+        foreach (var bucket in needed)
+            bucket.TakeToken(record, now);
         if (order.NeedsAccount)
-            record.Buckets[creating] = now.AddHours(3);
+            record.Buckets[accountCountedKey] = now + NewAccountWindow;
+
         return null;
     }
 
-    // The record is written unless the change ends in a holdup.
+    private DateTimeOffset ChooseRetryTime(PlannedOrder plan, Bucket bucket, DateTimeOffset nextTokenAt)
+    {
+        // An order skips the queue if it replaces a certificate that is in use, or a person forced it.
+        if (plan.NotAfter is not null || plan.IsForced)
+            return nextTokenAt;
+
+        return _lastRetryTimes.AddOrUpdate(bucket.Key, nextTokenAt, (_, last) =>
+            Times.Clamp(last + bucket.Refill, nextTokenAt, nextTokenAt + LongestQueueDelay)
+        );
+    }
+
+    // Drops what has expired from the record and applies the change. The record is written unless the change returns a
+    // delay.
     private async Task<RateLimitDelay?> ChangeAsync(
         RecordKey key,
         Func<LimitsRecord, DateTimeOffset, RateLimitDelay?> change,
@@ -168,11 +189,11 @@ internal sealed class RateLimits(
         );
         var now = time.GetUtcNow();
         record = new LimitsRecord(
-            record?.Holds.FindAll(hold => hold.Until > now && hold.Since < now.AddHours(1)) ?? [],
+            record?.Holds.FindAll(hold => hold.Until > now && hold.Since < now + MaxClockSkew) ?? [],
             record?.Buckets.Where(bucket => bucket.Value > now).ToDictionary() ?? []
         );
-        if (change(record, now) is { } holdup)
-            return holdup;
+        if (change(record, now) is { } delay)
+            return delay;
         await records.WriteAsync(key, record, StoredJson.Default.LimitsRecord, version, cancellationToken);
         return null;
     }

@@ -44,6 +44,7 @@ internal sealed class EngineGate(SetupCheck check, Deferred<OwnedDefinitions> ow
         using var held = await _lock.EnterAsync("", cancellationToken);
         if (!_isChecked)
         {
+            // The serializer's metadata is prepared in the background while the setup is checked.
             _ = Task.Run(StoredJson.Prepare, CancellationToken.None);
             await check.RunAsync(cancellationToken);
             _isChecked = true;

@@ -24,64 +24,83 @@ internal sealed class SetupCheck(
 
     public async Task RunAsync(CancellationToken cancellationToken)
     {
-        var options = environment.Options;
         var scope = new SettingsScope(environment.BaseDirectory, cipher: null);
-        OptionsReader.Check(options, scope);
-        if (options.Acme.TrustedRootsFile is { Length: > 0 } path && !path.Any(char.IsControl))
-        {
-            await TryAsync("Acme.TrustedRootsFile: ", async () =>
-                TrustedRoots.ToPolicy(
-                    await TrustedRoots.ReadTextAsync(Path.GetFullPath(path, scope.BaseDirectory), cancellationToken),
-                    path
-                )
-            );
-        }
-        if (
-            options.Acme.AccountKey is { Length: > 0 } key
-            && Secret.Check(key) is null
-            && new Secret(key, "Acme.AccountKey", scope.BaseDirectory, null) is { IsLiteral: false } reference
-        )
-        {
-            await TryAsync("", async () => await reference.RevealAsync(cancellationToken));
-        }
-        if (
-            options.PublicSuffixListFile?.Any(char.IsControl) != true
-            && application.Current.Values.Any(owned => owned.Definition?.Split == OrderSplit.Domain)
-        )
-        {
-            await TryAsync("", () => suffixes.GetAsync(cancellationToken));
-        }
-        await TryAsync("", () =>
-            hasStore()
-                ? Task.CompletedTask
-                : throw new CertLifecycleException(
-                    ErrorKind.Configuration,
-                    "No store is registered. Reference the package CertLifecycle.Stores and call UseFileStore(folder)."
-                )
-        );
+        OptionsReader.Check(environment.Options, scope);
+        await CollectAsync(scope, () => CheckTrustedRootsAsync(cancellationToken), prefix: "Acme.TrustedRootsFile: ");
+        await CollectAsync(scope, () => CheckAccountKeyAsync(cancellationToken));
+        await CollectAsync(scope, () => CheckPublicSuffixesAsync(cancellationToken));
+        CheckStore(scope);
         CheckDefinitions(scope);
 
         if (scope.Warnings.Count > 0)
             _logger.UnknownSettings("The configuration", string.Join(" ", scope.Warnings));
         if (scope.Problems.Count > 0)
         {
-            throw new OptionsValidationException(
-                Options.DefaultName,
-                typeof(CertLifecycleOptions),
-                [Failures.List("CertLifecycle cannot start", [.. scope.Problems.Distinct()])]
-            );
+            var message = Failures.List("CertLifecycle cannot start", [.. scope.Problems.Distinct()]);
+            throw new OptionsValidationException(Options.DefaultName, typeof(CertLifecycleOptions), [message]);
         }
+    }
 
-        async Task TryAsync(string prefix, Func<Task> check)
+    // Runs a check, and records its failure as one more problem.
+    private static async Task CollectAsync(SettingsScope scope, Func<Task> check, string prefix = "")
+    {
+        try
         {
-            try
+            await check();
+        }
+        catch (CertLifecycleException exception)
+        {
+            scope.Problems.Add(prefix + exception.Message);
+        }
+    }
+
+    private async Task CheckTrustedRootsAsync(CancellationToken cancellationToken)
+    {
+        var path = environment.Options.Acme.TrustedRootsFile;
+        if (string.IsNullOrEmpty(path) || path.Any(char.IsControl))
+            return;
+
+        var pem = await TrustedRoots.ReadTextAsync(
+            Path.GetFullPath(path, environment.BaseDirectory),
+            cancellationToken
+        );
+        TrustedRoots.ToPolicy(pem, path);
+    }
+
+    private async Task CheckAccountKeyAsync(CancellationToken cancellationToken)
+    {
+        var key = environment.Options.Acme.AccountKey;
+        if (string.IsNullOrEmpty(key) || Secret.Check(key) is not null)
+            return;
+
+        var secret = new Secret(key, "Acme.AccountKey", environment.BaseDirectory, cipher: null);
+        if (!secret.IsLiteral)
+            await secret.RevealAsync(cancellationToken);
+    }
+
+    private async Task CheckPublicSuffixesAsync(CancellationToken cancellationToken)
+    {
+        if (environment.Options.PublicSuffixListFile is { } path && path.Any(char.IsControl))
+            return;
+
+        if (application.Current.Values.Any(owned => owned.Definition?.Split == OrderSplit.Domain))
+            await suffixes.GetAsync(cancellationToken);
+    }
+
+    private void CheckStore(SettingsScope scope)
+    {
+        try
+        {
+            if (!hasStore())
             {
-                await check();
+                scope.Problems.Add(
+                    "No store is registered. Reference the package CertLifecycle.Stores and call UseFileStore(folder)."
+                );
             }
-            catch (CertLifecycleException exception)
-            {
-                scope.Problems.Add(prefix + exception.Message);
-            }
+        }
+        catch (CertLifecycleException exception)
+        {
+            scope.Problems.Add(exception.Message);
         }
     }
 
@@ -91,19 +110,24 @@ internal sealed class SetupCheck(
         {
             if (error is not null)
                 scope.Problems.Add(error.Message);
-            var own = new SettingsScope(environment.BaseDirectory, cipher: null);
-            if (definition is not null)
-                DefinitionBinder.TryBind(definition, own, steps, environment.Options);
+            if (definition is null)
+                continue;
 
-            // A mistake in the options shows again in every issuer that inherits it.
-            scope.Problems.AddRange(
-                own.Problems.Where(problem =>
-                        !problem.StartsWith("issuer.", StringComparison.Ordinal)
-                        || !scope.Problems.Contains($"Acme.{problem["issuer.".Length..]}")
-                    )
-                    .Select(problem => $"Certificate '{Text.Excerpt(id, 60)}': {problem}")
-                    .ToList()
-            );
+            var definitionScope = new SettingsScope(environment.BaseDirectory, cipher: null);
+            DefinitionBinder.TryBind(definition, definitionScope, steps, environment.Options);
+            foreach (var problem in definitionScope.Problems)
+            {
+                if (!IsInheritedFromOptions(problem, scope))
+                    scope.Problems.Add($"Certificate '{Text.Excerpt(id, 60)}': {problem}");
+            }
         }
+    }
+
+    // A mistake in the options shows again in every issuer that inherits it, and is reported only once.
+    private static bool IsInheritedFromOptions(string problem, SettingsScope scope)
+    {
+        const string IssuerPrefix = "issuer.";
+        return problem.StartsWith(IssuerPrefix, StringComparison.Ordinal)
+            && scope.Problems.Contains($"Acme.{problem[IssuerPrefix.Length..]}");
     }
 }
