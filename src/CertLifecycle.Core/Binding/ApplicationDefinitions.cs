@@ -1,3 +1,4 @@
+using Microsoft.Extensions.Configuration;
 using Microsoft.Extensions.Primitives;
 
 namespace CertLifecycle.Binding;
@@ -6,7 +7,11 @@ namespace CertLifecycle.Binding;
 internal sealed class ApplicationDefinitions : IDisposable
 {
     private readonly Lock _lock = new();
-    private readonly Func<Dictionary<string, OwnedDefinition>> _read;
+    private readonly IEnumerable<OwnedDefinition> _code;
+    private readonly List<ConfiguredDefinitions> _sources;
+    private readonly EngineEnvironment _environment;
+    private readonly RenewalChanges _changes;
+    private readonly ILogger _logger;
     private readonly List<IDisposable> _subscriptions;
     private Dictionary<string, OwnedDefinition>? _current;
 
@@ -18,34 +23,14 @@ internal sealed class ApplicationDefinitions : IDisposable
         ILoggerFactory loggers
     )
     {
-        var logger = loggers.CreateLogger(LogCategories.ApplicationDefinitions);
-        List<ConfiguredDefinitions> sources =
-        [
-            .. configurations.DistinctBy(source =>
-                (source.Configuration as Microsoft.Extensions.Configuration.IConfigurationSection)?.Path
-                ?? (object)source.Configuration
-            ),
-        ];
-        _read = () =>
-        {
-            List<string> warnings = [];
-            var all = code.Concat(sources.SelectMany(source => source.Read(environment.BaseDirectory, warnings)))
-                .GroupBy(owned => owned.Id, StringComparer.OrdinalIgnoreCase)
-                .ToDictionary(
-                    group => group.Key,
-                    group => group.Count() == 1 ? group.First() : Twice(group.First()),
-                    StringComparer.OrdinalIgnoreCase
-                );
-            if (warnings.Count > 0)
-                logger.UnknownSettings("The configuration", string.Join(" ", warnings));
-            return all;
-        };
-        _subscriptions = sources.ConvertAll(source => ChangeToken.OnChange(source.Configuration.GetReloadToken, () =>
-            {
-                lock (_lock)
-                    _current = null;
-                changes.Notify(null);
-            }));
+        _code = code;
+        _sources = [.. configurations.DistinctBy(IdentityOf)];
+        _environment = environment;
+        _changes = changes;
+        _logger = loggers.CreateLogger(LogCategories.ApplicationDefinitions);
+        _subscriptions = _sources.ConvertAll(source =>
+            ChangeToken.OnChange(source.Configuration.GetReloadToken, OnReloaded)
+        );
     }
 
     /// <summary>A new object after each reload.</summary>
@@ -54,7 +39,7 @@ internal sealed class ApplicationDefinitions : IDisposable
         get
         {
             lock (_lock)
-                return _current ??= _read();
+                return _current ??= Read();
         }
     }
 
@@ -62,7 +47,36 @@ internal sealed class ApplicationDefinitions : IDisposable
 
     public void Dispose() => _subscriptions.ForEach(subscription => subscription.Dispose());
 
-    private static OwnedDefinition Twice(OwnedDefinition first) =>
+    // GetSection returns a new object at each call, so sections are compared by their paths.
+    private static object IdentityOf(ConfiguredDefinitions source) =>
+        source.Configuration is IConfigurationSection section ? section.Path : source.Configuration;
+
+    private void OnReloaded()
+    {
+        lock (_lock)
+            _current = null;
+        _changes.Notify(null);
+    }
+
+    private Dictionary<string, OwnedDefinition> Read()
+    {
+        List<string> warnings = [];
+        var configured = _sources.SelectMany(source => source.Read(_environment.BaseDirectory, warnings));
+
+        var definitions = new Dictionary<string, OwnedDefinition>(StringComparer.OrdinalIgnoreCase);
+        foreach (var owned in _code.Concat(configured))
+        {
+            if (!definitions.TryAdd(owned.Id, owned))
+                definitions[owned.Id] = AsDuplicate(definitions[owned.Id]);
+        }
+
+        if (warnings.Count > 0)
+            _logger.UnknownSettings("The configuration", string.Join(" ", warnings));
+
+        return definitions;
+    }
+
+    private static OwnedDefinition AsDuplicate(OwnedDefinition first) =>
         first with
         {
             Error = new RenewalError(

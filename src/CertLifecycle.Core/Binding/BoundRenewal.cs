@@ -45,7 +45,10 @@ internal sealed record BoundRenewal(
         (BoundStep?)Sinks.FirstOrDefault(sink => sink.Instance.ExportsKey)
         ?? Hooks.FirstOrDefault(hook => hook.Instance.ExportsKey);
 
-    /// <summary>With no sink, the store is where the application gets the key from.</summary>
+    /// <summary>
+    /// Whether the key leaves the store once it is delivered. With no sink it stays, since the application gets it from
+    /// the store.
+    /// </summary>
     public bool DiscardsKey => ReuseDays == 0 && Definition.ReuseKey != true && Sinks.Count > 0;
 
     /// <summary>The definition with every step replaced.</summary>
@@ -68,11 +71,10 @@ internal sealed record BoundRenewal(
     /// <summary>Equal for definitions that mean the same.</summary>
     public async Task<string> GetFingerprintAsync(CancellationToken cancellationToken)
     {
+        var fingerprints = await MapAsync(async step => new Step(await step.GetFingerprintAsync(cancellationToken)));
+
         var json = Json.NewObject();
-        DefinitionJson.Write(
-            await MapAsync(async step => new Step(await step.GetFingerprintAsync(cancellationToken))),
-            json
-        );
+        DefinitionJson.Write(fingerprints, json);
         return Json.Canonical(json);
     }
 }

@@ -39,12 +39,11 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     /// <summary>How messages name the step, for example <c>sinks[0] (pem)</c>.</summary>
     public string Label => $"{path} ({step.Type})";
 
-    public bool HasPlainSecrets =>
-        settings.Secrets.Any(secret => secret.Value.IsLiteral && !settings.Resolved.ContainsKey(secret.Key));
+    public bool HasPlainSecrets => settings.Secrets.Any(secret => IsWrittenInPlain(secret.Key, secret.Value));
 
     /// <summary>
-    /// Changes when a variable or a file that a secret names does. Null if there are none, or this process cannot read
-    /// them.
+    /// A stamp of the environment variables and files that the secrets refer to, which changes when their values do.
+    /// Null if there are none, or this process cannot read them.
     /// </summary>
     public async ValueTask<string?> GetSecretsStampAsync(CancellationToken cancellationToken)
     {
@@ -62,11 +61,13 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
         return all.Length == 0 ? null : Hashes.Short(all);
     }
 
-    /// <summary>A hook's failure may quote whatever its command or its server has said.</summary>
+    /// <summary>
+    /// Describes a failure. A hook's is redacted, since it may quote its command's or its server's output.
+    /// </summary>
     public string Describe(Exception failure) =>
         this is BoundStep<IDeployHook> ? Redaction.Redact(failure.Describe()) : failure.Describe();
 
-    /// <summary>A further step with the same settings.</summary>
+    /// <summary>Creates another step with the same settings, labelled with its role.</summary>
     public BoundStep<T> Derive<T>(T instance, string role) => new(instance, step, $"{role} {path}", settings, scope);
 
     /// <summary>The step as it is stored: with its defaults, absolute paths and encrypted secrets.</summary>
@@ -82,14 +83,12 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     public async Task<Step> EncryptAsync(CancellationToken cancellationToken)
     {
         var result = step;
-        foreach (
-            var (name, secret) in settings.Secrets.Where(secret =>
-                secret.Value.IsLiteral && !settings.Resolved.ContainsKey(secret.Key)
-            )
-        )
+        foreach (var (name, secret) in settings.Secrets)
         {
-            result = result.With(name, await secret.ToStoredAsync(cancellationToken));
+            if (IsWrittenInPlain(name, secret))
+                result = result.With(name, await secret.ToStoredAsync(cancellationToken));
         }
+
         return result;
     }
 
@@ -103,8 +102,14 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
         json.Set("type", step.Type.ToLowerInvariant());
         foreach (var (name, secret) in settings.Secrets)
             json.Set(name, await secret.GetFingerprintAsync(cancellationToken));
-        return _fingerprint = Hashes.Short(Json.Canonical(json));
+
+        _fingerprint = Hashes.Short(Json.Canonical(json));
+        return _fingerprint;
     }
+
+    // A literal that came from the options, as a default, is not written in the step.
+    private bool IsWrittenInPlain(string name, Secret secret) =>
+        secret.IsLiteral && !settings.Resolved.ContainsKey(name);
 
     private JsonObject WithResolvedValues()
     {

@@ -14,63 +14,69 @@ internal sealed class ConfiguredDefinitions(IConfiguration configuration)
 
     public IEnumerable<OwnedDefinition> Read(string baseDirectory, List<string> warnings)
     {
-        // A mistyped section must not read as "all removed".
         var root = EngineConfiguration.Locate(configuration);
-        foreach (
-            var stray in root.GetSection(SectionName).Exists()
-                ? []
-                : root.GetChildren()
-                    .Where(child => HoldsDefinitions(child) || HoldsDefinitions(child.GetSection(SectionName)))
-        )
+        var certificates = root.GetSection(SectionName);
+        if (!certificates.Exists())
+            return FindMisnamedSections(root);
+
+        return certificates.GetChildren().Select(entry => ReadEntry(entry, baseDirectory, warnings));
+    }
+
+    // A mistyped section name is reported as a mistake, so that it is not taken for the removal of every certificate.
+    private static IEnumerable<OwnedDefinition> FindMisnamedSections(IConfiguration root)
+    {
+        foreach (var section in root.GetChildren())
         {
-            yield return new OwnedDefinition(
-                stray.Key,
-                null,
-                new RenewalError(
-                    ErrorKind.Configuration,
-                    $"{stray.Path} holds certificates, but they are read from {EngineConfiguration.SectionName}:{SectionName}. Correct its name."
-                )
+            if (!HoldsDefinitions(section) && !HoldsDefinitions(section.GetSection(SectionName)))
+                continue;
+
+            yield return Invalid(
+                section.Key,
+                $"{section.Path} holds certificates, but they are read from "
+                    + $"{EngineConfiguration.SectionName}:{SectionName}. Correct its name."
             );
-        }
-
-        foreach (var section in root.GetSection(SectionName).GetChildren())
-        {
-            var scope = new SettingsScope(baseDirectory, cipher: null);
-            var settings = new StepSettings(ConfigurationJson.ToElement(section.GetChildren()), "", scope);
-            var definition = DefinitionJson.Read(settings);
-            settings.WarnOfUnread();
-
-            // A place in a list is no id: removing an entry would hand its certificate and history to the next.
-            var isListed = section.Key.All(char.IsAsciiDigit);
-            if (
-                isListed
-                    ? definition.Id is null
-                    : definition.Id?.Equals(section.Key, StringComparison.OrdinalIgnoreCase) == false
-            )
-            {
-                scope.Problems.Add(isListed ? "id is missing." : "id differs from the name of its section. Remove it.");
-            }
-
-            var id = isListed ? definition.Id ?? section.Key : section.Key;
-            warnings.AddRange(scope.Warnings.Select(warning => $"{section.Path}: {warning}"));
-            yield return scope.Problems.Count == 0
-                ? new OwnedDefinition(id, definition with { Id = id })
-                : new OwnedDefinition(
-                    id,
-                    null,
-                    new RenewalError(
-                        ErrorKind.Configuration,
-                        Failures.List($"{section.Path} is not valid", scope.Problems)
-                    )
-                );
         }
     }
 
+    private static OwnedDefinition ReadEntry(IConfigurationSection entry, string baseDirectory, List<string> warnings)
+    {
+        var scope = new SettingsScope(baseDirectory, cipher: null);
+        var settings = new StepSettings(ConfigurationJson.ToElement(entry.GetChildren()), "", scope);
+        var definition = DefinitionJson.Read(settings);
+        settings.WarnOfUnread();
+
+        var id = ChooseId(entry, definition.Id, scope);
+        warnings.AddRange(scope.Warnings.Select(warning => $"{entry.Path}: {warning}"));
+        if (scope.Problems.Count > 0)
+            return Invalid(id, Failures.List($"{entry.Path} is not valid", scope.Problems));
+
+        return new OwnedDefinition(id, definition with { Id = id });
+    }
+
+    private static string ChooseId(IConfigurationSection entry, string? statedId, SettingsScope scope)
+    {
+        // An index in a list cannot serve as an id: removing an entry would hand its certificate and history to the
+        // next.
+        var isListItem = entry.Key.All(char.IsAsciiDigit);
+        if (isListItem)
+        {
+            if (statedId is null)
+                scope.Problems.Add("id is missing.");
+            return statedId ?? entry.Key;
+        }
+
+        if (statedId is not null && !statedId.Equals(entry.Key, StringComparison.OrdinalIgnoreCase))
+            scope.Problems.Add("id differs from the name of its section. Remove it.");
+        return entry.Key;
+    }
+
+    private static OwnedDefinition Invalid(string id, string message) =>
+        new(id, Definition: null, new RenewalError(ErrorKind.Configuration, message));
+
     private static bool HoldsDefinitions(IConfigurationSection section) =>
-        section
-            .GetChildren()
-            .Any(entry =>
-                entry["Source:Type"] is not null
-                && (entry.GetSection("Source:Names").Exists() || entry.GetSection("Validators").Exists())
-            );
+        section.GetChildren().Any(LooksLikeDefinition);
+
+    private static bool LooksLikeDefinition(IConfigurationSection entry) =>
+        entry["Source:Type"] is not null
+        && (entry.GetSection("Source:Names").Exists() || entry.GetSection("Validators").Exists());
 }

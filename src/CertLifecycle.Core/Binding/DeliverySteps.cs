@@ -1,31 +1,8 @@
 namespace CertLifecycle.Binding;
 
-/// <summary>A sink or hook with the name under which its runs are recorded.</summary>
-internal sealed record DeliveryStep(BoundStep Bound, string Key, string? Node)
-{
-    /// <summary>It waits until all the others are done.</summary>
-    public bool IsLast { get; init; }
-
-    /// <summary>Set for a hook of a source: when it came into force.</summary>
-    public IReadOnlyDictionary<DeployEvent, DateTimeOffset>? Since { get; init; }
-
-    /// <summary>For a hook of a source, whose key does not change with its settings: their fingerprint.</summary>
-    public string? Stamp { get; init; }
-
-    public bool IsSwitchedOff { get; init; }
-
-    public bool RunsOn(DeployEvent deployEvent) =>
-        Bound is BoundStep<IDeployHook> hook
-            ? !IsSwitchedOff
-                && hook.IsEnabled
-                && (deployEvent == DeployEvent.Manual || hook.Events?.Contains(deployEvent) != false)
-                && hook.Instance.RunsOn(deployEvent)
-            : deployEvent is DeployEvent.Created or DeployEvent.Renewed;
-}
-
 /// <summary>
-/// Lines up a certificate's steps: sinks, its own hooks, those of the sources, the checks that end its own list, and
-/// the sinks' clean-up.
+/// Lists a certificate's steps in the order in which they run: its sinks, its own hooks, the shared hooks, the checks
+/// that end its own list of hooks, and the sinks' clean-up.
 /// </summary>
 internal sealed class DeliverySteps
 {
@@ -53,65 +30,84 @@ internal sealed class DeliverySteps
         CancellationToken cancellationToken
     )
     {
+        var steps = await ListOwnAsync(renewal, cancellationToken);
+
+        var insertAt = steps.FindLastIndex(step => !IsCheck(step)) + 1;
+        var isSwitchedOff = false;
+        foreach (var source in _sources)
+        {
+            var shared = await ListSharedAsync(source, domain, isDryRun, cancellationToken);
+            steps.InsertRange(insertAt, shared.Steps);
+            insertAt += shared.Steps.Count;
+            isSwitchedOff |= shared.IsSwitchedOff;
+        }
+
+        AppendCleanUps(steps);
+        return (steps, isSwitchedOff);
+    }
+
+    private async ValueTask<List<DeliveryStep>> ListOwnAsync(BoundRenewal renewal, CancellationToken cancellationToken)
+    {
         List<DeliveryStep> steps = [];
         foreach (var step in renewal.Sinks.Concat<BoundStep>(renewal.Hooks))
         {
-            // The same command may stand twice in a list, and then runs twice.
+            // The same command may be listed twice. It then runs twice, so it needs two keys.
             var key = await step.GetFingerprintAsync(cancellationToken);
             while (steps.Exists(earlier => earlier.Key == key))
                 key += "+";
             steps.Add(ToStep(step, key));
         }
 
-        var at =
-            steps.FindLastIndex(step => step.Bound is not BoundStep<IDeployHook> { Instance.OnlyChecks: true }) + 1;
+        return steps;
+    }
+
+    private async ValueTask<(List<DeliveryStep> Steps, bool IsSwitchedOff)> ListSharedAsync(
+        IHookSource source,
+        string domain,
+        bool isDryRun,
+        CancellationToken cancellationToken
+    )
+    {
+        var sourceName = source.GetType().Name;
         var isSwitchedOff = false;
-        foreach (var source in _sources)
+        try
         {
-            var name = source.GetType().Name;
-            List<DeliveryStep> shared = [];
-            try
+            var shared = await source.GetHooksAsync(domain, isDryRun, cancellationToken);
+            isSwitchedOff = shared.IsSwitchedOff;
+
+            List<DeliveryStep> steps = [];
+            foreach (var (key, step, since) in shared.Hooks)
             {
-                var answer = await source.GetHooksAsync(domain, isDryRun, cancellationToken);
-                isSwitchedOff |= answer.IsSwitchedOff;
-                foreach (var (key, step, since) in answer.Hooks)
-                {
-                    var bound = Bind(step, key);
-                    shared.Add(
-                        ToStep(bound, Hashes.Short($"{name} {key}")) with
-                        {
-                            Since = since,
-                            Stamp = await bound.GetFingerprintAsync(cancellationToken),
-                            IsSwitchedOff = answer.IsSwitchedOff,
-                        }
-                    );
-                }
-            }
-            catch (Exception exception) when (exception.IsFailure(cancellationToken))
-            {
-                // In their place stands a hook that fails: the renewal goes on, and nothing takes the certificate for
-                // installed.
-                shared = [ToStep(Failing(new Step("shared"), "hooks", exception), Hashes.Short(name))];
+                var bound = Bind(step, key);
+                var stamp = await bound.GetFingerprintAsync(cancellationToken);
+                var hook = ToStep(bound, Hashes.Short($"{sourceName} {key}"));
+                steps.Add(hook with { Since = since, Stamp = stamp, IsSwitchedOff = isSwitchedOff });
             }
 
-            steps.InsertRange(at, shared);
-            at += shared.Count;
+            return (steps, isSwitchedOff);
         }
-
-        foreach (var sink in steps.ToList())
+        catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            if (sink.Bound is BoundStep<ICertificateSink> { Instance.AfterHooks: { } last })
-            {
-                steps.Add(
-                    new DeliveryStep(sink.Bound.Derive(last, "the clean-up of"), $"{sink.Key}.", sink.Node)
-                    {
-                        IsLast = true,
-                    }
-                );
-            }
+            // One failing hook replaces the source's hooks. The renewal goes on, but the certificate does not count as
+            // installed.
+            var failing = CreateFailingHook(new Step("shared"), "hooks", exception);
+            return ([ToStep(failing, Hashes.Short(sourceName))], isSwitchedOff);
         }
+    }
 
-        return (steps, isSwitchedOff);
+    private static bool IsCheck(DeliveryStep step) =>
+        step.Bound is BoundStep<IDeployHook> { Instance.OnlyChecks: true };
+
+    private static void AppendCleanUps(List<DeliveryStep> steps)
+    {
+        foreach (var step in steps.ToList())
+        {
+            if (step.Bound is not BoundStep<ICertificateSink> { Instance.AfterHooks: { } cleanUp })
+                continue;
+
+            var bound = step.Bound.Derive(cleanUp, "the clean-up of");
+            steps.Add(new DeliveryStep(bound, $"{step.Key}.", step.Node) { IsLast = true });
+        }
     }
 
     private DeliveryStep ToStep(BoundStep step, string key) =>
@@ -125,17 +121,20 @@ internal sealed class DeliverySteps
         }
         catch (CertLifecycleException exception)
         {
-            return Failing(step, key, exception);
+            return CreateFailingHook(step, key, exception);
         }
     }
 
-    private BoundStep<IDeployHook> Failing(Step step, string path, Exception cause) =>
-        new(new Failure(cause), step, path, new StepSettings(step.Json, path, _binder.NewScope()), DeliveryScope.Node)
+    private BoundStep<IDeployHook> CreateFailingHook(Step step, string path, Exception cause)
+    {
+        var settings = new StepSettings(step.Json, path, _binder.NewScope());
+        return new BoundStep<IDeployHook>(new FailingHook(cause), step, path, settings, DeliveryScope.Node)
         {
             RunsInDryRun = true,
         };
+    }
 
-    private sealed class Failure(Exception cause) : IDeployHook
+    private sealed class FailingHook(Exception cause) : IDeployHook
     {
         public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) => Task.FromException(cause);
     }

@@ -5,7 +5,11 @@ namespace CertLifecycle.Binding;
 /// <summary>Prepares a definition for the store although some of its steps are not valid.</summary>
 internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretCipher cipher)
 {
-    private const string Literal = "literal:";
+    private const string LiteralPrefix = "literal:";
+    private const int MaxProblemLength = 1000;
+
+    // How the sentences begin that advise a programmer.
+    private static readonly string[] AdviceOpenings = [" Call ForNames", " Set Acme.Directory", " Correct the name"];
 
     /// <summary>
     /// What keeps a definition from running. Advice for a programmer is left off, since an import's own needs say what
@@ -15,21 +19,7 @@ internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretC
     {
         var scope = binder.NewScope();
         binder.TryBind(definition, scope);
-        return
-        [
-            .. scope
-                .Problems.Select(problem =>
-                    Text.Excerpt(
-                        problem.Split(
-                            [" Call ForNames", " Set Acme.Directory", " Correct the name"],
-                            2,
-                            StringSplitOptions.None
-                        )[0],
-                        1000
-                    )
-                )
-                .Distinct(),
-        ];
+        return [.. scope.Problems.Select(WithoutAdvice).Distinct()];
     }
 
     /// <summary>A draft's steps may be wrong, but its file must open again.</summary>
@@ -47,43 +37,56 @@ internal sealed class Drafts(DefinitionBinder binder, StepFactory steps, SecretC
         CancellationToken cancellationToken
     )
     {
+        var isSplit = definition.Split is OrderSplit.Host or OrderSplit.Domain;
         return definition with
         {
-            Source = definition.Source is null ? null : await OneAsync<INameSource>(definition.Source),
-            Issuer = definition.Issuer is null ? null : await OneAsync<ICertificateIssuer>(definition.Issuer),
-            FallbackIssuers = await Task.WhenAll(definition.FallbackIssuers.Select(OneAsync<ICertificateIssuer>)),
-            PreExecution = await Task.WhenAll(definition.PreExecution.Select(OneAsync<IExecutionScript>)),
-            PostExecution = await Task.WhenAll(definition.PostExecution.Select(OneAsync<IExecutionScript>)),
-            Validators = await Task.WhenAll(definition.Validators.Select(OneAsync<IChallengeValidator>)),
-            Sinks = await Task.WhenAll(definition.Sinks.Select(OneAsync<ICertificateSink>)),
-            Hooks = await Task.WhenAll(definition.Hooks.Select(OneAsync<IDeployHook>)),
+            Source = definition.Source is null ? null : await StoreAsync<INameSource>(definition.Source),
+            Issuer = definition.Issuer is null ? null : await StoreAsync<ICertificateIssuer>(definition.Issuer),
+            FallbackIssuers = await Task.WhenAll(definition.FallbackIssuers.Select(StoreAsync<ICertificateIssuer>)),
+            PreExecution = await Task.WhenAll(definition.PreExecution.Select(StoreAsync<IExecutionScript>)),
+            PostExecution = await Task.WhenAll(definition.PostExecution.Select(StoreAsync<IExecutionScript>)),
+            Validators = await Task.WhenAll(definition.Validators.Select(StoreAsync<IChallengeValidator>)),
+            Sinks = await Task.WhenAll(definition.Sinks.Select(StoreAsync<ICertificateSink>)),
+            Hooks = await Task.WhenAll(definition.Hooks.Select(StoreAsync<IDeployHook>)),
         };
 
-        // A step with a mistake stays as it was written, but for its secrets.
-        async Task<Step> OneAsync<T>(Step step)
-            where T : class
+        Task<Step> StoreAsync<T>(Step step)
+            where T : class => ToStoredAsync<T>(step, isSplit, cancellationToken);
+    }
+
+    private static string WithoutAdvice(string problem)
+    {
+        var statement = problem.Split(AdviceOpenings, 2, StringSplitOptions.None)[0];
+        return Text.Excerpt(statement, MaxProblemLength);
+    }
+
+    // A step with a mistake stays as it was written, except that its secrets are encrypted.
+    private async Task<Step> ToStoredAsync<T>(Step step, bool isSplit, CancellationToken cancellationToken)
+        where T : class
+    {
+        var scope = binder.NewScope();
+        scope.IsSplit = isSplit;
+        if (steps.Create<T>(step, "step", scope) is { } bound)
         {
-            var scope = binder.NewScope();
-            scope.IsSplit = definition.Split is OrderSplit.Host or OrderSplit.Domain;
-            if (steps.Create<T>(step, "step", scope) is { } bound)
-            {
-                step = await (
-                    scope.Problems.Count == 0
-                        ? bound.ToStoredAsync(cancellationToken)
-                        : bound.EncryptAsync(cancellationToken)
-                );
-            }
-            foreach (var member in step.Json.EnumerateObject())
-            {
-                if (step.Json.String(member.Name) is { } text && text.StartsWith(Literal, StringComparison.Ordinal))
-                {
-                    step = step.With(
-                        member.Name,
-                        await cipher.EncryptTextAsync(text[Literal.Length..], cancellationToken)
-                    );
-                }
-            }
-            return step;
+            var isValid = scope.Problems.Count == 0;
+            step = isValid ? await bound.ToStoredAsync(cancellationToken) : await bound.EncryptAsync(cancellationToken);
         }
+
+        return await EncryptMarkedLiteralsAsync(step, cancellationToken);
+    }
+
+    // An import marks its secrets, so that they are found even in a step that could not be created.
+    private async Task<Step> EncryptMarkedLiteralsAsync(Step step, CancellationToken cancellationToken)
+    {
+        foreach (var member in step.Json.EnumerateObject())
+        {
+            if (step.Json.String(member.Name) is { } text && text.StartsWith(LiteralPrefix, StringComparison.Ordinal))
+            {
+                var encrypted = await cipher.EncryptTextAsync(text[LiteralPrefix.Length..], cancellationToken);
+                step = step.With(member.Name, encrypted);
+            }
+        }
+
+        return step;
     }
 }

@@ -7,45 +7,55 @@ internal static class NamePatterns
 {
     public const string Setting = "onlyFor";
 
+    private const int MaxPatternLength = 255;
+
     public static IReadOnlyList<string> Read(StepSettings settings)
     {
-        List<string> patterns =
-        [
-            .. settings
-                .GetStrings(Setting)
-                .Select(text => Identifier.TryParse(text, out var name, out _) ? name.Value : text.Trim()),
-        ];
-        if (
-            (settings.Contains(Setting) && patterns.Count is 0 or > NameSet.MaxNames)
-            || patterns.Exists(pattern =>
-                pattern.Length is 0 or > 255 || !pattern.All(c => char.IsAsciiLetterOrDigit(c) || "*-_.:".Contains(c))
-            )
-        )
+        List<string> patterns = [.. settings.GetStrings(Setting).Select(Normalize)];
+        var hasWrongCount = settings.Contains(Setting) && patterns.Count is 0 or > NameSet.MaxNames;
+        if (hasWrongCount || !patterns.TrueForAll(IsValid))
         {
             settings.ReportProblem(
                 Setting,
                 $"must list 1 to {NameSet.MaxNames} names or patterns, such as *.example.com, each on its own."
             );
         }
+
         return patterns;
     }
 
-    public static IReadOnlyList<IChallengeValidator> Apply(IReadOnlyList<BoundStep<IChallengeValidator>> validators) =>
-        validators.All(validator => validator.OnlyFor.Count == 0)
-            ? [.. validators.Select(validator => validator.Instance)]
-            :
-            [
-                .. validators.Select(validator => new Narrowed(validator.Instance, name =>
-                    validator.OnlyFor.Count > 0 ? Takes(validator, name) : !validators.Any(other => Takes(other, name))
-                )),
-            ];
+    /// <summary>Restricts each validator to the names that it is to serve.</summary>
+    public static IReadOnlyList<IChallengeValidator> Apply(IReadOnlyList<BoundStep<IChallengeValidator>> validators)
+    {
+        if (validators.All(validator => validator.OnlyFor.Count == 0))
+            return [.. validators.Select(validator => validator.Instance)];
+
+        return
+        [
+            .. validators.Select(validator => new RestrictedValidator(validator.Instance, name =>
+                Serves(validator, name)
+            )),
+        ];
+
+        // A validator without patterns serves the names that no other one claims.
+        bool Serves(BoundStep<IChallengeValidator> validator, Identifier name) =>
+            validator.OnlyFor.Count > 0 ? Claims(validator, name) : !validators.Any(other => Claims(other, name));
+    }
+
+    private static string Normalize(string pattern) =>
+        Identifier.TryParse(pattern, out var name, out _) ? name.Value : pattern.Trim();
+
+    private static bool IsValid(string pattern) =>
+        pattern.Length is > 0 and <= MaxPatternLength
+        && pattern.All(c => char.IsAsciiLetterOrDigit(c) || "*-_.:".Contains(c));
 
     // A pattern such as *.example.com also matches that wildcard, which an HTTP validator must leave to another.
-    private static bool Takes(BoundStep<IChallengeValidator> validator, Identifier name) =>
+    private static bool Claims(BoundStep<IChallengeValidator> validator, Identifier name) =>
         validator.Instance.CanValidate(name)
         && validator.OnlyFor.Any(pattern => FileSystemName.MatchesSimpleExpression(pattern, name.Value));
 
-    private sealed class Narrowed(IChallengeValidator inner, Predicate<Identifier> serves) : IChallengeValidator
+    private sealed class RestrictedValidator(IChallengeValidator inner, Predicate<Identifier> serves)
+        : IChallengeValidator
     {
         public string ChallengeType => inner.ChallengeType;
 

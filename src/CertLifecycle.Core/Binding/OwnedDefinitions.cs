@@ -8,8 +8,6 @@ namespace CertLifecycle.Binding;
 internal sealed class OwnedDefinitions(
     ApplicationDefinitions application,
     RenewalFiles files,
-    Records records,
-    Leases leases,
     DefinitionBinder binder,
     EngineEnvironment environment,
     TimeProvider time,
@@ -31,39 +29,43 @@ internal sealed class OwnedDefinitions(
         var stored = (await files.ListAsync(cancellationToken)).ToHashSet(StringComparer.OrdinalIgnoreCase);
         foreach (var id in _notApplied.Keys.Where(id => !definitions.ContainsKey(id)))
             _notApplied.TryRemove(id, out _);
-        await Parallel.ForEachAsync(definitions.Values, cancellationToken, async (owned, token) =>
-            await ApplyAsync(stored.TryGetValue(owned.Id, out var spelled) ? spelled : owned.Id, owned, token)
-        );
 
-        // An entry whose id is mistyped or missing may be any of ours, so while there is one nothing is retired.
-        if (_notApplied.Keys.All(id => stored.Contains(id) || definitions.GetValueOrDefault(id)?.Error is null))
+        await Parallel.ForEachAsync(definitions.Values, cancellationToken, async (owned, token) =>
         {
-            await Parallel.ForEachAsync(
-                stored.Where(id => !definitions.ContainsKey(id)),
-                cancellationToken,
-                async (id, token) => await RetireIfOursAsync(id, token)
+            var id = stored.TryGetValue(owned.Id, out var storedSpelling) ? storedSpelling : owned.Id;
+            await ApplyAsync(id, owned, token);
+        });
+
+        // A broken entry whose id is not in the store may be a stored renewal with its id mistyped or missing. While
+        // there is one, nothing is retired.
+        var hasUnidentifiedEntry = _notApplied.Keys.Any(id =>
+            !stored.Contains(id) && definitions.GetValueOrDefault(id)?.Error is not null
+        );
+        if (!hasUnidentifiedEntry)
+        {
+            var undefined = stored.Where(id => !definitions.ContainsKey(id));
+            await Parallel.ForEachAsync(undefined, cancellationToken, async (id, token) =>
+                await RetireIfOursAsync(id, token)
             );
         }
+
         _applied = definitions;
     }
 
     /// <summary>
-    /// Tries again to write a definition that could not be, or whose file is gone, and returns why it cannot.
+    /// Writes a definition again if that failed before, or its file is gone. Returns the error if it still fails.
     /// </summary>
     public async ValueTask<RenewalError?> EnsureAppliedAsync(string id, CancellationToken cancellationToken)
     {
-        if (
-            application.Find(id) is not { } owned
-            || (
-                !_notApplied.ContainsKey(id)
-                && (
-                    !id.Equals(owned.Id, StringComparison.Ordinal)
-                    || await records.Store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not null
-                )
-            )
-        )
-        {
+        if (application.Find(id) is not { } owned)
             return null;
+
+        if (!_notApplied.ContainsKey(id))
+        {
+            // An id that is spelled differently came from the store's list, so its file exists.
+            var isOurSpelling = id.Equals(owned.Id, StringComparison.Ordinal);
+            if (!isOurSpelling || await files.ExistsAsync(id, cancellationToken))
+                return null;
         }
 
         await ApplyAsync(id, owned, cancellationToken);
@@ -74,11 +76,17 @@ internal sealed class OwnedDefinitions(
     {
         try
         {
-            var wanted = binder.Bind(
-                owned.Error is { } error ? throw new CertLifecycleException(error) : owned.Definition! with { Id = id },
-                binder.NewScope()
+            if (owned.Error is not null)
+                throw new CertLifecycleException(owned.Error);
+
+            var wanted = binder.Bind(owned.Definition! with { Id = id }, binder.NewScope());
+
+            // The engine writes the files of these renewals, so it may also rebuild them.
+            await files.SetAsideIfBrokenAsync(
+                id,
+                "it cannot be read, and this application defines it",
+                cancellationToken
             );
-            await SetAsideIfBrokenAsync(id, cancellationToken);
             await files.UpdateAsync(id, file => TryApplyAsync(wanted, file, cancellationToken), cancellationToken);
             _notApplied.TryRemove(id, out _);
         }
@@ -93,28 +101,12 @@ internal sealed class OwnedDefinitions(
         var present = file is null ? null : binder.TryBind(file.Definition, binder.NewScope());
         if (file?.Owner is { } owner && owner != environment.ApplicationName)
         {
-            // With the same names it is this application under a new name. Otherwise two would undo each other at every
-            // start.
-            if (
-                !file.Retired
-                && Json.Canonical(file.Definition.Source?.Json.ToObject())
-                    != Json.Canonical(wanted.Source?.Step.Json.ToObject())
-            )
-            {
-                throw new CertLifecycleException(
-                    ErrorKind.Configuration,
-                    $"{file.Location} belongs to the application '{owner}', which defines it with other names. "
-                        + $"Use another id here, or, if this is that application, set ApplicationName to '{owner}'."
-                );
-            }
-
+            ThrowIfOwnerConflicts(wanted, file, owner);
             _logger.OwnerChanged(wanted.Id, owner, environment.ApplicationName);
         }
         else if (
             file is { Retired: false, Owner: not null }
-            && present is not null
-            && await present.GetFingerprintAsync(cancellationToken)
-                == await wanted.GetFingerprintAsync(cancellationToken)
+            && await AreEquivalentAsync(present, wanted, cancellationToken)
         )
         {
             return true;
@@ -135,54 +127,44 @@ internal sealed class OwnedDefinitions(
         );
     }
 
-    /// <summary>The engine writes the files of these renewals, so it may also rebuild them.</summary>
-    private async Task SetAsideIfBrokenAsync(string id, CancellationToken cancellationToken)
+    // If the names are the same, the owner is this application under an earlier name. Otherwise two applications would
+    // overwrite each other's definition at every start.
+    private static void ThrowIfOwnerConflicts(BoundRenewal wanted, RenewalFile file, string owner)
     {
-        if (!await IsBrokenAsync())
+        if (file.Retired)
             return;
-        await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
-        if (await IsBrokenAsync())
+
+        var storedSource = Json.Canonical(file.Definition.Source?.Json.ToObject());
+        var wantedSource = Json.Canonical(wanted.Source?.Step.Json.ToObject());
+        if (storedSource != wantedSource)
         {
-            await records.SetAsideAsync(
-                RenewalFiles.KeyFor(id),
-                "it cannot be read, and this application defines it",
-                cancellationToken
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"{file.Location} belongs to the application '{owner}', which defines it with other names. "
+                    + $"Use another id here, or, if this is that application, set ApplicationName to '{owner}'."
             );
         }
-
-        async Task<bool> IsBrokenAsync()
-        {
-            try
-            {
-                await files.ReadAsync(id, cancellationToken);
-                return false;
-            }
-            catch (CertLifecycleException exception) when (exception.Error.Kind == ErrorKind.Configuration)
-            {
-                return true;
-            }
-        }
     }
+
+    private static async Task<bool> AreEquivalentAsync(
+        BoundRenewal? present,
+        BoundRenewal wanted,
+        CancellationToken cancellationToken
+    ) =>
+        present is not null
+        && await present.GetFingerprintAsync(cancellationToken) == await wanted.GetFingerprintAsync(cancellationToken);
 
     private async Task RetireIfOursAsync(string id, CancellationToken cancellationToken)
     {
         try
         {
-            // Most files have no owner, and that shows without parsing them.
-            if (
-                await records.Store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not { } record
-                || !MayNameOwner(TextFile.ToUtf8(record.Content.Span))
-            )
-            {
+            if (!await files.MayHaveOwnerAsync(id, cancellationToken))
                 return;
-            }
-            if (
-                await files.ReadAsync(id, cancellationToken) is not { Retired: false } file
-                || file.Owner != environment.ApplicationName
-            )
-            {
+
+            var file = await files.ReadAsync(id, cancellationToken);
+            if (file is null || file.Retired || file.Owner != environment.ApplicationName)
                 return;
-            }
+
             await files.ChangeAsync(id, Retire, cancellationToken);
             _logger.Retired(id, environment.ApplicationName);
         }
@@ -193,9 +175,6 @@ internal sealed class OwnedDefinitions(
             _logger.RetirementSkipped(id, exception.Message);
         }
     }
-
-    private static bool MayNameOwner(byte[] utf8) =>
-        System.Text.Encoding.UTF8.GetString(utf8).Contains("\"owner\"", StringComparison.OrdinalIgnoreCase);
 
     private void Retire(JsonObject json)
     {

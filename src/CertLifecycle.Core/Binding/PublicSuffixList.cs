@@ -8,18 +8,15 @@ internal sealed class PublicSuffixList
     /// <summary>Reads the list's text format, or throws <see cref="FormatException"/>.</summary>
     public PublicSuffixList(string text)
     {
-        foreach (var (index, line) in text.ReplaceLineEndings("\n").Split('\n', StringSplitOptions.TrimEntries).Index())
+        var lines = text.ReplaceLineEndings("\n").Split('\n', StringSplitOptions.TrimEntries);
+        foreach (var (index, line) in lines.Index())
         {
             if (line.Length == 0 || line.StartsWith("//", StringComparison.Ordinal))
                 continue;
 
-            var rule = line.Split(' ', '\t')[0];
-            _rules.Add(
-                rule == "*" ? rule
-                : Identifier.TryParse(rule.TrimStart('!', '.'), out var name, out _)
-                    ? (rule[0] == '!' ? "!" : "") + name.Value
-                : throw new FormatException($"Line {index + 1} is no rule: '{Text.Excerpt(line, 60)}'.")
-            );
+            var rule = ParseRule(line)
+                ?? throw new FormatException($"Line {index + 1} is no rule: '{Text.Excerpt(line, 60)}'.");
+            _rules.Add(rule);
         }
 
         if (_rules.Count == 0)
@@ -38,14 +35,26 @@ internal sealed class PublicSuffixList
         var labels = name.Value.TrimStart('*', '.').Split('.');
         for (var start = 0; start < labels.Length - 1; start++)
         {
-            if (_rules.Contains($"!{From(start)}"))
-                return From(start);
-            if (_rules.Contains(From(start)) || _rules.Contains($"*.{From(start + 1)}"))
-                return From(start - 1);
+            if (_rules.Contains($"!{SuffixFrom(start)}"))
+                return SuffixFrom(start);
+            if (_rules.Contains(SuffixFrom(start)) || _rules.Contains($"*.{SuffixFrom(start + 1)}"))
+                return SuffixFrom(start - 1);
         }
 
-        return From(labels.Length - 2);
+        return SuffixFrom(labels.Length - 2);
 
-        string From(int start) => string.Join('.', labels[Math.Max(0, start)..]);
+        string SuffixFrom(int start) => string.Join('.', labels[Math.Max(0, start)..]);
+    }
+
+    // A rule is the first word of its line. One that starts with "!" is an exception to a wildcard rule.
+    private static string? ParseRule(string line)
+    {
+        var rule = line.Split(' ', '\t')[0];
+        if (rule == "*")
+            return rule;
+        if (!Identifier.TryParse(rule.TrimStart('!', '.'), out var name, out _))
+            return null;
+
+        return rule[0] == '!' ? $"!{name.Value}" : name.Value;
     }
 }

@@ -1,3 +1,5 @@
+using System.Net;
+
 namespace CertLifecycle.Binding;
 
 /// <summary>Loads the public suffix list, and again when its file changes.</summary>
@@ -19,14 +21,10 @@ internal sealed class PublicSuffixes(EngineEnvironment environment)
 
         try
         {
-            return (
-                _loaded = new Loaded(
-                    changedAt,
-                    new PublicSuffixList(
-                        await TextFile.ReadAsync(path, MaxBytes, "the public suffix list", cancellationToken)
-                    )
-                )
-            ).List;
+            var text = await TextFile.ReadAsync(path, MaxBytes, "the public suffix list", cancellationToken);
+            var list = new PublicSuffixList(text);
+            _loaded = new Loaded(changedAt, list);
+            return list;
         }
         catch (Exception exception) when (exception is FormatException or CertLifecycleException)
         {
@@ -36,12 +34,16 @@ internal sealed class PublicSuffixes(EngineEnvironment environment)
                     : exception.Message;
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                $"{cause} Install the system's package 'publicsuffix', or set PublicSuffixListFile to a copy of public_suffix_list.dat."
+                $"{cause} Install the system's package 'publicsuffix', "
+                    + "or set PublicSuffixListFile to a copy of public_suffix_list.dat."
             );
         }
     }
 
-    /// <summary>For rate limits, where a guess does better than nothing when there is no list.</summary>
+    /// <summary>
+    /// Returns the names' registrable domains for rate limits. Without a list it guesses, which is better than nothing
+    /// there.
+    /// </summary>
     public async Task<List<string>> GuessDomainsAsync(
         IEnumerable<Identifier> names,
         CancellationToken cancellationToken
@@ -50,32 +52,36 @@ internal sealed class PublicSuffixes(EngineEnvironment environment)
         Func<Identifier, string> domainOf;
         try
         {
-            domainOf = (await GetAsync(cancellationToken)).GetRegistrableDomain;
+            var list = await GetAsync(cancellationToken);
+            domainOf = list.GetRegistrableDomain;
         }
         catch (CertLifecycleException)
         {
-            domainOf = name =>
-                name.Address is not null
-                    ? name.Value
-                    : string.Join(
-                        '.',
-                        name.Value.Split('.') is var labels && labels is [.., { Length: <= 3 }, { Length: 2 }]
-                            ? labels.TakeLast(3)
-                            : labels.TakeLast(2)
-                    );
+            domainOf = GuessDomain;
         }
 
-        // Let's Encrypt counts IPv6 addresses by their /64.
-        return
-        [
-            .. names
-                .Select(name =>
-                    name.Address?.GetAddressBytes() is { Length: 16 } bytes
-                        ? $"{new System.Net.IPAddress([.. bytes[..8], .. new byte[8]])}/64"
-                        : domainOf(name)
-                )
-                .Distinct(),
-        ];
+        return [.. names.Select(name => FindIPv6Network(name) ?? domainOf(name)).Distinct()];
+    }
+
+    private static string GuessDomain(Identifier name)
+    {
+        if (name.Address is not null)
+            return name.Value;
+
+        // A short label before a country code, as in co.uk, is most likely part of the public suffix.
+        var labels = name.Value.Split('.');
+        var hasTwoLabelSuffix = labels is [.., { Length: <= 3 }, { Length: 2 }];
+        return string.Join('.', labels.TakeLast(hasTwoLabelSuffix ? 3 : 2));
+    }
+
+    // Let's Encrypt counts IPv6 addresses by their /64.
+    private static string? FindIPv6Network(Identifier name)
+    {
+        if (name.Address?.GetAddressBytes() is not { Length: 16 } bytes)
+            return null;
+
+        bytes.AsSpan(8).Clear();
+        return $"{new IPAddress(bytes)}/64";
     }
 
     private sealed record Loaded(DateTime ChangedAt, PublicSuffixList List);

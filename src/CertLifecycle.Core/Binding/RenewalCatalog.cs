@@ -5,7 +5,7 @@ namespace CertLifecycle.Binding;
 /// <summary>
 /// Knows which renewals there are: those in the store, and those of this application that are not written there yet.
 /// </summary>
-internal sealed class RenewalCatalog(RenewalFiles files, ApplicationDefinitions application, IRenewalStore store)
+internal sealed class RenewalCatalog(RenewalFiles files, ApplicationDefinitions application)
 {
     public static CertLifecycleException NotFound(string id) =>
         new(
@@ -15,12 +15,12 @@ internal sealed class RenewalCatalog(RenewalFiles files, ApplicationDefinitions 
 
     public async Task<IReadOnlyList<string>> ListAsync(RenewalFilter? filter, CancellationToken cancellationToken)
     {
-        var matches = filter?.CompileFriendlyName();
-        IReadOnlyList<string> ids =
-            filter?.Id is not { } wanted ? await ListAllAsync(cancellationToken)
-            : await FindAsync(wanted, cancellationToken) is { } found ? [found]
-            : [];
-        return filter?.FriendlyName is null ? ids : await WithFriendlyNameAsync(ids, matches!, cancellationToken);
+        if (filter is null)
+            return await ListAllAsync(cancellationToken);
+
+        var matches = filter.CompileFriendlyName();
+        var ids = await ListWithIdAsync(filter.Id, cancellationToken);
+        return filter.FriendlyName is null ? ids : await WithFriendlyNameAsync(ids, matches, cancellationToken);
     }
 
     public async Task<IReadOnlyList<string>> WithFriendlyNameAsync(
@@ -31,8 +31,10 @@ internal sealed class RenewalCatalog(RenewalFiles files, ApplicationDefinitions 
     {
         var selected = new bool[ids.Count];
         await Parallel.ForAsync(0, ids.Count, cancellationToken, async (index, token) =>
-            selected[index] = matches(await GetFriendlyNameAsync(ids[index], token) ?? ids[index])
-        );
+        {
+            var friendlyName = await GetFriendlyNameAsync(ids[index], token);
+            selected[index] = matches(friendlyName ?? ids[index]);
+        });
         return [.. ids.Where((_, index) => selected[index])];
     }
 
@@ -40,39 +42,40 @@ internal sealed class RenewalCatalog(RenewalFiles files, ApplicationDefinitions 
     public async Task<string?> FindAsync(string id, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(id);
-        if (
-            RenewalIds.Check(id) is null
-            && await store.ReadAsync(RenewalFiles.KeyFor(id), cancellationToken) is not null
-        )
-        {
+        if (RenewalIds.Check(id) is null && await files.ExistsAsync(id, cancellationToken))
             return id;
-        }
-        return (await ListAllAsync(cancellationToken)).FirstOrDefault(stored =>
-            stored.Equals(id, StringComparison.OrdinalIgnoreCase)
-        );
+
+        var all = await ListAllAsync(cancellationToken);
+        return all.FirstOrDefault(known => known.Equals(id, StringComparison.OrdinalIgnoreCase));
     }
 
     public async Task<string> RequireAsync(string id, CancellationToken cancellationToken) =>
         await FindAsync(id, cancellationToken) ?? throw NotFound(id);
 
+    private async Task<IReadOnlyList<string>> ListWithIdAsync(string? id, CancellationToken cancellationToken)
+    {
+        if (id is null)
+            return await ListAllAsync(cancellationToken);
+
+        return await FindAsync(id, cancellationToken) is { } found ? [found] : [];
+    }
+
     private async Task<IReadOnlyList<string>> ListAllAsync(CancellationToken cancellationToken)
     {
         var stored = await files.ListAsync(cancellationToken);
-        return
-        [
-            .. stored
-                .Concat(application.Current.Keys.Except(stored, StringComparer.OrdinalIgnoreCase))
-                .Order(StringComparer.OrdinalIgnoreCase),
-        ];
+        var unwritten = application.Current.Keys.Except(stored, StringComparer.OrdinalIgnoreCase);
+        return [.. stored.Concat(unwritten).Order(StringComparer.OrdinalIgnoreCase)];
     }
 
     private async Task<string?> GetFriendlyNameAsync(string id, CancellationToken cancellationToken)
     {
         try
         {
-            return (
-                application.Find(id)?.Definition ?? (await files.ReadAsync(id, cancellationToken))?.Definition
-            )?.FriendlyName;
+            if (application.Find(id)?.Definition is { } definition)
+                return definition.FriendlyName;
+
+            var file = await files.ReadAsync(id, cancellationToken);
+            return file?.Definition.FriendlyName;
         }
         catch (CertLifecycleException)
         {

@@ -4,43 +4,59 @@ using Microsoft.Extensions.DependencyInjection;
 namespace CertLifecycle.Binding;
 
 /// <summary>
-/// Makes the instances of one step class. There is one at every check, so its constructor is looked for only once.
+/// Creates the instances of one step class. One is created at every check, so the constructor is looked up only once.
 /// </summary>
 internal sealed class StepConstructor(StepType type, IServiceProvider services)
 {
-    private readonly Lazy<(ConstructorInvoker Invoker, Type[] Parameters)?> _only = new(() =>
-        type.Implementation.GetConstructors() is [var only]
-        && only.GetParameters() is var parameters
-        && parameters.All(parameter => !parameter.CustomAttributes.Any(IsKeyed))
-            ? (ConstructorInvoker.Create(only), [.. parameters.Select(parameter => parameter.ParameterType)])
-            : null
-    );
+    private readonly Lazy<CachedConstructor?> _constructor = new(() => FindOnlyConstructor(type));
 
     public StepType Type => type;
 
     public object Create(StepSettings settings)
     {
-        var all = new WithSettings(services, settings);
+        var provider = new ServicesWithSettings(services, settings);
+        if (_constructor.Value is { } constructor)
+        {
+            var arguments = Array.ConvertAll(constructor.ParameterTypes, provider.GetService);
+            if (Array.IndexOf(arguments, null) < 0)
+                return constructor.Invoker.Invoke(arguments.AsSpan());
+        }
 
         // The framework chooses among several constructors, fills in defaults, and says which service is missing.
-        return
-            _only.Value is var (invoker, parameters)
-            && Array.ConvertAll(parameters, all.GetService) is var arguments
-            && Array.IndexOf(arguments, null) < 0
-            ? invoker.Invoke(arguments.AsSpan())
-            : ActivatorUtilities.CreateInstance(all, type.Implementation);
+        return ActivatorUtilities.CreateInstance(provider, type.Implementation);
+    }
+
+    private static CachedConstructor? FindOnlyConstructor(StepType type)
+    {
+        if (type.Implementation.GetConstructors() is not [var constructor])
+            return null;
+
+        var parameters = constructor.GetParameters();
+        if (parameters.Any(parameter => parameter.CustomAttributes.Any(IsKeyed)))
+            return null;
+
+        var parameterTypes = Array.ConvertAll(parameters, parameter => parameter.ParameterType);
+        return new CachedConstructor(ConstructorInvoker.Create(constructor), parameterTypes);
     }
 
     private static bool IsKeyed(CustomAttributeData attribute) =>
         attribute.AttributeType == typeof(FromKeyedServicesAttribute);
 
-    private sealed class WithSettings(IServiceProvider services, StepSettings settings) : IServiceProvider
+    private sealed record CachedConstructor(ConstructorInvoker Invoker, Type[] ParameterTypes);
+
+    private sealed class ServicesWithSettings(IServiceProvider services, StepSettings settings) : IServiceProvider
     {
-        public object? GetService(Type serviceType) =>
-            serviceType == typeof(StepSettings) ? settings
-            // The container's own answer to "is this a service?" would rule out the constructor that takes the
-            // settings.
-            : serviceType == typeof(IServiceProviderIsService) ? null
-            : services.GetService(serviceType);
+        public object? GetService(Type serviceType)
+        {
+            if (serviceType == typeof(StepSettings))
+                return settings;
+
+            // The container would say that StepSettings is not a service, and so rule out the constructor that takes
+            // it.
+            if (serviceType == typeof(IServiceProviderIsService))
+                return null;
+
+            return services.GetService(serviceType);
+        }
     }
 }

@@ -7,6 +7,8 @@ internal sealed class StepFactory(
     IServiceProvider services
 )
 {
+    private const int MaxLabelLength = 256;
+
     private readonly ILookup<string, StepConstructor> _types = types.ToLookup(
         type => type.Name,
         type => new StepConstructor(type, services),
@@ -17,16 +19,12 @@ internal sealed class StepFactory(
     public BoundStep<T>? Create<T>(Step step, string path, SettingsScope scope)
         where T : class
     {
-        var fitting = _types[step.Type].Where(known => known.Type.Implementation.IsAssignableTo(typeof(T))).ToList();
-        if (fitting is not [var constructor])
+        var matches = _types[step.Type].Where(Implements<T>).ToList();
+        if (matches is not [var constructor])
         {
             scope.Problems.Add(
-                $"{path} has the type '{Text.Excerpt(step.Type, 60)}', which is "
-                    + (
-                        fitting.Count == 0
-                            ? $"not registered as {typeof(T).Name}. {Advice<T>(step.Type)}"
-                            : $"registered for {string.Join(" and ", fitting.Select(known => known.Type.Implementation.FullName))}. Give each class a name of its own."
-                    )
+                $"{path} has the type '{Text.Excerpt(step.Type, 60)}', "
+                    + $"which is {DescribeMismatch<T>(step.Type, matches)}"
             );
             return null;
         }
@@ -35,35 +33,7 @@ internal sealed class StepFactory(
         settings.Find("type");
         try
         {
-            var instance = (T)constructor.Create(settings);
-            var deliveryScope = instance is IDelivery delivery
-                ? settings.GetEnum<DeliveryScope>("scope") ?? delivery.DefaultScope
-                : default;
-            var runsInDryRun = instance switch
-            {
-                ICertificateSink sink when typeof(T) == typeof(ICertificateSink) => sink.RunsInDryRun,
-                IDelivery hook => settings.GetBoolean("runInDryRun") ?? hook.RunsInDryRun,
-                IExecutionScript script => settings.GetBoolean("runInDryRun") ?? script.RunsInDryRun,
-                _ => false,
-            };
-            var isHook = typeof(T) == typeof(IDeployHook);
-            var (id, name) = isHook ? (ReadLabel(settings, "id"), ReadLabel(settings, "name")) : default;
-            var (isEnabled, events) = isHook
-                ? (settings.GetBoolean("enabled") != false, ReadEvents(settings))
-                : (true, null);
-            var onlyFor = typeof(T) == typeof(IChallengeValidator) ? NamePatterns.Read(settings) : [];
-            settings.WarnOfUnread();
-            settings.Close();
-            instance = decorators.Aggregate(instance, (inner, decorator) => decorator.Decorate(step, inner));
-            return new BoundStep<T>(instance, step, path, settings, deliveryScope)
-            {
-                RunsInDryRun = runsInDryRun,
-                Id = id!,
-                Name = name!,
-                IsEnabled = isEnabled,
-                Events = events,
-                OnlyFor = onlyFor,
-            };
+            return Bind((T)constructor.Create(settings), step, path, settings);
         }
         catch (Exception exception)
         {
@@ -72,19 +42,72 @@ internal sealed class StepFactory(
         }
     }
 
+    // Reads the settings that the engine handles for the step, after its constructor has read its own.
+    private BoundStep<T> Bind<T>(T instance, Step step, string path, StepSettings settings)
+        where T : class
+    {
+        var deliveryScope = instance is IDelivery delivery
+            ? settings.GetEnum<DeliveryScope>("scope") ?? delivery.DefaultScope
+            : default;
+        var runsInDryRun = ReadRunsInDryRun(instance, settings);
+        var hook = typeof(T) == typeof(IDeployHook) ? ReadHookSettings(settings) : HookSettings.None;
+        var onlyFor = typeof(T) == typeof(IChallengeValidator) ? NamePatterns.Read(settings) : [];
+        settings.WarnOfUnread();
+        settings.Close();
+
+        foreach (var decorator in decorators)
+            instance = decorator.Decorate(step, instance);
+
+        return new BoundStep<T>(instance, step, path, settings, deliveryScope)
+        {
+            RunsInDryRun = runsInDryRun,
+            Id = hook.Id!,
+            Name = hook.Name!,
+            IsEnabled = hook.IsEnabled,
+            Events = hook.Events,
+            OnlyFor = onlyFor,
+        };
+    }
+
+    private static bool Implements<T>(StepConstructor constructor) =>
+        constructor.Type.Implementation.IsAssignableTo(typeof(T));
+
+    private static bool ReadRunsInDryRun<T>(T instance, StepSettings settings)
+        where T : class =>
+        instance switch
+        {
+            ICertificateSink sink when typeof(T) == typeof(ICertificateSink) => sink.RunsInDryRun,
+            IDelivery hook => settings.GetBoolean("runInDryRun") ?? hook.RunsInDryRun,
+            IExecutionScript script => settings.GetBoolean("runInDryRun") ?? script.RunsInDryRun,
+            _ => false,
+        };
+
+    private static HookSettings ReadHookSettings(StepSettings settings)
+    {
+        var id = ReadLabel(settings, "id");
+        var name = ReadLabel(settings, "name");
+        var isEnabled = settings.GetBoolean("enabled") ?? true;
+        var events = ReadEvents(settings);
+        return new HookSettings(id, name, isEnabled, events);
+    }
+
     private static string? ReadLabel(StepSettings settings, string setting)
     {
         var text = settings.GetString(setting);
-        if (text?.Length > 256)
-            settings.ReportProblem(setting, "is longer than 256 characters.");
+        if (text?.Length > MaxLabelLength)
+            settings.ReportProblem(setting, $"is longer than {MaxLabelLength} characters.");
         return text;
     }
 
-    // CertMate's spelling is read too.
     private static HashSet<DeployEvent>? ReadEvents(StepSettings settings)
     {
-        if (((string[])["onEvents", "on_events"]).Where(settings.Contains).ToList() is not [var setting, ..])
+        // CertMate spells it on_events. Both names are always looked up, so that neither is reported as unknown.
+        var hasOurSpelling = settings.Contains("onEvents");
+        var hasCertMateSpelling = settings.Contains("on_events");
+        if (!hasOurSpelling && !hasCertMateSpelling)
             return null;
+
+        var setting = hasOurSpelling ? "onEvents" : "on_events";
         HashSet<DeployEvent> events = [];
         foreach (var name in settings.GetStrings(setting))
         {
@@ -104,42 +127,27 @@ internal sealed class StepFactory(
         return events;
     }
 
-    private string Advice<T>(string name)
+    private string DescribeMismatch<T>(string name, List<StepConstructor> matches)
     {
-        if (
-            typeof(T) == typeof(ICertificateSink)
-            && name.ToLowerInvariant() is "pem" or "pkcs12" or "jks" or "windows-store"
-        )
-        {
-            return "Reference the package CertLifecycle.Stores and call AddSinks().";
-        }
-        if (
-            (typeof(T) == typeof(IDeployHook) || typeof(T) == typeof(IExecutionScript))
-            && name.ToLowerInvariant() is "shell" or "script" or "staged" or "ssh" or "webhook" or "verify"
-            && !_types.Contains(name)
-        )
-        {
-            return "Reference the package CertLifecycle.Hooks and call AddHooks().";
-        }
+        if (matches.Count == 0)
+            return $"not registered as {typeof(T).Name}. {GetRegistrationAdvice<T>(name)}";
 
-        if (
-            typeof(T) == typeof(IChallengeValidator)
-            && name.ToLowerInvariant() is "dns" or "ftp" or "sftp" or "webdav" or "rest"
-        )
-        {
-            return name.Equals("dns", StringComparison.OrdinalIgnoreCase)
-                ? "Reference the package CertLifecycle.Dns and call AddDns()."
-                : "Reference the package CertLifecycle.RemoteHttp and call AddRemoteHttp().";
-        }
-        if (name.ToLowerInvariant() is "webra" or "discovery" && !_types.Contains(name))
-            return "Reference the package CertLifecycle.Horizon and call AddHorizon().";
+        var classes = string.Join(" and ", matches.Select(match => match.Type.Implementation.FullName));
+        return $"registered for {classes}. Give each class a name of its own.";
+    }
 
-        var known = _types
-            .Where(group => group.Any(one => one.Type.Implementation.IsAssignableTo(typeof(T))))
-            .Select(group => group.Key)
-            .Order()
-            .ToList();
-        return $"Correct the name{(known.Count > 0 ? $" (registered: {string.Join(", ", known)})" : "")}, "
-            + "or reference the package that has it and call AddStepType<TStep>(name).";
+    private string GetRegistrationAdvice<T>(string name)
+    {
+        if (StepPackages.FindAdvice(typeof(T), name, isRegisteredForOtherRole: _types.Contains(name)) is { } advice)
+            return advice;
+
+        var known = _types.Where(group => group.Any(Implements<T>)).Select(group => group.Key).Order().ToList();
+        var registered = known.Count > 0 ? $" (registered: {string.Join(", ", known)})" : "";
+        return $"Correct the name{registered}, or reference the package that has it and call AddStepType<TStep>(name).";
+    }
+
+    private readonly record struct HookSettings(string? Id, string? Name, bool IsEnabled, HashSet<DeployEvent>? Events)
+    {
+        public static HookSettings None => new(Id: null, Name: null, IsEnabled: true, Events: null);
     }
 }

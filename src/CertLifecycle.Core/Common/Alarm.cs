@@ -3,7 +3,8 @@ using System.Threading.Channels;
 namespace CertLifecycle;
 
 /// <summary>
-/// A sleep that ends at a time or at a ring. A ring that comes while nobody sleeps ends the next sleep.
+/// Lets a loop sleep until a given time, or until <see cref="Ring"/> wakes it. A call to <see cref="Ring"/> while the
+/// loop is awake ends its next sleep at once.
 /// </summary>
 internal sealed class Alarm(TimeProvider time)
 {
@@ -21,13 +22,10 @@ internal sealed class Alarm(TimeProvider time)
             return;
 
         // Timers count whole milliseconds; rounding down would wake the loop too early, again and again.
-        using var timer = time.CreateTimer(
-            _ => Ring(),
-            null,
-            TimeSpan.FromMilliseconds(Math.Ceiling(wait.TotalMilliseconds)),
-            Timeout.InfiniteTimeSpan
-        );
-        // A test's clock may have jumped between the reading and the timer.
+        var dueTime = TimeSpan.FromMilliseconds(Math.Ceiling(wait.TotalMilliseconds));
+        using var timer = time.CreateTimer(_ => Ring(), state: null, dueTime, Timeout.InfiniteTimeSpan);
+
+        // A test's clock may have jumped after it was read and before the timer was created.
         if (time.GetUtcNow() < until)
             await _rings.Reader.ReadAsync(cancellationToken);
     }

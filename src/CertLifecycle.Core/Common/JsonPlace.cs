@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.Json;
 
 namespace CertLifecycle;
@@ -12,6 +13,9 @@ internal sealed record JsonPlace(
     List<JsonPlace> Children
 )
 {
+    private const int MaxTrackedNames = 128;
+    private const int LowerCaseBit = 0x20;
+
     public static JsonPlace Read(ReadOnlySpan<byte> utf8, string? skip = null)
     {
         var reader = Json.NewReader(utf8);
@@ -19,38 +23,41 @@ internal sealed record JsonPlace(
         return Read(ref reader, skip);
     }
 
-    /// <summary>A quick look that allocates nothing, and may be wrong only in saying yes.</summary>
+    /// <summary>
+    /// A quick test for <see cref="FindRepeatedMember"/> that allocates nothing. It may give a false positive, but
+    /// never a false negative.
+    /// </summary>
     public static bool MayRepeatMember(ReadOnlySpan<byte> utf8)
     {
-        Span<int> hashes = stackalloc int[128];
-        Span<int> firsts = stackalloc int[Json.MaxDepth + 2];
-        var reader = Json.NewReader(utf8);
+        // A stack of the hashed names of all open objects, and for each depth where its object's names begin.
+        Span<int> hashes = stackalloc int[MaxTrackedNames];
+        Span<int> firstHashAtDepth = stackalloc int[Json.MaxDepth + 2];
         var count = 0;
+
+        var reader = Json.NewReader(utf8);
         while (reader.Read())
         {
             if (reader.TokenType == JsonTokenType.StartObject)
-                firsts[reader.CurrentDepth + 1] = count;
+                firstHashAtDepth[reader.CurrentDepth + 1] = count;
             else if (reader.TokenType == JsonTokenType.EndObject)
-                count = firsts[reader.CurrentDepth + 1];
+                count = firstHashAtDepth[reader.CurrentDepth + 1];
             if (reader.TokenType != JsonTokenType.PropertyName)
                 continue;
 
-            var hash = 0;
-            foreach (var letter in reader.ValueSpan)
-                hash = unchecked((hash * 31) + (letter | 0x20));
-            if (
-                count == hashes.Length
-                || reader.ValueIsEscaped
-                || !System.Text.Ascii.IsValid(reader.ValueSpan)
-                || hashes[firsts[reader.CurrentDepth]..count].Contains(hash)
-            )
-            {
+            var canTrack = count < hashes.Length && !reader.ValueIsEscaped && Ascii.IsValid(reader.ValueSpan);
+            if (!canTrack)
                 return true;
-            }
+
+            var hash = HashIgnoringCase(reader.ValueSpan);
+            var siblings = hashes[firstHashAtDepth[reader.CurrentDepth]..count];
+            if (siblings.Contains(hash))
+                return true;
+
             hashes[count++] = hash;
             if (reader.CurrentDepth == 1 && reader.ValueTextEquals("history"u8))
                 reader.Skip();
         }
+
         return false;
     }
 
@@ -58,9 +65,15 @@ internal sealed record JsonPlace(
     public JsonPlace? FindRepeatedMember()
     {
         var names = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
-        return Children
-            .Select(child => child.Name is not null && !names.Add(child.Name) ? child : child.FindRepeatedMember())
-            .FirstOrDefault(found => found is not null);
+        foreach (var child in Children)
+        {
+            if (child.Name is not null && !names.Add(child.Name))
+                return child;
+            if (child.FindRepeatedMember() is { } repeated)
+                return repeated;
+        }
+
+        return null;
     }
 
     /// <summary>Follows a path such as <c>sinks[0].folder</c> as far as the text has it.</summary>
@@ -83,7 +96,16 @@ internal sealed record JsonPlace(
 
     public int LineIn(ReadOnlySpan<byte> utf8) => utf8[..NameStart].Count((byte)'\n') + 1;
 
-    // The member named "skip" is taken as one piece, with no children.
+    private static int HashIgnoringCase(ReadOnlySpan<byte> ascii)
+    {
+        var hash = 0;
+        foreach (var letter in ascii)
+            hash = unchecked((hash * 31) + (letter | LowerCaseBit));
+
+        return hash;
+    }
+
+    // The top-level member whose name is given as skip is read as one piece, with no children.
     private static JsonPlace Read(ref Utf8JsonReader reader, string? skip)
     {
         var nameStart = (int)reader.TokenStartIndex;

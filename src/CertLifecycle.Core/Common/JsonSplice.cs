@@ -11,7 +11,7 @@ internal sealed class JsonSplice
 {
     private readonly byte[] _text;
     private readonly string _newLine;
-    private readonly List<(int Start, int End, string Text)> _edits = [];
+    private readonly List<Edit> _edits = [];
 
     private JsonSplice(byte[] text)
     {
@@ -39,39 +39,29 @@ internal sealed class JsonSplice
 
     private void Change(JsonPlace place, JsonNode? wanted)
     {
-        if (
-            place.Token == JsonTokenType.StartObject
-            && wanted is JsonObject members
-            && place.Children.Any(child => members.ContainsKey(child.Name!))
-        )
-        {
+        if (wanted is JsonObject members && KeepsAnyMember(place, members))
             ChangeMembers(place, members);
-        }
-        else if (
-            place.Token == JsonTokenType.StartArray
-            && wanted is JsonArray items
-            && place.Children.Count > 0
-            && items.Count >= place.Children.Count
-        )
-        {
+        else if (wanted is JsonArray items && KeepsAllItems(place, items))
             ChangeItems(place, items);
-        }
-        else if (
-            !JsonNode.DeepEquals(
-                JsonNode.Parse(_text.AsSpan(place.Start..place.End), documentOptions: Json.Lenient),
-                wanted
-            )
-        )
-        {
-            _edits.Add((place.Start, place.End, Format(wanted, IndentAt(place.NameStart))));
-        }
+        else if (!JsonNode.DeepEquals(Parse(place), wanted))
+            _edits.Add(new Edit(place.Start, place.End, Format(wanted, IndentAt(place.NameStart))));
     }
+
+    private static bool KeepsAnyMember(JsonPlace place, JsonObject members) =>
+        place.Token == JsonTokenType.StartObject && place.Children.Any(child => members.ContainsKey(child.Name!));
+
+    private static bool KeepsAllItems(JsonPlace place, JsonArray items) =>
+        place.Token == JsonTokenType.StartArray && place.Children.Count > 0 && items.Count >= place.Children.Count;
+
+    private JsonNode? Parse(JsonPlace place) =>
+        JsonNode.Parse(_text.AsSpan(place.Start..place.End), documentOptions: Json.Lenient);
 
     private void ChangeItems(JsonPlace place, JsonArray items)
     {
         foreach (var (child, item) in place.Children.Zip(items))
             Change(child, item);
-        AppendAfter(place.Children[^1], items.Skip(place.Children.Count).Select(item => ((string?)null, item)));
+        foreach (var item in items.Skip(place.Children.Count))
+            AppendAfter(place.Children[^1], name: null, item);
     }
 
     private void ChangeMembers(JsonPlace place, JsonObject members)
@@ -83,44 +73,46 @@ internal sealed class JsonSplice
             if (members.TryGetPropertyValue(child.Name!, out var value))
                 Change(child, value);
             else
-                _edits.Add((child.NameStart, place.Children[index + 1].NameStart, ""));
+                Remove(child.NameStart, place.Children[index + 1].NameStart);
         }
 
         var present = place.Children.Select(child => child.Name!).ToHashSet(StringComparer.OrdinalIgnoreCase);
-        AppendAfter(
-            place.Children[lastKept],
-            members.Where(member => !present.Contains(member.Key)).Select(member => ((string?)member.Key, member.Value))
-        );
-        // Members at the end go with the comma before them, so strict JSON stays strict.
+        foreach (var (name, value) in members)
+        {
+            if (!present.Contains(name))
+                AppendAfter(place.Children[lastKept], name, value);
+        }
+
+        // Members at the end are removed with the comma before them, so that strict JSON stays strict.
         if (lastKept < place.Children.Count - 1)
-            _edits.Add((place.Children[lastKept].End, place.Children[^1].End, ""));
+            Remove(place.Children[lastKept].End, place.Children[^1].End);
     }
 
-    private void AppendAfter(JsonPlace last, IEnumerable<(string? Name, JsonNode? Value)> additions)
+    private void Remove(int start, int end) => _edits.Add(new Edit(start, end, ""));
+
+    private void AppendAfter(JsonPlace last, string? name, JsonNode? value)
     {
         var indent = IndentAt(last.NameStart);
-        foreach (var (name, value) in additions)
-        {
-            _edits.Add(
-                (
-                    last.End,
-                    last.End,
-                    $",{_newLine}{indent}{(name is null ? "" : Format(name, "") + ": ")}{Format(value, indent)}"
-                )
-            );
-        }
+        var label = name is null ? "" : $"{Format(name, "")}: ";
+        _edits.Add(new Edit(last.End, last.End, $",{_newLine}{indent}{label}{Format(value, indent)}"));
     }
 
-    private string Format(JsonNode? value, string indent) =>
-        value is null
-            ? "null"
-            : Encoding
-                .UTF8.GetString(value.ToUtf8(indented: true))
-                .Replace("\n", _newLine + indent, StringComparison.Ordinal);
+    private string Format(JsonNode? value, string indent)
+    {
+        if (value is null)
+            return "null";
+
+        var text = Encoding.UTF8.GetString(value.ToUtf8(indented: true));
+        return text.Replace("\n", _newLine + indent, StringComparison.Ordinal);
+    }
 
     private string IndentAt(int position)
     {
-        var line = _text.AsSpan((_text.AsSpan(0, position).LastIndexOf((byte)'\n') + 1)..(position + 1));
+        var lineStart = _text.AsSpan(0, position).LastIndexOf((byte)'\n') + 1;
+        var line = _text.AsSpan(lineStart..(position + 1));
         return Encoding.ASCII.GetString(line[..line.IndexOfAnyExcept(" \t"u8)]);
     }
+
+    /// <summary>Replaces a range of bytes with a text.</summary>
+    private readonly record struct Edit(int Start, int End, string Text);
 }

@@ -11,7 +11,11 @@ internal sealed class KeyedLock
         lock (_entries)
         {
             if (!_entries.TryGetValue(key, out entry))
-                _entries[key] = entry = new Entry(this, key);
+            {
+                entry = new Entry(this, key);
+                _entries[key] = entry;
+            }
+
             entry.Users++;
         }
 
@@ -43,7 +47,8 @@ internal sealed class KeyedLock
         {
             lock (owner._entries)
             {
-                if (--Users == 0)
+                Users--;
+                if (Users == 0)
                     owner._entries.Remove(key);
             }
         }

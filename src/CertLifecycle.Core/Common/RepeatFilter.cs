@@ -3,24 +3,26 @@ using System.Collections.Concurrent;
 namespace CertLifecycle;
 
 /// <summary>
-/// Keeps a standing complaint from being logged at every check: it comes again when it changes, or after a day.
+/// Keeps a lasting problem from being logged at every check. Its message is logged again when it changes, or after a
+/// day.
 /// </summary>
 internal sealed class RepeatFilter(TimeProvider time)
 {
-    private readonly ConcurrentDictionary<string, (string Message, DateTimeOffset At)> _last = new();
+    private static readonly TimeSpan RepeatInterval = TimeSpan.FromDays(1);
 
+    private readonly ConcurrentDictionary<string, Logged> _last = new();
+
+    /// <summary>Returns whether to log the message, and if so counts it as logged.</summary>
     public bool IsNews(string subject, string message)
     {
         var now = time.GetUtcNow();
-        if (
-            _last.TryGetValue(subject, out var last)
-            && last.Message == message
-            && (now - last.At).Duration() < TimeSpan.FromDays(1)
-        )
-        {
+        var isRepeat = _last.TryGetValue(subject, out var last) && last.Message == message;
+        if (isRepeat && (now - last.At).Duration() < RepeatInterval)
             return false;
-        }
-        _last[subject] = (message, now);
+
+        _last[subject] = new Logged(message, now);
         return true;
     }
+
+    private readonly record struct Logged(string Message, DateTimeOffset At);
 }

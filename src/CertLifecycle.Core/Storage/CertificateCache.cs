@@ -20,17 +20,8 @@ internal sealed class CertificateCache(
     public async Task OfferAsync(CertificateRecord record, double reuseDays)
     {
         var until = Times.Min(record.Facts.ObtainedAt.AddDays(reuseDays), record.Facts.NotAfter);
-        if (
-            until <= time.GetUtcNow()
-            || record.Facts
-                is { RevokedAt: not null }
-                    or { KeyDiscarded: true }
-                    or { IsForeign: true }
-                    or { KeyName: not null }
-        )
-        {
+        if (until <= time.GetUtcNow() || !IsReusable(record.Facts))
             return;
-        }
 
         try
         {
@@ -48,37 +39,48 @@ internal sealed class CertificateCache(
         }
     }
 
-    public async Task<StoredCertificate?> FindAsync(IssueRequest request, CancellationToken cancellationToken) =>
-        await records.ReadAsync(KeyFor(request), StoredJson.Default.CachedCertificate, cancellationToken)
-            is ({ } cached, { } version)
-        && cached.Until > time.GetUtcNow()
-        && cached.Certificate.Facts.Request.Matches(request)
-            ? await certificates.OpenAsync(cached.Certificate, version, cancellationToken)
-            : null;
+    public async Task<StoredCertificate?> FindAsync(IssueRequest request, CancellationToken cancellationToken)
+    {
+        var (cached, version) = await records.ReadAsync(
+            KeyFor(request),
+            StoredJson.Default.CachedCertificate,
+            cancellationToken
+        );
+        if (cached is null || version is null)
+            return null;
+        if (cached.Until <= time.GetUtcNow() || !cached.Certificate.Facts.Request.Matches(request))
+            return null;
+
+        return await certificates.OpenAsync(cached.Certificate, version, cancellationToken);
+    }
 
     public Task<bool> TryTakeAsync(StoredCertificate found, CancellationToken cancellationToken) =>
         records.Store.TryDeleteAsync(KeyFor(found.Record.Facts.Request), found.Version, cancellationToken);
 
-    /// <summary>Removes what has had its time and, if one is named, a certificate that was revoked.</summary>
+    /// <summary>Removes the entries that have expired and, if one is named, a certificate that was revoked.</summary>
     public async Task PruneAsync(string? revokedThumbprint, CancellationToken cancellationToken)
     {
-        foreach (
-            var name in (await records.Store.ListAsync(Collections.Cache, cancellationToken)).Where(
-                RecordKey.IsValidName
-            )
-        )
+        foreach (var key in await records.ListKeysAsync(Collections.Cache, cancellationToken))
         {
-            var key = new RecordKey(Collections.Cache, name);
-            if (
-                await records.ReadOrSetAsideAsync(key, StoredJson.Default.CachedCertificate, cancellationToken)
-                    is (var cached, { } version)
-                && (!(cached?.Until > time.GetUtcNow()) || cached.Certificate.Facts.Thumbprint == revokedThumbprint)
-            )
-            {
+            var (cached, version) = await records.ReadOrSetAsideAsync(
+                key,
+                StoredJson.Default.CachedCertificate,
+                cancellationToken
+            );
+            if (version is null)
+                continue;
+
+            var isUsable =
+                cached is not null
+                && cached.Until > time.GetUtcNow()
+                && cached.Certificate.Facts.Thumbprint != revokedThumbprint;
+            if (!isUsable)
                 await records.Store.TryDeleteAsync(key, version, cancellationToken);
-            }
         }
     }
+
+    private static bool IsReusable(CertificateFacts facts) =>
+        facts is { RevokedAt: null, KeyDiscarded: false, IsForeign: false, KeyName: null };
 
     private static RecordKey KeyFor(IssueRequest request) => new(Collections.Cache, request.GetHash());
 }

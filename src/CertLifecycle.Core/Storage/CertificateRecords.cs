@@ -6,27 +6,38 @@ namespace CertLifecycle.Storage;
 /// <summary>A certificate record that has been opened.</summary>
 internal sealed record StoredCertificate(CertificateRecord Record, string Version, IssuedCertificate Certificate)
 {
-    public IssuedCertificate? OpenPrevious(CertificateFacts? facts) =>
-        Record.PreviousFullChain is not { } pem ? null
-        : CertificateRecords.TryParse(pem, key: null, facts) is { } previous && previous.Thumbprint == facts?.Thumbprint
-            ? previous
-        : CertificateRecords.TryParse(pem, key: null);
+    /// <summary>
+    /// Opens the certificate that this one replaced. The facts are used only if they are that certificate's.
+    /// </summary>
+    public IssuedCertificate? OpenPrevious(CertificateFacts? facts)
+    {
+        if (Record.PreviousFullChain is not { } pem)
+            return null;
+
+        var previous = CertificateRecords.TryParse(pem, key: null, facts);
+        if (previous is not null && previous.Thumbprint == facts?.Thumbprint)
+            return previous;
+
+        return CertificateRecords.TryParse(pem, key: null);
+    }
 }
 
-/// <summary>Keeps each order's newest certificate with its key.</summary>
+/// <summary>Keeps each lineage's newest certificate with its key.</summary>
 internal sealed class CertificateRecords(Records records, SecretCipher cipher)
 {
+    private const int StampLength = 16;
+
     /// <summary>Raised with a record's name once this process has written it.</summary>
     public event Action<string>? Written;
 
-    public static RecordKey KeyFor(string id, string? order) =>
-        new(
-            Collections.Certificates,
-            order is null ? id.ToLowerInvariant() : $"{id.ToLowerInvariant()}~{Hashes.Short(order)}"
-        )
-        {
-            Lease = Leases.ForRenewal(id),
-        };
+    public static RecordKey KeyFor(string id, string? lineage)
+    {
+        var name = lineage is null ? id.ToLowerInvariant() : $"{id.ToLowerInvariant()}~{Hashes.Short(lineage)}";
+        return new RecordKey(Collections.Certificates, name) { Lease = Leases.ForRenewal(id) };
+    }
+
+    /// <summary>The id of the renewal that a record's name belongs to.</summary>
+    public static string RenewalIdOf(string recordName) => recordName.Split('~')[0];
 
     public static IssuedCertificate? TryParse(string pem, byte[]? key, CertificateFacts? facts = null)
     {
@@ -43,13 +54,20 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
         }
     }
 
+    public Task<IReadOnlyList<string>> ListAsync(CancellationToken cancellationToken) =>
+        records.Store.ListAsync(Collections.Certificates, cancellationToken);
+
+    /// <summary>Reports changes by any process, if the store can.</summary>
+    public IDisposable? Watch(Action<string?> changed) => records.Store.Watch(Collections.Certificates, changed);
+
     public async Task<Read<StoredCertificate>> ReadAsync(RecordKey key, CancellationToken cancellationToken)
     {
         var (record, version) = await records.ReadAsync(key, StoredJson.Default.CertificateRecord, cancellationToken);
-        return new(
-            record is null || version is null ? null : await OpenAsync(record, version, cancellationToken),
-            version
-        );
+        if (record is null || version is null)
+            return new Read<StoredCertificate>(null, version);
+
+        var stored = await OpenAsync(record, version, cancellationToken);
+        return new Read<StoredCertificate>(stored, version);
     }
 
     /// <summary>Null if the record is damaged, or its key cannot be decrypted.</summary>
@@ -60,22 +78,31 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
     )
     {
         var privateKey = record.Key is null ? null : await cipher.TryDecryptAsync(record.Key, cancellationToken);
-        return
-            (record.Key is null || privateKey is not null)
-            && TryParse(record.FullChain, privateKey, record.Facts) is { } certificate
-            && certificate.Thumbprint == record.Facts.Thumbprint
-            ? new StoredCertificate(record, version, certificate)
-            : null;
+        if (record.Key is not null && privateKey is null)
+            return null;
+
+        var certificate = TryParse(record.FullChain, privateKey, record.Facts);
+        if (certificate is null || certificate.Thumbprint != record.Facts.Thumbprint)
+            return null;
+
+        return new StoredCertificate(record, version, certificate);
     }
 
     /// <summary>
-    /// Changes when the record or the store's keys do, and costs no parsing. It throws if those keys cannot be opened.
+    /// Returns a stamp that changes when the record or the store's keys do, without parsing the record. It throws if
+    /// those keys cannot be opened.
     /// </summary>
-    public async Task<string> GetStampAsync(RecordKey key, CancellationToken cancellationToken) =>
-        await ToStampAsync((await records.Store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
+    public async Task<string> GetStampAsync(RecordKey key, CancellationToken cancellationToken)
+    {
+        var record = await records.Store.ReadAsync(key, cancellationToken);
+        return await ToStampAsync(record?.Version, cancellationToken);
+    }
 
-    public async ValueTask<string> ToStampAsync(string? version, CancellationToken cancellationToken) =>
-        (await cipher.FingerprintAsync(version ?? "", cancellationToken))[..16];
+    public async ValueTask<string> ToStampAsync(string? version, CancellationToken cancellationToken)
+    {
+        var fingerprint = await cipher.FingerprintAsync(version ?? "", cancellationToken);
+        return fingerprint[..StampLength];
+    }
 
     /// <summary>The caller holds the renewal's lease.</summary>
     public async Task<StoredCertificate?> ReadOrSetAsideAsync(RecordKey key, CancellationToken cancellationToken)

@@ -5,7 +5,7 @@ internal sealed class Leases(IRenewalStore store, TimeProvider time)
 {
     private static readonly TimeSpan MaxWait = TimeSpan.FromMinutes(10);
 
-    private readonly KeyedLock _local = new();
+    private readonly KeyedLock _localLocks = new();
 
     public static string ForRenewal(string id) => $"renewal~{id.ToLowerInvariant()}";
 
@@ -24,49 +24,46 @@ internal sealed class Leases(IRenewalStore store, TimeProvider time)
         using var deadline = new Deadline(MaxWait, time, cancellationToken);
         try
         {
-            return await AcquireInStoreAsync(
-                await _local.EnterAsync(name, deadline.Token),
-                name,
-                waitsForOthers,
-                deadline.Token
-            );
+            var localLock = await _localLocks.EnterAsync(name, deadline.Token);
+            return await AcquireInStoreAsync(localLock, name, waitsForOthers, deadline.Token);
         }
         catch (OperationCanceledException) when (deadline.Expired)
         {
             throw new CertLifecycleException(
                 ErrorKind.Store,
-                $"The lease '{name}' stayed taken for {MaxWait.TotalMinutes} minutes. Another run on this store is still working, or hangs and should be ended."
+                $"The lease '{name}' stayed taken for {MaxWait.TotalMinutes} minutes. "
+                    + "Another run on this store is still working, or hangs and should be ended."
             );
         }
     }
 
     private async Task<IAsyncDisposable?> AcquireInStoreAsync(
-        IDisposable local,
+        IDisposable localLock,
         string name,
-        bool waits,
+        bool waitsForOthers,
         CancellationToken cancellationToken
     )
     {
         IAsyncDisposable? lease = null;
         try
         {
-            lease = waits
+            lease = waitsForOthers
                 ? await StoreLease.AcquireAsync(store, name, time, cancellationToken)
                 : await store.TryAcquireLeaseAsync(name, cancellationToken);
-            return lease is null ? null : new Held(local, lease);
+            return lease is null ? null : new HeldLease(localLock, lease);
         }
         finally
         {
             if (lease is null)
-                local.Dispose();
+                localLock.Dispose();
         }
     }
 
-    private sealed class Held(IDisposable local, IAsyncDisposable lease) : IAsyncDisposable
+    private sealed class HeldLease(IDisposable localLock, IAsyncDisposable lease) : IAsyncDisposable
     {
         public async ValueTask DisposeAsync()
         {
-            using (local)
+            using (localLock)
                 await lease.DisposeAsync();
         }
     }

@@ -7,7 +7,8 @@ internal static class NoticeRecords
 {
     public static RecordKey KeyFor(string id)
     {
-        // A file whose name is no valid id is announced as broken too.
+        // A file whose name is not a valid id is reported as broken too, so it needs a record under a name that is
+        // valid.
         var name = RenewalIds.Check(id) is null ? id.ToLowerInvariant() : $"~{Hashes.Short(id)}";
         return new RecordKey(Collections.Notices, name) { Lease = $"notice~{name}" };
     }

@@ -16,6 +16,13 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
 {
     public IRenewalStore Store => store;
 
+    /// <summary>Lists a collection's records, passing over any whose name is not valid.</summary>
+    public async Task<IEnumerable<RecordKey>> ListKeysAsync(string collection, CancellationToken cancellationToken)
+    {
+        var names = await store.ListAsync(collection, cancellationToken);
+        return names.Where(RecordKey.IsValidName).Select(name => new RecordKey(collection, name));
+    }
+
     public async Task<Read<T>> ReadAsync<T>(RecordKey key, JsonTypeInfo<T> type, CancellationToken cancellationToken)
         where T : EngineRecord
     {
@@ -27,10 +34,10 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
             var utf8 = TextFile.ToUtf8(record.Content.Span);
             if (ReadFormat(utf8) is { } format and not EngineRecord.CurrentFormat)
                 StoredFormats.ThrowIfTooNew(store.Describe(key), format, EngineRecord.CurrentFormat);
-            return new Read<T>(
-                JsonSerializer.Deserialize(utf8, type) is { } value && value.IsSound() ? value : null,
-                record.Version
-            );
+
+            var value = JsonSerializer.Deserialize(utf8, type);
+            var isSound = value is not null && value.IsSound();
+            return new Read<T>(isSound ? value : null, record.Version);
         }
         catch (Exception exception) when (exception is JsonException or FormatException)
         {
@@ -52,12 +59,19 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
         var read = await ReadAsync(key, type, cancellationToken);
         if (!read.IsDamaged)
             return read;
-        return
-            await store.ReadAsync(key, cancellationToken) is { } record
+
+        var record = await store.ReadAsync(key, cancellationToken);
+        if (
+            record is not null
             && record.Version == read.Version
             && await store.TrySetAsideAsync(key, record, "it is damaged", time, logger, cancellationToken)
-            ? default
-            : await ReadAsync(key, type, cancellationToken);
+        )
+        {
+            return default;
+        }
+
+        // Somebody else has replaced or moved the record meanwhile.
+        return await ReadAsync(key, type, cancellationToken);
     }
 
     /// <summary>Returns the new version, and throws if somebody else wrote in between.</summary>
@@ -80,35 +94,33 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
     /// <summary>Moves a record to where the engine no longer reads it and a person still can.</summary>
     public async Task SetAsideAsync(RecordKey key, string reason, CancellationToken cancellationToken)
     {
-        if (
-            await store.ReadAsync(key, cancellationToken) is { } record
-            && !await store.TrySetAsideAsync(key, record, reason, time, logger, cancellationToken)
-        )
-        {
+        if (await store.ReadAsync(key, cancellationToken) is not { } record)
+            return;
+        if (!await store.TrySetAsideAsync(key, record, reason, time, logger, cancellationToken))
             throw Conflict(key);
-        }
     }
 
     /// <summary>Removes a record whatever it holds. The caller holds its lease.</summary>
     public async Task DeleteAsync(RecordKey key, CancellationToken cancellationToken)
     {
-        if (
-            await store.ReadAsync(key, cancellationToken) is { } record
-            && !await store.TryDeleteAsync(key, record.Version, cancellationToken)
-        )
-        {
+        if (await store.ReadAsync(key, cancellationToken) is not { } record)
+            return;
+        if (!await store.TryDeleteAsync(key, record.Version, cancellationToken))
             throw Conflict(key);
-        }
     }
 
     /// <summary>Writes a record over whatever is there. The caller holds its lease.</summary>
-    public async Task PutAsync<T>(RecordKey key, T value, JsonTypeInfo<T> type, CancellationToken cancellationToken) =>
-        await WriteAsync(key, value, type, (await store.ReadAsync(key, cancellationToken))?.Version, cancellationToken);
+    public async Task PutAsync<T>(RecordKey key, T value, JsonTypeInfo<T> type, CancellationToken cancellationToken)
+    {
+        var present = await store.ReadAsync(key, cancellationToken);
+        await WriteAsync(key, value, type, present?.Version, cancellationToken);
+    }
 
     public CertLifecycleException Conflict(RecordKey key) =>
         new(
             ErrorKind.Store,
-            $"{store.Describe(key)} was changed by somebody else during this run. Nothing was overwritten, and the next run continues from there."
+            $"{store.Describe(key)} was changed by somebody else during this run. "
+                + "Nothing was overwritten, and the next run continues from there."
         );
 
     private static int? ReadFormat(ReadOnlySpan<byte> utf8)
@@ -119,10 +131,10 @@ internal sealed class Records(IRenewalStore store, TimeProvider time, ILogger<Re
         {
             if (reader.ValueTextEquals("formatVersion"u8))
             {
-                return reader.Read() && reader.TokenType == JsonTokenType.Number && reader.TryGetInt32(out var format)
-                    ? format
-                    : null;
+                var isNumber = reader.Read() && reader.TokenType == JsonTokenType.Number;
+                return isNumber && reader.TryGetInt32(out var format) ? format : null;
             }
+
             reader.Skip();
         }
 

@@ -16,7 +16,7 @@ internal sealed class RenewalFile
         Location = location;
         Version = record.Version;
         Utf8 = utf8;
-        HadMark = utf8.Length != record.Content.Length;
+        HadByteOrderMark = utf8.Length != record.Content.Length;
         if (settings.GetInt32("formatVersion", 1, int.MaxValue) is { } format)
             StoredFormats.ThrowIfTooNew(location, format, EngineRecord.CurrentFormat);
 
@@ -24,7 +24,8 @@ internal sealed class RenewalFile
         var owner = settings.GetString("owner");
 
         // A copy of an application's file under another id is the user's own, and not that application's to retire.
-        var isCopy = settings.GetString("ownedAs")?.Equals(id, StringComparison.OrdinalIgnoreCase) == false;
+        var ownedAs = settings.GetString("ownedAs");
+        var isCopy = ownedAs is not null && !ownedAs.Equals(id, StringComparison.OrdinalIgnoreCase);
         Owner = isCopy ? null : owner;
         Paused = settings.GetBoolean("paused") ?? false;
         Retired = settings.GetBoolean("retired") == true && !isCopy;
@@ -33,13 +34,13 @@ internal sealed class RenewalFile
         _history = settings.Find("history");
         if (_history is { ValueKind: not JsonValueKind.Array })
             settings.ReportProblem("history", "must be a list. Remove it to start a new one.");
+
         if (!id.Equals(Definition.Id?.Trim(), StringComparison.OrdinalIgnoreCase))
         {
-            settings.ReportProblem(
-                "id",
-                $"is {(Definition.Id is null ? "missing" : $"'{Text.Excerpt(Definition.Id, 60)}'")}, but must match the file name: '{id}'."
-            );
+            var stated = Definition.Id is null ? "missing" : $"'{Text.Excerpt(Definition.Id, 60)}'";
+            settings.ReportProblem("id", $"is {stated}, but must match the file name: '{id}'.");
         }
+
         Definition = Definition with { Id = id };
         settings.WarnOfUnread();
     }
@@ -52,8 +53,10 @@ internal sealed class RenewalFile
 
     public byte[] Utf8 { get; }
 
-    /// <summary>It had a byte-order mark or was UTF-16. Its editor may need a mark to recognize UTF-8.</summary>
-    public bool HadMark { get; }
+    /// <summary>
+    /// Whether it had a byte-order mark or was UTF-16. Its editor may need a mark to recognize UTF-8.
+    /// </summary>
+    public bool HadByteOrderMark { get; }
 
     public RenewalDefinition Definition { get; }
 
@@ -62,14 +65,16 @@ internal sealed class RenewalFile
 
     public bool Paused { get; }
 
-    /// <summary>Its owner no longer defines it.</summary>
+    /// <summary>Whether its owner no longer defines it.</summary>
     public bool Retired { get; }
 
     public string? ImportedFrom { get; }
 
     public IReadOnlyList<string> Needs { get; }
 
-    /// <summary>It was imported, and waits for what it lacks. Until then its definition need not be valid.</summary>
+    /// <summary>
+    /// Whether it is an import that waits for missing settings. Until then its definition need not be valid.
+    /// </summary>
     public bool IsDraft => Paused && Needs.Count > 0;
 
     public bool HasHistory => _history is { ValueKind: JsonValueKind.Array } list && list.GetArrayLength() > 0;
@@ -91,16 +96,7 @@ internal sealed class RenewalFile
             var json = Json.Parse(utf8);
             if (json.ValueKind != JsonValueKind.Object)
                 throw Broken(location, "At line 1 it must start with {.");
-            if (
-                JsonPlace.MayRepeatMember(utf8)
-                && JsonPlace.Read(utf8, skip: "history").FindRepeatedMember() is { } repeated
-            )
-            {
-                throw Broken(
-                    location,
-                    $"At line {repeated.LineIn(utf8)}, '{Text.Excerpt(repeated.Name!, 60)}' is given a second time. Remove one."
-                );
-            }
+            ThrowIfMemberIsRepeated(location, utf8);
 
             var file = new RenewalFile(id, location, record, utf8, new StepSettings(json, "", scope));
             file.ThrowIfProblems(scope);
@@ -108,14 +104,7 @@ internal sealed class RenewalFile
         }
         catch (JsonException exception)
         {
-            // The parser's own message can quote the text around the fault, which may be a secret.
-            var hint = exception.Message.Contains("escap", StringComparison.Ordinal)
-                ? @"Write each backslash as \\."
-                : "Look for a missing comma, quote or bracket.";
-            throw Broken(
-                location,
-                $"At line {exception.LineNumber + 1}, position {(exception.BytePositionInLine ?? 0) + 1}, it is not valid JSON. {hint}"
-            );
+            throw Broken(location, DescribeSyntaxError(exception));
         }
         catch (FormatException exception)
         {
@@ -123,23 +112,23 @@ internal sealed class RenewalFile
         }
     }
 
-    /// <summary>Throws with the scope's mistakes, each with the line of the setting that it starts by naming.</summary>
+    /// <summary>
+    /// Throws if the scope has problems. Each is given the line of the setting whose path it starts with.
+    /// </summary>
     public void ThrowIfProblems(SettingsScope scope)
     {
         if (scope.Problems.Count == 0)
             return;
 
         var root = JsonPlace.Read(Utf8);
-        var problems = scope
-            .Problems.Distinct()
-            .Select(
-                (problem, index) =>
-                    index < 100 ? $"line {root.Follow(problem.Split(' ')[0]).LineIn(Utf8)}: {problem}" : problem
-            );
-        throw new CertLifecycleException(
-            ErrorKind.Configuration,
-            Failures.List($"{Location} is not valid", [.. problems])
-        );
+        var problems = scope.Problems.Distinct().ToList();
+        for (var index = 0; index < Math.Min(problems.Count, Failures.MaxListed); index++)
+        {
+            var settingPath = problems[index].Split(' ')[0];
+            problems[index] = $"line {root.Follow(settingPath).LineIn(Utf8)}: {problems[index]}";
+        }
+
+        throw new CertLifecycleException(ErrorKind.Configuration, Failures.List($"{Location} is not valid", problems));
     }
 
     /// <summary>Oldest first. Entries that cannot be read are passed over here, and stay in the file.</summary>
@@ -156,6 +145,28 @@ internal sealed class RenewalFile
         {
             return null;
         }
+    }
+
+    private static void ThrowIfMemberIsRepeated(string location, byte[] utf8)
+    {
+        if (!JsonPlace.MayRepeatMember(utf8))
+            return;
+        if (JsonPlace.Read(utf8, skip: "history").FindRepeatedMember() is not { } repeated)
+            return;
+
+        var name = Text.Excerpt(repeated.Name!, 60);
+        throw Broken(location, $"At line {repeated.LineIn(utf8)}, '{name}' is given a second time. Remove one.");
+    }
+
+    // The parser's own message is not shown: it can quote the text around the fault, which may be a secret.
+    private static string DescribeSyntaxError(JsonException exception)
+    {
+        var line = exception.LineNumber + 1;
+        var position = (exception.BytePositionInLine ?? 0) + 1;
+        var hint = exception.Message.Contains("escap", StringComparison.Ordinal)
+            ? @"Write each backslash as \\."
+            : "Look for a missing comma, quote or bracket.";
+        return $"At line {line}, position {position}, it is not valid JSON. {hint}";
     }
 
     private static CertLifecycleException Broken(string location, string cause) =>

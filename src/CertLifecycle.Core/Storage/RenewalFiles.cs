@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using CertLifecycle.State;
@@ -7,7 +8,7 @@ namespace CertLifecycle.Storage;
 /// <summary>
 /// Reads and changes renewal documents. A change starts from the text as it is then, so nobody's edit is lost.
 /// </summary>
-internal sealed class RenewalFiles(Records records, SettingsScopes scopes)
+internal sealed class RenewalFiles(Records records, Leases leases, SettingsScopes scopes)
 {
     public const int MaxHistory = 50;
     private const int MaxProblemsInHistory = 10;
@@ -17,6 +18,19 @@ internal sealed class RenewalFiles(Records records, SettingsScopes scopes)
 
     public Task<IReadOnlyList<string>> ListAsync(CancellationToken cancellationToken) =>
         records.Store.ListAsync(RecordKey.Renewals, cancellationToken);
+
+    public async Task<bool> ExistsAsync(string id, CancellationToken cancellationToken) =>
+        await records.Store.ReadAsync(KeyFor(id), cancellationToken) is not null;
+
+    /// <summary>False if the document surely has no owner. Most have none, and that shows without parsing.</summary>
+    public async Task<bool> MayHaveOwnerAsync(string id, CancellationToken cancellationToken)
+    {
+        if (await records.Store.ReadAsync(KeyFor(id), cancellationToken) is not { } record)
+            return false;
+
+        var text = Encoding.UTF8.GetString(TextFile.ToUtf8(record.Content.Span));
+        return text.Contains("\"owner\"", StringComparison.OrdinalIgnoreCase);
+    }
 
     public Task<RenewalFile?> ReadAsync(string id, CancellationToken cancellationToken) =>
         ReadAsync(id, scopes.Create(), cancellationToken);
@@ -46,9 +60,7 @@ internal sealed class RenewalFiles(Records records, SettingsScopes scopes)
         json["formatVersion"] ??= EngineRecord.CurrentFormat;
         change(json);
 
-        byte[] content = file is null
-            ? [.. json.ToUtf8(indented: true), .. "\n"u8]
-            : [.. file.HadMark ? "\uFEFF"u8 : [], .. JsonSplice.Apply(file.Utf8, json, replaceWhole: "history")];
+        byte[] content = file is null ? [.. json.ToUtf8(indented: true), .. "\n"u8] : Splice(file, json);
         if (content.Length > RenewalFile.MaxLength)
         {
             throw new CertLifecycleException(
@@ -56,10 +68,11 @@ internal sealed class RenewalFiles(Records records, SettingsScopes scopes)
                 $"The renewal '{id}' would be larger than {RenewalFile.MaxLength / 1024 / 1024} MiB. Divide it."
             );
         }
+
         return await records.Store.TryWriteAsync(KeyFor(id), content, file?.Version, cancellationToken) is not null;
     }
 
-    /// <summary>Reads the document and calls the attempt, again until that returns true.</summary>
+    /// <summary>Reads the document and calls the attempt, and repeats both until the attempt returns true.</summary>
     public async Task UpdateAsync(
         string id,
         Func<RenewalFile?, Task<bool>> attempt,
@@ -83,35 +96,65 @@ internal sealed class RenewalFiles(Records records, SettingsScopes scopes)
             cancellationToken
         );
 
+    /// <summary>Sets the document aside if it cannot be read. The lease is taken only in that case.</summary>
+    public async Task SetAsideIfBrokenAsync(string id, string reason, CancellationToken cancellationToken)
+    {
+        if (!await IsBrokenAsync(id, cancellationToken))
+            return;
+
+        await using var lease = await leases.AcquireAsync(Leases.ForRenewal(id), cancellationToken);
+        if (await IsBrokenAsync(id, cancellationToken))
+            await records.SetAsideAsync(KeyFor(id), reason, cancellationToken);
+    }
+
     public static void AppendHistory(JsonObject json, params IEnumerable<HistoryEntry> entries)
     {
         if (json["history"] is not JsonArray history)
-            json["history"] = history = [];
-        foreach (var entry in entries)
         {
-            var errors = entry
-                .Errors.Take(MaxProblemsInHistory)
-                .Select(error =>
-                    error with
-                    {
-                        Problems =
-                        [
-                            .. error
-                                .Problems.Take(MaxProblemsInHistory)
-                                .Select(problem =>
-                                    problem with
-                                    {
-                                        Subproblems = [.. problem.Subproblems.Take(MaxProblemsInHistory)],
-                                    }
-                                ),
-                        ],
-                    }
-                );
-            history.Add(
-                JsonSerializer.SerializeToNode(entry with { Errors = [.. errors] }, StoredJson.Default.HistoryEntry)
-            );
+            history = [];
+            json["history"] = history;
         }
 
+        foreach (var entry in entries)
+            history.Add(JsonSerializer.SerializeToNode(Truncate(entry), StoredJson.Default.HistoryEntry));
+
         history.RemoveRange(0, Math.Max(0, history.Count - MaxHistory));
+    }
+
+    private static HistoryEntry Truncate(HistoryEntry entry) =>
+        entry with
+        {
+            Errors = [.. entry.Errors.Take(MaxProblemsInHistory).Select(Truncate)],
+        };
+
+    private static RenewalError Truncate(RenewalError error) =>
+        error with
+        {
+            Problems = [.. error.Problems.Take(MaxProblemsInHistory).Select(Truncate)],
+        };
+
+    private static CaProblem Truncate(CaProblem problem) =>
+        problem with
+        {
+            Subproblems = [.. problem.Subproblems.Take(MaxProblemsInHistory)],
+        };
+
+    private static byte[] Splice(RenewalFile file, JsonObject json)
+    {
+        var utf8 = JsonSplice.Apply(file.Utf8, json, replaceWhole: "history");
+        return file.HadByteOrderMark ? [.. "\uFEFF"u8, .. utf8] : utf8;
+    }
+
+    private async Task<bool> IsBrokenAsync(string id, CancellationToken cancellationToken)
+    {
+        try
+        {
+            await ReadAsync(id, cancellationToken);
+            return false;
+        }
+        catch (CertLifecycleException exception) when (exception.Error.Kind == ErrorKind.Configuration)
+        {
+            return true;
+        }
     }
 }

@@ -13,57 +13,83 @@ internal sealed class StoreCopy(
 {
     public async Task<int> RunAsync(IRenewalStore source, CancellationToken cancellationToken)
     {
-        // The renewals go last: one without its certificate would order a new one.
-        List<RecordKey> missing = [];
-        var collections = (await source.ListCollectionsAsync(cancellationToken)).Where(name =>
-            name != Collections.Keys && RecordKey.IsValidName(name)
-        );
-        foreach (var collection in collections.OrderBy(name => name == RecordKey.Renewals))
+        var missing = await FindMissingAsync(source, cancellationToken);
+        var hasKeys = await ring.TakeKeysAsync(new Records(source, time, logger), cancellationToken);
+        if (!hasKeys && missing.Count == 0)
         {
-            foreach (var name in await source.ListAsync(collection, cancellationToken))
-            {
-                var key = RecordKey.IsValidName(name)
-                    ? new RecordKey(collection, name)
-                    : throw new CertLifecycleException(
-                        ErrorKind.Store,
-                        $"'{Text.Excerpt(name, 80)}' in the source's {collection} has no valid name, so nothing was copied. Rename or remove it."
-                    );
-                if (await records.Store.ReadAsync(key, cancellationToken) is not { } present)
-                {
-                    missing.Add(key);
-                }
-                else if (
-                    collection != Collections.Limits
-                    && (await source.ReadAsync(key, cancellationToken))?.Content.Span.SequenceEqual(
-                        present.Content.Span
-                    ) == false
-                )
-                {
-                    throw new CertLifecycleException(
-                        ErrorKind.Store,
-                        $"{records.Store.Describe(key)} exists and differs from {source.Describe(key)}, so nothing was copied. Copy into a store that has not been used."
-                    );
-                }
-            }
-        }
-
-        if (!await ring.TakeKeysAsync(new Records(source, time, logger), cancellationToken) && missing.Count == 0)
-        {
+            var ringLocation = source.Describe(new RecordKey(Collections.Keys, "ring"));
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                $"The source is empty: there is no {source.Describe(new RecordKey(Collections.Keys, "ring"))}. Check where it is."
+                $"The source is empty: there is no {ringLocation}. Check where it is."
             );
         }
+
         foreach (var key in missing)
         {
-            if (await source.ReadAsync(key, cancellationToken) is { } record)
+            if (await source.ReadAsync(key, cancellationToken) is not { } record)
+                continue;
+            if (
+                await records.Store.TryWriteAsync(key, record.Content, expectedVersion: null, cancellationToken) is null
+            )
             {
-                _ = await records.Store.TryWriteAsync(key, record.Content, expectedVersion: null, cancellationToken)
-                    ?? throw records.Conflict(key);
+                throw records.Conflict(key);
             }
         }
 
         changes.Notify(null);
         return missing.Count;
+    }
+
+    // Lists the records to copy, and throws if this store has other content for any of the source's.
+    private async Task<List<RecordKey>> FindMissingAsync(IRenewalStore source, CancellationToken cancellationToken)
+    {
+        var collections = await source.ListCollectionsAsync(cancellationToken);
+        var copied = collections.Where(name => name != Collections.Keys && RecordKey.IsValidName(name));
+
+        // The renewals go last: one without its certificate would order a new one.
+        List<RecordKey> missing = [];
+        foreach (var collection in copied.OrderBy(name => name == RecordKey.Renewals))
+        {
+            foreach (var name in await source.ListAsync(collection, cancellationToken))
+            {
+                var key = ToKey(collection, name);
+                if (await records.Store.ReadAsync(key, cancellationToken) is not { } present)
+                    missing.Add(key);
+                else if (collection != Collections.Limits)
+                    await ThrowIfDifferentAsync(source, key, present, cancellationToken);
+            }
+        }
+
+        return missing;
+    }
+
+    private static RecordKey ToKey(string collection, string name)
+    {
+        if (RecordKey.IsValidName(name))
+            return new RecordKey(collection, name);
+
+        throw new CertLifecycleException(
+            ErrorKind.Store,
+            $"'{Text.Excerpt(name, 80)}' in the source's {collection} has no valid name, so nothing was copied. "
+                + "Rename or remove it."
+        );
+    }
+
+    private async Task ThrowIfDifferentAsync(
+        IRenewalStore source,
+        RecordKey key,
+        StoredRecord present,
+        CancellationToken cancellationToken
+    )
+    {
+        var original = await source.ReadAsync(key, cancellationToken);
+        if (original is null || original.Content.Span.SequenceEqual(present.Content.Span))
+            return;
+
+        throw new CertLifecycleException(
+            ErrorKind.Store,
+            $"{records.Store.Describe(key)} exists and differs from {source.Describe(key)}, so nothing was copied. "
+                + "Copy into a store that has not been used."
+        );
     }
 }

@@ -29,7 +29,9 @@ public sealed record CaProblem(string Type, string? Detail = null)
         var text = new StringBuilder();
         if (Identifier is not null)
             text.Append(Identifier).Append(": ");
-        text.Append(Detail ?? "no detail given").Append(" (").Append(Type[(Type.LastIndexOf(':') + 1)..]).Append(')');
+
+        var shortType = Type[(Type.LastIndexOf(':') + 1)..];
+        text.Append(Detail ?? "no detail given").Append(" (").Append(shortType).Append(')');
         if (Instance is not null)
             text.Append(", see ").Append(Instance);
         foreach (var part in Subproblems)

@@ -25,6 +25,6 @@ public sealed class CertLifecycleException : Exception
     /// <summary>The failure, with the CA's problems if there are any.</summary>
     public RenewalError Error { get; }
 
-    /// <summary>It says only that a paused import is not complete, which is nothing to raise an alarm about.</summary>
+    /// <summary>Whether it only says that a paused import is incomplete, which needs no notification.</summary>
     internal bool IsAboutDraft { get; init; }
 }

@@ -2,6 +2,11 @@ namespace CertLifecycle;
 
 internal static class Failures
 {
+    /// <summary>How many problems <see cref="List"/> shows.</summary>
+    public const int MaxListed = 100;
+
+    private const int MaxDescriptionLength = 2000;
+
     /// <summary>
     /// False only for the cancellation that the caller asked for; a step's own time-out is a failure.
     /// </summary>
@@ -21,16 +26,25 @@ internal static class Failures
                 text += " " + cause.Message;
         }
 
-        return Text.Excerpt(text, 2000);
+        return Text.Excerpt(text, MaxDescriptionLength);
     }
 
-    /// <summary>The exception if its stack trace is worth a log line: expected failures speak for themselves.</summary>
+    /// <summary>
+    /// Returns the exception if its stack trace is worth logging, and null for an expected failure, whose message is
+    /// enough.
+    /// </summary>
     public static Exception? IfUnexpected(this Exception exception) =>
         exception is CertLifecycleException or IOException or UnauthorizedAccessException ? null : exception;
 
-    public static string List(string heading, IReadOnlyCollection<string> problems) =>
-        problems.Count == 1
-            ? $"{heading}: {problems.First()}"
-            : $"{heading}:{string.Concat(problems.Take(100).Select(problem => $"{Environment.NewLine}- {problem}"))}"
-                + (problems.Count > 100 ? $"{Environment.NewLine}- and {problems.Count - 100} more" : "");
+    public static string List(string heading, IReadOnlyCollection<string> problems)
+    {
+        if (problems.Count == 1)
+            return $"{heading}: {problems.First()}";
+
+        var items = problems.Take(MaxListed).ToList();
+        if (problems.Count > MaxListed)
+            items.Add($"and {problems.Count - MaxListed} more");
+
+        return $"{heading}:" + string.Concat(items.Select(item => $"{Environment.NewLine}- {item}"));
+    }
 }

@@ -36,10 +36,18 @@ internal sealed class KeyRing(
     public async ValueTask<IReadOnlyList<byte[]>> GetAsync(CancellationToken cancellationToken) =>
         _opened?.Keys ?? await RefreshAsync(cancellationToken);
 
-    public async Task<IReadOnlyList<byte[]>> RefreshAsync(CancellationToken cancellationToken) =>
-        _opened is { } opened && (await records.Store.ReadAsync(Main, cancellationToken))?.Version == opened.Version
-            ? opened.Keys
-            : await OpenAsync(added: [], cancellationToken);
+    /// <summary>Returns the keys, and opens the ring again if another process has changed it.</summary>
+    public async Task<IReadOnlyList<byte[]>> RefreshAsync(CancellationToken cancellationToken)
+    {
+        if (_opened is { } opened)
+        {
+            var stored = await records.Store.ReadAsync(Main, cancellationToken);
+            if (stored?.Version == opened.Version)
+                return opened.Keys;
+        }
+
+        return await OpenAsync(added: [], cancellationToken);
+    }
 
     public Task AddKeyAsync(CancellationToken cancellationToken) =>
         OpenAsync([RandomNumberGenerator.GetBytes(Sealing.KeySize)], cancellationToken);
@@ -47,22 +55,29 @@ internal sealed class KeyRing(
     /// <summary>Adds the keys of another store, which is only read. False if it has none.</summary>
     public async Task<bool> TakeKeysAsync(Records other, CancellationToken cancellationToken)
     {
-        var ring = (await other.ReadAsync(Main, StoredJson.Default.KeyRingRecord, cancellationToken)).Value
-            ?? (await other.ReadAsync(Copy, StoredJson.Default.KeyRingRecord, cancellationToken)).Value;
-        if (ring is not null)
+        var ring = await ReadAsync(Main) ?? await ReadAsync(Copy);
+        if (ring is null)
+            return false;
+
+        var (data, _) = await UnprotectAsync(ring, other.Store, cancellationToken);
+        await OpenAsync([.. data.Chunk(Sealing.KeySize)], cancellationToken);
+        return true;
+
+        async Task<KeyRingRecord?> ReadAsync(RecordKey key)
         {
-            await OpenAsync(
-                [.. (await UnprotectAsync(ring, other.Store, cancellationToken)).Data.Chunk(Sealing.KeySize)],
-                cancellationToken
-            );
+            var read = await other.ReadAsync(key, StoredJson.Default.KeyRingRecord, cancellationToken);
+            return read.Value;
         }
-        return ring is not null;
     }
 
-    private static IStoreKeyProtector[] HostKey(EngineEnvironment environment, string? key, string setting) =>
-        string.IsNullOrEmpty(key) || Secret.Check(key) is not null
-            ? []
-            : [new HostKeyProtector(new Secret(key, setting, environment.BaseDirectory, cipher: null), setting)];
+    private static IStoreKeyProtector[] HostKey(EngineEnvironment environment, string? key, string setting)
+    {
+        if (string.IsNullOrEmpty(key) || Secret.Check(key) is not null)
+            return [];
+
+        var secret = new Secret(key, setting, environment.BaseDirectory, cipher: null);
+        return [new HostKeyProtector(secret, setting)];
+    }
 
     private async Task<IReadOnlyList<byte[]>> OpenAsync(List<byte[]> added, CancellationToken cancellationToken)
     {
@@ -71,38 +86,58 @@ internal sealed class KeyRing(
         var copy = await records.ReadOrSetAsideAsync(Copy, StoredJson.Default.KeyRingRecord, cancellationToken);
         var ring = main.Value ?? copy.Value;
 
-        var (data, usedProtector) = ring is null
-            ? ([], null)
-            : await UnprotectAsync(ring, records.Store, cancellationToken);
+        byte[] data = [];
+        IStoreKeyProtector? usedProtector = null;
+        if (ring is not null)
+            (data, usedProtector) = await UnprotectAsync(ring, records.Store, cancellationToken);
+
         added.RemoveAll(key => data.AsSpan().IndexOf(key) >= 0);
         if (ring is null && added.Count == 0)
             added.Add(RandomNumberGenerator.GetBytes(Sealing.KeySize));
         data = [.. data, .. added.SelectMany(key => key)];
 
         var protector = _protectors.FirstOrDefault();
-        if (added.Count > 0 || ring is null || usedProtector != protector)
-        {
-            if (ring is not null && usedProtector != protector)
-                _logger.KeyRingProtectionChanged(ring.Protection, protector?.Name ?? Unprotected);
-            ring = KeyRingRecord.Create(
-                protector?.Name ?? Unprotected,
-                protector is null ? data : await protector.ProtectAsync(data, cancellationToken)
-            );
-        }
+        var hasNewProtector = usedProtector != protector;
+        if (ring is not null && hasNewProtector)
+            _logger.KeyRingProtectionChanged(ring.Protection, protector?.Name ?? Unprotected);
+        if (ring is null || hasNewProtector || added.Count > 0)
+            ring = await ProtectAsync(data, protector, cancellationToken);
 
-        var version =
-            ring == main.Value
-                ? main.Version
-                : await records.WriteAsync(
-                    Main,
-                    ring,
-                    StoredJson.Default.KeyRingRecord,
-                    main.Version,
-                    cancellationToken
-                );
-        if (ring != copy.Value)
-            await records.WriteAsync(Copy, ring, StoredJson.Default.KeyRingRecord, copy.Version, cancellationToken);
-        return (_opened = new Opened(version, [.. data.Chunk(Sealing.KeySize)])).Keys;
+        var version = await WriteIfChangedAsync(Main, main, ring, cancellationToken);
+        await WriteIfChangedAsync(Copy, copy, ring, cancellationToken);
+
+        var opened = new Opened(version, [.. data.Chunk(Sealing.KeySize)]);
+        _opened = opened;
+        return opened.Keys;
+    }
+
+    // Returns the version that the record has afterwards.
+    private async Task<string?> WriteIfChangedAsync(
+        RecordKey key,
+        Read<KeyRingRecord> stored,
+        KeyRingRecord ring,
+        CancellationToken cancellationToken
+    )
+    {
+        if (ring == stored.Value)
+            return stored.Version;
+
+        return await records.WriteAsync(key, ring, StoredJson.Default.KeyRingRecord, stored.Version, cancellationToken);
+    }
+
+    private static async Task<KeyRingRecord> ProtectAsync(
+        byte[] data,
+        IStoreKeyProtector? protector,
+        CancellationToken cancellationToken
+    )
+    {
+        if (protector is null)
+            return KeyRingRecord.Create(Unprotected, data);
+
+        return KeyRingRecord.Create(
+            protector.Name ?? Unprotected,
+            await protector.ProtectAsync(data, cancellationToken)
+        );
     }
 
     private async Task<(byte[] Data, IStoreKeyProtector? Protector)> UnprotectAsync(

@@ -8,37 +8,41 @@ namespace CertLifecycle.Storage;
 /// </summary>
 internal sealed class KeyRotation(KeyRing ring, SecretCipher cipher, Records records, Leases leases)
 {
+    private static readonly string[] CollectionsWithSecrets =
+    [
+        RecordKey.Renewals,
+        Collections.State,
+        Collections.Certificates,
+        Collections.Cache,
+        Collections.Accounts,
+    ];
+
     /// <summary>Returns how many records it rewrote.</summary>
     public async Task<int> RotateAsync(CancellationToken cancellationToken)
     {
         await ring.AddKeyAsync(cancellationToken);
+
         var rewritten = 0;
-        foreach (
-            var collection in (string[])
-                [
-                    RecordKey.Renewals,
-                    Collections.State,
-                    Collections.Certificates,
-                    Collections.Cache,
-                    Collections.Accounts,
-                ]
-        )
+        foreach (var collection in CollectionsWithSecrets)
         {
-            foreach (
-                var name in (await records.Store.ListAsync(collection, cancellationToken)).Where(RecordKey.IsValidName)
-            )
+            foreach (var key in await records.ListKeysAsync(collection, cancellationToken))
             {
-                var lease =
-                    collection == Collections.Accounts ? Leases.ForAccount(name)
-                    : collection == Collections.Cache ? CertificateCache.Lease
-                    : Leases.ForRenewal(name.Split('~')[0]);
-                await using (await leases.AcquireAsync(lease, cancellationToken))
-                    rewritten += await RewriteAsync(new RecordKey(collection, name), cancellationToken) ? 1 : 0;
+                await using var lease = await leases.AcquireAsync(LeaseFor(key), cancellationToken);
+                if (await RewriteAsync(key, cancellationToken))
+                    rewritten++;
             }
         }
 
         return rewritten;
     }
+
+    private static string LeaseFor(RecordKey key) =>
+        key.Collection switch
+        {
+            Collections.Accounts => Leases.ForAccount(key.Name),
+            Collections.Cache => CertificateCache.Lease,
+            _ => Leases.ForRenewal(CertificateRecords.RenewalIdOf(key.Name)),
+        };
 
     private async Task<bool> RewriteAsync(RecordKey key, CancellationToken cancellationToken)
     {
@@ -50,8 +54,11 @@ internal sealed class KeyRotation(KeyRing ring, SecretCipher cipher, Records rec
         var changed = await cipher.ReencryptAsync(text, cancellationToken);
         if (changed == text)
             return false;
-        _ = await records.Store.TryWriteAsync(key, Encoding.Latin1.GetBytes(changed), record.Version, cancellationToken)
-            ?? throw records.Conflict(key);
+
+        var content = Encoding.Latin1.GetBytes(changed);
+        if (await records.Store.TryWriteAsync(key, content, record.Version, cancellationToken) is null)
+            throw records.Conflict(key);
+
         return true;
     }
 }

@@ -10,7 +10,7 @@ internal sealed partial class SecretCipher(KeyRing ring) : ISecretCipher
 {
     private const string Prefix = ISecretCipher.Prefix;
 
-    private volatile Derived? _derived;
+    private volatile DerivedKey? _fingerprintKey;
 
     public async ValueTask<string> EncryptAsync(ReadOnlyMemory<byte> plain, CancellationToken cancellationToken)
     {
@@ -47,14 +47,8 @@ internal sealed partial class SecretCipher(KeyRing ring) : ISecretCipher
     public async ValueTask<string> FingerprintAsync(string plain, CancellationToken cancellationToken)
     {
         var keys = await ring.GetAsync(cancellationToken);
-        if (_derived is not { } derived || derived.From != keys[0])
-        {
-            _derived = derived = new Derived(
-                keys[0],
-                HKDF.Expand(HashAlgorithmName.SHA256, keys[0], Sealing.KeySize, "fingerprint"u8.ToArray())
-            );
-        }
-        return Convert.ToHexStringLower(HMACSHA256.HashData(derived.Key, Encoding.UTF8.GetBytes(plain)));
+        var key = GetFingerprintKey(oldestKey: keys[0]);
+        return Convert.ToHexStringLower(HMACSHA256.HashData(key, Encoding.UTF8.GetBytes(plain)));
     }
 
     /// <summary>Encrypts every encrypted value in a JSON text again, under the newest key.</summary>
@@ -63,19 +57,28 @@ internal sealed partial class SecretCipher(KeyRing ring) : ISecretCipher
         var result = new StringBuilder(json);
         foreach (var match in EncryptedValue().Matches(json).Reverse())
         {
-            if (await TryDecryptAsync(match.Value, cancellationToken) is { } plain)
-            {
-                result
-                    .Remove(match.Index, match.Length)
-                    .Insert(match.Index, await EncryptAsync(plain, cancellationToken));
-            }
+            if (await TryDecryptAsync(match.Value, cancellationToken) is not { } plain)
+                continue;
+
+            var encrypted = await EncryptAsync(plain, cancellationToken);
+            result.Remove(match.Index, match.Length).Insert(match.Index, encrypted);
         }
 
         return result.ToString();
     }
 
+    private byte[] GetFingerprintKey(byte[] oldestKey)
+    {
+        if (_fingerprintKey is { } cached && cached.From == oldestKey)
+            return cached.Key;
+
+        var key = HKDF.Expand(HashAlgorithmName.SHA256, oldestKey, Sealing.KeySize, "fingerprint"u8.ToArray());
+        _fingerprintKey = new DerivedKey(oldestKey, key);
+        return key;
+    }
+
     [GeneratedRegex($"""(?<="){Prefix}[A-Za-z0-9_-]+(?=")""")]
     private static partial Regex EncryptedValue();
 
-    private sealed record Derived(byte[] From, byte[] Key);
+    private sealed record DerivedKey(byte[] From, byte[] Key);
 }
