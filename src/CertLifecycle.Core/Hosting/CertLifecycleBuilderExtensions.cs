@@ -8,6 +8,16 @@ namespace CertLifecycle;
 /// <summary>Adds certificates and step types to the engine.</summary>
 public static class CertLifecycleBuilderExtensions
 {
+    private static readonly Type[] StepInterfaces =
+    [
+        typeof(INameSource),
+        typeof(ICertificateIssuer),
+        typeof(IChallengeValidator),
+        typeof(ICertificateSink),
+        typeof(IDeployHook),
+        typeof(IExecutionScript),
+    ];
+
     /// <summary>
     /// Defines a renewal that this application owns. It is written to the store at every start, and retired there
     /// once the application starts without it. The step types that it uses are registered.
@@ -45,20 +55,10 @@ public static class CertLifecycleBuilderExtensions
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentException.ThrowIfNullOrWhiteSpace(type);
-        Type[] seams =
-        [
-            typeof(INameSource),
-            typeof(ICertificateIssuer),
-            typeof(IChallengeValidator),
-            typeof(ICertificateSink),
-            typeof(IDeployHook),
-            typeof(IExecutionScript),
-        ];
-        if (!seams.Any(typeof(TStep).IsAssignableTo))
+        if (!StepInterfaces.Any(typeof(TStep).IsAssignableTo))
         {
-            throw new ArgumentException(
-                $"{typeof(TStep).Name} cannot be a step. Implement one of {string.Join(", ", seams.Select(seam => seam.Name))}."
-            );
+            var names = string.Join(", ", StepInterfaces.Select(stepInterface => stepInterface.Name));
+            throw new ArgumentException($"{typeof(TStep).Name} cannot be a step. Implement one of {names}.");
         }
 
         builder.Add(new StepType(type, typeof(TStep)));
@@ -96,17 +96,17 @@ public static class CertLifecycleBuilderExtensions
     // Many calls may register a class under one name, and it must count once.
     private static void Add(this ICertLifecycleBuilder builder, StepType type)
     {
-        if (
-            !builder.Services.Any(service =>
-                service.ServiceType == typeof(StepType)
-                && !service.IsKeyedService
-                && service.ImplementationInstance is StepType known
-                && known.Name.Equals(type.Name, StringComparison.OrdinalIgnoreCase)
-                && known.Implementation == type.Implementation
-            )
-        )
-        {
+        if (!builder.Services.Any(service => Registers(service, type)))
             builder.Services.AddSingleton(type);
-        }
+    }
+
+    private static bool Registers(ServiceDescriptor service, StepType type)
+    {
+        if (service.ServiceType != typeof(StepType) || service.IsKeyedService)
+            return false;
+
+        return service.ImplementationInstance is StepType known
+            && known.Name.Equals(type.Name, StringComparison.OrdinalIgnoreCase)
+            && known.Implementation == type.Implementation;
     }
 }

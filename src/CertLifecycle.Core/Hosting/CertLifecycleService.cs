@@ -32,13 +32,17 @@ internal sealed class CertLifecycleService(
             host?.ApplicationStopping ?? default
         );
         if (host is not null)
-        {
-            using var started = CancellationTokenSource.CreateLinkedTokenSource(stop.Token, host.ApplicationStarted);
-            await Task.Delay(Timeout.InfiniteTimeSpan, TimeProvider.System, started.Token)
-                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ForceYielding);
-        }
+            await WaitForStartAsync(host, stop.Token);
 
         if (!stop.IsCancellationRequested)
             await scheduler.Value.RunAsync(stop.Token);
+    }
+
+    // Returns once the host has started or the token is cancelled, and never on the thread that reports the start.
+    private static async Task WaitForStartAsync(IHostApplicationLifetime host, CancellationToken cancellationToken)
+    {
+        using var started = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, host.ApplicationStarted);
+        await Task.Delay(Timeout.InfiniteTimeSpan, TimeProvider.System, started.Token)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ForceYielding);
     }
 }

@@ -137,21 +137,11 @@ public sealed class CertificateBuilder
     public CertificateBuilder OnlyFor(params IEnumerable<string> patterns)
     {
         ArgumentNullException.ThrowIfNull(patterns);
-        return _definition.Validators is [.., var last]
-            ? Change(
-                _definition with
-                {
-                    Validators =
-                    [
-                        .. _definition.Validators.SkipLast(1),
-                        last.With(
-                            NamePatterns.Setting,
-                            new JsonArray([.. patterns.Select(pattern => (JsonNode?)pattern)])
-                        ),
-                    ],
-                }
-            )
-            : throw new InvalidOperationException("OnlyFor must follow a validator, such as ValidateWithHttp.");
+        if (_definition.Validators is not [.., var last])
+            throw new InvalidOperationException("OnlyFor must follow a validator, such as ValidateWithHttp.");
+
+        var restricted = last.With(NamePatterns.Setting, ToJsonArray(patterns));
+        return Change(_definition with { Validators = [.. _definition.Validators.SkipLast(1), restricted] });
     }
 
     /// <summary>Adds a sink, and registers its class under the step's type.</summary>
@@ -167,12 +157,13 @@ public sealed class CertificateBuilder
     /// <summary>Returns the definition. It is checked when it is given to the engine.</summary>
     public RenewalDefinition Build() => _definition;
 
-    private CertificateBuilder UseFixedNames() =>
-        UseSource<FixedNames>(
-            new Step(FixedNames.Type)
-                .With("names", new JsonArray([.. _names.Select(name => (JsonNode?)name)]))
-                .With("commonName", _commonName)
-        );
+    private static JsonArray ToJsonArray(IEnumerable<string> texts) => new([.. texts.Select(text => (JsonNode?)text)]);
+
+    private CertificateBuilder UseFixedNames()
+    {
+        var step = new Step(FixedNames.Type).With("names", ToJsonArray(_names)).With("commonName", _commonName);
+        return UseSource<FixedNames>(step);
+    }
 
     private Step Register<[DynamicallyAccessedMembers(StepType.Members)] TStep>(Step step)
     {

@@ -27,20 +27,12 @@ internal sealed class CsrSource : ISigningRequestSource
         var content = await TextFile.ReadBytesAsync(_path, MaxBytes, "the signing request", cancellationToken);
         try
         {
-            var der =
-                content is [0x30, >= 0x81 and <= 0x83, ..] ? content
-                : Pem.Blocks(Encoding.UTF8.GetString(TextFile.ToUtf8(content)))
-                    .Where(block => block.Label.EndsWith("CERTIFICATE REQUEST", StringComparison.Ordinal))
-                    .ToList()
-                    is [var only]
-                    ? only.Data
-                : throw new FormatException("It must hold one -----BEGIN CERTIFICATE REQUEST----- block.");
+            var der = ToDer(content);
             var request = SuppliedRequest.Load(der);
             var publicKey = request.PublicKey.ExportSubjectPublicKeyInfo();
-            return new NameSet(ReadNames(request))
-            {
-                Supplied = new SuppliedRequest(der, publicKey, await ReadKeyAsync(publicKey, cancellationToken)),
-            };
+            var names = ReadNames(request);
+            var privateKey = await ReadKeyAsync(publicKey, cancellationToken);
+            return new NameSet(names) { Supplied = new SuppliedRequest(der, publicKey, privateKey) };
         }
         catch (Exception exception)
             when (exception is FormatException or CryptographicException or NotSupportedException)
@@ -52,28 +44,51 @@ internal sealed class CsrSource : ISigningRequestSource
         }
     }
 
+    private static byte[] ToDer(byte[] content)
+    {
+        // DER starts with the tag of a SEQUENCE, and a length that takes one to three more bytes.
+        if (content is [0x30, >= 0x81 and <= 0x83, ..])
+            return content;
+
+        var text = Encoding.UTF8.GetString(TextFile.ToUtf8(content));
+        var requests = Pem.Blocks(text)
+            .Where(block => block.Label.EndsWith("CERTIFICATE REQUEST", StringComparison.Ordinal))
+            .ToList();
+        if (requests.Count != 1)
+            throw new FormatException("It must hold one -----BEGIN CERTIFICATE REQUEST----- block.");
+
+        return requests[0].Data;
+    }
+
     private static List<Identifier> ReadNames(CertificateRequest request)
     {
-        var alternative = request
-            .CertificateExtensions.OfType<X509SubjectAlternativeNameExtension>()
-            .SelectMany(extension =>
-                extension
-                    .EnumerateDnsNames()
-                    .Select(Identifier.Parse)
-                    .Concat(extension.EnumerateIPAddresses().Select(Identifier.FromAddress))
-            );
-        List<Identifier> names =
-        [
-            .. request
-                .SubjectName.EnumerateRelativeDistinguishedNames()
-                .Where(part => !part.HasMultipleElements && part.GetSingleElementType().Value == CommonNameOid)
-                .Select(part =>
-                    Identifier.TryParse(part.GetSingleElementValue() ?? "", out var name, out _) ? name : null
-                )
-                .OfType<Identifier>()
-                .Union(alternative),
-        ];
-        return names.Count > 0 ? names : throw new FormatException("It names no host. Make it with subjectAltName.");
+        List<Identifier> names = [.. ReadCommonNames(request).Union(ReadAlternativeNames(request))];
+        if (names.Count == 0)
+            throw new FormatException("It names no host. Make it with subjectAltName.");
+
+        return names;
+    }
+
+    // A common name may be any text, so one that is not a host name is passed over.
+    private static IEnumerable<Identifier> ReadCommonNames(CertificateRequest request)
+    {
+        foreach (var part in request.SubjectName.EnumerateRelativeDistinguishedNames())
+        {
+            var isCommonName = !part.HasMultipleElements && part.GetSingleElementType().Value == CommonNameOid;
+            if (isCommonName && Identifier.TryParse(part.GetSingleElementValue() ?? "", out var name, out _))
+                yield return name;
+        }
+    }
+
+    private static IEnumerable<Identifier> ReadAlternativeNames(CertificateRequest request)
+    {
+        foreach (var extension in request.CertificateExtensions.OfType<X509SubjectAlternativeNameExtension>())
+        {
+            foreach (var name in extension.EnumerateDnsNames())
+                yield return Identifier.Parse(name);
+            foreach (var address in extension.EnumerateIPAddresses())
+                yield return Identifier.FromAddress(address);
+        }
     }
 
     private async Task<byte[]?> ReadKeyAsync(byte[] publicKey, CancellationToken cancellationToken)
@@ -83,12 +98,12 @@ internal sealed class CsrSource : ISigningRequestSource
 
         try
         {
-            using var key = PemKeys.Import(
-                await TextFile.ReadAsync(_keyPath, MaxBytes, "the signing request's key", cancellationToken)
-            );
-            return key.ExportSubjectPublicKeyInfo().AsSpan().SequenceEqual(publicKey)
-                ? key.ExportPkcs8PrivateKey()
-                : throw new FormatException($"It is not the key of '{_path}'.");
+            var pem = await TextFile.ReadAsync(_keyPath, MaxBytes, "the signing request's key", cancellationToken);
+            using var key = PemKeys.Import(pem);
+            if (!key.ExportSubjectPublicKeyInfo().AsSpan().SequenceEqual(publicKey))
+                throw new FormatException($"It is not the key of '{_path}'.");
+
+            return key.ExportPkcs8PrivateKey();
         }
         catch (FormatException exception)
         {

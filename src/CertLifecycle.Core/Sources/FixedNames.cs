@@ -23,12 +23,9 @@ internal sealed class FixedNames : IFixedNameSource
             );
         }
 
-        var names = texts
-            .Take(NameSet.MaxNames)
-            .Select(name => Read(settings, "names", name))
-            .Prepend(commonName)
-            .OfType<Identifier>();
-        _names = new NameSet([.. names.Distinct()]) { CommonName = commonName };
+        var listed = texts.Take(NameSet.MaxNames).Select(name => Read(settings, "names", name));
+        var names = listed.Prepend(commonName).OfType<Identifier>().Distinct();
+        _names = new NameSet([.. names]) { CommonName = commonName };
     }
 
     public IReadOnlyList<Identifier> Names => _names.Names;

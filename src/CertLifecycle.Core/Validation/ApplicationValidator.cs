@@ -1,4 +1,5 @@
 using CertLifecycle.Storage;
+using Microsoft.Extensions.Hosting;
 
 namespace CertLifecycle.Validation;
 
@@ -12,7 +13,7 @@ internal sealed class ApplicationValidator : IChallengeValidator
     private readonly EngineEnvironment _environment;
     private readonly Deferred<ChallengeAnswers> _answers;
     private readonly Deferred<Leases> _leases;
-    private readonly Dictionary<Challenge, IAsyncDisposable> _turns = [];
+    private readonly Dictionary<Challenge, IAsyncDisposable> _serverNameLeases = [];
 
     public ApplicationValidator(
         StepSettings settings,
@@ -37,10 +38,7 @@ internal sealed class ApplicationValidator : IChallengeValidator
 
     public async Task PublishAsync(Challenge challenge, CancellationToken cancellationToken)
     {
-        if (
-            _environment.AwaitedHost is { } host
-            && (!host.ApplicationStarted.IsCancellationRequested || host.ApplicationStopping.IsCancellationRequested)
-        )
+        if (_environment.AwaitedHost is { } host && !IsRunning(host))
         {
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
@@ -51,15 +49,20 @@ internal sealed class ApplicationValidator : IChallengeValidator
         // A handshake names no token, so a server name has one answer at a time.
         if (ChallengeType == Challenge.TlsAlpn01)
         {
-            _turns[challenge] = await _leases.Value.AcquireAsync(ChallengeAnswers.NameOf(challenge), cancellationToken);
+            var leaseName = ChallengeAnswers.NameOf(challenge);
+            _serverNameLeases[challenge] = await _leases.Value.AcquireAsync(leaseName, cancellationToken);
         }
+
         await Answers.SetAsync(challenge, isNeeded: true, cancellationToken);
     }
 
     public async Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken)
     {
-        _turns.Remove(challenge, out var turn);
-        await using (turn)
+        _serverNameLeases.Remove(challenge, out var lease);
+        await using (lease)
             await Answers.SetAsync(challenge, isNeeded: false, cancellationToken);
     }
+
+    private static bool IsRunning(IHostApplicationLifetime host) =>
+        host.ApplicationStarted.IsCancellationRequested && !host.ApplicationStopping.IsCancellationRequested;
 }

@@ -8,14 +8,14 @@ using System.Text;
 namespace CertLifecycle.Validation;
 
 /// <summary>
-/// Holds the answers of one port, and serves one connection at a time from them: http-01 or tls-alpn-01, by its first
-/// byte.
+/// Holds the answers of one port and serves connections from them. A connection's first byte tells http-01 from
+/// tls-alpn-01.
 /// </summary>
 internal sealed class ChallengeResponder
 {
     private const byte TlsHandshake = 0x16;
 
-    private readonly Dictionary<string, (string Body, int Users)> _bodies = [];
+    private readonly Dictionary<string, HttpAnswer> _bodies = [];
     private readonly ConcurrentDictionary<string, X509Certificate2> _certificates = new(
         StringComparer.OrdinalIgnoreCase
     );
@@ -24,7 +24,10 @@ internal sealed class ChallengeResponder
     public void AddBody(string token, string body)
     {
         lock (_bodies)
-            _bodies[token] = (body, _bodies.GetValueOrDefault(token).Users + 1);
+        {
+            var users = _bodies.GetValueOrDefault(token).Users;
+            _bodies[token] = new HttpAnswer(body, users + 1);
+        }
     }
 
     public void RemoveBody(string token)
@@ -52,59 +55,72 @@ internal sealed class ChallengeResponder
             return;
 
         await using var stream = new HelloStream(socket);
-        await (
-            first[0] == TlsHandshake
-                ? ServeTlsAsync(stream, cancellationToken)
-                : ServeHttpAsync(stream, cancellationToken)
-        );
+        if (first[0] == TlsHandshake)
+            await ServeTlsAsync(stream, cancellationToken);
+        else
+            await ServeHttpAsync(stream, cancellationToken);
     }
 
     private async Task ServeHttpAsync(Stream stream, CancellationToken cancellationToken)
     {
-        var head = await HttpRequestHead.ReadAsync(stream, cancellationToken);
-        string? body = null;
-        if (head is { Method: "GET" or "HEAD" } && head.Path.StartsWith(Challenge.HttpFolder, StringComparison.Ordinal))
-        {
-            lock (_bodies)
-                body = _bodies.GetValueOrDefault(head.Path[Challenge.HttpFolder.Length..]).Body;
-        }
-
-        var status =
-            head is null ? "400 Bad Request"
-            : body is null ? "404 Not Found"
-            : "200 OK";
-        var reply =
-            $"HTTP/1.1 {status}\r\nContent-Type: text/plain\r\nContent-Length: {body?.Length ?? 0}\r\nCache-Control: no-store\r\nConnection: close\r\n\r\n";
-        await stream.WriteAsync(
-            Encoding.ASCII.GetBytes(head?.Method == "HEAD" ? reply : reply + body),
-            cancellationToken
-        );
+        var request = await HttpRequestHead.ReadAsync(stream, cancellationToken);
+        var reply = request is null ? FormatHeaders("400 Bad Request", contentLength: 0) : Respond(request);
+        await stream.WriteAsync(Encoding.ASCII.GetBytes(reply), cancellationToken);
     }
+
+    private string Respond(HttpRequestHead request)
+    {
+        if (FindBody(request) is not { } body)
+            return FormatHeaders("404 Not Found", contentLength: 0);
+
+        var headers = FormatHeaders("200 OK", body.Length);
+        return request.Method == "HEAD" ? headers : headers + body;
+    }
+
+    private string? FindBody(HttpRequestHead request)
+    {
+        if (request.Method is not ("GET" or "HEAD"))
+            return null;
+        if (!request.Path.StartsWith(Challenge.HttpFolder, StringComparison.Ordinal))
+            return null;
+
+        var token = request.Path[Challenge.HttpFolder.Length..];
+        lock (_bodies)
+            return _bodies.GetValueOrDefault(token).Body;
+    }
+
+    private static string FormatHeaders(string status, int contentLength) =>
+        $"HTTP/1.1 {status}\r\n"
+        + "Content-Type: text/plain\r\n"
+        + $"Content-Length: {contentLength}\r\n"
+        + "Cache-Control: no-store\r\n"
+        + "Connection: close\r\n\r\n";
 
     private async Task ServeTlsAsync(HelloStream stream, CancellationToken cancellationToken)
     {
         await using var tls = new SslStream(stream, leaveInnerStreamOpen: true);
         await tls.AuthenticateAsServerAsync(
-            (_, hello, _, _) =>
-                stream.OffersAcme && _certificates.TryGetValue(hello.ServerName, out var certificate)
-                    ? new(
-                        new SslServerAuthenticationOptions
-                        {
-                            ServerCertificateContext = SslStreamCertificateContext.Create(
-                                certificate,
-                                null,
-                                offline: true
-                            ),
-                            ApplicationProtocols = [TlsAlpnAnswer.Protocol],
-                            AllowTlsResume = false,
-                        }
-                    )
-                    : throw new AuthenticationException("This is no challenge of ours."),
-            null,
+            (_, hello, _, _) => ValueTask.FromResult(SelectOptions(stream, hello.ServerName)),
+            state: null,
             cancellationToken
         );
         await tls.ShutdownAsync();
     }
+
+    private SslServerAuthenticationOptions SelectOptions(HelloStream stream, string serverName)
+    {
+        if (!stream.OffersAcme || !_certificates.TryGetValue(serverName, out var certificate))
+            throw new AuthenticationException("This is no challenge of ours.");
+
+        return new SslServerAuthenticationOptions
+        {
+            ServerCertificateContext = SslStreamCertificateContext.Create(certificate, null, offline: true),
+            ApplicationProtocols = [TlsAlpnAnswer.Protocol],
+            AllowTlsResume = false,
+        };
+    }
+
+    private readonly record struct HttpAnswer(string Body, int Users);
 
     /// <summary>
     /// Remembers the start of what it reads, since the framework tells a server the ClientHello's name but not its

@@ -12,11 +12,12 @@ internal sealed class HttpListenerValidator(StepSettings settings, ListenerPool 
 
     public string ChallengeType => Challenge.Http01;
 
-    public async Task PublishAsync(Challenge challenge, CancellationToken cancellationToken) =>
-        (_published[challenge] = await pool.AcquireAsync(_endPoint, cancellationToken)).AddBody(
-            challenge.Token,
-            challenge.KeyAuthorization
-        );
+    public async Task PublishAsync(Challenge challenge, CancellationToken cancellationToken)
+    {
+        var responder = await pool.AcquireAsync(_endPoint, cancellationToken);
+        _published[challenge] = responder;
+        responder.AddBody(challenge.Token, challenge.KeyAuthorization);
+    }
 
     public Uri GetWarmUpUrl(Challenge challenge) =>
         new($"http://{ListenSettings.ToReachable(_endPoint)}{Challenge.HttpFolder}{challenge.Token}");

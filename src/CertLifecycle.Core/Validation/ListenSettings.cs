@@ -12,19 +12,20 @@ internal static class ListenSettings
     {
         var text = settings.GetString("address")?.Trim() ?? "0.0.0.0";
 
-        // IPAddress would read "[::1]:8080" and drop the port.
-        if (
-            !IPAddress.TryParse(text, out var address)
-            || text.Contains("]:", StringComparison.Ordinal)
-            || !text.AsSpan().ContainsAny(".:")
-        )
+        // IPAddress would drop the port of "[::1]:8080", and read a bare number as an address.
+        var hasPort = text.Contains("]:", StringComparison.Ordinal);
+        var isBareNumber = !text.AsSpan().ContainsAny(".:");
+        if (!IPAddress.TryParse(text, out var address) || hasPort || isBareNumber)
         {
             settings.ReportProblem(
                 "address",
-                $"is '{Text.Excerpt(text, 60)}', but must be an IP address with no port, such as 127.0.0.1, or 0.0.0.0 for all."
+                $"is '{Text.Excerpt(text, 60)}', but must be an IP address with no port, such as 127.0.0.1, "
+                    + "or 0.0.0.0 for all."
             );
         }
-        return new IPEndPoint(address ?? IPAddress.Any, settings.GetInt32("port", 1, 65535) ?? defaultPort);
+
+        var port = settings.GetInt32("port", 1, IPEndPoint.MaxPort) ?? defaultPort;
+        return new IPEndPoint(address ?? IPAddress.Any, port);
     }
 
     /// <summary>Where this machine reaches the listener.</summary>

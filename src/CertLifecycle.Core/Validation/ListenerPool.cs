@@ -13,7 +13,7 @@ internal sealed class ListenerPool(Deferred<Leases> leases, EngineEnvironment en
     private static readonly TimeSpan ConnectionTimeout = TimeSpan.FromSeconds(15);
 
     private readonly ConcurrentDictionary<int, Port> _ports = new();
-    private readonly KeyedLock _changes = new();
+    private readonly KeyedLock _portLocks = new();
 
     /// <summary>One name can have one tls-alpn-01 certificate at a time.</summary>
     public KeyedLock ServerNames { get; } = new();
@@ -24,7 +24,7 @@ internal sealed class ListenerPool(Deferred<Leases> leases, EngineEnvironment en
     /// <summary>Each call that returns needs a <see cref="ReleaseAsync"/>.</summary>
     public async Task<ChallengeResponder> AcquireAsync(IPEndPoint endPoint, CancellationToken cancellationToken)
     {
-        using var held = await _changes.EnterAsync($"{endPoint.Port}", cancellationToken);
+        using var held = await _portLocks.EnterAsync($"{endPoint.Port}", cancellationToken);
         if (!_ports.TryGetValue(endPoint.Port, out var port))
         {
             // Other processes of this machine on the same store wait their turn instead of finding the port in use.
@@ -32,7 +32,8 @@ internal sealed class ListenerPool(Deferred<Leases> leases, EngineEnvironment en
                 $"port~{Hashes.Short(environment.NodeName)}~{endPoint.Port}",
                 cancellationToken
             );
-            _ports[endPoint.Port] = port = new Port(lease);
+            port = new Port(lease);
+            _ports[endPoint.Port] = port;
         }
 
         port.Users++;
@@ -44,31 +45,29 @@ internal sealed class ListenerPool(Deferred<Leases> leases, EngineEnvironment en
         catch (SocketException exception)
         {
             await LeaveAsync(endPoint.Port);
-            throw new CertLifecycleException(
-                new RenewalError(
-                    ErrorKind.Configuration,
-                    $"Cannot listen on {endPoint}: {Explain(exception, endPoint)}"
-                ),
-                exception
-            );
+            var message = $"Cannot listen on {endPoint}: {Explain(exception, endPoint)}";
+            throw new CertLifecycleException(new RenewalError(ErrorKind.Configuration, message), exception);
         }
     }
 
     public async Task ReleaseAsync(IPEndPoint endPoint)
     {
-        using var held = await _changes.EnterAsync($"{endPoint.Port}", CancellationToken.None);
+        using var held = await _portLocks.EnterAsync($"{endPoint.Port}", CancellationToken.None);
         await LeaveAsync(endPoint.Port);
     }
 
     public static string Explain(SocketException exception, IPEndPoint endPoint) =>
         exception.SocketErrorCode switch
         {
-            SocketError.AddressAlreadyInUse =>
-                "another program is using the port. If it is a web server, use ValidateWithWebRoot, or listen on a free port and have it forward the CA's requests there.",
+            SocketError.AddressAlreadyInUse => "another program is using the port. "
+                + "If it is a web server, use ValidateWithWebRoot, "
+                + "or listen on a free port and have it forward the CA's requests there.",
             SocketError.AccessDenied when OperatingSystem.IsWindows() =>
-                "the port is forbidden, most often because IIS or HTTP.sys holds it. Use ValidateWithWebRoot, or listen on a free port and forward the CA's requests there.",
-            SocketError.AccessDenied =>
-                "this process may not use the port. Give it CAP_NET_BIND_SERVICE (AmbientCapabilities= in a systemd unit), or listen on a port above 1023 and forward to it.",
+                "the port is forbidden, most often because IIS or HTTP.sys holds it. "
+                    + "Use ValidateWithWebRoot, or listen on a free port and forward the CA's requests there.",
+            SocketError.AccessDenied => "this process may not use the port. "
+                + "Give it CAP_NET_BIND_SERVICE (AmbientCapabilities= in a systemd unit), "
+                + "or listen on a port above 1023 and forward to it.",
             SocketError.AddressNotAvailable =>
                 $"{endPoint.Address} is not an address of this machine. Use one that is, or 0.0.0.0 for all.",
             _ => exception.Message,
@@ -76,19 +75,8 @@ internal sealed class ListenerPool(Deferred<Leases> leases, EngineEnvironment en
 
     private async Task ListenAsync(Port port, IPEndPoint endPoint)
     {
-        if (
-            port.Servers.Exists(server =>
-                server.EndPoint.Address is var bound
-                && (
-                    bound.Equals(endPoint.Address)
-                    || bound.Equals(IPAddress.IPv6Any)
-                    || (bound.Equals(IPAddress.Any) && endPoint.AddressFamily == AddressFamily.InterNetwork)
-                )
-            )
-        )
-        {
+        if (port.Servers.Exists(server => Covers(server.EndPoint.Address, endPoint.Address)))
             return;
-        }
 
         if (!IsWildcard(endPoint.Address))
         {
@@ -108,6 +96,15 @@ internal sealed class ListenerPool(Deferred<Leases> leases, EngineEnvironment en
             port.Servers.AddRange(singles.Select(single => Open(port, single)));
             throw;
         }
+    }
+
+    // The IPv6 wildcard is bound for both families, and the IPv4 wildcard for its own only.
+    private static bool Covers(IPAddress bound, IPAddress wanted)
+    {
+        if (bound.Equals(wanted) || bound.Equals(IPAddress.IPv6Any))
+            return true;
+
+        return bound.Equals(IPAddress.Any) && wanted.AddressFamily == AddressFamily.InterNetwork;
     }
 
     // CAs try IPv6 first, so "all addresses" means both families wherever the machine has them.
@@ -137,7 +134,8 @@ internal sealed class ListenerPool(Deferred<Leases> leases, EngineEnvironment en
     private async Task LeaveAsync(int number)
     {
         var port = _ports[number];
-        if (--port.Users > 0)
+        port.Users--;
+        if (port.Users > 0)
             return;
 
         _ports.TryRemove(number, out _);

@@ -6,8 +6,8 @@ internal sealed class PublishedChallenges(WarmUp warmUp, TimeProvider time, ILog
     private readonly List<(IChallengeValidator Validator, Challenge Challenge)> _published = [];
 
     /// <summary>
-    /// Publishes through all the validators, since the CA may come to any of two listeners or web roots, and says
-    /// whether one worked.
+    /// Publishes through all the validators, since the CA's request may reach any of several listeners or web roots.
+    /// Returns whether at least one worked, and adds each failure to <paramref name="causes"/>.
     /// </summary>
     public async Task<bool> TryPublishAsync(
         Challenge challenge,
@@ -28,8 +28,10 @@ internal sealed class PublishedChallenges(WarmUp warmUp, TimeProvider time, ILog
             {
                 _published.RemoveAt(_published.Count - 1);
                 await CleanUpAsync(validator, challenge);
-                causes.Add(exception.Describe());
-                logger.NotPublished(challenge.Type, challenge.Identifier, causes[^1], exception.IfUnexpected());
+
+                var cause = exception.Describe();
+                causes.Add(cause);
+                logger.NotPublished(challenge.Type, challenge.Identifier, cause, exception.IfUnexpected());
             }
         }
 

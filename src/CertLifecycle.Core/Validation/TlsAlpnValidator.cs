@@ -9,7 +9,7 @@ internal sealed class TlsAlpnValidator(StepSettings settings, ListenerPool pool,
     public const string Type = "tls-alpn";
 
     private readonly IPEndPoint _endPoint = ListenSettings.Read(settings, 443);
-    private readonly Dictionary<Challenge, IDisposable> _turns = [];
+    private readonly Dictionary<Challenge, IDisposable> _serverNameLocks = [];
     private readonly Dictionary<Challenge, ChallengeResponder> _published = [];
 
     public string ChallengeType => Challenge.TlsAlpn01;
@@ -17,18 +17,20 @@ internal sealed class TlsAlpnValidator(StepSettings settings, ListenerPool pool,
     public async Task PublishAsync(Challenge challenge, CancellationToken cancellationToken)
     {
         var serverName = TlsAlpnAnswer.GetServerName(challenge.Identifier);
-        _turns[challenge] = await pool.ServerNames.EnterAsync($"{_endPoint} {serverName}", cancellationToken);
-        var responder = _published[challenge] = await pool.AcquireAsync(_endPoint, cancellationToken);
+        _serverNameLocks[challenge] = await pool.ServerNames.EnterAsync($"{_endPoint} {serverName}", cancellationToken);
+
+        var responder = await pool.AcquireAsync(_endPoint, cancellationToken);
+        _published[challenge] = responder;
         responder.AddCertificate(serverName, TlsAlpnAnswer.CreateCertificate(challenge, time.GetUtcNow()));
     }
 
     public Task WaitUntilVisibleAsync(IReadOnlyList<Challenge> challenges, CancellationToken cancellationToken) =>
-        warmUp.ShakeHandsAsync(ListenSettings.ToReachable(_endPoint), challenges, cancellationToken);
+        warmUp.HandshakeAsync(ListenSettings.ToReachable(_endPoint), challenges, cancellationToken);
 
     public async Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken)
     {
-        _turns.Remove(challenge, out var turn);
-        using (turn)
+        _serverNameLocks.Remove(challenge, out var serverNameLock);
+        using (serverNameLock)
         {
             if (!_published.Remove(challenge, out var responder))
                 return;

@@ -8,8 +8,8 @@ using System.Text;
 namespace CertLifecycle.Validation;
 
 /// <summary>
-/// Asks for the answers as the CA will, which wakes a sleeping site and shows a wrong route in the log. It never fails
-/// an order: the view from inside a network often differs from the CA's.
+/// Requests each answer as the CA will, which wakes a sleeping site and shows a wrong route in the log. It never fails
+/// an order, because the view from inside a network often differs from the CA's.
 /// </summary>
 [SuppressMessage(
     "Security",
@@ -19,6 +19,8 @@ namespace CertLifecycle.Validation;
 internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, ILogger<WarmUp> logger) : IDisposable
 {
     private const int MaxRedirects = 10;
+    private const int MaxParallelProbes = 8;
+    private const int MaxBodyBytes = 1024;
 
     private readonly HttpMessageInvoker _http = new(
         new SocketsHttpHandler
@@ -26,7 +28,7 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
             UseProxy = false,
             UseCookies = false,
             AllowAutoRedirect = false,
-            SslOptions = Unverified(),
+            SslOptions = CreateUnverifiedOptions(),
         }
     );
 
@@ -42,21 +44,21 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
             cancellationToken
         );
 
-    public Task ShakeHandsAsync(
+    public Task HandshakeAsync(
         IPEndPoint endPoint,
         IEnumerable<Challenge> challenges,
         CancellationToken cancellationToken
     ) =>
         RunAsync(
             challenges.Select(challenge => new Probe(challenge, endPoint.ToString(), token =>
-                ShakeHandsAsync(endPoint, challenge, token)
+                HandshakeAsync(endPoint, challenge, token)
             )),
             cancellationToken
         );
 
     public void Dispose() => _http.Dispose();
 
-    private static SslClientAuthenticationOptions Unverified() =>
+    private static SslClientAuthenticationOptions CreateUnverifiedOptions() =>
         new()
         {
             RemoteCertificateValidationCallback = (_, _, _, _) => true,
@@ -68,7 +70,7 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
             },
         };
 
-    private static async Task<string?> ShakeHandsAsync(
+    private static async Task<string?> HandshakeAsync(
         IPEndPoint endPoint,
         Challenge challenge,
         CancellationToken cancellationToken
@@ -77,16 +79,16 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
         using var client = new TcpClient(endPoint.AddressFamily);
         await client.ConnectAsync(endPoint, cancellationToken);
         await using var tls = new SslStream(client.GetStream());
-        var options = Unverified();
+        var options = CreateUnverifiedOptions();
         options.TargetHost = TlsAlpnAnswer.GetServerName(challenge.Identifier);
         options.ApplicationProtocols = [TlsAlpnAnswer.Protocol];
         await tls.AuthenticateAsClientAsync(options, cancellationToken);
-        return tls.RemoteCertificate?.GetRawCertData().AsSpan().IndexOf(challenge.Digest) >= 0
-            ? null
-            : "It served another certificate.";
+
+        var hasDigest = tls.RemoteCertificate?.GetRawCertData().AsSpan().IndexOf(challenge.Digest) >= 0;
+        return hasDigest ? null : "It served another certificate.";
     }
 
-    // One limit for all of them, so that a hundred unreachable names cost no more than one.
+    // The probes share one deadline, so that a hundred unreachable names take no longer than one.
     private async Task RunAsync(IEnumerable<Probe> probes, CancellationToken cancellationToken)
     {
         var options = environment.Options.Validation;
@@ -96,7 +98,7 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
         using var deadline = new Deadline(options.WarmUpTimeout, time, cancellationToken);
         await Parallel.ForEachAsync(
             probes,
-            new ParallelOptions { MaxDegreeOfParallelism = 8, CancellationToken = cancellationToken },
+            new ParallelOptions { MaxDegreeOfParallelism = MaxParallelProbes, CancellationToken = cancellationToken },
             async (probe, _) =>
             {
                 string? fault;
@@ -129,26 +131,31 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
             };
             request.Headers.TryAddWithoutValidation("User-Agent", "CertLifecycle");
             using var response = await _http.SendAsync(request, cancellationToken);
-            if (
-                (int)response.StatusCode is >= 300 and < 400
-                && response.Headers.Location is { } location
-                && redirects < MaxRedirects
-            )
+            var isRedirect = (int)response.StatusCode is >= 300 and < 400;
+            if (isRedirect && redirects < MaxRedirects && response.Headers.Location is { } location)
             {
                 url = new Uri(url, location);
                 continue;
             }
 
-            var body = await BoundedRead.ToEndAsync(
-                await response.Content.ReadAsStreamAsync(cancellationToken),
-                1024,
-                cancellationToken
-            );
-            return !response.IsSuccessStatusCode ? $"It answered HTTP {(int)response.StatusCode}."
-                : body is null || Encoding.UTF8.GetString(body).TrimEnd() != challenge.KeyAuthorization
-                    ? "It answered with other content."
-                : null;
+            return await FindFaultAsync(response, challenge, cancellationToken);
         }
+    }
+
+    private static async Task<string?> FindFaultAsync(
+        HttpResponseMessage response,
+        Challenge challenge,
+        CancellationToken cancellationToken
+    )
+    {
+        var stream = await response.Content.ReadAsStreamAsync(cancellationToken);
+        var body = await BoundedRead.ToEndAsync(stream, MaxBodyBytes, cancellationToken);
+        if (!response.IsSuccessStatusCode)
+            return $"It answered HTTP {(int)response.StatusCode}.";
+        if (body is null || Encoding.UTF8.GetString(body).TrimEnd() != challenge.KeyAuthorization)
+            return "It answered with other content.";
+
+        return null;
     }
 
     /// <summary>One check. It returns what is wrong, or null.</summary>

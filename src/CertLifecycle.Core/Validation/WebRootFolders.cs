@@ -12,7 +12,7 @@ internal sealed class WebRootFolders
         Readable | UnixFileMode.UserExecute | UnixFileMode.GroupExecute | UnixFileMode.OtherExecute;
 
     private readonly KeyedLock _lock = new();
-    private readonly ConcurrentDictionary<string, Use> _uses = new();
+    private readonly ConcurrentDictionary<string, RootUsage> _usages = new();
 
     public async Task AddAsync(string root, Challenge challenge, bool webConfig, CancellationToken cancellationToken)
     {
@@ -26,19 +26,22 @@ internal sealed class WebRootFolders
         }
 
         using var held = await _lock.EnterAsync(root, cancellationToken);
-        var use = _uses.GetOrAdd(root, _ => new Use());
-        use.Tokens.Add(challenge.Token);
+        var usage = _usages.GetOrAdd(root, _ => new RootUsage());
+        usage.Tokens.Add(challenge.Token);
         try
         {
-            var folder = MakeFolder(MakeFolder(root, ".well-known", use), "acme-challenge", use);
+            var wellKnown = MakeFolder(root, ".well-known", usage);
+            var folder = MakeFolder(wellKnown, "acme-challenge", usage);
             var config = Path.Combine(folder, "web.config");
             if (webConfig && !File.Exists(config))
             {
-                use.WebConfig = config;
+                usage.CreatedWebConfig = config;
                 await WriteAsync(config, IisConfig.Content);
             }
 
-            if (use.Tokens.Count(token => token == challenge.Token) == 1)
+            // Two orders may share an authorization, and so a token.
+            var isFirstUse = usage.Tokens.Count(token => token == challenge.Token) == 1;
+            if (isFirstUse)
                 await WriteAsync(Path.Combine(folder, challenge.Token), challenge.KeyAuthorization);
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
@@ -46,7 +49,8 @@ internal sealed class WebRootFolders
             Remove(root, challenge);
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                $"The web root '{root}' cannot be written. {exception.Message} Let this process write to .well-known/acme-challenge there."
+                $"The web root '{root}' cannot be written. "
+                    + $"{exception.Message} Let this process write to .well-known/acme-challenge there."
             );
         }
     }
@@ -55,20 +59,20 @@ internal sealed class WebRootFolders
     {
         using var held = await _lock.EnterAsync(root, CancellationToken.None);
         if (isLeftover)
-            _uses.GetOrAdd(root, _ => new Use()).Tokens.Add(challenge.Token);
+            _usages.GetOrAdd(root, _ => new RootUsage()).Tokens.Add(challenge.Token);
         Remove(root, challenge);
     }
 
-    private static string MakeFolder(string parent, string name, Use use)
+    private static string MakeFolder(string parent, string name, RootUsage usage)
     {
         var path = Path.Combine(parent, name);
         if (Directory.Exists(path))
             return path;
 
         Directory.CreateDirectory(path);
-        use.Folders.Push(path);
+        usage.CreatedFolders.Push(path);
 
-        // Set apart from creation, where the umask would cut it: the web server is another user.
+        // The web server runs as another user. The mode is set after creation, where the umask does not apply.
         if (!OperatingSystem.IsWindows())
             File.SetUnixFileMode(path, File.GetUnixFileMode(path) | Enterable);
         return path;
@@ -86,35 +90,33 @@ internal sealed class WebRootFolders
 
     private void Remove(string root, Challenge challenge)
     {
-        var use = _uses[root];
-        use.Tokens.Remove(challenge.Token);
-        if (use.Tokens.Count == 0)
-            _uses.TryRemove(root, out _);
+        var usage = _usages[root];
+        usage.Tokens.Remove(challenge.Token);
+        if (usage.Tokens.Count == 0)
+            _usages.TryRemove(root, out _);
 
         var file = Path.Combine(root, ".well-known", "acme-challenge", challenge.Token);
-        if (!use.Tokens.Contains(challenge.Token) && File.Exists(file))
+        if (!usage.Tokens.Contains(challenge.Token) && File.Exists(file))
             File.Delete(file);
-        if (use.Tokens.Count > 0)
+        if (usage.Tokens.Count > 0)
             return;
 
-        if (File.Exists(use.WebConfig))
-            File.Delete(use.WebConfig);
-        foreach (
-            var folder in use.Folders.Where(folder =>
-                Directory.Exists(folder) && !Directory.EnumerateFileSystemEntries(folder).Any()
-            )
-        )
+        if (File.Exists(usage.CreatedWebConfig))
+            File.Delete(usage.CreatedWebConfig);
+        foreach (var folder in usage.CreatedFolders)
         {
-            Directory.Delete(folder);
+            if (Directory.Exists(folder) && !Directory.EnumerateFileSystemEntries(folder).Any())
+                Directory.Delete(folder);
         }
     }
 
-    private sealed class Use
+    /// <summary>The tokens that are published in one web root, and what was created there for them.</summary>
+    private sealed class RootUsage
     {
         public List<string> Tokens { get; } = [];
 
-        public Stack<string> Folders { get; } = [];
+        public Stack<string> CreatedFolders { get; } = [];
 
-        public string? WebConfig { get; set; }
+        public string? CreatedWebConfig { get; set; }
     }
 }

@@ -17,13 +17,7 @@ internal sealed class WebRootValidator : IChallengeValidator
         settings.GetRequiredString("path");
         _root = Path.TrimEndingDirectorySeparator(settings.GetPath("path") ?? "");
         _webConfig = settings.GetBoolean("webConfig") ?? false;
-        if (
-            settings.GetString("warmUpUrl") is { } text
-            && !(Uri.TryCreate(text, UriKind.Absolute, out _warmUpUrl) && _warmUpUrl.Scheme is "http" or "https")
-        )
-        {
-            settings.ReportProblem("warmUpUrl", "must be the web server's address, such as http://127.0.0.1:8080.");
-        }
+        _warmUpUrl = ReadWarmUpUrl(settings);
     }
 
     public string ChallengeType => Challenge.Http01;
@@ -39,4 +33,14 @@ internal sealed class WebRootValidator : IChallengeValidator
 
     public Task CleanUpAsync(Challenge challenge, CancellationToken cancellationToken) =>
         _folders.RemoveAsync(_root, challenge, isLeftover: !_published.Remove(challenge));
+
+    private static Uri? ReadWarmUpUrl(StepSettings settings)
+    {
+        if (settings.GetString("warmUpUrl") is not { } text)
+            return null;
+
+        if (!Uri.TryCreate(text, UriKind.Absolute, out var url) || url.Scheme is not ("http" or "https"))
+            settings.ReportProblem("warmUpUrl", "must be the web server's address, such as http://127.0.0.1:8080.");
+        return url;
+    }
 }

@@ -6,6 +6,8 @@ namespace CertLifecycle;
 /// </summary>
 public static class AcmeDirectories
 {
+    private const int MaxProfileLength = 2000;
+
     /// <summary>Let's Encrypt.</summary>
     public static Uri LetsEncrypt { get; } = new("https://acme-v02.api.letsencrypt.org/directory");
 
@@ -36,11 +38,16 @@ public static class AcmeDirectories
                 "Horizon's endpoint must be an https URL with no login or query, such as https://horizon.example.com."
             );
         }
-        return profile.Trim() is { Length: <= 2000 } name and not ("" or "." or "..")
-            ? new Uri($"{endpoint.AbsoluteUri.TrimEnd('/')}/acme/{Uri.EscapeDataString(name)}/directory")
-            : throw new CertLifecycleException(
+
+        var name = profile.Trim();
+        if (name.Length > MaxProfileLength || name is "" or "." or "..")
+        {
+            throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                "The ACME profile must be the name that it has in Horizon, of 1 to 2000 characters."
+                $"The ACME profile must be the name that it has in Horizon, of 1 to {MaxProfileLength} characters."
             );
+        }
+
+        return new Uri($"{endpoint.AbsoluteUri.TrimEnd('/')}/acme/{Uri.EscapeDataString(name)}/directory");
     }
 }

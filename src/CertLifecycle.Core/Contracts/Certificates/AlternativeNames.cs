@@ -22,17 +22,17 @@ internal static class AlternativeNames
 
     /// <summary>The DNS names and addresses of a certificate. Entries that are no valid name are left out.</summary>
     public static IReadOnlyList<Identifier> Read(X509Certificate2 certificate) =>
-        [
-            .. certificate
-                .Extensions.OfType<X509SubjectAlternativeNameExtension>()
-                .SelectMany(extension =>
-                    extension
-                        .EnumerateDnsNames()
-                        .Select(text =>
-                            Identifier.TryParse(text, out var name, out _) && name.Address is null ? name : null
-                        )
-                        .OfType<Identifier>()
-                        .Concat(extension.EnumerateIPAddresses().Select(Identifier.FromAddress))
-                ),
-        ];
+        [.. certificate.Extensions.OfType<X509SubjectAlternativeNameExtension>().SelectMany(ReadEntries)];
+
+    private static IEnumerable<Identifier> ReadEntries(X509SubjectAlternativeNameExtension extension)
+    {
+        foreach (var text in extension.EnumerateDnsNames())
+        {
+            if (Identifier.TryParse(text, out var name, out _) && name.Address is null)
+                yield return name;
+        }
+
+        foreach (var address in extension.EnumerateIPAddresses())
+            yield return Identifier.FromAddress(address);
+    }
 }

@@ -13,10 +13,11 @@ public sealed class IssuedCertificate
     private readonly byte[]? _key;
     private readonly Lazy<Leaf> _leaf;
 
-    /// <exception cref="CryptographicException">The first entry is not a certificate.</exception>
     /// <summary>
-    /// With <paramref name="known"/>, nothing is parsed until it is needed, which a question to the CA never makes it.
+    /// With <paramref name="known"/>, the certificate is parsed only when a property needs it. Asking a CA about it
+    /// needs none of those.
     /// </summary>
+    /// <exception cref="CryptographicException">The first entry is not a certificate.</exception>
     internal IssuedCertificate(
         IReadOnlyList<ReadOnlyMemory<byte>> fullChain,
         byte[]? pkcs8Key,
@@ -96,11 +97,14 @@ public sealed class IssuedCertificate
         if (chain.Count is 0 or > MaxChainLength)
             throw new CryptographicException($"A chain has 1 to {MaxChainLength} certificates.");
         var certificate = new IssuedCertificate(chain, pkcs8PrivateKey?.ToArray());
-        return
-            pkcs8PrivateKey is null
-            || PrivateKeys.GetPublicKey(pkcs8PrivateKey).AsSpan().SequenceEqual(certificate.PublicKey)
-            ? certificate
-            : throw new CryptographicException("The key does not belong to the certificate.");
+        if (pkcs8PrivateKey is null)
+            return certificate;
+
+        var publicKey = PrivateKeys.GetPublicKey(pkcs8PrivateKey);
+        if (!publicKey.AsSpan().SequenceEqual(certificate.PublicKey))
+            throw new CryptographicException("The key does not belong to the certificate.");
+
+        return certificate;
     }
 
     /// <summary>The key as unencrypted PKCS#8 in DER.</summary>
@@ -138,36 +142,50 @@ public sealed class IssuedCertificate
     /// <inheritdoc />
     public override string ToString() => Thumbprint;
 
-    private sealed record Leaf(
-        string SerialNumber,
-        string Subject,
-        string Issuer,
-        IReadOnlyList<Identifier> Names,
-        DateTimeOffset NotBefore,
-        DateTimeOffset NotAfter,
-        byte[] PublicKey,
-        byte[]? AuthorityKeyIdentifier,
-        string? CommonName
-    )
+    /// <summary>What is read from the certificate itself, so that no native handle has to be kept.</summary>
+    private sealed class Leaf(X509Certificate2 certificate)
     {
+        private const string CommonNameOid = "2.5.4.3";
+
+        public string SerialNumber { get; } = certificate.SerialNumber;
+
+        public string Subject { get; } = certificate.Subject;
+
+        public string Issuer { get; } = certificate.Issuer;
+
+        public IReadOnlyList<Identifier> Names { get; } = AlternativeNames.Read(certificate);
+
+        public DateTimeOffset NotBefore { get; } = certificate.NotBefore.ToUniversalTime();
+
+        public DateTimeOffset NotAfter { get; } = certificate.NotAfter.ToUniversalTime();
+
+        public byte[] PublicKey { get; } = certificate.PublicKey.ExportSubjectPublicKeyInfo();
+
+        public byte[]? AuthorityKeyIdentifier { get; } = ReadAuthorityKeyIdentifier(certificate);
+
+        public string? CommonName { get; } = ReadCommonName(certificate);
+
         public static Leaf Read(ReadOnlySpan<byte> der)
         {
-            using var leaf = X509CertificateLoader.LoadCertificate(der);
-            return new Leaf(
-                leaf.SerialNumber,
-                leaf.Subject,
-                leaf.Issuer,
-                AlternativeNames.Read(leaf),
-                leaf.NotBefore.ToUniversalTime(),
-                leaf.NotAfter.ToUniversalTime(),
-                leaf.PublicKey.ExportSubjectPublicKeyInfo(),
-                leaf.Extensions.OfType<X509AuthorityKeyIdentifierExtension>()
-                    .FirstOrDefault()
-                    ?.KeyIdentifier?.ToArray(),
-                leaf.SubjectName.EnumerateRelativeDistinguishedNames()
-                    .FirstOrDefault(part => !part.HasMultipleElements && part.GetSingleElementType().Value == "2.5.4.3")
-                    ?.GetSingleElementValue()
-            );
+            using var certificate = X509CertificateLoader.LoadCertificate(der);
+            return new Leaf(certificate);
+        }
+
+        private static byte[]? ReadAuthorityKeyIdentifier(X509Certificate2 certificate)
+        {
+            var extension = certificate.Extensions.OfType<X509AuthorityKeyIdentifierExtension>().FirstOrDefault();
+            return extension?.KeyIdentifier?.ToArray();
+        }
+
+        private static string? ReadCommonName(X509Certificate2 certificate)
+        {
+            foreach (var part in certificate.SubjectName.EnumerateRelativeDistinguishedNames())
+            {
+                if (!part.HasMultipleElements && part.GetSingleElementType().Value == CommonNameOid)
+                    return part.GetSingleElementValue();
+            }
+
+            return null;
         }
     }
 }

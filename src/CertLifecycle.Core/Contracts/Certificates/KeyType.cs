@@ -30,35 +30,40 @@ public enum KeyType
 
 internal static class KeyTypes
 {
+    // The curves' object identifiers, in DER.
+    private const string P256Oid = "06082A8648CE3D030107";
+    private const string P384Oid = "06052B81040022";
+    private const string P521Oid = "06052B81040023";
+
+    private const int P256PointLength = 65;
+
     /// <summary>The type of a public key or, for a size or an algorithm that we do not make, the nearest.</summary>
     public static (KeyType Nearest, bool IsExact) Of(byte[] subjectPublicKeyInfo)
     {
         var key = PublicKey.CreateFromSubjectPublicKeyInfo(subjectPublicKeyInfo, out _);
-        if (
-            key.Oid.Value == PrivateKeys.RsaOid
-            && new AsnReader(key.EncodedKeyValue.RawData, AsnEncodingRules.BER)
-                .ReadSequence()
-                .ReadInteger()
-                .GetBitLength()
-                is var size
-        )
-        {
-            return (
-                size <= 2048 ? KeyType.Rsa2048
-                : size <= 3072 ? KeyType.Rsa3072
-                : size < 8192 ? KeyType.Rsa4096
-                : KeyType.Rsa8192,
-                size is 2048 or 3072 or 4096 or 8192
-            );
-        }
+        if (key.Oid.Value == PrivateKeys.RsaOid)
+            return OfRsa(key);
 
-        // The curve's object identifier in DER.
         return Convert.ToHexString(key.EncodedParameters?.RawData ?? []) switch
         {
-            "06082A8648CE3D030107" => (KeyType.P256, true),
-            "06052B81040022" => (KeyType.P384, true),
-            "06052B81040023" => (KeyType.P521, true),
-            _ => (key.EncodedKeyValue.RawData.Length > 65 ? KeyType.P384 : KeyType.P256, false),
+            P256Oid => (KeyType.P256, true),
+            P384Oid => (KeyType.P384, true),
+            P521Oid => (KeyType.P521, true),
+            _ => (key.EncodedKeyValue.RawData.Length > P256PointLength ? KeyType.P384 : KeyType.P256, false),
         };
+    }
+
+    private static (KeyType Nearest, bool IsExact) OfRsa(PublicKey key)
+    {
+        var modulus = new AsnReader(key.EncodedKeyValue.RawData, AsnEncodingRules.BER).ReadSequence().ReadInteger();
+        var size = modulus.GetBitLength();
+        var nearest = size switch
+        {
+            <= 2048 => KeyType.Rsa2048,
+            <= 3072 => KeyType.Rsa3072,
+            < 8192 => KeyType.Rsa4096,
+            _ => KeyType.Rsa8192,
+        };
+        return (nearest, IsExact: size is 2048 or 3072 or 4096 or 8192);
     }
 }

@@ -23,14 +23,12 @@ internal static class PemKeys
         var keys = Pem.Blocks(pem)
             .Where(block => block.Label is "PRIVATE KEY" or "RSA PRIVATE KEY" or "EC PRIVATE KEY")
             .ToList();
-        if (keys is not [var (label, data)])
-        {
-            throw new FormatException(
-                keys.Count == 0
-                    ? "It holds no complete PEM block with a private key."
-                    : "It holds several private keys. Keep one."
-            );
-        }
+        if (keys.Count == 0)
+            throw new FormatException("It holds no complete PEM block with a private key.");
+        if (keys.Count > 1)
+            throw new FormatException("It holds several private keys. Keep one.");
+
+        var (label, data) = keys[0];
 
         try
         {

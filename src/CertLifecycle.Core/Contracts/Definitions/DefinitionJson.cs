@@ -64,7 +64,7 @@ internal static class DefinitionJson
         return schedule;
     }
 
-    /// <summary>Holds a schedule set in C# to the bounds of one read from text.</summary>
+    /// <summary>Checks a schedule that was set in C# against the same bounds as one that is read from JSON.</summary>
     public static void Check(RenewalSchedule schedule, string path, SettingsScope scope)
     {
         var json = Json.NewObject();
@@ -81,7 +81,7 @@ internal static class DefinitionJson
         target.Set("renewalIntervalDays", Number(schedule.RenewalIntervalDays));
     }
 
-    // JSON has no NaN; as text it reaches the check that names the setting.
+    // JSON has no NaN or infinity. Written as text, such a value is reported by the check under its setting's name.
     private static JsonNode? Number(double? value) =>
         value is { } number && !double.IsFinite(number) ? "not finite" : (JsonNode?)value;
 

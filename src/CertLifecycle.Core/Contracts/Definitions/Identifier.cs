@@ -2,6 +2,7 @@ using System.Diagnostics.CodeAnalysis;
 using System.Globalization;
 using System.Net;
 using System.Net.Sockets;
+using System.Text;
 
 namespace CertLifecycle;
 
@@ -9,6 +10,10 @@ namespace CertLifecycle;
 public sealed record Identifier
 {
     private const int MaxLength = 253;
+    private const int MaxLabelLength = 63;
+
+    // A name in Unicode can be longer than its A-labels, so the input gets more room than the result.
+    private const int MaxInputLength = 4 * MaxLength;
 
     private Identifier(string value, IPAddress? address)
     {
@@ -27,8 +32,13 @@ public sealed record Identifier
 
     /// <summary>Reads a name in any letter case, in Unicode or A-labels, or an IPv4 or IPv6 address.</summary>
     /// <exception cref="FormatException">The text is none of these.</exception>
-    public static Identifier Parse(string text) =>
-        TryParse(text, out var identifier, out var problem) ? identifier : throw new FormatException(problem);
+    public static Identifier Parse(string text)
+    {
+        if (!TryParse(text, out var identifier, out var problem))
+            throw new FormatException(problem);
+
+        return identifier;
+    }
 
     /// <summary>Like <see cref="Parse"/>, but returns what is wrong instead of throwing.</summary>
     public static bool TryParse(
@@ -49,24 +59,20 @@ public sealed record Identifier
 
     internal static Identifier FromAddress(IPAddress address) => new(address.ToString(), address);
 
+    // Returns what is wrong with the text, or null if there is an identifier.
     private static string? Read(string text, out Identifier? identifier)
     {
         identifier = null;
-        if (text.Length is 0 or > 4 * MaxLength)
-            return text.Length == 0 ? "it is empty" : $"it is longer than {MaxLength} characters";
+        if (text.Length == 0)
+            return "it is empty";
+        if (text.Length > MaxInputLength)
+            return $"it is longer than {MaxLength} characters";
         if (text.AsSpan().ContainsAny(", \t\r\n"))
             return "it holds a comma or a space; give each name separately";
 
-        var bare = text is ['[', .. var inner, ']'] ? inner : text;
-        // IPAddress also reads "10.1", octal "010.0.0.1", zones and ports. Each would certify something else than was
-        // written.
-        if (
-            IPAddress.TryParse(bare, out var address)
-            && !bare.AsSpan().ContainsAny("%[]")
-            && (address.AddressFamily == AddressFamily.InterNetworkV6 || address.ToString() == bare)
-        )
+        if (ParseAddress(text) is { } address)
         {
-            identifier = FromAddress(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address);
+            identifier = FromAddress(address);
             return null;
         }
 
@@ -74,40 +80,72 @@ public sealed record Identifier
             return "give the host name alone, with no scheme, port or path";
 
         var prefix = text.StartsWith("*.", StringComparison.Ordinal) ? "*." : "";
-        var name = text[prefix.Length..];
-        if (name.Contains('*'))
+        var host = text[prefix.Length..];
+        if (host.Contains('*'))
             return "a wildcard must be the whole first label, as in *.example.com";
-
-        try
-        {
-            name = (
-                System.Text.Ascii.IsValid(name) ? name : new IdnMapping().GetAscii(name.ToLowerInvariant())
-            ).ToLowerInvariant();
-        }
-        catch (ArgumentException)
-        {
+        if (ToLowerCaseAscii(host) is not { } name)
             return "it is not a valid internationalized name";
-        }
 
-        name = name.EndsWith('.') ? name[..^1] : name;
-        var labels = name.Split('.');
+        if (name.EndsWith('.'))
+            name = name[..^1];
         if (prefix.Length + name.Length > MaxLength)
             return $"it is longer than {MaxLength} characters";
-        if (labels.Any(label => label.Length is 0 or > 63))
-            return "each label between dots must have 1 to 63 characters";
-        if (
-            labels.Any(label =>
-                label[0] == '-' || label[^1] == '-' || !label.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_')
-            )
-        )
-        {
-            return "a label may hold letters, digits, underscores and inner hyphens only";
-        }
-        if (labels[^1].All(char.IsAsciiDigit))
-            return "it ends in a number but is not an IP address such as 192.0.2.7";
+        if (CheckLabels(name.Split('.')) is { } fault)
+            return fault;
 
         identifier = new Identifier(prefix + name, null);
         return null;
+    }
+
+    private static IPAddress? ParseAddress(string text)
+    {
+        var bare = text is ['[', .. var inner, ']'] ? inner : text;
+        if (!IPAddress.TryParse(bare, out var address))
+            return null;
+
+        // IPAddress also reads zones, ports, "10.1" and the octal "010.0.0.1". Each would certify something other than
+        // what was written.
+        if (bare.AsSpan().ContainsAny("%[]"))
+            return null;
+        if (address.AddressFamily != AddressFamily.InterNetworkV6 && address.ToString() != bare)
+            return null;
+
+        return address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address;
+    }
+
+    private static string? ToLowerCaseAscii(string name)
+    {
+        if (Ascii.IsValid(name))
+            return name.ToLowerInvariant();
+
+        try
+        {
+            return new IdnMapping().GetAscii(name.ToLowerInvariant()).ToLowerInvariant();
+        }
+        catch (ArgumentException)
+        {
+            return null;
+        }
+    }
+
+    private static string? CheckLabels(string[] labels)
+    {
+        if (labels.Any(label => label.Length is 0 or > MaxLabelLength))
+            return $"each label between dots must have 1 to {MaxLabelLength} characters";
+        if (!labels.All(HasValidCharacters))
+            return "a label may hold letters, digits, underscores and inner hyphens only";
+        if (labels[^1].All(char.IsAsciiDigit))
+            return "it ends in a number but is not an IP address such as 192.0.2.7";
+
+        return null;
+    }
+
+    private static bool HasValidCharacters(string label)
+    {
+        if (label[0] == '-' || label[^1] == '-')
+            return false;
+
+        return label.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
     }
 
     /// <summary>The text as certificates have it if it is a name, and otherwise as it is.</summary>

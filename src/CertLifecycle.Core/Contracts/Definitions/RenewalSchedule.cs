@@ -26,15 +26,19 @@ public sealed record RenewalSchedule
     /// <summary>Days before expiry. When set, it replaces every rule but the CA's window.</summary>
     public double? RenewalIntervalDays { get; set; }
 
-    internal RenewalSchedule Over(RenewalSchedule defaults) =>
-        new()
+    /// <summary>Returns a copy in which the defaults fill in what is not set.</summary>
+    internal RenewalSchedule Over(RenewalSchedule defaults)
+    {
+        // A renewal that states its own days is not overruled by a global interval.
+        var statesOwnDays = RenewalDays is not null || RenewalMinimumValidDays is not null;
+        var defaultInterval = statesOwnDays ? null : defaults.RenewalIntervalDays;
+        return new RenewalSchedule
         {
             RenewalDays = RenewalDays ?? defaults.RenewalDays,
             RenewalDaysRange = RenewalDaysRange ?? defaults.RenewalDaysRange,
             RenewalMinimumValidDays = RenewalMinimumValidDays ?? defaults.RenewalMinimumValidDays,
             RenewalDisableServerSchedule = RenewalDisableServerSchedule ?? defaults.RenewalDisableServerSchedule,
-            // A renewal that states its own days is not overruled by a global interval.
-            RenewalIntervalDays = RenewalIntervalDays
-                ?? (RenewalDays is null && RenewalMinimumValidDays is null ? defaults.RenewalIntervalDays : null),
+            RenewalIntervalDays = RenewalIntervalDays ?? defaultInterval,
         };
+    }
 }

@@ -3,9 +3,10 @@ namespace CertLifecycle;
 /// <summary>A secret setting. Its value is looked up when it is needed, and is never printed.</summary>
 public sealed class Secret
 {
-    private const string FromEnvironment = "env:";
-    private const string FromFile = "file:";
-    private const string Escaped = "literal:";
+    private const string EnvironmentPrefix = "env:";
+    private const string FilePrefix = "file:";
+    private const string LiteralPrefix = "literal:";
+    private const int MaxFileBytes = 64 * 1024;
 
     private readonly string _text;
     private readonly string _setting;
@@ -13,7 +14,8 @@ public sealed class Secret
 
     internal Secret(string text, string setting, string baseDirectory, ISecretCipher? cipher)
     {
-        _text = Has(text, FromFile) ? FromFile + Path.GetFullPath(text[FromFile.Length..], baseDirectory) : text;
+        var isFile = HasPrefix(text, FilePrefix);
+        _text = isFile ? FilePrefix + Path.GetFullPath(text[FilePrefix.Length..], baseDirectory) : text;
         _setting = setting;
         _cipher = cipher;
     }
@@ -21,14 +23,18 @@ public sealed class Secret
     internal bool IsLiteral => !IsReference && !ISecretCipher.IsEncrypted(_text);
 
     /// <summary>The value if it stands in the settings, so that it can be checked at start.</summary>
-    internal string? Literal =>
-        IsLiteral
-            ? Has(_text, Escaped)
-                ? _text[Escaped.Length..]
-                : _text
-            : null;
+    internal string? Literal
+    {
+        get
+        {
+            if (!IsLiteral)
+                return null;
 
-    private bool IsReference => Has(_text, FromEnvironment) || Has(_text, FromFile);
+            return HasPrefix(_text, LiteralPrefix) ? _text[LiteralPrefix.Length..] : _text;
+        }
+    }
+
+    private bool IsReference => HasReferencePrefix(_text);
 
     private ISecretCipher Cipher =>
         _cipher
@@ -45,14 +51,11 @@ public sealed class Secret
     public static Secret Parse(string text, string setting, string? baseDirectory = null)
     {
         ArgumentNullException.ThrowIfNull(text);
-        return Check(text) is { } problem
-            ? throw new CertLifecycleException(ErrorKind.Configuration, $"{setting} {problem}")
-            : new Secret(
-                text,
-                setting,
-                Path.GetFullPath(string.IsNullOrEmpty(baseDirectory) ? "." : baseDirectory),
-                cipher: null
-            );
+        if (Check(text) is { } problem)
+            throw new CertLifecycleException(ErrorKind.Configuration, $"{setting} {problem}");
+
+        var directory = Path.GetFullPath(string.IsNullOrEmpty(baseDirectory) ? "." : baseDirectory);
+        return new Secret(text, setting, directory, cipher: null);
     }
 
     /// <summary>Returns the value. A file's content comes without its final line breaks.</summary>
@@ -61,23 +64,18 @@ public sealed class Secret
     /// </exception>
     public async ValueTask<string> RevealAsync(CancellationToken cancellationToken)
     {
-        if (Has(_text, FromEnvironment))
-        {
-            var name = _text[FromEnvironment.Length..];
-            return Environment.GetEnvironmentVariable(name) is { Length: > 0 } value
-                ? value
-                : throw new CertLifecycleException(
-                    ErrorKind.Configuration,
-                    $"{_setting} is read from the environment variable {name}, which is not set for this process. Set it."
-                );
-        }
+        if (HasPrefix(_text, EnvironmentPrefix))
+            return ReadVariable(_text[EnvironmentPrefix.Length..]);
 
-        if (Has(_text, FromFile))
+        if (HasPrefix(_text, FilePrefix))
         {
-            return (await TextFile.ReadAsync(_text[FromFile.Length..], 64 * 1024, _setting, cancellationToken)).TrimEnd(
-                '\r',
-                '\n'
+            var content = await TextFile.ReadAsync(
+                _text[FilePrefix.Length..],
+                MaxFileBytes,
+                _setting,
+                cancellationToken
             );
+            return content.TrimEnd('\r', '\n');
         }
 
         return Literal
@@ -91,22 +89,49 @@ public sealed class Secret
     /// <summary>A placeholder, never the value.</summary>
     public override string ToString() => "[secret]";
 
-    internal static string? Check(string text) =>
-        (Has(text, FromEnvironment) || Has(text, FromFile))
-        && (text.IndexOf(':') == text.Length - 1 || text.Any(char.IsControl))
-            ? "must name a variable after env: or a path after file:. For a value that really starts that way, put literal: in front."
-            : null;
+    /// <summary>Says what is wrong with a secret's text, or returns null.</summary>
+    internal static string? Check(string text)
+    {
+        if (!HasReferencePrefix(text))
+            return null;
+
+        var namesNothing = text.IndexOf(':') == text.Length - 1;
+        if (!namesNothing && !text.Any(char.IsControl))
+            return null;
+
+        return "must name a variable after env: or a path after file:. "
+            + "For a value that really starts that way, put literal: in front.";
+    }
 
     internal async ValueTask<string> ToStoredAsync(CancellationToken cancellationToken) =>
         Literal is { } value ? await Cipher.EncryptTextAsync(value, cancellationToken) : _text;
 
-    internal async ValueTask<string> GetFingerprintAsync(CancellationToken cancellationToken) =>
-        !IsReference && (Literal ?? await Cipher.TryDecryptTextAsync(_text, cancellationToken)) is { } value
-            ? await Cipher.FingerprintAsync(value, cancellationToken)
-            : _text;
+    internal async ValueTask<string> GetFingerprintAsync(CancellationToken cancellationToken)
+    {
+        if (IsReference)
+            return _text;
+
+        var value = Literal ?? await Cipher.TryDecryptTextAsync(_text, cancellationToken);
+        return value is null ? _text : await Cipher.FingerprintAsync(value, cancellationToken);
+    }
 
     internal async ValueTask<string?> GetReferenceStampAsync(CancellationToken cancellationToken) =>
         IsReference ? await Cipher.FingerprintAsync(await RevealAsync(cancellationToken), cancellationToken) : null;
 
-    private static bool Has(string text, string prefix) => text.StartsWith(prefix, StringComparison.OrdinalIgnoreCase);
+    private string ReadVariable(string name)
+    {
+        if (Environment.GetEnvironmentVariable(name) is { Length: > 0 } value)
+            return value;
+
+        throw new CertLifecycleException(
+            ErrorKind.Configuration,
+            $"{_setting} is read from the environment variable {name}, which is not set for this process. Set it."
+        );
+    }
+
+    private static bool HasReferencePrefix(string text) =>
+        HasPrefix(text, EnvironmentPrefix) || HasPrefix(text, FilePrefix);
+
+    private static bool HasPrefix(string text, string prefix) =>
+        text.StartsWith(prefix, StringComparison.OrdinalIgnoreCase);
 }

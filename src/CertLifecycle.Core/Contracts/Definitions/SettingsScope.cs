@@ -7,7 +7,7 @@ internal sealed class SettingsScope(string baseDirectory, ISecretCipher? cipher)
 {
     public string BaseDirectory => baseDirectory;
 
-    /// <summary>Whether the renewal that is being read has several orders.</summary>
+    /// <summary>Whether the renewal that is being read has several lineages.</summary>
     public bool IsSplit { get; set; }
 
     public ISecretCipher? Cipher => cipher;

@@ -13,6 +13,8 @@ namespace CertLifecycle;
 public sealed class StepSettings
 {
     private const int MaxTextLength = 64 * 1024;
+    private const int MaxPathLength = 4096;
+    private const double MaxSeconds = 1e9;
 
     private readonly Dictionary<string, JsonElement> _values = new(StringComparer.OrdinalIgnoreCase);
     private readonly HashSet<string> _read = new(StringComparer.OrdinalIgnoreCase);
@@ -66,15 +68,13 @@ public sealed class StepSettings
     /// <summary>Reads a whole number within the given bounds.</summary>
     public int? GetInt32(string name, int min, int max) =>
         Parse(name, $"a whole number from {min} to {max}", text =>
-            Number(text) is { } value && value >= min && value <= max && double.IsInteger(value)
-                ? (int)value
-                : (int?)null
+            ParseNumber(text, min, max) is { } value && double.IsInteger(value) ? (int)value : (int?)null
         );
 
     /// <summary>Reads a duration: a number of seconds, <c>hh:mm:ss</c> or <c>d.hh:mm:ss</c>.</summary>
     public TimeSpan? GetTimeSpan(string name, TimeSpan min, TimeSpan max) =>
         Parse(name, $"seconds or hh:mm:ss, from {min} to {max}", text =>
-            Duration(text) is { } value && value >= min && value <= max ? value : (TimeSpan?)null
+            ParseDuration(text) is { } value && value >= min && value <= max ? value : (TimeSpan?)null
         );
 
     /// <summary>Reads the name of an enum member. Letter case, hyphens and underscores do not count.</summary>
@@ -89,20 +89,23 @@ public sealed class StepSettings
     {
         if (GetString(name) is not { } text)
             return null;
-        if (text.Length > 4096 || text.Any(char.IsControl))
+        if (text.Length > MaxPathLength || text.Any(char.IsControl))
         {
             ReportProblem(
                 name,
-                @"is not a path: it has over 4096 characters or a control character. In JSON, write a backslash as \\."
+                $"is not a path: it has over {MaxPathLength} characters or a control character. "
+                    + @"In JSON, write a backslash as \\."
             );
             return null;
         }
 
-        if (!OperatingSystem.IsWindows() && text is [_, ':', '\\', ..] or ['\\', '\\', ..])
+        var isWindowsPath = text is [_, ':', '\\', ..] or ['\\', '\\', ..];
+        if (isWindowsPath && !OperatingSystem.IsWindows())
         {
             ReportProblem(name, $"is the Windows path '{Text.Excerpt(text, 200)}'. Give a path on this machine.");
             return text;
         }
+
         var path = Path.GetFullPath(text, _scope.BaseDirectory);
         Store(name, path);
         return path;
@@ -121,7 +124,9 @@ public sealed class StepSettings
             return null;
         }
 
-        return Secrets[name] = new Secret(text, Qualify(name), _scope.BaseDirectory, _scope.Cipher);
+        var secret = new Secret(text, Qualify(name), _scope.BaseDirectory, _scope.Cipher);
+        Secrets[name] = secret;
+        return secret;
     }
 
     /// <summary>
@@ -139,7 +144,9 @@ public sealed class StepSettings
         _scope.Problems.Add($"{Qualify(name)} {message}");
     }
 
-    /// <summary>From now on a mistake would go unreported, and a secret unencrypted.</summary>
+    /// <summary>
+    /// Forbids any further use, since a later mistake would go unreported and a later secret unencrypted.
+    /// </summary>
     internal void Close() => _isClosed = true;
 
     internal void UseDefaultValue(string name, JsonNode? value)
@@ -155,9 +162,7 @@ public sealed class StepSettings
     internal void Store(string name, JsonNode value) => Resolved[name] = value;
 
     internal double? GetNumber(string name, double min, double max) =>
-        Parse(name, FormattableString.Invariant($"a number from {min} to {max}"), text =>
-            Number(text) is { } value && value >= min && value <= max ? value : (double?)null
-        );
+        Parse(name, FormattableString.Invariant($"a number from {min} to {max}"), text => ParseNumber(text, min, max));
 
     internal StepSettings? GetSection(string name) => Find(name) is { } value ? AsSection(name, value) : null;
 
@@ -170,12 +175,11 @@ public sealed class StepSettings
     {
         ThrowIfClosed(name);
         _read.Add(name);
-        return
-            _values.TryGetValue(name, out var value)
-            && value.ValueKind != JsonValueKind.Null
-            && !(value.ValueKind == JsonValueKind.String && value.ValueEquals(""u8))
-            ? value
-            : null;
+        if (!_values.TryGetValue(name, out var value) || value.ValueKind == JsonValueKind.Null)
+            return null;
+
+        var isEmptyText = value.ValueKind == JsonValueKind.String && value.ValueEquals(""u8);
+        return isEmptyText ? null : value;
     }
 
     /// <summary>Notes the settings that nothing asked for: most often they are typing mistakes.</summary>
@@ -193,12 +197,10 @@ public sealed class StepSettings
         where TEnum : struct, Enum
     {
         var plain = text.Replace("-", "", StringComparison.Ordinal).Replace("_", "", StringComparison.Ordinal);
-        return
-            plain.All(char.IsAsciiLetterOrDigit)
-            && plain is [>= 'A', ..]
-            && Enum.TryParse<TEnum>(plain, ignoreCase: true, out var value)
-            ? value
-            : null;
+
+        // Enum.TryParse would also take a number, or a list of names.
+        var isOneName = plain is [var first, ..] && char.IsAsciiLetter(first) && plain.All(char.IsAsciiLetterOrDigit);
+        return isOneName && Enum.TryParse<TEnum>(plain, ignoreCase: true, out var value) ? value : null;
     }
 
     private void ThrowIfClosed(string name)
@@ -206,7 +208,8 @@ public sealed class StepSettings
         if (_isClosed)
         {
             throw new InvalidOperationException(
-                $"{Qualify(name)} is used after the step's constructor. Read it there into a field: only then is it checked and, as a secret, stored encrypted."
+                $"{Qualify(name)} is used after the step's constructor. "
+                    + "Read it there into a field: only then is it checked and, as a secret, stored encrypted."
             );
         }
     }
@@ -249,8 +252,11 @@ public sealed class StepSettings
         return null;
     }
 
-    private Step? AsStep(string name, JsonElement value) =>
-        AsSection(name, value)?.GetRequiredString("type") is { Length: > 0 } type ? new Step(type.Trim(), value) : null;
+    private Step? AsStep(string name, JsonElement value)
+    {
+        var type = AsSection(name, value)?.GetRequiredString("type");
+        return string.IsNullOrEmpty(type) ? null : new Step(type.Trim(), value);
+    }
 
     private T? Parse<T>(string name, string expected, Func<string, T?> parse)
         where T : struct
@@ -263,22 +269,36 @@ public sealed class StepSettings
         return value;
     }
 
-    private static double? Number(string text) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value)
-            ? value
-            : null;
+    private static double? ParseNumber(string text, double min, double max)
+    {
+        if (!double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value))
+            return null;
+
+        return double.IsFinite(value) && value >= min && value <= max ? value : null;
+    }
 
     // TimeSpan.Parse alone would read both "30" and "30:00:00" as thirty days.
-    private static TimeSpan? Duration(string text) =>
-        text.Split(':') switch
-        {
-            [var seconds] => Number(seconds) is > -1e9 and < 1e9 and var value ? TimeSpan.FromSeconds(value) : null,
-            [var hours, var minutes, var seconds]
-                when ushort.TryParse(hours, NumberStyles.None, CultureInfo.InvariantCulture, out var whole) =>
-                TimeSpan.TryParse($"00:{minutes}:{seconds}", CultureInfo.InvariantCulture, out var rest)
-                    ? TimeSpan.FromHours(whole) + rest
-                    : null,
-            [_, _, _] => TimeSpan.TryParse(text, CultureInfo.InvariantCulture, out var value) ? value : null,
-            _ => null,
-        };
+    private static TimeSpan? ParseDuration(string text)
+    {
+        var parts = text.Split(':');
+        if (parts.Length == 1)
+            return ParseSeconds(text);
+        if (parts is not [var hours, var minutes, var seconds])
+            return null;
+
+        // With days in front, as in 1.12:00:00, the text is not ambiguous.
+        if (!ushort.TryParse(hours, NumberStyles.None, CultureInfo.InvariantCulture, out var wholeHours))
+            return ParseTimeSpan(text);
+
+        return TimeSpan.FromHours(wholeHours) + ParseTimeSpan($"00:{minutes}:{seconds}");
+    }
+
+    private static TimeSpan? ParseSeconds(string text)
+    {
+        var seconds = ParseNumber(text, double.MinValue, double.MaxValue);
+        return seconds is > -MaxSeconds and < MaxSeconds ? TimeSpan.FromSeconds(seconds.Value) : null;
+    }
+
+    private static TimeSpan? ParseTimeSpan(string text) =>
+        TimeSpan.TryParse(text, CultureInfo.InvariantCulture, out var value) ? value : null;
 }

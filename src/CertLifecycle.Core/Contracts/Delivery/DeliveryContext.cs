@@ -100,10 +100,10 @@ public sealed class DeliveryContext
     public string ResolveName(string text)
     {
         ArgumentNullException.ThrowIfNull(text);
-        return text.Replace("{order}", Safe(OrderName ?? MainName), StringComparison.OrdinalIgnoreCase)
-            .Replace("{name}", Safe(MainName), StringComparison.OrdinalIgnoreCase);
+        return text.Replace("{order}", ToFileName(OrderName ?? MainName), StringComparison.OrdinalIgnoreCase)
+            .Replace("{name}", ToFileName(MainName), StringComparison.OrdinalIgnoreCase);
 
-        static string Safe(string name) => name.Replace('*', '_').Replace(':', '-');
+        static string ToFileName(string name) => name.Replace('*', '_').Replace(':', '-');
     }
 
     /// <summary>
@@ -114,13 +114,12 @@ public sealed class DeliveryContext
     {
         ArgumentNullException.ThrowIfNull(path);
         var resolved = Path.GetFullPath(ResolveName(path));
-        return DryRunFolder is null
-            ? resolved
-            : Path.Combine(
-                DryRunFolder,
-                Hashes.Short(Path.GetDirectoryName(resolved) ?? ""),
-                Path.GetFileName(resolved)
-            );
+        if (DryRunFolder is null)
+            return resolved;
+
+        // Each real folder gets its own scratch folder, so that files with the same name do not collide.
+        var folder = Hashes.Short(Path.GetDirectoryName(resolved) ?? "");
+        return Path.Combine(DryRunFolder, folder, Path.GetFileName(resolved));
     }
 
     private async Task RunEachPartAsync(
@@ -135,7 +134,10 @@ public sealed class DeliveryContext
             cancellationToken.ThrowIfCancellationRequested();
             try
             {
-                await (Observer?.RunPartAsync(part, () => work(part)) ?? work(part));
+                if (Observer is { } observer)
+                    await observer.RunPartAsync(part, () => work(part));
+                else
+                    await work(part);
             }
             catch (Exception exception) when (exception.IsFailure(cancellationToken))
             {

@@ -1,6 +1,6 @@
 namespace CertLifecycle;
 
-/// <summary>Hears what a hook does while it runs, for the audit and for its retry.</summary>
+/// <summary>Records what a hook does while it runs, for the audit and for its retry.</summary>
 internal interface IHookObserver
 {
     /// <summary>The parts that have succeeded, in this call or an earlier one.</summary>

@@ -1,6 +1,8 @@
 namespace CertLifecycle;
 
-/// <summary>Gives the way to a CA, with its proxy and trusted roots, for fetching its revocation lists.</summary>
+/// <summary>
+/// Provides the HTTP client for a CA, with its proxy and trusted roots, for fetching its revocation lists.
+/// </summary>
 internal interface ICaConnections
 {
     string UserAgent { get; }

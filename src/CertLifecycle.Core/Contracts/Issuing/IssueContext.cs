@@ -81,8 +81,9 @@ public sealed class IssueContext
     public Task CommitWithoutKeyAsync(string ticket, CancellationToken cancellationToken)
     {
         ArgumentException.ThrowIfNullOrEmpty(ticket);
-        return AllowsIssuersKey
-            ? _commit(ticket, null, cancellationToken)
-            : throw new InvalidOperationException("This renewal needs a key of its own. See AllowsIssuersKey.");
+        if (!AllowsIssuersKey)
+            throw new InvalidOperationException("This renewal needs a key of its own. See AllowsIssuersKey.");
+
+        return _commit(ticket, null, cancellationToken);
     }
 }

@@ -23,7 +23,8 @@ public sealed record RenewOptions
     public bool WaitForReview { get; init; }
 
     /// <summary>
-    /// A caller wants news of the requests under review now, where the background service keeps to their times.
+    /// Whether to ask the CA now about requests under review. The background service asks only at their scheduled
+    /// times.
     /// </summary>
     internal bool AsksForNews { get; init; }
 

@@ -24,33 +24,41 @@ public sealed record RenewalFilter
         {
             throw new CertLifecycleException(
                 ErrorKind.Configuration,
-                $"The friendly-name pattern is longer than {MaxPatternLength} characters. Use a wildcard, or select in several calls."
+                $"The friendly-name pattern is longer than {MaxPatternLength} characters. "
+                    + "Use a wildcard, or select in several calls."
             );
         }
 
-        List<StringBuilder> parts = [new()];
+        var patterns = SplitPatterns(text);
+        return name => patterns.Exists(pattern => Matches(pattern, name));
+    }
+
+    // Splits at the commas that are not escaped. A backslash that escapes nothing is doubled, to stand for itself.
+    private static List<string> SplitPatterns(string text)
+    {
+        List<StringBuilder> patterns = [new()];
         for (var index = 0; index < text.Length; index++)
         {
-            if (text[index] == ',')
+            var current = patterns[^1];
+            switch (text.AsSpan(index))
             {
-                parts.Add(new());
-            }
-            else if (text[index] != '\\')
-            {
-                parts[^1].Append(text[index]);
-            }
-            else
-            {
-                parts[^1]
-                    .Append('\\')
-                    .Append(
-                        index + 1 < text.Length && text[index + 1] is '*' or '?' or ',' or '\\' ? text[++index] : '\\'
-                    );
+                case [',', ..]:
+                    patterns.Add(new());
+                    break;
+                case ['\\', '*' or '?' or ',' or '\\', ..]:
+                    current.Append(text, index, 2);
+                    index++;
+                    break;
+                case ['\\', ..]:
+                    current.Append(@"\\");
+                    break;
+                default:
+                    current.Append(text[index]);
+                    break;
             }
         }
 
-        var patterns = parts.ConvertAll(part => part.ToString().Trim());
-        return name => patterns.Exists(pattern => Matches(pattern, name));
+        return patterns.ConvertAll(pattern => pattern.ToString().Trim());
     }
 
     // The framework's matcher has a shortcut for a leading star that does not know of backslashes; a second star avoids

@@ -75,6 +75,10 @@ public sealed record RenewalResult
     public bool Succeeded => Errors.Count == 0;
 
     /// <summary>One line for a console or a log.</summary>
-    public override string ToString() =>
-        $"{Id}: {Outcome}{(Reason is null ? "" : $" ({Reason})")}{string.Concat(Errors.Select(error => $" {error.Message}"))}";
+    public override string ToString()
+    {
+        var reason = Reason is null ? "" : $" ({Reason})";
+        var errors = string.Concat(Errors.Select(error => $" {error.Message}"));
+        return $"{Id}: {Outcome}{reason}{errors}";
+    }
 }

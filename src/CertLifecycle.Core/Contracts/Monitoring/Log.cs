@@ -178,7 +178,8 @@ internal static partial class Log
     [LoggerMessage(
         1102,
         LogLevel.Warning,
-        "Renewal {RenewalId}: the request {Reference} is no longer wanted, and could not be withdrawn. {Cause} Look after it at the CA"
+        "Renewal {RenewalId}: the request {Reference} is no longer wanted, and could not be withdrawn. "
+            + "{Cause} Look after it at the CA"
     )]
     public static partial void NotWithdrawn(this ILogger logger, string renewalId, string reference, string cause);
 

@@ -13,6 +13,8 @@ public sealed record RecordKey
     /// <summary>The collection of current certificates.</summary>
     public const string Certificates = "certificates";
 
+    private const int MaxNameLength = 200;
+
     private static readonly SearchValues<char> Allowed = SearchValues.Create(
         "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-~"
     );
@@ -21,12 +23,13 @@ public sealed record RecordKey
     /// <exception cref="ArgumentException">A part is not a valid name.</exception>
     public RecordKey(string collection, string name)
     {
-        Collection = IsValidName(collection)
-            ? collection
-            : throw new ArgumentException("The collection is not a valid name.", nameof(collection));
-        Name = IsValidName(name)
-            ? name
-            : throw new ArgumentException("The record's name is not a valid name.", nameof(name));
+        if (!IsValidName(collection))
+            throw new ArgumentException("The collection is not a valid name.", nameof(collection));
+        if (!IsValidName(name))
+            throw new ArgumentException("The record's name is not a valid name.", nameof(name));
+
+        Collection = collection;
+        Name = name;
     }
 
     /// <summary>The kind of record.</summary>
@@ -52,20 +55,29 @@ public sealed record RecordKey
     /// Whether a text has 1 to 200 ASCII letters, digits and <c>. _ - ~</c>, has no dot at either end, and is not a
     /// Windows device name.
     /// </summary>
-    public static bool IsValidName(string name) =>
-        name is { Length: > 0 and <= 200 } and [not '.', ..] and [.., not '.']
-        && !name.AsSpan().ContainsAnyExcept(Allowed)
-        && (name.Length > 4 && name[3] != '.' && name[4] != '.' || !IsDevice(name.Split('.')[0].ToUpperInvariant()));
+    public static bool IsValidName(string name)
+    {
+        if (name is not { Length: > 0 and <= MaxNameLength })
+            return false;
+        if (name[0] == '.' || name[^1] == '.')
+            return false;
+
+        return !name.AsSpan().ContainsAnyExcept(Allowed) && !IsWindowsDevice(name);
+    }
 
     /// <inheritdoc />
     public override string ToString() => $"{Collection}/{Name}";
 
-    private static bool IsDevice(string stem) =>
-        stem
-            is "CON"
-                or "PRN"
-                or "AUX"
-                or "NUL"
-                or ['C', 'O', 'M', >= '0' and <= '9']
-                or ['L', 'P', 'T', >= '0' and <= '9'];
+    // Windows reserves these names with any extension, so only the part before the first dot counts.
+    private static bool IsWindowsDevice(string name)
+    {
+        var dot = name.IndexOf('.');
+        var stemLength = dot < 0 ? name.Length : dot;
+        if (stemLength is not (3 or 4))
+            return false;
+
+        var stem = name[..stemLength].ToUpperInvariant();
+        var isNumberedPort = stem[..^1] is "COM" or "LPT" && char.IsAsciiDigit(stem[^1]);
+        return isNumberedPort || stem is "CON" or "PRN" or "AUX" or "NUL";
+    }
 }

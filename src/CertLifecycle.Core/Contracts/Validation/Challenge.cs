@@ -1,3 +1,4 @@
+using System.Buffers.Binary;
 using System.Buffers.Text;
 using System.Security.Cryptography;
 using System.Text;
@@ -28,6 +29,8 @@ public sealed record Challenge(string Type, Identifier Identifier, string Token,
 
     internal const string HttpFolder = "/.well-known/acme-challenge/";
 
+    private const int MaxTokenLength = 255;
+
     /// <summary>The URL of the account that orders.</summary>
     public string? AccountUrl { get; init; }
 
@@ -38,31 +41,38 @@ public sealed record Challenge(string Type, Identifier Identifier, string Token,
     public string? RenewalId { get; init; }
 
     /// <summary>Where the CA asks for an http-01 answer.</summary>
-    public Uri HttpUrl =>
-        new UriBuilder("http", Identifier.Value.TrimStart('*', '.')) { Path = HttpFolder + Token }.Uri;
+    public Uri HttpUrl => new UriBuilder("http", Host) { Path = HttpFolder + Token }.Uri;
 
     /// <summary>The name at which the CA looks for the TXT record, with no final dot.</summary>
     public string DnsName =>
-        $"{(Type == DnsAccount01 ? $"_{AccountLabel()}." : "")}_acme-challenge.{Identifier.Value.TrimStart('*', '.')}";
+        Type == DnsAccount01 ? $"_{AccountLabel()}._acme-challenge.{Host}" : $"_acme-challenge.{Host}";
 
     /// <summary>The value of the TXT record.</summary>
     public string DnsValue => Base64Url.EncodeToString(Digest);
 
     internal byte[] Digest => SHA256.HashData(Encoding.ASCII.GetBytes(KeyAuthorization));
 
-    internal static bool IsToken(string token) =>
-        token.Length is > 0 and <= 255 && token.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
+    private string Host => Identifier.Value.TrimStart('*', '.');
 
-    // The first 80 bits of the hash, in base32.
+    internal static bool IsToken(string token) =>
+        token.Length is > 0 and <= MaxTokenLength && token.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
+
+    // The first 80 bits of the account URL's hash, in base32.
     private string AccountLabel()
     {
-        var bits = System.Buffers.Binary.BinaryPrimitives.ReadUInt128BigEndian(
-            SHA256.HashData(Encoding.UTF8.GetBytes(AccountUrl ?? ""))
-        );
-        return string.Concat(
-            Enumerable
-                .Range(1, 16)
-                .Select(digit => "abcdefghijklmnopqrstuvwxyz234567"[(int)((bits >> (128 - (5 * digit))) & 31)])
-        );
+        const string Alphabet = "abcdefghijklmnopqrstuvwxyz234567";
+        const int BitsPerDigit = 5;
+
+        var hash = SHA256.HashData(Encoding.UTF8.GetBytes(AccountUrl ?? ""));
+        var bits = BinaryPrimitives.ReadUInt128BigEndian(hash);
+        var label = new char[80 / BitsPerDigit];
+        for (var index = 0; index < label.Length; index++)
+        {
+            var topBits = (int)(bits >> (128 - BitsPerDigit));
+            label[index] = Alphabet[topBits];
+            bits <<= BitsPerDigit;
+        }
+
+        return new string(label);
     }
 }
