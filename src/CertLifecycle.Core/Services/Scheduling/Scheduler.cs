@@ -5,7 +5,7 @@ using CertLifecycle.Planning;
 namespace CertLifecycle.Services;
 
 /// <summary>
-/// The background loop: it sleeps until a renewal needs a look, and runs those with work, a few at a time.
+/// The background loop: it sleeps until a renewal needs a check, and runs those with work, a few at a time.
 /// </summary>
 internal sealed class Scheduler(
     EngineGate gate,
@@ -20,12 +20,12 @@ internal sealed class Scheduler(
     ILoggerFactory loggers
 )
 {
-    private const int LooksPerRound = 512;
+    private const int ChecksPerBatch = 512;
 
-    // Timers stand still during suspend and know nothing of a clock that is set, so no sleep is longer than this.
+    // Timers stop during suspend and do not follow changes to the clock, so no sleep is longer than this.
     private static readonly TimeSpan LongestSleep = TimeSpan.FromMinutes(1);
 
-    // How soon a renewal that another process has is looked at again, in case that one dies.
+    // How soon to check a renewal that another process is working on, in case that process dies.
     private static readonly TimeSpan BusyPause = TimeSpan.FromSeconds(2);
 
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Scheduling);
@@ -33,9 +33,7 @@ internal sealed class Scheduler(
     private readonly Alarm _alarm = new(time);
     private readonly ConcurrentQueue<string?> _changed = new();
     private readonly Dictionary<string, Task<RenewalResult?>> _running = [];
-
-    // The renewals that still had work after a run, with how often in a row and until when they rest.
-    private readonly Dictionary<string, (int Runs, DateTimeOffset Until)> _restless = [];
+    private readonly RerunBackoff _rerunBackoff = new();
     private readonly DailyWindow? _window = environment.Options.StartBoundary is { } start
         ? new(start, environment.Options.RandomDelay, time.LocalTimeZone)
         : null;
@@ -68,7 +66,7 @@ internal sealed class Scheduler(
     }
 
     /// <summary>
-    /// Looks at what is due and starts the work. Returns when the next round is, unless a run ends or something changes
+    /// Checks what is due and starts the work. Returns when the next round is, unless a run ends or something changes
     /// first.
     /// </summary>
     public async Task<DateTimeOffset> RunRoundAsync(CancellationToken cancellationToken)
@@ -77,35 +75,37 @@ internal sealed class Scheduler(
         board.Beat(now);
 
         // After the clock was set back, every time in the agenda is too far away.
-        var lookAtAll = _lastRound - now > LongestSleep;
-        if (lookAtAll)
-            _restless.Clear();
+        var wasClockSetBack = _lastRound - now > LongestSleep;
         _lastRound = now;
+        if (wasClockSetBack)
+            _rerunBackoff.Clear();
+
         foreach (var (id, run) in _running.Where(entry => entry.Value.IsCompleted).ToList())
         {
             _running.Remove(id);
             Finish(id, await run, now);
         }
 
+        var checkAll = wasClockSetBack;
         while (_changed.TryDequeue(out var id))
         {
             if (id is null)
-                lookAtAll = true;
+                checkAll = true;
             else
-                _agenda.LookAt(id, now);
+                _agenda.ScheduleCheck(id, now);
         }
 
-        if (lookAtAll || _nextListing <= now)
+        if (checkAll || _nextListing <= now)
             await ListAsync(now, cancellationToken);
 
-        // Work starts once every due look is done, or the nearest expiry might be among those not seen yet.
-        while (_agenda.TakeDueLooks(now, LooksPerRound) is [_, ..] ids)
-            await LookAsync([.. ids.Where(id => !_running.ContainsKey(id))], cancellationToken);
+        // Work starts once every due check is done, or the nearest expiry might be among those not seen yet.
+        while (_agenda.TakeDueChecks(now, ChecksPerBatch) is [_, ..] ids)
+            await CheckAsync([.. ids.Where(id => !_running.ContainsKey(id))], cancellationToken);
         while (_running.Count < environment.Options.MaxConcurrentRenewals && _agenda.TakeWork() is { } next)
             Start(next, cancellationToken);
 
         board.IsCurrent = board.ListingError is null;
-        return Times.Min(_agenda.NextLook ?? _nextListing, _nextListing);
+        return Times.Min(_agenda.NextCheckAt ?? _nextListing, _nextListing);
     }
 
     private IDisposable? Watch()
@@ -136,9 +136,8 @@ internal sealed class Scheduler(
         {
             await gate.OpenAsync(cancellationToken);
             foreach (var id in await checker.ListAllAsync(cancellationToken))
-            {
-                _agenda.LookAt(id, now);
-            }
+                _agenda.ScheduleCheck(id, now);
+
             await housekeeping.RunAsync(cancellationToken);
             _nextListing = now + environment.Options.CheckInterval;
             board.ListingError = null;
@@ -151,7 +150,7 @@ internal sealed class Scheduler(
         }
     }
 
-    private async Task LookAsync(List<string> ids, CancellationToken cancellationToken)
+    private async Task CheckAsync(List<string> ids, CancellationToken cancellationToken)
     {
         var checks = new CheckResult?[ids.Count];
         await Parallel.ForAsync(0, ids.Count, RenewalChecker.Parallelism(cancellationToken), async (index, token) =>
@@ -162,60 +161,47 @@ internal sealed class Scheduler(
 
         var now = time.GetUtcNow();
         foreach (var (id, check) in ids.Zip(checks))
+            Plan(id, check, now);
+    }
+
+    private void Plan(string id, CheckResult? check, DateTimeOffset now)
+    {
+        if (check is { HasWork: true })
         {
-            if (check is not { HasWork: true })
-            {
-                // What cannot be read may be mended in a way that no watch sees, such as a file that it names.
-                _restless.Remove(id);
-                _agenda.LookAt(
-                    id,
-                    Times.Earliest(
-                        check?.NextCheckAt,
-                        check?.Result.Outcome == RenewalOutcome.Failed ? now + LongestSleep : null
-                    )
-                );
-            }
-            else if (_restless.TryGetValue(id, out var rest) && rest.Until > now)
-            {
-                _agenda.LookAt(id, rest.Until);
-            }
+            if (_rerunBackoff.GetDelayedUntil(id, now) is { } delayedUntil)
+                _agenda.ScheduleCheck(id, delayedUntil);
             else
-            {
                 _agenda.AddWork(id, check.Urgency);
-            }
+            return;
         }
+
+        // A renewal that cannot be read is checked again soon. It may be repaired in a way that no watch sees, such as
+        // in a file that it names.
+        var hasFailed = check?.Result.Outcome == RenewalOutcome.Failed;
+        DateTimeOffset? retryAt = hasFailed ? now + LongestSleep : null;
+        _rerunBackoff.Reset(id);
+        _agenda.ScheduleCheck(id, Times.Earliest(check?.NextCheckAt, retryAt));
     }
 
     private void Start(string id, CancellationToken cancellationToken)
     {
-        var run = _running[id] = Task.Run(
-            () =>
-                reconciler.RunAsync(
-                    id,
-                    new RenewOptions { TriggeredBy = "scheduler", YieldsToOthers = true },
-                    _window,
-                    cancellationToken
-                ),
-            CancellationToken.None
-        );
+        var options = new RenewOptions { TriggeredBy = "scheduler", YieldsToOthers = true };
+        var run = Task.Run(() => reconciler.RunAsync(id, options, _window, cancellationToken), CancellationToken.None);
+        _running[id] = run;
         run.ConfigureAwait(false).GetAwaiter().OnCompleted(_alarm.Ring);
     }
 
-    // A look comes next in any case, since the definition may have changed during the run. But work that is never done,
-    // on a full disk for one, cannot store its back-off, and must not spin the loop.
+    // Every run is followed by a check, since the definition may have changed meanwhile. A null result means that
+    // another process is working on the renewal.
     private void Finish(string id, RenewalResult? result, DateTimeOffset now)
     {
         if (result is null)
         {
-            _agenda.LookAt(id, now + BusyPause);
+            _agenda.ScheduleCheck(id, now + BusyPause);
             return;
         }
 
-        var runs = Math.Max(
-            _restless.GetValueOrDefault(id).Runs + 1,
-            result is { NextRunAt: null, Errors: [{ Kind: ErrorKind.Store }, ..] } ? 9 : 0
-        );
-        _restless[id] = (runs, runs < 3 ? now : now + TimeSpan.FromSeconds(1 << Math.Min(runs - 3, 12)));
-        _agenda.LookAt(id, now);
+        _rerunBackoff.RecordRun(id, result, now);
+        _agenda.ScheduleCheck(id, now);
     }
 }

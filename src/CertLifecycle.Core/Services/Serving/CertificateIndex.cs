@@ -5,6 +5,8 @@ namespace CertLifecycle.Services;
 /// <summary>Certificates by name. One thread changes it, and any number read it with no lock.</summary>
 internal sealed class CertificateIndex
 {
+    private const string WildcardPrefix = "*.";
+
     private readonly Dictionary<string, ServedCertificate> _byRecord = [];
     private readonly ConcurrentDictionary<string, ServedCertificate[]> _byName = new(StringComparer.OrdinalIgnoreCase);
     private readonly ConcurrentDictionary<string, ServedCertificate[]> _byParent = new(
@@ -16,51 +18,63 @@ internal sealed class CertificateIndex
     public ServedCertificate? Find(ReadOnlySpan<char> name, DateTimeOffset now)
     {
         name = name.TrimEnd('.');
-        var exact = Best(_byName, name, now);
-        var wildcard =
-            exact?.IsGood(now) != true && name.IndexOf('.') is > 0 and var dot
-                ? Best(_byParent, name[(dot + 1)..], now)
-                : null;
-        return wildcard?.IsGood(now) == true ? wildcard : exact ?? wildcard;
+        var exact = FindBest(_byName, name, now);
+        if (exact is not null && exact.IsGood(now))
+            return exact;
+
+        var dot = name.IndexOf('.');
+        var wildcard = dot > 0 ? FindBest(_byParent, name[(dot + 1)..], now) : null;
+        if (wildcard is not null && wildcard.IsGood(now))
+            return wildcard;
+
+        return exact ?? wildcard;
     }
 
-    /// <summary>No name is without a certificate in between.</summary>
+    /// <summary>
+    /// Replaces a record's certificate. Each name changes in one step, so a reader never finds it without one in
+    /// between.
+    /// </summary>
     public void Replace(string record, ServedCertificate? certificate)
     {
         _byRecord.Remove(record, out var old);
         if (certificate is not null)
             _byRecord[record] = certificate;
+
         var names = certificate?.Names.ToHashSet() ?? [];
         foreach (var name in names.Union(old?.Names ?? []))
-        {
-            var (table, key) = name.StartsWith("*.", StringComparison.Ordinal)
-                ? (_byParent, name[2..])
-                : (_byName, name);
-            ServedCertificate[] all =
-            [
-                .. table.GetValueOrDefault(key, []).Where(other => other != old),
-                .. names.Contains(name) ? [certificate!] : Array.Empty<ServedCertificate>(),
-            ];
-            if (all.Length > 0)
-                table[key] = all;
-            else
-                table.TryRemove(key, out _);
-        }
+            ReplaceForName(name, old, added: names.Contains(name) ? certificate : null);
     }
 
-    private static ServedCertificate? Best(
+    private void ReplaceForName(string name, ServedCertificate? removed, ServedCertificate? added)
+    {
+        var isWildcard = name.StartsWith(WildcardPrefix, StringComparison.Ordinal);
+        var table = isWildcard ? _byParent : _byName;
+        var key = isWildcard ? name[WildcardPrefix.Length..] : name;
+
+        var kept = table.GetValueOrDefault(key, []).Where(other => other != removed);
+        ServedCertificate[] certificates = added is null ? [.. kept] : [.. kept, added];
+        if (certificates.Length > 0)
+            table[key] = certificates;
+        else
+            table.TryRemove(key, out _);
+    }
+
+    private static ServedCertificate? FindBest(
         ConcurrentDictionary<string, ServedCertificate[]> table,
         ReadOnlySpan<char> name,
         DateTimeOffset now
     )
     {
+        if (!table.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out var candidates))
+            return null;
+
         ServedCertificate? best = null;
-        foreach (
-            var candidate in table.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out var all) ? all : []
-        )
+        foreach (var candidate in candidates)
         {
-            best = best is null || candidate.IsBetterThan(best, now) ? candidate : best;
+            if (best is null || candidate.IsBetterThan(best, now))
+                best = candidate;
         }
+
         return best;
     }
 }

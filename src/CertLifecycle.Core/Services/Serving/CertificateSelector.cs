@@ -8,7 +8,6 @@ namespace CertLifecycle.Services;
 
 /// <summary>Keeps an index in step with the store's certificates.</summary>
 internal sealed class CertificateSelector(
-    IRenewalStore store,
     CertificateRecords certificates,
     RenewalCatalog catalog,
     RenewalChanges changes,
@@ -18,8 +17,11 @@ internal sealed class CertificateSelector(
     ILoggerFactory loggers
 ) : ICertificateSelector, IDisposable
 {
-    // Longer than any handshake, since on Windows disposing deletes the key.
-    private static readonly TimeSpan Grace = TimeSpan.FromMinutes(2);
+    private const int ReadBatchSize = 256;
+    private const int MaxParallelReads = 8;
+
+    // How long a replaced certificate is kept. It outlasts any handshake, since on Windows disposing deletes the key.
+    private static readonly TimeSpan DisposalDelay = TimeSpan.FromMinutes(2);
     private static readonly TimeSpan RetryPause = TimeSpan.FromSeconds(1);
 
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Serving);
@@ -29,9 +31,11 @@ internal sealed class CertificateSelector(
     private readonly Queue<(DateTimeOffset At, ServedCertificate Certificate)> _retired = [];
     private readonly Alarm _alarm = new(time);
     private readonly CancellationTokenSource _stop = new();
+    private IDisposable? _watch;
+    private DateTimeOffset _nextListing = DateTimeOffset.MinValue;
     private int _isStarted;
     private volatile bool _isLoaded;
-    private volatile bool _readsAll;
+    private volatile bool _needsListing;
 
     public async ValueTask<SslStreamCertificateContext?> SelectAsync(
         string serverName,
@@ -64,7 +68,7 @@ internal sealed class CertificateSelector(
     private void OnChanged(string? name)
     {
         if (name is null)
-            _readsAll = true;
+            _needsListing = true;
         else
             _changed[name] = true;
         _alarm.Ring();
@@ -79,60 +83,77 @@ internal sealed class CertificateSelector(
 
     private async Task FollowAsync(CancellationToken stop)
     {
-        IDisposable? watch = null;
         certificates.Written += OnChanged;
         changes.Changed += OnRenewalChanged;
-        for (var nextListing = DateTimeOffset.MinValue; !stop.IsCancellationRequested; )
+        while (!stop.IsCancellationRequested)
         {
-            List<TaskCompletionSource> waiting = [];
-            while (_waiting.TryDequeue(out var one))
-                waiting.Add(one);
-
+            // A caller that arrives during the update waits for the next one, so that it sees what was stored before
+            // its call.
+            var waiting = TakeWaiting();
             var now = time.GetUtcNow();
-            var wakeAt = now + Grace;
-            try
-            {
-                if (_readsAll || nextListing <= now || nextListing > now + environment.Options.CheckInterval)
-                {
-                    _readsAll = false;
-                    nextListing = DateTimeOffset.MinValue;
-                    watch ??= TryWatch();
-                    foreach (
-                        var name in (await store.ListAsync(Collections.Certificates, stop)).Concat(_index.Records.Keys)
-                    )
-                    {
-                        _changed[name] = true;
-                    }
-                    nextListing = now + environment.Options.CheckInterval;
-                }
-
-                wakeAt = await ReadChangedAsync(stop) ? Times.Min(wakeAt, nextListing) : now + RetryPause;
-            }
-            catch (Exception exception)
-            {
-                Complain("the list", exception);
-                wakeAt = time.GetUtcNow() + RetryPause;
-            }
+            var wakeAt = await UpdateIndexAsync(now, stop);
 
             _isLoaded = true;
-            waiting.ForEach(one => one.SetResult());
-            while (_retired.TryPeek(out var old) && old.At + Grace <= now)
+            waiting.ForEach(caller => caller.SetResult());
+            while (_retired.TryPeek(out var old) && old.At + DisposalDelay <= now)
                 _retired.Dequeue().Certificate.Dispose();
+
             await _alarm.SleepUntilAsync(wakeAt, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
-        watch?.Dispose();
-        while (_waiting.TryDequeue(out var one))
-            one.SetCanceled(stop);
+        _watch?.Dispose();
+        TakeWaiting().ForEach(caller => caller.SetCanceled(stop));
         foreach (var certificate in _index.Records.Values.Concat(_retired.Select(old => old.Certificate)))
             certificate.Dispose();
+    }
+
+    private List<TaskCompletionSource> TakeWaiting()
+    {
+        List<TaskCompletionSource> waiting = [];
+        while (_waiting.TryDequeue(out var caller))
+            waiting.Add(caller);
+
+        return waiting;
+    }
+
+    // Returns when to update again, unless something changes first.
+    private async Task<DateTimeOffset> UpdateIndexAsync(DateTimeOffset now, CancellationToken stop)
+    {
+        try
+        {
+            var wasClockSetBack = _nextListing > now + environment.Options.CheckInterval;
+            if (_needsListing || _nextListing <= now || wasClockSetBack)
+                await MarkAllChangedAsync(now, stop);
+
+            var isComplete = await ReadChangedAsync(stop);
+            return isComplete ? Times.Min(now + DisposalDelay, _nextListing) : now + RetryPause;
+        }
+        catch (Exception exception)
+        {
+            LogFailure("the list", exception);
+            return time.GetUtcNow() + RetryPause;
+        }
+    }
+
+    private async Task MarkAllChangedAsync(DateTimeOffset now, CancellationToken stop)
+    {
+        // The listing stays due until it has succeeded.
+        _needsListing = false;
+        _nextListing = DateTimeOffset.MinValue;
+        _watch ??= TryWatch();
+
+        var stored = await certificates.ListAsync(stop);
+        foreach (var name in stored.Concat(_index.Records.Keys))
+            _changed[name] = true;
+
+        _nextListing = now + environment.Options.CheckInterval;
     }
 
     private IDisposable? TryWatch()
     {
         try
         {
-            return store.Watch(Collections.Certificates, OnChanged);
+            return certificates.Watch(OnChanged);
         }
         catch (Exception exception)
         {
@@ -144,81 +165,101 @@ internal sealed class CertificateSelector(
         }
     }
 
-    // False if one could not be read. It is tried again, and holds up no other.
+    // Returns false if a record could not be read. That one is tried again later, and the others are applied.
     private async Task<bool> ReadChangedAsync(CancellationToken stop)
     {
         var isComplete = true;
-        foreach (var names in _changed.Keys.Chunk(256))
+        var parallelism = new ParallelOptions { MaxDegreeOfParallelism = MaxParallelReads, CancellationToken = stop };
+        foreach (var names in _changed.Keys.Chunk(ReadBatchSize))
         {
-            var reads = new (Read<StoredCertificate> Read, bool HasRenewal)?[names.Length];
-            await Parallel.ForAsync(
-                0,
-                names.Length,
-                new ParallelOptions { MaxDegreeOfParallelism = 8, CancellationToken = stop },
-                async (index, token) => reads[index] = await TryReadAsync(names[index], token)
+            var updates = new Update?[names.Length];
+            await Parallel.ForAsync(0, names.Length, parallelism, async (index, token) =>
+                updates[index] = await TryReadAsync(names[index], token)
             );
-            foreach (var (name, read) in names.Zip(reads))
+
+            foreach (var (name, update) in names.Zip(updates))
             {
-                if (read is var (record, hasRenewal))
-                {
-                    Apply(name, record.Value, hasRenewal);
-                }
-                else
+                if (update is null)
                 {
                     _changed[name] = true;
                     isComplete = false;
+                    continue;
                 }
+
+                Apply(name, update);
             }
         }
 
         return isComplete;
     }
 
-    private async Task<(Read<StoredCertificate>, bool HasRenewal)?> TryReadAsync(string name, CancellationToken stop)
+    private async Task<Update?> TryReadAsync(string name, CancellationToken stop)
     {
         _changed.TryRemove(name, out _);
         try
         {
-            var read = RecordKey.IsValidName(name)
-                ? await certificates.ReadAsync(new RecordKey(Collections.Certificates, name), stop)
-                : default;
-            return (
-                read,
-                read.Value is not null
-                    || (
-                        _index.Records.ContainsKey(name)
-                        && await catalog.FindAsync(name.Split('~')[0], stop) is not null
-                    )
-            );
+            if (RecordKey.IsValidName(name))
+            {
+                var read = await certificates.ReadAsync(new RecordKey(Collections.Certificates, name), stop);
+                if (read.Value is { } stored)
+                    return new Update(stored, HasRenewal: true);
+            }
+
+            var isServed = _index.Records.ContainsKey(name);
+            var hasRenewal =
+                isServed && await catalog.FindAsync(CertificateRecords.RenewalIdOf(name), stop) is not null;
+            return new Update(Stored: null, hasRenewal);
         }
         catch (Exception exception) when (exception.IsFailure(stop))
         {
-            Complain("a certificate", exception);
+            LogFailure("a certificate", exception);
             return null;
         }
     }
 
-    private void Apply(string name, StoredCertificate? stored, bool hasRenewal)
+    private void Apply(string name, Update update)
     {
         var now = time.GetUtcNow();
         var old = _index.Records.GetValueOrDefault(name);
-
-        // A record that is damaged or lost is no reason to stop serving while its successor is on the way.
-        if (stored is null ? hasRenewal && old?.IsExpired(now) == false : stored.Version == old?.Version)
+        if (old is not null && IsStillServed(old, update, now))
             return;
 
-        var withKey =
-            stored?.Certificate.HasPrivateKey == true ? stored.Certificate
-            : stored?.Certificate.Thumbprint == old?.Certificate.Thumbprint ? old?.Certificate
-            : null;
-        _index.Replace(name, withKey is null ? null : new ServedCertificate(stored!, withKey));
+        _index.Replace(name, ToServed(update.Stored, old));
         if (old is not null)
             _retired.Enqueue((now, old));
     }
 
-    private void Complain(string subject, Exception exception)
+    private static bool IsStillServed(ServedCertificate old, Update update, DateTimeOffset now)
+    {
+        if (update.Stored is { } stored)
+            return stored.Version == old.Version;
+
+        // A record that is damaged or lost is no reason to stop serving while its renewal gets a new certificate.
+        return update.HasRenewal && !old.IsExpired(now);
+    }
+
+    private static ServedCertificate? ToServed(StoredCertificate? stored, ServedCertificate? old)
+    {
+        if (stored is null)
+            return null;
+        if (stored.Certificate.HasPrivateKey)
+            return new ServedCertificate(stored, stored.Certificate);
+
+        // The key has left the store, but this process still has it if it is serving the same certificate.
+        if (old is not null && old.Certificate.Thumbprint == stored.Certificate.Thumbprint)
+            return new ServedCertificate(stored, old.Certificate);
+
+        return null;
+    }
+
+    private void LogFailure(string subject, Exception exception)
     {
         if (!_stop.IsCancellationRequested && repeats.IsNews($"serving {subject}", exception.GetType().Name))
             _logger.NotServed(exception.Describe());
     }
+
+    /// <summary>
+    /// What reading a record found: its certificate or, if it is gone or damaged, whether its renewal still exists.
+    /// </summary>
+    private sealed record Update(StoredCertificate? Stored, bool HasRenewal);
 }

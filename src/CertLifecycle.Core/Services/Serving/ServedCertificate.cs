@@ -7,6 +7,8 @@ namespace CertLifecycle.Services;
 /// <summary>A stored certificate that is opened for TLS at its first handshake.</summary>
 internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertificate withKey) : IDisposable
 {
+    private static readonly TimeSpan MaxClockSkew = TimeSpan.FromMinutes(5);
+
     private readonly Lazy<SslStreamCertificateContext> _context = new(() => Open(withKey));
     private readonly DateTimeOffset _notBefore = stored.Record.Facts.NotBefore;
     private readonly DateTimeOffset _notAfter = stored.Record.Facts.NotAfter;
@@ -25,7 +27,7 @@ internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertific
 
     public bool IsExpired(DateTimeOffset now) => _notAfter <= now;
 
-    public bool IsGood(DateTimeOffset now) => !_isRevoked && !IsExpired(now) && _notBefore <= now.AddMinutes(5);
+    public bool IsGood(DateTimeOffset now) => !_isRevoked && !IsExpired(now) && _notBefore <= now + MaxClockSkew;
 
     public bool IsBetterThan(ServedCertificate other, DateTimeOffset now) =>
         IsGood(now) != other.IsGood(now) ? IsGood(now) : _notAfter > other._notAfter;
@@ -45,21 +47,20 @@ internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertific
         ];
         var context = SslStreamCertificateContext.Create(leaf, issuers, offline: true);
 
-        // The framework ends the chain at one of the machine's roots, which can leave out a cross-certificate. Any
-        // other list of roots prevents that. It then also judges client certificates, unless a chain policy is set, so
-        // it holds nothing that could vouch for one.
-        return issuers.All(issuer =>
-            issuer.Subject == issuer.Issuer
-            || context.IntermediateCertificates.Any(sent => sent.Thumbprint == issuer.Thumbprint)
-        )
-            ? context
-            : SslStreamCertificateContext.Create(
-                leaf,
-                issuers,
-                offline: true,
-                SslCertificateTrust.CreateForX509Collection([
-                    X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span),
-                ])
-            );
+        if (issuers.All(issuer => IsSelfIssued(issuer) || Sends(context, issuer)))
+            return context;
+
+        // The framework has ended the chain at one of the machine's roots, and so left out a cross-certificate. Any
+        // other list of roots prevents that. Unless a chain policy is set, that list is also used to judge client
+        // certificates, so it holds only the leaf, which can vouch for none.
+        var trust = SslCertificateTrust.CreateForX509Collection([
+            X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span),
+        ]);
+        return SslStreamCertificateContext.Create(leaf, issuers, offline: true, trust);
     }
+
+    private static bool IsSelfIssued(X509Certificate2 certificate) => certificate.Subject == certificate.Issuer;
+
+    private static bool Sends(SslStreamCertificateContext context, X509Certificate2 issuer) =>
+        context.IntermediateCertificates.Any(sent => sent.Thumbprint == issuer.Thumbprint);
 }
