@@ -58,7 +58,7 @@ public sealed class AdoptedTests : WindowsRig
     }
 
     [Fact]
-    public async Task F19_UnknownAccount_FailsTheDelivery()
+    public async Task UnknownAccount_FailsTheDelivery()
     {
         var given = await ReadAsync("first");
         Start(certificate =>

@@ -15,7 +15,7 @@ public sealed class IssuedTests : WindowsRig
     [InlineData(KeyType.P256, StoreLocation.CurrentUser)]
     [InlineData(KeyType.P384, StoreLocation.LocalMachine)]
     [InlineData(KeyType.Rsa2048, StoreLocation.LocalMachine)]
-    public async Task F19_EveryNewKey_IsInTheSoftwareProviderWithItsRights_AndThePreviousGoes(
+    public async Task EveryNewKey_IsInTheSoftwareProviderWithItsRights_AndThePreviousGoes(
         KeyType type,
         StoreLocation location
     )

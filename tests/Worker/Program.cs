@@ -17,9 +17,10 @@ if (configuration["Urls"] is { } urls)
             Array.ForEach(configuration["Names"]?.Split(',') ?? [], https.Names.Add);
             https.ConfigureCertificate = (_, certificate) => certificate.ValidateInApplication();
         });
-    _ = configuration["Database"] is { } database
-        ? engine.UsePostgreSqlStore(database, store => store.LeaseDuration = TimeSpan.FromSeconds(4))
-        : engine.UseFileStore(configuration["Store"]!);
+    if (configuration["Database"] is { } database)
+        engine.UsePostgreSqlStore(database, store => store.LeaseDuration = TimeSpan.FromSeconds(4));
+    else
+        engine.UseFileStore(configuration["Store"]!);
     await builder.Build().RunAsync();
     return 0;
 }

@@ -35,7 +35,7 @@ public sealed class OrderTests : Rig
     }
 
     [Fact]
-    public async Task F01_FinalizeTakesFortySeconds_WaitsAsToldAndFinalizesOnce()
+    public async Task FinalizeTakesFortySeconds_WaitsAsToldAndFinalizesOnce()
     {
         Ca.Options.FinalizeDelay = TimeSpan.FromSeconds(40);
         Clock.SkipsDelays = true;
@@ -96,7 +96,7 @@ public sealed class OrderTests : Rig
     }
 
     [Fact]
-    public async Task F02_AccountLost_OrdersAgainWithoutReplaces()
+    public async Task AccountLost_OrdersAgainWithoutReplaces()
     {
         Start();
         await ExpectAsync(RenewalOutcome.Issued);
@@ -110,7 +110,7 @@ public sealed class OrderTests : Rig
     }
 
     [Fact]
-    public async Task F03_PreApproved_NeedsNoValidator()
+    public async Task Order_NamesArePreApproved_NeedsNoValidator()
     {
         Ca.Options.Validation = TestValidation.PreApproved;
         Wire.On("new-order", call => call.EditAsync(order => order["status"] = "pending"));
@@ -127,7 +127,7 @@ public sealed class OrderTests : Rig
     [InlineData("192.0.2.7")]
     [InlineData("2001:db8::7")]
     [InlineData("a-name-that-is-far-too-long-to-be-a-common-name.of-any-certificate.example.com")]
-    public async Task F04_NoPossibleCommonName_HasAnEmptySubject(string name)
+    public async Task Certificate_NoNameFitsTheCommonName_HasAnEmptySubject(string name)
     {
         Start(certificate =>
             certificate

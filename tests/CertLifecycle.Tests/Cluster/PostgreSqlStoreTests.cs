@@ -1,4 +1,5 @@
 using System.Text;
+using Microsoft.AspNetCore.Hosting;
 using Microsoft.Extensions.Options;
 using Npgsql;
 
@@ -82,8 +83,10 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
         await _database.QueryAsync($"UPDATE {_schema}.leases SET expires_at = now()");
         IAsyncDisposable taken = null;
         await Tools.EventuallyAsync(async () =>
-            (taken = await other.TryAcquireLeaseAsync(key.Lease, default)) is not null
-        );
+        {
+            taken = await other.TryAcquireLeaseAsync(key.Lease, default);
+            return taken is not null;
+        });
 
         Assert.Contains(
             "taken over",
@@ -208,7 +211,7 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
     [Theory]
     [InlineData(Challenge.Http01)]
     [InlineData(Challenge.TlsAlpn01)]
-    public async Task F12_TheNodeThatDidNotOrder_Answers_AndDeliveriesObeyTheirScope(string challenge)
+    public async Task TheNodeThatDidNotOrder_Answers_AndDeliveriesObeyTheirScope(string challenge)
     {
         var hidden = Tools.FreePort();
         Task StartAsync(string node, bool works, int? port) =>
@@ -233,12 +236,10 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
                             options.RunInBackground = works;
                         }),
                 host =>
-                    _ = port is null
-                        ? null
-                        : Microsoft.AspNetCore.Hosting.HostingAbstractionsWebHostBuilderExtensions.UseUrls(
-                            host.WebHost,
-                            $"https://127.0.0.1:{port}"
-                        )
+                {
+                    if (port is not null)
+                        host.WebHost.UseUrls($"https://127.0.0.1:{port}");
+                }
             );
 
         await StartAsync("answers", works: false, port: null);

@@ -9,7 +9,7 @@ public sealed class BindTests : Rig
     [InlineData("hmac-sha224")]
     [InlineData("hmac-sha256")]
     [InlineData("hmac-sha512")]
-    public async Task F08_Pebble_IssuesANameAndItsWildcard_AndOnlyOursAreRemoved(string algorithm)
+    public async Task Pebble_IssuesANameAndItsWildcard_AndOnlyOursAreRemoved(string algorithm)
     {
         var bind = await new Bind(this).StartAsync("_acme-challenge TXT \"foreign\" \"in two\"", algorithm: algorithm);
         var pebble = await Pebble.StartAsync(this, dnsPort: bind.Port);
@@ -23,7 +23,7 @@ public sealed class BindTests : Rig
     }
 
     [Fact]
-    public async Task F09_LaggingSecondary_IsNamedAtTheTimeout_AndOtherwiseWaitedFor()
+    public async Task LaggingSecondary_IsNamedAtTheTimeout_AndOtherwiseWaitedFor()
     {
         var bind = await new Bind(this).StartAsync(withSecondary: true);
         var pebble = await Pebble.StartAsync(this, dnsPort: bind.Port);

@@ -59,7 +59,7 @@ public sealed class DnsStepTests : Rig
     [Theory]
     [InlineData("dns.sh", "printf '%s|' \"$@\" > log")]
     [InlineData("dns.ps1", "param($a, $b, $c, $d, $e, $f)\nSet-Content log -NoNewline \"$a|$b|$c|$d|$e|$f|$args\"")]
-    public async Task F21_ValueWithALeadingHyphen_ReachesAScriptAsItsOwnArgument(string name, string text)
+    public async Task ValueWithALeadingHyphen_ReachesAScriptAsItsOwnArgument(string name, string text)
     {
         Write(name, text);
         var challenge = Enumerable
@@ -250,10 +250,16 @@ public sealed class DnsStepTests : Rig
             var isKnown =
                 context.Request.Headers["X-Api-User"] == "u"
                 && context.Request.Headers["X-Api-Key"] == "acme-dns-password";
-            context.Response.StatusCode =
-                context.Request.Path == "/register" && body.Contains("[\"10.0.0.0/8\"]") && ++registrations > 0 ? 201
-                : isKnown ? 200
-                : 401;
+            if (context.Request.Path == "/register" && body.Contains("[\"10.0.0.0/8\"]"))
+            {
+                registrations++;
+                context.Response.StatusCode = 201;
+            }
+            else
+            {
+                context.Response.StatusCode = isKnown ? 200 : 401;
+            }
+
             if (isKnown)
                 values.Add((string)JsonNode.Parse(body)["txt"]);
             return context.Response.WriteAsync(

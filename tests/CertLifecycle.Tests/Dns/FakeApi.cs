@@ -66,17 +66,14 @@ internal abstract class FakeApi
                 {
                     var call = new Call(context.Request, text);
                     var isLogin = call.Path[^1] is "token" or "openid-configuration";
-                    if (call.Method != "GET" && !isLogin && call.Path[0] != "providers" && Meddle is { } meddle)
+                    var isWrite = call.Method != "GET" && !isLogin && call.Path[0] != "providers";
+                    if (isWrite && Meddle is { } meddle)
                     {
                         Meddle = null;
                         meddle();
                     }
 
-                    reply =
-                        isLogin ? Answer(call)
-                        : IsBlocked ? (403, "<html><body><h1>Blocked by policy</h1></body></html>")
-                        : Throttles && ++_calls % 3 == 0 ? Throttled()
-                        : Answer(call);
+                    reply = isLogin ? Answer(call) : AnswerUnlessRefused(call);
                 }
 
                 context.Response.StatusCode = reply.Status;
@@ -100,8 +97,13 @@ internal abstract class FakeApi
 
     protected static string Quote(Txt record) => $"\"{record.Value}\"";
 
-    protected static string Unquote(JsonNode value) =>
-        (string)value is ['"', .. var text, '"'] ? text : throw new FormatException("It must be quoted.");
+    protected static string Unquote(JsonNode value)
+    {
+        if ((string)value is not ['"', .. var text, '"'])
+            throw new FormatException("It must be quoted.");
+
+        return text;
+    }
 
     protected List<Txt> At(string name) => Records.FindAll(record => record.Name == name);
 
@@ -110,6 +112,16 @@ internal abstract class FakeApi
         var list = values.ToList();
         Records.RemoveAll(record => record.Name == name);
         list.ForEach(value => Add(name, value, ttl));
+    }
+
+    private (int, object) AnswerUnlessRefused(Call call)
+    {
+        if (IsBlocked)
+            return (403, "<html><body><h1>Blocked by policy</h1></body></html>");
+        if (Throttles && ++_calls % 3 == 0)
+            return Throttled();
+
+        return Answer(call);
     }
 
     protected bool Remove(string id) => Records.RemoveAll(record => $"{record.Id}" == id) > 0;

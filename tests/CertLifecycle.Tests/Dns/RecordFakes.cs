@@ -50,18 +50,17 @@ internal sealed class FakeCloudflare : FakeApi
             _ => (404, new { success = false }),
         };
 
-    private static (int, object) Page(Call call, object[] all) =>
-        int.Parse(call.Query("page") ?? "1", null) is var page
-            ? (
-                200,
-                new
-                {
-                    success = true,
-                    result = all.Skip(page - 1).Take(1),
-                    result_info = new { page, total_pages = all.Length },
-                }
-            )
-            : default;
+    private static (int, object) Page(Call call, object[] all)
+    {
+        var page = int.Parse(call.Query("page") ?? "1", null);
+        var body = new
+        {
+            success = true,
+            result = all.Skip(page - 1).Take(1),
+            result_info = new { page, total_pages = all.Length },
+        };
+        return (200, body);
+    }
 }
 
 internal sealed class FakeDigitalOcean : FakeApi
@@ -77,22 +76,7 @@ internal sealed class FakeDigitalOcean : FakeApi
                 401,
                 new { id = "unauthorized", message = Refusal }
             ),
-            ("GET", ["v2", "domains", "example.com", "records"])
-                when At(call.Query("name")).Skip(int.Parse(call.Query("page") ?? "1", null) - 1).ToList() is var rest =>
-                (
-                    200,
-                    new
-                    {
-                        domain_records = rest.Take(1)
-                            .Select(record => new
-                            {
-                                id = record.Id,
-                                name = Relative(record),
-                                data = record.Value,
-                            }),
-                        links = new { pages = new { next = rest.Count > 1 ? "https://elsewhere.invalid/" : null } },
-                    }
-                ),
+            ("GET", ["v2", "domains", "example.com", "records"]) => ListRecords(call),
             ("POST", ["v2", "domains", "example.com", "records"]) => (
                 201,
                 new
@@ -106,6 +90,21 @@ internal sealed class FakeDigitalOcean : FakeApi
             ("DELETE", ["v2", "domains", "example.com", "records", var id]) when Remove(id) => (204, null),
             _ => (404, new { id = "not_found" }),
         };
+
+    private (int, object) ListRecords(Call call)
+    {
+        var page = int.Parse(call.Query("page") ?? "1", null);
+        var rest = At(call.Query("name")).Skip(page - 1).ToList();
+        var records = rest.Take(1)
+            .Select(record => new
+            {
+                id = record.Id,
+                name = Relative(record),
+                data = record.Value,
+            });
+        var next = rest.Count > 1 ? "https://elsewhere.invalid/" : null;
+        return (200, new { domain_records = records, links = new { pages = new { next } } });
+    }
 }
 
 internal sealed class FakePorkbun : FakeApi
@@ -214,12 +213,15 @@ internal class FakeOvh : FakeApi
                 }
             ),
             ("DELETE", ["domain", "zone", "example.com", "record", var id]) when Remove(id) => (200, "null"),
-            ("POST", ["domain", "zone", "example.com", "refresh"]) when (_refreshed = [.. Records]) is not null => (
-                200,
-                "null"
-            ),
+            ("POST", ["domain", "zone", "example.com", "refresh"]) => Refresh(),
             _ => (404, new { message = "Not found" }),
         };
+    }
+
+    private (int, object) Refresh()
+    {
+        _refreshed = [.. Records];
+        return (200, "null");
     }
 }
 
@@ -266,10 +268,12 @@ internal sealed class FakeHetzner : FakeApi
                 if (ttl is not null && own is not null && ttl != own)
                     return (422, new { error = new { code = "invalid_input", message = "The TTL differs." } });
                 _running = () =>
-                    _ =
-                        action == "add_records"
-                            ? Add(Whole(name), value, own ?? ttl.Value).Id
-                            : Records.RemoveAll(record => record.Value == value);
+                {
+                    if (action == "add_records")
+                        Add(Whole(name), value, own ?? ttl.Value);
+                    else
+                        Records.RemoveAll(record => record.Value == value);
+                };
                 return (201, new { action = new { id = 9_000_000_001, status = "running" } });
             case ("GET", ["actions", "9000000001"]):
                 _running();

@@ -91,9 +91,12 @@ internal sealed class FakeGoDaddy : FakeApi
             return (422, new { code = "INVALID_BODY" });
         }
         Replace(Whole(name), [], 0);
-        foreach (var item in call.Method == "PUT" ? call.Body.AsArray() : [])
+        if (call.Method != "PUT")
+            return (204, null);
+
+        foreach (var item in call.Body.AsArray())
             Add(Whole(name), (string)item["data"], (int)item["ttl"]);
-        return (call.Method == "PUT" ? 200 : 204, null);
+        return (200, null);
     }
 }
 
@@ -157,17 +160,18 @@ internal sealed class FakeAzure : FakeApi
     {
         if (call.Path is ["tenant", "oauth2", "v2.0", "token"])
         {
-            return call.Text.Contains($"client_secret={Secret}") && call.Text.Contains("management.azure.com")
-                ? (
-                    200,
-                    new
-                    {
-                        token_type = "Bearer",
-                        access_token = "issued",
-                        expires_in = 3600,
-                    }
-                )
-                : (401, new { error = "invalid_client", error_description = Refusal });
+            if (!call.Text.Contains($"client_secret={Secret}") || !call.Text.Contains("management.azure.com"))
+                return (401, new { error = "invalid_client", error_description = Refusal });
+
+            return (
+                200,
+                new
+                {
+                    token_type = "Bearer",
+                    access_token = "issued",
+                    expires_in = 3600,
+                }
+            );
         }
 
         if (call.Header("Authorization") != "Bearer issued")
@@ -196,24 +200,25 @@ internal sealed class FakeAzure : FakeApi
         var etag = set is [] ? null : $"etag-{set[^1].Id}";
         if (call.Method == "GET")
         {
-            return etag is null
-                ? (404, new { code = "NotFound" })
-                : (
-                    200,
-                    new
+            if (etag is null)
+                return (404, new { code = "NotFound" });
+
+            return (
+                200,
+                new
+                {
+                    etag,
+                    properties = new
                     {
-                        etag,
-                        properties = new
+                        metadata = new { team = "web" },
+                        TTL = set[0].Ttl,
+                        TXTRecords = set.Select(record => new
                         {
-                            metadata = new { team = "web" },
-                            TTL = set[0].Ttl,
-                            TXTRecords = set.Select(record => new
-                            {
-                                value = record.Value.Chunk(5).Select(part => new string(part)),
-                            }),
-                        },
-                    }
-                );
+                            value = record.Value.Chunk(5).Select(part => new string(part)),
+                        }),
+                    },
+                }
+            );
         }
         if (call.Header("If-Match") != etag || (etag is null && call.Header("If-None-Match") != "*"))
             return (412, new { error = new { code = "PreconditionFailed" } });
@@ -258,31 +263,26 @@ internal sealed class FakeGoogle : FakeApi
 
     protected override (int, object) Answer(Call call)
     {
-        if (
-            call.Path is ["token"]
-            && call
-                .Text.Split('&')
-                .Single(pair => pair.StartsWith("assertion=", StringComparison.Ordinal))[10..]
-                .Split('.')
-                is [var head, var claims, var signature]
-        )
+        if (call.Path is ["token"] && ReadAssertion(call).Split('.') is [var head, var claims, var signature])
         {
-            return _key.VerifyData(
+            var isSigned = _key.VerifyData(
                 Encoding.ASCII.GetBytes($"{head}.{claims}"),
                 Base64Url.DecodeFromChars(signature),
                 HashAlgorithmName.SHA256,
                 RSASignaturePadding.Pkcs1
-            )
-                ? (
-                    200,
-                    new
-                    {
-                        access_token = "issued",
-                        expires_in = 3600,
-                        token_type = "Bearer",
-                    }
-                )
-                : (400, new { error = "invalid_grant", error_description = Refusal });
+            );
+            if (!isSigned)
+                return (400, new { error = "invalid_grant", error_description = Refusal });
+
+            return (
+                200,
+                new
+                {
+                    access_token = "issued",
+                    expires_in = 3600,
+                    token_type = "Bearer",
+                }
+            );
         }
 
         if (call.Header("Authorization") != "Bearer issued")
@@ -328,6 +328,13 @@ internal sealed class FakeGoogle : FakeApi
             default:
                 return (404, new { error = new { code = 404 } });
         }
+    }
+
+    private static string ReadAssertion(Call call)
+    {
+        const string Prefix = "assertion=";
+        var field = call.Text.Split('&').Single(pair => pair.StartsWith(Prefix, StringComparison.Ordinal));
+        return field[Prefix.Length..];
     }
 }
 

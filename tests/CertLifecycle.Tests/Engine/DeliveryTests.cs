@@ -5,7 +5,7 @@ public sealed class DeliveryTests : Rig
     private const string Record = "echo $CERTMATE_EVENT >> hook.log";
 
     [Fact]
-    public async Task F07_OutputUnwritableForDays_RetriesOnlyTheWriting()
+    public async Task OutputUnwritableForDays_RetriesOnlyTheWriting()
     {
         Write("tls", "a file where the folder should be");
         Start(certificate => Shop(certificate).RunCommand(Record));
@@ -29,7 +29,7 @@ public sealed class DeliveryTests : Rig
     }
 
     [Fact]
-    public async Task F24_ValidationFails_TheOldPairStays()
+    public async Task ValidationFails_TheOldPairStays()
     {
         Start();
         await ExpectAsync(RenewalOutcome.Issued);

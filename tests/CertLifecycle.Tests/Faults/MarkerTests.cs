@@ -177,10 +177,11 @@ public sealed class MarkerTests : ManagementRig
                 Convert.ToBase64String(Encoding.ASCII.GetBytes($"user:{Marker}-dav")),
             ],
             secret =>
-                Assert.True(
-                    everything.IndexOf(secret, StringComparison.Ordinal) is var at && at < 0,
-                    at < 0 ? "" : everything[Math.Max(0, at - 300)..(at + 30)]
-                )
+            {
+                var at = everything.IndexOf(secret, StringComparison.Ordinal);
+                if (at >= 0)
+                    Assert.Fail(everything[Math.Max(0, at - 300)..(at + 30)]);
+            }
         );
     }
 }

@@ -1,5 +1,6 @@
 using System.Net.Security;
 using System.Net.Sockets;
+using System.Security.Cryptography.X509Certificates;
 using System.Text;
 using System.Text.RegularExpressions;
 using CertLifecycle.Tests.Import;
@@ -15,6 +16,8 @@ namespace CertLifecycle.Tests.Faults;
 public sealed partial class MutationTests : WebRig
 {
     private const long MaxAllocated = 256 * 1024 * 1024;
+    private const string RsaOid = "1.2.840.113549.1.1.1";
+
     private readonly Random _random = Round.NewRandom();
     private readonly List<string> _findings = [];
 
@@ -181,9 +184,7 @@ public sealed partial class MutationTests : WebRig
         {
             File.WriteAllBytes(pki.At("mutant"), note(Mutator.Mutate(samples[_random.Next(samples.Count)])));
             var certificate = (await pki.ReadAsync("mutant", password: "secret")).Certificate;
-            Assert.NotNull(
-                $"{certificate.Subject}{certificate.Issuer}{certificate.Names.Count}{certificate.NotAfter}{certificate.KeyType}"
-            );
+            AssertAgreesWithTheFramework(certificate);
         });
     }
 
@@ -222,14 +223,37 @@ public sealed partial class MutationTests : WebRig
             )
         );
 
+        var tlsPort = isKestrel ? Tls.Port : Http.Port;
         await FeedAsync(Round.Count(quick: 200) * 5, note =>
             _random.Next(2) == 0
                 ? SendAsync(Http.Port, note(Mutator.Mutate(request)))
-                : SendAsync(isKestrel ? Tls.Port : Http.Port, note(Mutator.Mutate(hello.ToArray())))
+                : SendAsync(tlsPort, note(Mutator.Mutate(hello.ToArray())))
         );
 
         Assert.Contains("the-answer", await SendAsync(Http.Port, request, mayHangUp: false));
         await validator.CleanUpAsync(challenge, default);
+    }
+
+    // Whatever a reader accepts must be a certificate whose properties can all be read, and are right.
+    private static void AssertAgreesWithTheFramework(IssuedCertificate certificate)
+    {
+        using var expected = X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span);
+        Assert.Equal(expected.Thumbprint, certificate.Thumbprint);
+        Assert.Equal(expected.Subject, certificate.Subject);
+        Assert.Equal(expected.Issuer, certificate.Issuer);
+        Assert.Equal(expected.NotAfter.ToUniversalTime(), certificate.NotAfter.UtcDateTime);
+
+        // Entries that are not valid names are left out.
+        var entries = expected
+            .Extensions.OfType<X509SubjectAlternativeNameExtension>()
+            .Sum(names => names.EnumerateDnsNames().Count() + names.EnumerateIPAddresses().Count());
+        Assert.InRange(certificate.Names.Count, 0, entries);
+
+        if (certificate.KeyType is { } keyType)
+        {
+            var isRsa = keyType is KeyType.Rsa2048 or KeyType.Rsa3072 or KeyType.Rsa4096 or KeyType.Rsa8192;
+            Assert.Equal(expected.GetKeyAlgorithm() == RsaOid, isRsa);
+        }
     }
 
     private static async Task<string> SendAsync(int port, byte[] bytes, bool mayHangUp = true)
@@ -261,14 +285,7 @@ public sealed partial class MutationTests : WebRig
                 Task.Run(() => feed(mutant => input = mutant)).WaitAsync(TimeSpan.FromMinutes(1))
             );
             var allocated = GC.GetTotalAllocatedBytes() - before;
-            if (
-                (
-                    failure is not (null or CertLifecycleException) ? $"{failure}"
-                    : allocated > MaxAllocated ? $"{allocated} bytes were allocated."
-                    : Logs.FirstOrDefault(Unclear().IsMatch)
-                ) is
-                { } finding
-            )
+            if (FindFault(failure, allocated) is { } finding)
             {
                 _findings.Add(
                     $"Round {round}: {Cut(finding, 900)}\n    for {Cut(Regex.Replace(Encoding.UTF8.GetString(input), @"[\s\p{C}]+", " "), 500)}"
@@ -281,6 +298,16 @@ public sealed partial class MutationTests : WebRig
         );
 
         static string Cut(string text, int length) => text[..Math.Min(text.Length, length)];
+    }
+
+    private string FindFault(Exception failure, long allocated)
+    {
+        if (failure is not (null or CertLifecycleException))
+            return $"{failure}";
+        if (allocated > MaxAllocated)
+            return $"{allocated} bytes were allocated.";
+
+        return Logs.FirstOrDefault(Unclear().IsMatch);
     }
 
     [GeneratedRegex(

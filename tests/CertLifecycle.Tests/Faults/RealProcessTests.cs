@@ -34,12 +34,20 @@ public sealed class RealProcessTests
                 span = watch.Elapsed;
             await worker.KillAsync(withChildren: false);
 
-            ends.Add(
-                $"{(await exit == 0 ? "finished" : rig.Ca.Certificates.Count > before ? "issued" : rig.Ca.OrderCount > before ? "ordered" : "started")}"
-            );
+            ends.Add(DescribeProgress(await exit, rig.Ca, before));
             await RecoverAsync(rig, before, $"round {round}");
         }
         TestContext.Current.TestOutputHelper.WriteLine(string.Join(", ", ends.Skip(1).CountBy(end => end)));
+
+        static string DescribeProgress(int exitCode, TestCa ca, int before)
+        {
+            if (exitCode == 0)
+                return "finished";
+            if (ca.Certificates.Count > before)
+                return "issued";
+
+            return ca.OrderCount > before ? "ordered" : "started";
+        }
     }
 
     [Fact]

@@ -16,11 +16,18 @@ internal sealed class Saboteur(int victim, bool isAfter, bool isCrash) : IStepDe
     {
         var number = IsArmed ? Interlocked.Increment(ref _count) : 0;
         var isVictim = number == victim;
-        Struck = isVictim ? what : Struck;
-        if ((isVictim && !isAfter) || (isCrash && number > victim))
+        if (isVictim)
+            Struck = what;
+
+        var hasCrashed = isCrash && number > victim;
+        if (hasCrashed || (isVictim && !isAfter))
             throw new IOException($"Sabotaged before {what}.");
+
         var result = await effect();
-        return isVictim ? throw new IOException($"Sabotaged after {what}.") : result;
+        if (isVictim)
+            throw new IOException($"Sabotaged after {what}.");
+
+        return result;
     }
 
     public Task PassAsync(string what, Func<Task> effect) => PassAsync(what, async () =>
@@ -30,20 +37,20 @@ internal sealed class Saboteur(int victim, bool isAfter, bool isCrash) : IStepDe
         });
 
     public TSeam Decorate<TSeam>(Step step, TSeam instance)
-        where TSeam : class =>
-        typeof(TSeam) == typeof(ICertificateSink)
-        || typeof(TSeam) == typeof(IDeployHook)
-        || typeof(TSeam) == typeof(IChallengeValidator)
-            ? (TSeam)
-                (object)(
-                    instance switch
-                    {
-                        ICertificateSink sink => new Sink(this, sink),
-                        IDeployHook hook => new Hook(this, hook),
-                        _ => (object)new Validator(this, (IChallengeValidator)instance),
-                    }
-                )
-            : instance;
+        where TSeam : class
+    {
+        Type[] sabotaged = [typeof(ICertificateSink), typeof(IDeployHook), typeof(IChallengeValidator)];
+        if (!sabotaged.Contains(typeof(TSeam)))
+            return instance;
+
+        object wrapper = instance switch
+        {
+            ICertificateSink sink => new Sink(this, sink),
+            IDeployHook hook => new Hook(this, hook),
+            _ => new Validator(this, (IChallengeValidator)instance),
+        };
+        return (TSeam)wrapper;
+    }
 
     public IRenewalStore Wrap(IRenewalStore store) => new Store(this, store);
 

@@ -9,7 +9,7 @@ public sealed class FormatTests : SinkRig
     [InlineData(KeyType.P384, true)]
     [InlineData(KeyType.Rsa2048, false)]
     [InlineData(KeyType.Rsa2048, true)]
-    public async Task F13_F14_F15_Pkcs12_IsReadByOpenSslAndKeytool_LeafFirst(KeyType key, bool legacy)
+    public async Task Pkcs12_IsReadByOpenSslAndKeytool_LeafFirst(KeyType key, bool legacy)
     {
         Sinks(certificate =>
             certificate
@@ -30,10 +30,9 @@ public sealed class FormatTests : SinkRig
             Read("tls/fullchain.pem"),
             string.Concat(Regex.Matches(dump, "-----BEGIN CERT.*?END CERTIFICATE-----\n", RegexOptions.Singleline))
         );
-        Assert.Equal(
-            legacy ? (2, 0, 1) : (0, 2, 0),
-            (Regex.Count(dump, "3-KeyTripleDES"), Regex.Count(dump, "AES-256-CBC"), Regex.Count(dump, "MAC: sha1"))
-        );
+        Assert.Equal(legacy ? 2 : 0, Regex.Count(dump, "3-KeyTripleDES"));
+        Assert.Equal(legacy ? 0 : 2, Regex.Count(dump, "AES-256-CBC"));
+        Assert.Equal(legacy ? 1 : 0, Regex.Count(dump, "MAC: sha1"));
         Assert.Contains("friendlyName: Shop", dump);
         await ShellAsync(
             "test \"$(openssl pkcs12 -in site.pfx -passin 'pass:s3cret pw' -nodes | openssl pkey -pubout)\" = \"$(openssl x509 -in tls/cert.pem -noout -pubkey)\""

@@ -108,10 +108,13 @@ public sealed class KeyProviderTests : SinkRig
     {
         public override int KeySize => inner.KeySize;
 
-        public override ECParameters ExportParameters(bool includePrivateParameters) =>
-            includePrivateParameters
-                ? throw new CryptographicException("Not exportable.")
-                : inner.ExportParameters(false);
+        public override ECParameters ExportParameters(bool includePrivateParameters)
+        {
+            if (includePrivateParameters)
+                throw new CryptographicException("Not exportable.");
+
+            return inner.ExportParameters(false);
+        }
 
         public override byte[] SignHash(byte[] hash) => inner.SignHash(hash);
 

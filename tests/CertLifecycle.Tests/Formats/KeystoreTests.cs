@@ -9,7 +9,7 @@ public sealed class KeystoreTests : SinkRig
     [Theory]
     [InlineData(KeyType.P256)]
     [InlineData(KeyType.Rsa2048)]
-    public async Task F16_AliasInCapitals_KeytoolReadsTheKeyUnderEitherSpelling(KeyType key)
+    public async Task AliasInCapitals_KeytoolReadsTheKeyUnderEitherSpelling(KeyType key)
     {
         CultureInfo.CurrentCulture = new CultureInfo("tr-TR");
         Sinks(certificate =>

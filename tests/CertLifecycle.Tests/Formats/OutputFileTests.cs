@@ -162,7 +162,7 @@ public sealed class OutputFileTests : SinkRig
     }
 
     [Fact]
-    public async Task F18_InPlace_KeepsTheFileThatAContainerHasMounted()
+    public async Task Output_WrittenInPlace_KeepsTheFileThatAContainerHasMounted()
     {
         Sinks(certificate =>
             certificate.SaveAsPem(pem =>
@@ -182,7 +182,7 @@ public sealed class OutputFileTests : SinkRig
     }
 
     [Fact]
-    public async Task F18_TargetIsABindMount_IsRewrittenInPlace()
+    public async Task TargetIsABindMount_IsRewrittenInPlace()
     {
         Assert.SkipUnless(Environment.IsPrivilegedProcess, "Mounting takes root.");
         var worker = await PrepareWorkerAsync();
@@ -196,7 +196,7 @@ public sealed class OutputFileTests : SinkRig
     }
 
     [Fact]
-    public async Task F17_KilledAtAnyRename_ThePairMatches_AndTheNextRunTidiesUp()
+    public async Task KilledAtAnyRename_ThePairMatches_AndTheNextRunTidiesUp()
     {
         var worker = await PrepareWorkerAsync();
         await ShellAsync(

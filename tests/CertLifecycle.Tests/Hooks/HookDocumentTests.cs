@@ -36,10 +36,12 @@ public sealed class HookDocumentTests : Rig
             source == "file" ? Encoding.Unicode : Encoding.UTF8
         );
         Finish = builder =>
-            _ =
-                source == "file" ? builder.UseHookDocument("hooks.json")
-                : source == "api" ? builder
-                : builder.UseHookDocument(new ConfigurationBuilder().AddJsonFile(At("hooks.json")).Build());
+        {
+            if (source == "file")
+                builder.UseHookDocument("hooks.json");
+            else if (source != "api")
+                builder.UseHookDocument(new ConfigurationBuilder().AddJsonFile(At("hooks.json")).Build());
+        };
         Start(certificate => Shop(certificate).RunCommand("echo own >> log"));
         if (source == "api")
             await Documents.ReplaceAsync(HookDocument.Parse(Json));
@@ -164,7 +166,9 @@ public sealed class HookDocumentTests : Rig
 
         await Manager.RenewAsync("shop", new() { DryRun = true });
 
-        Assert.Equal((true, "1"), (await Hooks.GetHistoryAsync()).Select(row => (row.IsDryRun, row.Output)).Single());
+        var run = Assert.Single(await Hooks.GetHistoryAsync());
+        Assert.True(run.IsDryRun);
+        Assert.Equal("1", run.Output);
     }
 
     [Fact]

@@ -87,10 +87,9 @@ public sealed class ShellHookTests : Rig
             await Own(new Child("grep", ["-qs", "sleep", .. Lines("pid").Select(id => $"/proc/{id}/cmdline")]))
                 .WaitAsync() != 0
         );
-        Assert.Equal(
-            (null, 4096),
-            (await Hooks.GetHistoryAsync()).Select(row => (row.ExitCode, row.Output.Length)).Single()
-        );
+        var run = Assert.Single(await Hooks.GetHistoryAsync());
+        Assert.Null(run.ExitCode);
+        Assert.Equal(4096, run.Output.Length);
     }
 
     [Fact]

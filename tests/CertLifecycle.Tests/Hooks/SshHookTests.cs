@@ -46,10 +46,10 @@ public sealed class SshHookTests : Rig
             await StatAsync("%a:%u:%g", "a/*/shop* a/tls/privkey.pem a/site.p12 a/real/all.pem")
         );
         Assert.Equal("", await ShellAsync("test -L a/all.pem; find a -name '.*' -o -name oops"));
-        Assert.Equal(
-            (server.Target, 0, "one\ntwo"),
-            (await Hooks.GetHistoryAsync()).Select(row => (row.Part, row.ExitCode, row.Output)).First()
-        );
+        var run = (await Hooks.GetHistoryAsync())[0];
+        Assert.Equal(server.Target, run.Part);
+        Assert.Equal(0, run.ExitCode);
+        Assert.Equal("one\ntwo", run.Output);
         Assert.DoesNotContain("\"secret\"", ReadStore());
     }
 
@@ -89,7 +89,7 @@ public sealed class SshHookTests : Rig
     }
 
     [Fact]
-    public async Task F20_SecondOfThreeHostsIsDown_TheOthersAreServed_AndItAloneIsRetriedAfterARestart()
+    public async Task SecondOfThreeHostsIsDown_TheOthersAreServed_AndItAloneIsRetriedAfterARestart()
     {
         Sshd[] servers =
         [

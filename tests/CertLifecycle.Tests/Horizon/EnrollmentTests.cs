@@ -89,7 +89,11 @@ public sealed class EnrollmentTests : HorizonRig
     {
         Profile.Template["capabilities"]["defaultKeyType"] = preferred;
         Profile.Template["capabilities"]["authorizedKeyTypes"] = JsonNode.Parse($"[{allowed}]");
-        Enroll(build: certificate => _ = own is { } type ? certificate.WithKey(type) : certificate);
+        Enroll(build: certificate =>
+        {
+            if (own is { } type)
+                certificate.WithKey(type);
+        });
         await ApproveAsync();
 
         Assert.Equal(expected, (await Manager.GetCertificateAsync("shop")).KeyType);

@@ -55,7 +55,8 @@ public abstract class HorizonRig : Rig
                 })
                 .SaveAsPem("tls")
                 .RunCommand("echo $CERTMATE_EVENT >> events");
-            _ = name is null ? certificate : certificate.ForNames(name);
+            if (name is not null)
+                certificate.ForNames(name);
             build?.Invoke(certificate);
         });
 

@@ -15,12 +15,10 @@ public sealed class ReviewTests : HorizonRig
         Run();
         await ExpectAsync(RenewalOutcome.Pending);
         await ExpectAsync(RenewalOutcome.Pending, force: true);
-        Assert.Equal(
-            ("shop", Last.Id, true),
-            (await Manager.ListPendingAsync())
-                .Select(request => (request.RenewalId, request.Reference, request.NeedsReview))
-                .Single()
-        );
+        var pending = Assert.Single(await Manager.ListPendingAsync());
+        Assert.Equal("shop", pending.RenewalId);
+        Assert.Equal(Last.Id, pending.Reference);
+        Assert.True(pending.NeedsReview);
         Assert.Single(Lines("scripts"));
 
         Server.Approve(Last.Id);

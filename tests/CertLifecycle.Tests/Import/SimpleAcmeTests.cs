@@ -79,14 +79,13 @@ public sealed class SimpleAcmeTests : ImportRig
 
         await ExpectAsync(RenewalOutcome.UpToDate);
         Assert.InRange(((await Manager.GetAsync("shop")).DueAt.Value - Clock.GetUtcNow()).TotalDays, 54, 55);
+        var other = new CertificateBuilder().ForNames("new.example.com").ValidateWithHttp(Http).Build();
         await Manager.EditAsync("shop", definition =>
-            new CertificateBuilder().ForNames("new.example.com").ValidateWithHttp(Http).Build() is var other
-                ? definition with
-                {
-                    Source = other.Source,
-                    Validators = other.Validators,
-                }
-                : null
+            definition with
+            {
+                Source = other.Source,
+                Validators = other.Validators,
+            }
         );
         await ExpectAsync(RenewalOutcome.Issued);
     }

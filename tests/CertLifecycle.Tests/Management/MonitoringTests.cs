@@ -212,8 +212,14 @@ public sealed class MonitoringTests : KitRig
     {
         public int Calls { get; private set; }
 
-        public Task NotifyAsync(Notification notification, CancellationToken cancellationToken) =>
-            ++Calls < 3 ? throw new IOException("No mail today.") : Task.CompletedTask;
+        public Task NotifyAsync(Notification notification, CancellationToken cancellationToken)
+        {
+            Calls++;
+            if (Calls < 3)
+                throw new IOException("No mail today.");
+
+            return Task.CompletedTask;
+        }
     }
 
     private sealed class ReadOnlyStore(IRenewalStore inner) : Storage.ForwardingStore(inner)
@@ -227,9 +233,13 @@ public sealed class MonitoringTests : KitRig
             ReadOnlyMemory<byte> content,
             string expectedVersion,
             CancellationToken cancellationToken
-        ) =>
-            IsFull
-                ? throw new IOException($"The disk is full, {++Refused} times now.")
-                : base.TryWriteAsync(key, content, expectedVersion, cancellationToken);
+        )
+        {
+            if (!IsFull)
+                return base.TryWriteAsync(key, content, expectedVersion, cancellationToken);
+
+            Refused++;
+            throw new IOException($"The disk is full, {Refused} times now.");
+        }
     }
 }

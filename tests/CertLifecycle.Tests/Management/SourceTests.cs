@@ -70,10 +70,10 @@ public sealed class SourceTests : KitRig
         await RunForAsync();
         var before = Ca.Certificates.Count;
 
-        _sites.Get = () =>
-            fault == "empty"
-                ? Task.FromResult<string[]>([])
-                : throw new InvalidOperationException("The database is down.");
+        if (fault == "empty")
+            _sites.Get = () => Task.FromResult<string[]>([]);
+        else
+            _sites.Get = () => throw new InvalidOperationException("The database is down.");
         await ExpectFailureAsync(ErrorKind.Unavailable, expected, "last names stay in use");
         await RunForAsync(Days(56));
 

@@ -10,7 +10,7 @@ public sealed class CaAdviceTests : KitRig
     [InlineData(1, 21)]
     [InlineData(7, 3)]
     [InlineData(730, 1)]
-    public async Task F05_CaWithoutAri_TenDaysOnDefaults_RenewAtHalf(double lifetime, int expected)
+    public async Task CaWithoutAri_OverTenDaysOnDefaults_RenewsAtHalfTheLifetime(double lifetime, int expected)
     {
         Ca.Options.OffersRenewalInfo = false;
         Ca.Options.Lifetime = Days(lifetime);
@@ -22,7 +22,7 @@ public sealed class CaAdviceTests : KitRig
     }
 
     [Fact]
-    public async Task F06_NameAdded_OrdersNow_AndTheOldCertificateServesMeanwhile()
+    public async Task NameAdded_OrdersNow_AndTheOldCertificateServesMeanwhile()
     {
         Start();
         await RunForAsync();
@@ -111,19 +111,16 @@ public sealed class CaAdviceTests : KitRig
         {
             var real = await (await call.Forward()).Content.ReadAsByteArrayAsync();
             real[^5] ^= 1;
-            return fault == "down"
-                ? await Wire.Reply(500, "")
-                : new()
-                {
-                    Content = new ByteArrayContent(
-                        fault switch
-                        {
-                            "forged" => real,
-                            "junk" => "<html>"u8.ToArray(),
-                            _ => new byte[33 << 20],
-                        }
-                    ),
-                };
+            if (fault == "down")
+                return await Wire.Reply(500, "");
+
+            var content = fault switch
+            {
+                "forged" => real,
+                "junk" => "<html>"u8.ToArray(),
+                _ => new byte[33 << 20],
+            };
+            return new() { Content = new ByteArrayContent(content) };
         });
 
         await RunForAsync(Hours(7));

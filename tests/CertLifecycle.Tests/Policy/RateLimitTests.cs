@@ -278,15 +278,17 @@ public sealed class RateLimitTests : KitRig
     {
         Ca.Options.Lifetime = Days(6);
         Start(certificate =>
-            _ = hasFallback
-                ? Shop(certificate)
-                    .FallBackToAcme(acme =>
-                    {
-                        acme.Directory = Second;
-                        acme.AcceptTermsOfService = true;
-                    })
-                : Shop(certificate)
-        );
+        {
+            Shop(certificate);
+            if (!hasFallback)
+                return;
+
+            certificate.FallBackToAcme(acme =>
+            {
+                acme.Directory = Second;
+                acme.AcceptTermsOfService = true;
+            });
+        });
         await RunForAsync();
         Ca.Options.FinalizeDelay = Days(30);
         await RunForAsync(Days(4));

@@ -150,10 +150,14 @@ public sealed class SchedulerTests : KitRig
 
     private sealed class Hanging(Gate gate) : IDeployHook
     {
-        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken) =>
-            gate.Entered.TrySetResult()
-                ? Task.Delay(Timeout.Infinite, gate.Heeds ? cancellationToken : default)
-                : Task.CompletedTask;
+        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken)
+        {
+            var isFirstCall = gate.Entered.TrySetResult();
+            if (!isFirstCall)
+                return Task.CompletedTask;
+
+            return Task.Delay(Timeout.Infinite, gate.Heeds ? cancellationToken : default);
+        }
     }
 }
 

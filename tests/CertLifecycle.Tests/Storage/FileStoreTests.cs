@@ -34,7 +34,7 @@ public sealed class FileStoreTests : Rig
     [InlineData("state/shop.json", 1)]
     [InlineData("keys/ring.json", 1)]
     [InlineData("certificates/shop.json", 2)]
-    public async Task F22_EmptyFile_IsSetAsideAndRebuilt(string file, int orders)
+    public async Task EmptyFile_IsSetAsideAndRebuilt(string file, int orders)
     {
         Start();
         await ExpectAsync(RenewalOutcome.Issued);
@@ -49,7 +49,7 @@ public sealed class FileStoreTests : Rig
     }
 
     [Fact]
-    public async Task F22_WriteFails_TheEarlierStateIsWhole_AndNoCertificateIsLost()
+    public async Task WriteFails_TheEarlierStateIsWhole_AndNoCertificateIsLost()
     {
         Start();
         await ExpectAsync(RenewalOutcome.Issued);
@@ -67,7 +67,7 @@ public sealed class FileStoreTests : Rig
     }
 
     [Fact]
-    public async Task F23_LockOfALiveProcessIsKept_AndOfAKilledOneIsTaken()
+    public async Task Lock_HeldByAnotherProcess_IsKeptUntilThatIsKilled()
     {
         Define("shop", hook: $"test -e {At("hanging")} || {{ touch {At("hanging")}; sleep 600; }}");
         Ca.Listen();

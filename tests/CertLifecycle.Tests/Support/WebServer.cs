@@ -20,13 +20,11 @@ internal static class WebServer
     {
         port ??= Tools.FreePort();
         var builder = WebApplication.CreateEmptyBuilder(new());
-        builder.WebHost.UseKestrel(kestrel =>
-            kestrel.Listen(IPAddress.Loopback, port.Value, listen =>
-                _ = https
-                    ? listen.UseHttps(X509Certificate2.CreateFromPemFile(rig.At("cert.pem"), rig.At("key.pem")))
-                    : listen
-            )
-        );
+        builder.WebHost.UseKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, port.Value, listen =>
+            {
+                if (https)
+                    listen.UseHttps(X509Certificate2.CreateFromPemFile(rig.At("cert.pem"), rig.At("key.pem")));
+            }));
         var application = rig.Own(builder.Build());
         application.Run(async context =>
             await answer(context, await new StreamReader(context.Request.Body).ReadToEndAsync())

@@ -110,16 +110,18 @@ public sealed class RemoteHttpTests : Rig
                 var path = context.Request.Path.Value;
                 if (request.Method == "GET")
                     return context.Response.WriteAsync(files.GetValueOrDefault(path, ""));
-                context.Response.StatusCode =
-                    request.Headers.Authorization != "Bearer remote-secret" ? 401
-                    : (
-                        request.Method == "PUT"
-                            ? request.ContentType.StartsWith("text/plain", StringComparison.Ordinal)
-                                && files.GetOrAdd(path, body) == body
-                            : files.TryRemove(path, out _)
-                    )
-                        ? 204
-                    : 400;
+                if (request.Headers.Authorization != "Bearer remote-secret")
+                {
+                    context.Response.StatusCode = 401;
+                    return Task.CompletedTask;
+                }
+
+                var isAccepted =
+                    request.Method == "PUT"
+                        ? request.ContentType.StartsWith("text/plain", StringComparison.Ordinal)
+                            && files.GetOrAdd(path, body) == body
+                        : files.TryRemove(path, out _);
+                context.Response.StatusCode = isAccepted ? 204 : 400;
                 return Task.CompletedTask;
             },
             port: Http.Port

@@ -6,7 +6,7 @@ namespace CertLifecycle.Tests.Validation;
 public sealed class WebRootTests : Rig
 {
     [Fact]
-    public async Task F11_UnderATightUmask_NginxAsAnotherUserServesTheAnswer()
+    public async Task UnderATightUmask_NginxAsAnotherUserServesTheAnswer()
     {
         await StartNginxAsync();
         Write(

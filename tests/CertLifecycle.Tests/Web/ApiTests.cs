@@ -260,16 +260,15 @@ public sealed class ApiTests : ManagementRig
 
     private async Task SignInAsync(string role)
     {
+        if (role is null)
+        {
+            _login = [];
+            return;
+        }
+
         using var client = ClientFor(Http.Port);
-        _login = role is null
-            ? []
-            :
-            [
-                (
-                    "Authorization",
-                    $"Bearer {(await client.GetFromJsonAsync<JsonNode>($"http://app.example.com/login/{role}?scheme=BearerToken"))["accessToken"]}"
-                ),
-            ];
+        var login = await client.GetFromJsonAsync<JsonNode>($"http://app.example.com/login/{role}?scheme=BearerToken");
+        _login = [("Authorization", $"Bearer {login["accessToken"]}")];
     }
 
     private async Task<JsonNode> CallAsync(

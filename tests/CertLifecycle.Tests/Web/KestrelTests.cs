@@ -48,7 +48,7 @@ public sealed class KestrelTests : WebRig
     }
 
     [Fact]
-    public async Task F10_OrdersWaitForTheServer_AndTheStartWaitsForNoCa()
+    public async Task HostStart_OrdersWaitForTheServer_AndTheStartWaitsForNoCa()
     {
         var slowStart = new TaskCompletionSource();
         var caAnswers = new TaskCompletionSource();
@@ -70,7 +70,7 @@ public sealed class KestrelTests : WebRig
     }
 
     [Fact]
-    public async Task F10_ARunBeforeTheStart_CostsNoValidation()
+    public async Task ARunBeforeTheStart_CostsNoValidation()
     {
         Build(builder => builder.AddAutomaticHttps("shop.example.com"));
         await ExpectFailureAsync(ErrorKind.Configuration, "not listening");
@@ -104,7 +104,7 @@ public sealed class KestrelTests : WebRig
         await Tools.EventuallyAsync(async () => await ServedAsync("shop.example.com") == SerialOf("shop.example.com"));
         Assert.NotEqual(old.TargetCertificate.SerialNumber, SerialOf("shop.example.com"));
 
-        // F26: the old key is released, and the connection that began with it lives on.
+        // The old key is released, and the connection that began with it lives on.
         Clock.Advance(TimeSpan.FromMinutes(3));
         await Services.GetRequiredService<ICertificateSelector>().RefreshAsync();
         await Tools.EventuallyAsync(() => old.TargetCertificate.Handle == 0);
@@ -116,7 +116,7 @@ public sealed class KestrelTests : WebRig
     }
 
     [Fact]
-    public async Task F25_TheChainIsServedAsDelivered_WhateverTheServerTrusts()
+    public async Task TheChainIsServedAsDelivered_WhateverTheServerTrusts()
     {
         var pki = await Pki.MakeAsync(At("pki"));
         await pki.ShellAsync(
@@ -194,9 +194,10 @@ public sealed class KestrelTests : WebRig
                 https.AllowOnDemand = (request, _) =>
                 {
                     asked.Enqueue(request.Name);
-                    return request.Name == "throws.example.net"
-                        ? throw new InvalidOperationException("no database")
-                        : new(request.Name.EndsWith(".example.com", StringComparison.Ordinal));
+                    if (request.Name == "throws.example.net")
+                        throw new InvalidOperationException("no database");
+
+                    return new(request.Name.EndsWith(".example.com", StringComparison.Ordinal));
                 };
             })
         );

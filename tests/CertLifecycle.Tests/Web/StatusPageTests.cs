@@ -30,7 +30,8 @@ public sealed class StatusPageTests : ManagementRig
         );
         await (await browser.NewPageAsync()).GoToAsync($"http://{Http}/login/admin", 90_000);
         var page = await browser.NewPageAsync();
-        page.DefaultTimeout = page.DefaultNavigationTimeout = 90_000;
+        page.DefaultTimeout = 90_000;
+        page.DefaultNavigationTimeout = 90_000;
         List<string> complaints = [];
         page.PageError += (_, error) => complaints.Add(error.Message);
         page.Console += (_, line) => complaints.Add(line.Message.Text);
