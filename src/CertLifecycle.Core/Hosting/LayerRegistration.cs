@@ -157,6 +157,7 @@ internal static class LayerRegistration
         services.AddSingleton<HookTargets>();
 
         services.AddSingleton<Scheduler>().AddDeferred<Scheduler>();
+        services.AddSingleton<RenewalFeed>();
         services.AddSingleton<Housekeeping>();
         services.AddHostedService<CertLifecycleService>();
 

@@ -37,6 +37,9 @@ internal sealed partial class StoredJson : JsonSerializerContext
             JsonSerializer.SerializeToUtf8Bytes(new RenewalState([new()]), Default.RenewalState),
             Default.RenewalState
         );
-        _ = (Default.CertificateRecord, Default.HistoryEntry, Default.AccountRecord, Default.LimitsRecord);
+        _ = Default.CertificateRecord;
+        _ = Default.HistoryEntry;
+        _ = Default.AccountRecord;
+        _ = Default.LimitsRecord;
     }
 }

@@ -8,13 +8,10 @@ namespace CertLifecycle.Services;
 /// The background loop: it sleeps until a renewal needs a check, and runs those with work, a few at a time.
 /// </summary>
 internal sealed class Scheduler(
-    EngineGate gate,
+    RenewalFeed feed,
     RenewalChecker checker,
     Reconciler reconciler,
-    Housekeeping housekeeping,
-    RenewalChanges changes,
     StatusBoard board,
-    IRenewalStore store,
     EngineEnvironment environment,
     TimeProvider time,
     ILoggerFactory loggers
@@ -44,8 +41,7 @@ internal sealed class Scheduler(
 
     public async Task RunAsync(CancellationToken cancellationToken)
     {
-        changes.Changed += OnChanged;
-        using var watch = Watch();
+        using var subscription = feed.Subscribe(OnChanged);
         try
         {
             while (true)
@@ -58,10 +54,6 @@ internal sealed class Scheduler(
         {
             // The runs are cleaning up their challenges.
             await Task.WhenAll(Running).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        }
-        finally
-        {
-            changes.Changed -= OnChanged;
         }
     }
 
@@ -108,22 +100,6 @@ internal sealed class Scheduler(
         return Times.Min(_agenda.NextCheckAt ?? _nextListing, _nextListing);
     }
 
-    private IDisposable? Watch()
-    {
-        try
-        {
-            return store.Watch(RecordKey.Renewals, OnChanged);
-        }
-        catch (Exception exception)
-        {
-            _logger.ChoreFailed(
-                "Watching the store",
-                $"{exception.Describe()} Edits are noticed within CheckInterval."
-            );
-            return null;
-        }
-    }
-
     private void OnChanged(string? id)
     {
         _changed.Enqueue(id);
@@ -134,11 +110,7 @@ internal sealed class Scheduler(
     {
         try
         {
-            await gate.OpenAsync(cancellationToken);
-            foreach (var id in await checker.ListAllAsync(cancellationToken))
-                _agenda.ScheduleCheck(id, now);
-
-            await housekeeping.RunAsync(cancellationToken);
+            await feed.ListAsync(id => _agenda.ScheduleCheck(id, now), cancellationToken);
             _nextListing = now + environment.Options.CheckInterval;
             board.ListingError = null;
         }
