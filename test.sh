@@ -1,5 +1,8 @@
 #!/usr/bin/env bash
-# Lints, builds and runs every test. Arguments go to `dotnet test`, for example: ./test.sh --filter Pebble
+# Checks the formatting, builds with the analyzers, and runs the tests.
+#   ./test.sh          every test, after fetching the test servers
+#   ./test.sh quick    only the tests that need no server, without the slow sweeps
+# Further arguments go to `dotnet test`, for example: ./test.sh --filter Pebble
 set -euo pipefail
 cd "$(dirname "$0")"
 
@@ -8,7 +11,13 @@ export MSBUILDDISABLENODEREUSE=1 UseSharedCompilation=false
 # Most processes here end before profile-guided compilation pays.
 export DOTNET_TieredPGO=0
 
-eng/install-servers.sh || echo "Some test servers are missing; the tests that need them will be skipped." >&2
+export QUICK_TESTS=false
+if [ "${1:-}" = quick ]; then
+  QUICK_TESTS=true
+  shift
+else
+  eng/install-servers.sh || echo "Some test servers are missing; the tests that need them will be skipped." >&2
+fi
 
 dotnet tool restore
 dotnet csharpier check .
@@ -29,7 +38,7 @@ dotnet test --no-build --configuration Release --logger "trx;LogFilePrefix=tests
 outcomes() { cat "$results"/*.trx | grep "<UnitTestResult .* outcome=\"$1\"" || true; }
 count() { outcomes "$1" | wc -l | tr -d ' '; }
 
-if [ "$(count NotExecuted)" -gt 0 ]; then
+if [ "$QUICK_TESTS" = false ] && [ "$(count NotExecuted)" -gt 0 ]; then
   echo "Skipped:"
   outcomes NotExecuted | sed -E 's/.* testName="([^"]*)".*/  \1/' | sort
   if [ "${CI:-}" = true ]; then

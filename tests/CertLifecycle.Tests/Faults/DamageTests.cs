@@ -29,6 +29,7 @@ public sealed class DamageTests : Rig
     [InlineData("hooks/*")]
     public async Task ADamagedFile_IsReportedAndKept_AndTheOtherRenewalsCarryOn(string pattern)
     {
+        QuickRun.SkipSlowTest();
         foreach (var (name, apply) in Kinds)
         {
             var kit = new TestKit();

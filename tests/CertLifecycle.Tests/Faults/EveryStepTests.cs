@@ -13,6 +13,7 @@ public sealed class EveryStepTests
     [InlineData("webra with its own key", true)]
     public async Task EachWriteAndCall_FailsInTurn_AndTheOneCertificateStillArrives(string issuer, bool isRenewal)
     {
+        QuickRun.SkipSlowTest();
         var victim = 1;
         for (var isStruck = true; isStruck; victim++)
         {

@@ -28,6 +28,7 @@ public sealed partial class MutationTests : WebRig
     [InlineData("webra")]
     public async Task CaReplies(string issuer)
     {
+        QuickRun.SkipSlowTest();
         var horizon = Own(
             new TestHorizon(Ca)
             {
@@ -72,6 +73,7 @@ public sealed partial class MutationTests : WebRig
     [Fact]
     public async Task StoredRecordsAndRenewalFiles()
     {
+        QuickRun.SkipSlowTest();
         var kit = new TestKit();
         await using (var first = FullStore.Open(kit, _ => { }))
             await FullStore.FillAsync(kit, first);
@@ -115,6 +117,7 @@ public sealed partial class MutationTests : WebRig
     [Fact]
     public async Task Importers()
     {
+        QuickRun.SkipSlowTest();
         var pki = await Pki.MakeAsync(At("pki"));
         await ShellAsync(
             $$"""

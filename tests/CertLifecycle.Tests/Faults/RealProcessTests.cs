@@ -53,6 +53,7 @@ public sealed class RealProcessTests
     [Fact]
     public async Task OnADiskThatFillsUp_ItLosesNothing()
     {
+        QuickRun.SkipSlowTest();
         Assert.SkipUnless(Environment.IsPrivilegedProcess, "Mounting takes root.");
         var rounds = Math.Min(Round.Count(quick: 6), 40);
         var failures = 0;

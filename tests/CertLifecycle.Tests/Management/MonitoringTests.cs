@@ -14,6 +14,7 @@ public sealed class MonitoringTests : KitRig
     [Fact]
     public async Task LongOutage_IsToldOnceAtEachTurn_AcrossRestarts_AndHealthFollows()
     {
+        QuickRun.SkipSlowTest();
         Start();
         Assert.Equal("Degraded no certificate: shop", await HealthAsync());
         await RunForAsync();

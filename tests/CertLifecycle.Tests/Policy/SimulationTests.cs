@@ -12,6 +12,7 @@ public sealed class SimulationTests(ITestOutputHelper output)
     [Fact]
     public async Task ManyRenewalsOverAYear_NoneExpires_AndNoneIsOrderedWithoutAReason()
     {
+        QuickRun.SkipSlowTest();
         var random = new Random(2030);
         var kit = new TestKit();
         var start = kit.Clock.GetUtcNow();

@@ -12,13 +12,25 @@ public sealed class Postgres : IAsyncLifetime
     private readonly int _port = Tools.FreePort();
     private Child _server;
 
-    public string ConnectionString => $"Host=127.0.0.1;Port={_port};Database=postgres;Username=app;Password={Password}";
+    public string ConnectionString => $"Host=127.0.0.1;Port={Port};Database=postgres;Username=app;Password={Password}";
 
-    public string Url =>
-        $"postgresql://app:{Uri.EscapeDataString(Password)}@127.0.0.1:{_port}/postgres?sslmode=disable";
+    public string Url => $"postgresql://app:{Uri.EscapeDataString(Password)}@127.0.0.1:{Port}/postgres?sslmode=disable";
+
+    // A fixture cannot skip its tests, so each is skipped when it first asks for the server.
+    private int Port
+    {
+        get
+        {
+            QuickRun.SkipUnlessSmallTool("postgres");
+            return _port;
+        }
+    }
 
     public async ValueTask InitializeAsync()
     {
+        if (QuickRun.IsOn)
+            return;
+
         File.WriteAllText(Path.Combine(_folder, "password"), Password);
         if (Environment.IsPrivilegedProcess)
             await Tools.RunAsync("chown", ["-R", "nobody", _folder]);

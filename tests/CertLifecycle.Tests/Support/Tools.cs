@@ -14,6 +14,7 @@ internal static class Tools
 
     public static string Find(string program)
     {
+        QuickRun.SkipUnlessSmallTool(program);
         var folders = Environment
             .GetEnvironmentVariable("PATH")
             .Split(Path.PathSeparator)

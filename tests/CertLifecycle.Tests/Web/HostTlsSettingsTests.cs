@@ -41,6 +41,7 @@ public sealed class HostTlsSettingsTests : WebRig
 
     public override async ValueTask InitializeAsync()
     {
+        QuickRun.SkipUnlessSmallTool("curl");
         _pki = await Pki.MakeAsync(At("pki"));
         await _pki.IssueAsync("other.pem", "other.key");
     }
