@@ -77,4 +77,17 @@ internal sealed record BoundRenewal(
         DefinitionJson.Write(fingerprints, json);
         return Json.Canonical(json);
     }
+
+    /// <summary>Equal for renewals with the same pre- and post-execution scripts. Null if there are none.</summary>
+    public async ValueTask<string?> GetScriptsKeyAsync(CancellationToken cancellationToken)
+    {
+        if (PreExecution.Count == 0 && PostExecution.Count == 0)
+            return null;
+
+        var text = $"{PreExecution.Count}";
+        foreach (var script in PreExecution.Concat(PostExecution))
+            text += $" {await script.GetFingerprintAsync(cancellationToken)}";
+
+        return Hashes.Short(text);
+    }
 }

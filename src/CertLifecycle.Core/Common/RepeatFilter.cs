@@ -24,5 +24,13 @@ internal sealed class RepeatFilter(TimeProvider time)
         return true;
     }
 
+    /// <summary>Forgets the messages that would be logged again anyway.</summary>
+    public void Prune()
+    {
+        var now = time.GetUtcNow();
+        foreach (var entry in _last.Where(entry => (now - entry.Value.At).Duration() >= RepeatInterval))
+            _last.TryRemove(entry);
+    }
+
     private readonly record struct Logged(string Message, DateTimeOffset At);
 }

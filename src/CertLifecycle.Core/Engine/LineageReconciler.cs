@@ -17,8 +17,17 @@ internal sealed class LineageReconciler(
         LoopAsync(run, start, Planner.Next, cancellationToken);
 
     /// <summary>Runs the sinks and hooks that are due, and nothing else.</summary>
-    public Task DeliverAsync(LineageRun run, CancellationToken cancellationToken) =>
-        LoopAsync(run, new RunProgress(), Planner.NextDelivery, cancellationToken);
+    public async Task DeliverAsync(LineageRun run, CancellationToken cancellationToken)
+    {
+        try
+        {
+            await LoopAsync(run, new RunProgress(), Planner.NextDelivery, cancellationToken);
+        }
+        finally
+        {
+            await run.Scope.Scripts.EndAsync(succeeded: run.Report.Errors.Count == 0);
+        }
+    }
 
     private async Task LoopAsync(
         LineageRun run,

@@ -1,4 +1,5 @@
 using CertLifecycle.Planning;
+using CertLifecycle.Storage;
 
 namespace CertLifecycle.Engine;
 
@@ -7,20 +8,22 @@ namespace CertLifecycle.Engine;
 /// one path. It throws only when cancelled.
 /// </summary>
 internal sealed class Reconciler(
-    RenewalSessions sessions,
     RenewalRuns runs,
     RunPreparation preparation,
     LineageReconciler lineages,
     RunRecorder recorder,
-    Notices notices,
-    TimeProvider time
+    RunScopes scopes,
+    RenewalSessions sessions
 )
 {
+    // The steps end at the time limit, and so do the post-execution scripts. Only a store that hangs gets this far.
+    private TimeSpan LongestRun => (2 * scopes.TimeLimit) + (2 * Leases.MaxWait);
+
     /// <summary>
     /// Waits for the lease if another run holds it. Returns null if the renewal is gone or, where the options say so,
     /// is left to another process.
     /// </summary>
-    public async Task<RenewalResult?> RunAsync(
+    public async Task<RenewalReport?> RunAsync(
         string id,
         RenewOptions options,
         DailyWindow? window,
@@ -28,56 +31,66 @@ internal sealed class Reconciler(
     )
     {
         using var scope = runs.OpenScope(id, options, cancellationToken);
-        RenewalReport report;
+        RenewalReport? report;
         try
         {
-            await using var session = await sessions.TryOpenAsync(
-                id,
-                waitsForOthers: !options.YieldsToOthers,
-                cancellationToken
+            // A run that is cancelled is waited for, since it is cleaning up.
+            report = await scopes.Watchdog.RunAsync(
+                $"run {id}",
+                LongestRun,
+                _ => RunInSessionAsync(id, scope, window, cancellationToken),
+                CancellationToken.None
             );
-            if (session is null)
-                return null;
-
-            // It is observed anew, since whoever held the lease before may have done the work.
-            if (await preparation.PrepareAsync(session, scope, window, cancellationToken) is not { } run)
-                return null;
-
-            report = await RunLineagesAsync(run, cancellationToken);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
             report = recorder.ReportFailure(id, exception);
         }
 
-        await notices.SendAsync(report.Summary, cancellationToken);
-        return scope.Finish(report.Result);
+        return report is { } ended ? ended with { Result = scope.Finish(ended.Result) } : null;
+    }
+
+    private async Task<RenewalReport?> RunInSessionAsync(
+        string id,
+        RunScope scope,
+        DailyWindow? window,
+        CancellationToken cancellationToken
+    )
+    {
+        await using var session = await sessions.TryOpenAsync(
+            id,
+            waitsForOthers: !scope.Options.YieldsToOthers,
+            cancellationToken
+        );
+        if (session is null)
+            return null;
+
+        // It is observed anew, since whoever held the lease before may have done the work.
+        var run = await preparation.PrepareAsync(session, scope, window, cancellationToken);
+        return run is null ? null : await RunLineagesAsync(run, cancellationToken);
     }
 
     private async Task<RenewalReport> RunLineagesAsync(RenewalRun run, CancellationToken cancellationToken)
     {
         var start = new RunProgress { IsForced = run.Scope.Options.Force, AsksForNews = run.Scope.Options.AsksForNews };
         var opened = await runs.OpenLineagesAsync(run, HasWork, cancellationToken);
-
         var succeeded = false;
         try
         {
-            foreach (
-                var lineage in opened.OrderBy(lineage => lineage.State.Certificate?.NotAfter ?? DateTimeOffset.MaxValue)
-            )
-            {
+            var now = scopes.Time.GetUtcNow();
+            foreach (var lineage in opened.OrderBy(lineage => WorkPriority.Of(lineage.Snapshot, now)))
                 await lineages.ReconcileAsync(lineage, start, cancellationToken);
-            }
+
             succeeded = opened.TrueForAll(lineage => lineage.Report.Errors.Count == 0);
         }
         finally
         {
-            await run.Scope.EndScriptsAsync(succeeded);
+            await run.Scope.Scripts.EndAsync(succeeded);
         }
 
         return await recorder.RecordAsync(run, opened);
 
         bool HasWork(LineageSnapshot lineage) =>
-            start.IsForced || Planner.Next(lineage, start, time.GetUtcNow()) is not PlannedAction.Wait;
+            start.IsForced || Planner.Next(lineage, start, scopes.Time.GetUtcNow()) is not PlannedAction.Wait;
     }
 }

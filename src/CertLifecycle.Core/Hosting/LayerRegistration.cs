@@ -19,6 +19,8 @@ internal static class LayerRegistration
         services.AddOptions();
         services.AddLogging();
         services.TryAddSingleton(TimeProvider.System);
+        services.TryAddSingleton(_ => new EngineTuning());
+        services.AddSingleton<Watchdog>();
         services.AddSingleton<EngineEnvironment>();
         services.AddSingleton<RenewalChanges>();
         services.AddSingleton<RepeatFilter>();
@@ -63,6 +65,9 @@ internal static class LayerRegistration
         services.AddSingleton<RenewalSessions>();
         services.AddSingleton<RenewalRuns>();
         services.AddSingleton<RunScopes>();
+        services.AddSingleton<ScriptGate>();
+        services.AddSingleton<MachineScripts>();
+        services.AddSingleton<ScriptRunner>();
         services.AddSingleton<RunPreparation>();
         services.AddSingleton<Reconciler>();
         services.AddSingleton<LineageReconciler>();
@@ -90,6 +95,8 @@ internal static class LayerRegistration
         services.AddSingleton<RunRecorder>();
         services.AddSingleton<StatusBoard>();
         services.AddSingleton<Notices>();
+        services.AddSingleton<Notifiers>();
+        services.AddSingleton<EngineAlerts>().AddDeferred<EngineAlerts>();
         services.AddSingleton<Telemetry>();
     }
 
@@ -130,7 +137,7 @@ internal static class LayerRegistration
         services.AddSingleton<StoreProbe>(provider => () => provider.GetService<IRenewalStore>() is not null);
 
         services.AddSingleton<BatchRunner>().AddDeferred<BatchRunner>();
-        services.AddSingleton<RenewalPass>();
+        services.AddSingleton<RunGate>();
 
         services.AddSingleton<RenewalQueries>();
         services.AddSingleton<StatusReader>().AddDeferred<StatusReader>();
@@ -158,6 +165,9 @@ internal static class LayerRegistration
 
         services.AddSingleton<Scheduler>().AddDeferred<Scheduler>();
         services.AddSingleton<RenewalFeed>();
+        services.AddSingleton<RenewalWatch>();
+        services.AddSingleton<DispatchServices>();
+        services.AddSingleton<Pruning>().AddDeferred<Pruning>();
         services.AddSingleton<Housekeeping>();
         services.AddHostedService<CertLifecycleService>();
 

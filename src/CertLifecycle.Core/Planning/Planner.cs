@@ -5,10 +5,6 @@ namespace CertLifecycle.Planning;
 /// </summary>
 internal static class Planner
 {
-    // A first certificate ranks like one that ends this soon: behind those about to expire, which are serving traffic.
-    private static readonly TimeSpan UrgencyOfFirstCertificate = TimeSpan.FromHours(24);
-    private static readonly TimeSpan UrgencyOfFirstRequest = TimeSpan.FromHours(12);
-
     public static PlannedAction Next(LineageSnapshot lineage, RunProgress progress, DateTimeOffset now)
     {
         if (lineage.NeedsVerifying && !progress.HasVerified)
@@ -61,16 +57,6 @@ internal static class Planner
             GetAdviceTime(lineage, now),
             new DeliveryPlan(lineage, now).GetNextRun()
         );
-    }
-
-    /// <summary>Renewals that have work are started in the order of this time.</summary>
-    public static DateTimeOffset GetUrgency(RenewalSnapshot renewal, DateTimeOffset now)
-    {
-        if (renewal.Lineages.Min(lineage => lineage.State.Certificate?.NotAfter) is { } firstExpiry)
-            return firstExpiry;
-
-        var isRequested = renewal.Lineages.Any(lineage => lineage.Pending is not null);
-        return now + (isRequested ? UrgencyOfFirstRequest : UrgencyOfFirstCertificate);
     }
 
     private static bool WantsToIssue(LineageSnapshot lineage, RunProgress progress, DateTimeOffset now)

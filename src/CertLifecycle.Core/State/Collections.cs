@@ -12,4 +12,5 @@ internal static class Collections
     public const string Notices = "notices";
     public const string Audit = "audit";
     public const string Keys = "keys";
+    public const string Scripts = "scripts";
 }

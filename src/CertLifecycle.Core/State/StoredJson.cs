@@ -24,6 +24,7 @@ namespace CertLifecycle.State;
 [JsonSerializable(typeof(NoticeRecord))]
 [JsonSerializable(typeof(AuditRecord))]
 [JsonSerializable(typeof(ChallengeRecord))]
+[JsonSerializable(typeof(OwedScriptsRecord))]
 [JsonSerializable(typeof(HistoryEntry))]
 internal sealed partial class StoredJson : JsonSerializerContext
 {

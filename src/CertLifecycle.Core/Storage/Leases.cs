@@ -3,7 +3,7 @@ namespace CertLifecycle.Storage;
 /// <summary>Takes the store's leases. Callers in this process queue up; only other processes are polled for.</summary>
 internal sealed class Leases(IRenewalStore store, TimeProvider time)
 {
-    private static readonly TimeSpan MaxWait = TimeSpan.FromMinutes(10);
+    public static readonly TimeSpan MaxWait = TimeSpan.FromMinutes(10);
 
     private readonly KeyedLock _localLocks = new();
 

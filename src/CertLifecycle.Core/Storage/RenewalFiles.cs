@@ -8,7 +8,13 @@ namespace CertLifecycle.Storage;
 /// <summary>
 /// Reads and changes renewal documents. A change starts from the text as it is then, so nobody's edit is lost.
 /// </summary>
-internal sealed class RenewalFiles(Records records, Leases leases, SettingsScopes scopes)
+internal sealed class RenewalFiles(
+    Records records,
+    Leases leases,
+    SettingsScopes scopes,
+    Watchdog watchdog,
+    EngineEnvironment environment
+)
 {
     public const int MaxHistory = 50;
     private const int MaxProblemsInHistory = 10;
@@ -16,8 +22,26 @@ internal sealed class RenewalFiles(Records records, Leases leases, SettingsScope
 
     public static RecordKey KeyFor(string id) => new(RecordKey.Renewals, id);
 
-    public Task<IReadOnlyList<string>> ListAsync(CancellationToken cancellationToken) =>
-        records.Store.ListAsync(RecordKey.Renewals, cancellationToken);
+    /// <summary>Nearly all work starts here, so this is where a store that hangs is found.</summary>
+    public async Task<IReadOnlyList<string>> ListAsync(CancellationToken cancellationToken)
+    {
+        try
+        {
+            return await watchdog.RunAsync(
+                "list",
+                environment.CheckTimeLimit,
+                token => records.Store.ListAsync(RecordKey.Renewals, token),
+                cancellationToken
+            );
+        }
+        catch (TimeoutException exception)
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Store,
+                $"The store hangs. {exception.Message} Check its mount or its server."
+            );
+        }
+    }
 
     public async Task<bool> ExistsAsync(string id, CancellationToken cancellationToken) =>
         await records.Store.ReadAsync(KeyFor(id), cancellationToken) is not null;

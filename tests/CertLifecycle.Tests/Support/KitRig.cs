@@ -36,8 +36,8 @@ public abstract class KitRig : Rig
         while (true)
         {
             var wakeAt = await scheduler.RunRoundAsync(default);
-            if (scheduler.Running.Count > 0)
-                await Task.WhenAny(scheduler.Running);
+            if (scheduler.Running is { Count: > 0 } running)
+                await Task.WhenAny(running);
             else if (kit.Clock.GetUtcNow() < end)
                 kit.Clock.SetUtcNow(new[] { wakeAt, end }.Min());
             else

@@ -31,6 +31,9 @@ public sealed record RenewOptions
     /// <summary>A renewal that another process is working on is passed over, so that nodes divide the work.</summary>
     internal bool YieldsToOthers { get; init; }
 
+    /// <summary>Called before the run decides whether the post-execution scripts are its to run.</summary>
+    internal Action? BeforeScriptsEnd { get; init; }
+
     /// <summary>Who asks, for the hooks' audit. The default is <c>application</c>.</summary>
     public string? TriggeredBy { get; init; }
 

@@ -19,7 +19,7 @@ public sealed record Notification
     /// <summary>What it is about.</summary>
     public required NotificationKind Kind { get; init; }
 
-    /// <summary>The renewal's id.</summary>
+    /// <summary>The renewal's id, or <c>(store)</c> or <c>(node)</c> for trouble that is no single renewal's.</summary>
     public required string RenewalId { get; init; }
 
     /// <summary>The renewal's friendly name.</summary>

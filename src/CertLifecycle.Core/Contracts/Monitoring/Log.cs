@@ -172,6 +172,13 @@ internal static partial class Log
     [LoggerMessage(1028, LogLevel.Warning, "{Message}")]
     public static partial void NearExpiry(this ILogger logger, string message);
 
+    [LoggerMessage(
+        1033,
+        LogLevel.Warning,
+        "Renewal {RenewalId}: the run of {Since:u} was interrupted, so its post-execution scripts run now"
+    )]
+    public static partial void RunningOwedScripts(this ILogger logger, string renewalId, DateTimeOffset since);
+
     [LoggerMessage(1101, LogLevel.Error, "Renewal {RenewalId}: no certificate was issued. {Cause}")]
     public static partial void Declined(this ILogger logger, string renewalId, string cause);
 

@@ -8,6 +8,7 @@ namespace CertLifecycle;
 internal sealed class EngineEnvironment(
     IOptions<CertLifecycleOptions> options,
     TimeProvider time,
+    EngineTuning tuning,
     IHostEnvironment? host = null,
     IHostApplicationLifetime? lifetime = null
 )
@@ -30,6 +31,18 @@ internal sealed class EngineEnvironment(
     public IHostApplicationLifetime? AwaitedHost { get; } = options.Value.WaitForHostStart ? lifetime : null;
 
     public DateTimeOffset StartedAt { get; } = time.GetUtcNow();
+
+    public EngineTuning Tuning => tuning;
+
+    /// <summary>How long a sink may take to say what its outputs hold.</summary>
+    public TimeSpan ProbeTimeLimit => Times.Min(TimeSpan.FromSeconds(20), Options.ExecutionTimeLimit);
+
+    /// <summary>How long one call to the store may take, or one look at a renewal with its source and outputs.</summary>
+    public TimeSpan CheckTimeLimit =>
+        Times.Clamp(Options.ExecutionTimeLimit, TimeSpan.FromSeconds(45), TimeSpan.FromMinutes(2));
+
+    /// <summary>A random number from 0 to 1.</summary>
+    public double NextJitter() => tuning.Random.NextDouble();
 
     private static string? FirstOf(params string?[] names) =>
         names.FirstOrDefault(name => !string.IsNullOrWhiteSpace(name));

@@ -8,6 +8,7 @@ internal sealed class CertificateAdoption(
     CertificateReplacer replacer,
     Withdrawals withdrawals,
     SecretCipher cipher,
+    EngineEnvironment environment,
     TimeProvider time,
     ILoggerFactory loggers
 )
@@ -79,7 +80,7 @@ internal sealed class CertificateAdoption(
             _logger.AdoptedWithoutChain(run.Id, certificate.SerialNumber);
 
         var request = GetRequestStoodInFor(certificate, run.Snapshot.Request, keyTypeIsChosen);
-        var facts = CertificateFacts.Of(certificate, request, Random.Shared.NextDouble()) with
+        var facts = CertificateFacts.Of(certificate, request, environment.NextJitter()) with
         {
             Event = same?.Record.Facts.Event ?? run.State.GetNextEvent(),
             IsForeign = true,

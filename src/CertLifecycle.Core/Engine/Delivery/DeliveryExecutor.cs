@@ -17,6 +17,7 @@ internal sealed class DeliveryExecutor(
     public async Task<Transition> DeliverAsync(LineageRun run, Delivery delivery, CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
+        await run.Scope.Scripts.BeginDeliveryAsync(cancellationToken);
         if (delivery.IsAltered && delivery.HasSucceeded)
         {
             // Committed first: after a crash, a mended file would look intact and its hooks would never follow.
@@ -76,7 +77,7 @@ internal sealed class DeliveryExecutor(
             error,
             run.State.Previous?.NotAfter,
             time.GetUtcNow(),
-            Random.Shared.NextDouble()
+            environment.NextJitter()
         );
         if (delivery.IsOptional)
         {

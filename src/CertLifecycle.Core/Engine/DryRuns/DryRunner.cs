@@ -37,7 +37,9 @@ internal sealed class DryRunner(
         }
         finally
         {
-            await scope.EndScriptsAsync(succeeded: run.Errors.Count == 0 && !cancellationToken.IsCancellationRequested);
+            await scope.Scripts.EndAsync(
+                succeeded: run.Errors.Count == 0 && !cancellationToken.IsCancellationRequested
+            );
             steps.RemoveFolder(run);
         }
 
@@ -66,7 +68,7 @@ internal sealed class DryRunner(
         RenewalError?[] inputErrors = [application.Find(id)?.Error, sourceError];
         run.Errors.AddRange(inputErrors.OfType<RenewalError>());
 
-        await run.Scope.BeginScriptsAsync(renewal);
+        await run.Scope.Scripts.BeginAsync(renewal, isFailing: false);
         foreach (var lineage in lineages)
         {
             var deployEvent = state.Find(lineage.Name)?.GetNextEvent() ?? DeployEvent.Created;

@@ -52,7 +52,7 @@ internal sealed class CertificateReuse(
             return null;
         }
 
-        await run.Scope.BeginScriptsAsync(run.Renewal);
+        await run.BeginScriptsAsync();
         return facts;
     }
 
@@ -74,7 +74,7 @@ internal sealed class CertificateReuse(
         if (!await cache.TryTakeAsync(cached, cancellationToken))
             return null;
 
-        await run.Scope.BeginScriptsAsync(run.Renewal);
+        await run.BeginScriptsAsync();
         var facts = cached.Record.Facts with { Event = run.State.GetNextEvent() };
         change.Add(await replacer.ReplaceAsync(run, cached.Record with { Facts = facts }, cached.Certificate));
         return facts;

@@ -105,7 +105,9 @@ internal sealed class IssueAttempt(
 
     private async Task<bool> TryResumeAsync(PendingIssuance stored, CancellationToken cancellationToken)
     {
-        Key = await RequestKeys.OpenAsync(stored, run.Renewal, cipher, cancellationToken);
+        Key = await run.Scope.WithinLimitAsync("Opening the request's key", token =>
+            RequestKeys.OpenAsync(stored, run.Renewal, cipher, token)
+        );
         var hadKey = stored.Key is not null || stored.KeyName is not null;
         if (hadKey && Key is null)
             return false;

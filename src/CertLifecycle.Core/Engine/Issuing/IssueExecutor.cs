@@ -9,6 +9,7 @@ namespace CertLifecycle.Engine;
 internal sealed class IssueExecutor(
     CertificateReuse reuse,
     IssuerCaller caller,
+    EngineEnvironment environment,
     TimeProvider time,
     ILoggerFactory loggers
 )
@@ -88,7 +89,7 @@ internal sealed class IssueExecutor(
         var now = time.GetUtcNow();
         return failure.IsPacing && reason != RenewalReason.Forced
             ? Backoff.ForPacing(earlier, failure.Error, now)
-            : Backoff.After(earlier, failure.Error, current?.NotAfter, now, Random.Shared.NextDouble());
+            : Backoff.After(earlier, failure.Error, current?.NotAfter, now, environment.NextJitter());
     }
 
     private void RecordDecline(LineageRun run, StagedChange change, List<FailedAttempt> failed)

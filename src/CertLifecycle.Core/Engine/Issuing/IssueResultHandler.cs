@@ -3,7 +3,12 @@ using CertLifecycle.State;
 namespace CertLifecycle.Engine;
 
 /// <summary>Takes an issuer's answer: a certificate, a time to come back, or the end of the request.</summary>
-internal sealed class IssueResultHandler(CertificateReplacer replacer, TimeProvider time, ILoggerFactory loggers)
+internal sealed class IssueResultHandler(
+    CertificateReplacer replacer,
+    EngineEnvironment environment,
+    TimeProvider time,
+    ILoggerFactory loggers
+)
 {
     private static readonly TimeSpan ClockTolerance = TimeSpan.FromMinutes(5);
     private static readonly TimeSpan ShortestWait = TimeSpan.FromSeconds(1);
@@ -65,7 +70,7 @@ internal sealed class IssueResultHandler(CertificateReplacer replacer, TimeProvi
             return null;
         }
 
-        var facts = CertificateFacts.Of(certificate, attempt.Request, Random.Shared.NextDouble()) with
+        var facts = CertificateFacts.Of(certificate, attempt.Request, environment.NextJitter()) with
         {
             ObtainedAt = now,
             Event = attempt.Change.State.GetNextEvent(),
@@ -89,7 +94,7 @@ internal sealed class IssueResultHandler(CertificateReplacer replacer, TimeProvi
         _logger.Issued(run.Id, certificate.SerialNumber, certificate.NotAfter);
 
         // The scripts have not run yet if this certificate was only collected after its review.
-        await run.Scope.BeginScriptsAsync(run.Renewal);
+        await run.BeginScriptsAsync();
     }
 
     private void AwaitIssuer(IssueAttempt attempt, DateTimeOffset wanted, string? reference)

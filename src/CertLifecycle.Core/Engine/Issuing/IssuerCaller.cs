@@ -17,10 +17,13 @@ internal sealed class IssuerCaller(
     SecretCipher cipher,
     Withdrawals withdrawals,
     IssueResultHandler results,
+    Watchdog watchdog,
     TimeProvider time,
     ILoggerFactory loggers
 )
 {
+    private static readonly TimeSpan KeyRemovalTimeLimit = TimeSpan.FromMinutes(1);
+
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Issuing);
 
     /// <summary>Returns null if the certificate is issued or the request is pending.</summary>
@@ -114,7 +117,7 @@ internal sealed class IssuerCaller(
             var onlyAsksForNews = attempt.IsReviewed && attempt.Pending?.CheckAt is not null;
             if (!onlyAsksForNews)
             {
-                await run.Scope.BeginScriptsAsync(run.Renewal);
+                await run.BeginScriptsAsync();
                 var names = attempt.Request.Names.Count > 0 ? attempt.Request.Names : [run.Id];
                 _logger.Issuing(run.Id, names, context.Reason);
             }
@@ -148,7 +151,12 @@ internal sealed class IssuerCaller(
 
         try
         {
-            await provider.DeleteKeyAsync(keyName, CancellationToken.None);
+            await watchdog.RunAsync(
+                $"key {keyName}",
+                KeyRemovalTimeLimit,
+                token => provider.DeleteKeyAsync(keyName, token),
+                CancellationToken.None
+            );
         }
         catch (Exception exception)
         {

@@ -5,8 +5,15 @@ using CertLifecycle.Storage;
 namespace CertLifecycle.Engine;
 
 /// <summary>Takes requests back from the people who review them.</summary>
-internal sealed class Withdrawals(DefinitionBinder binder, SecretCipher cipher, ILogger<Withdrawals> logger)
+internal sealed class Withdrawals(
+    DefinitionBinder binder,
+    SecretCipher cipher,
+    Watchdog watchdog,
+    ILogger<Withdrawals> logger
+)
 {
+    private static readonly TimeSpan TimeLimit = TimeSpan.FromMinutes(5);
+
     /// <summary>
     /// Returns false if the certificate has been granted. Today's settings are used if <paramref name="renewal"/> still
     /// has that issuer.
@@ -28,8 +35,15 @@ internal sealed class Withdrawals(DefinitionBinder binder, SecretCipher cipher, 
 
         var issuer = renewal?.Issuers.FirstOrDefault(own => own.Instance.Identity == pending.Request.Issuer)
             ?? binder.BindStep<ICertificateIssuer>(Step.FromStored(storedIssuer), "issuer");
-        return issuer.Instance is not IReviewedIssuer reviewed
-            || await reviewed.WithdrawAsync(ticket, current, cancellationToken);
+        if (issuer.Instance is not IReviewedIssuer reviewed)
+            return true;
+
+        return await watchdog.RunAsync(
+            $"withdraw {pending.Ticket}",
+            TimeLimit,
+            token => reviewed.WithdrawAsync(ticket, current, token),
+            cancellationToken
+        );
     }
 
     /// <summary>

@@ -7,7 +7,8 @@ namespace CertLifecycle.Engine;
 
 /// <summary>Tells the notifiers of each change once. It throws only when cancelled.</summary>
 internal sealed class Notices(
-    IEnumerable<INotifier> notifiers,
+    Notifiers notifiers,
+    Watchdog watchdog,
     Records records,
     Leases leases,
     EngineEnvironment environment,
@@ -16,20 +17,23 @@ internal sealed class Notices(
 )
 {
     private const int MaxErrorsInMessage = 10;
-
-    private static readonly TimeSpan SendTimeout = TimeSpan.FromMinutes(1);
-    private static readonly TimeSpan RetryAfter = TimeSpan.FromMinutes(15);
+    private const int MaxParallelSends = 16;
 
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Notices);
-    private readonly List<NamedNotifier> _notifiers = Name(notifiers);
 
     // A failing store is itself something to tell of, so the records that it would not take are remembered here.
     private readonly ConcurrentDictionary<string, NoticeRecord> _unsaved = new();
 
+    /// <summary>Makes workers that send, for each id they are given, what the renewal's last summary calls for.</summary>
+    public KeyedWorkers CreateSenders(Func<string, RenewalSummary?> find, CancellationToken cancellationToken) =>
+        new(MaxParallelSends, id =>
+            find(id) is { } summary ? SendAsync(summary, cancellationToken) : Task.CompletedTask
+        );
+
     /// <summary>When there is something to send, if nothing else changes.</summary>
     public async ValueTask<DateTimeOffset?> GetNextAsync(RenewalSummary renewal, CancellationToken cancellationToken)
     {
-        if (_notifiers.Count == 0)
+        if (notifiers.All.Count == 0)
             return null;
 
         var now = time.GetUtcNow();
@@ -41,7 +45,7 @@ internal sealed class Notices(
         }
 
         // A retry that is further away than any that we set was stored under a wrong clock.
-        return sent.RetryAt > now && sent.RetryAt <= now + RetryAfter ? sent.RetryAt : now;
+        return sent.RetryAt > now && sent.RetryAt <= now + Notifiers.RetryAfter ? sent.RetryAt : now;
     }
 
     public async Task SendAsync(RenewalSummary renewal, CancellationToken cancellationToken)
@@ -51,21 +55,18 @@ internal sealed class Notices(
             return;
 
         var key = NoticeRecords.KeyFor(renewal.Id);
-        await using var lease = await TryStoreAsync(
-            () => leases.AcquireAsync(key.Lease!, cancellationToken),
-            cancellationToken
-        );
+        await using var lease = await TryStoreAsync(token => leases.AcquireAsync(key.Lease!, token), cancellationToken);
         var sent = await ReadAsync(renewal.Id, cancellationToken);
         var now = time.GetUtcNow();
         sent = sent.BeginRound();
         if (renewal.Errors.Count > 0)
             sent = sent.RecordFailing(renewal.FailsOnEveryNode ? null : environment.NodeName, now);
 
-        foreach (var notifier in _notifiers)
+        foreach (var notifier in notifiers.All)
             sent = await SendOwedAsync(notifier, sent, renewal, now, cancellationToken);
 
         _unsaved[renewal.Id] = sent;
-        await TryStoreAsync(SaveAsync, cancellationToken);
+        await TryStoreAsync(_ => SaveAsync(), cancellationToken);
 
         async Task<bool> SaveAsync()
         {
@@ -74,22 +75,9 @@ internal sealed class Notices(
         }
     }
 
-    // Named by class, and numbered within it. The names are stored, so a notifier's class must keep its name.
-    private static List<NamedNotifier> Name(IEnumerable<INotifier> notifiers) =>
-        [
-            .. notifiers
-                .GroupBy(notifier => notifier.GetType().Name)
-                .SelectMany(group =>
-                    group.Select(
-                        (notifier, index) =>
-                            new NamedNotifier(index == 0 ? group.Key : $"{group.Key} {index + 1}", notifier)
-                    )
-                ),
-        ];
-
     private bool IsAnythingOwed(NoticeRecord sent, RenewalSummary renewal, DateTimeOffset now) =>
         NoticeRule.MustConfirmFailure(sent, renewal, environment.NodeName, now)
-        || _notifiers.Exists(notifier =>
+        || notifiers.All.Any(notifier =>
             NoticeRule.ListOwed(sent, notifier.Name, renewal, environment.NodeName, now).Any()
         );
 
@@ -103,9 +91,9 @@ internal sealed class Notices(
     {
         foreach (var kind in NoticeRule.ListOwed(sent, notifier.Name, renewal, environment.NodeName, now).ToList())
         {
-            if (!await TrySendAsync(notifier, Compose(kind, renewal, now), cancellationToken))
+            if (!await notifiers.TrySendAsync(notifier, Compose(kind, renewal, now), cancellationToken))
             {
-                sent = sent.RetryLater(now + RetryAfter);
+                sent = sent.RetryLater(now + Notifiers.RetryAfter);
                 continue;
             }
 
@@ -126,49 +114,26 @@ internal sealed class Notices(
             return unsaved;
 
         var read = await TryStoreAsync(
-            () =>
-                records.ReadOrSetAsideAsync(
-                    NoticeRecords.KeyFor(id),
-                    StoredJson.Default.NoticeRecord,
-                    cancellationToken
-                ),
+            token => records.ReadOrSetAsideAsync(NoticeRecords.KeyFor(id), StoredJson.Default.NoticeRecord, token),
             cancellationToken
         );
         return read.Value ?? new NoticeRecord();
     }
 
     /// <summary>Logs a failure of the store, and then returns the default.</summary>
-    private async Task<T?> TryStoreAsync<T>(Func<Task<T>> useStore, CancellationToken cancellationToken)
+    private async Task<T?> TryStoreAsync<T>(
+        Func<CancellationToken, Task<T>> useStore,
+        CancellationToken cancellationToken
+    )
     {
         try
         {
-            return await useStore();
+            return await watchdog.RunAsync("notices", environment.CheckTimeLimit, useStore, cancellationToken);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
             _logger.ChoreFailed("Keeping track of notifications", exception.Describe());
             return default;
-        }
-    }
-
-    private async Task<bool> TrySendAsync(
-        NamedNotifier notifier,
-        Notification notification,
-        CancellationToken cancellationToken
-    )
-    {
-        using var deadline = new Deadline(SendTimeout, time, cancellationToken);
-        try
-        {
-            await Task.Run(() => notifier.Instance.NotifyAsync(notification, deadline.Token), deadline.Token)
-                .WaitAsync(deadline.Token);
-            return true;
-        }
-        catch (Exception exception) when (exception.IsFailure(cancellationToken))
-        {
-            var cause = deadline.Expired ? "It took over a minute." : exception.Describe();
-            _logger.NotifierFailed(notification.RenewalId, notifier.Name, cause);
-            return false;
         }
     }
 
@@ -193,6 +158,4 @@ internal sealed class Notices(
             Message = string.Join(' ', causes.Prepend(headline)),
         };
     }
-
-    private sealed record NamedNotifier(string Name, INotifier Instance);
 }

@@ -5,15 +5,16 @@ namespace CertLifecycle.Engine;
 
 /// <summary>What a check of a renewal has found.</summary>
 /// <param name="Result">The result if nothing is done.</param>
-/// <param name="HasWork">Whether a run or a notice is due.</param>
-/// <param name="NextCheckAt">When there will be work.</param>
-/// <param name="Urgency">Work is started in the order of this time, which is mostly the certificate's end.</param>
-internal sealed record CheckResult(
-    RenewalResult Result,
-    bool HasWork,
-    DateTimeOffset? NextCheckAt,
-    DateTimeOffset Urgency
-);
+/// <param name="HasWork">Whether a run is due.</param>
+/// <param name="NoticeAt">When the notifiers are to hear of it next.</param>
+/// <param name="Work">Its place in the queue for a run.</param>
+internal sealed record CheckResult(RenewalResult Result, bool HasWork, DateTimeOffset? NoticeAt, Work Work);
+
+/// <summary>A renewal that waits for a run.</summary>
+/// <param name="Id">The renewal's id.</param>
+/// <param name="Priority">When it gets its turn.</param>
+/// <param name="ScriptsKey">Equal for renewals with the same pre- and post-execution scripts, and null without any.</param>
+internal sealed record Work(string Id, WorkPriority Priority, string? ScriptsKey = null);
 
 /// <summary>
 /// Finds out whether a renewal has work, and puts its status on the board. It takes no lease and only reads, so that a
@@ -30,7 +31,7 @@ internal sealed class RenewalChecker(
 )
 {
     // Far more than there are cores, since some checks only wait for a source.
-    private const int MaxParallelChecks = 64;
+    public const int MaxParallelChecks = 64;
 
     public static ParallelOptions Parallelism(CancellationToken cancellationToken) =>
         new() { MaxDegreeOfParallelism = MaxParallelChecks, CancellationToken = cancellationToken };
@@ -58,7 +59,7 @@ internal sealed class RenewalChecker(
     public async Task<CheckResult?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
     {
         RenewalReport report;
-        var urgency = DateTimeOffset.MaxValue;
+        var work = new Work(id, WorkPriority.Last);
         try
         {
             if (await observer.CheckAsync(id, window, cancellationToken) is not { Snapshot: var renewal })
@@ -69,15 +70,15 @@ internal sealed class RenewalChecker(
             }
 
             report = recorder.Report(renewal);
-            urgency = Planner.GetUrgency(renewal, time.GetUtcNow());
+            var scriptsKey = await renewal.Renewal.GetScriptsKeyAsync(cancellationToken);
+            work = new Work(id, WorkPriority.Of(renewal, time.GetUtcNow()), scriptsKey);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
             report = recorder.ReportFailure(id, exception);
         }
 
-        var nextNotice = await notices.GetNextAsync(report.Summary, cancellationToken);
-        var next = Times.Earliest(report.Result.NextRunAt, nextNotice);
-        return new CheckResult(report.Result, next <= time.GetUtcNow(), next, urgency);
+        var noticeAt = await notices.GetNextAsync(report.Summary, cancellationToken);
+        return new CheckResult(report.Result, report.Result.NextRunAt <= time.GetUtcNow(), noticeAt, work);
     }
 }

@@ -27,11 +27,45 @@ internal sealed class RenewalObserver(
     RenewalStates states,
     NameSplitter splitter,
     LineageObserver lineages,
+    Watchdog watchdog,
+    EngineEnvironment environment,
     TimeProvider time
 )
 {
     /// <summary>Observes without the lease. No issuer may be called with the result.</summary>
-    public async Task<Observation?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
+    public Task<Observation?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken) =>
+        WithinLimitAsync(id, token => CheckUnlimitedAsync(id, window, token), cancellationToken);
+
+    public Task<Observation?> ObserveAsync(
+        RenewalSession session,
+        ObserveOptions options,
+        CancellationToken cancellationToken
+    ) => WithinLimitAsync(session.Id, token => ObserveUnlimitedAsync(session, options, token), cancellationToken);
+
+    private async Task<Observation?> WithinLimitAsync(
+        string id,
+        Func<CancellationToken, Task<Observation?>> observe,
+        CancellationToken cancellationToken
+    )
+    {
+        try
+        {
+            return await watchdog.RunAsync($"observe {id}", environment.CheckTimeLimit, observe, cancellationToken);
+        }
+        catch (TimeoutException exception)
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Unavailable,
+                $"Reading the renewal hangs. {exception.Message} Check the store, and the mounts of the files that it names."
+            );
+        }
+    }
+
+    private async Task<Observation?> CheckUnlimitedAsync(
+        string id,
+        DailyWindow? window,
+        CancellationToken cancellationToken
+    )
     {
         if (await definitions.LoadAsync(id, cancellationToken) is not { } definition)
             return null;
@@ -43,7 +77,7 @@ internal sealed class RenewalObserver(
         return await ObserveAsync(definition, stored, new ObserveOptions(window), hashesSettings, cancellationToken);
     }
 
-    public async Task<Observation?> ObserveAsync(
+    private async Task<Observation?> ObserveUnlimitedAsync(
         RenewalSession session,
         ObserveOptions options,
         CancellationToken cancellationToken

@@ -3,7 +3,7 @@ using System.Collections.Concurrent;
 namespace CertLifecycle.Engine;
 
 /// <summary>Asks a source for its names, so that one that hangs holds up no other renewal's check.</summary>
-internal sealed class SourceReader(TimeProvider time)
+internal sealed class SourceReader(Watchdog watchdog)
 {
     private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(30);
 
@@ -19,7 +19,7 @@ internal sealed class SourceReader(TimeProvider time)
         ThrowIfStillSlow(id, source);
         _probes.TryRemove(id, out _);
 
-        var call = CallAsync(source, cancellationToken);
+        var call = CallAsync(id, source, cancellationToken);
         try
         {
             return await call;
@@ -42,22 +42,10 @@ internal sealed class SourceReader(TimeProvider time)
         if (probe.Exception?.InnerException is not TimeoutException)
             return;
 
-        _probes[id] = CallAsync(source, CancellationToken.None);
+        _probes[id] = CallAsync(id, source, CancellationToken.None);
         throw TooSlow();
     }
 
-    // On a thread of its own, since the source may block or ignore its token.
-    private async Task<NameSet> CallAsync(INameSource source, CancellationToken cancellationToken)
-    {
-        using var deadline = new Deadline(Timeout, time, cancellationToken);
-        try
-        {
-            return await Task.Run(async () => await source.GetNamesAsync(deadline.Token), deadline.Token)
-                .WaitAsync(deadline.Token);
-        }
-        catch (OperationCanceledException) when (deadline.Expired)
-        {
-            throw TooSlow();
-        }
-    }
+    private Task<NameSet> CallAsync(string id, INameSource source, CancellationToken cancellationToken) =>
+        watchdog.RunAsync($"source {id}", Timeout, token => source.GetNamesAsync(token).AsTask(), cancellationToken);
 }

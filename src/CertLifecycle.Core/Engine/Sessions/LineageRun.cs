@@ -28,6 +28,9 @@ internal sealed class LineageRun(RenewalRun run, string? name)
 
     public LineageReport Report { get; } = new();
 
+    /// <inheritdoc cref="RunScripts.BeginAsync" />
+    public Task BeginScriptsAsync() => Scope.Scripts.BeginAsync(Renewal, isFailing: State.Failure is not null);
+
     /// <summary>A transition that changes nothing is not written.</summary>
     public async Task CommitAsync(Transition transition)
     {

@@ -5,7 +5,7 @@ namespace CertLifecycle.Services;
 /// <summary>Checks the arguments of each public call, passes the gate, and hands the call to its service.</summary>
 internal sealed class CertificateManager(
     EngineGate gate,
-    Deferred<BatchRunner> runner,
+    RunGate runs,
     RenewalQueries queries,
     RenewalCommands renewals,
     CaCommands ca,
@@ -42,15 +42,7 @@ internal sealed class CertificateManager(
         RenewalFilter? filter,
         RenewOptions? options = null,
         CancellationToken cancellationToken = default
-    )
-    {
-        options ??= new RenewOptions();
-        return gate.RunAsync(
-            () => runner.Value.RunAsync(filter, options, cancellationToken),
-            readOnly: options.DryRun,
-            cancellationToken
-        );
-    }
+    ) => runs.RunAsync(filter, options ?? new RenewOptions(), cancellationToken);
 
     public Task<IReadOnlyList<RenewalStatus>> ListAsync(
         RenewalFilter? filter = null,

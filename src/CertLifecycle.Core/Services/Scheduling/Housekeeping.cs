@@ -1,40 +1,54 @@
 using CertLifecycle.Engine;
-using CertLifecycle.Storage;
-using CertLifecycle.Validation;
 
 namespace CertLifecycle.Services;
 
-/// <summary>Removes the keys, certificates and audit rows that nothing will use again, at most once an hour.</summary>
+/// <summary>
+/// Runs the post-execution scripts that this machine still owes and, at most once an hour, removes the records that
+/// nothing will use again. It throws only when cancelled.
+/// </summary>
 internal sealed class Housekeeping(
-    CertificateCache cache,
+    ScriptGate scripts,
+    MachineScripts machine,
     Orphans orphans,
-    HookAudit audit,
-    ChallengeAnswers challenges,
+    Deferred<Pruning> pruning,
+    Watchdog watchdog,
     TimeProvider time,
     ILoggerFactory loggers
 )
 {
-    private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Housekeeping);
+    private static readonly TimeSpan TimeLimit = TimeSpan.FromMinutes(10);
 
+    private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Housekeeping);
     private long _lastHour = -1;
 
     public async Task RunAsync(CancellationToken cancellationToken)
     {
         orphans.Invalidate();
-        var hour = time.GetUtcNow().UtcTicks / TimeSpan.TicksPerHour;
-        if (Interlocked.Exchange(ref _lastHour, hour) == hour)
-            return;
+        await RunOwedScriptsAsync(cancellationToken);
+        await PruneAsync(cancellationToken);
+    }
 
+    public Task RunOwedScriptsAsync(CancellationToken cancellationToken) =>
+        scripts.HasScriptsOpen
+            ? Task.CompletedTask
+            : TryAsync("Looking for owed scripts", machine.RecoverAsync, cancellationToken);
+
+    private Task PruneAsync(CancellationToken cancellationToken)
+    {
+        var hour = time.GetUtcNow().UtcTicks / TimeSpan.TicksPerHour;
+        var isDue = Interlocked.Exchange(ref _lastHour, hour) != hour;
+        return isDue ? TryAsync("Removing old records", pruning.Value.RunAsync, cancellationToken) : Task.CompletedTask;
+    }
+
+    private async Task TryAsync(string chore, Func<CancellationToken, Task> work, CancellationToken cancellationToken)
+    {
         try
         {
-            await cache.PruneAsync(revokedThumbprint: null, cancellationToken);
-            await orphans.PruneAsync(cancellationToken);
-            await audit.PruneAsync(cancellationToken);
-            await challenges.PruneAsync(cancellationToken);
+            await watchdog.RunAsync(chore, TimeLimit, work, cancellationToken);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            _logger.ChoreFailed("Removing old records", exception.Describe());
+            _logger.ChoreFailed(chore, exception.Describe());
         }
     }
 }

@@ -5,56 +5,50 @@ namespace CertLifecycle.Services;
 /// <summary>Tells the scheduler which renewals there are, and which have changed.</summary>
 internal sealed class RenewalFeed(
     EngineGate gate,
-    RenewalChecker checker,
     Housekeeping housekeeping,
-    RenewalChanges changes,
-    IRenewalStore store,
+    RenewalWatch watch,
+    EngineAlerts alerts,
+    DispatchServices services,
     ILoggerFactory loggers
 )
 {
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Scheduling);
+    private readonly List<Task> _chores = [];
 
-    /// <summary>
-    /// Reports the changes of this process and of the store's watch. The argument is an id, or null for any.
-    /// </summary>
-    public IDisposable Subscribe(Action<string?> changed)
+    public DateTimeOffset NextListing { get; private set; } = DateTimeOffset.MinValue;
+
+    /// <summary>The chores that are under way.</summary>
+    public IEnumerable<Task> Running => _chores.Where(chore => !chore.IsCompleted);
+
+    /// <inheritdoc cref="RenewalWatch.Subscribe" />
+    public IDisposable Subscribe(Action<string?> changed) => watch.Subscribe(changed);
+
+    /// <summary>Reports every renewal, and starts the chores that go with a listing.</summary>
+    public async Task ListIfDueAsync(bool isForced, Action<string> found, CancellationToken cancellationToken)
     {
-        changes.Changed += changed;
-        return new Subscription(changes, changed, TryWatch(changed));
-    }
+        var now = services.Time.GetUtcNow();
+        if (!isForced && NextListing > now)
+            return;
 
-    /// <summary>Reports every renewal, and then removes the records that are no longer needed.</summary>
-    public async Task ListAsync(Action<string> found, CancellationToken cancellationToken)
-    {
-        await gate.OpenAsync(cancellationToken);
-        foreach (var id in await checker.ListAllAsync(cancellationToken))
-            found(id);
-
-        await housekeeping.RunAsync(cancellationToken);
-    }
-
-    private IDisposable? TryWatch(Action<string?> changed)
-    {
+        var environment = services.Environment;
+        _chores.RemoveAll(chore => chore.IsCompleted);
         try
         {
-            return store.Watch(RecordKey.Renewals, changed);
-        }
-        catch (Exception exception)
-        {
-            _logger.ChoreFailed(
-                "Watching the store",
-                $"{exception.Describe()} Edits are noticed within CheckInterval."
-            );
-            return null;
-        }
-    }
+            await gate.OpenAsync(cancellationToken);
+            foreach (var id in await services.Checker.ListAllAsync(cancellationToken))
+                found(id);
 
-    private sealed class Subscription(RenewalChanges changes, Action<string?> changed, IDisposable? watch) : IDisposable
-    {
-        public void Dispose()
+            NextListing = now + environment.Options.CheckInterval;
+            services.Board.ListingError = null;
+            _chores.Add(alerts.ReportStoreWorksAsync(cancellationToken));
+            _chores.Add(housekeeping.RunAsync(cancellationToken));
+        }
+        catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            changes.Changed -= changed;
-            watch?.Dispose();
+            NextListing = now + Times.Min(environment.Options.CheckInterval, environment.Tuning.LongestSleep);
+            services.Board.ListingError = exception.Describe();
+            _logger.ListingFailed(services.Board.ListingError, NextListing);
+            _chores.Add(alerts.ReportStoreFailureAsync(exception, cancellationToken));
         }
     }
 }

@@ -5,39 +5,37 @@ using CertLifecycle.Planning;
 namespace CertLifecycle.Services;
 
 /// <summary>
-/// The background loop: it sleeps until a renewal needs a check, and runs those with work, a few at a time.
+/// The background loop: it sleeps until a renewal needs a check, and runs those with work, a few at a time. The loop
+/// itself waits for no check, run or notice that hangs.
 /// </summary>
-internal sealed class Scheduler(
-    RenewalFeed feed,
-    RenewalChecker checker,
-    Reconciler reconciler,
-    StatusBoard board,
-    EngineEnvironment environment,
-    TimeProvider time,
-    ILoggerFactory loggers
-)
+internal sealed class Scheduler(RenewalFeed feed, DispatchServices services) : IDispatchListener
 {
-    private const int ChecksPerBatch = 512;
-
-    // Timers stop during suspend and do not follow changes to the clock, so no sleep is longer than this.
-    private static readonly TimeSpan LongestSleep = TimeSpan.FromMinutes(1);
-
     // How soon to check a renewal that another process is working on, in case that process dies.
     private static readonly TimeSpan BusyPause = TimeSpan.FromSeconds(2);
 
-    private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Scheduling);
-    private readonly Agenda _agenda = new();
-    private readonly Alarm _alarm = new(time);
+    private readonly Agenda _checks = new();
+
+    // When to send the notices of a renewal whose run has not ended by then.
+    private readonly Agenda _lateNotices = new();
+    private readonly Alarm _alarm = new(services.Time);
     private readonly ConcurrentQueue<string?> _changed = new();
-    private readonly Dictionary<string, Task<RenewalResult?>> _running = [];
+    private readonly ConcurrentQueue<(string Id, CheckResult? Check)> _checked = new();
+    private readonly ConcurrentQueue<(string Id, RenewalResult? Result)> _finished = new();
     private readonly RerunBackoff _rerunBackoff = new();
-    private readonly DailyWindow? _window = environment.Options.StartBoundary is { } start
-        ? new(start, environment.Options.RandomDelay, time.LocalTimeZone)
-        : null;
-    private DateTimeOffset _nextListing = DateTimeOffset.MinValue;
+    private Dispatcher? _dispatcher;
     private DateTimeOffset _lastRound;
 
-    public IReadOnlyCollection<Task> Running => _running.Values;
+    /// <summary>What is under way, or has ended and is left for the next round.</summary>
+    public IReadOnlyCollection<Task> Running
+    {
+        get
+        {
+            List<Task> running = [.. _dispatcher?.Running ?? [], .. feed.Running];
+            return _checked.IsEmpty && _finished.IsEmpty ? running : [Task.CompletedTask];
+        }
+    }
+
+    private TimeSpan LongestSleep => services.Environment.Tuning.LongestSleep;
 
     public async Task RunAsync(CancellationToken cancellationToken)
     {
@@ -47,57 +45,59 @@ internal sealed class Scheduler(
             while (true)
             {
                 var wakeAt = await RunRoundAsync(cancellationToken);
-                await _alarm.SleepUntilAsync(Times.Min(wakeAt, time.GetUtcNow() + LongestSleep), cancellationToken);
+                await _alarm.SleepUntilAsync(
+                    Times.Min(wakeAt, services.Time.GetUtcNow() + LongestSleep),
+                    cancellationToken
+                );
             }
         }
         catch (OperationCanceledException) when (cancellationToken.IsCancellationRequested)
         {
             // The runs are cleaning up their challenges.
-            await Task.WhenAll(Running).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Task.WhenAll([.. _dispatcher?.Running ?? [], .. feed.Running]).IgnoreOutcome();
         }
     }
 
     /// <summary>
-    /// Checks what is due and starts the work. Returns when the next round is, unless a run ends or something changes
-    /// first.
+    /// Checks what is due and starts the work. Returns when the next round is, unless something ends or changes first.
     /// </summary>
     public async Task<DateTimeOffset> RunRoundAsync(CancellationToken cancellationToken)
     {
-        var now = time.GetUtcNow();
-        board.Beat(now);
+        var dispatcher = _dispatcher ??= CreateDispatcher(cancellationToken);
+        var now = services.Time.GetUtcNow();
+        services.Board.Beat(now);
 
-        // After the clock was set back, every time in the agenda is too far away.
-        var wasClockSetBack = _lastRound - now > LongestSleep;
-        _lastRound = now;
-        if (wasClockSetBack)
-            _rerunBackoff.Clear();
+        PlanChecked(dispatcher);
+        PlanFinished(now);
+        await feed.ListIfDueAsync(isForced: TakeChanges(now), id => _checks.Set(id, now), cancellationToken);
 
-        foreach (var (id, run) in _running.Where(entry => entry.Value.IsCompleted).ToList())
-        {
-            _running.Remove(id);
-            Finish(id, await run, now);
-        }
+        // A renewal that is running is checked when its run ends.
+        if (_checks.TakeDue(now) is [_, ..] due)
+            await dispatcher.CheckAsync(due.Where(id => !dispatcher.Slots.IsRunning(id)));
 
-        var checkAll = wasClockSetBack;
-        while (_changed.TryDequeue(out var id))
-        {
-            if (id is null)
-                checkAll = true;
-            else
-                _agenda.ScheduleCheck(id, now);
-        }
+        var hasSeenAll = dispatcher.ChecksDone.IsCompleted;
+        PlanChecked(dispatcher);
+        SendLateNotices(dispatcher, now);
+        dispatcher.StartRuns();
 
-        if (checkAll || _nextListing <= now)
-            await ListAsync(now, cancellationToken);
+        var board = services.Board;
+        board.IsCurrent = board.ListingError is null && (board.IsCurrent || hasSeenAll);
+        return Times
+            .Earliest(feed.NextListing, _checks.NextAt, _lateNotices.NextAt, dispatcher.Slots.NextOpeningAt)!
+            .Value;
+    }
 
-        // Work starts once every due check is done, or the nearest expiry might be among those not seen yet.
-        while (_agenda.TakeDueChecks(now, ChecksPerBatch) is [_, ..] ids)
-            await CheckAsync([.. ids.Where(id => !_running.ContainsKey(id))], cancellationToken);
-        while (_running.Count < environment.Options.MaxConcurrentRenewals && _agenda.TakeWork() is { } next)
-            Start(next, cancellationToken);
+    void IDispatchListener.OnChecked(string id, CheckResult? check)
+    {
+        _checked.Enqueue((id, check));
+        services.Board.Beat(services.Time.GetUtcNow());
+        _alarm.Ring();
+    }
 
-        board.IsCurrent = board.ListingError is null;
-        return Times.Min(_agenda.NextCheckAt ?? _nextListing, _nextListing);
+    void IDispatchListener.OnFinished(string id, RenewalResult? result)
+    {
+        _finished.Enqueue((id, result));
+        _alarm.Ring();
     }
 
     private void OnChanged(string? id)
@@ -106,74 +106,101 @@ internal sealed class Scheduler(
         _alarm.Ring();
     }
 
-    private async Task ListAsync(DateTimeOffset now, CancellationToken cancellationToken)
+    private Dispatcher CreateDispatcher(CancellationToken cancellationToken)
     {
-        try
-        {
-            await feed.ListAsync(id => _agenda.ScheduleCheck(id, now), cancellationToken);
-            _nextListing = now + environment.Options.CheckInterval;
-            board.ListingError = null;
-        }
-        catch (Exception exception) when (exception.IsFailure(cancellationToken))
-        {
-            _nextListing = now + Times.Min(environment.Options.CheckInterval, LongestSleep);
-            board.ListingError = exception.Describe();
-            _logger.ListingFailed(board.ListingError, _nextListing);
-        }
+        var options = services.Environment.Options;
+        var window = options.StartBoundary is { } start
+            ? new DailyWindow(start, options.RandomDelay, services.Time.LocalTimeZone)
+            : null;
+        var runOptions = new RenewOptions { TriggeredBy = "scheduler", YieldsToOthers = true };
+        return new Dispatcher(services, this, runOptions, window, cancellationToken);
     }
 
-    private async Task CheckAsync(List<string> ids, CancellationToken cancellationToken)
+    // Returns whether every renewal must be checked.
+    private bool TakeChanges(DateTimeOffset now)
     {
-        var checks = new CheckResult?[ids.Count];
-        await Parallel.ForAsync(0, ids.Count, RenewalChecker.Parallelism(cancellationToken), async (index, token) =>
-        {
-            checks[index] = await checker.CheckAsync(ids[index], _window, token);
-            board.Beat(time.GetUtcNow());
-        });
+        // After the clock was set back, every time in the agenda is too far away.
+        var mustCheckAll = _lastRound - now > LongestSleep;
+        _lastRound = now;
+        if (mustCheckAll)
+            _rerunBackoff.Clear();
 
-        var now = time.GetUtcNow();
-        foreach (var (id, check) in ids.Zip(checks))
-            Plan(id, check, now);
-    }
-
-    private void Plan(string id, CheckResult? check, DateTimeOffset now)
-    {
-        if (check is { HasWork: true })
+        while (_changed.TryDequeue(out var id))
         {
-            if (_rerunBackoff.GetDelayedUntil(id, now) is { } delayedUntil)
-                _agenda.ScheduleCheck(id, delayedUntil);
+            if (id is null)
+                mustCheckAll = true;
             else
-                _agenda.AddWork(id, check.Urgency);
-            return;
+                _checks.Set(id, now);
         }
+
+        return mustCheckAll;
+    }
+
+    // Every run is followed by a check, since the definition may have changed meanwhile.
+    private void PlanFinished(DateTimeOffset now)
+    {
+        while (_finished.TryDequeue(out var run))
+        {
+            if (run.Result is null)
+            {
+                _checks.Set(run.Id, now + BusyPause);
+                continue;
+            }
+
+            _rerunBackoff.RecordRun(run.Id, run.Result, now);
+            _checks.Set(run.Id, now);
+        }
+    }
+
+    private void PlanChecked(Dispatcher dispatcher)
+    {
+        var now = services.Time.GetUtcNow();
+        while (_checked.TryDequeue(out var entry))
+        {
+            dispatcher.Slots.Remove(entry.Id);
+            if (entry.Check is { HasWork: true } check)
+                PlanRun(dispatcher, check, now);
+            else
+                PlanNextCheck(dispatcher, entry.Id, entry.Check, now);
+        }
+    }
+
+    private void PlanRun(Dispatcher dispatcher, CheckResult check, DateTimeOffset now)
+    {
+        var id = check.Work.Id;
+        var delayedUntil = _rerunBackoff.GetDelayedUntil(id, now);
+        _checks.Set(id, delayedUntil);
+        if (delayedUntil is null)
+            dispatcher.Slots.Add(check.Work);
+
+        // The run may well mend what there is to tell, so it gets a few minutes first.
+        if (check.NoticeAt is { } noticeAt)
+            _lateNotices.SetNoLaterThan(id, Times.Max(noticeAt, now + RunSlots.Patience));
+    }
+
+    private void PlanNextCheck(Dispatcher dispatcher, string id, CheckResult? check, DateTimeOffset now)
+    {
+        _rerunBackoff.Reset(id);
+        _lateNotices.Set(id, at: null);
+
+        var noticeIsDue = check?.NoticeAt <= now;
+        if (noticeIsDue)
+            dispatcher.Notify(id);
 
         // A renewal that cannot be read is checked again soon. It may be repaired in a way that no watch sees, such as
-        // in a file that it names.
-        var hasFailed = check?.Result.Outcome == RenewalOutcome.Failed;
-        DateTimeOffset? retryAt = hasFailed ? now + LongestSleep : null;
-        _rerunBackoff.Reset(id);
-        _agenda.ScheduleCheck(id, Times.Earliest(check?.NextCheckAt, retryAt));
+        // in a file that it names. So is one whose notifier may need a second try.
+        var looksAgainSoon = noticeIsDue || check?.Result.Outcome == RenewalOutcome.Failed;
+        var next = looksAgainSoon ? now + LongestSleep : check?.NoticeAt;
+        _checks.Set(id, Times.Earliest(check?.Result.NextRunAt, next));
     }
 
-    private void Start(string id, CancellationToken cancellationToken)
+    private void SendLateNotices(Dispatcher dispatcher, DateTimeOffset now)
     {
-        var options = new RenewOptions { TriggeredBy = "scheduler", YieldsToOthers = true };
-        var run = Task.Run(() => reconciler.RunAsync(id, options, _window, cancellationToken), CancellationToken.None);
-        _running[id] = run;
-        run.ConfigureAwait(false).GetAwaiter().OnCompleted(_alarm.Ring);
-    }
+        foreach (var id in _lateNotices.TakeDue(now))
+            dispatcher.Notify(id);
 
-    // Every run is followed by a check, since the definition may have changed meanwhile. A null result means that
-    // another process is working on the renewal.
-    private void Finish(string id, RenewalResult? result, DateTimeOffset now)
-    {
-        if (result is null)
-        {
-            _agenda.ScheduleCheck(id, now + BusyPause);
-            return;
-        }
-
-        _rerunBackoff.RecordRun(id, result, now);
-        _agenda.ScheduleCheck(id, now);
+        // No check looks at these, and their certificates go on ageing.
+        foreach (var id in dispatcher.Slots.ListRunning())
+            _lateNotices.SetNoLaterThan(id, now + RunSlots.Patience);
     }
 }

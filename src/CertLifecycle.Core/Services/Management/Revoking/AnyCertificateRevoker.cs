@@ -13,6 +13,7 @@ internal sealed class AnyCertificateRevoker(
     RenewalStates states,
     DefinitionBinder binder,
     CertificateCache cache,
+    Watchdog watchdog,
     ILoggerFactory loggers
 )
 {
@@ -40,7 +41,12 @@ internal sealed class AnyCertificateRevoker(
             return;
 
         var bound = binder.BindStep<ICertificateIssuer>(issuer ?? new Step(IAcmeIssuer.StepType), "issuer");
-        await bound.Instance.RevokeAsync(certificate, options, cancellationToken);
+        await watchdog.RunAsync(
+            $"revoke {certificate.Thumbprint}",
+            Revocation.TimeLimit,
+            token => bound.Instance.RevokeAsync(certificate, options, token),
+            cancellationToken
+        );
         _logger.RevokedOther(certificate.SerialNumber, options.Reason);
         await cache.PruneAsync(certificate.Thumbprint, CancellationToken.None);
     }

@@ -8,6 +8,7 @@ namespace CertLifecycle.Services;
 internal sealed class LineageRevoker(
     DefinitionBinder binder,
     LineageReconciler reconciler,
+    Watchdog watchdog,
     TimeProvider time,
     ILoggerFactory loggers
 )
@@ -75,7 +76,12 @@ internal sealed class LineageRevoker(
             try
             {
                 issuer = bindIssuer().Instance;
-                await issuer.RevokeAsync(certificate, revocation.Options, cancellationToken);
+                await watchdog.RunAsync(
+                    $"revoke {certificate.Thumbprint}",
+                    Revocation.TimeLimit,
+                    token => issuer.RevokeAsync(certificate, revocation.Options, token),
+                    cancellationToken
+                );
                 return null;
             }
             catch (Exception exception) when (exception.IsFailure(cancellationToken))

@@ -5,6 +5,8 @@ namespace CertLifecycle.Services;
 /// <summary>What a caller wants revoked, and how.</summary>
 internal sealed class Revocation
 {
+    public static readonly TimeSpan TimeLimit = TimeSpan.FromMinutes(10);
+
     public Revocation(RevokeOptions options)
     {
         if (!Enum.IsDefined(options.Reason))

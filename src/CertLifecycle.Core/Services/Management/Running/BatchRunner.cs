@@ -1,4 +1,5 @@
 using CertLifecycle.Binding;
+using CertLifecycle.Engine;
 
 namespace CertLifecycle.Services;
 
@@ -6,7 +7,9 @@ namespace CertLifecycle.Services;
 internal sealed class BatchRunner(
     RenewalCatalog catalog,
     Housekeeping housekeeping,
-    RenewalPass pass,
+    DispatchServices services,
+    Deferred<DryRunner> dryRunner,
+    RenewalChanges changes,
     TimeProvider time
 )
 {
@@ -19,14 +22,43 @@ internal sealed class BatchRunner(
     )
     {
         var ids = await catalog.ListAsync(filter, cancellationToken);
-        if (filter is null && !options.DryRun)
+        if (options.DryRun)
+            return await RehearseAsync(ids, options, cancellationToken);
+
+        if (filter is null)
             await housekeeping.RunAsync(cancellationToken);
+        else
+            await housekeeping.RunOwedScriptsAsync(cancellationToken);
 
         options = options with { AsksForNews = true };
-        var results = await pass.RunAsync(ids, options, cancellationToken);
+        var results = await RunPassAsync(ids, options, cancellationToken);
         return options.WaitForReview
             ? await WaitForReviewsAsync(results, options with { Force = false }, cancellationToken)
             : results;
+    }
+
+    private Task<List<RenewalResult>> RunPassAsync(
+        IReadOnlyList<string> ids,
+        RenewOptions options,
+        CancellationToken cancellationToken
+    ) => new RenewalPass(services, changes, options, cancellationToken).RunAsync(ids, cancellationToken);
+
+    private async Task<List<RenewalResult>> RehearseAsync(
+        IReadOnlyList<string> ids,
+        RenewOptions options,
+        CancellationToken cancellationToken
+    )
+    {
+        var results = new RenewalResult?[ids.Count];
+        var parallelism = new ParallelOptions
+        {
+            MaxDegreeOfParallelism = services.Environment.Options.MaxConcurrentRenewals,
+            CancellationToken = cancellationToken,
+        };
+        await Parallel.ForAsync(0, ids.Count, parallelism, async (index, token) =>
+            results[index] = await dryRunner.Value.RunAsync(ids[index], options, token)
+        );
+        return [.. results.OfType<RenewalResult>()];
     }
 
     private static bool IsWorthWaitingFor(RenewalResult result)
@@ -57,7 +89,7 @@ internal sealed class BatchRunner(
             await Task.Delay(ReviewInterval, time, cancellationToken);
 
             // A renewal that is gone by now has no news, and leaves the results.
-            var news = await pass.RunAsync(waiting, options, cancellationToken);
+            var news = await RunPassAsync(waiting, options, cancellationToken);
             var updated = results.Select(old =>
                 waiting.Contains(old.Id) ? news.Find(result => result.Id == old.Id) : old
             );

@@ -1,76 +1,122 @@
+using System.Collections.Concurrent;
 using CertLifecycle.Engine;
 
 namespace CertLifecycle.Services;
 
-/// <summary>
-/// Goes through a set of renewals once: it checks them all, and then runs those with work, the most urgent first.
-/// </summary>
-internal sealed class RenewalPass(
-    RenewalChecker checker,
-    Reconciler reconciler,
-    Deferred<DryRunner> dryRunner,
-    RenewalChanges changes,
-    EngineEnvironment environment
-)
+/// <summary>Goes through a set of renewals once: it checks them, and runs those with work, the most urgent first.</summary>
+internal sealed class RenewalPass : IDispatchListener
 {
+    private readonly RenewOptions _options;
+    private readonly RenewalChanges _changes;
+    private readonly TimeProvider _time;
+    private readonly Dispatcher _dispatcher;
+    private readonly Alarm _alarm;
+    private readonly ConcurrentDictionary<string, RenewalResult?> _results = new();
+
+    // The renewals whose first check or first run has not ended.
+    private readonly ConcurrentDictionary<string, bool> _unfinished = new();
+
+    public RenewalPass(
+        DispatchServices services,
+        RenewalChanges changes,
+        RenewOptions options,
+        CancellationToken cancellationToken
+    )
+    {
+        _options = options;
+        _changes = changes;
+        _time = services.Time;
+        _alarm = new Alarm(services.Time);
+        _dispatcher = new Dispatcher(services, this, options, window: null, cancellationToken);
+    }
+
     /// <summary>Returns a result for each renewal that still exists, in the order of the ids.</summary>
-    public async Task<List<RenewalResult>> RunAsync(
-        IReadOnlyList<string> ids,
-        RenewOptions options,
-        CancellationToken cancellationToken
-    )
+    public async Task<List<RenewalResult>> RunAsync(IReadOnlyList<string> ids, CancellationToken cancellationToken)
     {
-        var results = options.DryRun
-            ? await RehearseAsync(ids, options, cancellationToken)
-            : await CheckAndRunAsync(ids, options, cancellationToken);
-        return [.. results.OfType<RenewalResult>()];
-    }
+        foreach (var id in ids)
+            _unfinished[id] = true;
 
-    private static bool NeedsRun(CheckResult? check, RenewOptions options) =>
-        check is not null
-        && (check.HasWork || options.Force || check.Result.Pending.Any(request => request.NeedsReview));
-
-    private async Task<RenewalResult?[]> RehearseAsync(
-        IReadOnlyList<string> ids,
-        RenewOptions options,
-        CancellationToken cancellationToken
-    )
-    {
-        var results = new RenewalResult?[ids.Count];
-        await Parallel.ForAsync(0, ids.Count, Parallelism(cancellationToken), async (index, token) =>
-            results[index] = await dryRunner.Value.RunAsync(ids[index], options, token)
-        );
-        return results;
-    }
-
-    private async Task<RenewalResult?[]> CheckAndRunAsync(
-        IReadOnlyList<string> ids,
-        RenewOptions options,
-        CancellationToken cancellationToken
-    )
-    {
-        var checks = new CheckResult?[ids.Count];
-        await Parallel.ForAsync(0, ids.Count, RenewalChecker.Parallelism(cancellationToken), async (index, token) =>
-            checks[index] = await checker.CheckAsync(ids[index], window: null, token)
-        );
-
-        var results = Array.ConvertAll(checks, check => check?.Result);
-        var withWork = Enumerable
-            .Range(0, ids.Count)
-            .Where(index => NeedsRun(checks[index], options))
-            .OrderBy(index => checks[index]!.Urgency);
-        await Parallel.ForEachAsync(withWork, Parallelism(cancellationToken), async (index, token) =>
+        try
         {
-            results[index] = await reconciler.RunAsync(ids[index], options, window: null, token);
-            changes.Notify(ids[index]);
-        });
-        return results;
+            await _dispatcher.CheckAsync(ids);
+            await RunUntilIdleAsync(cancellationToken);
+        }
+        finally
+        {
+            await _dispatcher.DrainAsync();
+        }
+
+        return [.. ids.Select(id => _results.GetValueOrDefault(id)).OfType<RenewalResult>()];
     }
 
-    private ParallelOptions Parallelism(CancellationToken cancellationToken) =>
-        new()
+    void IDispatchListener.OnChecked(string id, CheckResult? check)
+    {
+        if (check is not null && NeedsRun(check))
         {
-            MaxDegreeOfParallelism = environment.Options.MaxConcurrentRenewals,
-            CancellationToken = cancellationToken,
-        };
+            _dispatcher.Slots.Add(check.Work);
+        }
+        else
+        {
+            if (check?.NoticeAt <= _time.GetUtcNow())
+                _dispatcher.Notify(id);
+
+            _results[id] = check?.Result;
+            _unfinished.TryRemove(id, out _);
+        }
+
+        _alarm.Ring();
+    }
+
+    void IDispatchListener.OnFinished(string id, RenewalResult? result)
+    {
+        _results[id] = result;
+        _unfinished.TryRemove(id, out _);
+        _changes.Notify(id);
+        _alarm.Ring();
+    }
+
+    private bool NeedsRun(CheckResult check) =>
+        check.HasWork || _options.Force || check.Result.Pending.Any(request => request.NeedsReview);
+
+    private async Task RunUntilIdleAsync(CancellationToken cancellationToken)
+    {
+        var lookAgainAt = _time.GetUtcNow() + RunSlots.Patience;
+        while (true)
+        {
+            cancellationToken.ThrowIfCancellationRequested();
+            if (lookAgainAt <= _time.GetUtcNow())
+            {
+                await LookAgainAsync();
+                lookAgainAt = _time.GetUtcNow() + RunSlots.Patience;
+            }
+
+            _dispatcher.StartRuns();
+            if (_unfinished.IsEmpty && _dispatcher.Slots.IsIdle)
+                return;
+
+            await _alarm.SleepUntilAsync(
+                Times.Earliest(lookAgainAt, _dispatcher.Slots.NextOpeningAt)!.Value,
+                cancellationToken
+            );
+        }
+    }
+
+    // Failing renewals can make a pass last for days, and a timer starts no second one meanwhile. So a long pass sends
+    // the notices of those that still wait, and takes up the sound renewals that have become due since it began.
+    private async Task LookAgainAsync()
+    {
+        foreach (var id in _unfinished.Keys)
+            _dispatcher.Notify(id);
+
+        if (_options.Force || _unfinished.IsEmpty)
+            return;
+
+        var now = _time.GetUtcNow();
+        var due = _results
+            .Values.OfType<RenewalResult>()
+            .Where(result => result.NextRunAt <= now && !result.Errors.Any(IsLasting));
+        await _dispatcher.CheckAsync(due.Select(result => result.Id).Order(StringComparer.Ordinal));
+
+        static bool IsLasting(RenewalError error) => error.Kind is ErrorKind.Validation or ErrorKind.Configuration;
+    }
 }
