@@ -30,6 +30,7 @@ internal sealed class EmailNotifier(EmailOptions options, string? baseDirectory)
         {
             NotificationKind.Failure => "is failing",
             NotificationKind.Recovery => "works again",
+            NotificationKind.Warning => "needs a look",
             _ when notification.NotAfter <= notification.At => "has expired",
             _ => "is near expiry",
         };

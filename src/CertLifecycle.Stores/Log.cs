@@ -34,4 +34,7 @@ internal static partial class Log
 
     [LoggerMessage(5004, LogLevel.Information, "The keystore '{Path}' has its new password")]
     public static partial void KeystorePasswordChanged(this ILogger logger, string path);
+
+    [LoggerMessage(5006, LogLevel.Warning, "{Path} held a key that is not this renewal's. It is kept as {CopyPath}")]
+    public static partial void KeyKeptAside(this ILogger logger, string path, string copyPath);
 }

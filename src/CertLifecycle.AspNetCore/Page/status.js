@@ -71,7 +71,7 @@ function timeline(item, scale, now) {
 }
 
 function row(item, scale, now) {
-  const condition = Date.parse(item.notAfter) <= now && !['Paused', 'Retired'].includes(item.condition) ? 'Expired' : item.condition;
+  const condition = Date.parse(item.notAfter) <= now && item.isInUse ? 'Expired' : item.condition;
   const link = make('a', '', item.friendlyName);
   link.href = `#${encodeURIComponent(item.renewalId)}`;
   const names = item.names.slice(0, 3).join(', ') + (item.names.length > 3 ? ` and ${item.names.length - 3} more` : '');
@@ -149,10 +149,12 @@ function drawDetail(renewal) {
   $('body').replaceChildren(
     facts([['Condition', badge(renewal.condition)], ['Id', renewal.id], ['Defined by', renewal.owner]]),
     ...renewal.errors.map(error => make('p', 'notice bad', error.message)),
+    ...renewal.warnings.map(warning => make('p', 'notice', warning)),
     ...section('With the CA', renewal.pending.map(request => entry('Pending', request.reference ?? request.names.join(', '), make('small', '', when(request.since))))),
     ...renewal.certificates.flatMap(certificate => [
       make('h3', '', 'Certificate'),
       facts([['Names', certificate.names.join(', ')], ['Serial', certificate.serialNumber], ['Valid', certificate.notAfter && `${when(certificate.notBefore)} to ${when(certificate.notAfter)}`],
+        ['In use until', certificate.inUseUntil !== certificate.notAfter && when(certificate.inUseUntil)],
         ['Due', `${when(certificate.dueAt)} (${words(certificate.dueReason).toLowerCase()})`], ['Next attempt', when(certificate.retryAt)], ['Revoked', when(certificate.revokedAt)]]),
       ...section('Deliveries', certificate.deliveries.map(delivery))]),
     ...section('Hook output', renewal.hookRuns.map(run => entry(run.error ? 'Failed' : 'Done', [run.hookName, run.part].filter(Boolean).join(', '), make('small', '', when(run.at)),

@@ -78,29 +78,26 @@ internal sealed class EnrollCommand(CommandContext context, bool isWebRa)
         return Identifier.TryParse(mainName, out var identifier, out _) ? identifier.Value : mainName;
     }
 
-    // The engine finds a shared file only when it writes, and by then the second renewal has had a certificate issued.
+    // The engine would refuse to order, but by then the renewal would be stored.
     private async Task RefuseFilesOfOtherRenewalsAsync(
         ICertificateManager manager,
         RenewalStatus? existing,
         RenewalDefinition definition
     )
     {
-        var previousFiles = SinkFiles.Exclusive(existing?.Definition?.Sinks ?? []);
-        var addedFiles = SinkFiles.Exclusive(definition.Sinks).Except(previousFiles).ToList();
-        if (addedFiles.Count == 0)
-            return;
-
-        var renewals = await manager.ListAsync(filter: null, context.Cancellation);
-        foreach (var other in renewals.Where(IsActive))
-        {
-            var sharedFile = SinkFiles.Exclusive(other.Definition?.Sinks ?? []).FirstOrDefault(addedFiles.Contains);
-            if (sharedFile is not null)
+        var finding = manager.FindOutputClashesAsync(
+            definition with
             {
-                throw new UsageException(
-                    $"'{sharedFile}' belongs to the renewal {other.Id}. "
-                        + $"Redefine that one with {Flags.Id} {other.Id}, cancel it, or give other files."
-                );
-            }
+                Id = existing?.Id ?? definition.Id,
+            },
+            context.Cancellation
+        );
+        if (await UsageException.WrapConfigurationErrorsAsync(finding) is [var clash, ..])
+        {
+            throw new UsageException(
+                $"'{clash.Output.Location}' belongs to the renewal {clash.RenewalId}. "
+                    + $"Redefine that one with {Flags.Id} {clash.RenewalId}, cancel it, or give other files."
+            );
         }
     }
 

@@ -13,16 +13,6 @@ internal static class SinkFiles
     public static IEnumerable<string> Of(RenewalStatus renewal) => Of(renewal.Definition?.Sinks ?? []);
 
     /// <summary>
-    /// The files that two renewals can never share. That leaves out keystores, which hold several entries, and paths
-    /// with a placeholder, which name another file for each renewal.
-    /// </summary>
-    public static IEnumerable<string> Exclusive(IEnumerable<Step> sinks)
-    {
-        var singleCertificateSinks = sinks.Where(sink => sink.Type is "pem" or "pkcs12");
-        return Of(singleCertificateSinks).Where(path => !path.Contains('{'));
-    }
-
-    /// <summary>
     /// Adds sinks to the previous ones. A sink that shares a file with a previous one is merged into it.
     /// </summary>
     public static List<Step> Merge(IReadOnlyList<Step> previous, List<Step> added)

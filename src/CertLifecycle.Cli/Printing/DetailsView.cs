@@ -14,6 +14,7 @@ internal static class DetailsView
         var json = ListView.ToJson(status);
         json["owner"] = status.Owner;
         json["errors"] = Format.JsonList(status.Errors.Select(error => error.Message));
+        json["warnings"] = Format.JsonList(status.Warnings);
         json["needs"] = Format.JsonList(status.Needs);
         json["definition"] = status.Definition is null ? null : SecretMask.ToMaskedJson(status.Definition);
         json["certificates"] = JsonSerializer.SerializeToNode(
@@ -33,6 +34,8 @@ internal static class DetailsView
 
         foreach (var error in status.Errors)
             Row(terminal, "Error", error.Message);
+        foreach (var warning in status.Warnings)
+            Row(terminal, "Warning", warning);
         foreach (var need in status.Needs)
             Row(terminal, "Import's note", need);
         foreach (var request in status.Pending)
@@ -53,6 +56,13 @@ internal static class DetailsView
         Row(terminal, "  Serial", certificate.SerialNumber);
         Row(terminal, "  Thumbprint", certificate.Thumbprint);
         Row(terminal, "  Valid until", Format.Time(certificate.NotAfter));
+        if (certificate.InUseUntil is { } inUseUntil && inUseUntil != certificate.NotAfter)
+            Row(
+                terminal,
+                "  In use",
+                $"{certificate.InUseThumbprint}, valid with its chain until {Format.Time(inUseUntil)}"
+            );
+
         Row(terminal, "  Revoked", Format.Time(certificate.RevokedAt));
         Row(terminal, "  Due", $"{Format.Time(certificate.DueAt)} ({Format.DueReason(certificate)})");
         foreach (var delivery in certificate.Deliveries)

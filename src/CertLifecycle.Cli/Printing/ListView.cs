@@ -70,7 +70,7 @@ internal static class ListView
 
         return status.Condition switch
         {
-            RenewalCondition.Valid => Tone.Plain,
+            RenewalCondition.Valid when status.Warnings.Count == 0 => Tone.Plain,
             RenewalCondition.NotInstalled or RenewalCondition.Failing or RenewalCondition.Broken => Tone.Bad,
             _ => Tone.Warning,
         };

@@ -20,7 +20,8 @@ internal static class ResultView
     {
         foreach (var result in results)
         {
-            var isUneventful = result.Outcome == RenewalOutcome.UpToDate && result.Succeeded;
+            var isUneventful =
+                result.Outcome == RenewalOutcome.UpToDate && result.Succeeded && result.Warnings.Count == 0;
             if (!isUneventful || results.Count == 1)
                 PrintOutcome(terminal, result);
         }
@@ -42,6 +43,8 @@ internal static class ResultView
 
         foreach (var error in result.Errors)
             terminal.Error($"{result.Id}: {error.Message}");
+        foreach (var warning in result.Warnings)
+            terminal.Warn($"{result.Id}: {warning}");
     }
 
     private static Tone ToneOf(RenewalResult result)
@@ -84,6 +87,7 @@ internal static class ResultView
             ["outcome"] = Format.CamelCase(result.Outcome),
             ["reason"] = result.Reason is { } reason ? Format.CamelCase(reason) : null,
             ["errors"] = new JsonArray([.. errors]),
+            ["warnings"] = Format.JsonList(result.Warnings),
             ["pending"] = Format.JsonList(result.Pending.Select(request => request.Reference ?? "")),
             ["nextRunAt"] = Format.Timestamp(result.NextRunAt),
         };

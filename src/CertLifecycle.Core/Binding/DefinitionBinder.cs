@@ -95,6 +95,28 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
         renewal.Issuers.FirstOrDefault(issuer => issuer.Instance.Identity == certificate.Facts.Request.Issuer)
         ?? BindStep<ICertificateIssuer>(certificate.GetIssuerStep(), "issuer");
 
+    /// <summary>A renewal with nothing but the issuer of a stored certificate, which is enough to ask about that.</summary>
+    public BoundRenewal BindIssuerOnly(string id, CertificateRecord certificate)
+    {
+        var issuer = BindStep<ICertificateIssuer>(certificate.GetIssuerStep(), "issuer");
+        return new BoundRenewal(
+            id,
+            new RenewalDefinition { Id = id },
+            environment.Options.Schedule,
+            Source: null,
+            issuer,
+            Validators: [],
+            Sinks: [],
+            Hooks: []
+        )
+        {
+            FallbackIssuers = [],
+            PreExecution = [],
+            PostExecution = [],
+            ReuseDays = environment.Options.ReuseDays,
+        };
+    }
+
     private BoundRenewal Bind(RenewalDefinition definition, SettingsScope scope, string subject)
     {
         var bound = TryBind(definition, scope);

@@ -15,6 +15,9 @@ internal sealed record DeliveryStep(BoundStep Bound, string Key, string? Node)
     /// <summary>For a shared hook: whether its source's master switch is off.</summary>
     public bool IsSwitchedOff { get; init; }
 
+    /// <summary>Null for a hook.</summary>
+    public ICertificateSink? Sink => (Bound as BoundStep<ICertificateSink>)?.Instance;
+
     public bool RunsOn(DeployEvent deployEvent)
     {
         if (Bound is not BoundStep<IDeployHook> hook)

@@ -9,6 +9,7 @@ internal sealed class LineageReconciler(
     AdviceExecutor advice,
     IssueExecutor issuance,
     DeliveryExecutor deliveries,
+    OutputTakeover takeover,
     OutputClaims claims,
     TimeProvider time
 )
@@ -59,6 +60,8 @@ internal sealed class LineageReconciler(
         action switch
         {
             PlannedAction.Verify => run.VerifyAsync(cancellationToken),
+            PlannedAction.Recognize recognize => Task.FromResult(run.Recognize(recognize.Output)),
+            PlannedAction.TakeOver found => takeover.TakeAsync(run, found.Certificate, cancellationToken),
             PlannedAction.AskCa => advice.AskAsync(run, cancellationToken),
             PlannedAction.CheckRevocation => advice.CheckRevocationAsync(run, cancellationToken),
             PlannedAction.Issue issue => issuance.IssueAsync(run, issue.Reason, cancellationToken),

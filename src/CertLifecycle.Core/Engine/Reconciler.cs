@@ -44,7 +44,7 @@ internal sealed class Reconciler(
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            report = recorder.ReportFailure(id, exception);
+            report = await recorder.ReportFailureAsync(id, exception, isOfRun: true, cancellationToken);
         }
 
         return report is { } ended ? ended with { Result = scope.Finish(ended.Result) } : null;
@@ -74,6 +74,7 @@ internal sealed class Reconciler(
     {
         var start = new RunProgress { IsForced = run.Scope.Options.Force, AsksForNews = run.Scope.Options.AsksForNews };
         var opened = await runs.OpenLineagesAsync(run, HasWork, cancellationToken);
+        opened.AddRange(await runs.OpenAsync(run, run.GetSnapshot().Dropped.Where(HasWork), cancellationToken));
         var succeeded = false;
         try
         {

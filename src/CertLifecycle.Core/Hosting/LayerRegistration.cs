@@ -58,6 +58,9 @@ internal static class LayerRegistration
         services.AddSingleton<RenewalChecker>().AddDeferred<RenewalChecker>();
         services.AddSingleton<RenewalObserver>();
         services.AddSingleton<LineageObserver>();
+        services.AddSingleton<OutputObserver>();
+        services.AddSingleton<StoreSurvey>();
+        services.AddSingleton<ServingBoard>();
         services.AddSingleton<DefinitionLoader>();
         services.AddSingleton<NameSplitter>();
         services.AddSingleton<SourceReader>();
@@ -74,7 +77,9 @@ internal static class LayerRegistration
 
         services.AddSingleton<AdviceExecutor>();
         services.AddSingleton<RevocationLists>();
+        services.AddSingleton<UnattendedCertificates>();
         services.AddSingleton<IssueExecutor>();
+        services.AddSingleton<OutputPreflight>();
         services.AddSingleton<IssuerCaller>();
         services.AddSingleton<IssueResultHandler>();
         services.AddSingleton<CertificateReuse>();
@@ -87,12 +92,14 @@ internal static class LayerRegistration
         services.AddSingleton<HookAudit>().AddDeferred<HookAudit>();
 
         services.AddSingleton<Orphans>();
+        services.AddSingleton<OutputTakeover>();
         services.AddSingleton<CertificateAdoption>();
         services.AddSingleton<ImportedCertificateAssigner>();
         services.AddSingleton<DryRunner>().AddDeferred<DryRunner>();
         services.AddSingleton<DryRunSteps>();
 
         services.AddSingleton<RunRecorder>();
+        services.AddSingleton<UnrunnableRenewals>();
         services.AddSingleton<StatusBoard>();
         services.AddSingleton<Notices>();
         services.AddSingleton<Notifiers>();
@@ -133,6 +140,7 @@ internal static class LayerRegistration
         services.TryAddSingleton<ICertificateSelector, CertificateSelector>();
 
         services.AddSingleton<EngineGate>();
+        services.AddSingleton<ServedRecords>();
         services.AddSingleton<SetupCheck>();
         services.AddSingleton<StoreProbe>(provider => () => provider.GetService<IRenewalStore>() is not null);
 
@@ -140,6 +148,7 @@ internal static class LayerRegistration
         services.AddSingleton<RunGate>();
 
         services.AddSingleton<RenewalQueries>();
+        services.AddSingleton<OutputClashFinder>().AddDeferred<OutputClashFinder>();
         services.AddSingleton<StatusReader>().AddDeferred<StatusReader>();
         services.AddSingleton<CertificateSearch>().AddDeferred<CertificateSearch>();
 
@@ -166,6 +175,7 @@ internal static class LayerRegistration
         services.AddSingleton<Scheduler>().AddDeferred<Scheduler>();
         services.AddSingleton<RenewalFeed>();
         services.AddSingleton<RenewalWatch>();
+        services.AddSingleton<Leftovers>();
         services.AddSingleton<DispatchServices>();
         services.AddSingleton<Pruning>().AddDeferred<Pruning>();
         services.AddSingleton<Housekeeping>();

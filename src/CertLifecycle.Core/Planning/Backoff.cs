@@ -10,6 +10,10 @@ internal static class Backoff
     private const int MaxCount = 1_000_000;
     private const int MaxExponent = 6;
 
+    private static readonly TimeSpan LapsesAfter = TimeSpan.FromDays(7);
+    private static readonly TimeSpan LongestWaitOfLapsed = TimeSpan.FromDays(14);
+    private static readonly TimeSpan LongestFreeWaitOfLapsed = TimeSpan.FromDays(1);
+
     // Its lowest cap keeps two validators under Let's Encrypt's rate of one failed authorization in twelve minutes.
     private static readonly Curve AfterValidation = new(
         First: TimeSpan.FromMinutes(2),
@@ -54,19 +58,40 @@ internal static class Backoff
         var count = Math.Min(earlier?.Count ?? 0, MaxCount) + 1;
         var charged = Math.Min(earlier?.Charged ?? 0, MaxCount) + (isCharged ? 1 : 0);
 
-        var wait = CurveFor(error.Kind).GetWait(isCharged ? charged : count, notAfter - now) * (1 + (jitter / 10));
+        var since = earlier is { Count: > 0 } ? Times.Min(earlier.Since ?? earlier.At, now) : (DateTimeOffset?)null;
+        var wait = CurveFor(error.Kind).GetWait(isCharged ? charged : count, notAfter - now);
+        var hasValidCertificate = notAfter > now;
+        if (!hasValidCertificate && error.Kind != ErrorKind.Delivery && (isCharged ? charged : count) > MaxExponent)
+            wait = Times.Max(wait, GetWaitOfLapsed(now - (since ?? now), now - notAfter, isCharged));
+
+        wait *= 1 + (jitter / 10);
         if (error.RetryAfter is { } retryAfter)
         {
             var caWait = Times.Clamp(retryAfter - now, TimeSpan.FromSeconds(1), LongestRetryAfter);
             wait = error.Kind == ErrorKind.RateLimited ? caWait : Times.Max(wait, caWait);
         }
 
-        return new Failure(count, now, now + wait, error, Charged: charged);
+        return new Failure(count, now, now + wait, error, Charged: charged) { Since = since };
     }
 
     /// <summary>A wait that keeps under the CA's limits. It counts as no failure.</summary>
     public static Failure ForPacing(Failure? earlier, RenewalError reason, DateTimeOffset now) =>
-        new(earlier?.Count ?? 0, now, reason.RetryAfter!.Value, reason, IsPacing: true, earlier?.Charged ?? 0);
+        new(earlier?.Count ?? 0, now, reason.RetryAfter!.Value, reason, IsPacing: true, earlier?.Charged ?? 0)
+        {
+            Since = earlier?.Since,
+        };
+
+    // A name that has been without a certificate for weeks has most likely gone, so its attempts thin out.
+    private static TimeSpan GetWaitOfLapsed(TimeSpan failingFor, TimeSpan? expiredFor, bool isCharged)
+    {
+        var lapsedFor = Times.Min(failingFor, expiredFor ?? failingFor);
+        if (lapsedFor < LapsesAfter)
+            return TimeSpan.Zero;
+
+        return isCharged
+            ? Times.Min(lapsedFor / 3, LongestWaitOfLapsed)
+            : Times.Min(lapsedFor / 30, LongestFreeWaitOfLapsed);
+    }
 
     private static Curve CurveFor(ErrorKind kind) =>
         kind switch

@@ -13,7 +13,7 @@ internal sealed class Delivery
         Event = deployEvent;
         Key = new DeliveryKey(step.Key, step.Node, IsRevocation: deployEvent == DeployEvent.Revoked);
         Record = lineage.State.FindDelivery(Key);
-        IsAltered = lineage.Altered.Count > 0 && lineage.Altered.Contains(Record, ReferenceEqualityComparer.Instance);
+        Observed = lineage.Outputs.Count == 0 ? null : lineage.Outputs.FirstOrDefault(output => output.Key == Key);
     }
 
     public DeliveryStep Step { get; }
@@ -28,11 +28,16 @@ internal sealed class Delivery
     public DeliveryRecord? Record { get; }
 
     /// <summary>What it last wrote was found deleted or changed.</summary>
-    public bool IsAltered { get; }
+    public bool IsAltered => Observed?.State == OutputState.Altered;
+
+    public bool IsUnreachable => Observed?.State == OutputState.Unreachable;
+
+    /// <summary>Null for a hook, and for a sink whose outputs are as it left them.</summary>
+    public ObservedOutput? Observed { get; }
 
     public string Label => Step.Bound.Label;
 
-    public ICertificateSink? Sink => (Step.Bound as BoundStep<ICertificateSink>)?.Instance;
+    public ICertificateSink? Sink => Step.Sink;
 
     public bool IsSink => Sink is not null;
 
@@ -41,10 +46,10 @@ internal sealed class Delivery
     /// <summary>It has succeeded for this certificate, and is not marked to run again.</summary>
     public bool HasSucceeded => Record is { Again: false } && Record.HasSucceededFor(Certificate);
 
-    public bool IsDone => HasSucceeded && !IsAltered;
+    public bool IsDone => HasSucceeded && !IsAltered && !IsUnreachable;
 
     /// <summary>It is a sink whose outputs should be as it left them.</summary>
-    public bool IsWatched => IsSink && IsDone && !Record!.Unwatched;
+    public bool IsWatched => IsSink && IsDone && Observed is null && !Record!.Unwatched;
 
     public Failure? Failure => Record?.Thumbprint == Certificate.Thumbprint ? Record.Failure : null;
 

@@ -54,6 +54,10 @@ internal sealed class DeliveryPlan
         }
     }
 
+    /// <summary>A sink that is left alone, since somebody has put a better certificate there.</summary>
+    public bool IsKept(Delivery delivery) =>
+        OutputRule.Judge(_lineage, delivery.Observed, _now) != OutputVerdict.Overwrite;
+
     public DateTimeOffset? GetNextRun() => All.Min(GetRunTime);
 
     /// <summary>Null if it is done, or has to wait for another step or for a key.</summary>
@@ -61,6 +65,8 @@ internal sealed class DeliveryPlan
     {
         if (delivery.IsDone || IsBlocked(delivery))
             return null;
+        if (delivery is { IsAltered: true, HasSucceeded: true })
+            return OutputRule.GetRepairTime(delivery.Record!, _now);
         if (delivery.Failure is not { } failure || delivery.Record!.Again)
             return _now;
 
@@ -94,7 +100,8 @@ internal sealed class DeliveryPlan
 
     /// <summary>A sink has to write, and the key for that was not kept.</summary>
     public bool NeedsDiscardedKey() =>
-        State.Certificate is { KeyDiscarded: true } && All.Any(delivery => delivery.IsSink && !delivery.IsDone);
+        State.Certificate is { KeyDiscarded: true }
+        && All.Any(delivery => delivery is { IsSink: true, IsDone: false, IsUnreachable: false } && !IsKept(delivery));
 
     /// <summary>Done here, and by every other machine that had the previous certificate.</summary>
     public bool IsDoneEverywhere()
@@ -107,7 +114,7 @@ internal sealed class DeliveryPlan
             && !All.Any(delivery => delivery.IsOptional && delivery.Step.Key == record.Step);
     }
 
-    private static IEnumerable<Delivery> ListSinks(
+    public static IEnumerable<Delivery> ListSinks(
         LineageSnapshot lineage,
         CertificateFacts certificate,
         DeployEvent deployEvent
@@ -159,7 +166,7 @@ internal sealed class DeliveryPlan
     private bool IsBlocked(Delivery delivery)
     {
         if (delivery.IsSink)
-            return delivery.Certificate.KeyDiscarded;
+            return delivery.Certificate.KeyDiscarded || delivery.IsUnreachable || IsKept(delivery);
         if (delivery.Event != DeployEvent.Revoked && NoSinkIsDone())
             return true;
 

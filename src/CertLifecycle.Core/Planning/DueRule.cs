@@ -28,6 +28,8 @@ internal static class DueRule
     private static readonly TimeSpan LongestLifetimeForDefaultDays = TimeSpan.FromDays(100);
     private static readonly TimeSpan ShortLifetime = TimeSpan.FromDays(10);
     private static readonly TimeSpan JustIssued = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan ChainRetrySpacing = TimeSpan.FromDays(2);
+    private static readonly TimeSpan ChainLastChance = TimeSpan.FromHours(6);
     private static readonly TimeSpan LongestWaitAgainstCa = TimeSpan.FromDays(2);
 
     public static Due Decide(IssueRequest wanted, LineageState state, RenewalSchedule schedule, DateTimeOffset now)
@@ -40,7 +42,7 @@ internal static class DueRule
         }
 
         if (FindReasonToReplace(wanted, certificate) is not { } reason)
-            return BySchedule(certificate, state.Window, schedule);
+            return BySchedule(certificate.AsOf(now), state.Window, schedule);
         if (reason == RenewalReason.GivenForRenewal && schedule.RenewalIntervalDays is { } days)
             return new Due(reason, BeforeExpiry(certificate, TimeSpan.FromDays(days)));
 
@@ -56,11 +58,38 @@ internal static class DueRule
         var due = ListOwnRules(certificate, schedule, hasCaWindow: window is not null)
             .Select(rule => PreventLoop(rule, certificate))
             .MinBy(rule => rule.At);
+        if (ByChain(certificate) is { } beforeChainEnds && beforeChainEnds < due.At)
+            due = new Due(RenewalReason.RemainingValidity, beforeChainEnds);
         if (window is null)
             return due;
 
         var suggested = ChooseTimeIn(window, certificate);
         return suggested < due.At ? new Due(RenewalReason.CaSchedule, suggested) : due;
+    }
+
+    /// <summary>The certificate cannot serve, or has used half of the time that was left when it became due.</summary>
+    public static bool IsPressing(CertificateFacts certificate, RenewalSchedule schedule, DateTimeOffset now)
+    {
+        var dueAt = BySchedule(certificate.AsOf(now), window: null, schedule).At;
+        return !certificate.IsGoodAt(now)
+            || certificate.ValidUntil <= now
+            || dueAt + ((certificate.ValidUntil - dueAt) / 2) <= now;
+    }
+
+    // The CA may go on handing out the same issuer, so these orders are days apart, and ever more once it has ended.
+    // One last order comes shortly before its end.
+    private static DateTimeOffset? ByChain(CertificateFacts certificate)
+    {
+        if (certificate.ChainEndsAt is not { } end)
+            return null;
+
+        var left = end - certificate.ObtainedAt;
+        var spaced = certificate.ObtainedAt + Times.Max(left > TimeSpan.Zero ? left * 2 / 3 : -left, ChainRetrySpacing);
+        var wasLastChance = certificate.Reason == RenewalReason.RemainingValidity && left <= 2 * ChainLastChance;
+        if (left <= TimeSpan.Zero || wasLastChance)
+            return spaced;
+
+        return Times.Min(spaced, end - Times.Min(ChainLastChance, left / 2));
     }
 
     /// <summary>The reasons that make a certificate due whatever its dates are.</summary>

@@ -19,7 +19,9 @@ internal static class IssueRule
             return due;
 
         var forNewKey =
-            certificate.Reason == RenewalReason.KeyNotKept ? certificate.ObtainedAt + PauseAfterKeyNotKept : now;
+            certificate.Reason == RenewalReason.KeyNotKept
+                ? certificate.AsOf(now).ObtainedAt + PauseAfterKeyNotKept
+                : now;
         return forNewKey < due.At ? new Due(RenewalReason.KeyNotKept, forNewKey) : due;
     }
 
@@ -41,8 +43,13 @@ internal static class IssueRule
         if (!lineage.IsActive || lineage.State.Failure is not { IsPast: false } failure)
             return null;
 
-        // A person has declined the request itself, so no other setting makes it worth repeating.
-        var settings = failure.Error.Kind == ErrorKind.Declined ? lineage.Request.GetHash() : lineage.IssueSettings;
+        var settings = failure.Error.Kind switch
+        {
+            // A person has declined the request itself, so no other setting makes it worth repeating.
+            ErrorKind.Declined => lineage.Request.GetHash(),
+            ErrorKind.Delivery => lineage.OutputSettings,
+            _ => lineage.IssueSettings,
+        };
         if (lineage.State.FailedSettings != settings)
             return null;
 
@@ -62,15 +69,19 @@ internal static class IssueRule
         if (!lineage.IsActive || IsDeclined(lineage, now))
             return null;
 
-        DateTimeOffset? retryAt = GetBackoff(lineage, now) is { } failure
-            ? StoredTimes.GetRetryTime(failure, now)
-            : null;
+        DateTimeOffset? retryAt = GetBackoff(lineage, now) is { } failure ? GetRetryTime(lineage, failure, now) : null;
         if (lineage.Pending is { } pending)
             return retryAt ?? StoredTimes.GetPollTime(pending.CheckAt, now);
 
         var due = GetDue(lineage, now);
         return KeepToDailyWindow(lineage, due, retryAt ?? due.At, now);
     }
+
+    // Looking at the outputs again costs the CA nothing, and a restart usually follows the fix of a path or a permission.
+    private static DateTimeOffset GetRetryTime(LineageSnapshot lineage, Failure failure, DateTimeOffset now) =>
+        failure.Error.Kind == ErrorKind.Delivery && failure.At < lineage.ProcessStartedAt
+            ? now
+            : StoredTimes.GetRetryTime(failure, now);
 
     private static DateTimeOffset KeepToDailyWindow(
         LineageSnapshot lineage,
@@ -83,7 +94,7 @@ internal static class IssueRule
             return wanted;
 
         // Waiting may use up half of the remaining validity, and must not miss the CA's own window.
-        var latest = due.At + ((certificate.NotAfter - due.At) / 2);
+        var latest = due.At + ((certificate.ValidUntil - due.At) / 2);
         if (due.Reason == RenewalReason.CaSchedule)
             latest = Times.Min(latest, lineage.State.Window!.End);
 

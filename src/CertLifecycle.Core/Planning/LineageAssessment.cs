@@ -9,7 +9,8 @@ internal static class LineageAssessment
     {
         if (IssueRule.GetStandingFailure(lineage, now) is not null)
             return RenewalCondition.Failing;
-        if (new DeliveryPlan(lineage, now).Required.Any(delivery => !delivery.IsDone))
+        var plan = new DeliveryPlan(lineage, now);
+        if (plan.Required.Any(delivery => !delivery.IsDone && !plan.IsKept(delivery)))
             return RenewalCondition.NotInstalled;
         if (lineage.Pending is not null)
             return RenewalCondition.Pending;
@@ -23,8 +24,11 @@ internal static class LineageAssessment
             yield return issuance.Error;
 
         var plan = new DeliveryPlan(lineage, now);
-        foreach (var failure in plan.Required.Select(delivery => delivery.Failure).OfType<Failure>())
-            yield return failure.Error;
+        foreach (var delivery in plan.Required.Where(delivery => !plan.IsKept(delivery)))
+        {
+            if ((delivery.Observed?.Error ?? delivery.Failure?.Error) is { } error)
+                yield return error;
+        }
 
         if (!plan.NeedsDiscardedKey())
             yield break;
@@ -40,28 +44,32 @@ internal static class LineageAssessment
         }
     }
 
-    /// <summary>
-    /// The certificate that clients most likely get: the previous one while the current cannot be delivered.
-    /// </summary>
-    public static CertificateFacts? FindCertificateInUse(LineageSnapshot lineage, DateTimeOffset now)
+    public static Expiry GetExpiry(
+        CertificateFacts certificate,
+        RenewalSchedule schedule,
+        TimeSpan warningPeriod,
+        DateTimeOffset now
+    )
     {
-        var installing = new DeliveryPlan(lineage, now).Required.Where(delivery =>
-            !delivery.Step.IsLast && delivery.Event != DeployEvent.Revoked
-        );
-        var isStuck = installing.Any(delivery => delivery.Failure is not null);
-        return isStuck ? lineage.State.Previous ?? lineage.State.Certificate : lineage.State.Certificate;
-    }
-
-    public static Expiry GetExpiry(CertificateFacts certificate, RenewalSchedule schedule, TimeSpan warningPeriod)
-    {
-        var nearAt = certificate.NotAfter - Times.Min(warningPeriod, certificate.GetLifetime() / 4);
+        var end = certificate.ValidUntil;
+        var nearAt = end - Times.Min(warningPeriod, certificate.GetLifetime() / 4);
 
         // A schedule that renews late on purpose is warned only once half of its own margin is used up.
-        var dueAt = DueRule.BySchedule(certificate, window: null, schedule).At;
+        var dueAt = DueRule.BySchedule(certificate.AsOf(now), window: null, schedule).At;
         if (dueAt >= nearAt)
-            nearAt = dueAt + ((certificate.NotAfter - dueAt) / 2);
+            nearAt = Times.Min(dueAt + ((end - dueAt) / 2), end);
 
-        return new Expiry(certificate.Thumbprint, certificate.Request.MainName, certificate.NotAfter, nearAt);
+        return new Expiry(certificate.Thumbprint, certificate.Request.MainName, end, nearAt);
+    }
+
+    /// <summary>For another client's certificate, of which only the end is known. Null if not even that is.</summary>
+    public static Expiry? GetExpiry(ImportedCertificateRecord? imported, string name, TimeSpan warningPeriod)
+    {
+        if (imported is not { NotAfter: { } end })
+            return null;
+
+        var nearAt = Times.Max(end - warningPeriod, Times.Min(imported.DueAt + ((end - imported.DueAt) / 2), end));
+        return new Expiry(imported.Thumbprint ?? $"{end:O}", imported.OrderName ?? name, end, nearAt);
     }
 
     /// <summary>The request that somebody waits for, if there is one.</summary>

@@ -34,8 +34,16 @@ internal sealed record LineageSnapshot
 
     public required DateTimeOffset ProcessStartedAt { get; init; }
 
-    /// <summary>The sinks' records whose outputs were found deleted or changed.</summary>
-    public IReadOnlyList<DeliveryRecord> Altered { get; init; } = [];
+    /// <summary>Its application no longer defines the renewal.</summary>
+    public bool IsRetired { get; init; }
+
+    /// <summary>What was found in the sinks whose outputs are not known to be intact.</summary>
+    public IReadOnlyList<ObservedOutput> Outputs { get; init; } = [];
+
+    public Serving Serving { get; init; }
+
+    /// <summary>It is not active, and active renewals have valid certificates for all its names.</summary>
+    public bool HasSuccessor { get; init; }
 
     /// <summary>The certificate's record, or the store's key, is not the one that was last opened.</summary>
     public bool NeedsVerifying { get; init; }
@@ -49,6 +57,12 @@ internal sealed record LineageSnapshot
     public bool AwaitsReview => IsActive && Pending?.Reviewer is not null;
 
     public bool ReusesKey => Renewal.Definition.ReuseKey == true;
+
+    /// <summary>False if the user supplies a signing request without its key.</summary>
+    public bool HasPrivateKey => Request.Csr is null || SuppliedKey is not null;
+
+    /// <summary>A hash of all that the check of the outputs before an order depends on.</summary>
+    public string OutputSettings => Hashes.Short(IssueSettings + string.Join(' ', Steps.Select(step => step.Key)));
 
     public bool IsWanted(IssueRequest request) => request.Matches(GetRequestToCompareWith(request));
 

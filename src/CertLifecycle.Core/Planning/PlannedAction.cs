@@ -11,8 +11,14 @@ internal abstract record PlannedAction
     /// <summary>Ask the CA when it wants the certificate renewed, and whether it is revoked.</summary>
     public sealed record AskCa : PlannedAction;
 
-    /// <summary>Make sure, with nothing cached, that a key which is to be used again has not been revoked.</summary>
+    /// <summary>Make sure, with nothing cached, that the certificate is not revoked, before its key is used again or it replaces another.</summary>
     public sealed record CheckRevocation : PlannedAction;
+
+    /// <summary>Make a later certificate that an output holds the current one, unless it is revoked.</summary>
+    public sealed record TakeOver(IssuedCertificate Certificate) : PlannedAction;
+
+    /// <summary>Note the new fingerprints of outputs that are as good as those that the sink wrote.</summary>
+    public sealed record Recognize(ObservedOutput Output) : PlannedAction;
 
     /// <summary>Get a certificate, or go on with the request for one.</summary>
     public sealed record Issue(RenewalReason Reason) : PlannedAction;

@@ -9,6 +9,10 @@ internal static class Planner
     {
         if (lineage.NeedsVerifying && !progress.HasVerified)
             return new PlannedAction.Verify();
+        if (FindEquivalentOutput(lineage) is { } equivalent)
+            return new PlannedAction.Recognize(equivalent);
+        if (!progress.HasTriedToTakeOver && FindCertificateToTakeOver(lineage, now) is { } found)
+            return new PlannedAction.TakeOver(found);
         if (WantsToIssue(lineage, progress, now))
             return NextTowardsIssuing(lineage, progress, now);
 
@@ -18,7 +22,9 @@ internal static class Planner
         if (wantsAdvice && !progress.HasTriedToIssue)
             return new PlannedAction.AskCa();
         if (NextDelivery(lineage, progress, now) is { } delivery)
-            return delivery;
+            return MustCheckRevocationBefore(delivery.Delivery, progress)
+                ? new PlannedAction.CheckRevocation()
+                : delivery;
         if (!progress.HasDiscardedKey && ShouldDiscardKey(lineage, now))
             return new PlannedAction.DiscardKey();
         if (wantsAdvice)
@@ -43,7 +49,7 @@ internal static class Planner
         if (renewal.StateIsDamaged || renewal.HasPlainSecrets || TidyRule.IsNeeded(renewal, now))
             return now;
 
-        return renewal.Lineages.Min(lineage => GetNextRun(lineage, now));
+        return renewal.Lineages.Concat(renewal.Dropped).Min(lineage => GetNextRun(lineage, now));
     }
 
     /// <inheritdoc cref="GetNextRun(RenewalSnapshot, DateTimeOffset)" />
@@ -51,12 +57,36 @@ internal static class Planner
     {
         if (lineage.NeedsVerifying || ShouldDiscardKey(lineage, now))
             return now;
+        if (FindEquivalentOutput(lineage) is not null || FindCertificateToTakeOver(lineage, now) is not null)
+            return now;
 
         return Times.Earliest(
             IssueRule.GetIssueTime(lineage, now),
             GetAdviceTime(lineage, now),
             new DeliveryPlan(lineage, now).GetNextRun()
         );
+    }
+
+    private static ObservedOutput? FindEquivalentOutput(LineageSnapshot lineage) =>
+        lineage.Outputs.FirstOrDefault(output => output.State == OutputState.Equivalent);
+
+    private static IssuedCertificate? FindCertificateToTakeOver(LineageSnapshot lineage, DateTimeOffset now)
+    {
+        if (!lineage.IsActive)
+            return null;
+
+        var later = lineage.Outputs.Where(output => OutputRule.Judge(lineage, output, now) == OutputVerdict.TakeOver);
+        return later.MaxBy(output => output.Held!.NotBefore)?.Contents!.Certificate;
+    }
+
+    // A store that was restored from a backup may not know that its certificate has been revoked since.
+    private static bool MustCheckRevocationBefore(Delivery delivery, RunProgress progress)
+    {
+        var replacesAnother =
+            delivery is { IsAltered: true, Observed.Held: { } held }
+            && held.Thumbprint != delivery.Certificate.Thumbprint;
+        return replacesAnother
+            && progress is { HasCheckedRevocation: false, HasAskedCa: false, HasTriedToIssue: false };
     }
 
     private static bool WantsToIssue(LineageSnapshot lineage, RunProgress progress, DateTimeOffset now)
@@ -87,7 +117,8 @@ internal static class Planner
 
     private static DateTimeOffset? GetAdviceTime(LineageSnapshot lineage, DateTimeOffset now)
     {
-        if (!lineage.IsActive || lineage.State.Certificate?.IsGoodAt(now) != true)
+        // A certificate that is not renewed may still be served, so it is watched for revocation too.
+        if (lineage.State.Certificate?.IsGoodAt(now) != true)
             return null;
 
         return StoredTimes.GetPollTime(lineage.State.AskCaAt, now);

@@ -13,15 +13,15 @@ internal static class RenewalAssessment
         [.. renewal.InputErrors, .. renewal.Lineages.SelectMany(lineage => LineageAssessment.ListErrors(lineage, now))];
 
     /// <summary>The result of a run that did nothing.</summary>
-    public static RenewalResult ToResult(RenewalSnapshot renewal, DateTimeOffset now)
+    public static RenewalResult ToResult(RenewalSnapshot renewal, RenewalSummary summary, DateTimeOffset now)
     {
-        var errors = ListErrors(renewal, now);
         var waiting = renewal.Lineages.Where(lineage => lineage.IsActive && lineage.Pending is not null);
         return new RenewalResult
         {
             Id = renewal.Id,
-            Outcome = GetIdleOutcome(renewal, hasErrors: errors.Count > 0, now),
-            Errors = errors,
+            Outcome = GetIdleOutcome(renewal, hasErrors: summary.Errors.Count > 0, now),
+            Errors = summary.ListErrorsWithExpiry(now),
+            Warnings = [.. summary.Warnings.Select(warning => warning.Message)],
             Pending =
             [
                 .. waiting
@@ -36,12 +36,16 @@ internal static class RenewalAssessment
     {
         var condition = GetCondition(renewal, now);
         var friendlyName = renewal.Renewal.FriendlyName;
-        List<CertificateSummary> certificates =
-        [
-            .. renewal.Lineages.Select(lineage => Summarize(renewal, lineage, now)),
-        ];
-        if (certificates.Count == 0)
+        List<Expiry> expiries = [.. ListExpiries(renewal.State.Imported, friendlyName, warningPeriod)];
+        List<CertificateSummary> certificates = [];
+        foreach (var lineage in renewal.Lineages)
         {
+            var inUse = ListExpiries(renewal, lineage, warningPeriod, now).ToList();
+            expiries.AddRange(inUse);
+            certificates.Add(Summarize(renewal, lineage, inUse.MinBy(expiry => expiry.NotAfter), now));
+        }
+
+        if (certificates.Count == 0)
             certificates.Add(
                 new CertificateSummary
                 {
@@ -50,18 +54,49 @@ internal static class RenewalAssessment
                     Condition = condition,
                 }
             );
-        }
 
         return new RenewalSummary(renewal.Id, friendlyName, condition, ListErrors(renewal, now))
         {
-            Expiry = renewal.IsActive ? GetFirstExpiry(renewal, warningPeriod, now) : null,
+            Expiry = Expiry.ChooseFirst(expiries, now),
+            ServesAny = expiries.Exists(expiry => expiry.NotAfter > now),
+            Warnings = [.. renewal.Lineages.SelectMany(lineage => WarningRule.List(lineage, now))],
             Certificates = [.. certificates],
             LacksCertificate =
                 renewal.IsActive
                 && renewal.Lineages.Any(lineage => lineage.State.Certificate is null or { RevokedAt: not null }),
             FailsOnEveryNode = renewal.Lineages.Any(lineage => IssueRule.GetStandingFailure(lineage, now) is not null),
+            DeliversOnEachNode = renewal.Lineages.Any(lineage =>
+                lineage.IsActive && lineage.Steps.Any(step => step.Node is not null)
+            ),
         };
     }
+
+    /// <summary>What the state alone says is in use, for a renewal whose definition cannot be run.</summary>
+    public static IEnumerable<Expiry> ListExpiries(
+        RenewalState state,
+        string name,
+        RenewalSchedule schedule,
+        TimeSpan warningPeriod,
+        DateTimeOffset now
+    )
+    {
+        var lineages = state.Lineages.Where(lineage => !lineage.Dropped).ToList();
+        var own = lineages
+            .SelectMany(lineage =>
+                (lineage.StillInstalled ?? []).Select(installed => installed.Certificate).Append(lineage.Certificate)
+            )
+            .Where(certificate => certificate is { HasCeased: false })
+            .Select(certificate => LineageAssessment.GetExpiry(certificate!, schedule, warningPeriod, now));
+        var imported = lineages.Select(lineage => lineage.Inherited).Concat(state.Imported ?? []);
+        return own.Concat(ListExpiries(imported, name, warningPeriod));
+    }
+
+    /// <summary>After a renewal is split another way, the old certificate is in use until the new lineage has its own.</summary>
+    public static IEnumerable<CertificateFacts> ListInUse(
+        RenewalSnapshot renewal,
+        LineageSnapshot lineage,
+        DateTimeOffset now
+    ) => renewal.FindPreviousCertificate(lineage) is { } previous ? [previous] : UsageRule.ListInUse(lineage, now);
 
     /// <summary>The condition that holds for all its lineages, however each of them stands.</summary>
     private static RenewalCondition? GetOverridingCondition(RenewalSnapshot renewal) =>
@@ -75,7 +110,10 @@ internal static class RenewalAssessment
 
     private static RenewalOutcome GetIdleOutcome(RenewalSnapshot renewal, bool hasErrors, DateTimeOffset now)
     {
-        if (renewal.InputErrors.Count > 0)
+        var hasUnreachableOutput = renewal.Lineages.Any(lineage =>
+            lineage.IsActive && lineage.Outputs.Any(output => output.Error is not null)
+        );
+        if (renewal.InputErrors.Count > 0 || hasUnreachableOutput)
             return RenewalOutcome.Failed;
         if (renewal.Lineages.Any(lineage => IssueRule.IsDeclined(lineage, now)))
             return RenewalOutcome.Declined;
@@ -91,16 +129,30 @@ internal static class RenewalAssessment
             : RenewalOutcome.UpToDate;
     }
 
-    private static Expiry? GetFirstExpiry(RenewalSnapshot renewal, TimeSpan warningPeriod, DateTimeOffset now) =>
-        renewal
-            .Lineages.Select(lineage =>
-                LineageAssessment.FindCertificateInUse(lineage, now) ?? renewal.FindPreviousCertificate(lineage)
+    private static IEnumerable<Expiry> ListExpiries(
+        RenewalSnapshot renewal,
+        LineageSnapshot lineage,
+        TimeSpan warningPeriod,
+        DateTimeOffset now
+    ) =>
+        ListInUse(renewal, lineage, now)
+            .Select(certificate =>
+                LineageAssessment.GetExpiry(certificate, renewal.Renewal.Schedule, warningPeriod, now)
             )
-            .OfType<CertificateFacts>()
-            .Select(certificate => LineageAssessment.GetExpiry(certificate, renewal.Renewal.Schedule, warningPeriod))
-            .MinBy(expiry => expiry.NearAt);
+            .Concat(ListExpiries([lineage.State.Inherited], lineage.Request.MainName, warningPeriod));
 
-    private static CertificateSummary Summarize(RenewalSnapshot renewal, LineageSnapshot lineage, DateTimeOffset now) =>
+    private static IEnumerable<Expiry> ListExpiries(
+        IEnumerable<ImportedCertificateRecord?>? imported,
+        string name,
+        TimeSpan warningPeriod
+    ) => (imported ?? []).Select(record => LineageAssessment.GetExpiry(record, name, warningPeriod)).OfType<Expiry>();
+
+    private static CertificateSummary Summarize(
+        RenewalSnapshot renewal,
+        LineageSnapshot lineage,
+        Expiry? inUse,
+        DateTimeOffset now
+    ) =>
         new()
         {
             RenewalId = renewal.Id,
@@ -108,7 +160,8 @@ internal static class RenewalAssessment
             Condition = GetOverridingCondition(renewal) ?? LineageAssessment.GetCondition(lineage, now),
             Names = lineage.Request.Names,
             NotBefore = lineage.State.Certificate?.NotBefore,
-            NotAfter = lineage.State.Certificate?.NotAfter,
+            NotAfter = inUse?.NotAfter ?? lineage.State.Certificate?.ValidUntil,
+            IsInUse = inUse is not null,
             DueAt = renewal.IsActive ? IssueRule.GetDue(lineage, now).At : null,
         };
 }

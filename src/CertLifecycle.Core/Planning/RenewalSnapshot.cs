@@ -15,6 +15,9 @@ internal sealed record RenewalSnapshot
 
     public required IReadOnlyList<LineageSnapshot> Lineages { get; init; }
 
+    /// <summary>The lineages that are no longer wanted and whose certificate may still be served. They have no steps.</summary>
+    public IReadOnlyList<LineageSnapshot> Dropped { get; init; } = [];
+
     public bool StateIsDamaged { get; init; }
 
     /// <summary>Somebody typed a literal secret into the file, and it has yet to be encrypted.</summary>

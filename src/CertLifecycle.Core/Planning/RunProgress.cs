@@ -18,6 +18,8 @@ internal sealed record RunProgress
 
     public bool HasVerified { get; private init; }
 
+    public bool HasTriedToTakeOver { get; private init; }
+
     public bool HasDiscardedKey { get; private init; }
 
     public bool HasAskedCa { get; private init; }
@@ -31,6 +33,7 @@ internal sealed record RunProgress
         {
             PlannedAction.Verify => this with { HasVerified = true },
             PlannedAction.DiscardKey => this with { HasDiscardedKey = true },
+            PlannedAction.TakeOver => this with { HasTriedToTakeOver = true },
             PlannedAction.AskCa => this with { HasAskedCa = true },
             PlannedAction.CheckRevocation => this with { HasCheckedRevocation = true },
             PlannedAction.Deliver deliver => this with { TriedDeliveries = [.. TriedDeliveries, deliver.Delivery.Key] },

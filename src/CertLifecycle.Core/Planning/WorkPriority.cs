@@ -34,9 +34,9 @@ internal readonly record struct WorkPriority(int Failures, bool IsLapsed, DateTi
         var deliveryFailures = new DeliveryPlan(lineage, now).All.Max(delivery => delivery.Failure?.Count) ?? 0;
         var failures = Math.Max(issueFailures, deliveryFailures);
 
-        var isLapsed = failures > 0 && (certificate is null || certificate.NotAfter <= now);
+        var isLapsed = failures > 0 && (certificate is null || certificate.ValidUntil <= now);
         var firstUrgency = lineage.Pending is null ? UrgencyOfFirstCertificate : UrgencyOfFirstRequest;
-        return new WorkPriority(failures, isLapsed, certificate?.NotAfter ?? now + firstUrgency);
+        return new WorkPriority(failures, isLapsed, certificate?.ValidUntil ?? now + firstUrgency);
     }
 
     public int CompareTo(WorkPriority other) =>

@@ -34,6 +34,8 @@ internal sealed record CertificateFacts(
     bool KeyCompromised = false
 )
 {
+    public static readonly TimeSpan ClockTolerance = TimeSpan.FromMinutes(5);
+
     /// <summary>Its authority key identifier, by which the CA is asked about it.</summary>
     public byte[]? AuthorityKeyId { get; init; }
 
@@ -47,6 +49,17 @@ internal sealed record CertificateFacts(
     /// <summary>It was given for renewal: it is due, and is not delivered.</summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
     public bool ToReplace { get; init; }
+
+    /// <summary>Set if an issuer in its chain ends before it does.</summary>
+    public DateTimeOffset? ChainEndsAt { get; init; }
+
+    /// <summary>It was revoked because its service has ended, so it does not count as in use.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool HasCeased { get; init; }
+
+    /// <summary>Until when clients accept it with its chain.</summary>
+    [JsonIgnore]
+    public DateTimeOffset ValidUntil => ChainEndsAt ?? NotAfter;
 
     /// <summary>The facts of a first certificate, counted as obtained when its validity starts.</summary>
     public static CertificateFacts Of(IssuedCertificate certificate, IssueRequest request, double jitter) =>
@@ -62,9 +75,18 @@ internal sealed record CertificateFacts(
         )
         {
             AuthorityKeyId = certificate.AuthorityKeyIdentifier,
+            ChainEndsAt = ChainValidity.FindEarlierEnd(
+                certificate.FullChain,
+                certificate.NotBefore,
+                certificate.NotAfter
+            ),
         };
 
     public TimeSpan GetLifetime() => NotAfter - NotBefore;
+
+    /// <summary>A time of issuance that lies ahead was stored under a wrong clock. The certificate's own start counts then.</summary>
+    public CertificateFacts AsOf(DateTimeOffset now) =>
+        ObtainedAt > now + ClockTolerance ? this with { ObtainedAt = Times.Min(NotBefore, now) } : this;
 
     public bool IsGoodAt(DateTimeOffset now) => RevokedAt is null && !Unusable && NotAfter > now;
 

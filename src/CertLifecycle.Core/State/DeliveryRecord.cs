@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace CertLifecycle.State;
 
 /// <summary>
@@ -33,8 +35,17 @@ internal sealed record DeliveryRecord(
     IReadOnlyList<string>? PartsDone = null
 )
 {
+    /// <summary>How often in a row a sink has written this certificate again because its outputs were altered.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public int Repairs { get; init; }
+
     public DeliveryKey GetKey() => new(Step, Node, Event == DeployEvent.Revoked);
 
     public bool HasSucceededFor(CertificateFacts? certificate) =>
         Failure is null && Thumbprint == certificate?.Thumbprint;
 }
+
+/// <summary>The certificate that was last installed in full, kept while a later one cannot be.</summary>
+/// <param name="Certificate">The certificate.</param>
+/// <param name="Node">The machine whose step fails, or null for cluster scope.</param>
+internal sealed record InstalledCertificate(CertificateFacts Certificate, string? Node = null);

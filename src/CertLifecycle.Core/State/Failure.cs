@@ -18,4 +18,7 @@ internal sealed record Failure(
 {
     /// <summary>A later attempt is pending. Only the counts still matter, in case that one fails too.</summary>
     public bool IsPast { get; init; }
+
+    /// <summary>When the first of these failures was. It is absent for that first one.</summary>
+    public DateTimeOffset? Since { get; init; }
 }

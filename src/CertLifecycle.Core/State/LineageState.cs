@@ -52,6 +52,12 @@ internal sealed record LineageState
     /// </summary>
     public IReadOnlyList<SinkOutput>? FormerOutputs { get; init; }
 
+    /// <summary>What is still in use where a sink or hook keeps failing.</summary>
+    public IReadOnlyList<InstalledCertificate>? StillInstalled { get; init; }
+
+    /// <summary>The thumbprint of a certificate that was found in an output, and that its CA has revoked.</summary>
+    public string? RevokedInOutput { get; init; }
+
     public DeliveryRecord? FindDelivery(DeliveryKey key) => Deliveries.FirstOrDefault(record => record.GetKey() == key);
 
     /// <summary>What hooks are told of the next certificate.</summary>
@@ -153,6 +159,28 @@ internal sealed record LineageState
         };
     }
 
+    /// <summary>A step has failed. What was installed before the first such failure stays in use.</summary>
+    public LineageState KeepInstalled(CertificateFacts? certificate, string? node)
+    {
+        if (certificate is null || StillInstalled?.Any(installed => installed.Node == node) == true)
+            return this;
+
+        return this with
+        {
+            StillInstalled = [.. StillInstalled ?? [], new InstalledCertificate(certificate, node)],
+        };
+    }
+
+    /// <summary>Every step that this machine needs has succeeded for the current certificate.</summary>
+    public LineageState CompleteInstallation(string node) =>
+        KeepInstalledWhere(installed => installed.Node is not null && installed.Node != node);
+
+    /// <summary>A sink's outputs have other bytes than it wrote, and are as good.</summary>
+    public LineageState RecognizeOutputs(DeliveryKey sink, IReadOnlyList<SinkOutput> outputs) =>
+        ChangeDeliveries([sink], record => record with { Outputs = outputs });
+
+    public LineageState RefuseFoundCertificate(string thumbprint) => this with { RevokedInOutput = thumbprint };
+
     /// <summary>Has these steps run again at once, whether they succeeded or failed.</summary>
     public LineageState RepeatDeliveries(IEnumerable<DeliveryKey> keys) =>
         ChangeDeliveries(keys, record => record with { Again = true });
@@ -173,12 +201,17 @@ internal sealed record LineageState
     public LineageState StopWatching(IEnumerable<DeliveryKey> sinks) =>
         ChangeDeliveries(sinks, record => record with { Unwatched = true });
 
-    public LineageState ForgetDeliveries(IReadOnlyCollection<DeliveryRecord> stale) =>
-        this with
+    public LineageState ForgetDeliveries(IReadOnlyCollection<DeliveryRecord> stale)
+    {
+        var forgotten = this with
         {
             Deliveries = [.. Deliveries.Where(record => !stale.Contains(record))],
             FormerOutputs = OutputOwnership.Remember(FormerOutputs, stale.SelectMany(record => record.Outputs)),
         };
+        return forgotten.KeepInstalledWhere(installed =>
+            forgotten.Deliveries.Any(record => record.Node == installed.Node)
+        );
+    }
 
     /// <summary>The sinks may replace these files, which an adopted certificate came from.</summary>
     public LineageState AdoptFiles(IEnumerable<string> fullPaths) =>
@@ -192,9 +225,16 @@ internal sealed record LineageState
         && Previous?.IsSound() != false
         && Pending?.IsSound() != false
         && FormerOutputs?.Contains(null) != true
+        && StillInstalled?.All(installed => installed?.Certificate.IsSound() == true) != false
         && Deliveries.All(record => record is not null && !record.Outputs.Contains(null));
 
     private bool WasDeclined() => Failure?.Error.Kind == ErrorKind.Declined;
+
+    private LineageState KeepInstalledWhere(Func<InstalledCertificate, bool> isKept) =>
+        this with
+        {
+            StillInstalled = StillInstalled?.Where(isKept).ToList() is [_, ..] kept ? kept : null,
+        };
 
     private LineageState ChangeDeliveries(IEnumerable<DeliveryKey> keys, Func<DeliveryRecord, DeliveryRecord> change)
     {

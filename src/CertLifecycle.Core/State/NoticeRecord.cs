@@ -5,6 +5,8 @@ namespace CertLifecycle.State;
 /// </summary>
 internal sealed record NoticeRecord : EngineRecord
 {
+    private const int MaxWarningsKept = 32;
+
     /// <summary>The notifiers that have heard of a failure and not yet of its end.</summary>
     public IReadOnlyList<string> ToldOfFailure
     {
@@ -23,6 +25,12 @@ internal sealed record NoticeRecord : EngineRecord
         get;
         init => field = value ?? field;
     } = new Dictionary<string, string>();
+
+    /// <summary>
+    /// For each notifier, its latest warnings of any kind. Several can be in force at once, and machines may have
+    /// different certificates in use.
+    /// </summary>
+    public IReadOnlyDictionary<string, IReadOnlyList<string>>? ToldOfWarnings { get; init; }
 
     /// <summary>Set after a notifier has failed.</summary>
     public DateTimeOffset? RetryAt { get; init; }
@@ -50,8 +58,19 @@ internal sealed record NoticeRecord : EngineRecord
             ToldOfFailure = [.. ToldOfFailure.Where(name => name != notifier)],
         };
 
+    public bool HasTold(string notifier, string warning) =>
+        ToldOfExpiry.GetValueOrDefault(notifier) == warning
+        || ToldOfWarnings?.GetValueOrDefault(notifier)?.Contains(warning) == true;
+
+    public NoticeRecord RecordWarningTold(string notifier, string warning)
+    {
+        var told = ToldOfWarnings?.ToDictionary() ?? [];
+        told[notifier] = [.. (told.GetValueOrDefault(notifier) ?? []).Append(warning).TakeLast(MaxWarningsKept)];
+        return this with { ToldOfWarnings = told };
+    }
+
     public NoticeRecord RecordExpiryTold(string notifier, string warning) =>
-        this with
+        RecordWarningTold(notifier, warning) with
         {
             ToldOfExpiry = new Dictionary<string, string>(ToldOfExpiry) { [notifier] = warning },
         };

@@ -85,7 +85,31 @@ internal sealed class CertificateRecords(Records records, SecretCipher cipher)
         if (certificate is null || certificate.Thumbprint != record.Facts.Thumbprint)
             return null;
 
-        return new StoredCertificate(record, version, certificate);
+        // Earlier releases did not store the chain's end.
+        var facts = record.Facts;
+        var chainEndsAt = ChainValidity.FindEarlierEnd(certificate.FullChain, facts.NotBefore, facts.NotAfter);
+        return new StoredCertificate(
+            record with
+            {
+                Facts = facts with { ChainEndsAt = chainEndsAt },
+            },
+            version,
+            certificate
+        );
+    }
+
+    /// <summary>Returns the certificate and the one that it replaced, without opening the key.</summary>
+    public async Task<(IssuedCertificate? Current, IssuedCertificate? Previous)> ReadChainsAsync(
+        RecordKey key,
+        CancellationToken cancellationToken
+    )
+    {
+        var (record, _) = await records.ReadAsync(key, StoredJson.Default.CertificateRecord, cancellationToken);
+        if (record is null)
+            return default;
+
+        var previous = record.PreviousFullChain is { } pem ? TryParse(pem, key: null) : null;
+        return (TryParse(record.FullChain, key: null, record.Facts), previous);
     }
 
     /// <summary>

@@ -10,6 +10,8 @@ internal static class NoticeRecords
         // A file whose name is not a valid id is reported as broken too, so it needs a record under a name that is
         // valid.
         var name = RenewalIds.Check(id) is null ? id.ToLowerInvariant() : $"~{Hashes.Short(id)}";
-        return new RecordKey(Collections.Notices, name) { Lease = $"notice~{name}" };
+        return new RecordKey(Collections.Notices, name) { Lease = LeaseOf(name) };
     }
+
+    public static string LeaseOf(string recordName) => $"notice~{recordName}";
 }

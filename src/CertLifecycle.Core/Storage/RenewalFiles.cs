@@ -56,6 +56,28 @@ internal sealed class RenewalFiles(
         return text.Contains("\"owner\"", StringComparison.OrdinalIgnoreCase);
     }
 
+    /// <summary>False if the renewal is gone, paused or retired. One that cannot be read counts as active.</summary>
+    public async Task<bool> IsActiveAsync(string id, CancellationToken cancellationToken)
+    {
+        if (await records.Store.ReadAsync(KeyFor(id), cancellationToken) is not { } record)
+            return false;
+
+        try
+        {
+            // Most documents have neither member, and that shows without parsing.
+            var text = Encoding.UTF8.GetString(TextFile.ToUtf8(record.Content.Span));
+            var mayBeInactive =
+                text.Contains("\"paused\"", StringComparison.OrdinalIgnoreCase)
+                || text.Contains("\"retired\"", StringComparison.OrdinalIgnoreCase);
+            return !mayBeInactive
+                || RenewalFile.Parse(id, id, record, scopes.Create()) is { Paused: false, Retired: false };
+        }
+        catch (Exception exception) when (exception is CertLifecycleException or FormatException)
+        {
+            return true;
+        }
+    }
+
     public Task<RenewalFile?> ReadAsync(string id, CancellationToken cancellationToken) =>
         ReadAsync(id, scopes.Create(), cancellationToken);
 

@@ -32,7 +32,7 @@ internal sealed class ScriptNotifier(ScriptCall call, HookProcess process) : INo
     private static string EventType(NotificationKind kind) =>
         kind switch
         {
-            NotificationKind.Failure => "failure",
+            NotificationKind.Failure or NotificationKind.Warning => "failure",
             NotificationKind.Recovery => "success",
             _ => "near-expiry",
         };

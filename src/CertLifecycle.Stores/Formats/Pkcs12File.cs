@@ -57,6 +57,8 @@ internal sealed class Pkcs12File(
         throw Decryption.WrongPassword(password, "It");
     }
 
+    public bool IsLegacy => macAlgorithm == Sha1Oid;
+
     public override byte[]? FindCertificate(string alias) => FindLeaf(alias) is { } bag ? DerOf(bag) : null;
 
     public override void Read(CertificateReadOptions options, FileContents contents)
@@ -91,7 +93,7 @@ internal sealed class Pkcs12File(
             && unneeded.Contains(Convert.ToBase64String(DerOf(issuer)))
         );
 
-        var writer = new Pkcs12Writer(password, isLegacy: macAlgorithm == Sha1Oid);
+        var writer = new Pkcs12Writer(password, IsLegacy);
         writer.Add(certificate, alias, keyPassword, skip: der => IsKept(der));
         kept.ForEach(writer.Add);
         return writer.Encode();

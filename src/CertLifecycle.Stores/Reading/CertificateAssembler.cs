@@ -32,7 +32,7 @@ internal static class CertificateAssembler
         return IssuedCertificate.Create(chain.Select(der => (ReadOnlyMemory<byte>)der), only.Key?.Pkcs8);
     }
 
-    private static FoundKey? FindKeyOf(X509Certificate2 leaf, List<FoundKey> keys) =>
+    public static FoundKey? FindKeyOf(X509Certificate2 leaf, List<FoundKey> keys) =>
         keys.Find(key => key.PublicKey.AsSpan().SequenceEqual(leaf.PublicKey.ExportSubjectPublicKeyInfo()));
 
     private static List<Candidate> OneForEachKey(List<Candidate> candidates) =>

@@ -5,7 +5,7 @@ public abstract class FileSinkOptions
 {
     private protected FileSinkOptions() { }
 
-    /// <summary>Whether to replace a file that is not from this renewal.</summary>
+    /// <summary>Whether to replace a file that is not from this renewal. A key in it is kept beside it.</summary>
     public bool Overwrite { get; set; }
 
     /// <summary>

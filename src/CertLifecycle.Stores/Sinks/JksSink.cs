@@ -52,28 +52,60 @@ internal sealed class JksSink : ICertificateSink
         CancellationToken cancellationToken
     )
     {
-        var certificate = OutputFiles.RequireKey(context, "a keystore");
-        var password = (await Passwords.RevealAsync(_password, "password", mayBeEmpty: false, cancellationToken))!;
-        var keyPassword = await Passwords.RevealAsync(_keyPassword, "keyPassword", mayBeEmpty: false, cancellationToken)
-            ?? password;
-        var place = new SinkOutput(SinkOutput.Jks, context.ResolvePath(_path))
-        {
-            Entry = context.ResolveName(_alias).ToLowerInvariant(),
-        };
-
+        var certificate = context.Certificate;
+        var passwords = await PrepareAsync(certificate.HasPrivateKey, cancellationToken);
+        var place = ToOutput(context.ResolvePath(_path), context.ResolveName(_alias));
         return await OutputFiles.TranslateErrorsAsync(place.Location, WriteEntryAsync);
 
         async Task<IReadOnlyList<SinkOutput>> WriteEntryAsync()
         {
             // Another renewal or process may be putting its own entry into this file.
             await using var keystoreLock = await KeystoreLock.AcquireAsync(place.Location, _time, cancellationToken);
-            var keystore = await OpenAsync(place, password, context, cancellationToken);
-            var content = keystore.Put(place.Entry, certificate, password, keyPassword);
+            var opened = await OpenAsync(place, passwords.Password!, Claimant.Of(context), cancellationToken);
+            await KeepWhatIsReplacedAsync(place, opened, cancellationToken);
 
+            var content = opened.Keystore.Put(place.Entry!, certificate, passwords.Password!, passwords.KeyPassword!);
             var file = new OutputFile(place.Kind, place.Location, content, IsPrivate: true, _rights);
             await _output.CommitAsync([file], cancellationToken);
             return [place with { Fingerprint = Fingerprint(certificate.FullChain[0], content) }];
         }
+    }
+
+    public IReadOnlyList<SinkOutput> DeclareOutputs(OutputContext context) =>
+        [ToOutput(context.ResolvePath(_path), context.ResolveName(_alias))];
+
+    public async Task CheckAsync(OutputContext context, CancellationToken cancellationToken)
+    {
+        var passwords = await PrepareAsync(context.HasPrivateKey, cancellationToken);
+        var place = DeclareOutputs(context)[0];
+        await OutputFiles.TranslateErrorsAsync(place.Location, async () =>
+        {
+            var opened = await OpenAsync(place, passwords.Password!, Claimant.Of(context), cancellationToken);
+            WriteAccess.Check(place.Location);
+            return opened;
+        });
+    }
+
+    // IsIntactAsync already knows an entry that another writer has put there anew.
+    public async Task<SinkContents?> ReadAsync(OutputContext context, CancellationToken cancellationToken)
+    {
+        var passwords = await PrepareAsync(context.HasPrivateKey, cancellationToken);
+        var place = DeclareOutputs(context)[0];
+        var options = new CertificateReadOptions
+        {
+            Password = passwords.Password,
+            KeyPassword = passwords.KeyPassword,
+            Alias = place.Entry,
+        };
+        var files = await FoundFiles.ReadAsync([place], options, cancellationToken);
+        if (FoundFiles.FindCertificate(files, needsKey: true, context) is not { } found)
+            return new SinkContents();
+
+        return new SinkContents
+        {
+            Outputs = [place with { Fingerprint = Fingerprint(found.FullChain[0], files[0].Bytes) }],
+            Certificate = found,
+        };
     }
 
     public async ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken)
@@ -117,18 +149,35 @@ internal sealed class JksSink : ICertificateSink
     private static string Fingerprint(ReadOnlyMemory<byte> leaf, byte[] file) =>
         OutputFiles.Fingerprint(leaf.Span) + OutputFiles.Fingerprint(file);
 
-    private async Task<Keystore> OpenAsync(
+    private static SinkOutput ToOutput(string path, string alias) =>
+        new(SinkOutput.Jks, path) { Entry = alias.ToLowerInvariant() };
+
+    private async Task<CertificateReadOptions> PrepareAsync(bool hasKey, CancellationToken cancellationToken)
+    {
+        OutputFiles.RequireKey(hasKey, "a keystore");
+        var password = await Passwords.RevealAsync(_password, "password", mayBeEmpty: false, cancellationToken);
+        var keyPassword = await Passwords.RevealAsync(
+            _keyPassword,
+            "keyPassword",
+            mayBeEmpty: false,
+            cancellationToken
+        );
+        return new CertificateReadOptions { Password = password, KeyPassword = keyPassword ?? password };
+    }
+
+    /// <summary>Throws unless the entry may be written. It changes nothing.</summary>
+    private async Task<Opened> OpenAsync(
         SinkOutput place,
         string password,
-        DeliveryContext context,
+        Claimant claimant,
         CancellationToken cancellationToken
     )
     {
         var path = place.Location;
         var alias = place.Entry!;
-        var origin = await context.ClaimAsync(place, cancellationToken);
+        var origin = await claimant.ClaimAsync(place, cancellationToken);
         if (await OutputFiles.ReadAsync(path, cancellationToken) is not { } content)
-            return JksFile.Empty();
+            return new Opened(JksFile.Empty());
 
         Keystore keystore;
         try
@@ -141,51 +190,56 @@ internal sealed class JksSink : ICertificateSink
         }
         catch (FormatException exception)
         {
-            if (!await MayReplaceWholeFileAsync(place, origin, context, cancellationToken))
+            if (!await MayReplaceWholeFileAsync(place, origin, claimant, cancellationToken))
                 throw OutputFiles.NotOurs($"'{path}' is no readable keystore. {exception.Message} It");
 
-            await KeepDamagedCopyAsync(place, content, cancellationToken);
-            return JksFile.Empty();
+            return new Opened(JksFile.Empty(), Damaged: content);
         }
 
         var leaf = keystore.FindCertificate(alias);
         if (leaf is not null)
-        {
-            var found = place with { Fingerprint = Fingerprint(leaf, content) };
-            origin = await context.ClaimAsync(found, cancellationToken);
-        }
+            origin = await claimant.ClaimAsync(
+                place with
+                {
+                    Fingerprint = Fingerprint(leaf, content),
+                },
+                cancellationToken
+            );
 
-        if (!keystore.PasswordIsRight)
-        {
-            // Only a file that is exactly as we left it proves that the password setting has changed, and not the file.
-            if (origin != OutputOrigin.Unchanged || !keystore.HasNoKeyBut(alias))
-                throw CannotOpen(path, "The password is wrong, or the file is damaged.");
+        // Only a file that is exactly as we left it proves that the password setting has changed, and not the file.
+        if (!keystore.PasswordIsRight && (origin != OutputOrigin.Unchanged || !keystore.HasNoKeyBut(alias)))
+            throw CannotOpen(path, "The password is wrong, or the file is damaged.");
 
-            _logger.KeystorePasswordChanged(path);
-        }
-
-        var mayWriteEntry =
-            !keystore.Aliases.Contains(alias)
-            || origin != OutputOrigin.Unknown
-            || _output.Overwrite
-            || (leaf is not null && KnownContent.IsOurLeaf(leaf, context));
-        if (!mayWriteEntry)
+        var isOurs = origin == OutputOrigin.Unchanged || (leaf is not null && KnownContent.IsOurLeaf(leaf, claimant));
+        if (isOurs || !keystore.Aliases.Contains(alias))
+            return new Opened(keystore);
+        if (origin == OutputOrigin.Unknown && !_output.Overwrite)
             throw OutputFiles.NotOurs($"The alias '{alias}' in '{path}'");
 
-        return keystore;
+        return new Opened(keystore, WithForeignEntry: content);
+    }
+
+    private async Task KeepWhatIsReplacedAsync(SinkOutput place, Opened opened, CancellationToken cancellationToken)
+    {
+        if (opened.Damaged is { } damaged)
+            await KeepDamagedCopyAsync(place, damaged, cancellationToken);
+        if (opened.WithForeignEntry is { } foreign)
+            await _output.KeepCopyAsync(place.Location, foreign, cancellationToken);
+        if (!opened.Keystore.PasswordIsRight)
+            _logger.KeystorePasswordChanged(place.Location);
     }
 
     private async Task<bool> MayReplaceWholeFileAsync(
         SinkOutput place,
         OutputOrigin entryOrigin,
-        DeliveryContext context,
+        Claimant claimant,
         CancellationToken cancellationToken
     )
     {
         if (entryOrigin != OutputOrigin.Unknown || _output.Overwrite)
             return true;
 
-        var fileOrigin = await context.ClaimAsync(place with { Entry = null }, cancellationToken);
+        var fileOrigin = await claimant.ClaimAsync(place with { Entry = null }, cancellationToken);
         return fileOrigin != OutputOrigin.Unknown;
     }
 
@@ -203,4 +257,7 @@ internal sealed class JksSink : ICertificateSink
             $"The keystore '{path}' cannot be opened, and is left as it is. "
                 + $"{cause} Correct the setting, or give the file that password with keytool -storepasswd."
         );
+
+    /// <summary>The keystore to put the entry into, with the file's old content if that has to be kept.</summary>
+    private sealed record Opened(Keystore Keystore, byte[]? Damaged = null, byte[]? WithForeignEntry = null);
 }

@@ -8,12 +8,7 @@ namespace CertLifecycle.Stores;
 /// </summary>
 internal static class KnownContent
 {
-    public static bool IsOurs(
-        byte[] file,
-        DeliveryContext context,
-        string? password,
-        CancellationToken cancellationToken
-    )
+    public static bool IsOurs(byte[] file, Claimant claimant, string? password, CancellationToken cancellationToken)
     {
         try
         {
@@ -22,12 +17,32 @@ internal static class KnownContent
             if (isEmpty || contents.HasOtherEntries)
                 return false;
 
-            return contents.Certificates.TrueForAll(certificate => IsInOurChains(certificate, context))
-                && contents.Keys.TrueForAll(key => Known(context).Any(known => IsKeyOf(known, key)));
+            return contents.Certificates.TrueForAll(certificate => IsInOurChains(certificate, claimant))
+                && contents.Keys.TrueForAll(key => claimant.Certificates.Any(known => IsKeyOf(known, key)));
         }
         catch (FormatException)
         {
             return false;
+        }
+    }
+
+    /// <summary>Whether it has a key that is not the renewal's. One that cannot be opened may have.</summary>
+    public static bool MayHoldForeignKey(
+        byte[] file,
+        Claimant claimant,
+        string? password,
+        CancellationToken cancellationToken
+    )
+    {
+        try
+        {
+            var contents = Parse(file, password, cancellationToken);
+            return contents.HasOtherEntries
+                || contents.Keys.Exists(key => !claimant.Certificates.Any(known => IsKeyOf(known, key)));
+        }
+        catch (FormatException)
+        {
+            return !IsPublic(file);
         }
     }
 
@@ -60,19 +75,16 @@ internal static class KnownContent
         }
     }
 
-    public static bool IsOurLeaf(ReadOnlyMemory<byte> leaf, DeliveryContext context) =>
-        Known(context).Any(known => known.FullChain[0].Span.SequenceEqual(leaf.Span));
+    public static bool IsOurLeaf(ReadOnlyMemory<byte> leaf, Claimant claimant) =>
+        claimant.Certificates.Any(known => known.FullChain[0].Span.SequenceEqual(leaf.Span));
 
     private static FileContents Parse(byte[] file, string? password, CancellationToken cancellationToken) =>
         FileContents.Parse(file, new CertificateReadOptions { Password = password }, cancellationToken);
 
-    private static bool IsInOurChains(byte[] certificate, DeliveryContext context) =>
-        Known(context).SelectMany(known => known.FullChain).Any(own => own.Span.SequenceEqual(certificate));
+    private static bool IsInOurChains(byte[] certificate, Claimant claimant) =>
+        claimant.Certificates.SelectMany(known => known.FullChain).Any(own => own.Span.SequenceEqual(certificate));
 
-    private static IEnumerable<IssuedCertificate> Known(DeliveryContext context) =>
-        new[] { context.Certificate, context.PreviousCertificate }.OfType<IssuedCertificate>();
-
-    private static bool IsKeyOf(IssuedCertificate certificate, FoundKey key)
+    public static bool IsKeyOf(IssuedCertificate certificate, FoundKey key)
     {
         using var leaf = X509CertificateLoader.LoadCertificate(certificate.FullChain[0].Span);
         return CryptographicOperations.FixedTimeEquals(leaf.PublicKey.ExportSubjectPublicKeyInfo(), key.PublicKey);

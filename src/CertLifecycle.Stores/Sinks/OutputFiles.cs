@@ -37,9 +37,9 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         }
     }
 
-    public static IssuedCertificate RequireKey(DeliveryContext context, string what)
+    public static void RequireKey(bool hasKey, string what)
     {
-        if (!context.Certificate.HasPrivateKey)
+        if (!hasKey)
         {
             throw new CertLifecycleException(
                 ErrorKind.Delivery,
@@ -47,8 +47,6 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
                     + $"Give the source that key, or do without {what}."
             );
         }
-
-        return context.Certificate;
     }
 
     /// <summary>
@@ -125,8 +123,7 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     public static CertLifecycleException NotOurs(string what) =>
         new(
             ErrorKind.Delivery,
-            $"{what} exists, and is not from this renewal. Set overwrite to replace it, or choose another place. "
-                + "The certificate is kept until then."
+            $"{what} exists, and is not from this renewal. Set overwrite to replace it, adopt its certificate, or choose another place."
         );
 
     public FileRights ReadRights(string modeSetting) => new(ReadMode(modeSetting), _owner);
@@ -142,24 +139,69 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         CancellationToken cancellationToken
     )
     {
-        var targets = new HashSet<string>();
-        List<OutputFile> approved = [];
+        RefuseLinksBetween(files.Select(file => file.Path));
+        List<Replacement> replacements = [];
         foreach (var file in files)
-        {
-            approved.Add(
-                await TranslateErrorsAsync(file.Path, () => CheckAsync(file, context, password, cancellationToken))
+            replacements.Add(
+                await TranslateErrorsAsync(file.Path, () => ApproveAsync(file, context, password, cancellationToken))
             );
-            if (!targets.Add(StagedFile.FollowLinks(file.Path)))
-            {
-                throw new CertLifecycleException(
-                    ErrorKind.Delivery,
-                    $"'{file.Path}' is a link to another file of this sink. Give each its own."
-                );
-            }
+
+        foreach (var replacement in replacements)
+        {
+            if (replacement.ForeignKey is { } content)
+                await KeepCopyAsync(replacement.File.Path, content, cancellationToken);
         }
 
-        await CommitAsync(approved, cancellationToken);
+        await CommitAsync([.. replacements.Select(replacement => replacement.File)], cancellationToken);
         return [.. files.Select(file => new SinkOutput(file.Kind, file.Path, Fingerprint(file.Content)))];
+    }
+
+    /// <summary>Throws what <see cref="WriteAsync"/> would, as far as that is known without a certificate.</summary>
+    public async Task CheckAsync(
+        IReadOnlyList<SinkOutput> declared,
+        OutputContext context,
+        string? password,
+        CancellationToken cancellationToken
+    )
+    {
+        RefuseLinksBetween(declared.Select(output => output.Location));
+        foreach (var output in declared)
+        {
+            await TranslateErrorsAsync(output.Location, async () =>
+            {
+                var found = await ClaimAsync(output, Claimant.Of(context), password, cancellationToken);
+                WriteAccess.Check(output.Location);
+                return found;
+            });
+        }
+    }
+
+    /// <summary>
+    /// Keeps a file with somebody else's key beside itself, before it is replaced. The copy's name starts with a dot,
+    /// so that a server which loads the whole folder passes over it.
+    /// </summary>
+    public async Task KeepCopyAsync(string path, byte[] content, CancellationToken cancellationToken)
+    {
+        var copyPath = Path.Combine(
+            Path.GetDirectoryName(path)!,
+            $".{Path.GetFileName(path)}.{Fingerprint(content)[..8]}.replaced"
+        );
+        try
+        {
+            await CommitAsync(
+                [new OutputFile(Kind: "", copyPath, content, IsPrivate: true, new FileRights(null, null))],
+                cancellationToken
+            );
+        }
+        catch (CertLifecycleException exception)
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Delivery,
+                $"'{path}' holds a key that is not this renewal's, and is replaced only once there is a copy. {exception.Message} Or save the key yourself, and empty the file."
+            );
+        }
+
+        logger.KeyKeptAside(path, copyPath);
     }
 
     /// <summary>Writes the files without checking whose the existing ones are.</summary>
@@ -198,12 +240,12 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         return matches is null ? Fingerprint(content) == output.Fingerprint : matches(output, content);
     }
 
-    private static CertLifecycleException Unwritable(string path, Exception exception) =>
-        new(
-            ErrorKind.Delivery,
-            $"'{path}' cannot be written. {exception.Message} Correct the path, "
-                + "or let this process read the file and write to its folder."
-        );
+    private static CertLifecycleException Unwritable(string path, Exception exception)
+    {
+        var message =
+            $"'{path}' cannot be written. {exception.Message} Correct the path, or let this process read the file and write to its folder.";
+        return new CertLifecycleException(new RenewalError(ErrorKind.Delivery, message), exception);
+    }
 
     private static string? ReadOwner(StepSettings settings)
     {
@@ -254,8 +296,28 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         return (UnixFileMode)Convert.ToInt32(text, 8);
     }
 
+    private static void RefuseLinksBetween(IEnumerable<string> paths)
+    {
+        var targets = new HashSet<string>();
+        foreach (var path in paths)
+        {
+            try
+            {
+                if (!targets.Add(StagedFile.FollowLinks(path)))
+                    throw new CertLifecycleException(
+                        ErrorKind.Delivery,
+                        $"'{path}' is a link to another file of this sink. Give each its own."
+                    );
+            }
+            catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
+            {
+                throw Unwritable(path, exception);
+            }
+        }
+    }
+
     /// <summary>Throws unless the file may be written, and returns it with the rights that it is to get.</summary>
-    private async Task<OutputFile> CheckAsync(
+    private async Task<Replacement> ApproveAsync(
         OutputFile file,
         DeliveryContext context,
         string? password,
@@ -263,23 +325,14 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
     )
     {
         // The claim comes before the recovery, which must not touch a switch that another renewal is making.
-        var origin = await context.ClaimAsync(new SinkOutput(file.Kind, file.Path), cancellationToken);
-        var mayReplace = origin != OutputOrigin.Unknown || Overwrite;
+        var output = new SinkOutput(file.Kind, file.Path);
+        await context.ClaimAsync(output, cancellationToken);
         if (!OperatingSystem.IsWindows())
             AtomicSwitch.Recover(file.Path);
 
-        byte[]? found = null;
-        try
-        {
-            found = await ReadAsync(file.Path, cancellationToken);
-        }
-        catch (UnauthorizedAccessException) when (mayReplace)
-        {
-            // It can be replaced without being read.
-        }
-
-        if (found is null)
-            return file;
+        var claimant = Claimant.Of(context);
+        if (await ClaimAsync(output, claimant, password, cancellationToken) is not (var found, var origin))
+            return new Replacement(file, ForeignKey: null);
 
         if (context.IsAdopted && KnownContent.HasMissingIssuer(found, context.Certificate, password, cancellationToken))
         {
@@ -290,20 +343,54 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
             );
         }
 
-        if (!mayReplace)
-        {
-            // The content counts too: a crash may have come between a write and its record, or the state may be lost.
-            var existing = new SinkOutput(file.Kind, file.Path, Fingerprint(found));
-            var isRecorded = await context.ClaimAsync(existing, cancellationToken) != OutputOrigin.Unknown;
-            if (!isRecorded && !KnownContent.IsOurs(found, context, password, cancellationToken))
-                throw NotOurs($"'{file.Path}'");
-        }
-
         // A file that held only certificates does not keep its mode when it gets a key.
         var keepsExistingMode = file.Rights.Mode is null && !OperatingSystem.IsWindows();
         if (file.IsPrivate && keepsExistingMode && KnownContent.IsPublic(found))
-            return file with { Rights = file.Rights with { Mode = PrivateFiles.FileMode600 } };
+            file = file with { Rights = file.Rights with { Mode = PrivateFiles.FileMode600 } };
 
-        return file;
+        var hasForeignKey =
+            origin != OutputOrigin.Unchanged
+            && KnownContent.MayHoldForeignKey(found, claimant, password, cancellationToken);
+        return new Replacement(file, hasForeignKey ? found : null);
     }
+
+    /// <summary>Throws unless the file may be replaced. Returns null if there is none, or it cannot be read.</summary>
+    private async Task<ExistingFile?> ClaimAsync(
+        SinkOutput output,
+        Claimant claimant,
+        string? password,
+        CancellationToken cancellationToken
+    )
+    {
+        var mayReplace = await claimant.ClaimAsync(output, cancellationToken) != OutputOrigin.Unknown || Overwrite;
+        byte[]? found;
+        try
+        {
+            found = await ReadAsync(output.Location, cancellationToken);
+        }
+        catch (UnauthorizedAccessException) when (mayReplace)
+        {
+            // It can be replaced without being read.
+            return null;
+        }
+
+        if (found is null)
+            return null;
+
+        // The content counts too: a crash may have come between a write and its record, or the state may be lost.
+        var origin = await claimant.ClaimAsync(output with { Fingerprint = Fingerprint(found) }, cancellationToken);
+        if (
+            !mayReplace
+            && origin == OutputOrigin.Unknown
+            && !KnownContent.IsOurs(found, claimant, password, cancellationToken)
+        )
+            throw NotOurs($"'{output.Location}'");
+
+        return new ExistingFile(found, origin);
+    }
+
+    private sealed record ExistingFile(byte[] Content, OutputOrigin Origin);
+
+    /// <summary>A file to write, with its old content if that has to be kept.</summary>
+    private sealed record Replacement(OutputFile File, byte[]? ForeignKey);
 }

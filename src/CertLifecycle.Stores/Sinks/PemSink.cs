@@ -81,30 +81,98 @@ internal sealed class PemSink : ICertificateSink
         CancellationToken cancellationToken
     )
     {
-        var certificate = _explicitKeySetting is null
-            ? context.Certificate
-            : OutputFiles.RequireKey(context, _explicitKeySetting);
-        var password = await Passwords.RevealAsync(_password, "keyPassword", mayBeEmpty: false, cancellationToken);
+        var certificate = context.Certificate;
+        var password = await PrepareAsync(certificate.HasPrivateKey, cancellationToken);
         var key = ExportKey(certificate, password);
-
         List<OutputFile> files = [];
-        foreach (var (part, path) in _files)
+        foreach (var (part, path) in ListFiles(certificate.HasPrivateKey))
         {
-            if (part.HasKey && key is null)
-                continue;
-
-            var kind = part.Kind == SinkOutput.PemKey && password is not null ? SinkOutput.PemEncryptedKey : part.Kind;
-            var resolvedPath = context.ResolvePath(path);
             var text = part.Export(certificate) + (part.HasKey ? key : "");
             var rights = part.HasKey ? _keyRights : _rights;
-            files.Add(new OutputFile(kind, resolvedPath, Encoding.ASCII.GetBytes(text), part.HasKey, rights));
+            files.Add(
+                new OutputFile(
+                    KindOf(part),
+                    context.ResolvePath(path),
+                    Encoding.ASCII.GetBytes(text),
+                    part.HasKey,
+                    rights
+                )
+            );
         }
 
         return await _output.WriteAsync(files, context, password, cancellationToken);
     }
 
+    public IReadOnlyList<SinkOutput> DeclareOutputs(OutputContext context) =>
+        [
+            .. ListFiles(context.HasPrivateKey)
+                .Select(file => new SinkOutput(KindOf(file.Part), context.ResolvePath(file.Path))),
+        ];
+
+    public async Task CheckAsync(OutputContext context, CancellationToken cancellationToken)
+    {
+        var password = await PrepareAsync(context.HasPrivateKey, cancellationToken);
+        await _output.CheckAsync(DeclareOutputs(context), context, password, cancellationToken);
+    }
+
+    public async Task<SinkContents?> ReadAsync(OutputContext context, CancellationToken cancellationToken)
+    {
+        var password = await PrepareAsync(context.HasPrivateKey, cancellationToken);
+        var declared = DeclareOutputs(context);
+        var files = await FoundFiles.ReadAsync(
+            declared,
+            new CertificateReadOptions { Password = password },
+            cancellationToken
+        );
+        var parts = ListFiles(context.HasPrivateKey).Select(file => file.Part).ToList();
+
+        // The chain alone is no certificate that a server could give.
+        var hasLeaf = files.Exists(file =>
+            file.Output.Kind is not (SinkOutput.PemChain or SinkOutput.PemKey or SinkOutput.PemEncryptedKey)
+        );
+        return new SinkContents
+        {
+            Outputs = [.. files.Select(file => file.Output)],
+            Certificate = hasLeaf
+                ? FoundFiles.FindCertificate(files, needsKey: parts.Exists(part => part.HasKey), context)
+                : null,
+            IsUpToDate =
+                context.Certificate is { } current
+                && files.Count == declared.Count
+                && files.Zip(parts).All(pair => IsUpToDate(pair.First, pair.Second, current)),
+        };
+    }
+
     public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
         OutputFiles.AreIntactAsync(outputs, matches: null, cancellationToken);
+
+    // Returns the key's password.
+    private Task<string?> PrepareAsync(bool hasKey, CancellationToken cancellationToken)
+    {
+        if (_explicitKeySetting is not null)
+            OutputFiles.RequireKey(hasKey, _explicitKeySetting);
+
+        return Passwords.RevealAsync(_password, "keyPassword", mayBeEmpty: false, cancellationToken);
+    }
+
+    private IEnumerable<(Part Part, string Path)> ListFiles(bool hasKey) =>
+        _files.Where(file => hasKey || !file.Part.HasKey);
+
+    private string KindOf(Part part) =>
+        part.Kind == SinkOutput.PemKey && _password is not null ? SinkOutput.PemEncryptedKey : part.Kind;
+
+    // An encrypted key has a new salt each time that it is written.
+    private bool IsUpToDate(FoundFile file, Part part, IssuedCertificate certificate)
+    {
+        var text = Encoding.ASCII.GetString(file.Bytes);
+        if (!part.HasKey)
+            return text == part.Export(certificate);
+
+        var keyLabel = _password is null ? "PRIVATE KEY" : "ENCRYPTED PRIVATE KEY";
+        return text.StartsWith($"{part.Export(certificate)}-----BEGIN {keyLabel}-----", StringComparison.Ordinal)
+            && text.EndsWith($"-----END {keyLabel}-----\n", StringComparison.Ordinal)
+            && FoundFiles.HoldsKeyOf(file, certificate);
+    }
 
     private static string? ExportKey(IssuedCertificate certificate, string? password)
     {

@@ -59,6 +59,15 @@ internal sealed class RecordingStepDecorator(TestKit kit) : IStepDecorator
 
         public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
             isReal ? inner.IsIntactAsync(outputs, cancellationToken) : ValueTask.FromResult(true);
+
+        public IReadOnlyList<SinkOutput> DeclareOutputs(OutputContext context) =>
+            isReal ? inner.DeclareOutputs(context) : [];
+
+        public Task CheckAsync(OutputContext context, CancellationToken cancellationToken) =>
+            isReal ? inner.CheckAsync(context, cancellationToken) : Task.CompletedTask;
+
+        public Task<SinkContents?> ReadAsync(OutputContext context, CancellationToken cancellationToken) =>
+            isReal ? inner.ReadAsync(context, cancellationToken) : Task.FromResult<SinkContents?>(null);
     }
 
     private sealed class Hook(TestKit kit, Step step, IDeployHook inner, bool isReal) : IDeployHook

@@ -7,8 +7,8 @@ public sealed class DeliveryTests : Rig
     [Fact]
     public async Task OutputUnwritableForDays_RetriesOnlyTheWriting()
     {
-        Write("tls", "a file where the folder should be");
-        Start(certificate => Shop(certificate).RunCommand(Record));
+        // The script spoils the folder after the engine has looked at it.
+        Start(certificate => Shop(certificate).RunBefore("touch tls").RunCommand(Record));
         await ExpectFailureAsync(ErrorKind.Delivery, At("tls"));
         await ExpectAsync(RenewalOutcome.BackingOff);
 

@@ -37,9 +37,10 @@ public sealed class OutputFileTests : SinkRig
         Define(overwrite: false);
         await ExpectFailureAsync(ErrorKind.Delivery, At(file), "overwrite");
         Assert.Equal("theirs", Read(file));
+        Assert.Equal(0, Ca.OrderCount);
 
         Define(overwrite: true);
-        await ExpectAsync(RenewalOutcome.Delivered);
+        await ExpectAsync(RenewalOutcome.Issued);
         Define(overwrite: false);
         await ExpectAsync(RenewalOutcome.Delivered);
         Write(file, "altered");

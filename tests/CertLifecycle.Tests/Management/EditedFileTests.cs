@@ -55,7 +55,7 @@ public sealed class EditedFileTests : Rig
     }
 
     [Fact]
-    public async Task RenamedInBoth_KeepsItsCertificate_WhileACopyGetsItsOwn()
+    public async Task RenamedInBoth_KeepsItsCertificate_WhileACopyMayNotTakeItsFiles()
     {
         Write(Path, Text());
         StartWith();
@@ -73,7 +73,7 @@ public sealed class EditedFileTests : Rig
         // The copy still names the original's folder, which it may not take over.
         Write("state/copy.renewal.json", Read("state/store.renewal.json").Replace("\"store\"", "\"copy\""));
         Failure((await Manager.RenewDueAsync())[0], ErrorKind.Delivery, "is written by the renewal 'store'");
-        Assert.Equal(2, Ca.OrderCount);
+        Assert.Equal(1, Ca.OrderCount);
         Assert.Equal(Ca.Certificates[0].SerialNumber, Installed("shop-tls").SerialNumber);
     }
 

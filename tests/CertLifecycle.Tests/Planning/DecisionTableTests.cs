@@ -74,8 +74,12 @@ public sealed class DecisionTableTests
             Due
         ),
         ["Issuing: forced"] = new(new Situation { Force = true }, "issue (Forced)", Valid),
-        ["Issuing: forced while paused"] = new(new Situation { Force = true, IsActive = false }, "wait", Valid),
-        ["Issuing: due while paused"] = new(new Situation { Certificate = Aged(60), IsActive = false }, "wait", Due),
+        ["Issuing: forced while paused"] = new(new Situation { Force = true, IsActive = false }, "wait 6 h", Valid),
+        ["Issuing: due while paused"] = new(
+            new Situation { Certificate = Aged(60), IsActive = false },
+            "wait 6 h",
+            Due
+        ),
         ["Issuing: due with a key to reuse"] = new(
             new Situation { Certificate = Aged(60), ReusesKey = true },
             "check for revocation",
@@ -333,7 +337,7 @@ public sealed class DecisionTableTests
             "deliver shared (Created)",
             NotInstalled
         ),
-        ["Deliveries: not while paused"] = new(new Situation { Deliveries = [], IsActive = false }, "wait", Valid),
+        ["Deliveries: not while paused"] = new(new Situation { Deliveries = [], IsActive = false }, "wait 6 h", Valid),
         ["Deliveries: hooks hear of a revocation first"] = new(
             new Situation { Certificate = Aged(10) with { RevokedAt = Now } },
             "deliver reload (Revoked)",

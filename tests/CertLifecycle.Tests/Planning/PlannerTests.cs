@@ -109,6 +109,9 @@ public sealed class PlannerTests
                 break;
 
             lineage = lineage with { State = execute(lineage, action)(lineage.State) };
+            if (action is PlannedAction.Deliver { Delivery.Key: var written })
+                lineage = lineage with { Outputs = [.. lineage.Outputs.Where(output => output.Key != written)] };
+
             progress = progress.After(action);
         }
 

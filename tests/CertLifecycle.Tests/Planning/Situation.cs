@@ -104,7 +104,12 @@ internal sealed record Situation
             IsActive = IsActive,
             Window = Window,
             ProcessStartedAt = Now.AddHours(-1),
-            Altered = [.. Deliveries.Where(record => AlteredSinks.Contains(record.Step))],
+            Outputs =
+            [
+                .. Deliveries
+                    .Where(record => AlteredSinks.Contains(record.Step))
+                    .Select(record => new ObservedOutput(record.GetKey(), OutputState.Altered)),
+            ],
         };
 
     public RunProgress Start() => new() { IsForced = Force, AsksForNews = AsksForNews };

@@ -97,14 +97,7 @@ public sealed class DeliveryContext
     /// Replaces <c>{order}</c> with <see cref="OrderName"/>, or else <see cref="MainName"/>, and <c>{name}</c> with the
     /// latter, with <c>_</c> for a wildcard's star and <c>-</c> for a colon.
     /// </summary>
-    public string ResolveName(string text)
-    {
-        ArgumentNullException.ThrowIfNull(text);
-        return text.Replace("{order}", ToFileName(OrderName ?? MainName), StringComparison.OrdinalIgnoreCase)
-            .Replace("{name}", ToFileName(MainName), StringComparison.OrdinalIgnoreCase);
-
-        static string ToFileName(string name) => name.Replace('*', '_').Replace(':', '-');
-    }
+    public string ResolveName(string text) => Placeholders.Replace(text, MainName, OrderName);
 
     /// <summary>
     /// Where to write what the settings put at <paramref name="path"/>: after <see cref="ResolveName"/> and, in a dry

@@ -47,9 +47,29 @@ public interface ICertificateSink : IDelivery
     Task<IReadOnlyList<SinkOutput>> WriteAsync(DeliveryContext context, CancellationToken cancellationToken);
 
     /// <summary>
-    /// Says whether what was written is still there. It is asked at every check; false has it written again.
+    /// Says whether what was written is still there. It is asked at every check, and has 20 seconds. False has it written again.
     /// </summary>
     ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) => new(true);
+
+    /// <summary>
+    /// Says where it will write, without any I/O. With this, two renewals that name one place are found before either
+    /// orders a certificate for nothing.
+    /// </summary>
+    IReadOnlyList<SinkOutput> DeclareOutputs(OutputContext context) => [];
+
+    /// <summary>
+    /// Throws if it is already known that <see cref="WriteAsync"/> would fail. It is called before a certificate is
+    /// ordered, has 20 seconds, and changes nothing.
+    /// </summary>
+    Task CheckAsync(OutputContext context, CancellationToken cancellationToken) => Task.CompletedTask;
+
+    /// <summary>
+    /// Says what its outputs hold, or returns null if it cannot tell. With this, a better certificate that somebody
+    /// has put there is not overwritten, and health follows what is really installed. It is called when the outputs
+    /// are not known to be intact, has 20 seconds, and changes nothing.
+    /// </summary>
+    Task<SinkContents?> ReadAsync(OutputContext context, CancellationToken cancellationToken) =>
+        Task.FromResult<SinkContents?>(null);
 }
 
 /// <summary>Tells the world about a certificate. Hooks run in order, after the sinks.</summary>

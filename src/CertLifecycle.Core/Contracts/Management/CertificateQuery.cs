@@ -47,8 +47,11 @@ public sealed record CertificateSummary
     /// <summary>The start of its validity.</summary>
     public DateTimeOffset? NotBefore { get; init; }
 
-    /// <summary>The end of its validity.</summary>
+    /// <summary>The end of the certificate that clients get, or of one of its issuers if that is sooner.</summary>
     public DateTimeOffset? NotAfter { get; init; }
+
+    /// <summary>Whether clients may get it. A paused or retired renewal's certificate may be out of use.</summary>
+    public bool IsInUse { get; init; }
 
     /// <summary>When a new one is due.</summary>
     public DateTimeOffset? DueAt { get; init; }

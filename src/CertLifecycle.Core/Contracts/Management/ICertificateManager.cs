@@ -168,4 +168,13 @@ public interface ICertificateManager
     /// failure.
     /// </summary>
     Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default);
+
+    /// <summary>
+    /// Lists the outputs that a definition would share with other renewals that are being renewed. It stores nothing.
+    /// Those that the stored renewal with its id has already are left out.
+    /// </summary>
+    Task<IReadOnlyList<OutputClash>> FindOutputClashesAsync(
+        RenewalDefinition definition,
+        CancellationToken cancellationToken = default
+    ) => Task.FromResult<IReadOnlyList<OutputClash>>([]);
 }

@@ -11,7 +11,7 @@ public enum RenewalReason
 
     /// <summary>
     /// Only <see cref="RenewalSchedule.RenewalMinimumValidDays"/> or <see cref="RenewalSchedule.RenewalIntervalDays"/>
-    /// are left.
+    /// are left, or an issuer in the chain is near its end.
     /// </summary>
     RemainingValidity,
 

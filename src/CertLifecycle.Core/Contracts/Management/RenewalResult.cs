@@ -65,6 +65,9 @@ public sealed record RenewalResult
     /// <summary>The failures that stand, from this run or from one that is being backed off from.</summary>
     public IReadOnlyList<RenewalError> Errors { get; init; } = [];
 
+    /// <summary>What needs a look although nothing fails, such as an output that somebody else has replaced.</summary>
+    public IReadOnlyList<string> Warnings { get; init; } = [];
+
     /// <summary>When there is work again: a renewal, a retry or a question to the CA.</summary>
     public DateTimeOffset? NextRunAt { get; init; }
 

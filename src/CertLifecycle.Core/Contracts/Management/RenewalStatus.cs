@@ -52,6 +52,9 @@ public sealed record RenewalStatus
     /// <summary>The failures that stand.</summary>
     public IReadOnlyList<RenewalError> Errors { get; init; } = [];
 
+    /// <summary>What needs a look although nothing fails, such as an output that somebody else has replaced.</summary>
+    public IReadOnlyList<string> Warnings { get; init; } = [];
+
     /// <summary>
     /// For an import that is paused: what had to be supplied when it came, and the mistakes that its definition still
     /// has.
@@ -64,8 +67,8 @@ public sealed record RenewalStatus
     /// <summary>The last 50 attempts, oldest first.</summary>
     public IReadOnlyList<HistoryEntry> History { get; init; } = [];
 
-    /// <summary>The earliest expiry among its certificates.</summary>
-    public DateTimeOffset? NotAfter => Certificates.Min(certificate => certificate.NotAfter);
+    /// <summary>The earliest expiry among the certificates that clients get, with their chains.</summary>
+    public DateTimeOffset? NotAfter => Certificates.Min(certificate => certificate.InUseUntil ?? certificate.NotAfter);
 
     /// <summary>The earliest due time among its certificates.</summary>
     public DateTimeOffset? DueAt => Certificates.Min(certificate => (DateTimeOffset?)certificate.DueAt);
@@ -97,6 +100,15 @@ public sealed record CertificateStatus
 
     /// <summary>The end of its validity.</summary>
     public DateTimeOffset? NotAfter { get; init; }
+
+    /// <summary>
+    /// The SHA-1 hash of the certificate that clients get from this machine, or null if none is known to be in use. It
+    /// is not the current one while that cannot be installed, or somebody has put another in its place.
+    /// </summary>
+    public string? InUseThumbprint { get; init; }
+
+    /// <summary>When the certificate in use ends, or one of its issuers if that is sooner.</summary>
+    public DateTimeOffset? InUseUntil { get; init; }
 
     /// <summary>When it was revoked, or found to be.</summary>
     public DateTimeOffset? RevokedAt { get; init; }

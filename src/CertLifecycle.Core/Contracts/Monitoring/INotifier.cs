@@ -11,6 +11,12 @@ public enum NotificationKind
 
     /// <summary>A certificate in use is near its end. It is announced once more if it expires.</summary>
     NearExpiry,
+
+    /// <summary>
+    /// Nothing fails, but something needs a look, such as nodes that disagree. It is announced once, and its end is
+    /// not.
+    /// </summary>
+    Warning,
 }
 
 /// <summary>Something that a person should know.</summary>

@@ -179,6 +179,9 @@ internal static partial class Log
     )]
     public static partial void RunningOwedScripts(this ILogger logger, string renewalId, DateTimeOffset since);
 
+    [LoggerMessage(1034, LogLevel.Warning, "Renewal {RenewalId}: {Warning}")]
+    public static partial void NeedsALook(this ILogger logger, string renewalId, string warning);
+
     [LoggerMessage(1101, LogLevel.Error, "Renewal {RenewalId}: no certificate was issued. {Cause}")]
     public static partial void Declined(this ILogger logger, string renewalId, string cause);
 

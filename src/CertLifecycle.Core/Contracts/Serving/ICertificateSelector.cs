@@ -10,7 +10,7 @@ public interface ICertificateSelector
 {
     /// <summary>
     /// Returns the best certificate for a host name or an address, with its chain as the CA delivered it, or null. An
-    /// exact name comes before a wildcard, unless it is expired or revoked and the wildcard is not. Only a call that
+    /// valid certificate comes first, then one that is still being renewed, then an exact name before a wildcard. Only a call that
     /// comes before the first reading of the store waits.
     /// </summary>
     /// <returns>It is for one handshake: the key is released a few minutes after the certificate is replaced.</returns>

@@ -10,6 +10,7 @@ namespace CertLifecycle.Engine;
 internal sealed class ImportedCertificateAssigner(
     RenewalRuns runs,
     CertificateAdoption adoption,
+    OutputObserver outputs,
     SecretCipher cipher,
     EngineEnvironment environment,
     TimeProvider time
@@ -124,7 +125,10 @@ internal sealed class ImportedCertificateAssigner(
 
         foreach (var delivery in new DeliveryPlan(change.Snapshot, time.GetUtcNow()).All)
         {
-            var done = delivery.NewRecord(certificate.NotBefore, await delivery.GetStampAsync(cancellationToken)) with
+            var done = delivery.NewRecord(
+                certificate.NotBefore,
+                await outputs.GetStampAsync(lineage.Id, delivery, cancellationToken)
+            ) with
             {
                 Outputs = [],
             };

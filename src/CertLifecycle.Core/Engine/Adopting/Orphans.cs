@@ -16,6 +16,8 @@ internal sealed class Orphans(
     ILogger<Orphans> logger
 )
 {
+    private static readonly TimeSpan RequestLifetime = TimeSpan.FromDays(90);
+
     // Remembered, or each of many new renewals would list the whole store.
     private volatile List<string>? _names;
 
@@ -73,10 +75,16 @@ internal sealed class Orphans(
             return (old?.Certificate?.Request ?? old?.Pending?.Request) is { } request && wanted.IsWanted(request);
         });
 
-    private bool IsWorthless(LineageState lineage) =>
-        lineage is { Certificate: null, Pending: null } || lineage.Certificate?.NotAfter < time.GetUtcNow();
+    private bool IsWorthless(LineageState lineage)
+    {
+        var now = time.GetUtcNow();
+        if (lineage.Certificate is { } certificate)
+            return certificate.NotAfter < now;
 
-    private async Task<List<string>> ListAsync(CancellationToken cancellationToken)
+        return lineage.Pending is not { Since: { } since } || since + RequestLifetime < now;
+    }
+
+    public async Task<List<string>> ListAsync(CancellationToken cancellationToken)
     {
         var withState = await store.ListAsync(Collections.State, cancellationToken);
         var withFile = await store.ListAsync(RecordKey.Renewals, cancellationToken);

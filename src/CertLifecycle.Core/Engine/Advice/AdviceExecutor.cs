@@ -4,6 +4,15 @@ using CertLifecycle.Storage;
 
 namespace CertLifecycle.Engine;
 
+/// <summary>What a CA says of a certificate.</summary>
+internal enum CaStanding
+{
+    /// <summary>It gives no renewal information, or none for this certificate.</summary>
+    Unknown,
+    Good,
+    Revoked,
+}
+
 /// <summary>
 /// Asks the CA when it wants the current certificate renewed, and whether it is revoked. A failure here never holds
 /// anything up.
@@ -38,7 +47,7 @@ internal sealed class AdviceExecutor(
 
         // A window in the past says only "renew now". The list says whether that is a revocation, which hooks hear of.
         var caIsContent = answer.Advice?.End > now;
-        var isJustIssued = now - facts.ObtainedAt < ShortestInterval;
+        var isJustIssued = now - facts.AsOf(now).ObtainedAt < ShortestInterval;
         if (caIsContent || isJustIssued)
             return transition;
         if (await FindInListAsync(run, stored, fresh: false, cancellationToken) is not { } reason)
@@ -77,6 +86,29 @@ internal sealed class AdviceExecutor(
         StoredCertificate certificate,
         CancellationToken cancellationToken
     ) => await FindObjectionAsync(run, certificate, cancellationToken) is null;
+
+    /// <summary>Asks the renewal's own CA about a certificate that was found outside the store, and records nothing.</summary>
+    public async Task<CaStanding> AskAboutAsync(
+        LineageRun run,
+        IssuedCertificate certificate,
+        CancellationToken cancellationToken
+    )
+    {
+        var facts = CertificateFacts.Of(certificate, run.Snapshot.Request, jitter: 0);
+        var record = new CertificateRecord(facts, FullChain: "", run.Renewal.Issuer.Step.Json);
+        var found = new StoredCertificate(record, Version: "", certificate);
+
+        var advice = (await GetAnswerAsync(run, found, cancellationToken)).Advice;
+        if (advice?.End > time.GetUtcNow())
+            return CaStanding.Good;
+
+        // A list is fetched only from a CA that the certificate is known to be from.
+        var isOfThisCa = advice is not null || run.State.Certificate is not null;
+        if (isOfThisCa && await FindInListAsync(run, found, fresh: true, cancellationToken) is not null)
+            return CaStanding.Revoked;
+
+        return advice is null ? CaStanding.Unknown : CaStanding.Good;
+    }
 
     private static TimeSpan GetInterval(Answer answer, CertificateFacts facts, DateTimeOffset now)
     {
@@ -163,7 +195,11 @@ internal sealed class AdviceExecutor(
             return state => state.RecordWindow(null);
 
         var known = run.State.Window;
-        if (known?.Start == advice.Start && known.End == advice.End)
+        if (
+            known?.Start == advice.Start
+            && known.End == advice.End
+            && known.SeenAt <= now + CertificateFacts.ClockTolerance
+        )
             return Transitions.None;
 
         var isRoutine = known is null && advice.ExplanationUrl is null;
@@ -183,7 +219,9 @@ internal sealed class AdviceExecutor(
         _logger.FoundRevoked(run.Id, stored.Certificate.SerialNumber);
         var transition = await run.StoreRevocationAsync(
             now,
-            isKeyCompromised: reason == (int)RevocationReason.KeyCompromise
+            reason == (int)RevocationReason.KeyCompromise
+                ? RevocationReason.KeyCompromise
+                : RevocationReason.Unspecified
         );
 
         // The revocation is an entry of its own in the history, and the run's outcome is what follows from it.

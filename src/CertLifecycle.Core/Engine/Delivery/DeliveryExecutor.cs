@@ -7,6 +7,7 @@ namespace CertLifecycle.Engine;
 internal sealed class DeliveryExecutor(
     DeliveryInvoker invoker,
     OutputClaims claims,
+    OutputObserver outputs,
     EngineEnvironment environment,
     TimeProvider time,
     ILoggerFactory loggers
@@ -31,14 +32,38 @@ internal sealed class DeliveryExecutor(
         var record = await AttemptAsync(run, delivery, plan, cancellationToken);
         var hooksToRepeat = record.Failure is null ? plan.ListHooksAfter(delivery) : [];
         var changedByHook = delivery.IsSink ? [] : await FindChangedOutputsAsync(run, plan, cancellationToken);
-
+        var trackInstallation = TrackInstallation(plan, delivery, record, hooksToRepeat);
         return state =>
         {
-            var delivered = state.RecordDelivery(record).RepeatDeliveries(hooksToRepeat).StopWatching(changedByHook);
+            var delivered = trackInstallation(state)
+                .RecordDelivery(record)
+                .RepeatDeliveries(hooksToRepeat)
+                .StopWatching(changedByHook);
             return delivered.ForgetDeliveries(
                 DeliveryPlan.ListStaleRecords(delivered, lineage.Steps, environment.NodeName)
             );
         };
+    }
+
+    private Transition TrackInstallation(
+        DeliveryPlan plan,
+        Delivery delivery,
+        DeliveryRecord record,
+        IReadOnlyList<DeliveryKey> hooksToRepeat
+    )
+    {
+        if (!Installs(delivery))
+            return Transitions.None;
+        if (record.Failure is not null)
+            return state =>
+                state.KeepInstalled(UsageRule.FindInstalledBefore(state, delivery, record.At), delivery.Step.Node);
+
+        var others = plan.All.Where(other => Installs(other) && other.Key != delivery.Key);
+        var isComplete = others.All(other => other.IsDone && !hooksToRepeat.Contains(other.Key));
+        return isComplete ? state => state.CompleteInstallation(environment.NodeName) : Transitions.None;
+
+        static bool Installs(Delivery delivery) =>
+            !delivery.IsOptional && !delivery.Step.IsLast && delivery.Event != DeployEvent.Revoked;
     }
 
     private async Task<DeliveryRecord> AttemptAsync(
@@ -48,18 +73,26 @@ internal sealed class DeliveryExecutor(
         CancellationToken cancellationToken
     )
     {
-        var record = delivery.NewRecord(time.GetUtcNow(), await delivery.GetStampAsync(cancellationToken));
+        var now = time.GetUtcNow();
+        var record = delivery.NewRecord(now, stamp: null);
         var firing = new HookFiring(time, delivery.PartsDone);
         try
         {
+            record = record with { Stamp = await outputs.GetStampAsync(run.Id, delivery, cancellationToken) };
             var context = DeliveryContexts.Create(run, delivery.Certificate, delivery.Event);
             context.Claim = (found, token) => ClaimAsync(run, delivery, plan, found, token);
-            var outputs = await invoker.InvokeAsync(run.Scope, delivery.Step.Bound, context, firing);
-
-            claims.NoteWritten(run.Id, outputs);
+            var written = await invoker.InvokeAsync(run.Scope, delivery.Step.Bound, context, firing);
+            claims.NoteWritten(run.Id, written);
+            run.NoteIntact(delivery.Key);
             run.Report.Outcome ??= RenewalOutcome.Delivered;
             _logger.Delivered(run.Id, delivery.Label, delivery.Event);
-            return record with { Outputs = outputs };
+
+            var isRepair = delivery is { IsAltered: true, HasSucceeded: true };
+            return record with
+            {
+                Outputs = written,
+                Repairs = isRepair ? OutputRule.CountRepairs(delivery.Record, now) + 1 : 0,
+            };
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
@@ -70,12 +103,11 @@ internal sealed class DeliveryExecutor(
 
     private Failure ReportFailure(LineageRun run, Delivery delivery, Exception exception)
     {
-        // Until this succeeds, the certificate in use is most likely the previous one.
         var error = DeliveryInvoker.DescribeFailure(delivery.Step.Bound, exception);
         var failure = Backoff.After(
             delivery.Failure,
             error,
-            run.State.Previous?.NotAfter,
+            UsageRule.FindInstalledBefore(run.State, delivery, time.GetUtcNow())?.ValidUntil,
             time.GetUtcNow(),
             environment.NextJitter()
         );
@@ -101,7 +133,7 @@ internal sealed class DeliveryExecutor(
         List<DeliveryKey> changed = [];
         foreach (var sink in plan.All.Where(delivery => delivery.IsWatched))
         {
-            if (await sink.IsIntactAsync(cancellationToken))
+            if (await MayBeIntactAsync(run, sink, cancellationToken))
                 continue;
 
             changed.Add(sink.Key);
@@ -111,7 +143,19 @@ internal sealed class DeliveryExecutor(
         return changed;
     }
 
-    private async Task<OutputOrigin> ClaimAsync(
+    private async Task<bool> MayBeIntactAsync(LineageRun run, Delivery sink, CancellationToken cancellationToken)
+    {
+        try
+        {
+            return await outputs.IsIntactAsync(run.Id, sink, cancellationToken);
+        }
+        catch (TimeoutException)
+        {
+            return true;
+        }
+    }
+
+    private Task<OutputOrigin> ClaimAsync(
         LineageRun run,
         Delivery delivery,
         DeliveryPlan plan,
@@ -119,24 +163,10 @@ internal sealed class DeliveryExecutor(
         CancellationToken cancellationToken
     )
     {
-        // Two sinks may share a file into which both put the same bytes.
-        var mayBeShared =
-            found.Kind
-            is SinkOutput.PemCertificate
-                or SinkOutput.PemChain
-                or SinkOutput.PemFullChain
-                or SinkOutput.PemKey;
-        if (plan.All.FirstOrDefault(other => other.Key != delivery.Key && other.Outputs.Any(Clashes)) is { } rival)
-        {
-            throw new CertLifecycleException(
-                ErrorKind.Configuration,
-                $"'{found.Place}' is written by {rival.Label}. Give each sink paths of its own."
-            );
-        }
+        var others = plan.All.Where(other => other.Key != delivery.Key);
+        if (others.FirstOrDefault(other => other.Outputs.Any(output => OutputClaims.Clash(found, output))) is { } rival)
+            throw OutputClaims.WrittenBySink(found, rival.Label);
 
-        await claims.ClaimAsync(run.Id, found.Place, cancellationToken);
-        return OutputOwnership.FindOrigin(run.RenewalState, environment.NodeName, found);
-
-        bool Clashes(SinkOutput output) => output.Place == found.Place && !(mayBeShared && output.Kind == found.Kind);
+        return claims.ClaimAsync(run, found, cancellationToken);
     }
 }

@@ -1,23 +1,63 @@
 using System.Collections.Concurrent;
 using CertLifecycle.Planning;
+using CertLifecycle.State;
 
 namespace CertLifecycle.Engine;
 
-/// <summary>Keeps two renewals on this machine from taking turns at overwriting one file.</summary>
-internal sealed class OutputClaims(OutputRegistry registry, RenewalObserver observer, TimeProvider time)
+/// <summary>Keeps two sinks, or two renewals on this machine, from taking turns at overwriting one file.</summary>
+internal sealed class OutputClaims(
+    OutputRegistry registry,
+    StoreSurvey survey,
+    RenewalObserver observer,
+    EngineEnvironment environment
+)
 {
     private readonly ConcurrentDictionary<string, string> _claims = new();
 
-    /// <summary>Throws if another renewal writes there. The claim holds until <see cref="Release"/>.</summary>
-    public async Task ClaimAsync(string id, string place, CancellationToken cancellationToken)
+    /// <summary>Whether two sinks of one renewal cannot both have these outputs.</summary>
+    public static bool Clash(SinkOutput first, SinkOutput second)
     {
-        var claimant = _claims.GetOrAdd(place, id);
-        if (claimant != id)
-            throw Clash(place, claimant);
+        // They may share a file into which both put the same bytes.
+        var mayBeShared =
+            first.Kind
+            is SinkOutput.PemCertificate
+                or SinkOutput.PemChain
+                or SinkOutput.PemFullChain
+                or SinkOutput.PemKey;
+        return first.Place == second.Place && !(mayBeShared && first.Kind == second.Kind);
+    }
 
-        var writer = registry.FindLikelyWriter(place);
-        if (writer is not null && writer != id && await StillWritesAsync(writer, place, cancellationToken))
-            throw Clash(place, writer);
+    public static CertLifecycleException WrittenBySink(SinkOutput output, string label) =>
+        new(ErrorKind.Configuration, $"'{output.Place}' is written by {label}. Give each sink paths of its own.");
+
+    /// <summary>
+    /// Says who wrote what a sink has found, and throws if another renewal writes there. The claim holds until
+    /// <see cref="Release"/>.
+    /// </summary>
+    public async Task<OutputOrigin> ClaimAsync(LineageRun run, SinkOutput found, CancellationToken cancellationToken)
+    {
+        var place = found.Place;
+        var claimant = _claims.GetOrAdd(place, run.Id);
+        if (claimant != run.Id)
+            throw WrittenByRenewal(place, claimant);
+
+        var origin = OutputOwnership.FindOrigin(run.RenewalState, environment.NodeName, found);
+        if (origin == OutputOrigin.Unchanged)
+            return origin;
+        if (found.Fingerprint is not null)
+            await survey.CompleteRegistryAsync(cancellationToken);
+
+        foreach (
+            var writer in registry
+                .ListLikelyWriters(place)
+                .Where(writer => !writer.Equals(run.Id, StringComparison.OrdinalIgnoreCase))
+        )
+        {
+            if (await KeepsAsync(writer, place, isAlsoOurs: origin == OutputOrigin.Changed, cancellationToken))
+                throw WrittenByRenewal(place, writer);
+        }
+
+        return origin;
     }
 
     public void NoteWritten(string id, IEnumerable<SinkOutput> outputs) => registry.Note(id, outputs);
@@ -28,24 +68,31 @@ internal sealed class OutputClaims(OutputRegistry registry, RenewalObserver obse
             _claims.TryRemove(claim);
     }
 
-    private static CertLifecycleException Clash(string place, string otherId) =>
+    private static CertLifecycleException WrittenByRenewal(string place, string otherId) =>
         new(
             ErrorKind.Configuration,
             $"'{place}' is written by the renewal '{otherId}'. Give each renewal paths of its own."
         );
 
-    private async Task<bool> StillWritesAsync(string id, string place, CancellationToken cancellationToken)
+    // Where both have written, the place stays with the one whose certificate is there.
+    private async Task<bool> KeepsAsync(string id, string place, bool isAlsoOurs, CancellationToken cancellationToken)
     {
         try
         {
-            if (await observer.CheckAsync(id, window: null, cancellationToken) is not { Snapshot: var renewal })
+            if (
+                await observer.CheckAsync(id, window: null, cancellationToken)
+                is not { Snapshot: { IsActive: true } renewal }
+            )
                 return false;
 
-            var now = time.GetUtcNow();
-            return renewal
-                .Lineages.SelectMany(lineage => new DeliveryPlan(lineage, now).All)
-                .SelectMany(delivery => delivery.Outputs)
-                .Any(output => output.Place == place);
+            var sinks = renewal
+                .Lineages.Where(lineage => lineage.State.Certificate is not null)
+                .SelectMany(lineage =>
+                    DeliveryPlan.ListSinks(lineage, lineage.State.Certificate!, DeployEvent.Renewed)
+                );
+            return sinks.Any(sink =>
+                sink.Record?.Outputs.Any(output => output.Place == place) == true && (sink.IsDone || !isAlsoOurs)
+            );
         }
         catch (CertLifecycleException)
         {

@@ -83,6 +83,7 @@ internal sealed class CertificateReuse(
     private bool IsRecent(CertificateFacts facts, BoundRenewal renewal)
     {
         var now = time.GetUtcNow();
+        facts = facts.AsOf(now);
         if (!facts.IsGoodAt(now) || facts.KeyDiscarded || facts.IsForeign)
             return false;
 

@@ -8,6 +8,7 @@ namespace CertLifecycle.Engine;
 /// </summary>
 internal sealed class IssueExecutor(
     CertificateReuse reuse,
+    OutputPreflight preflight,
     IssuerCaller caller,
     EngineEnvironment environment,
     TimeProvider time,
@@ -25,7 +26,8 @@ internal sealed class IssueExecutor(
             // Looking for a certificate to reuse may have shown that the current one is revoked or due.
             run.Report.Reason =
                 reason == RenewalReason.Forced ? IssueRule.GetReason(run.Snapshot, time.GetUtcNow()) : reason;
-            await CallIssuersAsync(run, change, run.Report.Reason.Value, cancellationToken);
+            if (hadRequest || await preflight.MayOrderAsync(run, change, cancellationToken))
+                await CallIssuersAsync(run, change, run.Report.Reason.Value, cancellationToken);
         }
 
         if (run.Scope.Options.Force)
@@ -89,7 +91,7 @@ internal sealed class IssueExecutor(
         var now = time.GetUtcNow();
         return failure.IsPacing && reason != RenewalReason.Forced
             ? Backoff.ForPacing(earlier, failure.Error, now)
-            : Backoff.After(earlier, failure.Error, current?.NotAfter, now, environment.NextJitter());
+            : Backoff.After(earlier, failure.Error, current?.ValidUntil, now, environment.NextJitter());
     }
 
     private void RecordDecline(LineageRun run, StagedChange change, List<FailedAttempt> failed)
@@ -106,7 +108,8 @@ internal sealed class IssueExecutor(
     private void RecordFailure(LineageRun run, StagedChange change, List<FailedAttempt> failed)
     {
         var combined = FailureRule.Combine(FailuresOf(failed));
-        var settings = run.Snapshot.IssueSettings;
+        var settings =
+            combined.Error.Kind == ErrorKind.Delivery ? run.Snapshot.OutputSettings : run.Snapshot.IssueSettings;
         change.Add(state => state.Fail(combined, settings));
         if (combined.IsPacing)
         {
@@ -127,7 +130,7 @@ internal sealed class IssueExecutor(
     {
         var deliveries = new DeliveryPlan(change.Snapshot, time.GetUtcNow()).All;
         var failed = deliveries
-            .Where(delivery => delivery.Failure is not null)
+            .Where(delivery => delivery.Failure is not null || delivery.IsAltered)
             .Select(delivery => delivery.Key)
             .ToList();
         change.Add(state => state.RepeatDeliveries(failed));

@@ -10,7 +10,6 @@ internal sealed class IssueResultHandler(
     ILoggerFactory loggers
 )
 {
-    private static readonly TimeSpan ClockTolerance = TimeSpan.FromMinutes(5);
     private static readonly TimeSpan ShortestWait = TimeSpan.FromSeconds(1);
     private static readonly TimeSpan LongestWait = TimeSpan.FromDays(1);
 
@@ -63,7 +62,7 @@ internal sealed class IssueResultHandler(
         }
 
         // A certificate that clients would not accept yet waits at the CA while the installed one still works.
-        var isNotValidYet = certificate.NotBefore > now + ClockTolerance;
+        var isNotValidYet = certificate.NotBefore > now + CertificateFacts.ClockTolerance;
         if (isNotValidYet && attempt.Change.State.Certificate is { } current && current.IsGoodAt(now))
         {
             AwaitIssuer(attempt, Times.Min(certificate.NotBefore, current.NotAfter), reference: null);
@@ -77,6 +76,17 @@ internal sealed class IssueResultHandler(
             Reason = context.Reason,
             KeyName = certificate.KeyName,
         };
+        if (
+            facts.ValidUntil <= now
+            && attempt.Change.State.Certificate is { } working
+            && working.IsGoodAt(now)
+            && working.ValidUntil > now
+        )
+            return EndRequest(
+                attempt,
+                CertificateCheck.Refuse($"an issuer in its chain has expired at {facts.ValidUntil:u}").Error
+            );
+
         var issuerStep = await attempt.Issuer.ToStoredAsync(cancellationToken);
         await StoreAsync(
             attempt,

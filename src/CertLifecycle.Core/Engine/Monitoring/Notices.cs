@@ -89,19 +89,20 @@ internal sealed class Notices(
         CancellationToken cancellationToken
     )
     {
-        foreach (var kind in NoticeRule.ListOwed(sent, notifier.Name, renewal, environment.NodeName, now).ToList())
+        foreach (var owed in NoticeRule.ListOwed(sent, notifier.Name, renewal, environment.NodeName, now).ToList())
         {
-            if (!await notifiers.TrySendAsync(notifier, Compose(kind, renewal, now), cancellationToken))
+            if (!await notifiers.TrySendAsync(notifier, Compose(owed, renewal, now), cancellationToken))
             {
                 sent = sent.RetryLater(now + Notifiers.RetryAfter);
                 continue;
             }
 
-            sent = kind switch
+            sent = owed.Kind switch
             {
                 NotificationKind.Failure => sent.RecordFailureTold(notifier.Name),
                 NotificationKind.Recovery => sent.RecordRecoveryTold(notifier.Name),
-                _ => sent.RecordExpiryTold(notifier.Name, NoticeRule.GetExpiryWarning(renewal, now)!),
+                NotificationKind.NearExpiry => sent.RecordExpiryTold(notifier.Name, owed.Warning!.Key),
+                _ => sent.RecordWarningTold(notifier.Name, owed.Warning!.Key),
             };
         }
 
@@ -137,18 +138,19 @@ internal sealed class Notices(
         }
     }
 
-    private Notification Compose(NotificationKind kind, RenewalSummary renewal, DateTimeOffset now)
+    private Notification Compose(OwedNotice owed, RenewalSummary renewal, DateTimeOffset now)
     {
-        var headline = kind switch
+        var headline = owed.Kind switch
         {
             NotificationKind.Failure => $"Renewal {renewal.Id} is failing.",
             NotificationKind.Recovery => $"Renewal {renewal.Id} works again.",
-            _ => renewal.DescribeExpiry(now),
+            NotificationKind.NearExpiry => owed.Warning!.Message,
+            _ => $"Renewal {renewal.Id}: {owed.Warning!.Message}",
         };
         var causes = renewal.Errors.Take(MaxErrorsInMessage).Select(error => error.Message);
         return new Notification
         {
-            Kind = kind,
+            Kind = owed.Kind,
             RenewalId = renewal.Id,
             FriendlyName = renewal.FriendlyName,
             Node = environment.NodeName,

@@ -9,6 +9,7 @@ internal readonly record struct RenewalReport(RenewalResult Result, RenewalSumma
 /// <summary>Sums up a check or a run: for the caller, the history, the log and the status board.</summary>
 internal sealed class RunRecorder(
     RenewalFiles files,
+    UnrunnableRenewals unrunnable,
     StatusBoard board,
     EngineEnvironment environment,
     RepeatFilter repeats,
@@ -27,50 +28,36 @@ internal sealed class RunRecorder(
         var now = time.GetUtcNow();
         var warningPeriod = TimeSpan.FromDays(environment.Options.ExpiryWarningDays);
         var summary = RenewalAssessment.ToSummary(renewal, warningPeriod, now);
-        board.Put(summary);
-        if (summary.DescribeExpiry(now) is { } warning && repeats.IsNews($"expiry {renewal.Id}", warning))
-            logger.NearExpiry(warning);
-
-        return new RenewalReport(RenewalAssessment.ToResult(renewal, now), summary);
+        var result = RenewalAssessment.ToResult(renewal, summary, now);
+        return Publish(new RenewalReport(result, board.KeepRunFailure(summary, hasWork: result.NextRunAt <= now)));
     }
 
     /// <summary>
     /// Reports a renewal that could not be read or run. That is not stored: either the store is what failed, or this
     /// process alone cannot run the definition, and must not make another back off.
     /// </summary>
-    public RenewalReport ReportFailure(string id, Exception exception)
+    public async Task<RenewalReport> ReportFailureAsync(
+        string id,
+        Exception exception,
+        bool isOfRun,
+        CancellationToken cancellationToken
+    )
     {
-        if (exception is CertLifecycleException { IsAboutDraft: true })
-        {
-            var draft = new RenewalSummary(id, id, RenewalCondition.Paused, [])
-            {
-                Certificates = [Unknown(id, RenewalCondition.Paused)],
-            };
-            board.Put(draft);
-            return new RenewalReport(new RenewalResult { Id = id, Outcome = RenewalOutcome.Paused }, draft);
-        }
+        var isDraft = exception is CertLifecycleException { IsAboutDraft: true };
+        var error = isDraft ? null : exception.ToError(ErrorKind.Store);
+        if (error is not null)
+            LogFailure("run", id, error.Message, exception.IfUnexpected());
+        if (isOfRun)
+            board.NoteRun(id, error);
 
-        var error = exception.ToError(ErrorKind.Store);
-        LogFailure("run", id, error.Message, exception.IfUnexpected());
-
-        // Its certificate goes on expiring while it cannot be read.
-        var known = board.Find(id);
-        var certificates = known?.Certificates ?? [Unknown(id, RenewalCondition.Broken)];
-        var broken = new RenewalSummary(id, known?.FriendlyName ?? id, RenewalCondition.Broken, [error])
+        var summary = await unrunnable.SummarizeAsync(id, error, cancellationToken);
+        var result = new RenewalResult
         {
-            Expiry = known?.Expiry,
-            Certificates = [.. certificates.Select(one => one with { Condition = RenewalCondition.Broken })],
+            Id = id,
+            Outcome = isDraft ? RenewalOutcome.Paused : RenewalOutcome.Failed,
+            Errors = summary.ListErrorsWithExpiry(time.GetUtcNow()),
         };
-        board.Put(broken);
-        return new RenewalReport(
-            new RenewalResult
-            {
-                Id = id,
-                Outcome = RenewalOutcome.Failed,
-                Errors = [error],
-            },
-            broken
-        );
+        return Publish(new RenewalReport(result, summary));
     }
 
     /// <summary>Enters what a run has done in the history, and reports it.</summary>
@@ -97,6 +84,7 @@ internal sealed class RunRecorder(
         }
 
         await AppendHistoryAsync(run.Id, history);
+        board.NoteRun(run.Id, failure: null);
         var report = Report(run.GetSnapshot());
         if (endings.MinBy(entry => GetRank(entry.Outcome)) is not { } main)
             return report;
@@ -108,13 +96,18 @@ internal sealed class RunRecorder(
         };
     }
 
-    private static CertificateSummary Unknown(string id, RenewalCondition condition) =>
-        new()
-        {
-            RenewalId = id,
-            FriendlyName = id,
-            Condition = condition,
-        };
+    private RenewalReport Publish(RenewalReport report)
+    {
+        var summary = report.Summary;
+        board.Put(summary);
+        if (summary.DescribeExpiry(time.GetUtcNow()) is { } expiry && repeats.IsNews($"expiry {summary.Id}", expiry))
+            logger.NearExpiry(expiry);
+
+        foreach (var warning in summary.Warnings.Where(warning => repeats.IsNews($"{warning.Key} {summary.Id}", "")))
+            logger.NeedsALook(summary.Id, warning.Message);
+
+        return report;
+    }
 
     // Of a split renewal's outcomes, the one with the lowest rank stands for the run.
     private static int GetRank(RenewalOutcome outcome) =>

@@ -9,6 +9,7 @@ namespace CertLifecycle.Engine;
 internal sealed class StatusBoard
 {
     private readonly ConcurrentDictionary<string, RenewalSummary> _summaries = new();
+    private readonly ConcurrentDictionary<string, RenewalError> _runFailures = new();
     private long _lastBeatTicks;
 
     // Values would lock and copy the whole dictionary.
@@ -35,5 +36,30 @@ internal sealed class StatusBoard
 
     public void Put(RenewalSummary summary) => _summaries[summary.Id] = summary;
 
-    public void Remove(string id) => _summaries.TryRemove(id, out _);
+    public void Remove(string id)
+    {
+        _summaries.TryRemove(id, out _);
+        _runFailures.TryRemove(id, out _);
+    }
+
+    /// <summary>Notes how a run ended. The failure is one that could not be stored, as on a store that takes no write.</summary>
+    public void NoteRun(string id, RenewalError? failure)
+    {
+        if (failure is null)
+            _runFailures.TryRemove(id, out _);
+        else
+            _runFailures[id] = failure;
+    }
+
+    /// <summary>A check only reads, and so cannot see such a failure. It stands for as long as the work does.</summary>
+    public RenewalSummary KeepRunFailure(RenewalSummary summary, bool hasWork)
+    {
+        if (!_runFailures.TryGetValue(summary.Id, out var failure))
+            return summary;
+        if (hasWork)
+            return summary with { Errors = [.. summary.Errors, failure] };
+
+        NoteRun(summary.Id, failure: null);
+        return summary;
+    }
 }

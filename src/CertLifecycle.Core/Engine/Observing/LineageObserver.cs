@@ -8,9 +8,14 @@ namespace CertLifecycle.Engine;
 /// <summary>What the lineages of one renewal have in common.</summary>
 /// <param name="Renewal">The definition.</param>
 /// <param name="Settings">The fingerprints of its issuers and validators, or null if they are not needed.</param>
-/// <param name="IsActive">False when it is paused or retired.</param>
+/// <param name="Inactive">Set if it is paused or retired.</param>
 /// <param name="Window">Set for the background service, if it keeps to a window.</param>
-internal sealed record LineageContext(BoundRenewal Renewal, string? Settings, bool IsActive, DailyWindow? Window);
+internal sealed record LineageContext(
+    BoundRenewal Renewal,
+    string? Settings,
+    RenewalOutcome? Inactive,
+    DailyWindow? Window
+);
 
 /// <summary>
 /// Looks at what one lineage has outside its state: its hooks, its outputs and its certificate's record.
@@ -18,7 +23,9 @@ internal sealed record LineageContext(BoundRenewal Renewal, string? Settings, bo
 internal sealed class LineageObserver(
     DeliverySteps deliverySteps,
     CertificateRecords certificates,
-    OutputRegistry outputs,
+    OutputObserver outputs,
+    ServingBoard serving,
+    StoreSurvey survey,
     EngineEnvironment environment,
     TimeProvider time
 )
@@ -47,16 +54,32 @@ internal sealed class LineageObserver(
                 : Hashes.Short($"{context.Settings} {wanted.Request.GetHash()}"),
             Steps = steps,
             SharedHooksAreOff = sharedHooksAreOff,
-            IsActive = context.IsActive,
+            IsActive = context.Inactive is null,
+            IsRetired = context.Inactive == RenewalOutcome.Retired,
+            Serving = serving.Find(context.Renewal.Id, state.Name),
             Window = context.Window,
             ProcessStartedAt = environment.StartedAt,
         };
         return lineage with
         {
-            Altered = await FindAlteredOutputsAsync(lineage, cancellationToken),
+            Outputs = await outputs.ObserveAsync(lineage, cancellationToken),
+            HasSuccessor = await HasSuccessorAsync(lineage, cancellationToken),
             NeedsVerifying = await NeedsVerifyingAsync(lineage, cancellationToken),
         };
     }
+
+    /// <summary>A lineage that is only watched for revocation.</summary>
+    public LineageSnapshot Watch(BoundRenewal renewal, LineageState state) =>
+        new()
+        {
+            Renewal = renewal,
+            State = state,
+            Request = state.Certificate!.Request,
+            IssueSettings = "",
+            Steps = [],
+            IsActive = false,
+            ProcessStartedAt = environment.StartedAt,
+        };
 
     // Shared hooks are filed under the first name. Reordering the names orders nothing, so the certificate's own
     // counts.
@@ -65,23 +88,17 @@ internal sealed class LineageObserver(
             ? held.MainName
             : wanted.Request.MainName;
 
-    private async Task<IReadOnlyList<DeliveryRecord>> FindAlteredOutputsAsync(
-        LineageSnapshot lineage,
-        CancellationToken cancellationToken
-    )
+    // Finding out is costly, and matters only once the certificate would be worth a warning.
+    private async ValueTask<bool> HasSuccessorAsync(LineageSnapshot lineage, CancellationToken cancellationToken)
     {
-        List<DeliveryRecord> altered = [];
-        foreach (var sink in new DeliveryPlan(lineage, time.GetUtcNow()).All.Where(delivery => delivery.IsWatched))
-        {
-            var secrets = await sink.Step.Bound.GetSecretsStampAsync(cancellationToken);
-            var hasOtherPassword = secrets is not null && secrets != sink.Record!.Stamp;
-            if (hasOtherPassword || !await sink.IsIntactAsync(cancellationToken))
-                altered.Add(sink.Record!);
-            else
-                outputs.Note(lineage.Renewal.Id, sink.Outputs);
-        }
+        if (lineage.IsActive || lineage.State.Certificate is not { } certificate)
+            return false;
 
-        return altered;
+        var warningPeriod =
+            TimeSpan.FromDays(environment.Options.ExpiryWarningDays) + environment.Options.CheckInterval;
+        var matters = certificate.RevokedAt is not null || certificate.ValidUntil - warningPeriod <= time.GetUtcNow();
+        return matters
+            && await survey.HasSuccessorsAsync(lineage.Renewal.Id, certificate.Request.Names, cancellationToken);
     }
 
     // A lost record or a wrong store key must show now, not on the day that the certificate is needed.

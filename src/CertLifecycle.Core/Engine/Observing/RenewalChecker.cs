@@ -75,7 +75,7 @@ internal sealed class RenewalChecker(
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            report = recorder.ReportFailure(id, exception);
+            report = await recorder.ReportFailureAsync(id, exception, isOfRun: false, cancellationToken);
         }
 
         var noticeAt = await notices.GetNextAsync(report.Summary, cancellationToken);

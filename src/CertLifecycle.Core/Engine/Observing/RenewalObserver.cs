@@ -119,7 +119,7 @@ internal sealed class RenewalObserver(
 
         var isActive = definition.Inactive is null;
         var settings = hashesSettings ? await GetIssueSettingsAsync(renewal, cancellationToken) : null;
-        var shared = new LineageContext(renewal, settings, isActive, options.Window);
+        var shared = new LineageContext(renewal, settings, definition.Inactive, options.Window);
         List<LineageSnapshot> observed = [];
         foreach (var lineage in wanted)
             observed.Add(await lineages.ObserveAsync(shared, lineage, state.Find(lineage.Name)!, cancellationToken));
@@ -130,6 +130,10 @@ internal sealed class RenewalObserver(
             Renewal = renewal,
             State = state,
             Lineages = observed,
+            Dropped =
+            [
+                .. ListDropped(state, wanted).Select(dropped => lineages.Watch(renewal, state.Find(dropped.Name)!)),
+            ],
             StateIsDamaged = stored.IsDamaged,
             HasPlainSecrets = renewal.Steps.Any(step => step.HasPlainSecrets),
             InputErrors = isActive ? [.. inputErrors.OfType<RenewalError>()] : [],

@@ -31,6 +31,21 @@ internal sealed class LineageRun(RenewalRun run, string? name)
     /// <inheritdoc cref="RunScripts.BeginAsync" />
     public Task BeginScriptsAsync() => Scope.Scripts.BeginAsync(Renewal, isFailing: State.Failure is not null);
 
+    /// <summary>A sink's outputs are as its record is about to say.</summary>
+    public void NoteIntact(DeliveryKey sink) =>
+        run.Update(name, lineage =>
+            lineage with
+            {
+                Outputs = [.. lineage.Outputs.Where(output => output.Key != sink)],
+            }
+        );
+
+    public Transition Recognize(ObservedOutput output)
+    {
+        NoteIntact(output.Key);
+        return state => state.RecognizeOutputs(output.Key, output.Contents!.Outputs);
+    }
+
     /// <summary>A transition that changes nothing is not written.</summary>
     public async Task CommitAsync(Transition transition)
     {
@@ -46,7 +61,7 @@ internal sealed class LineageRun(RenewalRun run, string? name)
     public async Task<Transition> VerifyAsync(CancellationToken cancellationToken)
     {
         Stored = await run.Session.OpenCertificateAsync(name, cancellationToken);
-        run.NoteVerified(name);
+        run.Update(name, lineage => lineage with { NeedsVerifying = false });
 
         var known = State.Certificate;
         var lost = known is null ? null : known with { Unusable = true };
@@ -66,7 +81,7 @@ internal sealed class LineageRun(RenewalRun run, string? name)
     }
 
     /// <summary>Notes in the record that the certificate is revoked, and returns the transition for that.</summary>
-    public async Task<Transition> StoreRevocationAsync(DateTimeOffset at, bool isKeyCompromised)
+    public async Task<Transition> StoreRevocationAsync(DateTimeOffset at, RevocationReason reason)
     {
         var (record, _, certificate) = RequireStored();
         var facts = record.Facts;
@@ -79,7 +94,8 @@ internal sealed class LineageRun(RenewalRun run, string? name)
         var revoked = facts with
         {
             RevokedAt = facts.RevokedAt ?? at,
-            KeyCompromised = facts.KeyCompromised || isKeyCompromised,
+            KeyCompromised = facts.KeyCompromised || reason == RevocationReason.KeyCompromise,
+            HasCeased = reason == RevocationReason.CessationOfOperation,
         };
         var stamp = await WriteRecordAsync(record with { Facts = revoked }, certificate);
         return state => state.Revoke(revoked, stamp);

@@ -6,9 +6,9 @@ using CertLifecycle.Storage;
 namespace CertLifecycle.Engine;
 
 /// <summary>A session together with what has been observed under its lease.</summary>
-internal sealed class RenewalRun(RenewalSession session, RunScope scope, Observation observation)
+internal sealed class RenewalRun(RenewalSession session, RunScope scope, RenewalSnapshot snapshot, RenewalFile? file)
 {
-    private RenewalSnapshot _observed = observation.Snapshot;
+    private RenewalSnapshot _observed = snapshot;
 
     public string Id => _observed.Id;
 
@@ -16,7 +16,7 @@ internal sealed class RenewalRun(RenewalSession session, RunScope scope, Observa
 
     public RunScope Scope => scope;
 
-    public RenewalFile File => observation.File;
+    public RenewalFile File => file ?? throw new InvalidOperationException("The renewal has no file that can be read.");
 
     public BoundRenewal Renewal => _observed.Renewal;
 
@@ -29,26 +29,35 @@ internal sealed class RenewalRun(RenewalSession session, RunScope scope, Observa
             State = state,
             StateIsDamaged = session.Stored.IsDamaged,
             Lineages = [.. _observed.Lineages.Select(lineage => GetSnapshot(lineage.Name))],
+            Dropped =
+            [
+                .. _observed
+                    .Dropped.Where(lineage => state.Find(lineage.Name) is not null)
+                    .Select(lineage => GetSnapshot(lineage.Name)),
+            ],
         };
     }
 
     /// <inheritdoc cref="GetSnapshot()" />
     public LineageSnapshot GetSnapshot(string? lineage)
     {
-        var observed = _observed.Lineages.First(one => one.Name == lineage);
+        var observed = _observed.Lineages.Concat(_observed.Dropped).First(one => one.Name == lineage);
         return session.State.Find(lineage) is { } committed ? observed with { State = committed } : observed;
     }
 
     public Task CommitAsync(Func<RenewalState, RenewalState> change) =>
         session.CommitAsync(state => change(Track(state)));
 
-    /// <summary>The lineage's certificate record has been opened, and the state agrees with it.</summary>
-    public void NoteVerified(string? lineage)
+    /// <summary>Changes what is known of a lineage's surroundings, after the run has acted on them.</summary>
+    public void Update(string? name, Func<LineageSnapshot, LineageSnapshot> change)
     {
-        var lineages = _observed.Lineages.Select(one =>
-            one.Name == lineage ? one with { NeedsVerifying = false } : one
-        );
-        _observed = _observed with { Lineages = [.. lineages] };
+        _observed = _observed with
+        {
+            Lineages = [.. _observed.Lineages.Select(Apply)],
+            Dropped = [.. _observed.Dropped.Select(Apply)],
+        };
+
+        LineageSnapshot Apply(LineageSnapshot lineage) => lineage.Name == name ? change(lineage) : lineage;
     }
 
     /// <summary>Encrypting them has been tried. If it has failed, the next check finds them again.</summary>

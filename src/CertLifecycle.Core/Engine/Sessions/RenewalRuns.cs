@@ -30,7 +30,7 @@ internal sealed class RenewalRuns(
     )
     {
         var observation = await observer.ObserveAsync(session, options, cancellationToken);
-        return observation is null ? null : new RenewalRun(session, scope, observation);
+        return observation is null ? null : new RenewalRun(session, scope, observation.Snapshot, observation.File);
     }
 
     /// <summary>Throws if there is no such renewal.</summary>
@@ -51,8 +51,17 @@ internal sealed class RenewalRuns(
         await run.Session.SetAsideDamagedStateAsync(cancellationToken);
         await TidyAsync(run, cancellationToken);
 
+        return await OpenAsync(run, run.GetSnapshot().Lineages.Where(isSelected), cancellationToken);
+    }
+
+    public async Task<List<LineageRun>> OpenAsync(
+        RenewalRun run,
+        IEnumerable<LineageSnapshot> lineages,
+        CancellationToken cancellationToken
+    )
+    {
         List<LineageRun> opened = [];
-        foreach (var snapshot in run.GetSnapshot().Lineages.Where(isSelected))
+        foreach (var snapshot in lineages)
         {
             var lineage = new LineageRun(run, snapshot.Name);
             await lineage.CommitAsync(await lineage.VerifyAsync(cancellationToken));

@@ -256,6 +256,18 @@ internal sealed class CertificateManager(
         );
     }
 
+    public Task<IReadOnlyList<OutputClash>> FindOutputClashesAsync(
+        RenewalDefinition definition,
+        CancellationToken cancellationToken = default
+    )
+    {
+        ArgumentNullException.ThrowIfNull(definition);
+        return gate.RunAsync(
+            () => queries.OutputClashes.Value.FindAsync(definition, cancellationToken),
+            cancellationToken
+        );
+    }
+
     public Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default) =>
         gate.RunAsync(() => store.KeyRotation.Value.RotateAsync(cancellationToken), cancellationToken);
 

@@ -9,7 +9,8 @@ namespace CertLifecycle.Services;
 internal sealed record RenewalQueries(
     Deferred<RenewalCatalog> Catalog,
     Deferred<StatusReader> Statuses,
-    Deferred<CertificateSearch> Search
+    Deferred<CertificateSearch> Search,
+    Deferred<OutputClashFinder> OutputClashes
 );
 
 /// <summary>The calls that add, change and remove renewals.</summary>

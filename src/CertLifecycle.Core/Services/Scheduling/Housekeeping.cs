@@ -21,19 +21,18 @@ internal sealed class Housekeeping(
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Housekeeping);
     private long _lastHour = -1;
 
-    public async Task RunAsync(CancellationToken cancellationToken)
+    /// <summary>Called before renewals are run.</summary>
+    public Task PrepareAsync(bool listsAll, CancellationToken cancellationToken)
     {
-        orphans.Invalidate();
-        await RunOwedScriptsAsync(cancellationToken);
-        await PruneAsync(cancellationToken);
-    }
+        if (listsAll)
+            orphans.Invalidate();
 
-    public Task RunOwedScriptsAsync(CancellationToken cancellationToken) =>
-        scripts.HasScriptsOpen
+        return scripts.HasScriptsOpen
             ? Task.CompletedTask
             : TryAsync("Looking for owed scripts", machine.RecoverAsync, cancellationToken);
+    }
 
-    private Task PruneAsync(CancellationToken cancellationToken)
+    public Task PruneAsync(CancellationToken cancellationToken)
     {
         var hour = time.GetUtcNow().UtcTicks / TimeSpan.TicksPerHour;
         var isDue = Interlocked.Exchange(ref _lastHour, hour) != hour;

@@ -7,7 +7,7 @@ namespace CertLifecycle.Services;
 /// <summary>Removes the keys, certificates, audit rows and other records that nothing will use again.</summary>
 internal sealed class Pruning(
     CertificateCache cache,
-    Orphans orphans,
+    Leftovers leftovers,
     HookAudit audit,
     ChallengeAnswers challenges,
     RepeatFilter repeats
@@ -17,8 +17,8 @@ internal sealed class Pruning(
     {
         repeats.Prune();
         await cache.PruneAsync(revokedThumbprint: null, cancellationToken);
-        await orphans.PruneAsync(cancellationToken);
         await audit.PruneAsync(cancellationToken);
         await challenges.PruneAsync(cancellationToken);
+        await leftovers.TendAsync(cancellationToken);
     }
 }

@@ -41,7 +41,8 @@ internal sealed class RenewalFeed(
             NextListing = now + environment.Options.CheckInterval;
             services.Board.ListingError = null;
             _chores.Add(alerts.ReportStoreWorksAsync(cancellationToken));
-            _chores.Add(housekeeping.RunAsync(cancellationToken));
+            _chores.Add(housekeeping.PrepareAsync(listsAll: true, cancellationToken));
+            _chores.Add(housekeeping.PruneAsync(cancellationToken));
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {

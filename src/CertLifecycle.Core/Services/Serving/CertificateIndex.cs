@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using CertLifecycle.Planning;
 
 namespace CertLifecycle.Services;
 
@@ -7,7 +8,7 @@ internal sealed class CertificateIndex
 {
     private const string WildcardPrefix = "*.";
 
-    private readonly Dictionary<string, ServedCertificate> _byRecord = [];
+    private readonly ConcurrentDictionary<string, ServedCertificate> _byRecord = new();
     private readonly ConcurrentDictionary<string, ServedCertificate[]> _byName = new(StringComparer.OrdinalIgnoreCase);
     private readonly ConcurrentDictionary<string, ServedCertificate[]> _byParent = new(
         StringComparer.OrdinalIgnoreCase
@@ -19,15 +20,28 @@ internal sealed class CertificateIndex
     {
         name = name.TrimEnd('.');
         var exact = FindBest(_byName, name, now);
-        if (exact is not null && exact.IsGood(now))
+        if (exact is { IsActive: true } && exact.IsGood(now))
             return exact;
 
         var dot = name.IndexOf('.');
         var wildcard = dot > 0 ? FindBest(_byParent, name[(dot + 1)..], now) : null;
-        if (wildcard is not null && wildcard.IsGood(now))
+        var exactWillDo = exact?.IsGood(now) == true && wildcard?.IsActive != true;
+        if (wildcard is not null && wildcard.IsGood(now) && !exactWillDo)
             return wildcard;
 
         return exact ?? wildcard;
+    }
+
+    /// <summary>Whether clients get a record's certificate for any of its names.</summary>
+    public Serving GetServing(string record, DateTimeOffset now)
+    {
+        if (
+            !_byRecord.TryGetValue(record, out var certificate)
+            || !certificate.Names.Any(name => Find(name, now) == certificate)
+        )
+            return Serving.Outranked;
+
+        return certificate.WasHandedOut ? Serving.HandedOut : Serving.Offered;
     }
 
     /// <summary>
@@ -36,7 +50,7 @@ internal sealed class CertificateIndex
     /// </summary>
     public void Replace(string record, ServedCertificate? certificate)
     {
-        _byRecord.Remove(record, out var old);
+        _byRecord.TryRemove(record, out var old);
         if (certificate is not null)
             _byRecord[record] = certificate;
 

@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using System.Net.Security;
 using CertLifecycle.Binding;
+using CertLifecycle.Engine;
 using CertLifecycle.State;
 using CertLifecycle.Storage;
 
@@ -8,9 +9,9 @@ namespace CertLifecycle.Services;
 
 /// <summary>Keeps an index in step with the store's certificates.</summary>
 internal sealed class CertificateSelector(
-    CertificateRecords certificates,
-    RenewalCatalog catalog,
-    RenewalChanges changes,
+    ServedRecords certificates,
+    ServingBoard board,
+    Watchdog watchdog,
     EngineEnvironment environment,
     RepeatFilter repeats,
     TimeProvider time,
@@ -22,17 +23,19 @@ internal sealed class CertificateSelector(
 
     // How long a replaced certificate is kept. It outlasts any handshake, since on Windows disposing deletes the key.
     private static readonly TimeSpan DisposalDelay = TimeSpan.FromMinutes(2);
-    private static readonly TimeSpan RetryPause = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan FirstRetryPause = TimeSpan.FromSeconds(1);
 
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Serving);
     private readonly CertificateIndex _index = new();
     private readonly ConcurrentDictionary<string, bool> _changed = new();
+    private readonly ConcurrentDictionary<string, bool> _splitRecords = new();
     private readonly ConcurrentQueue<TaskCompletionSource> _waiting = new();
     private readonly Queue<(DateTimeOffset At, ServedCertificate Certificate)> _retired = [];
     private readonly Alarm _alarm = new(time);
     private readonly CancellationTokenSource _stop = new();
     private IDisposable? _watch;
     private DateTimeOffset _nextListing = DateTimeOffset.MinValue;
+    private TimeSpan _retryPause = FirstRetryPause;
     private int _isStarted;
     private volatile bool _isLoaded;
     private volatile bool _needsListing;
@@ -45,7 +48,11 @@ internal sealed class CertificateSelector(
         ArgumentNullException.ThrowIfNull(serverName);
         if (!_isLoaded)
             await RefreshAsync(cancellationToken).ConfigureAwait(false);
-        return _index.Find(serverName, time.GetUtcNow())?.Context;
+        var certificate = _index.Find(serverName, time.GetUtcNow());
+        if (certificate is { WasHandedOut: false })
+            certificate.WasHandedOut = true;
+
+        return certificate?.Context;
     }
 
     public Task RefreshAsync(CancellationToken cancellationToken = default)
@@ -74,17 +81,26 @@ internal sealed class CertificateSelector(
         _alarm.Ring();
     }
 
-    // A renewal that this process has cancelled is gone at once, and not only when the store's watch says so.
+    // A renewal that is cancelled is gone at once, and one that is paused or retired gives way to others.
     private void OnRenewalChanged(string? id)
     {
-        if (id is not null && RenewalIds.Check(id) is null)
-            OnChanged(id.ToLowerInvariant());
+        if (id is null)
+        {
+            OnChanged(name: null);
+        }
+        else if (RenewalIds.Check(id) is null)
+        {
+            var name = id.ToLowerInvariant();
+            foreach (var sibling in _splitRecords.Keys.Where(record => CertificateRecords.RenewalIdOf(record) == name))
+                _changed[sibling] = true;
+
+            OnChanged(name);
+        }
     }
 
     private async Task FollowAsync(CancellationToken stop)
     {
-        certificates.Written += OnChanged;
-        changes.Changed += OnRenewalChanged;
+        using var subscription = certificates.Subscribe(OnChanged, OnRenewalChanged);
         while (!stop.IsCancellationRequested)
         {
             // A caller that arrives during the update waits for the next one, so that it sees what was stored before
@@ -94,6 +110,7 @@ internal sealed class CertificateSelector(
             var wakeAt = await UpdateIndexAsync(now, stop);
 
             _isLoaded = true;
+            board.Connect(record => _index.GetServing(record, time.GetUtcNow()));
             waiting.ForEach(caller => caller.SetResult());
             while (_retired.TryPeek(out var old) && old.At + DisposalDelay <= now)
                 _retired.Dequeue().Certificate.Dispose();
@@ -125,14 +142,24 @@ internal sealed class CertificateSelector(
             if (_needsListing || _nextListing <= now || wasClockSetBack)
                 await MarkAllChangedAsync(now, stop);
 
-            var isComplete = await ReadChangedAsync(stop);
-            return isComplete ? Times.Min(now + DisposalDelay, _nextListing) : now + RetryPause;
+            if (!await ReadChangedAsync(stop))
+                return GetRetryTime();
+
+            _retryPause = FirstRetryPause;
+            return _retired.Count > 0 ? Times.Min(now + DisposalDelay, _nextListing) : _nextListing;
         }
         catch (Exception exception)
         {
             LogFailure("the list", exception);
-            return time.GetUtcNow() + RetryPause;
+            return GetRetryTime();
         }
+    }
+
+    private DateTimeOffset GetRetryTime()
+    {
+        var retryAt = time.GetUtcNow() + _retryPause;
+        _retryPause = Times.Min(_retryPause * 2, environment.Tuning.LongestSleep / 12);
+        return retryAt;
     }
 
     private async Task MarkAllChangedAsync(DateTimeOffset now, CancellationToken stop)
@@ -142,7 +169,7 @@ internal sealed class CertificateSelector(
         _nextListing = DateTimeOffset.MinValue;
         _watch ??= TryWatch();
 
-        var stored = await certificates.ListAsync(stop);
+        var stored = await watchdog.RunAsync("serve", environment.CheckTimeLimit, certificates.ListAsync, stop);
         foreach (var name in stored.Concat(_index.Records.Keys))
             _changed[name] = true;
 
@@ -172,7 +199,7 @@ internal sealed class CertificateSelector(
         var parallelism = new ParallelOptions { MaxDegreeOfParallelism = MaxParallelReads, CancellationToken = stop };
         foreach (var names in _changed.Keys.Chunk(ReadBatchSize))
         {
-            var updates = new Update?[names.Length];
+            var updates = new ServedRecord?[names.Length];
             await Parallel.ForAsync(0, names.Length, parallelism, async (index, token) =>
                 updates[index] = await TryReadAsync(names[index], token)
             );
@@ -193,22 +220,18 @@ internal sealed class CertificateSelector(
         return isComplete;
     }
 
-    private async Task<Update?> TryReadAsync(string name, CancellationToken stop)
+    private async Task<ServedRecord?> TryReadAsync(string name, CancellationToken stop)
     {
         _changed.TryRemove(name, out _);
         try
         {
-            if (RecordKey.IsValidName(name))
-            {
-                var read = await certificates.ReadAsync(new RecordKey(Collections.Certificates, name), stop);
-                if (read.Value is { } stored)
-                    return new Update(stored, HasRenewal: true);
-            }
-
             var isServed = _index.Records.ContainsKey(name);
-            var hasRenewal =
-                isServed && await catalog.FindAsync(CertificateRecords.RenewalIdOf(name), stop) is not null;
-            return new Update(Stored: null, hasRenewal);
+            return await watchdog.RunAsync(
+                "serve",
+                environment.CheckTimeLimit,
+                token => certificates.ReadAsync(name, isServed, token),
+                stop
+            );
         }
         catch (Exception exception) when (exception.IsFailure(stop))
         {
@@ -217,19 +240,30 @@ internal sealed class CertificateSelector(
         }
     }
 
-    private void Apply(string name, Update update)
+    private void Apply(string name, ServedRecord update)
     {
         var now = time.GetUtcNow();
         var old = _index.Records.GetValueOrDefault(name);
         if (old is not null && IsStillServed(old, update, now))
+        {
+            old.IsActive = update.IsActive;
             return;
+        }
 
-        _index.Replace(name, ToServed(update.Stored, old));
+        var served = ToServed(update.Stored, old);
+        served?.IsActive = update.IsActive;
+        served?.WasHandedOut = old?.WasHandedOut == true;
+        _index.Replace(name, served);
+        if (served is not null && name != CertificateRecords.RenewalIdOf(name))
+            _splitRecords[name] = true;
+        else
+            _splitRecords.TryRemove(name, out _);
+
         if (old is not null)
             _retired.Enqueue((now, old));
     }
 
-    private static bool IsStillServed(ServedCertificate old, Update update, DateTimeOffset now)
+    private static bool IsStillServed(ServedCertificate old, ServedRecord update, DateTimeOffset now)
     {
         if (update.Stored is { } stored)
             return stored.Version == old.Version;
@@ -257,9 +291,4 @@ internal sealed class CertificateSelector(
         if (!_stop.IsCancellationRequested && repeats.IsNews($"serving {subject}", exception.GetType().Name))
             _logger.NotServed(exception.Describe());
     }
-
-    /// <summary>
-    /// What reading a record found: its certificate or, if it is gone or damaged, whether its renewal still exists.
-    /// </summary>
-    private sealed record Update(StoredCertificate? Stored, bool HasRenewal);
 }

@@ -11,7 +11,7 @@ internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertific
 
     private readonly Lazy<SslStreamCertificateContext> _context = new(() => Open(withKey));
     private readonly DateTimeOffset _notBefore = stored.Record.Facts.NotBefore;
-    private readonly DateTimeOffset _notAfter = stored.Record.Facts.NotAfter;
+    private readonly DateTimeOffset _notAfter = stored.Record.Facts.ValidUntil;
     private readonly bool _isRevoked = stored.Record.Facts.RevokedAt is not null;
 
     public string Version { get; } = stored.Version;
@@ -21,6 +21,12 @@ internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertific
             ? [.. withKey.Names.Select(name => name.Value)]
             : stored.Record.Facts.Request.Names;
 
+    /// <summary>False if its renewal is gone, paused or retired, or no longer wants its names.</summary>
+    public bool IsActive { get; set; }
+
+    /// <summary>A client has been given it, or the certificate that it replaced.</summary>
+    public bool WasHandedOut { get; set; }
+
     public IssuedCertificate Certificate => withKey;
 
     public SslStreamCertificateContext Context => _context.Value;
@@ -29,8 +35,14 @@ internal sealed class ServedCertificate(StoredCertificate stored, IssuedCertific
 
     public bool IsGood(DateTimeOffset now) => !_isRevoked && !IsExpired(now) && _notBefore <= now + MaxClockSkew;
 
-    public bool IsBetterThan(ServedCertificate other, DateTimeOffset now) =>
-        IsGood(now) != other.IsGood(now) ? IsGood(now) : _notAfter > other._notAfter;
+    /// <summary>A good one beats one that is not, then an active renewal's wins, and then the one that ends later.</summary>
+    public bool IsBetterThan(ServedCertificate other, DateTimeOffset now)
+    {
+        if (IsGood(now) != other.IsGood(now))
+            return IsGood(now);
+
+        return IsActive != other.IsActive ? IsActive : _notAfter > other._notAfter;
+    }
 
     public void Dispose()
     {

@@ -31,10 +31,11 @@ internal sealed class KeyRing(
         .. HostKey(environment, environment.Options.PreviousStoreKey, nameof(CertLifecycleOptions.PreviousStoreKey)),
     ];
 
+    private readonly KeyedLock _opening = new();
     private volatile Opened? _opened;
 
     public async ValueTask<IReadOnlyList<byte[]>> GetAsync(CancellationToken cancellationToken) =>
-        _opened?.Keys ?? await RefreshAsync(cancellationToken);
+        _opened?.Keys ?? await OpenOnceAsync(cancellationToken);
 
     /// <summary>Returns the keys, and opens the ring again if another process has changed it.</summary>
     public async Task<IReadOnlyList<byte[]>> RefreshAsync(CancellationToken cancellationToken)
@@ -46,7 +47,7 @@ internal sealed class KeyRing(
                 return opened.Keys;
         }
 
-        return await OpenAsync(added: [], cancellationToken);
+        return await OpenForReadingAsync(cancellationToken);
     }
 
     public Task AddKeyAsync(CancellationToken cancellationToken) =>
@@ -77,6 +78,37 @@ internal sealed class KeyRing(
 
         var secret = new Secret(key, setting, environment.BaseDirectory, cipher: null);
         return [new HostKeyProtector(secret, setting)];
+    }
+
+    // A protector may be a remote service, which the first of many checks asks for all.
+    private async Task<IReadOnlyList<byte[]>> OpenOnceAsync(CancellationToken cancellationToken)
+    {
+        using var held = await _opening.EnterAsync("", cancellationToken);
+        return _opened?.Keys ?? await OpenForReadingAsync(cancellationToken);
+    }
+
+    // Serving needs only reads, so a sound ring is opened without its lease, and one that cannot be mended as it is.
+    private async Task<IReadOnlyList<byte[]>> OpenForReadingAsync(CancellationToken cancellationToken)
+    {
+        var main = await records.ReadAsync(Main, StoredJson.Default.KeyRingRecord, cancellationToken);
+        var copy = await records.ReadAsync(Copy, StoredJson.Default.KeyRingRecord, cancellationToken);
+        if ((main.Value ?? copy.Value) is not { } ring)
+            return await OpenAsync(added: [], cancellationToken);
+
+        var (data, protector) = await UnprotectAsync(ring, records.Store, cancellationToken);
+        try
+        {
+            if (main.Value != copy.Value || protector != _protectors.FirstOrDefault())
+                return await OpenAsync(added: [], cancellationToken);
+        }
+        catch (Exception exception) when (exception.IsFailure(cancellationToken))
+        {
+            _logger.ChoreFailed("Writing the store's keys", exception.Describe());
+        }
+
+        var opened = new Opened(main.Version, [.. data.Chunk(Sealing.KeySize)]);
+        _opened = opened;
+        return opened.Keys;
     }
 
     private async Task<IReadOnlyList<byte[]>> OpenAsync(List<byte[]> added, CancellationToken cancellationToken)

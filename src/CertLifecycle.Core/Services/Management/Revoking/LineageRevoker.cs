@@ -36,9 +36,7 @@ internal sealed class LineageRevoker(
         }
 
         var reason = revocation.Options.Reason;
-        await run.CommitAsync(
-            await run.StoreRevocationAsync(time.GetUtcNow(), isKeyCompromised: reason == RevocationReason.KeyCompromise)
-        );
+        await run.CommitAsync(await run.StoreRevocationAsync(time.GetUtcNow(), reason));
         run.Report.Outcome = RenewalOutcome.Revoked;
         run.Report.Reason = RenewalReason.Revoked;
         _logger.Revoked(run.Id, serial, reason);

@@ -25,13 +25,13 @@ internal sealed class BatchRunner(
         if (options.DryRun)
             return await RehearseAsync(ids, options, cancellationToken);
 
-        if (filter is null)
-            await housekeeping.RunAsync(cancellationToken);
-        else
-            await housekeeping.RunOwedScriptsAsync(cancellationToken);
+        await housekeeping.PrepareAsync(listsAll: filter is null, cancellationToken);
 
         options = options with { AsksForNews = true };
         var results = await RunPassAsync(ids, options, cancellationToken);
+        if (filter is null)
+            await housekeeping.PruneAsync(cancellationToken);
+
         return options.WaitForReview
             ? await WaitForReviewsAsync(results, options with { Force = false }, cancellationToken)
             : results;

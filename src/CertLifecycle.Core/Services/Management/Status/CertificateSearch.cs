@@ -66,9 +66,7 @@ internal sealed class CertificateSearch
             .ThenBy(certificate => certificate.NotAfter)
             .ThenBy(certificate => certificate.RenewalId, StringComparer.Ordinal);
 
-        bool HasExpiredInUse(CertificateSummary certificate) =>
-            certificate.NotAfter <= now
-            && certificate.Condition is not (RenewalCondition.Paused or RenewalCondition.Retired);
+        bool HasExpiredInUse(CertificateSummary certificate) => certificate.IsInUse && certificate.NotAfter <= now;
     }
 
     private async Task RefreshAsync(CancellationToken cancellationToken)

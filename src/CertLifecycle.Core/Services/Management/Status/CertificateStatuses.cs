@@ -6,12 +6,17 @@ namespace CertLifecycle.Services;
 /// <summary>Describes lineages in the public API's terms.</summary>
 internal static class CertificateStatuses
 {
-    public static CertificateStatus Describe(LineageSnapshot lineage, DateTimeOffset now) =>
-        Describe(lineage.State, lineage.Request.Names, IssueRule.GetDue(lineage, now)) with
+    public static CertificateStatus Describe(RenewalSnapshot renewal, LineageSnapshot lineage, DateTimeOffset now)
+    {
+        var inUse = RenewalAssessment.ListInUse(renewal, lineage, now).MinBy(certificate => certificate.ValidUntil);
+        return Describe(lineage.State, lineage.Request.Names, IssueRule.GetDue(lineage, now)) with
         {
             RetryAt = IssueRule.IsDeclined(lineage, now) ? null : IssueRule.GetBackoff(lineage, now)?.RetryAt,
             Deliveries = [.. new DeliveryPlan(lineage, now).All.Select(Describe)],
+            InUseThumbprint = inUse?.Thumbprint,
+            InUseUntil = inUse?.ValidUntil,
         };
+    }
 
     /// <summary>
     /// What is known without running the definition, as for an import that is not complete, or a renewal that has
@@ -83,6 +88,8 @@ internal static class CertificateStatuses
             SerialNumber = lineage.Certificate?.SerialNumber,
             NotBefore = lineage.Certificate?.NotBefore,
             NotAfter = lineage.Certificate?.NotAfter ?? lineage.Inherited?.NotAfter,
+            InUseThumbprint = lineage.Certificate?.Thumbprint,
+            InUseUntil = lineage.Certificate?.ValidUntil,
             RevokedAt = lineage.Certificate?.RevokedAt,
             ExplanationUrl = lineage.Window?.ExplanationUrl,
         };
@@ -94,7 +101,7 @@ internal static class CertificateStatuses
             HookId = delivery.IsSink || delivery.Step.IsLast ? null : delivery.Step.Bound.Id,
             Event = delivery.Event,
             DeliveredAt = delivery.IsDone ? delivery.Record?.At : null,
-            Error = delivery.Failure?.Error,
+            Error = delivery.Observed?.Error ?? delivery.Failure?.Error,
             RetryAt = delivery.Failure?.RetryAt,
             Outputs = delivery.Outputs,
         };

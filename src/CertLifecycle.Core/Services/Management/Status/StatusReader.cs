@@ -64,9 +64,15 @@ internal sealed class StatusReader(
     {
         var now = time.GetUtcNow();
         var awaitsAssignment = renewal.State.Imported is not null;
-        return DescribeFile(renewal.Id, file, RenewalAssessment.GetCondition(renewal, now)) with
+        var summary = RenewalAssessment.ToSummary(
+            renewal,
+            TimeSpan.FromDays(environment.Options.ExpiryWarningDays),
+            now
+        );
+        return DescribeFile(renewal.Id, file, summary.Condition) with
         {
-            Errors = RenewalAssessment.ListErrors(renewal, now),
+            Errors = summary.ListErrorsWithExpiry(now),
+            Warnings = [.. summary.Warnings.Select(warning => warning.Message)],
             Pending =
             [
                 .. renewal
@@ -75,7 +81,7 @@ internal sealed class StatusReader(
             ],
             Certificates = awaitsAssignment
                 ? DescribeStored(file, renewal.State)
-                : [.. renewal.Lineages.Select(lineage => CertificateStatuses.Describe(lineage, now))],
+                : [.. renewal.Lineages.Select(lineage => CertificateStatuses.Describe(renewal, lineage, now))],
         };
     }
 
@@ -94,7 +100,10 @@ internal sealed class StatusReader(
             };
 
         // If only the definition is at fault, the state still says which certificates there are.
-        if (file is null || cause is not CertLifecycleException { Error.Kind: ErrorKind.Configuration })
+        if (
+            RenewalIds.Check(id) is not null
+            || cause is not CertLifecycleException { Error.Kind: ErrorKind.Configuration }
+        )
             return status;
 
         var state = await TryReadStateAsync(id, cancellationToken);
@@ -113,10 +122,10 @@ internal sealed class StatusReader(
         }
     }
 
-    private List<CertificateStatus> DescribeStored(RenewalFile file, RenewalState state)
+    private List<CertificateStatus> DescribeStored(RenewalFile? file, RenewalState state)
     {
-        var schedule = file.Definition.Schedule?.Over(environment.Options.Schedule) ?? environment.Options.Schedule;
-        return CertificateStatuses.DescribeStored(file.Definition, state, schedule, time.GetUtcNow());
+        var schedule = file?.Definition.Schedule?.Over(environment.Options.Schedule) ?? environment.Options.Schedule;
+        return CertificateStatuses.DescribeStored(file?.Definition ?? new(), state, schedule, time.GetUtcNow());
     }
 
     private RenewalStatus DescribeFile(string id, RenewalFile? file, RenewalCondition condition) =>
