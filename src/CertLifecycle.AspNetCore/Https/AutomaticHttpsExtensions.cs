@@ -59,6 +59,9 @@ public static class AutomaticHttpsExtensions
             );
         }
 
+        if (options.OnDemandLapse < TimeSpan.FromDays(1))
+            throw new ArgumentException("OnDemandLapse must be at least a day, or null.", nameof(configure));
+
         List<string> names = [.. options.Names.Select(Normalize).Distinct()];
         foreach (var name in names)
         {
@@ -105,6 +108,7 @@ public static class AutomaticHttpsExtensions
             provider.GetRequiredService<ICertificateManager>(),
             provider.GetRequiredService<ICertificateSelector>
         ));
+        services.AddHostedService<LapsedNames>();
         services.AddHostedService(provider => new ManagedNamesUpdater(
             options,
             provider.GetRequiredService<IOptions<CertLifecycleOptions>>(),

@@ -37,6 +37,12 @@ public sealed class AutomaticHttpsOptions
     /// default is 30 seconds.
     /// </summary>
     public TimeSpan OnDemandTimeout { get; set; } = TimeSpan.FromSeconds(30);
+
+    /// <summary>
+    /// After how long without a valid certificate a failing on-demand name is removed. Its next handshake starts afresh.
+    /// It is at least a day; the default is 60 days, and null keeps such names for good.
+    /// </summary>
+    public TimeSpan? OnDemandLapse { get; set; } = TimeSpan.FromDays(60);
 }
 
 /// <summary>A name that a client has asked for, and that has no certificate.</summary>

@@ -11,6 +11,12 @@ internal sealed class ManagedNames(
     {
         name = Parse(name);
         var existing = await manager.GetAsync(NameRenewals.IdOf(name), cancellationToken).ConfigureAwait(false);
+        if (existing is not null && NameRenewals.IsOnDemand(existing))
+        {
+            // The application wants it by name now, so it must not lapse.
+            await manager.EditAsync(existing.Id, _ => renewals.Define(name), cancellationToken).ConfigureAwait(false);
+        }
+
         if (existing is { Condition: not RenewalCondition.Retired })
             return existing.Id;
 

@@ -61,7 +61,11 @@ internal sealed class ManagedNamesUpdater(
     {
         try
         {
-            await manager.EditAsync(renewal.Id, _ => renewals.Define(renewal.FriendlyName), stoppingToken);
+            await manager.EditAsync(
+                renewal.Id,
+                _ => renewals.Define(renewal.FriendlyName, NameRenewals.IsOnDemand(renewal)),
+                stoppingToken
+            );
         }
         catch (Exception exception) when (!stoppingToken.IsCancellationRequested)
         {

@@ -7,6 +7,9 @@ internal sealed class NameRenewals(AutomaticHttpsOptions options, Func<string> g
 
     // A setting of the renewal's source, which names the application that added it at run time.
     private const string AddedBy = "$addedBy";
+
+    // Another, which says that a handshake has asked for it.
+    private const string OnDemand = "$onDemand";
     private const int MaxNameLengthInId = 100;
     private const int HashLength = 12;
 
@@ -29,13 +32,14 @@ internal sealed class NameRenewals(AutomaticHttpsOptions options, Func<string> g
     }
 
     /// <summary>The renewal for a name that is added at run time, with the present settings.</summary>
-    public RenewalDefinition Define(string name)
+    public RenewalDefinition Define(string name, bool isOnDemand = false)
     {
         var certificate = new CertificateBuilder(IdOf(name));
         Configure(certificate, name, options);
 
         var definition = certificate.Build();
-        return definition with { Source = definition.Source?.With(AddedBy, getApplicationName()) };
+        var source = definition.Source?.With(AddedBy, getApplicationName()).With(OnDemand, isOnDemand ? "yes" : null);
+        return definition with { Source = source };
     }
 
     /// <summary>Whether this application has made the renewal with <see cref="Define"/>.</summary>
@@ -46,6 +50,9 @@ internal sealed class NameRenewals(AutomaticHttpsOptions options, Func<string> g
 
         return source.Json.String(AddedBy) == getApplicationName() && IdOf(renewal.FriendlyName) == renewal.Id;
     }
+
+    public static bool IsOnDemand(RenewalStatus renewal) =>
+        renewal.Definition?.Source?.Json.String(OnDemand) is not null;
 
     private static bool FitsInId(string name) =>
         name.Length <= MaxNameLengthInId && name.All(c => IsHostNameCharacter(c) || c == '_') && !name.EndsWith('.');

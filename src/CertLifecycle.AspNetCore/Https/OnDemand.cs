@@ -81,13 +81,7 @@ internal sealed class OnDemand(
         var isIssued = false;
         try
         {
-            if (!await approver.IsAllowedAsync(name))
-                return;
-
-            if (issuer.TryReserveIssuance())
-                isIssued = await issuer.IssueAsync(name);
-            else
-                Warn(name, $"More than {options.OnDemandPerMinute} new names have come within a minute.");
+            isIssued = await approver.IsAllowedAsync(name) && await issuer.IssueAsync(name);
         }
         catch (OperationCanceledException)
         {

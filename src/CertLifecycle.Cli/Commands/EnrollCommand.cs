@@ -56,6 +56,7 @@ internal sealed class EnrollCommand(CommandContext context, bool isWebRa)
         return certificate.Build() with
         {
             FriendlyName = friendlyName,
+            AllowSubsetOfNames = _arguments.Has(Flags.AllowSubset) ? true : null,
             Validators = isWebRa ? [] : ValidatorFlags.ReadOrDefault(_arguments),
             Sinks = await SinkFlags.ReadAsync(_arguments, context.Cancellation),
             Hooks = HookFlags.Read(_arguments),

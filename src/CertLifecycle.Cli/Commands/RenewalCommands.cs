@@ -1,5 +1,4 @@
 using System.Text.Json.Nodes;
-using Microsoft.Extensions.Options;
 
 namespace CertLifecycle.Cli;
 
@@ -9,7 +8,8 @@ internal static class RenewalCommands
     public static async Task<int> RenewAsync(CommandContext context)
     {
         var filter = context.Arguments.Filter();
-        var results = await RunAsync(context, filter);
+        var manager = await context.OpenAsync();
+        var results = await manager.RenewManyAsync(filter, context.CreateRenewOptions(), context.Cancellation);
         if (results.Count == 0 && filter is not null)
             throw context.NoRenewalMatches();
 
@@ -95,21 +95,6 @@ internal static class RenewalCommands
             results.Add(await RevokeOneAsync(context, id, options));
 
         return ResultView.PrintAll(context.Terminal, results);
-    }
-
-    private static async Task<IReadOnlyList<RenewalResult>> RunAsync(CommandContext context, RenewalFilter? filter)
-    {
-        var manager = await context.GetManagerAsync();
-        try
-        {
-            return await manager.RenewManyAsync(filter, context.CreateRenewOptions(), context.Cancellation);
-        }
-        catch (OptionsValidationException)
-        {
-            // This throws if the store is what is wrong, which is a failure and not wrong usage.
-            context.Services.OpenStore();
-            throw;
-        }
     }
 
     private static async Task<RenewalResult> RevokeOneAsync(CommandContext context, string id, RevokeOptions options)

@@ -34,22 +34,15 @@ internal sealed class CommandContext(Arguments arguments, Terminal terminal, Can
     /// <summary>Reads the settings and opens the store, unless that has been done.</summary>
     public async Task<ICertificateManager> OpenAsync()
     {
-        var manager = await GetManagerAsync();
+        if (_services is null)
+        {
+            var settings = await SettingsFile.ReadAsync(Store.Folder, terminal, cancellationToken);
+            _services = new ToolServices(settings, Store, arguments, terminal);
 
-        // Opened here, so that a store that cannot be used is a failure and not wrong usage.
-        Services.OpenStore();
-        return manager;
-    }
+            // Opened here, so that a store that cannot be used is a failure and not wrong usage.
+            _services.OpenStore();
+        }
 
-    /// <summary>Reads the settings, and leaves the store to the engine, whose notifiers hear if it cannot be used.</summary>
-    public async Task<ICertificateManager> GetManagerAsync()
-    {
-        _services ??= new ToolServices(
-            await SettingsFile.ReadAsync(Store.Folder, terminal, cancellationToken),
-            Store,
-            arguments,
-            terminal
-        );
         return _services.Manager;
     }
 

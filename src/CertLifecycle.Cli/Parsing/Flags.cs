@@ -93,6 +93,11 @@ internal static class Flags
         "p256, p384, p521, rsa2048, rsa3072, rsa4096 or rsa8192."
     );
     public static readonly Flag Interval = new("--renewal-interval", "DAYS", "Renew this many days before expiry.");
+    public static readonly Flag AllowSubset = new(
+        "--allow-subset-of-names",
+        null,
+        "Renew without the names that cannot be validated, and try those again later."
+    );
 
     // Validators.
     public static readonly Flag HttpPort = new("--http-01-port", "PORT", "Answer http-01 on this port.");

@@ -24,7 +24,8 @@ internal static class Verbs
             new("acme enroll", context => new EnrollCommand(context, isWebRa: false).RunAsync())
             {
                 Help = "Create or redefine a renewal, and get its certificate.",
-                GetFlags = () => [.. AcmeIssuer, .. Names, .. Validators, NoWarmUp, .. Definition, NoCache],
+                GetFlags = () =>
+                    [.. AcmeIssuer, .. Names, AllowSubset, .. Validators, NoWarmUp, .. Definition, NoCache],
                 Example =
                     "--directory letsencrypt --accept-tos --account ops@example.com "
                     + "--dns-names example.com,www.example.com --webroot /var/www/html "

@@ -262,9 +262,9 @@ internal sealed class OrderAuthorization(
             throw choice.NoValidatorFor(authorization);
 
         // The CA has validated nothing, so the order stays for the next run and a prompt retry costs no limit.
+        var message = $"The challenge for {authorization.Name} could not be published. {string.Join(" ", causes)}";
         throw new CertLifecycleException(
-            ErrorKind.Configuration,
-            $"The challenge for {authorization.Name} could not be published. {string.Join(" ", causes)}"
+            new RenewalError(ErrorKind.Configuration, message) { FailedName = authorization.Name.Value }
         );
     }
 

@@ -1,39 +1,64 @@
 using System.Collections.Concurrent;
-using System.Text.Json.Nodes;
 using CertLifecycle.Storage;
 
 namespace CertLifecycle.Binding;
 
-/// <summary>Writes the application's own definitions to the store, and retires those that it no longer has.</summary>
+/// <summary>
+/// Keeps the store's files in step with what this application defines: at its start, after a reload, when another
+/// version of it comes or goes, and when something else has changed one of them.
+/// </summary>
 internal sealed class OwnedDefinitions(
     ApplicationDefinitions application,
+    DefinitionStore store,
     RenewalFiles files,
-    DefinitionBinder binder,
+    NodeRegistry nodes,
+    Watchdog watchdog,
     EngineEnvironment environment,
-    TimeProvider time,
-    ILoggerFactory loggers
+    TimeProvider time
 )
 {
-    private readonly ILogger _logger = loggers.CreateLogger(LogCategories.OwnedDefinitions);
-    private readonly ConcurrentDictionary<string, RenewalError> _notApplied = new(StringComparer.OrdinalIgnoreCase);
-    private volatile IReadOnlyDictionary<string, OwnedDefinition>? _applied;
+    // A file that is changed back more often than this is being fought over, and each further turn waits longer.
+    private const int PromptRestores = 3;
+    private const int MaxRestoreExponent = 5;
 
-    /// <summary>False at first, and again after the configuration is reloaded.</summary>
-    public bool IsApplied => _applied == application.Current;
+    private static readonly TimeSpan FirstRestoreWait = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan RestoreMemory = TimeSpan.FromDays(1);
+
+    private readonly ConcurrentDictionary<string, RenewalError> _notApplied = new(StringComparer.OrdinalIgnoreCase);
+
+    // For each id, the version of its file that was last found to be in force.
+    private readonly ConcurrentDictionary<string, string> _inForce = new(StringComparer.OrdinalIgnoreCase);
+    private readonly ConcurrentDictionary<string, Restores> _restores = new(StringComparer.OrdinalIgnoreCase);
+    private volatile Applied? _applied;
+
+    /// <summary>False at first, after the configuration is reloaded, and after another version has come or gone.</summary>
+    public bool IsApplied =>
+        _applied is { } applied
+        && applied.Definitions == application.Current
+        && applied.VersionsStamp == nodes.Peers.VersionsStamp;
 
     public bool Defines(string id) => application.Find(id) is not null;
+
+    /// <summary>Whether something keeps changing the file back.</summary>
+    public bool IsContested(string id) => FindRestores(id)?.Count >= PromptRestores;
 
     public async Task ApplyAsync(CancellationToken cancellationToken)
     {
         var definitions = application.Current;
         var stored = (await files.ListAsync(cancellationToken)).ToHashSet(StringComparer.OrdinalIgnoreCase);
+
+        // The others must know of this version before they find its definitions.
+        await nodes.RefreshAsync(NodeRole.Visitor, cancellationToken);
+        var applied = new Applied(definitions, nodes.Peers.VersionsStamp);
+        _inForce.Clear();
+        _restores.Clear();
         foreach (var id in _notApplied.Keys.Where(id => !definitions.ContainsKey(id)))
             _notApplied.TryRemove(id, out _);
 
         await Parallel.ForEachAsync(definitions.Values, cancellationToken, async (owned, token) =>
         {
             var id = stored.TryGetValue(owned.Id, out var storedSpelling) ? storedSpelling : owned.Id;
-            await ApplyAsync(id, owned, token);
+            await WriteAsync(id, owned, mayRebuild: true, token);
         });
 
         // A broken entry whose id is not in the store may be a stored renewal with its id mistyped or missing. While
@@ -45,17 +70,22 @@ internal sealed class OwnedDefinitions(
         {
             var undefined = stored.Where(id => !definitions.ContainsKey(id));
             await Parallel.ForEachAsync(undefined, cancellationToken, async (id, token) =>
-                await RetireIfOursAsync(id, token)
+                await store.RetireIfOursAsync(id, token)
             );
         }
 
-        _applied = definitions;
+        _applied = applied;
     }
 
-    /// <summary>
-    /// Writes a definition again if that failed before, or its file is gone. Returns the error if it still fails.
-    /// </summary>
-    public async ValueTask<RenewalError?> EnsureAppliedAsync(string id, CancellationToken cancellationToken)
+    /// <summary>Writes a definition again if that failed before, or its file is gone. Returns the error if it still fails.</summary>
+    /// <param name="id">The renewal's id.</param>
+    /// <param name="holdsLease">Setting a broken file aside takes the renewal's lease, so it is not done under that.</param>
+    /// <param name="cancellationToken">Stops the write.</param>
+    public async ValueTask<RenewalError?> EnsureAppliedAsync(
+        string id,
+        bool holdsLease,
+        CancellationToken cancellationToken
+    )
     {
         if (application.Find(id) is not { } owned)
             return null;
@@ -68,26 +98,65 @@ internal sealed class OwnedDefinitions(
                 return null;
         }
 
-        await ApplyAsync(id, owned, cancellationToken);
+        await WriteAsync(id, owned, mayRebuild: !holdsLease, cancellationToken);
         return _notApplied.GetValueOrDefault(id);
     }
 
-    private async Task ApplyAsync(string id, OwnedDefinition owned, CancellationToken cancellationToken)
+    /// <summary>
+    /// Writes the definition again if something has changed it, such as a version that has left or a restored backup.
+    /// Returns whether the file may have changed.
+    /// </summary>
+    public async ValueTask<bool> RestoreAsync(RenewalFile file, CancellationToken cancellationToken)
+    {
+        if (application.Find(file.Id) is not { Error: null } owned || !MayNeedRestoring(file))
+            return false;
+
+        if (await store.IsInForceAsync(file, owned, cancellationToken))
+        {
+            _inForce[file.Id] = file.Version;
+            return false;
+        }
+
+        var restores = FindRestores(file.Id);
+        if (restores is not null && time.GetElapsedTime(restores.LastAt) < restores.Wait)
+            return false;
+
+        // The writer may be a newer version that has only just started.
+        await nodes.RefreshAsync(NodeRole.Visitor, cancellationToken);
+        if (await store.IsInForceAsync(file, owned, cancellationToken))
+            return false;
+
+        _restores[file.Id] = new Restores((restores?.Count ?? 0) + 1, time.GetTimestamp());
+        await WriteAsync(file.Id, owned, mayRebuild: false, cancellationToken);
+        return true;
+    }
+
+    private bool MayNeedRestoring(RenewalFile file) =>
+        environment.Tuning.Safeguards.HasFlag(Safeguards.RunningDefinitionsWin)
+        && file.Owner == environment.ApplicationName
+        && !_notApplied.ContainsKey(file.Id)
+        && _inForce.GetValueOrDefault(file.Id) != file.Version;
+
+    private Restores? FindRestores(string id) =>
+        _restores.TryGetValue(id, out var restores) && time.GetElapsedTime(restores.LastAt) < RestoreMemory
+            ? restores
+            : null;
+
+    private async Task WriteAsync(
+        string id,
+        OwnedDefinition owned,
+        bool mayRebuild,
+        CancellationToken cancellationToken
+    )
     {
         try
         {
-            if (owned.Error is not null)
-                throw new CertLifecycleException(owned.Error);
-
-            var wanted = binder.Bind(owned.Definition! with { Id = id }, binder.NewScope());
-
-            // The engine writes the files of these renewals, so it may also rebuild them.
-            await files.SetAsideIfBrokenAsync(
-                id,
-                "it cannot be read, and this application defines it",
+            await watchdog.RunAsync(
+                $"define {id}",
+                environment.CheckTimeLimit,
+                token => store.WriteAsync(id, owned, mayRebuild, token),
                 cancellationToken
             );
-            await files.UpdateAsync(id, file => TryApplyAsync(wanted, file, cancellationToken), cancellationToken);
             _notApplied.TryRemove(id, out _);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
@@ -96,92 +165,13 @@ internal sealed class OwnedDefinitions(
         }
     }
 
-    private async Task<bool> TryApplyAsync(BoundRenewal wanted, RenewalFile? file, CancellationToken cancellationToken)
+    private sealed record Applied(IReadOnlyDictionary<string, OwnedDefinition> Definitions, string VersionsStamp);
+
+    private sealed record Restores(int Count, long LastAt)
     {
-        var present = file is null ? null : binder.TryBind(file.Definition, binder.NewScope());
-        if (file?.Owner is { } owner && owner != environment.ApplicationName)
-        {
-            ThrowIfOwnerConflicts(wanted, file, owner);
-            _logger.OwnerChanged(wanted.Id, owner, environment.ApplicationName);
-        }
-        else if (
-            file is { Retired: false, Owner: not null }
-            && await AreEquivalentAsync(present, wanted, cancellationToken)
-        )
-        {
-            return true;
-        }
-
-        var definition = await wanted.MapAsync(step => step.ToStoredAsync(cancellationToken));
-        return await files.TryWriteAsync(
-            wanted.Id,
-            file,
-            json =>
-            {
-                DefinitionJson.Write(definition, json);
-                json.Set("owner", environment.ApplicationName);
-                json.Set("ownedAs", wanted.Id);
-                json.Remove("retired");
-            },
-            cancellationToken
-        );
-    }
-
-    // If the names are the same, the owner is this application under an earlier name. Otherwise two applications would
-    // overwrite each other's definition at every start.
-    private static void ThrowIfOwnerConflicts(BoundRenewal wanted, RenewalFile file, string owner)
-    {
-        if (file.Retired)
-            return;
-
-        var storedSource = Json.Canonical(file.Definition.Source?.Json.ToObject());
-        var wantedSource = Json.Canonical(wanted.Source?.Step.Json.ToObject());
-        if (storedSource != wantedSource)
-        {
-            throw new CertLifecycleException(
-                ErrorKind.Configuration,
-                $"{file.Location} belongs to the application '{owner}', which defines it with other names. "
-                    + $"Use another id here, or, if this is that application, set ApplicationName to '{owner}'."
-            );
-        }
-    }
-
-    private static async Task<bool> AreEquivalentAsync(
-        BoundRenewal? present,
-        BoundRenewal wanted,
-        CancellationToken cancellationToken
-    ) =>
-        present is not null
-        && await present.GetFingerprintAsync(cancellationToken) == await wanted.GetFingerprintAsync(cancellationToken);
-
-    private async Task RetireIfOursAsync(string id, CancellationToken cancellationToken)
-    {
-        try
-        {
-            if (!await files.MayHaveOwnerAsync(id, cancellationToken))
-                return;
-
-            var file = await files.ReadAsync(id, cancellationToken);
-            if (file is null || file.Retired || file.Owner != environment.ApplicationName)
-                return;
-
-            await files.ChangeAsync(id, Retire, cancellationToken);
-            _logger.Retired(id, environment.ApplicationName);
-        }
-        catch (Exception exception) when (exception.IsFailure(cancellationToken))
-        {
-            // A file that cannot be read is reported by the run that follows. One that cannot be written goes on being
-            // renewed.
-            _logger.RetirementSkipped(id, exception.Message);
-        }
-    }
-
-    private void Retire(JsonObject json)
-    {
-        json.Set("retired", true);
-        RenewalFiles.AppendHistory(
-            json,
-            new HistoryEntry(time.GetUtcNow(), RenewalOutcome.Retired) { Node = environment.NodeName }
-        );
+        public TimeSpan Wait =>
+            Count < PromptRestores
+                ? TimeSpan.Zero
+                : FirstRestoreWait * Math.Pow(4, Math.Min(Count - PromptRestores, MaxRestoreExponent));
     }
 }

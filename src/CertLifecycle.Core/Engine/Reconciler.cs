@@ -80,7 +80,12 @@ internal sealed class Reconciler(
         {
             var now = scopes.Time.GetUtcNow();
             foreach (var lineage in opened.OrderBy(lineage => WorkPriority.Of(lineage.Snapshot, now)))
+            {
+                if (start.IsForced)
+                    await lineage.CommitAsync(state => state.RetryLeftOutNames());
+
                 await lineages.ReconcileAsync(lineage, start, cancellationToken);
+            }
 
             succeeded = opened.TrueForAll(lineage => lineage.Report.Errors.Count == 0);
         }

@@ -85,6 +85,9 @@ public sealed class CertificateBuilder
     /// <summary>Keeps the key from one certificate to the next, until one is revoked.</summary>
     public CertificateBuilder ReuseKey() => Change(_definition with { ReuseKey = true });
 
+    /// <summary>Lets a certificate do without names that cannot be validated. They are reported and tried again.</summary>
+    public CertificateBuilder AllowSubsetOfNames() => Change(_definition with { AllowSubsetOfNames = true });
+
     /// <summary>Takes the place of <see cref="CertLifecycleOptions.ReuseDays"/>.</summary>
     public CertificateBuilder WithReuseDays(double days) => Change(_definition with { ReuseDays = days });
 

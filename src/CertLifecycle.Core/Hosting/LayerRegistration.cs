@@ -49,6 +49,11 @@ internal static class LayerRegistration
         services.AddSingleton<Drafts>();
         services.AddSingleton<PublicSuffixes>();
         services.AddSingleton<ApplicationDefinitions>();
+        services.AddSingleton<ApplicationVersions>();
+        services.AddSingleton<NodeRecords>();
+        services.AddSingleton<OwnNode>();
+        services.AddSingleton<NodeRegistry>().AddDeferred<NodeRegistry>();
+        services.AddSingleton<DefinitionStore>();
         services.AddSingleton<OwnedDefinitions>().AddDeferred<OwnedDefinitions>();
         services.AddSingleton<RenewalCatalog>().AddDeferred<RenewalCatalog>();
     }
@@ -175,6 +180,7 @@ internal static class LayerRegistration
         services.AddSingleton<Scheduler>().AddDeferred<Scheduler>();
         services.AddSingleton<RenewalFeed>();
         services.AddSingleton<RenewalWatch>();
+        services.AddSingleton<Heartbeat>();
         services.AddSingleton<Leftovers>();
         services.AddSingleton<DispatchServices>();
         services.AddSingleton<Pruning>().AddDeferred<Pruning>();

@@ -6,6 +6,11 @@ namespace CertLifecycle.Planning;
 /// <summary>Which sinks and hooks a lineage calls for on this machine at one moment, and when each may run.</summary>
 internal sealed class DeliveryPlan
 {
+    // A container has a new name at every start, so only the records of the latest few absent nodes are kept.
+    private const int MaxAbsentNodes = 16;
+
+    private static readonly TimeSpan LongestWaitForAbsentNodes = TimeSpan.FromDays(3);
+
     private readonly LineageSnapshot _lineage;
     private readonly DateTimeOffset _now;
 
@@ -28,30 +33,42 @@ internal sealed class DeliveryPlan
     public static IReadOnlyList<SinkOutput> GetOutputs(LineageSnapshot lineage, CertificateFacts certificate) =>
         [.. ListSinks(lineage, certificate, certificate.Event).SelectMany(sink => sink.Outputs)];
 
-    /// <summary>
-    /// The records of steps that are gone or switched off, and of machines that have missed two certificates.
-    /// </summary>
+    /// <summary>The records of steps that are gone or switched off, and of machines that are gone.</summary>
     public static IReadOnlyList<DeliveryRecord> ListStaleRecords(
         LineageState state,
-        IReadOnlyList<DeliveryStep> steps,
+        LineageSnapshot lineage,
         string node
     )
     {
-        return [.. state.Deliveries.Where(record => !HasStep(record) || IsOfDepartedNode(record))];
+        var absent = state
+            .Deliveries.Where(record => IsOfOtherNode(record) && !lineage.PresentNodes.Contains(record.Node!))
+            .ToList();
+        var mayReturn = absent
+            .Where(IsRecent)
+            .OrderByDescending(record => record.At)
+            .Select(record => record.Node)
+            .Distinct()
+            .Take(MaxAbsentNodes)
+            .ToHashSet();
+        return
+        [
+            .. state
+                .Deliveries.Where(record => !HasStep(record))
+                .Union(absent.Where(record => !mayReturn.Contains(record.Node))),
+        ];
 
-        // A hook that is switched off keeps its success, so that switching it on again does not run it twice.
+        // Another node may run a version with other steps. A hook that is switched off keeps its success, so that
+        // switching it on again does not run it twice.
         bool HasStep(DeliveryRecord record) =>
-            steps.Any(step =>
+            (IsOfOtherNode(record) && record.Thumbprint == state.Certificate?.Thumbprint)
+            || lineage.Steps.Any(step =>
                 step.Key == record.Step && (step.RunsOn(record.Event) || record.HasSucceededFor(state.Certificate))
             );
 
-        bool IsOfDepartedNode(DeliveryRecord record)
-        {
-            var isOfOtherNode = record.Node is not null && record.Node != node;
-            var isRecent =
-                record.Thumbprint == state.Certificate?.Thumbprint || record.Thumbprint == state.Previous?.Thumbprint;
-            return isOfOtherNode && !isRecent;
-        }
+        bool IsOfOtherNode(DeliveryRecord record) => record.Node is not null && record.Node != node;
+
+        bool IsRecent(DeliveryRecord record) =>
+            record.Thumbprint == state.Certificate?.Thumbprint || record.Thumbprint == state.Previous?.Thumbprint;
     }
 
     /// <summary>A sink that is left alone, since somebody has put a better certificate there.</summary>
@@ -103,14 +120,20 @@ internal sealed class DeliveryPlan
         State.Certificate is { KeyDiscarded: true }
         && All.Any(delivery => delivery is { IsSink: true, IsDone: false, IsUnreachable: false } && !IsKept(delivery));
 
-    /// <summary>Done here, and by every other machine that had the previous certificate.</summary>
+    /// <summary>Done here, and by every other machine that had the previous certificate and has not gone.</summary>
     public bool IsDoneEverywhere()
     {
         return Required.All(delivery => delivery.IsDone)
             && State.Deliveries.Where(IsRequired).All(record => record.HasSucceededFor(State.Certificate));
 
+        bool IsWaitedFor(string? node) =>
+            node is null
+            || _lineage.PresentNodes.Contains(node)
+            || _now - State.Certificate?.ObtainedAt < LongestWaitForAbsentNodes;
+
         bool IsRequired(DeliveryRecord record) =>
             record.Event != DeployEvent.Revoked
+            && IsWaitedFor(record.Node)
             && !All.Any(delivery => delivery.IsOptional && delivery.Step.Key == record.Step);
     }
 

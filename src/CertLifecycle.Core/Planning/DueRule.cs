@@ -46,6 +46,15 @@ internal static class DueRule
         if (reason == RenewalReason.GivenForRenewal && schedule.RenewalIntervalDays is { } days)
             return new Due(reason, BeforeExpiry(certificate, TimeSpan.FromDays(days)));
 
+        if (
+            reason is RenewalReason.NamesChanged or RenewalReason.SettingsChanged
+            && ReversalRule.GetHeldUntil(state, wanted, now) is { } heldUntil
+        )
+        {
+            var routine = BySchedule(certificate.AsOf(now), state.Window, schedule);
+            return routine.At < heldUntil ? routine : new Due(reason, heldUntil);
+        }
+
         return new Due(reason, now);
     }
 

@@ -7,7 +7,7 @@ internal static class LineageAssessment
 {
     public static RenewalCondition GetCondition(LineageSnapshot lineage, DateTimeOffset now)
     {
-        if (IssueRule.GetStandingFailure(lineage, now) is not null)
+        if (IssueRule.GetStandingFailure(lineage, now) is not null || SubsetRule.Describe(lineage) is not null)
             return RenewalCondition.Failing;
         var plan = new DeliveryPlan(lineage, now);
         if (plan.Required.Any(delivery => !delivery.IsDone && !plan.IsKept(delivery)))
@@ -22,6 +22,8 @@ internal static class LineageAssessment
     {
         if (IssueRule.GetStandingFailure(lineage, now) is { } issuance)
             yield return issuance.Error;
+        if (SubsetRule.Describe(lineage) is { } leftOut)
+            yield return leftOut;
 
         var plan = new DeliveryPlan(lineage, now);
         foreach (var delivery in plan.Required.Where(delivery => !plan.IsKept(delivery)))

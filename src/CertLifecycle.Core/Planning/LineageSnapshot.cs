@@ -15,6 +15,12 @@ internal sealed record LineageSnapshot
     /// <summary>What is wanted, from the first issuer.</summary>
     public required IssueRequest Request { get; init; }
 
+    /// <summary>Set if some of the names may be left out of <see cref="Request"/>.</summary>
+    public WantedNames? Wanted { get; init; }
+
+    /// <summary>The names of the nodes that are known to use the store.</summary>
+    public IReadOnlySet<string> PresentNodes { get; init; } = Peers.None.Nodes;
+
     /// <summary>The private key that came with a supplied signing request.</summary>
     public byte[]? SuppliedKey { get; init; }
 

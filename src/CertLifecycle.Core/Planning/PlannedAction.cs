@@ -21,7 +21,7 @@ internal abstract record PlannedAction
     public sealed record Recognize(ObservedOutput Output) : PlannedAction;
 
     /// <summary>Get a certificate, or go on with the request for one.</summary>
-    public sealed record Issue(RenewalReason Reason) : PlannedAction;
+    public sealed record Issue(RenewalReason Reason, int NameCount) : PlannedAction;
 
     /// <summary>Run one sink or hook.</summary>
     public sealed record Deliver(Delivery Delivery) : PlannedAction;

@@ -46,7 +46,12 @@ internal static class Planner
     /// <summary>When a run that nobody forces has something to do. The time may be in the past.</summary>
     public static DateTimeOffset? GetNextRun(RenewalSnapshot renewal, DateTimeOffset now)
     {
-        if (renewal.StateIsDamaged || renewal.HasPlainSecrets || TidyRule.IsNeeded(renewal, now))
+        if (
+            renewal.StateIsDamaged
+            || renewal.HasPlainSecrets
+            || renewal.SourceNews is not null
+            || TidyRule.IsNeeded(renewal, now)
+        )
             return now;
 
         return renewal.Lineages.Concat(renewal.Dropped).Min(lineage => GetNextRun(lineage, now));
@@ -63,6 +68,9 @@ internal static class Planner
         return Times.Earliest(
             IssueRule.GetIssueTime(lineage, now),
             GetAdviceTime(lineage, now),
+            lineage is { IsActive: true, Request.FirstWanted: not null, Pending: null }
+                ? lineage.State.LeftOut?.RetryAt
+                : null,
             new DeliveryPlan(lineage, now).GetNextRun()
         );
     }
@@ -91,8 +99,12 @@ internal static class Planner
 
     private static bool WantsToIssue(LineageSnapshot lineage, RunProgress progress, DateTimeOffset now)
     {
-        if (progress.HasTriedToIssue || !lineage.IsActive)
+        if (!lineage.IsActive)
             return false;
+
+        // A second attempt is only for fewer names than the first.
+        if (progress.HasTriedToIssue)
+            return lineage.Request.Names.Count < progress.NamesTried && IssueRule.GetIssueTime(lineage, now) <= now;
         if (progress.IsForced || IssueRule.GetIssueTime(lineage, now) <= now)
             return true;
 
@@ -112,7 +124,7 @@ internal static class Planner
         if (certificate?.RevokedAt is not null && NextDelivery(lineage, progress, now) is { } delivery)
             return delivery;
 
-        return new PlannedAction.Issue(IssueRule.GetReason(lineage, now));
+        return new PlannedAction.Issue(IssueRule.GetReason(lineage, now), lineage.Request.Names.Count);
     }
 
     private static DateTimeOffset? GetAdviceTime(LineageSnapshot lineage, DateTimeOffset now)

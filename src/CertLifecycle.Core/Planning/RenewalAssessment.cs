@@ -59,12 +59,18 @@ internal static class RenewalAssessment
         {
             Expiry = Expiry.ChooseFirst(expiries, now),
             ServesAny = expiries.Exists(expiry => expiry.NotAfter > now),
-            Warnings = [.. renewal.Lineages.SelectMany(lineage => WarningRule.List(lineage, now))],
+            Warnings =
+            [
+                .. renewal.InputWarnings,
+                .. renewal.Lineages.SelectMany(lineage => WarningRule.List(lineage, now)),
+            ],
             Certificates = [.. certificates],
             LacksCertificate =
                 renewal.IsActive
                 && renewal.Lineages.Any(lineage => lineage.State.Certificate is null or { RevokedAt: not null }),
-            FailsOnEveryNode = renewal.Lineages.Any(lineage => IssueRule.GetStandingFailure(lineage, now) is not null),
+            FailsOnEveryNode = renewal.Lineages.Any(lineage =>
+                LineageAssessment.GetCondition(lineage, now) == RenewalCondition.Failing
+            ),
             DeliversOnEachNode = renewal.Lineages.Any(lineage =>
                 lineage.IsActive && lineage.Steps.Any(step => step.Node is not null)
             ),
@@ -158,7 +164,7 @@ internal static class RenewalAssessment
             RenewalId = renewal.Id,
             FriendlyName = renewal.Renewal.FriendlyName,
             Condition = GetOverridingCondition(renewal) ?? LineageAssessment.GetCondition(lineage, now),
-            Names = lineage.Request.Names,
+            Names = (lineage.Wanted?.All ?? lineage.Request).Names,
             NotBefore = lineage.State.Certificate?.NotBefore,
             NotAfter = inUse?.NotAfter ?? lineage.State.Certificate?.ValidUntil,
             IsInUse = inUse is not null,

@@ -33,6 +33,12 @@ internal sealed record RenewalSnapshot
     /// </summary>
     public RenewalOutcome? Inactive { get; init; }
 
+    /// <summary>Where nodes or versions disagree about the definition or the names.</summary>
+    public IReadOnlyList<Warning> InputWarnings { get; init; } = [];
+
+    /// <summary>What is to be remembered of the source's answers, if that is not what the state has.</summary>
+    public SourceMemory? SourceNews { get; init; }
+
     public string Id => Renewal.Id;
 
     public bool IsActive => Inactive is null;

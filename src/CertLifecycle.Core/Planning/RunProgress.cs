@@ -4,7 +4,7 @@ namespace CertLifecycle.Planning;
 
 /// <summary>
 /// What the caller of a run asks for, and what the run has done for a lineage so far. The planner gives each action at
-/// most once before the issuance and once after it, so every run ends.
+/// most once before an issuance and once after it, and issues again only for fewer names, so every run ends.
 /// </summary>
 internal sealed record RunProgress
 {
@@ -15,6 +15,9 @@ internal sealed record RunProgress
     public bool AsksForNews { get; init; }
 
     public bool HasTriedToIssue { get; private init; }
+
+    /// <summary>How many names the last attempt asked for.</summary>
+    public int NamesTried { get; private init; }
 
     public bool HasVerified { get; private init; }
 
@@ -37,7 +40,13 @@ internal sealed record RunProgress
             PlannedAction.AskCa => this with { HasAskedCa = true },
             PlannedAction.CheckRevocation => this with { HasCheckedRevocation = true },
             PlannedAction.Deliver deliver => this with { TriedDeliveries = [.. TriedDeliveries, deliver.Delivery.Key] },
-            PlannedAction.Issue => this with { HasTriedToIssue = true, HasAskedCa = false, TriedDeliveries = [] },
+            PlannedAction.Issue issue => this with
+            {
+                HasTriedToIssue = true,
+                NamesTried = issue.NameCount,
+                HasAskedCa = false,
+                TriedDeliveries = [],
+            },
             _ => this,
         };
 }

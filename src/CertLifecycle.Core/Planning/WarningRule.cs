@@ -1,3 +1,4 @@
+using CertLifecycle.Binding;
 using CertLifecycle.State;
 
 namespace CertLifecycle.Planning;
@@ -5,6 +6,8 @@ namespace CertLifecycle.Planning;
 /// <summary>Finds what needs a look in a renewal although nothing fails.</summary>
 internal static class WarningRule
 {
+    private static readonly TimeSpan LongestRollingUpdate = TimeSpan.FromHours(1);
+
     public static IEnumerable<Warning> List(LineageSnapshot lineage, DateTimeOffset now)
     {
         var plan = new DeliveryPlan(lineage, now);
@@ -14,6 +17,15 @@ internal static class WarningRule
                 yield return DescribeKept(sink, sink.Observed!.Held!);
             else if (sink.HasSucceeded && OutputRule.IsContested(sink.Record, now))
                 yield return DescribeContested(sink);
+        }
+
+        if (lineage.IsActive && ReversalRule.GetHeldUntil(lineage.State, lineage.Request, now) is { } heldUntil)
+        {
+            yield return new Warning(
+                $"reversed {lineage.Request.GetHash()}",
+                $"Its names or settings keep changing back and forth, so the next change waits until {heldUntil:u}. "
+                    + "Give every node the same options, or force the renewal."
+            );
         }
 
         if (lineage.IsActive)
@@ -33,6 +45,27 @@ internal static class WarningRule
             );
         }
     }
+
+    /// <summary>Returns null while it may be a rolling update, or if the versions agree.</summary>
+    public static Warning? FindLastingDisagreement(IReadOnlyList<RunningVersion> disagreeing, DateTimeOffset now)
+    {
+        if (disagreeing.Count == 0 || now - disagreeing.Max(version => version.Since) < LongestRollingUpdate)
+            return null;
+
+        var nodes = string.Join(" and ", disagreeing.Select(version => version.Node).Distinct());
+        return new Warning(
+            $"versions {string.Join(' ', disagreeing.Select(version => version.Name).Order(StringComparer.Ordinal))}",
+            $"Versions of {disagreeing[0].Application} that define it differently run on {nodes}. The newest one's settings hold, "
+                + "with the names of all. Finish the update, or stop the other version."
+        );
+    }
+
+    public static Warning DescribeContestedFile(string location) =>
+        new(
+            "contested file",
+            $"Something keeps changing {location}, which this application defines, so it is written back less and less often. "
+                + "Stop the other writer, or change the renewal in this application."
+        );
 
     private static Warning DescribeKept(Delivery sink, CertificateFacts held) =>
         new(

@@ -13,4 +13,6 @@ internal static class Collections
     public const string Audit = "audit";
     public const string Keys = "keys";
     public const string Scripts = "scripts";
+    public const string Nodes = "nodes";
+    public const string Versions = "versions";
 }

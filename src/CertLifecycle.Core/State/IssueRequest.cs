@@ -17,8 +17,19 @@ internal sealed record IssueRequest(
     /// <summary>The renewal's id, in a request with no names: such a certificate serves no other renewal.</summary>
     public string? Holder { get; init; }
 
+    /// <summary>Set if names are left out: the first of all the wanted names. Paths and hooks go by it, left out or not.</summary>
+    public string? FirstWanted { get; init; }
+
     [JsonIgnore]
-    public string MainName => Holder ?? Names[0];
+    public string MainName => Holder ?? FirstWanted ?? Names[0];
+
+    public IssueRequest Without(IReadOnlyCollection<string> names) =>
+        this with
+        {
+            Names = [.. Names.Except(names)],
+            FirstWanted = MainName,
+            CommonName = names.Contains(CommonName) ? null : CommonName,
+        };
 
     /// <summary>The signing request that the user supplied, in base64.</summary>
     public string? Csr { get; init; }

@@ -58,6 +58,10 @@ internal sealed record LineageState
     /// <summary>The thumbprint of a certificate that was found in an output, and that its CA has revoked.</summary>
     public string? RevokedInOutput { get; init; }
 
+    public LeftOutNames? LeftOut { get; init; }
+
+    public Reversals? Reversals { get; init; }
+
     public DeliveryRecord? FindDelivery(DeliveryKey key) => Deliveries.FirstOrDefault(record => record.GetKey() == key);
 
     /// <summary>What hooks are told of the next certificate.</summary>
@@ -97,6 +101,7 @@ internal sealed record LineageState
         return accepted with
         {
             Previous = Certificate,
+            LeftOut = certificate.Request.FirstWanted is null ? null : LeftOut,
             Inherited = null,
             Pending = null,
             Failure = null,
@@ -120,6 +125,13 @@ internal sealed record LineageState
             Failure = failure,
             FailedSettings = settingsHash,
         };
+
+    public LineageState LeaveOut(LeftOutNames names) => this with { LeftOut = names };
+
+    public LineageState RetryLeftOutNames() =>
+        LeftOut is null ? this : this with { LeftOut = LeftOut with { RetryAt = DateTimeOffset.MinValue } };
+
+    public LineageState CountReversal(Reversals reversals) => this with { Reversals = reversals };
 
     public LineageState ClearFailure() => this with { Failure = null };
 

@@ -17,6 +17,11 @@ internal sealed record RenewalState([property: JsonPropertyName("orders")] IRead
     /// <summary>What an import has brought, until the definition can say which lineage each is for.</summary>
     public IReadOnlyList<ImportedCertificateRecord>? Imported { get; init; }
 
+    /// <summary>Absent if the names stand in the definition.</summary>
+    public SourceMemory? Source { get; init; }
+
+    public RenewalState RememberSource(SourceMemory? source) => this with { Source = source };
+
     public LineageState? Find(string? name) => Lineages.FirstOrDefault(lineage => lineage.Name == name);
 
     /// <summary>Notes whose state this is, and starts the lineages that are wanted and not there yet.</summary>
@@ -67,5 +72,6 @@ internal sealed record RenewalState([property: JsonPropertyName("orders")] IRead
     public override bool IsSound() =>
         (Id is null || RecordKey.IsValidName(Id))
         && Lineages.All(lineage => lineage?.IsSound() == true)
+        && Source?.IsSound() != false
         && Imported?.Contains(null) != true;
 }

@@ -25,6 +25,8 @@ namespace CertLifecycle.State;
 [JsonSerializable(typeof(AuditRecord))]
 [JsonSerializable(typeof(ChallengeRecord))]
 [JsonSerializable(typeof(OwedScriptsRecord))]
+[JsonSerializable(typeof(NodeRecord))]
+[JsonSerializable(typeof(VersionRecord))]
 [JsonSerializable(typeof(HistoryEntry))]
 internal sealed partial class StoredJson : JsonSerializerContext
 {
@@ -39,6 +41,7 @@ internal sealed partial class StoredJson : JsonSerializerContext
             Default.RenewalState
         );
         _ = Default.CertificateRecord;
+        _ = Default.NodeRecord;
         _ = Default.HistoryEntry;
         _ = Default.AccountRecord;
         _ = Default.LimitsRecord;

@@ -44,7 +44,9 @@ internal sealed class StoreCopy(
     private async Task<List<RecordKey>> FindMissingAsync(IRenewalStore source, CancellationToken cancellationToken)
     {
         var collections = await source.ListCollectionsAsync(cancellationToken);
-        var copied = collections.Where(name => name != Collections.Keys && RecordKey.IsValidName(name));
+        var copied = collections.Where(name =>
+            name is not (Collections.Keys or Collections.Nodes or Collections.Versions) && RecordKey.IsValidName(name)
+        );
 
         // The renewals go last: one without its certificate would order a new one.
         List<RecordKey> missing = [];

@@ -1,3 +1,5 @@
+using System.Collections.Concurrent;
+
 namespace CertLifecycle.Stores;
 
 /// <summary>
@@ -15,12 +17,13 @@ internal sealed class FileLocks(StoreFolder store, TimeProvider time)
     private static readonly TimeSpan MaxWait = TimeSpan.FromMinutes(1);
 
     private readonly string _folder = Path.Combine(store.Root, "locks");
+    private readonly ConcurrentDictionary<string, bool> _discarded = new();
     private volatile bool _lockingIsVerified;
 
     public FileStream? TryTake(string name)
     {
         store.Create(_folder);
-        var path = Path.Combine(_folder, $"{name}.lock");
+        var path = PathOf(name);
         var file = TryOpen(path);
         if (file is null)
             return null;
@@ -43,6 +46,19 @@ internal sealed class FileLocks(StoreFolder store, TimeProvider time)
             $"Files in '{store.Root}' cannot be locked, so two processes could order the same certificate. "
                 + "Use a file system with locks, and do not set DOTNET_SYSTEM_IO_DISABLEFILELOCKING."
         );
+    }
+
+    public IAsyncDisposable? TryTakeLease(string name) =>
+        TryTake(name) is { } file ? new Lease(this, name, file) : null;
+
+    /// <summary>
+    /// Removes a lease's file once the lease is free. Otherwise every renewal that has ever existed would leave one.
+    /// </summary>
+    public void Discard(string name)
+    {
+        _discarded[name] = true;
+        if (TryTake(name) is { } file)
+            Release(name, file);
     }
 
     public async Task<FileStream> TakeAsync(string name, CancellationToken cancellationToken)
@@ -92,5 +108,37 @@ internal sealed class FileLocks(StoreFolder store, TimeProvider time)
             return exception.HResult == WindowsSharingViolation;
 
         return exception.HResult == (OperatingSystem.IsLinux() ? LinuxWouldBlock : BsdWouldBlock);
+    }
+
+    private string PathOf(string name) => Path.Combine(_folder, $"{name}.lock");
+
+    // Windows deletes no file that is open. Elsewhere it is deleted while it is locked, so that nobody takes it meanwhile.
+    private void Release(string name, FileStream file)
+    {
+        using (file)
+        {
+            if (!_discarded.TryRemove(name, out _))
+                return;
+            if (OperatingSystem.IsWindows())
+                file.Dispose();
+
+            try
+            {
+                File.Delete(PathOf(name));
+            }
+            catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
+            {
+                // Somebody has taken it already, so it is needed after all.
+            }
+        }
+    }
+
+    private sealed class Lease(FileLocks locks, string name, FileStream file) : IAsyncDisposable
+    {
+        public ValueTask DisposeAsync()
+        {
+            locks.Release(name, file);
+            return ValueTask.CompletedTask;
+        }
     }
 }

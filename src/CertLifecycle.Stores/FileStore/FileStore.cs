@@ -96,8 +96,21 @@ internal sealed class FileStore : IRenewalStore
         return isWritten ? VersionOf(content.Span) : null;
     }
 
-    public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) =>
-        ChangeUnderLockAsync(key, path => Task.FromResult(TryDelete(path, expectedVersion)), cancellationToken);
+    public async Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken)
+    {
+        var isDeleted = await ChangeUnderLockAsync(
+            key,
+            path => Task.FromResult(TryDelete(path, expectedVersion)),
+            cancellationToken
+        );
+
+        // A lease that is named after a record goes with it. Any other may be in demand at this moment.
+        var isLast = key.Collection != RecordKey.Certificates;
+        if (isDeleted && isLast && key.Lease?.EndsWith($"~{key.Name}", StringComparison.Ordinal) == true)
+            _locks.Discard(key.Lease);
+
+        return isDeleted;
+    }
 
     public Task<IAsyncDisposable?> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken)
     {
@@ -105,7 +118,7 @@ internal sealed class FileStore : IRenewalStore
         if (!RecordKey.IsValidName(name))
             throw new ArgumentException("The lease's name is not valid.", nameof(name));
 
-        return Task.FromResult<IAsyncDisposable?>(_locks.TryTake(name));
+        return Task.FromResult(_locks.TryTakeLease(name));
     }
 
     public string Describe(RecordKey key)

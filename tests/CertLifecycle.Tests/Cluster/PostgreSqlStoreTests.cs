@@ -263,6 +263,24 @@ public sealed class PostgreSqlStoreTests : WebRig, IClassFixture<Postgres>
         Assert.Equal(1, Ca.AccountCount);
     }
 
+    [Fact]
+    public async Task ANodeThatStartsWhileTheDatabaseIsReadOnly_Serves()
+    {
+        StartWith(builder =>
+            builder
+                .UsePostgreSqlStore(_database.Url, store => store.Schema = _schema)
+                .AddCertificate("shop", shop => Shop(shop))
+        );
+        await ExpectAsync(RenewalOutcome.Issued);
+
+        var readOnly = $"{_database.ConnectionString};Options=-c default_transaction_read_only=on";
+        await RunAsync(builder =>
+            builder.UsePostgreSqlStore(readOnly, store => store.Schema = _schema).AddAutomaticHttps("shop.example.com")
+        );
+
+        Assert.Equal(SerialOf("shop.example.com"), await ServedAsync("shop.example.com"));
+    }
+
     private IRenewalStore Open(Action<PostgreSqlStoreOptions> configure = null)
     {
         StartWith(builder => builder.UsePostgreSqlStore(_database.Url, store =>

@@ -110,8 +110,9 @@ public sealed class MarkerTests : ManagementRig
                         pem.Folder = "tls";
                         pem.KeyPassword = $"{Marker}-pem";
                     })
-                    .SaveAsPkcs12("root.pem/site.pfx", $"{Marker}-pfx")
-                    .SaveAsJks("root.pem", $"{Marker}-jks", "site")
+                    .RunBefore("echo spoilt > spoilt")
+                    .SaveAsPkcs12("spoilt/site.pfx", $"{Marker}-pfx")
+                    .SaveAsJks("spoilt", $"{Marker}-jks", "site")
                     .CallWebhook($"{echo}/{Marker}-path", $"{Marker}-signing", hook =>
                         hook.Authorization = $"Bearer {Marker}-hook"
                     )

@@ -102,6 +102,7 @@ internal sealed record Situation
             IssueSettings = Settings,
             Steps = Steps,
             IsActive = IsActive,
+            PresentNodes = new HashSet<string> { "node", "other" },
             Window = Window,
             ProcessStartedAt = Now.AddHours(-1),
             Outputs =

@@ -45,6 +45,9 @@ public sealed record RenewalError(ErrorKind Kind, string Message)
     /// <summary>The time before which the CA does not want another attempt.</summary>
     public DateTimeOffset? RetryAfter { get; init; }
 
+    /// <summary>The one name that is at fault, where we have found that ourselves. It is not stored.</summary>
+    internal string? FailedName { get; init; }
+
     /// <inheritdoc />
     public override string ToString() => Message;
 }

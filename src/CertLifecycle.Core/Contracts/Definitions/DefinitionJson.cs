@@ -18,6 +18,7 @@ internal static class DefinitionJson
             FallbackIssuers = settings.GetSteps("fallbackIssuers"),
             Split = settings.GetEnum<OrderSplit>("split"),
             ReuseKey = settings.GetBoolean("reuseKey"),
+            AllowSubsetOfNames = settings.GetBoolean("allowSubsetOfNames"),
             ReuseDays = settings.GetNumber("reuseDays", 0, MaxDays),
             PreExecution = settings.GetSteps("preExecution"),
             PostExecution = settings.GetSteps("postExecution"),
@@ -38,6 +39,7 @@ internal static class DefinitionJson
         target.Set("fallbackIssuers", ToArray(definition.FallbackIssuers));
         target.Set("split", definition.Split?.ToString());
         target.Set("reuseKey", definition.ReuseKey);
+        target.Set("allowSubsetOfNames", definition.AllowSubsetOfNames);
         target.Set("reuseDays", definition.ReuseDays);
         target.Set("preExecution", ToArray(definition.PreExecution));
         target.Set("postExecution", ToArray(definition.PostExecution));

@@ -42,6 +42,12 @@ public sealed record RenewalDefinition
     /// </summary>
     public bool? ReuseKey { get; init; }
 
+    /// <summary>
+    /// Whether a certificate may do without names that cannot be validated, so that the others do not expire with them.
+    /// Those names are reported and tried again. The default is false.
+    /// </summary>
+    public bool? AllowSubsetOfNames { get; init; }
+
     /// <summary>Takes the place of <see cref="CertLifecycleOptions.ReuseDays"/>.</summary>
     public double? ReuseDays { get; init; }
 

@@ -182,6 +182,16 @@ internal static partial class Log
     [LoggerMessage(1034, LogLevel.Warning, "Renewal {RenewalId}: {Warning}")]
     public static partial void NeedsALook(this ILogger logger, string renewalId, string warning);
 
+    [LoggerMessage(
+        1035,
+        LogLevel.Warning,
+        "Renewal {RenewalId}: something else had changed its file, so this application's definition is written again"
+    )]
+    public static partial void DefinitionRestored(this ILogger logger, string renewalId);
+
+    [LoggerMessage(1036, LogLevel.Warning, "{Message}")]
+    public static partial void NodeNameClash(this ILogger logger, string message);
+
     [LoggerMessage(1101, LogLevel.Error, "Renewal {RenewalId}: no certificate was issued. {Cause}")]
     public static partial void Declined(this ILogger logger, string renewalId, string cause);
 

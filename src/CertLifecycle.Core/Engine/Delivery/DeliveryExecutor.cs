@@ -39,9 +39,7 @@ internal sealed class DeliveryExecutor(
                 .RecordDelivery(record)
                 .RepeatDeliveries(hooksToRepeat)
                 .StopWatching(changedByHook);
-            return delivered.ForgetDeliveries(
-                DeliveryPlan.ListStaleRecords(delivered, lineage.Steps, environment.NodeName)
-            );
+            return delivered.ForgetDeliveries(DeliveryPlan.ListStaleRecords(delivered, lineage, environment.NodeName));
         };
     }
 

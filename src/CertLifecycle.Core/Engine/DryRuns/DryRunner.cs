@@ -64,7 +64,12 @@ internal sealed class DryRunner(
             );
 
         var state = await states.FindAsync(id, cancellationToken) ?? RenewalState.Empty;
-        var (lineages, sourceError) = await splitter.GetWantedAsync(renewal, state, cancellationToken);
+        var (lineages, sourceError) = await splitter.GetWantedAsync(
+            renewal,
+            state,
+            ofOtherVersions: [],
+            cancellationToken
+        );
         RenewalError?[] inputErrors = [application.Find(id)?.Error, sourceError];
         run.Errors.AddRange(inputErrors.OfType<RenewalError>());
 

@@ -111,6 +111,8 @@ internal sealed class IssueExecutor(
         var settings =
             combined.Error.Kind == ErrorKind.Delivery ? run.Snapshot.OutputSettings : run.Snapshot.IssueSettings;
         change.Add(state => state.Fail(combined, settings));
+        if (SubsetRule.LeaveOut(run.Snapshot, combined, time.GetUtcNow()) is { } leftOut)
+            change.Add(state => state.LeaveOut(leftOut).GiveUpRequest());
         if (combined.IsPacing)
         {
             _logger.Deferred(run.Id, combined.Error.Message, combined.RetryAt);

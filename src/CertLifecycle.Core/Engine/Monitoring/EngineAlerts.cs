@@ -11,6 +11,9 @@ internal sealed class EngineAlerts(Notifiers notifiers, EngineEnvironment enviro
     /// <summary>What stands in a notification in place of a renewal's id. No id can have brackets.</summary>
     public const string Store = "(store)";
 
+    /// <inheritdoc cref="Store" />
+    public const string Node = "(node)";
+
     private readonly KeyedLock _lock = new();
     private readonly ConcurrentDictionary<(string Subject, string Notifier), Alert> _alerts = new();
 
@@ -24,6 +27,9 @@ internal sealed class EngineAlerts(Notifiers notifiers, EngineEnvironment enviro
         );
         return RaiseAsync(notification with { Errors = [error] }, cancellationToken);
     }
+
+    public Task ReportNameClashAsync(string message, CancellationToken cancellationToken) =>
+        RaiseAsync(Compose(NotificationKind.Warning, Node, message), cancellationToken);
 
     public async Task ReportStoreWorksAsync(CancellationToken cancellationToken)
     {

@@ -14,7 +14,11 @@ internal sealed record LoadedDefinition(
     BoundRenewal Renewal,
     RenewalError? Error,
     RenewalOutcome? Inactive
-);
+)
+{
+    /// <summary>This application defines it, and something keeps changing its file.</summary>
+    public bool IsContested { get; init; }
+}
 
 /// <summary>Reads a renewal's file and binds its definition.</summary>
 internal sealed class DefinitionLoader(
@@ -29,11 +33,18 @@ internal sealed class DefinitionLoader(
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Observing);
 
     /// <summary>Returns null if there is no such renewal, and throws if it cannot be read or run.</summary>
-    public async Task<LoadedDefinition?> LoadAsync(string id, CancellationToken cancellationToken)
+    public async Task<LoadedDefinition?> LoadAsync(string id, bool holdsLease, CancellationToken cancellationToken)
     {
-        var notApplied = await owned.EnsureAppliedAsync(id, cancellationToken);
+        var notApplied = await owned.EnsureAppliedAsync(id, holdsLease, cancellationToken);
         var scope = binder.NewScope();
         var file = await files.ReadAsync(id, scope, cancellationToken);
+        if (file is not null && await owned.RestoreAsync(file, cancellationToken))
+        {
+            _logger.DefinitionRestored(id);
+            scope = binder.NewScope();
+            file = await files.ReadAsync(id, scope, cancellationToken);
+        }
+
         if (file is null && notApplied is not null)
             throw new CertLifecycleException(notApplied);
         if (file is null)
@@ -48,7 +59,10 @@ internal sealed class DefinitionLoader(
         }
 
         file.ThrowIfProblems(scope);
-        return new LoadedDefinition(file, renewal!, notApplied, GetInactive(file));
+        return new LoadedDefinition(file, renewal!, notApplied, GetInactive(file))
+        {
+            IsContested = owned.IsContested(id),
+        };
     }
 
     /// <summary>

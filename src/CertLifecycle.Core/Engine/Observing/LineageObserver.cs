@@ -10,11 +10,13 @@ namespace CertLifecycle.Engine;
 /// <param name="Settings">The fingerprints of its issuers and validators, or null if they are not needed.</param>
 /// <param name="Inactive">Set if it is paused or retired.</param>
 /// <param name="Window">Set for the background service, if it keeps to a window.</param>
+/// <param name="PresentNodes">The names of the nodes that are known to use the store.</param>
 internal sealed record LineageContext(
     BoundRenewal Renewal,
     string? Settings,
     RenewalOutcome? Inactive,
-    DailyWindow? Window
+    DailyWindow? Window,
+    IReadOnlySet<string> PresentNodes
 );
 
 /// <summary>
@@ -43,15 +45,20 @@ internal sealed class LineageObserver(
             isDryRun: false,
             cancellationToken
         );
+        var mayLeaveOut =
+            wanted.Request.Csr is null
+            && (context.Renewal.Definition.AllowSubsetOfNames == true || wanted.Borrowed.Count > 0);
         var lineage = new LineageSnapshot
         {
             Renewal = context.Renewal,
             State = state,
             Request = wanted.Request,
             SuppliedKey = wanted.SuppliedKey,
-            IssueSettings = context.Settings is null
-                ? ""
-                : Hashes.Short($"{context.Settings} {wanted.Request.GetHash()}"),
+            Wanted = mayLeaveOut
+                ? new WantedNames(wanted.Request, wanted.Borrowed, context.Settings, time.GetUtcNow())
+                : null,
+            IssueSettings = SubsetRule.HashSettings(context.Settings, wanted.Request),
+            PresentNodes = context.PresentNodes,
             Steps = steps,
             SharedHooksAreOff = sharedHooksAreOff,
             IsActive = context.Inactive is null,
@@ -60,6 +67,7 @@ internal sealed class LineageObserver(
             Window = context.Window,
             ProcessStartedAt = environment.StartedAt,
         };
+        lineage = SubsetRule.Apply(lineage);
         return lineage with
         {
             Outputs = await outputs.ObserveAsync(lineage, cancellationToken),

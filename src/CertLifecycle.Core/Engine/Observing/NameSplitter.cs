@@ -1,42 +1,107 @@
 using CertLifecycle.Binding;
+using CertLifecycle.Planning;
 using CertLifecycle.State;
 
 namespace CertLifecycle.Engine;
 
 /// <summary>One lineage that a renewal calls for.</summary>
-internal sealed record WantedLineage(string? Name, IssueRequest Request, byte[]? SuppliedKey = null);
+internal sealed record WantedLineage(string? Name, IssueRequest Request, byte[]? SuppliedKey = null)
+{
+    /// <summary>Those of its names that only another node or version wants.</summary>
+    public IReadOnlyList<string> Borrowed { get; init; } = [];
+}
+
+/// <summary>What a renewal calls for.</summary>
+/// <param name="Lineages">If the source has failed, those that were last known.</param>
+/// <param name="Error">Why it has failed.</param>
+internal sealed record WantedLineages(IReadOnlyList<WantedLineage> Lineages, RenewalError? Error)
+{
+    /// <summary>What is to be remembered of the source's answers.</summary>
+    public SourceMemory? Memory { get; init; }
+}
 
 /// <summary>Gets a renewal's names from its source, and splits them into lineages.</summary>
-internal sealed class NameSplitter(SourceReader sources, PublicSuffixes suffixes)
+internal sealed class NameSplitter(
+    SourceReader sources,
+    PublicSuffixes suffixes,
+    EngineEnvironment environment,
+    TimeProvider time
+)
 {
     private const int MaxLineages = 500;
 
-    /// <summary>
-    /// If the source fails or gives nothing, the lineages are those of <paramref name="state"/>, and the error says
-    /// why.
-    /// </summary>
-    public async Task<(IReadOnlyList<WantedLineage> Lineages, RenewalError? Error)> GetWantedAsync(
+    /// <summary>The names are the source's, and those that other nodes or running versions still want.</summary>
+    public async Task<WantedLineages> GetWantedAsync(
         BoundRenewal renewal,
         RenewalState state,
+        IEnumerable<string> ofOtherVersions,
         CancellationToken cancellationToken
     )
     {
         if (renewal.Source is not { } source)
-            return ([WithoutNames(renewal)], null);
+            return new WantedLineages([WithoutNames(renewal)], Error: null);
 
         try
         {
-            var names = await sources.ReadAsync(renewal.Id, source.Instance, cancellationToken);
-            return (await SplitAsync(renewal, names, cancellationToken), null);
+            var set = await sources.ReadAsync(renewal.Id, source.Instance, cancellationToken);
+            ThrowIfUnusable(set);
+            if (set.Supplied is { } supplied)
+                return new WantedLineages([ForSuppliedRequest(renewal, set, supplied)], Error: null);
+
+            var memory =
+                source.Instance is IFixedNameSource
+                    ? null
+                    : SourceRule.Update(
+                        state.Source,
+                        [.. set.Names.Select(name => name.Value).Distinct()],
+                        environment.NodeName,
+                        time.GetUtcNow()
+                    );
+            var borrowed = ListBorrowed(renewal, set, ofOtherVersions.Concat(memory?.Names ?? []));
+            return new WantedLineages(await SplitAsync(renewal, set, borrowed, cancellationToken), Error: null)
+            {
+                Memory = memory,
+            };
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
             var last = ListLastKnown(renewal, state);
             var error = exception.ToError(ErrorKind.Unavailable);
             var consequence = last.Count > 0 ? ", so its last names stay in use" : "";
-            return (last, error with { Message = $"{source.Label} failed{consequence}. {error.Message}" });
+            return new WantedLineages(
+                last,
+                error with
+                {
+                    Message = $"{source.Label} failed{consequence}. {error.Message}",
+                }
+            );
         }
     }
+
+    private static void ThrowIfUnusable(NameSet set)
+    {
+        if (set.Names.Count is 0 or > NameSet.MaxNames)
+            throw new CertLifecycleException(
+                ErrorKind.Unavailable,
+                $"It gave {set.Names.Count} names, and 1 to {NameSet.MaxNames} are possible."
+            );
+    }
+
+    // Another version may have validators that this definition lacks, as for a wildcard.
+    private static List<Identifier> ListBorrowed(
+        BoundRenewal renewal,
+        NameSet own,
+        IEnumerable<string> wantedElsewhere
+    ) =>
+        [
+            .. wantedElsewhere
+                .Except(own.Names.Select(name => name.Value))
+                .Select(Identifier.Parse)
+                .Where(name =>
+                    renewal.Validators.Count == 0
+                    || renewal.Validators.Any(validator => validator.Instance.CanValidate(name))
+                ),
+        ];
 
     private static IssueRequest NewRequest(BoundRenewal renewal, IEnumerable<Identifier> names) =>
         new([.. names.Select(name => name.Value)], renewal.Issuer.Instance.Identity, renewal.KeyType)
@@ -83,19 +148,10 @@ internal sealed class NameSplitter(SourceReader sources, PublicSuffixes suffixes
     private async ValueTask<List<WantedLineage>> SplitAsync(
         BoundRenewal renewal,
         NameSet set,
+        List<Identifier> borrowed,
         CancellationToken cancellationToken
     )
     {
-        if (set.Names.Count is 0 or > NameSet.MaxNames)
-        {
-            throw new CertLifecycleException(
-                ErrorKind.Unavailable,
-                $"It gave {set.Names.Count} names, and 1 to {NameSet.MaxNames} are possible."
-            );
-        }
-        if (set.Supplied is { } supplied)
-            return [ForSuppliedRequest(renewal, set, supplied)];
-
         Func<Identifier, string?> lineageOf = renewal.Definition.Split switch
         {
             OrderSplit.Host => name => name.Value,
@@ -104,10 +160,16 @@ internal sealed class NameSplitter(SourceReader sources, PublicSuffixes suffixes
         };
 
         List<WantedLineage> lineages = [];
-        foreach (var group in set.Names.Distinct().GroupBy(lineageOf))
+        foreach (var group in set.Names.Union(borrowed).GroupBy(lineageOf))
         {
             var commonName = group.Contains(set.CommonName) ? set.CommonName!.Value : null;
-            lineages.Add(new WantedLineage(group.Key, NewRequest(renewal, group) with { CommonName = commonName }));
+            var request = NewRequest(renewal, group) with { CommonName = commonName };
+            lineages.Add(
+                new WantedLineage(group.Key, request)
+                {
+                    Borrowed = [.. borrowed.Intersect(group).Select(name => name.Value)],
+                }
+            );
         }
 
         if (lineages.Count > MaxLineages)

@@ -27,6 +27,7 @@ internal sealed class RenewalObserver(
     RenewalStates states,
     NameSplitter splitter,
     LineageObserver lineages,
+    NodeRegistry nodes,
     Watchdog watchdog,
     EngineEnvironment environment,
     TimeProvider time
@@ -67,7 +68,7 @@ internal sealed class RenewalObserver(
         CancellationToken cancellationToken
     )
     {
-        if (await definitions.LoadAsync(id, cancellationToken) is not { } definition)
+        if (await definitions.LoadAsync(id, holdsLease: false, cancellationToken) is not { } definition)
             return null;
 
         // The hash of the settings is costly, and without an issuance it only tells whether an earlier failure still
@@ -83,7 +84,7 @@ internal sealed class RenewalObserver(
         CancellationToken cancellationToken
     )
     {
-        if (await definitions.LoadAsync(session.Id, cancellationToken) is not { } definition)
+        if (await definitions.LoadAsync(session.Id, holdsLease: true, cancellationToken) is not { } definition)
             return null;
 
         return await ObserveAsync(definition, session.Stored, options, hashesSettings: true, cancellationToken);
@@ -112,19 +113,29 @@ internal sealed class RenewalObserver(
         var state = stored.Value ?? RenewalState.Empty;
         await definitions.RefuseNamesakeAsync(definition.File, state, cancellationToken);
 
-        var (wanted, sourceError) = await splitter.GetWantedAsync(renewal, state, cancellationToken);
+        var peers = nodes.Peers;
+        var disagreeing = environment.Tuning.Safeguards.HasFlag(Safeguards.RunningDefinitionsWin)
+            ? peers.ListDisagreeing(definition.File.Owner, renewal.Id)
+            : [];
+        var names = await splitter.GetWantedAsync(
+            renewal,
+            state,
+            disagreeing.SelectMany(version => version.Find(renewal.Id)!.Names),
+            cancellationToken
+        );
+        var wanted = names.Lineages;
         if (options.IncludesDropped)
             wanted = [.. wanted, .. ListDropped(state, wanted)];
         state = state.Track(renewal.Id, wanted.Select(lineage => lineage.Name));
 
         var isActive = definition.Inactive is null;
         var settings = hashesSettings ? await GetIssueSettingsAsync(renewal, cancellationToken) : null;
-        var shared = new LineageContext(renewal, settings, definition.Inactive, options.Window);
+        var shared = new LineageContext(renewal, settings, definition.Inactive, options.Window, peers.Nodes);
         List<LineageSnapshot> observed = [];
         foreach (var lineage in wanted)
             observed.Add(await lineages.ObserveAsync(shared, lineage, state.Find(lineage.Name)!, cancellationToken));
 
-        RenewalError?[] inputErrors = [definition.Error, sourceError];
+        RenewalError?[] inputErrors = [definition.Error, names.Error];
         var snapshot = new RenewalSnapshot
         {
             Renewal = renewal,
@@ -137,9 +148,27 @@ internal sealed class RenewalObserver(
             StateIsDamaged = stored.IsDamaged,
             HasPlainSecrets = renewal.Steps.Any(step => step.HasPlainSecrets),
             InputErrors = isActive ? [.. inputErrors.OfType<RenewalError>()] : [],
+            InputWarnings = isActive ? ListWarnings(definition, disagreeing, names.Memory) : [],
+            SourceNews = isActive && !ReferenceEquals(names.Memory, state.Source) ? names.Memory : null,
             Inactive = definition.Inactive,
         };
         return new Observation(definition.File, snapshot);
+    }
+
+    private List<Warning> ListWarnings(
+        LoadedDefinition definition,
+        IReadOnlyList<RunningVersion> disagreeing,
+        SourceMemory? source
+    )
+    {
+        var now = time.GetUtcNow();
+        Warning?[] warnings =
+        [
+            definition.IsContested ? WarningRule.DescribeContestedFile(definition.File.Location) : null,
+            WarningRule.FindLastingDisagreement(disagreeing, now),
+            SourceRule.FindDispute(source, now),
+        ];
+        return [.. warnings.OfType<Warning>()];
     }
 
     private IEnumerable<WantedLineage> ListDropped(RenewalState state, IReadOnlyList<WantedLineage> wanted) =>

@@ -27,6 +27,7 @@ internal sealed class RenewalRun(RenewalSession session, RunScope scope, Renewal
         return _observed with
         {
             State = state,
+            SourceNews = ReferenceEquals(_observed.SourceNews, state.Source) ? null : _observed.SourceNews,
             StateIsDamaged = session.Stored.IsDamaged,
             Lineages = [.. _observed.Lineages.Select(lineage => GetSnapshot(lineage.Name))],
             Dropped =
@@ -42,7 +43,9 @@ internal sealed class RenewalRun(RenewalSession session, RunScope scope, Renewal
     public LineageSnapshot GetSnapshot(string? lineage)
     {
         var observed = _observed.Lineages.Concat(_observed.Dropped).First(one => one.Name == lineage);
-        return session.State.Find(lineage) is { } committed ? observed with { State = committed } : observed;
+        return session.State.Find(lineage) is { } committed
+            ? SubsetRule.Apply(observed with { State = committed })
+            : observed;
     }
 
     public Task CommitAsync(Func<RenewalState, RenewalState> change) =>

@@ -49,6 +49,9 @@ internal sealed class RenewalRuns(
     )
     {
         await run.Session.SetAsideDamagedStateAsync(cancellationToken);
+        if (run.GetSnapshot().SourceNews is { } source)
+            await run.CommitAsync(state => state.RememberSource(source));
+
         await TidyAsync(run, cancellationToken);
 
         return await OpenAsync(run, run.GetSnapshot().Lineages.Where(isSelected), cancellationToken);

@@ -1,3 +1,4 @@
+using CertLifecycle.Binding;
 using CertLifecycle.Engine;
 using CertLifecycle.Planning;
 using Microsoft.Extensions.Diagnostics.HealthChecks;
@@ -9,6 +10,7 @@ internal sealed class RenewalHealth(
     StatusBoard board,
     EngineGate gate,
     Deferred<RenewalChecker> checker,
+    Deferred<NodeRegistry> nodes,
     EngineEnvironment environment,
     TimeProvider time
 )
@@ -42,7 +44,7 @@ internal sealed class RenewalHealth(
                 await gate.RunAsync(() => checker.Value.CheckAllAsync(cancellationToken), cancellationToken)
                     .ConfigureAwait(false);
 
-            return null;
+            return Heartbeat.HasHarmfulClash(nodes.Value, board) ? Heartbeat.DescribeClash(environment.NodeName) : null;
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {

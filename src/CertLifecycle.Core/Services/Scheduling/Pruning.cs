@@ -1,3 +1,4 @@
+using CertLifecycle.Binding;
 using CertLifecycle.Engine;
 using CertLifecycle.Storage;
 using CertLifecycle.Validation;
@@ -8,6 +9,7 @@ namespace CertLifecycle.Services;
 internal sealed class Pruning(
     CertificateCache cache,
     Leftovers leftovers,
+    NodeRegistry nodes,
     HookAudit audit,
     ChallengeAnswers challenges,
     RepeatFilter repeats
@@ -19,6 +21,7 @@ internal sealed class Pruning(
         await cache.PruneAsync(revokedThumbprint: null, cancellationToken);
         await audit.PruneAsync(cancellationToken);
         await challenges.PruneAsync(cancellationToken);
+        await nodes.PruneAsync(cancellationToken);
         await leftovers.TendAsync(cancellationToken);
     }
 }

@@ -6,6 +6,7 @@ namespace CertLifecycle.Services;
 internal sealed class RenewalFeed(
     EngineGate gate,
     Housekeeping housekeeping,
+    Heartbeat heartbeat,
     RenewalWatch watch,
     EngineAlerts alerts,
     DispatchServices services,
@@ -14,14 +15,29 @@ internal sealed class RenewalFeed(
 {
     private readonly ILogger _logger = loggers.CreateLogger(LogCategories.Scheduling);
     private readonly List<Task> _chores = [];
+    private Task _beat = Task.CompletedTask;
 
     public DateTimeOffset NextListing { get; private set; } = DateTimeOffset.MinValue;
 
+    public DateTimeOffset NextBeat { get; private set; } = DateTimeOffset.MinValue;
+
     /// <summary>The chores that are under way.</summary>
-    public IEnumerable<Task> Running => _chores.Where(chore => !chore.IsCompleted);
+    public IEnumerable<Task> Running => _chores.Append(_beat).Where(chore => !chore.IsCompleted);
 
     /// <inheritdoc cref="RenewalWatch.Subscribe" />
     public IDisposable Subscribe(Action<string?> changed) => watch.Subscribe(changed);
+
+    public void BeatIfDue(CancellationToken cancellationToken)
+    {
+        var now = services.Time.GetUtcNow();
+        var wasClockSetBack = NextBeat > now + heartbeat.Interval;
+        if (NextBeat > now && !wasClockSetBack)
+            return;
+
+        NextBeat = now + heartbeat.Interval;
+        if (_beat.IsCompleted)
+            _beat = heartbeat.BeatAsync(cancellationToken);
+    }
 
     /// <summary>Reports every renewal, and starts the chores that go with a listing.</summary>
     public async Task ListIfDueAsync(bool isForced, Action<string> found, CancellationToken cancellationToken)

@@ -11,7 +11,7 @@ namespace CertLifecycle.Services;
 internal sealed class Scheduler(RenewalFeed feed, DispatchServices services) : IDispatchListener
 {
     // How soon to check a renewal that another process is working on, in case that process dies.
-    private static readonly TimeSpan BusyPause = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan FirstBusyPause = TimeSpan.FromSeconds(2);
 
     private readonly Agenda _checks = new();
 
@@ -22,6 +22,7 @@ internal sealed class Scheduler(RenewalFeed feed, DispatchServices services) : I
     private readonly ConcurrentQueue<(string Id, CheckResult? Check)> _checked = new();
     private readonly ConcurrentQueue<(string Id, RenewalResult? Result)> _finished = new();
     private readonly RerunBackoff _rerunBackoff = new();
+    private readonly Dictionary<string, TimeSpan> _busyPauses = [];
     private Dispatcher? _dispatcher;
     private DateTimeOffset _lastRound;
 
@@ -71,6 +72,8 @@ internal sealed class Scheduler(RenewalFeed feed, DispatchServices services) : I
         PlanFinished(now);
         await feed.ListIfDueAsync(isForced: TakeChanges(now), id => _checks.Set(id, now), cancellationToken);
 
+        feed.BeatIfDue(cancellationToken);
+
         // A renewal that is running is checked when its run ends.
         if (_checks.TakeDue(now) is [_, ..] due)
             await dispatcher.CheckAsync(due.Where(id => !dispatcher.Slots.IsRunning(id)));
@@ -83,7 +86,13 @@ internal sealed class Scheduler(RenewalFeed feed, DispatchServices services) : I
         var board = services.Board;
         board.IsCurrent = board.ListingError is null && (board.IsCurrent || hasSeenAll);
         return Times
-            .Earliest(feed.NextListing, _checks.NextAt, _lateNotices.NextAt, dispatcher.Slots.NextOpeningAt)!
+            .Earliest(
+                feed.NextListing,
+                feed.NextBeat,
+                _checks.NextAt,
+                _lateNotices.NextAt,
+                dispatcher.Slots.NextOpeningAt
+            )!
             .Value;
     }
 
@@ -143,14 +152,20 @@ internal sealed class Scheduler(RenewalFeed feed, DispatchServices services) : I
         {
             if (run.Result is null)
             {
-                _checks.Set(run.Id, now + BusyPause);
+                _checks.Set(run.Id, now + NextBusyPause(run.Id));
                 continue;
             }
 
+            _busyPauses.Remove(run.Id);
             _rerunBackoff.RecordRun(run.Id, run.Result, now);
             _checks.Set(run.Id, now);
         }
     }
+
+    private TimeSpan NextBusyPause(string id) =>
+        _busyPauses[id] = _busyPauses.TryGetValue(id, out var last)
+            ? Times.Min(last * 1.5, LongestSleep / 4)
+            : FirstBusyPause;
 
     private void PlanChecked(Dispatcher dispatcher)
     {
@@ -181,6 +196,7 @@ internal sealed class Scheduler(RenewalFeed feed, DispatchServices services) : I
     private void PlanNextCheck(Dispatcher dispatcher, string id, CheckResult? check, DateTimeOffset now)
     {
         _rerunBackoff.Reset(id);
+        _busyPauses.Remove(id);
         _lateNotices.Set(id, at: null);
 
         var noticeIsDue = check?.NoticeAt <= now;

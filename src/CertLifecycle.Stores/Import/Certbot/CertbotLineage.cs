@@ -42,6 +42,7 @@ internal sealed class CertbotLineage(string file, SourceFiles reader, RenewalImp
         {
             KeyType = ReadKeyType(),
             ReuseKey = IsSet("reuse_key") ? true : null,
+            AllowSubsetOfNames = IsSet("allow_subset_of_names") ? true : null,
             Schedule = ReadSchedule(),
         };
 
@@ -49,8 +50,6 @@ internal sealed class CertbotLineage(string file, SourceFiles reader, RenewalImp
             builder.Needs.Add("certbot had autorenew switched off. Resume the renewal if it is wanted.");
         if (IsSet("must_staple"))
             builder.LeftOut.Add("must_staple: new certificates do not ask for OCSP stapling.");
-        if (IsSet("allow_subset_of_names"))
-            builder.LeftOut.Add("allow_subset_of_names: an order needs all of its names.");
     }
 
     private string? Get(string key) => _conf.Text(Parameters, key);

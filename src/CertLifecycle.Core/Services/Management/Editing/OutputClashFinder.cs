@@ -67,7 +67,7 @@ internal sealed class OutputClashFinder(
             return [];
 
         var state = await states.FindAsync(renewal.Id, cancellationToken) ?? RenewalState.Empty;
-        var (lineages, _) = await splitter.GetWantedAsync(renewal, state, cancellationToken);
+        var (lineages, _) = await splitter.GetWantedAsync(renewal, state, ofOtherVersions: [], cancellationToken);
         var contexts = lineages.Select(lineage => new OutputContext
         {
             RenewalId = renewal.Id,

@@ -33,7 +33,12 @@ internal sealed class AdoptionCheck(DefinitionBinder binder, NameSplitter splitt
         };
 
         var renewal = binder.BindNew(definition);
-        var (lineages, sourceError) = await splitter.GetWantedAsync(renewal, RenewalState.Empty, cancellationToken);
+        var (lineages, sourceError) = await splitter.GetWantedAsync(
+            renewal,
+            RenewalState.Empty,
+            ofOtherVersions: [],
+            cancellationToken
+        );
         if (sourceError is not null)
             throw new CertLifecycleException(sourceError);
 

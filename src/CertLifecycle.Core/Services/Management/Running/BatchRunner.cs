@@ -7,10 +7,11 @@ namespace CertLifecycle.Services;
 internal sealed class BatchRunner(
     RenewalCatalog catalog,
     Housekeeping housekeeping,
+    Heartbeat heartbeat,
+    EngineGate gate,
     DispatchServices services,
     Deferred<DryRunner> dryRunner,
-    RenewalChanges changes,
-    TimeProvider time
+    RenewalChanges changes
 )
 {
     private static readonly TimeSpan ReviewInterval = TimeSpan.FromSeconds(5);
@@ -25,10 +26,14 @@ internal sealed class BatchRunner(
         if (options.DryRun)
             return await RehearseAsync(ids, options, cancellationToken);
 
+        // A version that has left since the last run may have changed or retired this application's renewals.
+        await heartbeat.CallAsync(runsAll: filter is null, cancellationToken);
+        await gate.OpenAsync(cancellationToken);
         await housekeeping.PrepareAsync(listsAll: filter is null, cancellationToken);
 
         options = options with { AsksForNews = true };
         var results = await RunPassAsync(ids, options, cancellationToken);
+        await heartbeat.ReportClashAsync(cancellationToken);
         if (filter is null)
             await housekeeping.PruneAsync(cancellationToken);
 
@@ -86,7 +91,7 @@ internal sealed class BatchRunner(
 
             foreach (var id in waiting)
                 options.Progress?.Report(new RenewalProgress(id, RenewalStage.AwaitingReview));
-            await Task.Delay(ReviewInterval, time, cancellationToken);
+            await Task.Delay(ReviewInterval, services.Time, cancellationToken);
 
             // A renewal that is gone by now has no news, and leaves the results.
             var news = await RunPassAsync(waiting, options, cancellationToken);

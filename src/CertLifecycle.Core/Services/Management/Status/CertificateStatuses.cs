@@ -9,7 +9,11 @@ internal static class CertificateStatuses
     public static CertificateStatus Describe(RenewalSnapshot renewal, LineageSnapshot lineage, DateTimeOffset now)
     {
         var inUse = RenewalAssessment.ListInUse(renewal, lineage, now).MinBy(certificate => certificate.ValidUntil);
-        return Describe(lineage.State, lineage.Request.Names, IssueRule.GetDue(lineage, now)) with
+        return Describe(
+            lineage.State,
+            (lineage.Wanted?.All ?? lineage.Request).Names,
+            IssueRule.GetDue(lineage, now)
+        ) with
         {
             RetryAt = IssueRule.IsDeclined(lineage, now) ? null : IssueRule.GetBackoff(lineage, now)?.RetryAt,
             Deliveries = [.. new DeliveryPlan(lineage, now).All.Select(Describe)],
