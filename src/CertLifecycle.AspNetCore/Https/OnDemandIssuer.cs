@@ -33,10 +33,12 @@ internal sealed class OnDemandIssuer(
         if (!isNew && !WouldOrder(renewal!))
             return false;
         if (!TryReserveIssuance())
+        {
             throw new CertLifecycleException(
                 ErrorKind.RateLimited,
                 $"More than {options.OnDemandPerMinute} new names have come within a minute."
             );
+        }
         if (isNew)
             renewal = await manager.CreateAsync(renewals.Define(name, isOnDemand: true), stopping);
 

@@ -57,11 +57,13 @@ internal static class DetailsView
         Row(terminal, "  Thumbprint", certificate.Thumbprint);
         Row(terminal, "  Valid until", Format.Time(certificate.NotAfter));
         if (certificate.InUseUntil is { } inUseUntil && inUseUntil != certificate.NotAfter)
+        {
             Row(
                 terminal,
                 "  In use",
                 $"{certificate.InUseThumbprint}, valid with its chain until {Format.Time(inUseUntil)}"
             );
+        }
 
         Row(terminal, "  Revoked", Format.Time(certificate.RevokedAt));
         Row(terminal, "  Due", $"{Format.Time(certificate.DueAt)} ({Format.DueReason(certificate)})");

@@ -28,11 +28,13 @@ internal sealed class DefinitionStore(
 
         // The engine writes the files of these renewals, so it may also rebuild them.
         if (mayRebuild)
+        {
             await files.SetAsideIfBrokenAsync(
                 id,
                 "it cannot be read, and this application defines it",
                 cancellationToken
             );
+        }
 
         await files.UpdateAsync(id, file => TryApplyAsync(wanted, file, cancellationToken), cancellationToken);
     }
@@ -52,7 +54,9 @@ internal sealed class DefinitionStore(
                 !await files.MayHaveOwnerAsync(id, cancellationToken)
                 || Peers.ListDefining(environment.ApplicationName, id).Any()
             )
+            {
                 return;
+            }
 
             var file = await files.ReadAsync(id, cancellationToken);
             if (file is null || file.Retired || file.Owner != environment.ApplicationName)

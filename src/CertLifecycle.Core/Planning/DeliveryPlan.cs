@@ -9,6 +9,8 @@ internal sealed class DeliveryPlan
     // A container has a new name at every start, so only the records of the latest few absent nodes are kept.
     private const int MaxAbsentNodes = 16;
 
+    // A machine that comes back knows its files by its record.
+    private static readonly TimeSpan AbsentNodesKeptFor = TimeSpan.FromDays(400);
     private static readonly TimeSpan LongestWaitForAbsentNodes = TimeSpan.FromDays(3);
 
     private readonly LineageSnapshot _lineage;
@@ -44,7 +46,7 @@ internal sealed class DeliveryPlan
             .Deliveries.Where(record => IsOfOtherNode(record) && !lineage.PresentNodes.Contains(record.Node!))
             .ToList();
         var mayReturn = absent
-            .Where(IsRecent)
+            .Where(record => state.Certificate?.ObtainedAt - record.At < AbsentNodesKeptFor)
             .OrderByDescending(record => record.At)
             .Select(record => record.Node)
             .Distinct()
@@ -66,9 +68,6 @@ internal sealed class DeliveryPlan
             );
 
         bool IsOfOtherNode(DeliveryRecord record) => record.Node is not null && record.Node != node;
-
-        bool IsRecent(DeliveryRecord record) =>
-            record.Thumbprint == state.Certificate?.Thumbprint || record.Thumbprint == state.Previous?.Thumbprint;
     }
 
     /// <summary>A sink that is left alone, since somebody has put a better certificate there.</summary>
@@ -126,14 +125,16 @@ internal sealed class DeliveryPlan
         return Required.All(delivery => delivery.IsDone)
             && State.Deliveries.Where(IsRequired).All(record => record.HasSucceededFor(State.Certificate));
 
-        bool IsWaitedFor(string? node) =>
-            node is null
-            || _lineage.PresentNodes.Contains(node)
-            || _now - State.Certificate?.ObtainedAt < LongestWaitForAbsentNodes;
+        bool IsWaitedFor(DeliveryRecord record) =>
+            record.Node is null || _lineage.PresentNodes.Contains(record.Node) || MayReturnSoon(record);
+
+        bool MayReturnSoon(DeliveryRecord record) =>
+            (record.Thumbprint == State.Previous?.Thumbprint || record.Thumbprint == State.Certificate?.Thumbprint)
+            && _now - State.Certificate?.ObtainedAt < LongestWaitForAbsentNodes;
 
         bool IsRequired(DeliveryRecord record) =>
             record.Event != DeployEvent.Revoked
-            && IsWaitedFor(record.Node)
+            && IsWaitedFor(record)
             && !All.Any(delivery => delivery.IsOptional && delivery.Step.Key == record.Step);
     }
 

@@ -174,7 +174,9 @@ internal static class DueRule
         var chosen = window.Start + ((window.End - window.Start) * certificate.Jitter);
 
         // A CA that wants every new certificate replaced at once must not cause a loop either.
-        var wasDueOnArrival = window.SeenAt - certificate.ObtainedAt < JustIssued && chosen <= window.SeenAt;
+        // The two times may be by two nodes' clocks.
+        var arrival = Times.Max(window.SeenAt, certificate.ObtainedAt);
+        var wasDueOnArrival = arrival - certificate.ObtainedAt < JustIssued && chosen <= arrival;
         return wasDueOnArrival
             ? certificate.ObtainedAt + Times.Min(GetHalfOfRemainingLife(certificate), LongestWaitAgainstCa)
             : chosen;

@@ -51,7 +51,9 @@ internal static class NoticeRule
         foreach (
             var warning in renewal.Warnings.Take(MaxWarnings).Where(warning => !sent.HasTold(notifier, warning.Key))
         )
+        {
             yield return new OwedNotice(NotificationKind.Warning, warning);
+        }
     }
 
     /// <summary>A machine that still fails says so in time, or another would announce the recovery.</summary>

@@ -64,11 +64,17 @@ internal static class OutputRule
     {
         var isValid = facts.NotBefore <= now + CertificateFacts.ClockTolerance && facts.ValidUntil > now;
         var needsKey = lineage.Renewal.KeyExporter is not null && lineage.HasPrivateKey;
+
+        // It need not have a name that ours lacks too.
+        var wanted = lineage.Request.Names;
+        var needed = wanted.Intersect(lineage.State.Certificate?.Request.Names ?? []).ToList() is [_, ..] shared
+            ? shared
+            : wanted;
         return isValid
             && facts.Thumbprint != lineage.State.RevokedInOutput
             && (found.HasPrivateKey || !needsKey)
-            && lineage.Request.Names.Count > 0
-            && lineage.Request.Names.All(name => Covers(found, name));
+            && needed.Count > 0
+            && needed.All(name => Covers(found, name));
     }
 
     public static bool Covers(IssuedCertificate certificate, string name)

@@ -22,9 +22,11 @@ internal static class Planner
         if (wantsAdvice && !progress.HasTriedToIssue)
             return new PlannedAction.AskCa();
         if (NextDelivery(lineage, progress, now) is { } delivery)
+        {
             return MustCheckRevocationBefore(delivery.Delivery, progress)
                 ? new PlannedAction.CheckRevocation()
                 : delivery;
+        }
         if (!progress.HasDiscardedKey && ShouldDiscardKey(lineage, now))
             return new PlannedAction.DiscardKey();
         if (wantsAdvice)
@@ -52,7 +54,9 @@ internal static class Planner
             || renewal.SourceNews is not null
             || TidyRule.IsNeeded(renewal, now)
         )
+        {
             return now;
+        }
 
         return renewal.Lineages.Concat(renewal.Dropped).Min(lineage => GetNextRun(lineage, now));
     }

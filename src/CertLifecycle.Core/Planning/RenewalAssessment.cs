@@ -46,6 +46,7 @@ internal static class RenewalAssessment
         }
 
         if (certificates.Count == 0)
+        {
             certificates.Add(
                 new CertificateSummary
                 {
@@ -54,6 +55,7 @@ internal static class RenewalAssessment
                     Condition = condition,
                 }
             );
+        }
 
         return new RenewalSummary(renewal.Id, friendlyName, condition, ListErrors(renewal, now))
         {

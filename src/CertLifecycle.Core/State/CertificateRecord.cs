@@ -20,7 +20,16 @@ internal sealed record CertificateRecord(
 {
     public Step GetIssuerStep() => Step.FromStored(Issuer);
 
-    public override bool IsSound() => Facts.IsSound() && Step.IsSound(Issuer);
+    public override bool IsSound()
+    {
+        var mayLackKey =
+            Facts
+            is { KeyDiscarded: true }
+                or { KeyName: not null }
+                or { IsForeign: true }
+                or { Request.Csr: not null };
+        return Facts.IsSound() && Step.IsSound(Issuer) && (Key is not null || mayLackKey);
+    }
 }
 
 /// <summary>A certificate that no renewal has any more, and until when it is kept.</summary>

@@ -45,7 +45,9 @@ internal sealed record VersionRecord(DateTimeOffset FirstSeenAt, IReadOnlyDictio
     : EngineRecord
 {
     public override bool IsSound() =>
-        Renewals.Values.All(renewal => renewal?.Names.All(name => Identifier.TryParse(name, out _, out _)) == true);
+        Renewals.Values.All(renewal =>
+            renewal?.Names.All(name => name is not null && Identifier.TryParse(name, out _, out _)) == true
+        );
 }
 
 /// <summary>One renewal, as a version defines it.</summary>

@@ -5,7 +5,8 @@ namespace CertLifecycle.State;
 /// <param name="Changes">The names that have come or gone of late.</param>
 internal sealed record SourceMemory(IReadOnlyList<string> Names, IReadOnlyList<NameChange> Changes)
 {
-    public bool IsSound() => Names.All(name => Identifier.TryParse(name, out _, out _)) && !Changes.Contains(null);
+    public bool IsSound() =>
+        Names.All(name => name is not null && Identifier.TryParse(name, out _, out _)) && !Changes.Contains(null);
 }
 
 /// <summary>When a name was last given and last missed, and on which nodes.</summary>

@@ -44,10 +44,12 @@ internal static class FoundFiles
             {
                 var key = CertificateAssembler.FindKeyOf(leaf, keys);
                 if (key is not null || !needsKey)
+                {
                     return IssuedCertificate.Create(
                         pool.ChainOf(leaf.RawData).Select(der => (ReadOnlyMemory<byte>)der),
                         key?.Pkcs8
                     );
+                }
             }
 
             return null;

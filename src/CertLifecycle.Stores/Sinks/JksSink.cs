@@ -198,6 +198,7 @@ internal sealed class JksSink : ICertificateSink
 
         var leaf = keystore.FindCertificate(alias);
         if (leaf is not null)
+        {
             origin = await claimant.ClaimAsync(
                 place with
                 {
@@ -205,6 +206,7 @@ internal sealed class JksSink : ICertificateSink
                 },
                 cancellationToken
             );
+        }
 
         // Only a file that is exactly as we left it proves that the password setting has changed, and not the file.
         if (!keystore.PasswordIsRight && (origin != OutputOrigin.Unchanged || !keystore.HasNoKeyBut(alias)))

@@ -142,9 +142,11 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         RefuseLinksBetween(files.Select(file => file.Path));
         List<Replacement> replacements = [];
         foreach (var file in files)
+        {
             replacements.Add(
                 await TranslateErrorsAsync(file.Path, () => ApproveAsync(file, context, password, cancellationToken))
             );
+        }
 
         foreach (var replacement in replacements)
         {
@@ -304,10 +306,12 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
             try
             {
                 if (!targets.Add(StagedFile.FollowLinks(path)))
+                {
                     throw new CertLifecycleException(
                         ErrorKind.Delivery,
                         $"'{path}' is a link to another file of this sink. Give each its own."
                     );
+                }
             }
             catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
             {
@@ -384,7 +388,9 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
             && origin == OutputOrigin.Unknown
             && !KnownContent.IsOurs(found, claimant, password, cancellationToken)
         )
+        {
             throw NotOurs($"'{output.Location}'");
+        }
 
         return new ExistingFile(found, origin);
     }

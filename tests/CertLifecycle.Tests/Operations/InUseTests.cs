@@ -40,13 +40,19 @@ public sealed class InUseTests : OperationsRig
         await RunForAsync();
         StartWith();
         if (why == "its files are deleted")
+        {
             Directory.Delete(At("tls"), recursive: true);
+        }
         else if (why == "its name has another renewal")
+        {
             await Manager.CreateAsync(
                 new CertificateBuilder("new").ForNames("shop.example.com").ValidateWithHttp().Build()
             );
+        }
         else
+        {
             await ServedAsync("other.example.com");
+        }
 
         await DailyAsync(95);
 

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using CertLifecycle.Services;
 using Microsoft.Extensions.Diagnostics.HealthChecks;
 
@@ -26,9 +27,11 @@ public sealed class IsolationTests : OperationsRig
         {
             builder.AddCertificate("shop", shop => shop.ForNames("shop.example.com").ValidateWithHttp());
             for (var index = 0; index < 20; index++)
+            {
                 builder.AddCertificate($"dead{index}", dead =>
                     dead.ForNames($"dead{index}.example.com").ValidateWithHttp()
                 );
+            }
         });
         await RunForAsync();
         for (var index = 0; index < 20; index++)
@@ -84,6 +87,27 @@ public sealed class IsolationTests : OperationsRig
         Assert.Equal(RenewalOutcome.Issued, results[1].Outcome);
         Assert.Equal(RenewalOutcome.Failed, again[0].Outcome);
         Assert.Equal(1, _hangs.Count);
+    }
+
+    [Fact]
+    public async Task AHookThatNeverReturns_IsNotStartedAgainAndAgain()
+    {
+        Kit.RealSteps.Add(typeof(EndlessHook));
+        var calls = new ConcurrentQueue<DeliveryContext>();
+        Configure = options => options.ExecutionTimeLimit = TimeSpan.FromMinutes(10);
+        Finish += builder => builder.Services.AddSingleton(calls);
+        Start(shop => Shop(shop).AddHook<EndlessHook>(new Step("endless")));
+
+        for (var attempt = 0; attempt < 6; attempt++)
+        {
+            Kit.Clock.Advance(Hours(1.5));
+            var running = Manager.RenewAsync("shop");
+            await Tools.EventuallyAsync(() => running.IsCompleted || calls.Count > attempt);
+            await PumpAsync(running, TimeSpan.FromMinutes(2));
+        }
+
+        Assert.Equal(3, calls.Count);
+        Assert.Contains("Restart", Assert.Single((await Manager.GetAsync("shop")).Errors).Message);
     }
 
     [Fact]
@@ -231,6 +255,15 @@ public sealed class IsolationTests : OperationsRig
                 hangs.HangAsync().Wait(CancellationToken.None);
 
             return new(true);
+        }
+    }
+
+    private sealed class EndlessHook(ConcurrentQueue<DeliveryContext> calls) : IDeployHook
+    {
+        public Task RunAsync(DeliveryContext context, CancellationToken cancellationToken)
+        {
+            calls.Enqueue(context);
+            return new TaskCompletionSource().Task;
         }
     }
 }

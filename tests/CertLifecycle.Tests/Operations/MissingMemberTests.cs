@@ -43,9 +43,11 @@ public sealed class MissingMemberTests : OperationsRig
             Directory.Delete(At("tls"), recursive: true);
             if (
                 await FindLastingErrorAsync(at) is { } error
-                && !error.Contains(key.ToString(), StringComparison.Ordinal)
+                && !error.Contains(collection == "hooks" ? "global_hooks[reload]" : $"{key}", StringComparison.Ordinal)
             )
+            {
                 stuck.Add($"{key} {path}: {error}");
+            }
         }
 
         Assert.True(stuck.Count == 0, string.Join('\n', stuck));
@@ -88,7 +90,7 @@ public sealed class MissingMemberTests : OperationsRig
         StartApplication();
         await Services.GetRequiredService<IHookDocumentManager>().ReplaceJsonAsync(Faults.FullStore.Hooks);
         await Manager.CreateAsync(Define("gone", name: "gone.example.com") with { Sinks = [] });
-        Ca.Faults.FailValidation("dead.example.com", Hours(1));
+        Ca.Faults.FailValidation("dead.example.com", Hours(0.1));
         await RunForAsync();
         await Manager.CancelAsync("gone");
         Kit.FailDelivery = delivery => delivery.Step.Type == "shell" && delivery.Context.RenewalId == "shop";
@@ -108,6 +110,7 @@ public sealed class MissingMemberTests : OperationsRig
             .SetAsync(challenge, isNeeded: true, default);
 
         Dictionary<RecordKey, byte[]> duringScripts = null;
+        Kit.Clock.Advance(Hours(0.2));
         Wire.On("finalize", async call =>
         {
             duringScripts = await BackUpAsync();
@@ -142,6 +145,7 @@ public sealed class MissingMemberTests : OperationsRig
         StartApplication();
         await using var application = (ServiceProvider)Services;
         await Manager.RenewDueAsync();
+        var wroteKeyUnforced = File.Exists(At("tls/privkey.pem"));
         var results = await Manager.RenewManyAsync(null, new() { Force = true });
         if (results.Any(result => !result.Succeeded))
             results = await Manager.RenewManyAsync(null, new() { Force = true });
@@ -153,10 +157,7 @@ public sealed class MissingMemberTests : OperationsRig
             || line.Contains("Object reference", StringComparison.Ordinal)
             || line.Contains("Value cannot be null", StringComparison.Ordinal)
         );
-        var lacksKey =
-            !File.Exists(At("tls/privkey.pem")) || !File.Exists(At("tls/slow/privkey.pem"))
-                ? "A key was not written."
-                : null;
+        var lacksKey = !wroteKeyUnforced || !File.Exists(At("tls/slow/privkey.pem")) ? "A key was not written." : null;
         Directory.CreateDirectory(At("tls"));
         return results.SelectMany(result => result.Errors).FirstOrDefault()?.Message ?? unexpected ?? lacksKey;
     }

@@ -225,9 +225,11 @@ public sealed class NoDowngradeTests : OperationsRig
         Write($"{folder}/fullchain.pem", pair.ExportFullChainPem());
         Write($"{folder}/privkey.pem", pair.ExportPrivateKeyPem());
         if (format != "pem")
+        {
             await ShellAsync(
                 $"openssl pkcs12 -export -in theirs/fullchain.pem -inkey theirs/privkey.pem -name site -passout pass:{Password} -out tls/site.{format}"
             );
+        }
     }
 
     private async Task<IssuedCertificate> InstalledAsync(string format)
@@ -251,5 +253,27 @@ public sealed class NoDowngradeTests : OperationsRig
             : (
                 await CertificateReader.ReadAsync(copy, new() { Password = Password })
             ).Certificate.ExportPrivateKeyPem();
+    }
+
+    [Fact]
+    public async Task ARestoredStore_LeavesTheNewerPair_ThoughBothLackANameThatIsWantedByNow()
+    {
+        Start();
+        await RunForAsync();
+        var backup = await BackUpAsync();
+        await RunForAsync(Days(60));
+        var newer = File.ReadAllText(At("tls/cert.pem"));
+        await RestoreAsync(backup);
+        Ca.Faults.Outage(Days(1));
+
+        StartWith(builder =>
+            builder.AddCertificate("shop", shop =>
+                shop.ForNames("shop.example.com", "new.example.com").ValidateWithHttp().SaveAsPem("tls")
+            )
+        );
+        await Manager.RenewDueAsync();
+
+        Assert.Equal(2, Ca.Certificates.Count);
+        Assert.Equal(newer, File.ReadAllText(At("tls/cert.pem")));
     }
 }

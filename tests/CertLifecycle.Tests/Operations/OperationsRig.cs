@@ -67,7 +67,9 @@ public abstract class OperationsRig : KitRig
                     name
                 ))
             )
+            {
                 backup[key] = (await Kit.Store.ReadAsync(key, default)).Content.ToArray();
+            }
         }
 
         return backup;

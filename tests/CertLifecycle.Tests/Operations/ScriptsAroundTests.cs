@@ -16,9 +16,11 @@ public sealed class ScriptsAroundTests : ToolRig
         StartWith(builder =>
         {
             for (var index = 0; index < renewals; index++)
+            {
                 builder.AddCertificate($"c{index}", certificate =>
                     WithScripts(certificate.ForNames($"c{index}.example.com"), "nginx").RunCommand("echo hook >> log")
                 );
+            }
         });
 
         var results = await Manager.RenewDueAsync();

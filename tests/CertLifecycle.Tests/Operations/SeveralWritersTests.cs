@@ -51,6 +51,50 @@ public sealed class SeveralWritersTests : OperationsRig
     }
 
     [Fact]
+    public async Task TimersOfTwoVersions_KnowOfEachOther_BetweenTheirRuns()
+    {
+        for (var day = 0; day < 2; day++)
+            await RunBothTimersAsync();
+
+        var orders = Ca.OrderCount;
+        for (var day = 0; day < 5; day++)
+            await RunBothTimersAsync();
+
+        Assert.Equal(orders, Ca.OrderCount);
+        StartWith();
+        Assert.Equal(2, (await Manager.GetCertificateAsync("shop")).Names.Count);
+        Assert.Equal(RenewalCondition.Valid, (await Manager.GetAsync("blog")).Condition);
+
+        async Task RunBothTimersAsync()
+        {
+            await VisitAsync("new-host", Version2);
+            Kit.Clock.Advance(Hours(12));
+            await VisitAsync("old-host", Version1);
+            Kit.Clock.Advance(Hours(12));
+        }
+    }
+
+    [Fact]
+    public async Task ANodeThatWasOffForSeveralRenewals_StillOwnsItsFiles()
+    {
+        await VisitAsync("spare", Site);
+        Directory.Move(At("tls"), At("disk-of-spare"));
+        for (var renewal = 0; renewal < 4; renewal++)
+        {
+            Kit.Clock.Advance(Days(70));
+            await VisitAsync("main", Site);
+        }
+
+        Directory.Move(At("tls"), At("disk-of-main"));
+        Directory.Move(At("disk-of-spare"), At("tls"));
+        var results = await PassAsync(StartNode("spare", Site));
+
+        Assert.Equal(RenewalOutcome.Delivered, Assert.Single(results).Outcome);
+
+        void Site(ICertLifecycleBuilder builder) => builder.AddCertificate("shop", shop => Shop(shop));
+    }
+
+    [Fact]
     public async Task ARollback_TakesEffectOnceTheNewerVersionHasGone()
     {
         await VisitAsync("first-pod", Version1);

@@ -92,6 +92,17 @@ public sealed class DueRuleTests
         );
 
     [Fact]
+    public void AWindowThatANodeWithTheRightClockHasSeen_MakesNoLoopOnOneWhoseClockIsAhead()
+    {
+        var issued = DateTimeOffset.UnixEpoch;
+        var obtained = issued.AddDays(40);
+        var facts = new CertificateFacts("T", "1", issued, issued.AddDays(45), obtained, 0.5, default, Request);
+        var window = new CaWindow(issued.AddDays(30), issued.AddDays(31), SeenAt: issued);
+
+        Assert.Equal(obtained.AddDays(2), DueRule.BySchedule(facts, window, new()).At);
+    }
+
+    [Fact]
     public void Window_IsNeverOverrun_AndDisabledItChangesNothing() =>
         ForAll(
             (facts, window, schedule) =>

@@ -35,10 +35,12 @@ internal sealed class ApplicationVersions(
         // A definition may hold a secret, so its fingerprint is keyed.
         SortedDictionary<string, string> fingerprints = new(StringComparer.Ordinal);
         foreach (var owned in definitions.Values)
+        {
             fingerprints[owned.Id.ToLowerInvariant()] = await FingerprintAsync(
                 Json.Canonical(owned.Definition?.ToJson()),
                 cancellationToken
             );
+        }
 
         var name = await FingerprintAsync(
             $"{environment.ApplicationName} {string.Join(' ', fingerprints)}",
@@ -90,7 +92,9 @@ internal sealed class ApplicationVersions(
                 (await records.ReadAsync(KeyFor(name), StoredJson.Default.VersionRecord, cancellationToken)).Value is
                 { } record
             )
+            {
                 _read[name] = record;
+            }
         }
 
         return _read;
@@ -106,6 +110,7 @@ internal sealed class ApplicationVersions(
 
         List<(RecordKey Key, DateTimeOffset? FirstSeenAt)> dated = [];
         foreach (var key in unused)
+        {
             dated.Add(
                 (
                     key,
@@ -114,6 +119,7 @@ internal sealed class ApplicationVersions(
                         ?.FirstSeenAt
                 )
             );
+        }
 
         foreach (var (key, _) in dated.OrderBy(version => version.FirstSeenAt).SkipLast(MaxKept))
             await records.DeleteAsync(key, cancellationToken);

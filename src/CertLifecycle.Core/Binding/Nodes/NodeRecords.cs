@@ -37,7 +37,9 @@ internal sealed class NodeRecords(Records records, TimeProvider time)
                 is not
                 ({ } record, { } version)
             )
+            {
                 continue;
+            }
 
             var earlier = _last?.GetValueOrDefault(key);
             var isNews = _last is not null && earlier?.Version != version;

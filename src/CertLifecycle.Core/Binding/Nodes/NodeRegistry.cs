@@ -93,7 +93,9 @@ internal sealed class NodeRegistry(
         foreach (
             var node in (await nodes.ReadAllAsync(CancellationToken.None)).Where(node => own.IsThisProcess(node.Record))
         )
+        {
             await nodes.WriteAsync(node.Record with { HasStopped = true }, node, CancellationToken.None);
+        }
 
         return true;
     }
@@ -119,7 +121,7 @@ internal sealed class NodeRegistry(
             await AnnounceAsync(
                 record,
                 all.Find(node => node.Key == NodeRecords.KeyFor(record)),
-                others,
+                all.ConvertAll(node => node.Record),
                 isFirst,
                 cancellationToken
             );
@@ -168,7 +170,7 @@ internal sealed class NodeRegistry(
     private async Task AnnounceAsync(
         NodeRecord record,
         StoredNode? stored,
-        List<NodeRecord> others,
+        List<NodeRecord> known,
         bool isFirst,
         CancellationToken cancellationToken
     )
@@ -176,11 +178,11 @@ internal sealed class NodeRegistry(
         if (record.Version is not null && (stored is null || isFirst))
         {
             // Clocks differ, so a new version is made the newest whatever this one says.
-            var running = await versions.ReadAsync(
-                [.. others.Select(other => other.Version).OfType<string>().Distinct()],
+            var earlier = await versions.ReadAsync(
+                [.. known.Select(node => node.Version).OfType<string>().Distinct()],
                 cancellationToken
             );
-            var firstSeenAt = running
+            var firstSeenAt = earlier
                 .Values.Select(version => version.FirstSeenAt.AddTicks(1))
                 .Append(record.SeenAt)
                 .Max();
@@ -207,7 +209,10 @@ internal sealed class NodeRegistry(
     {
         if (_role == NodeRole.Visitor && record.Version is null)
             return false;
-        if (stored is null || stored.Machine != record.Machine || stored.IsService != record.IsService)
+        if (stored is null || stored.Machine != record.Machine)
+            return true;
+
+        if (stored.IsService != record.IsService || stored.IsRecurring != record.IsRecurring)
             return true;
         if (!own.IsThisProcess(stored) && (record.Version is not null || record.IsService || !isFirst))
             return true;

@@ -24,6 +24,9 @@ internal sealed class OwnNode(EngineEnvironment environment, TimeProvider time)
 
     private readonly string _instance = Guid.NewGuid().ToString("N");
 
+    // Remembered, since this process may have replaced the earlier run's record before it runs any renewal.
+    private bool _followsAnotherRun;
+
     /// <summary>How often a service writes its record.</summary>
     public TimeSpan BeatInterval => 2 * environment.Tuning.LongestSleep;
 
@@ -56,7 +59,13 @@ internal sealed class OwnNode(EngineEnvironment environment, TimeProvider time)
     public NodeRecord Describe(NodeRole role, string? version, NodeRecord? earlier)
     {
         var now = time.GetUtcNow();
-        var isReturn = earlier is { IsService: false } && (!IsThisProcess(earlier) || earlier.IsRecurring);
+        _followsAnotherRun |= earlier is { IsService: false } && !IsThisProcess(earlier);
+        var isRecurring = role switch
+        {
+            NodeRole.Caller => _followsAnotherRun,
+            NodeRole.Visitor => earlier?.IsRecurring == true,
+            _ => false,
+        };
         var since = earlier?.Version == version && earlier?.Since <= now ? earlier.Since : now;
         return new NodeRecord(
             environment.NodeName,
@@ -69,7 +78,7 @@ internal sealed class OwnNode(EngineEnvironment environment, TimeProvider time)
         )
         {
             IsService = role == NodeRole.Service,
-            IsRecurring = role != NodeRole.Service && isReturn && (role == NodeRole.Caller || earlier!.IsRecurring),
+            IsRecurring = isRecurring,
             Machine = Environment.MachineName,
             FormerMachine = earlier?.Machine == Environment.MachineName ? earlier.FormerMachine : earlier?.Machine,
             Namespace = Namespace,

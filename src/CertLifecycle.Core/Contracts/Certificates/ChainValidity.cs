@@ -37,7 +37,9 @@ internal static class ChainValidity
                 twin.Subject.Span.SequenceEqual(issuer.Subject.Span) && twin.NotAfter > issuer.NotAfter
             )
         )
+        {
             return true;
+        }
         if (issuer == issuers[0])
             return false;
 

@@ -200,7 +200,9 @@ internal sealed class AdviceExecutor(
             && known.End == advice.End
             && known.SeenAt <= now + CertificateFacts.ClockTolerance
         )
+        {
             return Transitions.None;
+        }
 
         var isRoutine = known is null && advice.ExplanationUrl is null;
         _logger.WindowChanged(

@@ -26,7 +26,9 @@ internal sealed class UnattendedCertificates(
             || await states.FindAsync(id, cancellationToken) is not { } state
             || !state.Lineages.Any(IsDue)
         )
+        {
             return;
+        }
 
         using var scope = runs.OpenScope(id, new RenewOptions(), cancellationToken);
         await using var session = await sessions.TryOpenAsync(id, waitsForOthers: false, cancellationToken);

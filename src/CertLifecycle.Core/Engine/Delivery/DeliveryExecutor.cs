@@ -53,8 +53,10 @@ internal sealed class DeliveryExecutor(
         if (!Installs(delivery))
             return Transitions.None;
         if (record.Failure is not null)
+        {
             return state =>
                 state.KeepInstalled(UsageRule.FindInstalledBefore(state, delivery, record.At), delivery.Step.Node);
+        }
 
         var others = plan.All.Where(other => Installs(other) && other.Key != delivery.Key);
         var isComplete = others.All(other => other.IsDone && !hooksToRepeat.Contains(other.Key));

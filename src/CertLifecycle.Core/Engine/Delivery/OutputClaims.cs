@@ -83,7 +83,9 @@ internal sealed class OutputClaims(
                 await observer.CheckAsync(id, window: null, cancellationToken)
                 is not { Snapshot: { IsActive: true } renewal }
             )
+            {
                 return false;
+            }
 
             var sinks = renewal
                 .Lineages.Where(lineage => lineage.State.Certificate is not null)

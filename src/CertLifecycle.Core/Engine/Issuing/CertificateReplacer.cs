@@ -13,11 +13,13 @@ internal sealed class CertificateReplacer(CertificateCache cache, EngineEnvironm
         var old = run.Stored;
         var accept = await run.StoreAsync(record with { PreviousFullChain = old?.Record.FullChain }, certificate);
         if (ReversalRule.IsReversal(run.State, record.Facts.Request))
+        {
             accept = accept.Then(state =>
                 state.CountReversal(
                     ReversalRule.Count(state, $"{environment.NodeName} {environment.ApplicationName}", time.GetUtcNow())
                 )
             );
+        }
         if (old is null || old.Record.Facts.Request.Matches(record.Facts.Request))
             return accept;
 

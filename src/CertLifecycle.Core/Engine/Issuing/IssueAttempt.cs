@@ -108,7 +108,8 @@ internal sealed class IssueAttempt(
         Key = await run.Scope.WithinLimitAsync("Opening the request's key", token =>
             RequestKeys.OpenAsync(stored, run.Renewal, cipher, token)
         );
-        var hadKey = stored.Key is not null || stored.KeyName is not null;
+        // Only a request whose key the CA makes has none, and its ticket is encrypted.
+        var hadKey = stored.Key is not null || stored.KeyName is not null || !ISecretCipher.IsEncrypted(stored.Ticket);
         if (hadKey && Key is null)
             return false;
 

@@ -82,10 +82,12 @@ internal sealed class IssueResultHandler(
             && working.IsGoodAt(now)
             && working.ValidUntil > now
         )
+        {
             return EndRequest(
                 attempt,
                 CertificateCheck.Refuse($"an issuer in its chain has expired at {facts.ValidUntil:u}").Error
             );
+        }
 
         var issuerStep = await attempt.Issuer.ToStoredAsync(cancellationToken);
         await StoreAsync(

@@ -94,7 +94,9 @@ internal sealed class OutputPreflight(
                 if (
                     await outputs.ReadAsync(sink, context, cancellationToken) is not { Certificate: { } found } contents
                 )
+                {
                     continue;
+                }
 
                 foreach (var output in contents.Outputs)
                     await context.ClaimAsync(output, cancellationToken);
@@ -141,7 +143,9 @@ internal sealed class OutputPreflight(
                     ) is
                     { } rival
                 )
+                {
                     throw OutputClaims.WrittenBySink(declared, rival.Bound.Label);
+                }
 
                 await context.ClaimAsync(declared, token);
             }

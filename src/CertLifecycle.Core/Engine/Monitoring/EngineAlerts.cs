@@ -57,10 +57,12 @@ internal sealed class EngineAlerts(Notifiers notifiers, EngineEnvironment enviro
                 !_alerts.TryGetValue(key, out var last)
                 || (!last.IsTold && time.GetElapsedTime(last.At) >= Notifiers.RetryAfter);
             if (isDue)
+            {
                 _alerts[key] = new Alert(
                     await notifiers.TrySendAsync(notifier, notification, cancellationToken),
                     time.GetTimestamp()
                 );
+            }
         }
     }
 

@@ -81,10 +81,12 @@ internal sealed class NameSplitter(
     private static void ThrowIfUnusable(NameSet set)
     {
         if (set.Names.Count is 0 or > NameSet.MaxNames)
+        {
             throw new CertLifecycleException(
                 ErrorKind.Unavailable,
                 $"It gave {set.Names.Count} names, and 1 to {NameSet.MaxNames} are possible."
             );
+        }
     }
 
     // Another version may have validators that this definition lacks, as for a wildcard.

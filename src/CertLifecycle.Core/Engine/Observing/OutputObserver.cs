@@ -169,10 +169,12 @@ internal sealed class OutputObserver(
         var context = CreateContext(lineage, sink.Certificate.Request, current, previous);
         var contents = await ReadAsync(sink.Step, context, cancellationToken);
         if (contents?.Certificate is not { } found || found.NotBefore >= found.NotAfter)
+        {
             return new ObservedOutput(sink.Key, state)
             {
                 Contents = contents is null ? null : contents with { Certificate = null },
             };
+        }
 
         var isEquivalent =
             sink.HasSucceeded

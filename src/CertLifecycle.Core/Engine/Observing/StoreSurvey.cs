@@ -68,7 +68,9 @@ internal sealed class StoreSurvey(
                     lineage is { Dropped: false, Certificate: { } certificate }
                     && certificate.IsGoodAt(time.GetUtcNow())
                 )
+                {
                     holders.AddRange(certificate.Request.Names.Select(name => new Holder(id, name)));
+                }
             }
         }
 

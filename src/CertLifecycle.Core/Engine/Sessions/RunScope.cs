@@ -55,12 +55,18 @@ internal sealed class RunScope(string id, RenewOptions options, RunScopes shared
     /// <summary>Throws at the time limit, even if the work blocks or ignores its token.</summary>
     public async Task<T> WithinLimitAsync<T>(string subject, Func<CancellationToken, Task<T>> work)
     {
+        if (!options.Force)
+            shared.HangingCalls.ThrowIfTooMany(id, subject);
+
         var token = _deadline.Token;
         var task = shared.Watchdog.Start(() => work(token), token);
         await ((Task)task).WaitAsync(token).IgnoreOutcome();
         await ((Task)task).WaitAsync(CleanUpTime, shared.Time, CancellationToken.None).IgnoreOutcome();
         if (task.IsCompletedSuccessfully)
             return await task;
+
+        if (!task.IsCompleted)
+            shared.HangingCalls.Add(id, subject, task);
 
         callerToken.ThrowIfCancellationRequested();
         if (IsOver)

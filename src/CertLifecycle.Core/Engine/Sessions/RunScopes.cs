@@ -13,6 +13,8 @@ internal sealed class RunScopes(
 {
     public Watchdog Watchdog => watchdog;
 
+    public HangingCalls HangingCalls { get; } = new(time);
+
     public Telemetry Telemetry => telemetry;
 
     public TimeProvider Time => time;

@@ -41,8 +41,10 @@ internal sealed class RenewalHealth(
         try
         {
             if (!board.IsCurrent)
+            {
                 await gate.RunAsync(() => checker.Value.CheckAllAsync(cancellationToken), cancellationToken)
                     .ConfigureAwait(false);
+            }
 
             return Heartbeat.HasHarmfulClash(nodes.Value, board) ? Heartbeat.DescribeClash(environment.NodeName) : null;
         }

@@ -25,7 +25,9 @@ internal sealed class Leftovers(
         foreach (
             var retired in board.Summaries.Where(renewal => renewal.Condition == RenewalCondition.Retired).ToList()
         )
+        {
             await RemoveIfLongRetiredAsync(retired, cancellationToken);
+        }
 
         var broken = board
             .Summaries.Where(renewal => renewal.Condition == RenewalCondition.Broken)

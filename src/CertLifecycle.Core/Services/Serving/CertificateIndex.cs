@@ -39,7 +39,9 @@ internal sealed class CertificateIndex
             !_byRecord.TryGetValue(record, out var certificate)
             || !certificate.Names.Any(name => Find(name, now) == certificate)
         )
+        {
             return Serving.Outranked;
+        }
 
         return certificate.WasHandedOut ? Serving.HandedOut : Serving.Offered;
     }

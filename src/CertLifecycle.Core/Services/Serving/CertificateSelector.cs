@@ -1,8 +1,6 @@
 using System.Collections.Concurrent;
 using System.Net.Security;
-using CertLifecycle.Binding;
 using CertLifecycle.Engine;
-using CertLifecycle.State;
 using CertLifecycle.Storage;
 
 namespace CertLifecycle.Services;

@@ -22,6 +22,7 @@ internal sealed class OutputClashFinder(
         var added = await DeclareAsync(binder.BindNew(definition), cancellationToken);
         var ownId = definition.Id is null ? null : await catalog.FindAsync(definition.Id, cancellationToken);
         if (ownId is not null)
+        {
             added =
             [
                 .. added.ExceptBy(
@@ -29,6 +30,7 @@ internal sealed class OutputClashFinder(
                     output => output.Place
                 ),
             ];
+        }
         if (added.Count == 0)
             return [];
 

@@ -104,7 +104,9 @@ internal sealed class StatusReader(
             RenewalIds.Check(id) is not null
             || cause is not CertLifecycleException { Error.Kind: ErrorKind.Configuration }
         )
+        {
             return status;
+        }
 
         var state = await TryReadStateAsync(id, cancellationToken);
         return state is null ? status : status with { Certificates = DescribeStored(file, state) };
