@@ -1,12 +1,17 @@
 namespace Simulator;
 
-internal sealed record Settings(TimeSpan Duration, Safeguards Safeguards, bool PrintsLog);
+internal sealed record Settings(TimeSpan Duration, Safeguards Safeguards, bool PrintsLog)
+{
+    /// <summary>Every node is a weekly timer, and every certificate lasts 90 days.</summary>
+    public bool IsWeekly { get; init; }
+
+    /// <summary>How often a node looks at every renewal.</summary>
+    public TimeSpan Period => TimeSpan.FromDays(IsWeekly ? 7 : 1);
+}
 
 /// <summary>One to three nodes with a store and a CA. The seed decides all that happens to them.</summary>
 internal sealed class Deployment : IDisposable
 {
-    private static readonly TimeSpan LongestStep = TimeSpan.FromDays(1);
-
     private readonly Random _processSeeds;
     private readonly Mishaps _mishaps;
     private readonly PriorityQueue<Func<Task>, (DateTimeOffset At, int Order)> _planned = new();
@@ -25,11 +30,15 @@ internal sealed class Deployment : IDisposable
         [
             .. Enumerable
                 .Range(1, random.GetItems([1, 1, 1, 2, 2, 3], 1)[0])
-                .Select(number => new Node(this, $"node{number}", isService: random.Next(2) == 0)),
+                .Select(number => new Node(
+                    this,
+                    $"node{number}",
+                    isService: !settings.IsWeekly && random.Next(2) == 0
+                )),
         ];
 
-        var apiDays = random.GetItems([6, 6, 45], 1)[0];
-        var otherDays = random.GetItems([45, 90], 1)[0];
+        var apiDays = settings.IsWeekly ? 90 : random.GetItems([6, 6, 45], 1)[0];
+        var otherDays = settings.IsWeekly ? 90 : random.GetItems([45, 90], 1)[0];
         Ca = new TestCa(Clock)
         {
             Options = { Validation = TestValidation.AlwaysValid, RenewalInfoInterval = TimeSpan.FromDays(1) },
@@ -103,7 +112,7 @@ internal sealed class Deployment : IDisposable
         while (Timeline.Now < Timeline.Start + Settings.Duration)
         {
             _planned.TryPeek(out _, out var next);
-            await Timeline.RunUntilAsync(Times.Min(next.At, Timeline.Now + LongestStep));
+            await Timeline.RunUntilAsync(Times.Min(next.At, Timeline.Now + Settings.Period));
             if (next.At <= Timeline.Now)
                 await _planned.Dequeue()();
 

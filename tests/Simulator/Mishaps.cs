@@ -5,12 +5,13 @@ namespace Simulator;
 /// <summary>What people, machines and the CA do to a deployment. Each says what it excuses, and for how long.</summary>
 internal sealed class Mishaps(Deployment deployment, Random random)
 {
-    private const double MeanDaysBetween = 7;
-
     private int _tenants;
     private bool _hasDeadTenants;
     private Dictionary<RecordKey, StoredRecord> _backup;
     private List<string> _sitesMissingFromBackup;
+
+    // Weekly timers take longer to recover, and there must be times when nothing is excused.
+    private double MeanDaysBetween => deployment.Settings.IsWeekly ? 21 : 7;
 
     private Promises Promises => deployment.Promises;
 

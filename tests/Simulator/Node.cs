@@ -11,13 +11,13 @@ internal enum Hang
 /// <summary>A machine with a disk and a web server, on which the application runs as a service or from a timer.</summary>
 internal sealed class Node(Deployment deployment, string name, bool isService)
 {
-    public static readonly TimeSpan Period = TimeSpan.FromDays(1);
-
     private readonly Dictionary<string, Pair> _parsed = [];
     private Process _process;
     private ITimer _timer;
 
     public string Name => name;
+
+    private TimeSpan Period => deployment.Settings.Period;
 
     public bool IsService => isService;
 

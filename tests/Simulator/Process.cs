@@ -122,7 +122,7 @@ internal sealed class Process
         options.Acme.AcceptTermsOfService = true;
         options.ApplicationName = version > 0 ? "application" : "tool";
         options.NodeName = Node.Name;
-        options.CheckInterval = Node.Period;
+        options.CheckInterval = TimeSpan.FromDays(1);
         options.MaxConcurrentRenewals = Deployment.Slots;
     }
 

@@ -18,8 +18,6 @@ internal sealed class Promises(Deployment deployment) : INotifier
     // A hook hangs for up to ten days, and now and then twice in a row.
     private const int MaxLateReloads = 23;
 
-    // After trouble, the CA is asked within a day, and each of two timers may need a turn.
-    private static readonly TimeSpan RecoveryTime = TimeSpan.FromDays(3.5);
     private static readonly TimeSpan Week = TimeSpan.FromDays(7);
 
     private readonly List<(Node Node, string Site, DateTimeOffset Until)> _excuses = [];
@@ -39,6 +37,11 @@ internal sealed class Promises(Deployment deployment) : INotifier
         $"{deployment.Store.Writes} writes, trace {Convert.ToHexString(SHA256.HashData(Encoding.UTF8.GetBytes(_trace.ToString())))[..12]}";
 
     private DateTimeOffset Now => deployment.Timeline.Now;
+
+    private TimeSpan Period => deployment.Settings.Period;
+
+    // After trouble, the CA is asked within a period, and each of two timers may need a turn.
+    private TimeSpan RecoveryTime => 3.5 * Period;
 
     /// <summary>Trouble for which a site may be without a good certificate. Null stands for all nodes or sites.</summary>
     public void Excuse(Node node, string site, DateTimeOffset until)
@@ -110,7 +113,7 @@ internal sealed class Promises(Deployment deployment) : INotifier
         _excuses.RemoveAll(excuse => excuse.Until < Now);
         _disturbances.RemoveAll(at => at < Now - Week - RecoveryTime);
         _reloads.RemoveAll(reload => reload.At < Now - Week);
-        _lateReloads.RemoveAll(reload => reload.At < Now - Node.Period);
+        _lateReloads.RemoveAll(reload => reload.At < Now - Period);
         _notices.RemoveAll(notice => notice.At < Now - Week);
 
         var broken = _broken ?? FindLostKey() ?? FindUselessOrder() ?? FindUnrest();
@@ -146,7 +149,7 @@ internal sealed class Promises(Deployment deployment) : INotifier
         if (
             !node.Served.TryGetValue(site, out var served)
             || served.NotAfter > Now
-            || node.ClockIsWrongUntil > served.NotAfter - Node.Period
+            || node.ClockIsWrongUntil > served.NotAfter - Period
         )
         {
             return null;
@@ -162,7 +165,7 @@ internal sealed class Promises(Deployment deployment) : INotifier
     private string FindOutage(Node node, string site, string[] names)
     {
         var isExcused =
-            Now < Timeline.Start + Node.Period
+            Now < Timeline.Start + Period
             || _excuses.Exists(excuse => (excuse.Node ?? node) == node && (excuse.Site ?? site) == site);
         if (isExcused)
             return null;

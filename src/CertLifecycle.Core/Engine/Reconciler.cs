@@ -57,11 +57,10 @@ internal sealed class Reconciler(
         CancellationToken cancellationToken
     )
     {
-        await using var session = await sessions.TryOpenAsync(
-            id,
-            waitsForOthers: !scope.Options.YieldsToOthers,
-            cancellationToken
-        );
+        var maxWait = scope.Options.IsRoutine ? Times.Max(scopes.TimeLimit, Leases.MaxWait) : Leases.MaxWait;
+        await using var session = scope.Options.YieldsToOthers
+            ? await sessions.TryOpenAsync(id, cancellationToken)
+            : await sessions.OpenAsync(id, maxWait, cancellationToken);
         if (session is null)
             return null;
 

@@ -233,7 +233,7 @@ internal sealed record LineageState
         };
 
     public bool IsSound() =>
-        Certificate?.IsSound() != false
+        (Certificate?.IsSound() ?? Deliveries.Count == 0)
         && Previous?.IsSound() != false
         && Pending?.IsSound() != false
         && FormerOutputs?.Contains(null) != true

@@ -11,17 +11,27 @@ internal sealed class Leases(IRenewalStore store, TimeProvider time)
 
     public static string ForAccount(string name) => $"account~{name}";
 
-    public async Task<IAsyncDisposable> AcquireAsync(string name, CancellationToken cancellationToken) =>
-        (await AcquireAsync(name, waitsForOthers: true, cancellationToken))!;
+    public Task<IAsyncDisposable> AcquireAsync(string name, CancellationToken cancellationToken) =>
+        AcquireAsync(name, MaxWait, cancellationToken);
 
-    /// <summary>Without <paramref name="waitsForOthers"/> it returns null if another process has the lease.</summary>
-    public async Task<IAsyncDisposable?> AcquireAsync(
+    public async Task<IAsyncDisposable> AcquireAsync(
         string name,
+        TimeSpan maxWait,
+        CancellationToken cancellationToken
+    ) => (await AcquireAsync(name, maxWait, waitsForOthers: true, cancellationToken))!;
+
+    /// <summary>Returns null if another process has the lease.</summary>
+    public Task<IAsyncDisposable?> TryAcquireAsync(string name, CancellationToken cancellationToken) =>
+        AcquireAsync(name, MaxWait, waitsForOthers: false, cancellationToken);
+
+    private async Task<IAsyncDisposable?> AcquireAsync(
+        string name,
+        TimeSpan maxWait,
         bool waitsForOthers,
         CancellationToken cancellationToken
     )
     {
-        using var deadline = new Deadline(MaxWait, time, cancellationToken);
+        using var deadline = new Deadline(maxWait, time, cancellationToken);
         try
         {
             var localLock = await _localLocks.EnterAsync(name, deadline.Token);
@@ -31,7 +41,7 @@ internal sealed class Leases(IRenewalStore store, TimeProvider time)
         {
             throw new CertLifecycleException(
                 ErrorKind.Store,
-                $"The lease '{name}' stayed taken for {MaxWait.TotalMinutes} minutes. "
+                $"The lease '{name}' stayed taken for {maxWait.TotalMinutes:0} minutes. "
                     + "Another run on this store is still working, or hangs and should be ended."
             );
         }

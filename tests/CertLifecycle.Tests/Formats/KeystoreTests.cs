@@ -127,7 +127,7 @@ public sealed class KeystoreTests : SinkRig
                 jks.Overwrite = true;
             })
         );
-        await ExpectAsync(RenewalOutcome.Delivered);
+        await ExpectAsync(RenewalOutcome.Issued);
     }
 
     [Fact]

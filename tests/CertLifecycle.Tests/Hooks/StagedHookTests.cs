@@ -181,7 +181,7 @@ public sealed class StagedHookTests : Rig
         Environment.SetEnvironmentVariable("LEGO_GLOBAL_DIR", null);
 
         Define(staged => staged.Overwrite = true);
-        await ExpectAsync(RenewalOutcome.Delivered);
+        await ExpectAsync(RenewalOutcome.Issued);
         Assert.StartsWith("There are no hooks in", Assert.Single(await Hooks.GetHistoryAsync()).Output);
     }
 

@@ -131,7 +131,7 @@ public sealed class SampleTests : ImportRig
         );
 
     [Fact]
-    public async Task AFolder_IsImportedOnce_ABrokenFileStopsNoOther_AndPausedOnesFailNoRun()
+    public async Task AFolder_IsImportedOnce_ABrokenFileStopsNoOther_AndPausedOnesFailARunOnlyOnceExpired()
     {
         await ShellAsync($"cp -r {Samples} old; printf '{{\\n\"Id\": ' > old/broken.renewal.json");
         StartWith(builder => builder.AddDns().AddRemoteHttp());
@@ -153,9 +153,12 @@ public sealed class SampleTests : ImportRig
             8,
             (await ImportAsync("old")).Entries.Count(entry => entry.Outcome == ImportOutcome.AlreadyImported)
         );
+        var results = await Manager.RenewDueAsync();
+        var expired = (await Manager.ListAsync()).Where(renewal => renewal.NotAfter <= DateTimeOffset.UtcNow);
+        Assert.Equal(Enumerable.Repeat(RenewalOutcome.Paused, 9), results.Select(result => result.Outcome));
         Assert.Equal(
-            Enumerable.Repeat((RenewalOutcome.Paused, true), 9),
-            (await Manager.RenewDueAsync()).Select(result => (result.Outcome, result.Succeeded))
+            expired.Select(renewal => renewal.Id),
+            results.Where(result => !result.Succeeded).Select(result => result.Id)
         );
         Assert.Empty(Wire.Calls);
     }

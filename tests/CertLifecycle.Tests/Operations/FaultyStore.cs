@@ -11,6 +11,8 @@ internal sealed class FaultyStore(IRenewalStore inner) : IRenewalStore
 
     public bool IsReadOnly { get; set; }
 
+    public string LastLeaseAskedFor { get; private set; }
+
     public int Refused => _refused;
 
     public Task<IReadOnlyList<string>> ListCollectionsAsync(CancellationToken cancellationToken) =>
@@ -32,8 +34,11 @@ internal sealed class FaultyStore(IRenewalStore inner) : IRenewalStore
     public Task<bool> TryDeleteAsync(RecordKey key, string expectedVersion, CancellationToken cancellationToken) =>
         WriteAsync(() => inner.TryDeleteAsync(key, expectedVersion, cancellationToken));
 
-    public Task<IAsyncDisposable> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken) =>
-        WriteAsync(() => inner.TryAcquireLeaseAsync(name, cancellationToken));
+    public Task<IAsyncDisposable> TryAcquireLeaseAsync(string name, CancellationToken cancellationToken)
+    {
+        LastLeaseAskedFor = name;
+        return WriteAsync(() => inner.TryAcquireLeaseAsync(name, cancellationToken));
+    }
 
     public string Describe(RecordKey key) => inner.Describe(key);
 

@@ -111,6 +111,23 @@ public sealed class IsolationTests : OperationsRig
     }
 
     [Fact]
+    public async Task ATimersRun_WaitsOutAnotherNodesLongRun_InPlaceOfGivingUpEveryDay()
+    {
+        var store = new FaultyStore(Kit.Store);
+        Finish += builder => builder.Services.AddSingleton<IRenewalStore>(store);
+        Start();
+        await using var othersRun = await Kit.Store.TryAcquireLeaseAsync("renewal~shop", default);
+
+        var running = Manager.RenewDueAsync();
+        await Tools.EventuallyAsync(() => store.LastLeaseAskedFor == "renewal~shop");
+        Kit.Clock.Advance(Hours(1));
+        await othersRun.DisposeAsync();
+        var results = await PumpAsync(running, TimeSpan.FromSeconds(1));
+
+        Assert.Equal(RenewalOutcome.Issued, Assert.Single(results).Outcome);
+    }
+
+    [Fact]
     public async Task AStoreThatNeverAnswers_EndsTheRun_AndTheNotifiersHear()
     {
         var store = new FaultyStore(Kit.Store) { Hangs = true };

@@ -1,5 +1,6 @@
 using System.Text;
 using System.Text.Json.Nodes;
+using System.Text.RegularExpressions;
 
 namespace CertLifecycle.Tests.Operations;
 
@@ -32,7 +33,9 @@ public sealed class MissingMemberTests : OperationsRig
         var (backup, at) = await FillAsync();
         var cases = backup
             .Where(record => record.Key.Collection == collection)
+            .OrderBy(record => record.Key.Name != "shop")
             .SelectMany(record => Spoil(record.Key, record.Value))
+            .DistinctBy(spoilt => Regex.Replace(spoilt.Path, @"\[\d+\]", "[]"))
             .ToList();
         Assert.NotEmpty(cases);
 

@@ -31,6 +31,12 @@ public sealed record RenewOptions
     /// <summary>A renewal that another process is working on is passed over, so that nodes divide the work.</summary>
     internal bool YieldsToOthers { get; init; }
 
+    /// <summary>
+    /// It is a run of all that is due, as from a timer. It waits for another process for as long as a run may last, or
+    /// two timers that start together would have one of them give up every time.
+    /// </summary>
+    internal bool IsRoutine { get; init; }
+
     /// <summary>Called before the run decides whether the post-execution scripts are its to run.</summary>
     internal Action? BeforeScriptsEnd { get; init; }
 

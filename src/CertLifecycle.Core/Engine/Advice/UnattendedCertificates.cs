@@ -31,7 +31,7 @@ internal sealed class UnattendedCertificates(
         }
 
         using var scope = runs.OpenScope(id, new RenewOptions(), cancellationToken);
-        await using var session = await sessions.TryOpenAsync(id, waitsForOthers: false, cancellationToken);
+        await using var session = await sessions.TryOpenAsync(id, cancellationToken);
         foreach (var lineage in session?.State.Lineages.Where(IsDue) ?? [])
         {
             if (await session!.FindCertificateRecordAsync(lineage.Name, cancellationToken) is not { } record)

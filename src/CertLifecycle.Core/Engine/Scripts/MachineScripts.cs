@@ -84,7 +84,7 @@ internal sealed class MachineScripts(
         if (!keys.Exists(IsOurs))
             return;
 
-        await using var lease = await leases.AcquireAsync(Lease, waitsForOthers: false, cancellationToken);
+        await using var lease = await leases.TryAcquireAsync(Lease, cancellationToken);
         if (lease is not null)
             await RunAllOwedAsync(cancellationToken);
     }

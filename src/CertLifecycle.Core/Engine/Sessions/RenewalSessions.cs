@@ -11,15 +11,29 @@ internal sealed class RenewalSessions(
 )
 {
     /// <summary>Waits until the renewal's lease is free.</summary>
-    public async Task<RenewalSession> OpenAsync(string id, CancellationToken cancellationToken) =>
-        (await TryOpenAsync(id, waitsForOthers: true, cancellationToken))!;
+    public Task<RenewalSession> OpenAsync(string id, CancellationToken cancellationToken) =>
+        OpenAsync(id, Leases.MaxWait, cancellationToken);
 
-    /// <summary>Without <paramref name="waitsForOthers"/>, it returns null if another process has the lease.</summary>
-    public async Task<RenewalSession?> TryOpenAsync(string id, bool waitsForOthers, CancellationToken cancellationToken)
+    /// <inheritdoc cref="OpenAsync(string, CancellationToken)" />
+    public async Task<RenewalSession> OpenAsync(string id, TimeSpan maxWait, CancellationToken cancellationToken)
     {
-        if (await leases.AcquireAsync(Leases.ForRenewal(id), waitsForOthers, cancellationToken) is not { } lease)
-            return null;
+        var lease = await leases.AcquireAsync(Leases.ForRenewal(id), maxWait, cancellationToken);
+        return await BeginAsync(id, lease, cancellationToken);
+    }
 
+    /// <summary>Returns null if another process has the lease.</summary>
+    public async Task<RenewalSession?> TryOpenAsync(string id, CancellationToken cancellationToken)
+    {
+        var lease = await leases.TryAcquireAsync(Leases.ForRenewal(id), cancellationToken);
+        return lease is null ? null : await BeginAsync(id, lease, cancellationToken);
+    }
+
+    private async Task<RenewalSession> BeginAsync(
+        string id,
+        IAsyncDisposable lease,
+        CancellationToken cancellationToken
+    )
+    {
         try
         {
             var stored = await states.ReadAsync(id, cancellationToken);

@@ -31,7 +31,7 @@ internal sealed class BatchRunner(
         await gate.OpenAsync(cancellationToken);
         await housekeeping.PrepareAsync(listsAll: filter is null, cancellationToken);
 
-        options = options with { AsksForNews = true };
+        options = options with { AsksForNews = true, IsRoutine = filter is null && !options.Force };
         var results = await RunPassAsync(ids, options, cancellationToken);
         await heartbeat.ReportClashAsync(cancellationToken);
         if (filter is null)
