@@ -87,18 +87,14 @@ internal sealed class AzureLogin
         }
     }
 
-    // Null where the SDK's own transport will do.
-    private async Task<HttpClientTransport?> CreateTransportAsync(CancellationToken cancellationToken)
+    private async Task<HttpClientTransport> CreateTransportAsync(CancellationToken cancellationToken)
     {
-        if (Api.TrustedRootsFile is null)
-            return null;
-
         var handler = await HttpHandlers.CreateAsync(_authority, Api.TrustedRootsFile, cancellationToken);
         return new HttpClientTransport(handler);
     }
 
     private async Task<TokenCredential> CreateCredentialAsync(
-        HttpPipelineTransport? transport,
+        HttpPipelineTransport transport,
         CancellationToken cancellationToken
     )
     {
@@ -147,7 +143,7 @@ internal sealed class AzureLogin
             where T : TokenCredentialOptions
         {
             options.AuthorityHost = _authority;
-            options.Transport = transport ?? options.Transport;
+            options.Transport = transport;
             return options;
         }
     }

@@ -178,6 +178,7 @@ internal sealed class GoogleCloudDns : RecordSetProvider<string>
         var credential = _key is null
             ? await GoogleCredential.GetApplicationDefaultAsync(cancellationToken)
             : Parse(await _key.RevealAsync(cancellationToken));
+        credential = credential.CreateWithHttpClientFactory(new RacingClientFactory());
         _project ??= (credential.UnderlyingCredential as ServiceAccountCredential)?.ProjectId
             ?? Environment.GetEnvironmentVariable("GOOGLE_CLOUD_PROJECT");
         if (_impersonated is null)

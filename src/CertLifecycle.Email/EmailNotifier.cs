@@ -57,7 +57,7 @@ internal sealed class EmailNotifier(EmailOptions options, string? baseDirectory)
             TrustedRoots.Accepts(policy, certificate, shown, errors);
     }
 
-    private Task ConnectAsync(SmtpClient client, CancellationToken cancellationToken)
+    private async Task ConnectAsync(SmtpClient client, CancellationToken cancellationToken)
     {
         var defaultSecurity = options.Port == TlsPort ? EmailSecurity.Tls : EmailSecurity.StartTls;
         var (defaultPort, socketOptions) = (options.Security ?? defaultSecurity) switch
@@ -66,7 +66,9 @@ internal sealed class EmailNotifier(EmailOptions options, string? baseDirectory)
             EmailSecurity.None => (PlainPort, SecureSocketOptions.None),
             _ => (StartTlsPort, SecureSocketOptions.StartTls),
         };
-        return client.ConnectAsync(options.Host!, options.Port ?? defaultPort, socketOptions, cancellationToken);
+        var port = options.Port ?? defaultPort;
+        var socket = await HappyEyeballs.ConnectAsync(options.Host!, port, cancellationToken);
+        await client.ConnectAsync(socket, options.Host!, port, socketOptions, cancellationToken);
     }
 
     private async Task LogInAsync(SmtpClient client, CancellationToken cancellationToken)

@@ -1,3 +1,4 @@
+using System.Net.Sockets;
 using FluentFTP;
 using FluentFTP.Exceptions;
 
@@ -25,19 +26,26 @@ internal sealed class FtpValidator(StepSettings settings, IServiceProvider servi
         }
 
         var accepts = await _trust.CreateCallbackAsync(cancellationToken);
-        var isIPv6 = Url.HostNameType == UriHostNameType.IPv6;
+        var port = Url.Port < 0 ? DefaultPort : Url.Port;
+        var address = await HappyEyeballs.ChooseAddressAsync(Url.IdnHost, port, cancellationToken);
+        var isIPv6 = Url.HostNameType == UriHostNameType.IPv6 || address?.AddressFamily == AddressFamily.InterNetworkV6;
         var config = new FtpConfig
         {
             EncryptionMode = ChooseEncryption(),
             CustomStream = typeof(SessionResumingTlsStream),
-            CustomStreamConfig = new SessionResumingTlsStream.Settings(accepts),
+            CustomStreamConfig = new SessionResumingTlsStream.Settings(Url.IdnHost, accepts),
 
             // Both types connect to the control connection's address, whichever one a server behind NAT names.
             DataConnectionType = isIPv6 ? FtpDataConnectionType.EPSV : FtpDataConnectionType.PASVEX,
         };
 
-        var port = Url.Port < 0 ? DefaultPort : Url.Port;
-        var client = new AsyncFtpClient(Url.IdnHost, User ?? "anonymous", password, port, config);
+        var client = new AsyncFtpClient(
+            address?.ToString() ?? Url.IdnHost,
+            User ?? "anonymous",
+            password,
+            port,
+            config
+        );
         try
         {
             await client.Connect(cancellationToken);

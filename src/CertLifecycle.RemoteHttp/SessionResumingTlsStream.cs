@@ -27,8 +27,7 @@ internal sealed class SessionResumingTlsStream : IFtpStream, IDisposable
         IFtpStreamConfig config
     )
     {
-        var accepts = ((Settings)config).Accepts;
-        var host = client.Host;
+        var (host, accepts) = (Settings)config;
 
         // The framework caches sessions by host name, and none for an address. An address therefore gets a made-up
         // name, and the certificate is matched against the real host here.
@@ -75,5 +74,5 @@ internal sealed class SessionResumingTlsStream : IFtpStream, IDisposable
             ? errors & ~SslPolicyErrors.RemoteCertificateNameMismatch
             : errors | SslPolicyErrors.RemoteCertificateNameMismatch;
 
-    public sealed record Settings(RemoteCertificateValidationCallback Accepts) : IFtpStreamConfig;
+    public sealed record Settings(string Host, RemoteCertificateValidationCallback Accepts) : IFtpStreamConfig;
 }

@@ -24,6 +24,7 @@ internal static class HttpHandlers
         {
             AllowAutoRedirect = false,
             UseCookies = false,
+            ConnectCallback = HappyEyeballs.ConnectAsync,
             UseProxy = !target.IsLoopback,
             SslOptions = { CertificateChainPolicy = policy },
         };

@@ -75,10 +75,12 @@ internal sealed class PinnedSsh(
             );
         }
 
+        var address = await HappyEyeballs.ChooseAddressAsync(target.Host, target.Port, cancellationToken);
+
         // A server has keys of several types and shows one. The pin may be for another, so each is asked for in turn.
         while (true)
         {
-            var info = CreateConnectionInfo();
+            var info = CreateConnectionInfo(address?.ToString() ?? target.Host);
             var client = create(info);
             var wasKeyShown = false;
             var refusedBefore = _refused.Count;
@@ -119,12 +121,12 @@ internal sealed class PinnedSsh(
     private bool IsRefused(string algorithm) => _refused.ContainsKey(FamilyOf(algorithm));
 
     // Offers neither host certificates nor the key types that have been refused already.
-    private ConnectionInfo CreateConnectionInfo()
+    private ConnectionInfo CreateConnectionInfo(string host)
     {
         AuthenticationMethod login = identity is null
             ? new PasswordAuthenticationMethod(target.User, password)
             : new PrivateKeyAuthenticationMethod(target.User, identity);
-        var info = new ConnectionInfo(target.Host, target.Port, target.User, login);
+        var info = new ConnectionInfo(host, target.Port, target.User, login);
 
         foreach (var algorithm in info.HostKeyAlgorithms.Keys.ToList())
         {

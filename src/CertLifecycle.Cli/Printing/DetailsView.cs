@@ -67,6 +67,7 @@ internal static class DetailsView
 
         Row(terminal, "  Revoked", Format.Time(certificate.RevokedAt));
         Row(terminal, "  Due", $"{Format.Time(certificate.DueAt)} ({Format.DueReason(certificate)})");
+        Row(terminal, "  CA's reason", certificate.ExplanationUrl);
         foreach (var delivery in certificate.Deliveries)
             Row(terminal, "  Delivery", $"{delivery.Step}: {Describe(delivery)}");
     }

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Text.Json.Nodes;
 using CertLifecycle.State;
 using CertLifecycle.Storage;
@@ -14,6 +15,9 @@ internal sealed class AcmeAccounts(
     ILogger<AcmeAccounts> logger
 )
 {
+    // A CA that ends accounts as fast as we make them does not want us.
+    private static readonly TimeSpan ShortestReplacementInterval = TimeSpan.FromDays(7);
+
     /// <summary>
     /// Opens the account, creating it if need be. <paramref name="forgottenUrl"/> is an account URL that the CA no
     /// longer knows.
@@ -71,11 +75,7 @@ internal sealed class AcmeAccounts(
     {
         var connection = await connections.GetAsync(settings, cancellationToken);
         var directory = await connection.GetDirectoryAsync(cancellationToken);
-        var url = directory.KeyChange
-            ?? throw new CertLifecycleException(
-                ErrorKind.Rejected,
-                $"The CA at {settings.Directory} offers no key rollover. Use a new AccountName instead."
-            );
+        var url = directory.KeyChange ?? throw NoRollover(settings);
         using var imported = await ImportAsync(settings, cancellationToken);
         var key = KeyFor(settings, imported);
 
@@ -91,16 +91,104 @@ internal sealed class AcmeAccounts(
         var (record, version) = await ReadAsync(key, cancellationToken);
 
         // The new key is stored before the CA hears of it, so that a crash in between cannot lose the account.
-        var next = AcmeSigner.Generate();
+        using var next = AcmeSigner.Generate();
         var encrypted = await cipher.EncryptAsync(next.ExportPkcs8(), cancellationToken);
         version = await WriteAsync(key, record! with { NextKey = encrypted }, version);
 
         var inner = next.Sign(url, new JsonObject { ["account"] = old.AccountUrl, ["oldKey"] = old.Jwk }, nonce: null);
-        await connection.PostAsync(url, inner, old, "the new account key", cancellationToken);
+        try
+        {
+            await connection.PostAsync(url, inner, old, "the new account key", cancellationToken);
+        }
+        catch (CertLifecycleException exception) when (exception.GetStatus() is 404 or 405 or 501)
+        {
+            await WriteAsync(key, record, version);
+            throw NoRollover(settings);
+        }
+        catch (CertLifecycleException exception) when (exception.Error.Kind == ErrorKind.Rejected)
+        {
+            // A request that was repeated is refused if the first one has arrived.
+            if (await AcmeRegistration.FindAsync(connection, next, cancellationToken) != old.AccountUrl)
+                throw;
+        }
+
         await WriteAsync(key, record with { Key = encrypted }, version);
-        next.AccountUrl = old.AccountUrl;
         logger.AccountKeyChanged(old.AccountUrl);
-        return new AcmeSession(settings, connection, next, time);
+        var signer = new AcmeSigner(PrivateKeys.ImportPkcs8(next.ExportPkcs8())) { AccountUrl = old.AccountUrl };
+        return new AcmeSession(settings, connection, signer, time);
+    }
+
+    /// <summary>Opens the account if the store has it with its URL. It changes nothing, and asks no CA.</summary>
+    public async Task<AcmeSession?> FindAsync(AcmeSettings settings, CancellationToken cancellationToken)
+    {
+        using var imported = await ImportAsync(settings, cancellationToken);
+        return await OpenStoredAsync(KeyFor(settings, imported), settings, cancellationToken);
+    }
+
+    /// <summary>Opens each account that the store has at the settings' CA. The caller disposes them.</summary>
+    public async IAsyncEnumerable<AcmeSession> OpenAllAsync(
+        AcmeSettings settings,
+        [EnumeratorCancellation] CancellationToken cancellationToken
+    )
+    {
+        foreach (var key in await records.ListKeysAsync(Collections.Accounts, cancellationToken))
+        {
+            if (await OpenStoredAsync(key, settings, cancellationToken) is { } session)
+                yield return session;
+        }
+    }
+
+    /// <summary>
+    /// Gives the settings a new key in place of an account that the CA has ended, whose record is set aside. The next
+    /// <see cref="OpenAsync"/> registers it. Returns false if the ended account was itself such a replacement of late.
+    /// </summary>
+    public async Task<bool> TryReplaceAsync(AcmeSession ended, CancellationToken cancellationToken)
+    {
+        var key = KeyFor(ended.Settings, imported: null);
+        await using var lease = await leases.AcquireAsync(Leases.ForAccount(key.Name), cancellationToken);
+        var (record, _) = await ReadAsync(key, cancellationToken);
+        var isReplacedAlready = record is null || record.Url != ended.Signer.AccountUrl;
+        if (isReplacedAlready)
+            return true;
+
+        var now = time.GetUtcNow();
+        if (now - record!.ReplacedAt < ShortestReplacementInterval)
+            return false;
+
+        using var signer = AcmeSigner.Generate();
+        var encrypted = await cipher.EncryptAsync(signer.ExportPkcs8(), cancellationToken);
+        await records.SetAsideAsync(key, "the CA has ended the account", cancellationToken);
+        await WriteAsync(
+            key,
+            new AccountRecord(record.Directory, encrypted, Name: record.Name) { ReplacedAt = now },
+            version: null
+        );
+        logger.AccountReplaced(record.Url);
+        return true;
+    }
+
+    private static CertLifecycleException NoRollover(AcmeSettings settings) =>
+        new(
+            ErrorKind.Rejected,
+            $"The CA at {settings.Directory} offers no key rollover. Use a new AccountName instead."
+        );
+
+    private async Task<AcmeSession?> OpenStoredAsync(
+        RecordKey key,
+        AcmeSettings settings,
+        CancellationToken cancellationToken
+    )
+    {
+        var (record, _) = await ReadAsync(key, cancellationToken);
+        if (record?.Url is null || record.Directory != settings.Directory.AbsoluteUri)
+            return null;
+
+        var connection = await connections.GetAsync(settings, cancellationToken);
+        if (await OpenKeyAsync(record.Key, cancellationToken) is not { } signer)
+            return null;
+
+        signer.AccountUrl = record.Url;
+        return new AcmeSession(settings, connection, signer, time);
     }
 
     private static RecordKey KeyFor(AcmeSettings settings, AcmeSigner? imported)

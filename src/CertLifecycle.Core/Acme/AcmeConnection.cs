@@ -10,6 +10,7 @@ internal sealed class AcmeConnection(
     HttpMessageInvoker http,
     TimeSpan timeout,
     RequestThrottle? throttle,
+    BusyRetries retries,
     TimeProvider time
 ) : IDisposable
 {
@@ -40,14 +41,14 @@ internal sealed class AcmeConnection(
         if (GetCachedDirectory() is { } loaded)
             return loaded;
 
-        var reply = await SendAsync(HttpMethod.Get, directoryUrl, null, cancellationToken);
+        var reply = await SendUnsignedAsync(HttpMethod.Get, directoryUrl, cancellationToken);
         for (
             var hops = 0;
             hops < MaxDirectoryRedirects && reply is { Status: >= 300 and < 400, Location: { } moved };
             hops++
         )
         {
-            reply = await SendAsync(HttpMethod.Get, moved, null, cancellationToken);
+            reply = await SendUnsignedAsync(HttpMethod.Get, moved, cancellationToken);
         }
 
         if (reply.Status is >= 300 and < 500 and not 429)
@@ -59,7 +60,7 @@ internal sealed class AcmeConnection(
     }
 
     public async Task<AcmeReply> GetAsync(Uri url, string purpose, CancellationToken cancellationToken) =>
-        (await SendAsync(HttpMethod.Get, url, null, cancellationToken)).EnsureSuccess(purpose);
+        (await SendUnsignedAsync(HttpMethod.Get, url, cancellationToken)).EnsureSuccess(purpose);
 
     /// <summary>Sends a signed request. With no payload it is a POST-as-GET.</summary>
     public async Task<AcmeReply> PostAsync(
@@ -67,6 +68,37 @@ internal sealed class AcmeConnection(
         JsonObject? payload,
         AcmeSigner signer,
         string purpose,
+        CancellationToken cancellationToken
+    )
+    {
+        var reply = await retries.SendAsync(
+            () => SignAndSendAsync(url, payload, signer, cancellationToken),
+            cancellationToken
+        );
+        ForgetDirectoryIfStale(reply);
+        return reply.EnsureSuccess(purpose);
+    }
+
+    /// <summary>By how much our clock is ahead of the CA's. Null if the CA does not tell its time.</summary>
+    public async Task<TimeSpan?> MeasureClockErrorAsync(CancellationToken cancellationToken)
+    {
+        var directory = await GetDirectoryAsync(cancellationToken);
+        var reply = await SendUnsignedAsync(HttpMethod.Head, directory.NewNonce, cancellationToken);
+        if (reply.EnsureSuccess("the request for a nonce").Nonce is null)
+            throw reply.MissingHeader("Replay-Nonce");
+
+        return time.GetUtcNow() - reply.Date;
+    }
+
+    public void Dispose() => http.Dispose();
+
+    private Task<AcmeReply> SendUnsignedAsync(HttpMethod method, Uri url, CancellationToken cancellationToken) =>
+        retries.SendAsync(() => SendAsync(method, url, body: null, cancellationToken), cancellationToken);
+
+    private async Task<AcmeReply> SignAndSendAsync(
+        Uri url,
+        JsonObject? payload,
+        AcmeSigner signer,
         CancellationToken cancellationToken
     )
     {
@@ -78,16 +110,13 @@ internal sealed class AcmeConnection(
             if (reply.IsSuccess || !reply.Problem.Is("badNonce") || tries == MaxNonceTries)
             {
                 KeepNonce(reply.Nonce);
-                ForgetDirectoryIfStale(reply);
-                return reply.EnsureSuccess(purpose);
+                return reply;
             }
 
             // The pooled nonces may be just as stale as the one that was refused.
             nonce = reply.Nonce ?? await FetchNonceAsync(cancellationToken);
         }
     }
-
-    public void Dispose() => http.Dispose();
 
     private AcmeDirectory? GetCachedDirectory()
     {
@@ -108,7 +137,7 @@ internal sealed class AcmeConnection(
     private async Task<string> FetchNonceAsync(CancellationToken cancellationToken)
     {
         var directory = await GetDirectoryAsync(cancellationToken);
-        var reply = await SendAsync(HttpMethod.Head, directory.NewNonce, null, cancellationToken);
+        var reply = await SendUnsignedAsync(HttpMethod.Head, directory.NewNonce, cancellationToken);
         ForgetDirectoryIfStale(reply);
         return reply.EnsureSuccess("the request for a nonce").Nonce ?? throw reply.MissingHeader("Replay-Nonce");
     }
@@ -163,7 +192,7 @@ internal sealed class AcmeConnection(
             using var response = await http.SendAsync(request, deadline.Token);
             var stream = await response.Content.ReadAsStreamAsync(deadline.Token);
             var content = await BoundedRead.ToEndAsync(stream, MaxReplyBytes, deadline.Token)
-                ?? throw new IOException($"Its reply is larger than {MaxReplyBytes / 1024 / 1024} MiB.");
+                ?? throw new InvalidDataException($"Its reply is larger than {MaxReplyBytes / 1024 / 1024} MiB.");
             return new AcmeReply(url, response, content, time.GetUtcNow(), time.GetElapsedTime(started));
         }
         catch (Exception exception) when (deadline.Expired || IsNetworkFailure(exception))
@@ -201,8 +230,8 @@ internal sealed class AcmeConnection(
 
         var couldNotConnect = error is HttpRequestError.ConnectionError or HttpRequestError.NameResolutionError;
         if (couldNotConnect && !cause.Contains($"{url.IdnHost}:{url.Port}", StringComparison.Ordinal))
-            return " That address is the proxy's.";
+            return " That address is the proxy's. Correct the issuer's proxy setting or the variable https_proxy.";
 
-        return "";
+        return " It is tried again. If it goes on, check the directory's URL, the firewall, and whether this network needs a proxy.";
     }
 }

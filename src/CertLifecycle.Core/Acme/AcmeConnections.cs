@@ -5,7 +5,9 @@ using System.Security.Cryptography.X509Certificates;
 namespace CertLifecycle.Acme;
 
 /// <summary>Shares connections, directories and nonces among all runs that reach a CA in the same way.</summary>
-internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host = null) : ICaConnections, IDisposable
+internal sealed class AcmeConnections(TimeProvider time, EngineTuning tuning, HostHttpHandler? host = null)
+    : ICaConnections,
+        IDisposable
 {
     private readonly Dictionary<string, AcmeConnection> _connections = [];
     private readonly RequestThrottle _letsEncryptThrottle = new(time);
@@ -32,7 +34,7 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
         var roots = host is null && path is not null ? await TrustedRoots.ReadTextAsync(path, cancellationToken) : null;
         var proxy = host is null && settings.Proxy is { } secret ? await secret.RevealAsync(cancellationToken) : null;
         var key = Hashes.Short(
-            $"{settings.Directory.AbsoluteUri}\n{settings.RequestTimeout}\n{settings.IsPaced}\n"
+            $"{settings.Directory.AbsoluteUri}\n{settings.RequestTimeout} {settings.PollTimeout}\n{settings.IsPaced}\n"
                 + $"{settings.ExtraRootsFile}\n{proxy}\n{roots}"
         );
 
@@ -44,7 +46,15 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
             var policy = roots is null ? null : TrustedRoots.ToPolicy(roots, path!);
             var http = CreateHttp(host, policy, keepsSystemRoots: settings.ExtraRootsFile is not null, proxy);
             var throttle = settings.IsPaced ? _letsEncryptThrottle : null;
-            var connection = new AcmeConnection(settings.Directory, http, settings.RequestTimeout, throttle, time);
+            var retries = new BusyRetries(settings.PollTimeout, time, tuning.WallClock);
+            var connection = new AcmeConnection(
+                settings.Directory,
+                http,
+                settings.RequestTimeout,
+                throttle,
+                retries,
+                time
+            );
             _connections[key] = connection;
             return connection;
         }
@@ -76,6 +86,7 @@ internal sealed class AcmeConnections(TimeProvider time, HostHttpHandler? host =
             // A signed request names its URL, so it cannot follow a redirect.
             AllowAutoRedirect = false,
             UseCookies = false,
+            ConnectCallback = HappyEyeballs.ConnectAsync,
             AutomaticDecompression = DecompressionMethods.GZip,
             PooledConnectionLifetime = TimeSpan.FromMinutes(10),
             SslOptions = { CertificateChainPolicy = keepsSystemRoots ? null : roots },

@@ -16,18 +16,22 @@ internal sealed class AcmeIssuer(
 {
     public const string Type = IAcmeIssuer.StepType;
 
-    private bool _isStaging;
-
     public AcmeSettings Settings { get; private set; } = new(stepSettings, environment.Options.Acme);
 
-    public string Identity =>
-        $"acme {Settings.Directory.AbsoluteUri} profile={Settings.Profile} chain={Settings.PreferredChain}";
+    public string Identity
+    {
+        get
+        {
+            var identity = $"{CaIdentity}profile={Settings.Profile} chain={Settings.PreferredChain}";
+            return Settings.Lifetime is { } lifetime ? $"{identity} lifetime={lifetime}" : identity;
+        }
+    }
 
     public Uri Directory => Settings.Directory;
 
     public string? AccountEmail => Settings.Email;
 
-    private AcmeAccounts Accounts => _isStaging ? services.StagingAccounts.Value.Accounts : services.Accounts.Value;
+    private string CaIdentity => $"acme {Settings.Directory.AbsoluteUri} ";
 
     private AcmeConnections Connections => services.Connections.Value;
 
@@ -45,13 +49,18 @@ internal sealed class AcmeIssuer(
         return $"{Base64Url.EncodeToString(authorityKeyId)}.{Base64Url.EncodeToString(serialNumber)}";
     }
 
+    public bool HasCaOf(string identity) => identity.StartsWith(CaIdentity, StringComparison.Ordinal);
+
+    public bool HasIssued(IssuedCertificate certificate) =>
+        Directory == AcmeDirectories.LetsEncrypt
+        && certificate.Issuer.Contains("O=Let's Encrypt", StringComparison.Ordinal);
+
     public ICertificateIssuer? ForDryRun()
     {
         if (Settings.ToStaging() is not { } settings)
             return null;
         var staging = (AcmeIssuer)MemberwiseClone();
         staging.Settings = settings;
-        staging._isStaging = true;
         return staging;
     }
 
@@ -67,7 +76,9 @@ internal sealed class AcmeIssuer(
         var warmUp = services.WarmUp.Value;
         try
         {
-            return await WithAccountAsync(
+            return await services.Recovery.Value.RunAsync(
+                Settings,
+                context,
                 session => new OrderFlow(session, context, ticket, warmUp, time, logger).RunAsync(cancellationToken),
                 cancellationToken
             );
@@ -79,62 +90,11 @@ internal sealed class AcmeIssuer(
         }
     }
 
-    public async Task RevokeAsync(
+    public Task RevokeAsync(
         IssuedCertificate certificate,
         RevokeOptions options,
         CancellationToken cancellationToken
-    )
-    {
-        if (options.SignWithCertificateKey && !certificate.HasPrivateKey)
-        {
-            throw new CertLifecycleException(
-                ErrorKind.Configuration,
-                "SignWithCertificateKey is set, but the certificate's key is not at hand. "
-                    + "Supply it, or revoke with the account."
-            );
-        }
-
-        var connection = await Connections.GetAsync(Settings, cancellationToken);
-        var directory = await connection.GetDirectoryAsync(cancellationToken);
-        var url = directory.RevokeCert
-            ?? throw new CertLifecycleException(
-                ErrorKind.Rejected,
-                $"The CA at {Settings.Directory} offers no revocation over ACME."
-            );
-        var payload = new JsonObject
-        {
-            ["certificate"] = Base64Url.EncodeToString(certificate.FullChain[0].Span),
-            ["reason"] = (int)options.Reason,
-        };
-        try
-        {
-            if (options.SignWithCertificateKey)
-            {
-                using var signer = new AcmeSigner(PrivateKeys.ImportPkcs8(certificate.Pkcs8Key));
-                await connection.PostAsync(url, payload, signer, "the revocation", cancellationToken);
-            }
-            else
-            {
-                await WithAccountAsync(
-                    session => session.PostAsync(url, payload, "the revocation", cancellationToken),
-                    cancellationToken
-                );
-            }
-        }
-        catch (CertLifecycleException exception) when (exception.Is("alreadyRevoked"))
-        {
-            // A certificate that is already revoked counts as a success.
-        }
-        catch (CertLifecycleException exception) when (exception.Is("unauthorized") && !options.SignWithCertificateKey)
-        {
-            throw new CertLifecycleException(
-                exception.Error with
-                {
-                    Message = $"{exception.Message} If another account ordered it, set SignWithCertificateKey.",
-                }
-            );
-        }
-    }
+    ) => services.Revoker.Value.RevokeAsync(Settings, certificate, options, cancellationToken);
 
     public async Task<RenewalAdvice?> GetRenewalAdviceAsync(
         IssuedCertificate certificate,
@@ -171,27 +131,5 @@ internal sealed class AcmeIssuer(
         }
 
         return value;
-    }
-
-    // Tries once more if the CA has forgotten the account, or its key was rolled over meanwhile.
-    private async Task<T> WithAccountAsync<T>(Func<AcmeSession, Task<T>> work, CancellationToken cancellationToken)
-    {
-        using var session = await Accounts.OpenAsync(Settings, forgottenUrl: null, cancellationToken);
-        try
-        {
-            return await work(session);
-        }
-        catch (CertLifecycleException exception)
-            when (exception.Error.Kind is ErrorKind.Rejected or ErrorKind.Validation)
-        {
-            var forgottenUrl = exception.Is("accountDoesNotExist") ? session.Signer.AccountUrl : null;
-            if (forgottenUrl is not null)
-                logger.AccountForgotten(forgottenUrl);
-
-            using var reopened = await Accounts.OpenAsync(Settings, forgottenUrl, cancellationToken);
-            if (forgottenUrl is null && reopened.Signer.Thumbprint == session.Signer.Thumbprint)
-                throw;
-            return await work(reopened);
-        }
     }
 }

@@ -19,6 +19,7 @@ internal static class AcmeOptionsReader
         options.AccountKey = settings.GetString("accountKey") ?? options.AccountKey;
         options.Profile = settings.GetString("profile") ?? options.Profile;
         options.PreferredChain = settings.GetString("preferredChain") ?? options.PreferredChain;
+        options.Lifetime = AcmeSettings.ReadLifetime(settings) ?? options.Lifetime;
         options.Proxy = settings.GetString("proxy") ?? options.Proxy;
         options.RequestTimeout = settings.GetTimeSpan("requestTimeout", TimeSpan.Zero, AcmeSettings.LongestTimeout)
             ?? options.RequestTimeout;

@@ -37,14 +37,21 @@ internal static class AcmeProblems
         ErrorKind? kind = null
     )
     {
-        var listed = string.Join("; ", problems.Take(MaxProblemsInMessage));
-        var omitted = problems.Count - MaxProblemsInMessage;
-        var more = omitted > 0 ? $"; and {omitted} more" : "";
-        return new RenewalError(kind ?? Classify(problems), $"{heading}: {listed}{more}.")
+        kind ??= Classify(problems);
+        return new RenewalError(kind.Value, $"{Describe(heading, problems)} {AcmeAdvice.For(kind.Value, problems)}")
         {
             Problems = problems,
             RetryAfter = retryAfter,
         };
+    }
+
+    /// <summary>What the CA has said, with no advice.</summary>
+    public static string Describe(string heading, IReadOnlyList<CaProblem> problems)
+    {
+        var listed = string.Join("; ", problems.Take(MaxProblemsInMessage));
+        var omitted = problems.Count - MaxProblemsInMessage;
+        var more = omitted > 0 ? $"; and {omitted} more" : "";
+        return $"{heading}: {listed}{more}.";
     }
 
     private static int? ReadStatus(JsonElement json)
@@ -57,7 +64,8 @@ internal static class AcmeProblems
 
     private static ErrorKind Classify(IReadOnlyList<CaProblem> problems)
     {
-        if (problems.Any(problem => problem.Is("rateLimited") || problem.Status == 429))
+        // With status 503 the CA only sheds load, whatever it calls that.
+        if (problems.Any(problem => (problem.Is("rateLimited") && problem.Status != 503) || problem.Status == 429))
             return ErrorKind.RateLimited;
 
         return problems.Any(IsTransient) ? ErrorKind.Unavailable : ErrorKind.Rejected;

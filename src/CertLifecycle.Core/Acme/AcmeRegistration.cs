@@ -2,7 +2,18 @@ using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Acme;
 
-/// <summary>The two uses of newAccount (RFC 8555 section 7.3). Both return the account's URL.</summary>
+internal enum AccountStanding
+{
+    Valid,
+
+    /// <summary>The CA has revoked it, or somebody has deactivated it. That is for good.</summary>
+    Ended,
+
+    /// <summary>The CA knows no account with its key.</summary>
+    Unknown,
+}
+
+/// <summary>The uses of newAccount (RFC 8555 section 7.3): creating an account, and looking one up by its key.</summary>
 internal static class AcmeRegistration
 {
     public static JsonArray? Contact(string? email) =>
@@ -12,27 +23,7 @@ internal static class AcmeRegistration
         AcmeConnection connection,
         AcmeSigner signer,
         CancellationToken cancellationToken
-    )
-    {
-        var directory = await connection.GetDirectoryAsync(cancellationToken);
-        try
-        {
-            var payload = new JsonObject { ["onlyReturnExisting"] = true };
-            var reply = await connection.PostAsync(
-                directory.NewAccount,
-                payload,
-                signer,
-                "to look up the account",
-                cancellationToken
-            );
-            return UrlOf(reply);
-        }
-        catch (CertLifecycleException exception)
-            when (exception.Is("accountDoesNotExist") || exception.Is("externalAccountRequired"))
-        {
-            return null;
-        }
-    }
+    ) => await LookUpAsync(connection, signer, cancellationToken) is { } reply ? UrlOf(reply) : null;
 
     public static async Task<string> CreateAsync(
         AcmeConnection connection,
@@ -42,19 +33,8 @@ internal static class AcmeRegistration
     )
     {
         var directory = await connection.GetDirectoryAsync(cancellationToken);
-        if (directory.TermsOfService is { } terms && !settings.AcceptTermsOfService)
-        {
-            throw UnmetRequirement(
-                $"has terms of service, at {Text.Excerpt(terms)}. Read them, then set AcceptTermsOfService to true."
-            );
-        }
-
-        if (directory.NeedsEab && settings.EabKey is null)
-        {
-            throw UnmetRequirement(
-                "needs external account binding. Get a key id and a MAC key from it, and set EabKeyId and EabKey."
-            );
-        }
+        if (FindUnmetRequirement(directory, settings) is { } requirement)
+            throw new CertLifecycleException(ErrorKind.Configuration, $"{requirement.Cause} {requirement.Fix}");
 
         var payload = new JsonObject();
         payload.Set("termsOfServiceAgreed", settings.AcceptTermsOfService ? true : null);
@@ -66,18 +46,89 @@ internal static class AcmeRegistration
             payload["externalAccountBinding"] = signer.SignExternalAccountBinding(directory.NewAccount, keyId, macKey);
         }
 
-        var reply = await connection.PostAsync(
-            directory.NewAccount,
-            payload,
-            signer,
-            "the new account",
-            cancellationToken
-        );
-        return UrlOf(reply);
-
-        CertLifecycleException UnmetRequirement(string requirement) =>
-            new(ErrorKind.Configuration, $"The CA at {settings.Directory} {requirement}");
+        try
+        {
+            return UrlOf(
+                await connection.PostAsync(directory.NewAccount, payload, signer, "the new account", cancellationToken)
+            );
+        }
+        catch (CertLifecycleException exception) when (settings.EabKey is not null && MayBeAboutBinding(exception))
+        {
+            var message = AcmeProblems.Describe("The CA refused the new account", exception.Error.Problems);
+            var advice = "Many CAs take a binding only once: get a new one, and set EabKeyId and EabKey.";
+            throw new CertLifecycleException(exception.Error with { Message = $"{message} {advice}" })
+            {
+                IsAboutBinding = true,
+            };
+        }
     }
+
+    /// <summary>What keeps the CA from giving these settings an account, as far as its directory tells.</summary>
+    public static (string Cause, string Fix)? FindUnmetRequirement(AcmeDirectory directory, AcmeSettings settings)
+    {
+        var ca = $"The CA at {settings.Directory}";
+        if (directory.TermsOfService is { } terms && !settings.AcceptTermsOfService)
+            return (
+                $"{ca} has terms of service, at {Text.Excerpt(terms)}.",
+                "Read them, then set AcceptTermsOfService to true."
+            );
+
+        if (directory.NeedsEab && settings.EabKey is null)
+            return (
+                $"{ca} needs external account binding.",
+                "Get a key id and a MAC key from it, and set EabKeyId and EabKey."
+            );
+
+        return null;
+    }
+
+    /// <summary>Asks by the account's key, since a request in the name of an ended account is refused like many others.</summary>
+    public static async Task<AccountStanding> GetStandingAsync(AcmeSession session, CancellationToken cancellationToken)
+    {
+        using var key = new AcmeSigner(PrivateKeys.ImportPkcs8(session.Signer.ExportPkcs8()));
+        try
+        {
+            var reply = await LookUpAsync(session.Connection, key, cancellationToken);
+            if (reply is null)
+                return AccountStanding.Unknown;
+
+            return reply.TryGetJson()?.String("status") is "revoked" or "deactivated"
+                ? AccountStanding.Ended
+                : AccountStanding.Valid;
+        }
+        catch (CertLifecycleException exception) when (exception.Is("unauthorized"))
+        {
+            return AccountStanding.Ended;
+        }
+    }
+
+    private static async Task<AcmeReply?> LookUpAsync(
+        AcmeConnection connection,
+        AcmeSigner signer,
+        CancellationToken cancellationToken
+    )
+    {
+        var directory = await connection.GetDirectoryAsync(cancellationToken);
+        try
+        {
+            var payload = new JsonObject { ["onlyReturnExisting"] = true };
+            return await connection.PostAsync(
+                directory.NewAccount,
+                payload,
+                signer,
+                "to look up the account",
+                cancellationToken
+            );
+        }
+        catch (CertLifecycleException exception)
+            when (exception.Is("accountDoesNotExist") || exception.Is("externalAccountRequired"))
+        {
+            return null;
+        }
+    }
+
+    private static bool MayBeAboutBinding(CertLifecycleException exception) =>
+        exception.Is("unauthorized") || exception.Is("malformed");
 
     private static string UrlOf(AcmeReply reply) =>
         reply.Location?.OriginalString ?? throw reply.MissingHeader("Location");

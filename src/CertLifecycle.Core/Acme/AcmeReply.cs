@@ -9,6 +9,8 @@ namespace CertLifecycle.Acme;
 internal sealed partial class AcmeReply
 {
     private const int MaxNonceLength = 1024;
+    private const string MalformedAdvice =
+        "If it goes on, check for a proxy that changes the replies, or tell the CA's operator.";
 
     private static readonly TimeSpan LongestRetryAfter = TimeSpan.FromDays(365);
 
@@ -27,6 +29,7 @@ internal sealed partial class AcmeReply
         Alternates = ReadAlternates(response.Headers);
         RetryAfter = ReadRetryAfter(response.Headers, now);
         RetryAt = now + RetryAfter;
+        Date = response.Headers.Date;
     }
 
     public Uri Url { get; }
@@ -42,6 +45,8 @@ internal sealed partial class AcmeReply
     public TimeSpan? RetryAfter { get; }
 
     public DateTimeOffset? RetryAt { get; }
+
+    public DateTimeOffset? Date { get; }
 
     public TimeSpan RoundTrip { get; }
 
@@ -105,13 +110,13 @@ internal sealed partial class AcmeReply
         return this;
     }
 
-    public CertLifecycleException Malformed(string fault) =>
-        new(ErrorKind.Unavailable, $"The CA's reply from {Url} {fault}");
+    public CertLifecycleException Malformed(string fault, string advice = MalformedAdvice) =>
+        new(ErrorKind.Unavailable, $"The CA's reply from {Url} {fault.TrimEnd('.')}. {advice}");
 
     public CertLifecycleException MissingHeader(string name) =>
         Malformed(
-            $"has no {name} header. "
-                + "Let a proxy in front of the CA, or the Vault mount, pass Replay-Nonce, Location and Link."
+            $"has no {name} header.",
+            "Let a proxy in front of the CA, or the Vault mount, pass Replay-Nonce, Location and Link."
         );
 
     private List<Uri> ReadAlternates(HttpResponseHeaders headers)

@@ -8,8 +8,8 @@ namespace CertLifecycle.Acme;
 /// </summary>
 internal sealed record AcmeServices(
     Deferred<AcmeConnections> Connections,
-    Deferred<AcmeAccounts> Accounts,
-    Deferred<StagingAccounts> StagingAccounts,
+    Deferred<AccountRecovery> Recovery,
+    Deferred<AcmeRevoker> Revoker,
     Deferred<RateLimits> Limits,
     Deferred<WarmUp> WarmUp
 );

@@ -31,7 +31,7 @@ internal sealed class AcmeSession(
     ) => connection.PostAsync(url, payload, signer, purpose, cancellationToken);
 
     /// <summary>
-    /// Reads a resource that the CA has just named. It retries a few times after a gateway's error, or a 404 from a
+    /// Reads a resource that the CA has just named. It retries a few times after an error of the server, or a 404 from a
     /// replica that lags.
     /// </summary>
     public async Task<AcmeReply> ReadAsync(Uri url, string purpose, CancellationToken cancellationToken)
@@ -90,8 +90,9 @@ internal sealed class AcmeSession(
 
     private bool ShouldRetry(CertLifecycleException exception, TimeSpan pause)
     {
+        var wasRepeated = BusyRetries.IsBusy(exception.GetStatus()) || BusyRetries.IsDroppedConnection(exception);
         var isTransient = exception.Error.Kind == ErrorKind.Unavailable || exception.GetStatus() == 404;
-        if (!isTransient || pause >= settings.PollTimeout)
+        if (wasRepeated || !isTransient || pause >= settings.PollTimeout)
             return false;
 
         return GetRequestedDelay(exception) <= Times.Min(settings.PollTimeout, LongestRetryAfter);

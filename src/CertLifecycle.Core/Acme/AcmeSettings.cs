@@ -14,6 +14,8 @@ internal sealed record AcmeSettings
     public static readonly TimeSpan LongestTimeout = TimeSpan.FromHours(1);
 
     private static readonly TimeSpan ShortestRequestTimeout = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan ShortestLifetime = TimeSpan.FromMinutes(10);
+    private static readonly TimeSpan LongestLifetime = TimeSpan.FromDays(3653);
     private static readonly TimeSpan DefaultRequestTimeout = TimeSpan.FromSeconds(60);
     private static readonly TimeSpan DefaultPollTimeout = TimeSpan.FromMinutes(5);
 
@@ -55,6 +57,7 @@ internal sealed record AcmeSettings
         AccountKey = settings.GetSecret("accountKey");
         Profile = settings.GetString("profile")?.Trim();
         PreferredChain = settings.GetString("preferredChain")?.Trim();
+        Lifetime = ReadLifetime(settings);
         Proxy = settings.GetSecret("proxy");
         RequestTimeout = settings.GetTimeSpan("requestTimeout", ShortestRequestTimeout, LongestTimeout)
             ?? DefaultRequestTimeout;
@@ -86,6 +89,8 @@ internal sealed record AcmeSettings
     public string? Profile { get; }
 
     public string? PreferredChain { get; }
+
+    public TimeSpan? Lifetime { get; }
 
     public Secret? Proxy { get; }
 
@@ -150,6 +155,7 @@ internal sealed record AcmeSettings
             new("accountKey", options.AccountKey, BelongsToCa: true),
             new("profile", options.Profile, BelongsToCa: true),
             new("preferredChain", options.PreferredChain, BelongsToCa: true),
+            new("lifetime", options.Lifetime?.TotalSeconds, BelongsToCa: true),
             new("stagingDirectory", options.StagingDirectory?.OriginalString, BelongsToCa: true),
             new("stagingEabKeyId", options.StagingEabKeyId, BelongsToCa: true),
             new("stagingEabKey", options.StagingEabKey, BelongsToCa: true),
@@ -182,6 +188,9 @@ internal sealed record AcmeSettings
 
         return Uri.TryCreate(stepDirectory.Trim(), UriKind.Absolute, out var url) && url == optionsDirectory;
     }
+
+    public static TimeSpan? ReadLifetime(StepSettings settings) =>
+        settings.GetTimeSpan("lifetime", ShortestLifetime, LongestLifetime);
 
     public static Uri? ReadUrl(StepSettings settings, string name)
     {

@@ -87,6 +87,7 @@ internal sealed class OrderFlow(
                     logger,
                     cancellationToken
                 );
+                WarnIfLifetimeIsIgnored(chain);
                 return IssueResult.Issued(chain);
 
             case AcmeStatus.Processing:
@@ -200,59 +201,20 @@ internal sealed class OrderFlow(
 
     private async Task<AcmeReply> PlaceAsync(CancellationToken cancellationToken)
     {
-        var directory = await session.Connection.GetDirectoryAsync(cancellationToken);
-        var payload = new JsonObject { ["identifiers"] = new JsonArray([.. context.Names.Names.Select(ToJson)]) };
-        payload.Set("profile", FindProfile(directory));
-        if (directory.RenewalInfo is not null && context.Replaces is { } current)
-            payload.Set("replaces", AcmeIssuer.GetRenewalId(current));
-
-        AcmeReply order;
-        try
-        {
-            order = await session.PostAsync(directory.NewOrder, payload, "the order", cancellationToken);
-        }
-        catch (CertLifecycleException exception) when (payload.ContainsKey("replaces") && MayBeAboutReplaces(exception))
-        {
-            logger.OrderingWithoutReplaces(context.RenewalId, exception.Message);
-            payload.Remove("replaces");
-            order = await session.PostAsync(directory.NewOrder, payload, "the order", cancellationToken);
-        }
-
+        var order = await new NewOrder(session, context, time, logger).PlaceAsync(cancellationToken);
         var url = order.Location ?? throw order.MissingHeader("Location");
         await ticket.CommitAsync(url, time.GetUtcNow(), cancellationToken);
         return order;
     }
 
-    private static JsonObject ToJson(Identifier name) =>
-        new() { ["type"] = name.Address is null ? "dns" : "ip", ["value"] = name.Value };
-
-    // CAs refuse a "replaces" that they do not accept with any status from 400 to 500.
-    private static bool MayBeAboutReplaces(CertLifecycleException exception) =>
-        exception.GetStatus() is >= 400 and <= 500
-        && exception.Error.Kind != ErrorKind.RateLimited
-        && !exception.Is("badNonce")
-        && !exception.Is("accountDoesNotExist");
-
-    // Returns the wanted profile in the CA's spelling. An exact match wins over one in another letter case.
-    private string? FindProfile(AcmeDirectory directory)
+    private void WarnIfLifetimeIsIgnored(List<ReadOnlyMemory<byte>> chain)
     {
-        if (session.Settings.Profile is not { } wanted)
-            return null;
+        if (session.Settings.Lifetime is not { } lifetime)
+            return;
 
-        var offered = directory.Profiles;
-        if (offered.Contains(wanted))
-            return wanted;
-        if (offered.FirstOrDefault(name => name.Equals(wanted, StringComparison.OrdinalIgnoreCase)) is { } profile)
-            return profile;
-
-        var advice =
-            offered.Count == 0
-                ? "It offers none, so remove the setting."
-                : $"Choose one of: {Text.Excerpt(string.Join(", ", offered), 500)}.";
-        throw new CertLifecycleException(
-            ErrorKind.Configuration,
-            $"The CA at {session.Settings.Directory} has no profile '{Text.Excerpt(wanted, 60)}'. {advice}"
-        );
+        var notAfter = new IssuedCertificate(chain, pkcs8Key: null).NotAfter;
+        if ((ticket.PlacedAt + lifetime - notAfter).Duration() > lifetime / 10)
+            logger.LifetimeIgnored(context.RenewalId, lifetime, notAfter);
     }
 
     private async Task<AcmeReply> FinalizeAsync(AcmeReply order, CancellationToken cancellationToken)

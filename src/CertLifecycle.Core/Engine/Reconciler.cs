@@ -26,7 +26,7 @@ internal sealed class Reconciler(
     public async Task<RenewalReport?> RunAsync(
         string id,
         RenewOptions options,
-        DailyWindow? window,
+        Cadence? cadence,
         CancellationToken cancellationToken
     )
     {
@@ -38,7 +38,7 @@ internal sealed class Reconciler(
             report = await scopes.Watchdog.RunAsync(
                 $"run {id}",
                 LongestRun,
-                _ => RunInSessionAsync(id, scope, window, cancellationToken),
+                _ => RunInSessionAsync(id, scope, cadence, cancellationToken),
                 CancellationToken.None
             );
         }
@@ -53,7 +53,7 @@ internal sealed class Reconciler(
     private async Task<RenewalReport?> RunInSessionAsync(
         string id,
         RunScope scope,
-        DailyWindow? window,
+        Cadence? cadence,
         CancellationToken cancellationToken
     )
     {
@@ -65,7 +65,7 @@ internal sealed class Reconciler(
             return null;
 
         // It is observed anew, since whoever held the lease before may have done the work.
-        var run = await preparation.PrepareAsync(session, scope, window, cancellationToken);
+        var run = await preparation.PrepareAsync(session, scope, cadence, cancellationToken);
         return run is null ? null : await RunLineagesAsync(run, cancellationToken);
     }
 

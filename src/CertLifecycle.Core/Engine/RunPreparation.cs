@@ -20,7 +20,7 @@ internal sealed class RunPreparation(
     public async Task<RenewalRun?> PrepareAsync(
         RenewalSession session,
         RunScope scope,
-        DailyWindow? window,
+        Cadence? cadence,
         CancellationToken cancellationToken
     )
     {
@@ -39,7 +39,7 @@ internal sealed class RunPreparation(
         return run;
 
         Task<RenewalRun?> ObserveAsync() =>
-            runs.ObserveAsync(session, scope, new ObserveOptions(window), cancellationToken);
+            runs.ObserveAsync(session, scope, new ObserveOptions(cadence), cancellationToken);
     }
 
     /// <summary>

@@ -119,7 +119,8 @@ internal static class LayerRegistration
         services.AddSingleton<AcmeConnections>().AddDeferred<AcmeConnections>();
         services.AddSingleton<ICaConnections>(provider => provider.GetRequiredService<AcmeConnections>());
         services.AddSingleton<AcmeAccounts>().AddDeferred<AcmeAccounts>();
-        services.AddSingleton<StagingAccounts>().AddDeferred<StagingAccounts>();
+        services.AddSingleton<AccountRecovery>().AddDeferred<AccountRecovery>();
+        services.AddSingleton<AcmeRevoker>().AddDeferred<AcmeRevoker>();
         services.AddSingleton<ImportedAccountKeys>().AddDeferred<ImportedAccountKeys>();
         services.AddSingleton<RateLimits>().AddDeferred<RateLimits>();
         services.AddSingleton<ChallengeAnswers>().AddDeferred<ChallengeAnswers>();

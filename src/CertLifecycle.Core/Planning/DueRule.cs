@@ -104,7 +104,7 @@ internal static class DueRule
     /// <summary>The reasons that make a certificate due whatever its dates are.</summary>
     private static RenewalReason? FindReasonToReplace(IssueRequest wanted, CertificateFacts certificate)
     {
-        if (certificate.RevokedAt is not null)
+        if (certificate.RevokedAt is not null || certificate.KeyCompromised)
             return RenewalReason.Revoked;
         if (certificate.Unusable)
             return RenewalReason.Unusable;

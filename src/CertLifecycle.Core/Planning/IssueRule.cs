@@ -15,6 +15,7 @@ internal static class IssueRule
         var certificate = lineage.State.Certificate;
         var wanted = certificate is null ? lineage.Request : lineage.GetRequestToCompareWith(certificate.Request);
         var due = DueRule.Decide(wanted, lineage.State, lineage.Renewal.Schedule, now);
+        due = BringForward(due, lineage, now);
         if (certificate is not { KeyDiscarded: true } || !new DeliveryPlan(lineage, now).NeedsDiscardedKey())
             return due;
 
@@ -75,6 +76,22 @@ internal static class IssueRule
 
         var due = GetDue(lineage, now);
         return KeepToDailyWindow(lineage, due, retryAt ?? due.At, now);
+    }
+
+    // RFC 9773 section 4.2. A certificate is used for a quarter of its life first, or a timer with a long period that is
+    // also run by hand would renew at every run.
+    private static Due BringForward(Due due, LineageSnapshot lineage, DateTimeOffset now)
+    {
+        if (
+            !due.IsRoutine
+            || lineage.Lookahead <= TimeSpan.Zero
+            || lineage.State.Certificate?.AsOf(now) is not { } certificate
+        )
+            return due;
+
+        var earliest = certificate.ObtainedAt + ((certificate.NotAfter - certificate.ObtainedAt) / 4);
+        var early = due.At - Times.Min(lineage.Lookahead, certificate.GetLifetime());
+        return due with { At = Times.Min(due.At, Times.Max(early, earliest)) };
     }
 
     // Looking at the outputs again costs the CA nothing, and a restart usually follows the fix of a path or a permission.

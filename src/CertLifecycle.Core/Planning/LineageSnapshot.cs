@@ -38,6 +38,9 @@ internal sealed record LineageSnapshot
     /// <summary>Set for the background service, if it keeps to a window.</summary>
     public DailyWindow? Window { get; init; }
 
+    /// <inheritdoc cref="Cadence.Lookahead" />
+    public TimeSpan Lookahead { get; init; }
+
     public required DateTimeOffset ProcessStartedAt { get; init; }
 
     /// <summary>Its application no longer defines the renewal.</summary>

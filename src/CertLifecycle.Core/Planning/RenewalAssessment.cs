@@ -60,6 +60,9 @@ internal static class RenewalAssessment
         return new RenewalSummary(renewal.Id, friendlyName, condition, ListErrors(renewal, now))
         {
             Expiry = Expiry.ChooseFirst(expiries, now),
+            ExplanationUrl = renewal
+                .Lineages.Select(lineage => lineage.State.Window?.ExplanationUrl)
+                .FirstOrDefault(url => url is not null),
             ServesAny = expiries.Exists(expiry => expiry.NotAfter > now),
             Warnings =
             [

@@ -36,6 +36,9 @@ internal sealed record RenewalSummary(
     /// <summary>One of its certificates in use is valid.</summary>
     public bool ServesAny { get; init; }
 
+    /// <summary>The page on which the CA explains why it wants a certificate renewed.</summary>
+    public string? ExplanationUrl { get; init; }
+
     public bool LacksCertificate { get; init; }
 
     public IReadOnlyList<Warning> Warnings { get; init; } = [];

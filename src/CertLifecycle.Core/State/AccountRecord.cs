@@ -14,7 +14,11 @@ internal sealed record AccountRecord(
     string? Name = null,
     string? Email = null,
     string? NextKey = null
-) : EngineRecord;
+) : EngineRecord
+{
+    /// <summary>When it took the place of an account that the CA had ended.</summary>
+    public DateTimeOffset? ReplacedAt { get; init; }
+}
 
 /// <summary>The encrypted account keys that other clients had for one address, oldest first.</summary>
 internal sealed record AccountKeysRecord(IReadOnlyList<string> Keys) : EngineRecord

@@ -17,7 +17,7 @@ namespace CertLifecycle.State;
 /// <param name="Unusable">Its record or its key is lost, so it cannot be delivered again.</param>
 /// <param name="Reason">Why it was ordered.</param>
 /// <param name="KeyDiscarded">Its key was removed from the store on purpose, once delivered.</param>
-/// <param name="KeyCompromised">It was revoked for that reason.</param>
+/// <param name="KeyCompromised">It was revoked for that reason, or somebody has tried to.</param>
 internal sealed record CertificateFacts(
     string Thumbprint,
     string SerialNumber,

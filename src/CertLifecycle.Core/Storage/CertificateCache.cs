@@ -80,7 +80,7 @@ internal sealed class CertificateCache(
     }
 
     private static bool IsReusable(CertificateFacts facts) =>
-        facts is { RevokedAt: null, KeyDiscarded: false, IsForeign: false, KeyName: null };
+        facts is { RevokedAt: null, KeyCompromised: false, KeyDiscarded: false, IsForeign: false, KeyName: null };
 
     private static RecordKey KeyFor(IssueRequest request) => new(Collections.Cache, request.GetHash());
 }

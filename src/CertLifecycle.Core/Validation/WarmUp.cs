@@ -27,6 +27,7 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
         {
             UseProxy = false,
             UseCookies = false,
+            ConnectCallback = HappyEyeballs.ConnectAsync,
             AllowAutoRedirect = false,
             SslOptions = CreateUnverifiedOptions(),
         }

@@ -47,8 +47,7 @@ internal sealed class TlsProbe(string host, int port, string serverName, IssuedC
         var isExpected = false;
         try
         {
-            using var socket = new Socket(SocketType.Stream, ProtocolType.Tcp);
-            await socket.ConnectAsync(host, port, attempt.Token);
+            using var socket = await HappyEyeballs.ConnectAsync(host, port, attempt.Token);
             await using var tls = new SslStream(new NetworkStream(socket));
             await tls.AuthenticateAsClientAsync(CreateOptions(ciphers, Inspect), attempt.Token);
             return null;

@@ -32,7 +32,9 @@ internal sealed class CaAccounts(CaState state)
     {
         var account = request.RequireOwned(state.Accounts.GetValueOrDefault(id), own => own);
         account.Contacts = ReadContacts(request.Payload) ?? account.Contacts;
-        account.IsDeactivated = (string?)request.Payload?["status"] == "deactivated";
+        if ((string?)request.Payload?["status"] == "deactivated")
+            account.Status = "deactivated";
+
         return Show(request, account, 200);
     }
 
@@ -85,11 +87,7 @@ internal sealed class CaAccounts(CaState state)
 
     private static CaReply Show(SignedRequest request, CaAccount account, int status)
     {
-        var json = new JsonObject
-        {
-            ["status"] = account.IsDeactivated ? "deactivated" : "valid",
-            ["contact"] = CaReply.List(account.Contacts),
-        };
+        var json = new JsonObject { ["status"] = account.Status, ["contact"] = CaReply.List(account.Contacts) };
         return CaReply.Json(json, status).With("Location", UrlOf(request.Origin, account));
     }
 

@@ -36,10 +36,14 @@ internal sealed class CaCertificates(CaState state)
         var reason = (RevocationReason)((int?)request.Body["reason"] ?? 0);
         if (!Enum.IsDefined(reason))
             throw new CaRefusal(400, "badRevocationReason", "The reasons are 0 to 5.");
+        if (state.Options.RefusedRevocationReasons.Contains(reason))
+            throw new CaRefusal(400, "badRevocationReason", $"This CA does not take the reason {(int)reason}.");
+
         if (certificate.Info.RevokedAt is not null)
             throw new CaRefusal(400, "alreadyRevoked", "The certificate is revoked already.");
 
         certificate.Revoke(state.Now, reason);
+        certificate.Info = certificate.Info with { WasRevokedByItsKey = request.SignedBy is null };
         return new CaReply(200);
     }
 

@@ -25,6 +25,7 @@ internal sealed class CaOrders(CaState state)
         var order = new CaOrder(request.Account, authorizations, state.Now + CaState.OrderLifetime)
         {
             Profile = profile,
+            NotAfter = ReadNotAfter(request.Body),
             Replaces = replaces,
         };
         if (replaces is not null)
@@ -83,10 +84,22 @@ internal sealed class CaOrders(CaState state)
         return [.. names.Distinct()];
     }
 
+    private DateTimeOffset? ReadNotAfter(JsonObject payload)
+    {
+        if (payload["notAfter"] is not { } json)
+            return null;
+
+        if (!state.Options.AcceptsNotAfter)
+            throw CaRefusal.Malformed("NotBefore and NotAfter are not supported.");
+
+        var notAfter = (DateTimeOffset)json;
+        return notAfter > state.Now ? notAfter : throw CaRefusal.Malformed("notAfter must be in the future.");
+    }
+
     private CaCertificate Issue(CaOrder order, CertificateRequest csr, List<Identifier> names, string origin)
     {
         var notBefore = DateTimeOffset.FromUnixTimeSeconds(state.Now.ToUnixTimeSeconds());
-        var notAfter = notBefore + LifetimeOf(order, names);
+        var notAfter = order.NotAfter ?? notBefore + LifetimeOf(order, names);
         var crlUrl = state.Options.OffersCrl ? $"{origin}/crl" : null;
         using var certificate = state.Signer.Issue(csr.SubjectName, csr.PublicKey, names, notBefore, notAfter, crlUrl);
 

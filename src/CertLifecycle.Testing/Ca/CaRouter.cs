@@ -36,6 +36,7 @@ internal sealed class CaRouter(CaState state)
             reply = CaRefusal.Malformed(exception.Message).ToReply();
         }
 
+        reply.With("Date", state.Now.ToString("R"));
         var needsNonce = request.Method == "POST" || request.Path == "/new-nonce";
         if (!needsNonce)
             return reply;
@@ -48,6 +49,7 @@ internal sealed class CaRouter(CaState state)
     {
         if (string.IsNullOrEmpty(request.UserAgent))
             throw CaRefusal.Malformed("Every request needs a User-Agent.");
+        state.Faults.CheckLoad();
         if (request.Method != "POST")
             return Task.FromResult(Get(request, path));
 
@@ -91,6 +93,9 @@ internal sealed class CaRouter(CaState state)
             ["termsOfService"] = $"{origin}/terms",
             ["externalAccountRequired"] = state.Options.ExternalAccountKeys.Count > 0,
         };
+        if (state.Options.CaaIdentity is { } identity)
+            meta["caaIdentities"] = CaReply.List([identity]);
+
         if (state.Options.Profiles.Count > 0)
         {
             var profiles = new JsonObject();
@@ -130,8 +135,8 @@ internal sealed class CaRouter(CaState state)
             throw new CaRefusal(400, "badNonce", "The nonce is unknown or used.");
         if (jws["url"] != url)
             throw CaRefusal.Unauthorized("The header names another URL than the request went to.");
-        if (account is { IsDeactivated: true })
-            throw CaRefusal.Unauthorized("The account is deactivated.");
+        if (account is { Status: not "valid" })
+            throw CaRefusal.Unauthorized($"The account is {account.Status}.");
 
         return new SignedRequest(request.Origin, url, key, account, jws.Payload);
     }

@@ -17,15 +17,17 @@ internal sealed class CaSigner
     private static readonly DateTimeOffset ValidUntil = new(2200, 1, 1, 0, 0, 0, TimeSpan.Zero);
 
     private readonly X509SignatureGenerator _generator;
+    private readonly X509Certificate2 _root;
+    private readonly CertificateRequest _intermediateRequest;
 
     public CaSigner()
     {
         var suffix = RandomNumberGenerator.GetHexString(6);
         using var rootKey = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        using var root = CreateAuthorityRequest($"CN=CertLifecycle Test Root {suffix}", rootKey)
+        var root = _root = CreateAuthorityRequest($"CN=CertLifecycle Test Root {suffix}", rootKey)
             .CreateSelfSigned(ValidFrom, ValidUntil);
         var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        var request = CreateAuthorityRequest($"CN=CertLifecycle Test Issuer {suffix}", key);
+        var request = _intermediateRequest = CreateAuthorityRequest($"CN=CertLifecycle Test Issuer {suffix}", key);
         request.CertificateExtensions.Add(
             X509AuthorityKeyIdentifierExtension.CreateFromCertificate(
                 root,
@@ -44,7 +46,7 @@ internal sealed class CaSigner
 
     public string RootPem { get; }
 
-    public X509Certificate2 Intermediate { get; }
+    public X509Certificate2 Intermediate { get; private set; }
 
     public byte[] KeyIdentifier { get; }
 
@@ -59,6 +61,10 @@ internal sealed class CaSigner
 
         return builder.Build(critical);
     }
+
+    /// <summary>The name and the key stay, so that earlier certificates keep their renewal ids and their CRL.</summary>
+    public void RenewIntermediate(DateTimeOffset notAfter) =>
+        Intermediate = _intermediateRequest.Create(_root, ValidFrom, notAfter, NewSerial());
 
     public X509Certificate2 Issue(
         X500DistinguishedName subject,

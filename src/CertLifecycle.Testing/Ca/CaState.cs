@@ -58,7 +58,7 @@ internal sealed class CaAccount(CaKey key)
 
     public string[] Contacts { get; set; } = [];
 
-    public bool IsDeactivated { get; set; }
+    public string Status { get; set; } = "valid";
 }
 
 internal sealed class CaAuthorization(CaAccount account, Identifier name)
@@ -100,6 +100,8 @@ internal sealed class CaOrder(CaAccount account, IReadOnlyList<CaAuthorization> 
     public DateTimeOffset Expires => expires;
 
     public string? Profile { get; init; }
+
+    public DateTimeOffset? NotAfter { get; init; }
 
     public CaCertificate? Replaces { get; init; }
 

@@ -111,4 +111,7 @@ public sealed record TestCertificate
 
     /// <summary>Why it was revoked.</summary>
     public RevocationReason? RevocationReason { get; init; }
+
+    /// <summary>Whether its own key signed the revocation, which Let's Encrypt takes as proof that the key is compromised.</summary>
+    public bool WasRevokedByItsKey { get; init; }
 }

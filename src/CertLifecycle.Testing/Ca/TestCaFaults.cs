@@ -12,6 +12,7 @@ public sealed class TestCaFaults
     private readonly ConcurrentQueue<(DateTimeOffset Start, DateTimeOffset End)> _outages = new();
     private readonly ConcurrentQueue<(DateTimeOffset End, string? Domain)> _limits = new();
     private readonly ConcurrentDictionary<string, DateTimeOffset> _failingNames = new();
+    private BusySpell? _busy;
 
     internal TestCaFaults(CaState state) => _state = state;
 
@@ -27,6 +28,19 @@ public sealed class TestCaFaults
     /// registered domain.
     /// </summary>
     public void RateLimit(TimeSpan duration, string? domain = null) => _limits.Enqueue((_state.Now + duration, domain));
+
+    /// <summary>
+    /// Answers some requests with HTTP 503, <c>rateLimited</c> and <c>Retry-After</c>, as Let's Encrypt does when it sheds
+    /// load.
+    /// </summary>
+    /// <param name="count">How many requests in a row.</param>
+    /// <param name="retryAfter">The wait that it asks for.</param>
+    /// <param name="after">How many requests it answers as usual before those.</param>
+    public void Busy(int count, TimeSpan retryAfter, int after = 0)
+    {
+        lock (_state.Lock)
+            _busy = new BusySpell(after, count, retryAfter);
+    }
 
     /// <summary>Fails every validation of a name for so long.</summary>
     public void FailValidation(string name, TimeSpan duration) =>
@@ -73,6 +87,41 @@ public sealed class TestCaFaults
             _state.Accounts.Clear();
     }
 
+    /// <summary>Revokes every account, as Vault does with those that have been idle. Their keys get no new one.</summary>
+    public void EndAccounts()
+    {
+        lock (_state.Lock)
+        {
+            foreach (var account in _state.Accounts.Values)
+                account.Status = "revoked";
+        }
+    }
+
+    /// <summary>
+    /// From now on its chains have an intermediate that ends after so long, even if that is before their certificates do.
+    /// Call it again to give the CA a new one.
+    /// </summary>
+    public void UseIntermediate(TimeSpan lifetime)
+    {
+        lock (_state.Lock)
+            _state.Signer.RenewIntermediate(_state.Now + lifetime);
+    }
+
+    internal void CheckLoad()
+    {
+        if (_busy is not { Count: > 0 } busy)
+            return;
+
+        if (busy.After > 0)
+        {
+            _busy = busy with { After = busy.After - 1 };
+            return;
+        }
+
+        _busy = busy with { Count = busy.Count - 1 };
+        throw new CaRefusal(503, "rateLimited", "The service is busy.") { RetryAfter = busy.RetryAfter };
+    }
+
     internal bool IsDown() => _outages.Any(outage => outage.Start <= _state.Now && _state.Now < outage.End);
 
     internal bool FailsValidation(Identifier name) => _failingNames.GetValueOrDefault(name.Value) > _state.Now;
@@ -100,4 +149,6 @@ public sealed class TestCaFaults
             "This CA has issued no certificate with that serial number.",
             nameof(serialNumber)
         );
+
+    private sealed record BusySpell(int After, int Count, TimeSpan RetryAfter);
 }

@@ -75,4 +75,19 @@ public sealed class TestCaOptions
 
     /// <summary>How long an order stays <c>processing</c> after it is finalized. The default is not at all.</summary>
     public TimeSpan FinalizeDelay { get; set; }
+
+    /// <summary>
+    /// The revocation reasons that it refuses. Let's Encrypt refuses <c>CaCompromise</c> and <c>AffiliationChanged</c>, and
+    /// Vault all but <c>Unspecified</c>. By default there are none.
+    /// </summary>
+    public IReadOnlyCollection<RevocationReason> RefusedRevocationReasons { get; set; } = [];
+
+    /// <summary>
+    /// Whether an order may choose its certificate's end with <c>notAfter</c>. The default is true. Let's Encrypt and Vault
+    /// refuse such an order.
+    /// </summary>
+    public bool AcceptsNotAfter { get; set; } = true;
+
+    /// <summary>The name that it advertises for CAA records. It looks at no such record. By default there is none.</summary>
+    public string? CaaIdentity { get; set; }
 }

@@ -75,10 +75,12 @@ public sealed class AccountTests : Rig
             options.Acme.EabKeyId = "kid";
             options.Acme.EabKey = "c2VjcmV0LXNlY3JldA==";
         };
-        Wire.On("new-account", async call => throw new HttpRequestException($"Lost {await call.Forward()}"), times: 1);
+        Wire.On("new-account", async call => throw new HttpRequestException($"Lost {await call.Forward()}"));
+        Clock.SkipsDelays = true;
         Start();
         await ExpectFailureAsync(ErrorKind.Unavailable);
 
+        Wire.Mend();
         Start();
         await ExpectAsync(RenewalOutcome.Issued, force: true);
 

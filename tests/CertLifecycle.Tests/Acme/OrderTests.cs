@@ -171,7 +171,7 @@ public sealed class OrderTests : Rig
         await ExpectAsync(RenewalOutcome.Issued);
 
         Assert.Equal(1, Ca.OrderCount);
-        Assert.Equal(1, Wire.Count("finalize"));
+        Assert.Single(Ca.Certificates);
     }
 
     [Theory]

@@ -28,7 +28,8 @@ public sealed class DryRunTests : Rig
         Assert.False(File.Exists(At("pushed")));
         Assert.False(File.Exists(At("sunk")));
         Assert.Equal("True", Read("opted-in"));
-        Assert.Equal("", ReadStore(except: "audit"));
+        Assert.False(Directory.Exists(At("state/certificates")));
+        Assert.Single(Directory.GetFiles(At("state/accounts"), "*.json"));
         Assert.All(Wire.Calls, call => Assert.Equal(AcmeDirectories.LetsEncryptStaging.Host, call.Host));
 
         await ExpectAsync(RenewalOutcome.Issued);

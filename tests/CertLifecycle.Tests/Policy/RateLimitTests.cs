@@ -124,6 +124,47 @@ public sealed class RateLimitTests : KitRig
     }
 
     [Fact]
+    public async Task LetsEncrypt_AdoptedCertificatesThatItHasIssued_AreRenewals()
+    {
+        StartPaced();
+        foreach (var index in Enumerable.Range(0, 55))
+        {
+            var definition = Define($"c{index}", name: $"c{index}.example.com") with { Sinks = [], Hooks = [] };
+            await Manager.CreateAsync(
+                definition with
+                {
+                    Id = "other-client",
+                    Issuer = new Step("acme").With("pace", false),
+                }
+            );
+            await Manager.RenewAsync("other-client");
+            await Manager.AdoptAsync(
+                definition,
+                new ExistingCertificate(await Manager.GetCertificateAsync("other-client"))
+            );
+        }
+
+        await Manager.CancelAsync("other-client");
+        await Manager.RenewDueAsync();
+        Kit.Clock.Advance(Days(62));
+
+        Assert.All(await Manager.RenewDueAsync(), result => Assert.Equal(RenewalOutcome.Issued, result.Outcome));
+    }
+
+    [Fact]
+    public async Task AChangeOfProfile_NamesTheCertificateThatItReplaces()
+    {
+        Ca.Options.Profiles["short"] = Days(6);
+        Start();
+        await RunForAsync();
+
+        Start(shop => Shop(shop).UseAcme(acme => acme.Profile = "short"));
+        await ExpectAsync(RenewalOutcome.Issued);
+
+        Assert.Equal(Ca.Certificates[0].SerialNumber, Ca.Certificates[1].Replaces);
+    }
+
+    [Fact]
     public async Task LetsEncrypt_ForcingLeavesTheFifthDuplicateForARevocation()
     {
         StartPaced();

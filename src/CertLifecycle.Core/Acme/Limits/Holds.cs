@@ -19,6 +19,10 @@ internal static class Holds
         if (error.Kind != ErrorKind.RateLimited && !isOutage)
             return [];
 
+        // Each run waits out a short refusal by itself.
+        if (error.RetryAfter - now <= BusyRetries.LongestWait)
+            return [];
+
         var isFromGateway = error.Problems.All(problem => problem.Type == AcmeProblems.HttpType);
         var coverage = isOutage || isFromGateway ? Coverage.Whole(HoldScope.Ca) : FindCoverage(error, order);
 

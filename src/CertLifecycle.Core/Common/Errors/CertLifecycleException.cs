@@ -27,4 +27,7 @@ public sealed class CertLifecycleException : Exception
 
     /// <summary>Whether it only says that a paused import is incomplete, which needs no notification.</summary>
     internal bool IsAboutDraft { get; init; }
+
+    /// <summary>Whether the CA has refused an external account binding.</summary>
+    internal bool IsAboutBinding { get; init; }
 }

@@ -51,6 +51,12 @@ public sealed class AcmeOptions
     public string? PreferredChain { get; set; }
 
     /// <summary>
+    /// How long certificates are to last, from ten minutes to ten years. Only some CAs let an order choose that: Google's
+    /// and step-ca do, and Let's Encrypt and Vault refuse. By default the CA chooses.
+    /// </summary>
+    public TimeSpan? Lifetime { get; set; }
+
+    /// <summary>
     /// An <c>http</c>, <c>https</c> or <c>socks5</c> proxy URL, with credentials if it needs them (a literal,
     /// <c>env:NAME</c> or <c>file:PATH</c>), or <c>none</c>. By default the system's proxy is used, except for
     /// loopback.

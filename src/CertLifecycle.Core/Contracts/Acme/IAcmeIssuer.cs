@@ -10,4 +10,10 @@ internal interface IAcmeIssuer : ICertificateIssuer
     Uri Directory { get; }
 
     string? AccountEmail { get; }
+
+    /// <summary>Whether another issuer's identity names the same CA, whatever it asks that for.</summary>
+    bool HasCaOf(string identity);
+
+    /// <summary>Whether a certificate is known to be this CA's by its issuer's name.</summary>
+    bool HasIssued(IssuedCertificate certificate);
 }

@@ -60,7 +60,7 @@ public sealed record RevokeOptions
 
     /// <summary>
     /// Whether the certificate's own key signs the request instead of the account, which works when the account is
-    /// lost. Let's Encrypt may record such a revocation as a key compromise.
+    /// lost. Let's Encrypt records that as a key compromise, and revokes every other certificate with the key.
     /// </summary>
     public bool SignWithCertificateKey { get; init; }
 }

@@ -23,6 +23,12 @@ public sealed record RenewOptions
     public bool WaitForReview { get; init; }
 
     /// <summary>
+    /// For a caller that runs from a timer: how long it may be until its next run. A certificate that falls due before then
+    /// is renewed now, once a quarter of its life has passed.
+    /// </summary>
+    public TimeSpan? NextRunIn { get; init; }
+
+    /// <summary>
     /// Whether to ask the CA now about requests under review. The background service asks only at their scheduled
     /// times.
     /// </summary>

@@ -355,4 +355,30 @@ internal static partial class Log
         "Warm-up: the answer for {Name} was not found at {Target}. {Cause} The CA is asked all the same"
     )]
     public static partial void WarmUpFailed(this ILogger logger, Identifier name, string target, string cause);
+
+    [LoggerMessage(
+        3012,
+        LogLevel.Warning,
+        "The CA has ended the account {Url}, so a new one takes its place. Update any CAA record that names the old one"
+    )]
+    public static partial void AccountReplaced(this ILogger logger, string? url);
+
+    [LoggerMessage(
+        3013,
+        LogLevel.Warning,
+        "The CA does not take the reason {Reason}, so certificate {Serial} is revoked without a reason"
+    )]
+    public static partial void RevokedWithoutReason(this ILogger logger, string serial, RevocationReason reason);
+
+    [LoggerMessage(
+        3014,
+        LogLevel.Warning,
+        "Renewal {Id}: the CA has ignored the lifetime of {Lifetime}, and its certificate ends at {NotAfter:u}. Remove the setting, or ask for a lifetime that the CA gives"
+    )]
+    public static partial void LifetimeIgnored(
+        this ILogger logger,
+        string id,
+        TimeSpan lifetime,
+        DateTimeOffset notAfter
+    );
 }

@@ -80,7 +80,7 @@ internal sealed class OutputClaims(
         try
         {
             if (
-                await observer.CheckAsync(id, window: null, cancellationToken)
+                await observer.CheckAsync(id, cadence: null, cancellationToken)
                 is not { Snapshot: { IsActive: true } renewal }
             )
             {

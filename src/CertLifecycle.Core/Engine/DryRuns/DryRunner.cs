@@ -5,7 +5,7 @@ using CertLifecycle.Storage;
 namespace CertLifecycle.Engine;
 
 /// <summary>
-/// Rehearses a renewal at its staging CA, in a scratch folder. Of the store it writes only the hooks' audit.
+/// Rehearses a renewal at its staging CA, in a scratch folder. Of the store it writes only the staging account and the hooks' audit.
 /// </summary>
 internal sealed class DryRunner(
     ApplicationDefinitions application,

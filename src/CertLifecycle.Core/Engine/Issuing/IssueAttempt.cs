@@ -101,6 +101,24 @@ internal sealed class IssueAttempt(
         return await cipher.EncryptAsync(keyFromCa, CancellationToken.None);
     }
 
+    /// <summary>Whether the current certificate is from this CA and has exactly these names, whoever ordered it.</summary>
+    public bool IsRenewal()
+    {
+        if (change.State.Certificate is not { } current || !IsAtSameCa(current.Request))
+            return false;
+
+        if (!current.IsForeign)
+            return current.Request.HasSameNameSet(Request);
+
+        // The request of an adopted certificate is only what it stands in for. A CA gives a window for its own alone.
+        if (run.Stored?.Certificate is not { } adopted)
+            return false;
+
+        var isOfThisCa =
+            change.State.Window is not null || issuer.Instance is IAcmeIssuer acme && acme.HasIssued(adopted);
+        return isOfThisCa && adopted.Names.Select(name => name.Value).ToHashSet().SetEquals(Request.Names);
+    }
+
     public void Dispose() => Key?.Dispose();
 
     private async Task<bool> TryResumeAsync(PendingIssuance stored, CancellationToken cancellationToken)
@@ -122,9 +140,12 @@ internal sealed class IssueAttempt(
         return true;
     }
 
+    private bool IsAtSameCa(IssueRequest other) =>
+        other.Issuer == Request.Issuer || (issuer.Instance is IAcmeIssuer acme && acme.HasCaOf(other.Issuer));
+
     private IssuedCertificate? FindReplacedCertificate()
     {
-        if (run.Stored is not { Record.Facts.Request: var current } stored || current.Issuer != Request.Issuer)
+        if (run.Stored is not { Record.Facts.Request: var current } stored || !IsAtSameCa(current))
             return null;
 
         return current.SharesNameWith(Request) || current.HasNamesOf(Request) ? stored.Certificate : null;

@@ -40,7 +40,7 @@ internal sealed class IssuerCaller(
             return new IssueFailure(
                 new RenewalError(
                     ErrorKind.Configuration,
-                    "The signing request has the key that was revoked as compromised. Supply one with a new key."
+                    "The signing request has the key that was declared compromised. Supply one with a new key."
                 )
             );
         }
@@ -67,15 +67,11 @@ internal sealed class IssuerCaller(
     private static PlannedOrder DescribeOrder(IssueAttempt attempt, IssueContext context)
     {
         var current = attempt.Change.State.Certificate;
-        var isRenewal =
-            current is { IsForeign: false }
-            && current.Request.Issuer == attempt.Request.Issuer
-            && current.Request.HasSameNameSet(attempt.Request);
         return new PlannedOrder(
             context.Names.Names,
             context.Reason,
             attempt.Run.Scope.Options.Force,
-            isRenewal,
+            attempt.IsRenewal(),
             Resumes: attempt.Pending is not null,
             current?.NotAfter
         );

@@ -45,7 +45,10 @@ internal static class RequestKeys
     /// <summary>The current certificate, if its key is to be used again.</summary>
     private static StoredCertificate? FindReusable(LineageSnapshot lineage, StoredCertificate? current, KeyType type)
     {
-        if (!lineage.ReusesKey || current is not { Record.Facts: { RevokedAt: null, Request.Csr: null } })
+        if (
+            !lineage.ReusesKey
+            || current is not { Record.Facts: { RevokedAt: null, KeyCompromised: false, Request.Csr: null } }
+        )
             return null;
 
         var mayBeRevoked = lineage.State.Window?.SignalsRevocation() == true;

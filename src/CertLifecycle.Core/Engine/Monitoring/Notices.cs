@@ -148,6 +148,9 @@ internal sealed class Notices(
             _ => $"Renewal {renewal.Id}: {owed.Warning!.Message}",
         };
         var causes = renewal.Errors.Take(MaxErrorsInMessage).Select(error => error.Message);
+        if (renewal.ExplanationUrl is { } url)
+            causes = causes.Append($"The CA explains its renewal window at {url}");
+
         return new Notification
         {
             Kind = owed.Kind,

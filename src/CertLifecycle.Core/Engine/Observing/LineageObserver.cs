@@ -9,13 +9,13 @@ namespace CertLifecycle.Engine;
 /// <param name="Renewal">The definition.</param>
 /// <param name="Settings">The fingerprints of its issuers and validators, or null if they are not needed.</param>
 /// <param name="Inactive">Set if it is paused or retired.</param>
-/// <param name="Window">Set for the background service, if it keeps to a window.</param>
+/// <param name="Cadence">When the caller does routine renewals, if not just as they fall due.</param>
 /// <param name="PresentNodes">The names of the nodes that are known to use the store.</param>
 internal sealed record LineageContext(
     BoundRenewal Renewal,
     string? Settings,
     RenewalOutcome? Inactive,
-    DailyWindow? Window,
+    Cadence? Cadence,
     IReadOnlySet<string> PresentNodes
 );
 
@@ -64,7 +64,8 @@ internal sealed class LineageObserver(
             IsActive = context.Inactive is null,
             IsRetired = context.Inactive == RenewalOutcome.Retired,
             Serving = serving.Find(context.Renewal.Id, state.Name),
-            Window = context.Window,
+            Window = context.Cadence?.Window,
+            Lookahead = context.Cadence?.Lookahead ?? TimeSpan.Zero,
             ProcessStartedAt = environment.StartedAt,
         };
         lineage = SubsetRule.Apply(lineage);

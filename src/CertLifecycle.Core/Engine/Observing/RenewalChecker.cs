@@ -50,19 +50,19 @@ internal sealed class RenewalChecker(
     {
         var ids = await ListAllAsync(cancellationToken);
         await Parallel.ForEachAsync(ids, Parallelism(cancellationToken), async (id, token) =>
-            await CheckAsync(id, window: null, token)
+            await CheckAsync(id, cadence: null, token)
         );
         return ids.Count;
     }
 
     /// <summary>Returns null if the renewal is gone.</summary>
-    public async Task<CheckResult?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken)
+    public async Task<CheckResult?> CheckAsync(string id, Cadence? cadence, CancellationToken cancellationToken)
     {
         RenewalReport report;
         var work = new Work(id, WorkPriority.Last);
         try
         {
-            if (await observer.CheckAsync(id, window, cancellationToken) is not { Snapshot: var renewal })
+            if (await observer.CheckAsync(id, cadence, cancellationToken) is not { Snapshot: var renewal })
             {
                 board.Remove(id);
                 orphans.Invalidate();

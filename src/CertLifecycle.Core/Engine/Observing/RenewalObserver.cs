@@ -9,11 +9,11 @@ namespace CertLifecycle.Engine;
 internal sealed record Observation(RenewalFile File, RenewalSnapshot Snapshot);
 
 /// <summary>How to observe a renewal.</summary>
-/// <param name="Window">Set for the background service, if it keeps to a window.</param>
+/// <param name="Cadence">When the caller does routine renewals, if not just as they fall due.</param>
 /// <param name="IncludesDropped">
 /// Lineages that are no longer wanted are included while their certificate is valid.
 /// </param>
-internal readonly record struct ObserveOptions(DailyWindow? Window = null, bool IncludesDropped = false)
+internal readonly record struct ObserveOptions(Cadence? Cadence = null, bool IncludesDropped = false)
 {
     public static ObserveOptions WithDropped => new(IncludesDropped: true);
 }
@@ -34,8 +34,8 @@ internal sealed class RenewalObserver(
 )
 {
     /// <summary>Observes without the lease. No issuer may be called with the result.</summary>
-    public Task<Observation?> CheckAsync(string id, DailyWindow? window, CancellationToken cancellationToken) =>
-        WithinLimitAsync(id, token => CheckUnlimitedAsync(id, window, token), cancellationToken);
+    public Task<Observation?> CheckAsync(string id, Cadence? cadence, CancellationToken cancellationToken) =>
+        WithinLimitAsync(id, token => CheckUnlimitedAsync(id, cadence, token), cancellationToken);
 
     public Task<Observation?> ObserveAsync(
         RenewalSession session,
@@ -64,7 +64,7 @@ internal sealed class RenewalObserver(
 
     private async Task<Observation?> CheckUnlimitedAsync(
         string id,
-        DailyWindow? window,
+        Cadence? cadence,
         CancellationToken cancellationToken
     )
     {
@@ -75,7 +75,7 @@ internal sealed class RenewalObserver(
         // holds.
         var stored = await states.ReadAsync(id, cancellationToken);
         var hashesSettings = stored.Value?.Lineages.Any(lineage => lineage.Failure is not null) == true;
-        return await ObserveAsync(definition, stored, new ObserveOptions(window), hashesSettings, cancellationToken);
+        return await ObserveAsync(definition, stored, new ObserveOptions(cadence), hashesSettings, cancellationToken);
     }
 
     private async Task<Observation?> ObserveUnlimitedAsync(
@@ -130,7 +130,7 @@ internal sealed class RenewalObserver(
 
         var isActive = definition.Inactive is null;
         var settings = hashesSettings ? await GetIssueSettingsAsync(renewal, cancellationToken) : null;
-        var shared = new LineageContext(renewal, settings, definition.Inactive, options.Window, peers.Nodes);
+        var shared = new LineageContext(renewal, settings, definition.Inactive, options.Cadence, peers.Nodes);
         List<LineageSnapshot> observed = [];
         foreach (var lineage in wanted)
             observed.Add(await lineages.ObserveAsync(shared, lineage, state.Find(lineage.Name)!, cancellationToken));

@@ -86,10 +86,7 @@ internal sealed class LineageRun(RenewalRun run, string? name)
         var (record, _, certificate) = RequireStored();
         var facts = record.Facts;
 
-        // An open request may have the same key, and the replacement needs a new one.
-        var maySharePendingKey = Snapshot.ReusesKey || facts.Request.Csr is not null;
-        if (facts.RevokedAt is null && maySharePendingKey)
-            await CommitAsync(state => state.GiveUpRequest());
+        await GiveUpRequestWithKeyOfAsync(facts);
 
         var revoked = facts with
         {
@@ -101,12 +98,30 @@ internal sealed class LineageRun(RenewalRun run, string? name)
         return state => state.Revoke(revoked, stamp);
     }
 
+    /// <summary>Notes in the record that the key must be replaced although the certificate is not revoked.</summary>
+    public async Task<Transition> StoreCompromiseAsync()
+    {
+        var (record, _, certificate) = RequireStored();
+        await GiveUpRequestWithKeyOfAsync(record.Facts);
+        var compromised = record.Facts with { KeyCompromised = true };
+        var stamp = await WriteRecordAsync(record with { Facts = compromised }, certificate);
+        return state => state.Revoke(compromised, stamp);
+    }
+
     /// <summary>Removes the key from the record, and returns the transition for that.</summary>
     public Task<Transition> DiscardKeyAsync()
     {
         var (record, _, certificate) = RequireStored();
         var withoutKey = record with { Key = null, Facts = record.Facts with { KeyDiscarded = true } };
         return StoreAsync(withoutKey, new IssuedCertificate(certificate.FullChain, pkcs8Key: null));
+    }
+
+    // An open request may have the same key, and the replacement needs a new one.
+    private async Task GiveUpRequestWithKeyOfAsync(CertificateFacts facts)
+    {
+        var maySharePendingKey = Snapshot.ReusesKey || facts.Request.Csr is not null;
+        if (facts is { RevokedAt: null, KeyCompromised: false } && maySharePendingKey)
+            await CommitAsync(state => state.GiveUpRequest());
     }
 
     private StoredCertificate RequireStored() =>

@@ -38,7 +38,7 @@ internal sealed class Dispatcher
     private readonly DispatchServices _services;
     private readonly IDispatchListener _listener;
     private readonly RenewOptions _options;
-    private readonly DailyWindow? _window;
+    private readonly Cadence? _cadence;
     private readonly CancellationToken _stop;
     private readonly KeyedWorkers _checks;
     private readonly KeyedWorkers _notices;
@@ -51,14 +51,14 @@ internal sealed class Dispatcher
         DispatchServices services,
         IDispatchListener listener,
         RenewOptions options,
-        DailyWindow? window,
+        Cadence? cadence,
         CancellationToken stop
     )
     {
         _services = services;
         _listener = listener;
         _options = options;
-        _window = window;
+        _cadence = cadence;
         _stop = stop;
         _checks = new KeyedWorkers(RenewalChecker.MaxParallelChecks, CheckOneAsync);
         _notices = services.Notices.CreateSenders(id => _toTell.TryRemove(id, out var summary) ? summary : null, stop);
@@ -122,7 +122,7 @@ internal sealed class Dispatcher
     private async Task CheckOneAsync(string id)
     {
         if (!_stop.IsCancellationRequested)
-            _listener.OnChecked(id, await _services.Checker.CheckAsync(id, _window, _stop));
+            _listener.OnChecked(id, await _services.Checker.CheckAsync(id, _cadence, _stop));
     }
 
     private async Task RunInSlotAsync(Work first, ScriptGate.Reservation? reservation)
@@ -131,7 +131,7 @@ internal sealed class Dispatcher
         for (var next = first; next is { } work; )
         {
             var options = _options with { BeforeScriptsEnd = () => WithdrawIfLast(work, reservation) };
-            var report = await _services.Reconciler.RunAsync(work.Id, options, _window, _stop);
+            var report = await _services.Reconciler.RunAsync(work.Id, options, _cadence, _stop);
             if (report is { Summary: var summary })
                 Notify(summary);
 

@@ -122,7 +122,7 @@ internal sealed class Scheduler(RenewalFeed feed, DispatchServices services) : I
             ? new DailyWindow(start, options.RandomDelay, services.Time.LocalTimeZone)
             : null;
         var runOptions = new RenewOptions { TriggeredBy = "scheduler", YieldsToOthers = true };
-        return new Dispatcher(services, this, runOptions, window, cancellationToken);
+        return new Dispatcher(services, this, runOptions, new Cadence(window), cancellationToken);
     }
 
     // Returns whether every renewal must be checked.

@@ -90,7 +90,7 @@ internal sealed class ManualRuns(
     {
         try
         {
-            var observed = await observer.CheckAsync(target.RenewalId, window: null, cancellationToken);
+            var observed = await observer.CheckAsync(target.RenewalId, cadence: null, cancellationToken);
             return observed is not null
                 && observed.Snapshot.Lineages.Any(lineage => lineage.Name == target.Lineage && choose(lineage).Any());
         }

@@ -1,4 +1,6 @@
+using System.Runtime.ExceptionServices;
 using CertLifecycle.Binding;
+using CertLifecycle.State;
 using CertLifecycle.Storage;
 
 namespace CertLifecycle.Services;
@@ -11,6 +13,7 @@ internal sealed class AnyCertificateRevoker(
     Revoker revoker,
     RenewalFiles files,
     RenewalStates states,
+    CertificateRecords certificates,
     DefinitionBinder binder,
     CertificateCache cache,
     Watchdog watchdog,
@@ -27,19 +30,41 @@ internal sealed class AnyCertificateRevoker(
     )
     {
         var revocation = new Revocation(options) { Certificate = certificate, Issuer = issuer };
-        var isHeld = false;
-        foreach (var id in await files.ListAsync(cancellationToken))
+        var holders = await FindHoldersAsync(certificate, options.Reason, cancellationToken);
+        ExceptionDispatchInfo? failure = null;
+        foreach (var (id, held) in holders)
         {
-            if (!await HoldsAsync(id, certificate, cancellationToken))
-                continue;
-
-            await revoker.RevokeAsync(id, revocation, cancellationToken);
-            isHeld = true;
+            try
+            {
+                var isGiven = held.Thumbprint == certificate.Thumbprint;
+                await revoker.RevokeAsync(
+                    id,
+                    isGiven
+                        ? revocation
+                        : new Revocation(options with { SignWithCertificateKey = false }) { Certificate = held },
+                    cancellationToken
+                );
+            }
+            catch (CertLifecycleException exception)
+            {
+                // The other renewals must still hear that the key is compromised.
+                failure ??= ExceptionDispatchInfo.Capture(exception);
+            }
         }
 
-        if (isHeld)
-            return;
+        if (!holders.Exists(holder => holder.Certificate.Thumbprint == certificate.Thumbprint))
+            await RevokeUnheldAsync(certificate, options, issuer, cancellationToken);
 
+        failure?.Throw();
+    }
+
+    private async Task RevokeUnheldAsync(
+        IssuedCertificate certificate,
+        RevokeOptions options,
+        Step? issuer,
+        CancellationToken cancellationToken
+    )
+    {
         var bound = binder.BindStep<ICertificateIssuer>(issuer ?? new Step(IAcmeIssuer.StepType), "issuer");
         await watchdog.RunAsync(
             $"revoke {certificate.Thumbprint}",
@@ -51,13 +76,38 @@ internal sealed class AnyCertificateRevoker(
         await cache.PruneAsync(certificate.Thumbprint, CancellationToken.None);
     }
 
-    private async Task<bool> HoldsAsync(string id, IssuedCertificate certificate, CancellationToken cancellationToken)
+    /// <summary>The renewals that have the certificate or, if its key is compromised, another with that key.</summary>
+    private async Task<List<(string Id, IssuedCertificate Certificate)>> FindHoldersAsync(
+        IssuedCertificate certificate,
+        RevocationReason reason,
+        CancellationToken cancellationToken
+    )
     {
-        if (RenewalIds.Check(id) is not null || await states.FindAsync(id, cancellationToken) is not { } state)
-            return false;
+        List<(string, IssuedCertificate)> holders = [];
+        foreach (var id in (await files.ListAsync(cancellationToken)).Where(id => RenewalIds.Check(id) is null))
+        {
+            var state = await states.FindAsync(id, cancellationToken) ?? RenewalState.Empty;
+            foreach (var lineage in state.Lineages.Where(lineage => lineage.Certificate is { Unusable: false }))
+            {
+                if (lineage.Certificate!.Thumbprint == certificate.Thumbprint)
+                    holders.Add((id, certificate));
+                else if (
+                    reason == RevocationReason.KeyCompromise
+                    && await FindWithSameKeyAsync(id, lineage) is { } sibling
+                )
+                    holders.Add((id, sibling));
+            }
+        }
 
-        return state.Lineages.Any(lineage =>
-            lineage.Certificate is { Unusable: false } facts && facts.Thumbprint == certificate.Thumbprint
-        );
+        return holders;
+
+        async Task<IssuedCertificate?> FindWithSameKeyAsync(string id, LineageState lineage)
+        {
+            var (current, _) = await certificates.ReadChainsAsync(
+                CertificateRecords.KeyFor(id, lineage.Name),
+                cancellationToken
+            );
+            return current?.PublicKey.AsSpan().SequenceEqual(certificate.PublicKey) == true ? current : null;
+        }
     }
 }

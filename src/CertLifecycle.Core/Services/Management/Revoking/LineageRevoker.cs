@@ -25,11 +25,19 @@ internal sealed class LineageRevoker(
         if (run.Stored is not { } stored)
             return;
 
+        // That is noted first, so that the key is replaced whatever becomes of the call to the CA.
+        var isCompromised = revocation.Options.Reason == RevocationReason.KeyCompromise;
+        if (isCompromised)
+            await run.CommitAsync(await run.StoreCompromiseAsync());
+
         var serial = stored.Certificate.SerialNumber;
         if (await RevokeAtCaAsync(run, stored, revocation, chosenIssuer, cancellationToken) is { } failure)
         {
             var cause = failure.ToError(ErrorKind.Unavailable);
-            var error = cause with { Message = $"Certificate {serial} was not revoked. {cause.Message}" };
+            var consequence = isCompromised
+                ? " Its key is replaced at the next run all the same, so keep a copy of the certificate if you mean to revoke it later."
+                : "";
+            var error = cause with { Message = $"Certificate {serial} was not revoked. {cause.Message}{consequence}" };
             run.Report.Errors.Add(error);
             _logger.RunFailed(run.Id, error.Message, failure.IfUnexpected());
             return;
@@ -55,7 +63,11 @@ internal sealed class LineageRevoker(
         CancellationToken cancellationToken
     )
     {
-        var certificate = revocation.Certificate is { HasPrivateKey: true } withKey ? withKey : stored.Certificate;
+        var certificate =
+            revocation.Certificate is { HasPrivateKey: true } withKey
+            && withKey.Thumbprint == stored.Certificate.Thumbprint
+                ? withKey
+                : stored.Certificate;
         ICertificateIssuer? issuer = null;
         if (await TryAsync(() => chosenIssuer ?? binder.FindIssuer(run.Renewal, stored.Record)) is not { } failure)
             return null;

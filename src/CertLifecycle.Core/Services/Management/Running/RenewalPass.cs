@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using CertLifecycle.Engine;
+using CertLifecycle.Planning;
 
 namespace CertLifecycle.Services;
 
@@ -27,7 +28,13 @@ internal sealed class RenewalPass : IDispatchListener
         _changes = changes;
         _time = services.Time;
         _alarm = new Alarm(services.Time);
-        _dispatcher = new Dispatcher(services, this, options, window: null, cancellationToken);
+        _dispatcher = new Dispatcher(
+            services,
+            this,
+            options,
+            new Cadence(Lookahead: options.NextRunIn ?? default),
+            cancellationToken
+        );
     }
 
     /// <summary>Returns a result for each renewal that still exists, in the order of the ids.</summary>

@@ -41,7 +41,7 @@ internal sealed class StatusReader(
         {
             // The file is read on its own too, so that what it says can be shown if the renewal cannot be run.
             file = await files.ReadAsync(id, cancellationToken);
-            var observed = await observer.CheckAsync(id, window: null, cancellationToken);
+            var observed = await observer.CheckAsync(id, cadence: null, cancellationToken);
             return observed is null ? null : Describe(observed.File, observed.Snapshot);
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
