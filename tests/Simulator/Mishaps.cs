@@ -285,7 +285,7 @@ internal sealed class Mishaps(Deployment deployment, Random random)
         var duration = Hours(Any([3, 24 * 5]));
         deployment.Note($"the CA is away for {duration.TotalHours:0.0} hours");
         deployment.Ca.Faults.Outage(duration);
-        Promises.Excuse(node: null, site: null, Now + duration);
+        Promises.OnCaAway(Now + duration);
         return Task.CompletedTask;
     }
 

@@ -28,6 +28,7 @@ internal sealed class Promises(Deployment deployment) : INotifier
     private readonly List<(Node Node, string Site, string Key)> _foreignKeys = [];
     private readonly Dictionary<(Node, string), DateTimeOffset> _placedAt = [];
     private readonly HashSet<string> _sitesMissingFromBackup = [];
+    private readonly List<(DateTimeOffset Start, DateTimeOffset End)> _caOutages = [];
     private readonly StringBuilder _trace = new();
     private int _writesAtLastStep;
     private string _broken;
@@ -42,6 +43,12 @@ internal sealed class Promises(Deployment deployment) : INotifier
 
     // After trouble, the CA is asked within a period, and each of two timers may need a turn.
     private TimeSpan RecoveryTime => 3.5 * Period;
+
+    public void OnCaAway(DateTimeOffset until)
+    {
+        _caOutages.Add((Now, until));
+        Excuse(node: null, site: null, until);
+    }
 
     /// <summary>Trouble for which a site may be without a good certificate. Null stands for all nodes or sites.</summary>
     public void Excuse(Node node, string site, DateTimeOffset until)
@@ -102,7 +109,7 @@ internal sealed class Promises(Deployment deployment) : INotifier
 
         var isNew = written.NotBefore.AddSeconds(1) >= wasThereSince || written.NotBefore > replaced.NotBefore;
         var isChange = !written.Names.SequenceEqual(replaced.Names) || written.Key.Length != replaced.Key.Length;
-        if (!isNew && IsRevoked(written))
+        if (!isNew && IsRevoked(written) && !IsRevocationHidden(written))
             _broken ??= $"never make it worse: a revoked pair has replaced a working one in {site} on {node.Name}";
         else if (!isNew && !isChange && written.NotAfter < replaced.NotAfter)
             _broken ??= $"never make it worse: an older pair has replaced a working one in {site} on {node.Name}";
@@ -140,6 +147,13 @@ internal sealed class Promises(Deployment deployment) : INotifier
 
     private bool IsRevoked(Pair pair) =>
         deployment.Ca.Certificates.Any(issued => issued.SerialNumber == pair.Serial && issued.RevokedAt is not null);
+
+    // The CA went away before a node was due to ask it, and has not been back for long.
+    private bool IsRevocationHidden(Pair pair)
+    {
+        var revokedAt = deployment.Ca.Certificates.First(issued => issued.SerialNumber == pair.Serial).RevokedAt;
+        return _caOutages.Exists(outage => outage.Start - Period < revokedAt && Now < outage.End + Period);
+    }
 
     private bool Works(Pair pair) => pair.NotAfter > Now && !IsRevoked(pair);
 
