@@ -145,6 +145,13 @@ internal static class DocSnippets
             .OnlyFor("blog.*")
             .ValidateWithHttp();
     }
+
+    public static async Task DiagnoseAsync(ICertificateDoctor doctor)
+    {
+        var diagnosis = await doctor.DiagnoseAsync();
+        foreach (var finding in diagnosis.Findings)
+            Console.WriteLine($"{finding.Severity} in {finding.RenewalId}: {finding}");
+    }
 }
 
 internal sealed class ConsoleNotifier : INotifier

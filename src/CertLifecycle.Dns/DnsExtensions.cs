@@ -1,6 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using CertLifecycle.Dns;
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.DependencyInjection.Extensions;
 
 namespace CertLifecycle;
 
@@ -11,8 +12,12 @@ public static class DnsExtensions
     /// Registers the step type <c>dns</c> and the built-in providers, for definitions that come from files,
     /// configuration or the manager.
     /// </summary>
-    public static ICertLifecycleBuilder AddDns(this ICertLifecycleBuilder builder) =>
-        builder.AddStepType<DnsValidator>(DnsValidator.Type);
+    public static ICertLifecycleBuilder AddDns(this ICertLifecycleBuilder builder)
+    {
+        ArgumentNullException.ThrowIfNull(builder);
+        builder.Services.TryAddSingleton<IDnsInspector, DnsInspector>();
+        return builder.AddStepType<DnsValidator>(DnsValidator.Type);
+    }
 
     /// <summary>Registers a provider of your own under a code, which may replace a built-in one.</summary>
     public static ICertLifecycleBuilder AddDnsProvider<[DynamicallyAccessedMembers(ProviderType.Members)] TProvider>(

@@ -40,6 +40,9 @@ internal sealed partial class HookProcess
         _logger = services.GetRequiredService<ILogger<HookProcess>>();
     }
 
+    /// <summary>Empty for this process's own.</summary>
+    public string WorkingDirectory => _workingDirectory ?? _contentRoot ?? "";
+
     public static CertLifecycleException Failure(int exitCode, string error)
     {
         var detail = string.IsNullOrWhiteSpace(error) ? "" : $": {Text.Excerpt(Redaction.Redact(error))}";
@@ -122,7 +125,7 @@ internal sealed partial class HookProcess
         CancellationToken cancellationToken
     )
     {
-        start.WorkingDirectory = _workingDirectory ?? _contentRoot ?? "";
+        start.WorkingDirectory = WorkingDirectory;
         if (_workingDirectory is not null && !Directory.Exists(_workingDirectory))
         {
             throw new CertLifecycleException(

@@ -11,10 +11,12 @@ internal sealed class AccountRecovery(AcmeAccounts accounts, ILogger<AcmeIssuer>
     )
     {
         if (settings.AccountKey is not null)
+        {
             return (
                 "The AccountKey setting names that account.",
                 $"Give another key, or remove the setting: {AcmeAdvice.EditIssuer(renewalId, "--unset accountKey")}"
             );
+        }
 
         if (validators.Any(validator => validator.ChallengeType == Challenge.DnsAccount01))
             return ("A new one would need other DNS names for dns-account-01.", AskForNewName(renewalId));

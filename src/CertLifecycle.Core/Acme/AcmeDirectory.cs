@@ -17,6 +17,11 @@ internal sealed record AcmeDirectory(Uri NewNonce, Uri NewAccount, Uri NewOrder,
 
     public IReadOnlyList<string> Profiles { get; init; } = [];
 
+    public IReadOnlyList<string> CaaIdentities { get; init; } = [];
+
+    /// <summary>By how much our clock was ahead of the reply's date.</summary>
+    public TimeSpan? ClockError { get; init; }
+
     public static AcmeDirectory Read(AcmeReply reply, DateTimeOffset now)
     {
         if (reply.TryGetJson() is not { } json || json.String("newOrder") is null)
@@ -34,6 +39,13 @@ internal sealed record AcmeDirectory(Uri NewNonce, Uri NewAccount, Uri NewOrder,
             RenewalInfo = reply.Resolve(json.String("renewalInfo")),
             TermsOfService = meta?.String("termsOfService") is { Length: > 0 } terms ? terms : null,
             NeedsEab = meta?.Member("externalAccountRequired", JsonValueKind.True) is not null,
+            CaaIdentities =
+            [
+                .. (meta?.Array("caaIdentities") ?? [])
+                    .Where(item => item.ValueKind == JsonValueKind.String)
+                    .Select(item => Text.Excerpt(item.GetString()!)),
+            ],
+            ClockError = now - reply.Date,
             Profiles = profiles?.EnumerateObject().Select(profile => profile.Name).ToList() ?? [],
         };
     }

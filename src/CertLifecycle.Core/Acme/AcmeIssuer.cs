@@ -1,18 +1,13 @@
 using System.Buffers.Text;
 using System.Globalization;
 using System.Text.Json;
-using System.Text.Json.Nodes;
 
 namespace CertLifecycle.Acme;
 
 /// <summary>The <c>acme</c> issuer (RFC 8555).</summary>
-internal sealed class AcmeIssuer(
-    StepSettings stepSettings,
-    EngineEnvironment environment,
-    AcmeServices services,
-    TimeProvider time,
-    ILogger<AcmeIssuer> logger
-) : IAcmeIssuer, IRateLimitedIssuer
+internal sealed class AcmeIssuer(StepSettings stepSettings, EngineEnvironment environment, AcmeServices services)
+    : IAcmeIssuer,
+        IRateLimitedIssuer
 {
     public const string Type = IAcmeIssuer.StepType;
 
@@ -73,13 +68,12 @@ internal sealed class AcmeIssuer(
     public async Task<IssueResult> IssueAsync(IssueContext context, CancellationToken cancellationToken)
     {
         var ticket = new OrderTicket(context);
-        var warmUp = services.WarmUp.Value;
         try
         {
             return await services.Recovery.Value.RunAsync(
                 Settings,
                 context,
-                session => new OrderFlow(session, context, ticket, warmUp, time, logger).RunAsync(cancellationToken),
+                session => new OrderFlow(session, context, ticket, services.Orders.Value).RunAsync(cancellationToken),
                 cancellationToken
             );
         }

@@ -68,16 +68,20 @@ internal static class AcmeRegistration
     {
         var ca = $"The CA at {settings.Directory}";
         if (directory.TermsOfService is { } terms && !settings.AcceptTermsOfService)
+        {
             return (
                 $"{ca} has terms of service, at {Text.Excerpt(terms)}.",
                 "Read them, then set AcceptTermsOfService to true."
             );
+        }
 
         if (directory.NeedsEab && settings.EabKey is null)
+        {
             return (
                 $"{ca} needs external account binding.",
                 "Get a key id and a MAC key from it, and set EabKeyId and EabKey."
             );
+        }
 
         return null;
     }

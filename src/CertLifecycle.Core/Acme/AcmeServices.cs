@@ -1,5 +1,3 @@
-using CertLifecycle.Validation;
-
 namespace CertLifecycle.Acme;
 
 /// <summary>
@@ -11,5 +9,5 @@ internal sealed record AcmeServices(
     Deferred<AccountRecovery> Recovery,
     Deferred<AcmeRevoker> Revoker,
     Deferred<RateLimits> Limits,
-    Deferred<WarmUp> WarmUp
+    Deferred<OrderServices> Orders
 );

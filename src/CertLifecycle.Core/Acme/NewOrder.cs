@@ -31,6 +31,7 @@ internal sealed class NewOrder(AcmeSession session, IssueContext context, TimePr
     public async Task<AcmeReply> PlaceAsync(CancellationToken cancellationToken)
     {
         var directory = await session.Connection.GetDirectoryAsync(cancellationToken);
+        await RefuseIfClockIsFarAheadAsync(directory, cancellationToken);
         var payload = new JsonObject { ["identifiers"] = new JsonArray([.. context.Names.Names.Select(ToJson)]) };
         payload.Set("profile", FindProfile(session.Settings, directory));
         if (session.Settings.Lifetime is { } lifetime)
@@ -64,6 +65,27 @@ internal sealed class NewOrder(AcmeSession session, IssueContext context, TimePr
         && exception.Error.Kind != ErrorKind.RateLimited
         && !exception.Is("badNonce")
         && !exception.Is("accountDoesNotExist");
+
+    // By such a clock each new certificate has expired already, so it would be thrown away and ordered again.
+    private async Task RefuseIfClockIsFarAheadAsync(AcmeDirectory directory, CancellationToken cancellationToken)
+    {
+        var mayGetOtherLifetime = context.Reason is RenewalReason.SettingsChanged or RenewalReason.Forced;
+        if (context.Replaces is not { } current || mayGetOtherLifetime)
+            return;
+
+        var lifetime = current.NotAfter - current.NotBefore;
+        if (directory.ClockError is not { } suspected || suspected < lifetime)
+            return;
+
+        // The directory may have come from a cache.
+        if (await session.Connection.MeasureClockErrorAsync(cancellationToken) is { } error && error >= lifetime)
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Configuration,
+                $"This machine's clock is {error.TotalHours:0} hours ahead of the CA's, which is more than a certificate lasts. Nothing is ordered until the clock is set."
+            );
+        }
+    }
 
     private async Task<AcmeReply> PostAsync(Uri url, JsonObject payload, CancellationToken cancellationToken)
     {

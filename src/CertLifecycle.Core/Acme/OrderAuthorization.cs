@@ -8,9 +8,7 @@ internal sealed class OrderAuthorization(
     string renewalId,
     AcmeSession session,
     ValidatorChoice choice,
-    WarmUp warmUp,
-    TimeProvider time,
-    ILogger logger
+    OrderServices services
 )
 {
     private const string ReadAuthorization = "to show an authorization";
@@ -31,12 +29,12 @@ internal sealed class OrderAuthorization(
 
         // Nothing is answered until all is published: one name that cannot be served must not cost the others a
         // validation.
-        await using var published = new PublishedChallenges(warmUp, time, logger);
+        await using var published = CreatePublished();
         var (parallel, sequential) = await PublishAllAsync(open, published, cancellationToken);
         await published.WaitUntilVisibleAsync(cancellationToken);
         var sequentialPassed = await ValidateSequentiallyAsync(sequential, cancellationToken);
 
-        var started = time.GetTimestamp();
+        var started = services.Time.GetTimestamp();
         var answers = sequentialPassed ? await AnswerAllAsync(parallel, cancellationToken) : [];
         var slowest = answers.Where(IsInProgress).MaxBy(answer => answer.RetryAfter ?? TimeSpan.Zero);
         var isStalled = !sequentialPassed || answers.Exists(HasStalled);
@@ -67,7 +65,7 @@ internal sealed class OrderAuthorization(
         if (failed.Count > 0)
         {
             if (!RecordFailures(failed))
-                throw new CertLifecycleException(choice.Describe());
+                throw new CertLifecycleException(await ExplainAsync(failed, cancellationToken));
 
             return null;
         }
@@ -88,7 +86,7 @@ internal sealed class OrderAuthorization(
         if (!choice.MayLeaveAnswersBehind)
             return;
 
-        await using var published = new PublishedChallenges(warmUp, time, logger);
+        await using var published = CreatePublished();
         foreach (var authorization in await ReadAllAsync(order, cancellationToken))
         {
             foreach (var offered in authorization.Challenges.Where(offered => offered.HasToken))
@@ -144,11 +142,11 @@ internal sealed class OrderAuthorization(
     // Returns whether the name is valid now. Its answer is removed in either case.
     private async Task<bool> ValidateAloneAsync(AcmeAuthorization authorization, CancellationToken cancellationToken)
     {
-        await using var published = new PublishedChallenges(warmUp, time, logger);
+        await using var published = CreatePublished();
         var challenge = (await PublishAsync(authorization, published, isAlone: true, cancellationToken))!;
         await published.WaitUntilVisibleAsync(cancellationToken);
 
-        var started = time.GetTimestamp();
+        var started = services.Time.GetTimestamp();
         _answered.Add(new ChosenChallenge(authorization, challenge));
         var answer = await AnswerAsync(authorization, challenge, cancellationToken);
         if (answer.State == AcmeStatus.Valid)
@@ -205,6 +203,20 @@ internal sealed class OrderAuthorization(
 
         return canFallBack;
     }
+
+    private Task<RenewalError> ExplainAsync(List<AcmeAuthorization> failed, CancellationToken cancellationToken)
+    {
+        var failures =
+            from authorization in failed
+            from chosen in _answered
+            where chosen.Authorization.Url == authorization.Url
+            let validator = choice.GetValidators(authorization.Name, chosen.Challenge.Type).FirstOrDefault()
+            where validator is not null
+            select new FailedValidation(ToChallenge(authorization, chosen.Challenge), validator, authorization.Problem);
+        return services.Explainer.ExplainAsync(choice.Describe(), session, [.. failures], cancellationToken);
+    }
+
+    private PublishedChallenges CreatePublished() => new(services.WarmUp, services.Time, services.Logger);
 
     private static bool IsInProgress(AcmeReply answer) =>
         answer.State is AcmeStatus.Pending or AcmeStatus.Processing && !HasStalled(answer);
@@ -290,7 +302,7 @@ internal sealed class OrderAuthorization(
                 var pause = TimeSpan.FromSeconds(count);
                 if (!HasStalled(answer) || count == MaxAnswers || pause > session.Settings.PollTimeout)
                     return answer;
-                await Task.Delay(pause, time, cancellationToken);
+                await Task.Delay(pause, services.Time, cancellationToken);
             }
             catch (CertLifecycleException exception)
                 when (exception.Error is { Kind: ErrorKind.Rejected or ErrorKind.Unavailable, RetryAfter: null })

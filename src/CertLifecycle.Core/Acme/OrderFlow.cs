@@ -2,21 +2,13 @@ using System.Buffers.Text;
 using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using CertLifecycle.Validation;
 
 namespace CertLifecycle.Acme;
 
 /// <summary>
 /// Takes an order, new or stored, from whatever state it is in to a certificate (RFC 8555 section 7.4).
 /// </summary>
-internal sealed class OrderFlow(
-    AcmeSession session,
-    IssueContext context,
-    OrderTicket ticket,
-    WarmUp warmUp,
-    TimeProvider time,
-    ILogger logger
-)
+internal sealed class OrderFlow(AcmeSession session, IssueContext context, OrderTicket ticket, OrderServices services)
 {
     private const string ReadOrder = "to show the order";
 
@@ -49,7 +41,7 @@ internal sealed class OrderFlow(
                 ticket.Url!,
                 AcmeStatus.Processing,
                 order,
-                time.GetTimestamp(),
+                services.Time.GetTimestamp(),
                 ReadOrder,
                 cancellationToken
             );
@@ -67,14 +59,14 @@ internal sealed class OrderFlow(
                 return authorized;
 
             // A CA never checks a failed challenge again, so the next challenge type needs a new order.
-            logger.FallingBack(context.RenewalId, _choice.Describe().Message);
+            services.Logger.FallingBack(context.RenewalId, _choice.Describe().Message);
             order = await PlaceAsync(cancellationToken);
         }
 
         return order;
     }
 
-    private OrderAuthorization CreateAuthorization() => new(context.RenewalId, session, _choice, warmUp, time, logger);
+    private OrderAuthorization CreateAuthorization() => new(context.RenewalId, session, _choice, services);
 
     private async Task<IssueResult> ToResultAsync(AcmeReply order, CancellationToken cancellationToken)
     {
@@ -84,7 +76,7 @@ internal sealed class OrderFlow(
                 var chain = await ChainDownload.RunAsync(
                     session,
                     order.RequireUrl("certificate"),
-                    logger,
+                    services.Logger,
                     cancellationToken
                 );
                 WarnIfLifetimeIsIgnored(chain);
@@ -106,7 +98,7 @@ internal sealed class OrderFlow(
 
     private IssueResult ToProcessingResult(AcmeReply order)
     {
-        var now = time.GetUtcNow();
+        var now = services.Time.GetUtcNow();
         var age = now - ticket.PlacedAt;
         if (HasProcessedTooLong(age))
         {
@@ -136,7 +128,7 @@ internal sealed class OrderFlow(
         if (ticket.Url is not { } url)
             return null;
 
-        var age = time.GetUtcNow() - ticket.PlacedAt;
+        var age = services.Time.GetUtcNow() - ticket.PlacedAt;
         try
         {
             var order = await session.PostAsync(url, payload: null, ReadOrder, cancellationToken);
@@ -167,7 +159,7 @@ internal sealed class OrderFlow(
             CultureInfo.InvariantCulture,
             out var expires
         );
-        var isExpired = hasExpiry ? expires < time.GetUtcNow() : age > AssumedOrderLifetime;
+        var isExpired = hasExpiry ? expires < services.Time.GetUtcNow() : age > AssumedOrderLifetime;
         var isOpen = order.State is AcmeStatus.Pending or AcmeStatus.Ready or AcmeStatus.Processing;
         return order.State == AcmeStatus.Valid || (isOpen && !isExpired);
     }
@@ -175,7 +167,7 @@ internal sealed class OrderFlow(
     // Without a limit, a process that dies during every validation would spend a failed validation at each start.
     private void CountInterruptedFailure()
     {
-        logger.OrderSpoiled(context.RenewalId);
+        services.Logger.OrderSpoiled(context.RenewalId);
         ticket.InterruptedFailures++;
         if (ticket.InterruptedFailures > 1)
         {
@@ -201,9 +193,9 @@ internal sealed class OrderFlow(
 
     private async Task<AcmeReply> PlaceAsync(CancellationToken cancellationToken)
     {
-        var order = await new NewOrder(session, context, time, logger).PlaceAsync(cancellationToken);
+        var order = await new NewOrder(session, context, services.Time, services.Logger).PlaceAsync(cancellationToken);
         var url = order.Location ?? throw order.MissingHeader("Location");
-        await ticket.CommitAsync(url, time.GetUtcNow(), cancellationToken);
+        await ticket.CommitAsync(url, services.Time.GetUtcNow(), cancellationToken);
         return order;
     }
 
@@ -214,7 +206,7 @@ internal sealed class OrderFlow(
 
         var notAfter = new IssuedCertificate(chain, pkcs8Key: null).NotAfter;
         if ((ticket.PlacedAt + lifetime - notAfter).Duration() > lifetime / 10)
-            logger.LifetimeIgnored(context.RenewalId, lifetime, notAfter);
+            services.Logger.LifetimeIgnored(context.RenewalId, lifetime, notAfter);
     }
 
     private async Task<AcmeReply> FinalizeAsync(AcmeReply order, CancellationToken cancellationToken)

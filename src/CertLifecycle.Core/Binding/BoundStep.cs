@@ -39,6 +39,14 @@ internal abstract class BoundStep(Step step, string path, StepSettings settings,
     /// <summary>How messages name the step, for example <c>sinks[0] (pem)</c>.</summary>
     public string Label => $"{path} ({step.Type})";
 
+    public abstract object Implementation { get; }
+
+    public IEnumerable<Secret> Secrets => settings.Secrets.Values;
+
+    /// <summary>The files that it reads, such as credentials and roots, whose settings all end in "File".</summary>
+    public IEnumerable<KeyValuePair<string, string>> InputFiles =>
+        settings.Paths.Where(path => path.Key.EndsWith("File", StringComparison.OrdinalIgnoreCase));
+
     public bool HasPlainSecrets => settings.Secrets.Any(secret => IsWrittenInPlain(secret.Key, secret.Value));
 
     /// <summary>
@@ -124,4 +132,6 @@ internal sealed class BoundStep<T>(T instance, Step step, string path, StepSetti
     : BoundStep(step, path, settings, scope)
 {
     public T Instance => instance;
+
+    public override object Implementation => instance!;
 }

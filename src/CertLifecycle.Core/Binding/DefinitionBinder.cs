@@ -78,6 +78,14 @@ internal sealed class DefinitionBinder(StepFactory steps, EngineEnvironment envi
         };
     }
 
+    /// <summary>Describes each setting that no step reads.</summary>
+    public IReadOnlyList<string> FindUnknownSettings(RenewalDefinition definition)
+    {
+        var scope = NewScope();
+        TryBind(definition with { Id = definition.Id ?? "new" }, scope);
+        return scope.Warnings;
+    }
+
     /// <summary>Creates one step on its own, such as the issuer that is stored with a certificate.</summary>
     public BoundStep<T> BindStep<T>(Step step, string path)
         where T : class

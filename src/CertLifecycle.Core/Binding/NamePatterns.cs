@@ -42,6 +42,10 @@ internal static class NamePatterns
             validator.OnlyFor.Count > 0 ? Claims(validator, name) : !validators.Any(other => Claims(other, name));
     }
 
+    /// <summary>The step's own instance behind one that <see cref="Apply"/> has returned.</summary>
+    public static IChallengeValidator Unwrap(IChallengeValidator validator) =>
+        validator is RestrictedValidator restricted ? restricted.Inner : validator;
+
     private static string Normalize(string pattern) =>
         Identifier.TryParse(pattern, out var name, out _) ? name.Value : pattern.Trim();
 
@@ -57,6 +61,8 @@ internal static class NamePatterns
     private sealed class RestrictedValidator(IChallengeValidator inner, Predicate<Identifier> serves)
         : IChallengeValidator
     {
+        public IChallengeValidator Inner => inner;
+
         public string ChallengeType => inner.ChallengeType;
 
         public bool IsSequential => inner.IsSequential;

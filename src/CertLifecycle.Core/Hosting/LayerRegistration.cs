@@ -44,7 +44,7 @@ internal static class LayerRegistration
     public static void AddBinding(this IServiceCollection services)
     {
         services.AddSingleton<StepFactory>();
-        services.AddSingleton<DefinitionBinder>();
+        services.AddSingleton<DefinitionBinder>().AddDeferred<DefinitionBinder>();
         services.AddSingleton<DeliverySteps>();
         services.AddSingleton<Drafts>();
         services.AddSingleton<PublicSuffixes>();
@@ -127,7 +127,10 @@ internal static class LayerRegistration
         services.TryAddSingleton<IChallengeAnswers>(provider => provider.GetRequiredService<ChallengeAnswers>());
         services.AddSingleton<ListenerPool>();
         services.AddSingleton<WebRootFolders>();
-        services.AddSingleton<WarmUp>().AddDeferred<WarmUp>();
+        services.AddSingleton<WarmUp>();
+        services.AddSingleton<NameExaminers>();
+        services.AddSingleton<FailureExplainer>();
+        services.AddSingleton<OrderServices>().AddDeferred<OrderServices>();
 
         builder.AddStepType<FixedNames>(FixedNames.Type);
         builder.AddStepType<CsrSource>(CsrSource.Type);
@@ -177,6 +180,13 @@ internal static class LayerRegistration
         services.AddSingleton<StoreCommands>();
         services.AddSingleton<ManualRuns>().AddDeferred<ManualRuns>();
         services.AddSingleton<HookTargets>();
+
+        services.TryAddSingleton<ICertificateDoctor, CertificateDoctor>();
+        services.AddSingleton<RenewalCheckup>().AddDeferred<RenewalCheckup>();
+        services.AddSingleton<StepCheckup>();
+        services.AddSingleton<OutputCheckup>();
+        services.AddSingleton<CaCheckup>();
+        services.AddSingleton<NameCheckup>();
 
         services.AddSingleton<Scheduler>().AddDeferred<Scheduler>();
         services.AddSingleton<RenewalFeed>();

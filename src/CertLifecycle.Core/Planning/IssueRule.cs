@@ -87,7 +87,9 @@ internal static class IssueRule
             || lineage.Lookahead <= TimeSpan.Zero
             || lineage.State.Certificate?.AsOf(now) is not { } certificate
         )
+        {
             return due;
+        }
 
         var earliest = certificate.ObtainedAt + ((certificate.NotAfter - certificate.ObtainedAt) / 4);
         var early = due.At - Times.Min(lineage.Lookahead, certificate.GetLifetime());

@@ -12,6 +12,8 @@ internal sealed class TlsAlpnValidator(StepSettings settings, ListenerPool pool,
     private readonly Dictionary<Challenge, IDisposable> _serverNameLocks = [];
     private readonly Dictionary<Challenge, ChallengeResponder> _published = [];
 
+    public int Port => _endPoint.Port;
+
     public string ChallengeType => Challenge.TlsAlpn01;
 
     public async Task PublishAsync(Challenge challenge, CancellationToken cancellationToken)

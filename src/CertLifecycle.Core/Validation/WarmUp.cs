@@ -1,9 +1,4 @@
-using System.Diagnostics.CodeAnalysis;
 using System.Net;
-using System.Net.Security;
-using System.Net.Sockets;
-using System.Security.Cryptography.X509Certificates;
-using System.Text;
 
 namespace CertLifecycle.Validation;
 
@@ -11,27 +6,11 @@ namespace CertLifecycle.Validation;
 /// Requests each answer as the CA will, which wakes a sleeping site and shows a wrong route in the log. It never fails
 /// an order, because the view from inside a network often differs from the CA's.
 /// </summary>
-[SuppressMessage(
-    "Security",
-    "CA5359",
-    Justification = "Like the CA, it sends nothing secret and judges by the answer alone."
-)]
 internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, ILogger<WarmUp> logger) : IDisposable
 {
-    private const int MaxRedirects = 10;
     private const int MaxParallelProbes = 8;
-    private const int MaxBodyBytes = 1024;
 
-    private readonly HttpMessageInvoker _http = new(
-        new SocketsHttpHandler
-        {
-            UseProxy = false,
-            UseCookies = false,
-            ConnectCallback = HappyEyeballs.ConnectAsync,
-            AllowAutoRedirect = false,
-            SslOptions = CreateUnverifiedOptions(),
-        }
-    );
+    private readonly HttpMessageInvoker _http = new(ChallengeProbe.CreateHandler(HappyEyeballs.ConnectAsync));
 
     public Task FetchAsync(
         IEnumerable<(IChallengeValidator Validator, Challenge Challenge)> published,
@@ -52,42 +31,12 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
     ) =>
         RunAsync(
             challenges.Select(challenge => new Probe(challenge, endPoint.ToString(), token =>
-                HandshakeAsync(endPoint, challenge, token)
+                ChallengeProbe.HandshakeAsync(endPoint, challenge, token)
             )),
             cancellationToken
         );
 
     public void Dispose() => _http.Dispose();
-
-    private static SslClientAuthenticationOptions CreateUnverifiedOptions() =>
-        new()
-        {
-            RemoteCertificateValidationCallback = (_, _, _, _) => true,
-            CertificateChainPolicy = new()
-            {
-                DisableCertificateDownloads = true,
-                RevocationMode = X509RevocationMode.NoCheck,
-                TrustMode = X509ChainTrustMode.CustomRootTrust,
-            },
-        };
-
-    private static async Task<string?> HandshakeAsync(
-        IPEndPoint endPoint,
-        Challenge challenge,
-        CancellationToken cancellationToken
-    )
-    {
-        using var client = new TcpClient(endPoint.AddressFamily);
-        await client.ConnectAsync(endPoint, cancellationToken);
-        await using var tls = new SslStream(client.GetStream());
-        var options = CreateUnverifiedOptions();
-        options.TargetHost = TlsAlpnAnswer.GetServerName(challenge.Identifier);
-        options.ApplicationProtocols = [TlsAlpnAnswer.Protocol];
-        await tls.AuthenticateAsClientAsync(options, cancellationToken);
-
-        var hasDigest = tls.RemoteCertificate?.GetRawCertData().AsSpan().IndexOf(challenge.Digest) >= 0;
-        return hasDigest ? null : "It served another certificate.";
-    }
 
     // The probes share one deadline, so that a hundred unreachable names take no longer than one.
     private async Task RunAsync(IEnumerable<Probe> probes, CancellationToken cancellationToken)
@@ -126,37 +75,14 @@ internal sealed class WarmUp(EngineEnvironment environment, TimeProvider time, I
     {
         for (var redirects = 0; ; redirects++)
         {
-            using var request = new HttpRequestMessage(HttpMethod.Get, url)
-            {
-                Headers = { ConnectionClose = true, Host = redirects == 0 ? challenge.HttpUrl.Host : null },
-            };
-            request.Headers.TryAddWithoutValidation("User-Agent", "CertLifecycle");
+            using var request = ChallengeProbe.CreateRequest(url);
+            request.Headers.Host = redirects == 0 ? challenge.HttpUrl.Host : null;
             using var response = await _http.SendAsync(request, cancellationToken);
-            var isRedirect = (int)response.StatusCode is >= 300 and < 400;
-            if (isRedirect && redirects < MaxRedirects && response.Headers.Location is { } location)
-            {
-                url = new Uri(url, location);
-                continue;
-            }
+            if (redirects == ChallengeProbe.MaxRedirects || ChallengeProbe.FindRedirect(url, response) is not { } next)
+                return await ChallengeProbe.FindFaultAsync(response, challenge, cancellationToken);
 
-            return await FindFaultAsync(response, challenge, cancellationToken);
+            url = next;
         }
-    }
-
-    private static async Task<string?> FindFaultAsync(
-        HttpResponseMessage response,
-        Challenge challenge,
-        CancellationToken cancellationToken
-    )
-    {
-        var stream = await response.Content.ReadAsStreamAsync(cancellationToken);
-        var body = await BoundedRead.ToEndAsync(stream, MaxBodyBytes, cancellationToken);
-        if (!response.IsSuccessStatusCode)
-            return $"It answered HTTP {(int)response.StatusCode}.";
-        if (body is null || Encoding.UTF8.GetString(body).TrimEnd() != challenge.KeyAuthorization)
-            return "It answered with other content.";
-
-        return null;
     }
 
     /// <summary>One check. It returns what is wrong, or null.</summary>

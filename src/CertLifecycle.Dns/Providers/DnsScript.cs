@@ -2,7 +2,7 @@ using System.Diagnostics;
 
 namespace CertLifecycle.Dns;
 
-internal sealed class DnsScript : IDnsProvider
+internal sealed class DnsScript : IDnsProvider, IDiagnosable
 {
     private readonly ScriptCall? _create;
     private readonly ScriptCall? _delete;
@@ -49,6 +49,13 @@ internal sealed class DnsScript : IDnsProvider
 
     public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) =>
         _delete is null ? Task.CompletedTask : RunAsync(_delete, record, cancellationToken);
+
+    public async Task DiagnoseAsync(DiagnosisContext context, CancellationToken cancellationToken)
+    {
+        await context.CheckScriptAsync(_create!, cancellationToken);
+        if (_delete is not null)
+            await context.CheckScriptAsync(_delete, cancellationToken);
+    }
 
     private static ScriptCall? ReadCall(
         DnsProviderSettings settings,

@@ -2,7 +2,7 @@ using System.Diagnostics;
 
 namespace CertLifecycle.Dns;
 
-internal sealed class Exec : IDnsProvider
+internal sealed class Exec : IDnsProvider, IDiagnosable
 {
     private readonly string _path;
     private readonly bool _isRaw;
@@ -39,6 +39,14 @@ internal sealed class Exec : IDnsProvider
 
     public Task RemoveAsync(DnsRecord record, CancellationToken cancellationToken) =>
         RunAsync("cleanup", record, cancellationToken);
+
+    public async Task DiagnoseAsync(DiagnosisContext context, CancellationToken cancellationToken)
+    {
+        if (Path.IsPathRooted(_path))
+            await context.CheckScriptAsync(new ScriptCall(_path, Parameters: "", Interpreter: null), cancellationToken);
+        else
+            context.CheckProgram(_path);
+    }
 
     private async Task RunAsync(string action, DnsRecord record, CancellationToken cancellationToken)
     {

@@ -215,7 +215,7 @@ internal sealed class DnsLookup(
         return [.. addresses.Select(record => new IPEndPoint(record.Address, port))];
     }
 
-    private async Task<DnsMessage> QueryAsync(string name, RecordType type, CancellationToken cancellationToken)
+    public async Task<DnsMessage> QueryAsync(string name, RecordType type, CancellationToken cancellationToken)
     {
         List<string> causes = [];
         if (await TryQueryAsync(name, type, causes, cancellationToken) is { } answer)

@@ -1,9 +1,10 @@
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Options;
 
 namespace CertLifecycle.Dns;
 
 /// <summary>The <c>dns</c> validator: all that is the same for every provider.</summary>
-internal sealed partial class DnsValidator : IChallengeValidator
+internal sealed partial class DnsValidator : IChallengeValidator, IDiagnosable, IDnsInspectorSource
 {
     public const string Type = "dns";
 
@@ -12,6 +13,7 @@ internal sealed partial class DnsValidator : IChallengeValidator
     private readonly DnsTuning _tuning;
     private readonly DnsLookup _lookup;
     private readonly Func<IRenewalStore> _getStore;
+    private readonly IOptions<CertLifecycleOptions> _options;
     private readonly TimeProvider _time;
     private readonly ILogger _logger;
     private readonly Dictionary<Challenge, DnsRecord> _published = [];
@@ -22,6 +24,7 @@ internal sealed partial class DnsValidator : IChallengeValidator
         StepSettings settings,
         IServiceProvider services,
         TimeProvider time,
+        IOptions<CertLifecycleOptions> options,
         ILogger<DnsValidator> logger
     )
     {
@@ -37,6 +40,7 @@ internal sealed partial class DnsValidator : IChallengeValidator
         _provider = provider!;
         _tuning = new DnsTuning(providerSettings, provider?.Traits ?? new(), _code);
         _lookup = new DnsLookup(_tuning.Resolvers, _tuning.QueryTimeout, time);
+        _options = options;
     }
 
     public string ChallengeType => _tuning.ChallengeType;
@@ -45,6 +49,8 @@ internal sealed partial class DnsValidator : IChallengeValidator
 
     // Longer than a script's default limit, and than the longest throttling.
     public TimeSpan CleanUpTimeout => TimeSpan.FromMinutes(15);
+
+    public IDnsInspector Inspector => new DnsInspector(_options.Value.Doctor, _tuning);
 
     private DnsRecordJournal Journal => new(_getStore(), _code, _time, _logger);
 
@@ -102,6 +108,21 @@ internal sealed partial class DnsValidator : IChallengeValidator
         await RemoveAsync(record, cancellationToken);
     }
 
+    public async Task DiagnoseAsync(DiagnosisContext context, CancellationToken cancellationToken)
+    {
+        if (_provider is IDiagnosable provider)
+            await provider.DiagnoseAsync(context, cancellationToken);
+
+        if (context.Options.OnlyEnvironment)
+            return;
+
+        context.Note(
+            $"The DNS provider {_code} is not asked, so it is not known whether it accepts the credentials. A dry run shows that."
+        );
+        foreach (var challenge in context.Challenges.DistinctBy(challenge => challenge.DnsName))
+            await DiagnosePlaceAsync(challenge, context, cancellationToken);
+    }
+
     [LoggerMessage(3101, LogLevel.Information, "{Provider} has the TXT record for {Name}")]
     private static partial void LogAdded(ILogger logger, string provider, string name);
 
@@ -114,6 +135,36 @@ internal sealed partial class DnsValidator : IChallengeValidator
 
     [LoggerMessage(3103, LogLevel.Warning, "An old TXT record of ours at {Name} could not be removed. {Cause}")]
     private static partial void LogStale(ILogger logger, string name, string cause);
+
+    private async Task DiagnosePlaceAsync(
+        Challenge challenge,
+        DiagnosisContext context,
+        CancellationToken cancellationToken
+    )
+    {
+        // With a fixed wait and no resolver of its own, the step is meant for a network whose DNS cannot be asked.
+        var lacksDns = _tuning is { Wait: not null, Resolvers.Count: 0 };
+        var lacksAccount = challenge is { Type: Challenge.DnsAccount01, AccountUrl: null };
+        if (lacksDns || lacksAccount)
+        {
+            context.Note($"It is not checked where the TXT record for {challenge.Identifier} goes.");
+            return;
+        }
+
+        try
+        {
+            var record = await LocateAsync(challenge, cancellationToken);
+            var zone =
+                record.Zone.Length > 0 ? record.Zone : await _lookup.FindZoneAsync(record.Name, cancellationToken);
+            var alias = record.Name == challenge.DnsName ? "" : $", where the CNAME at {challenge.DnsName} points";
+            context.Note($"The TXT record for {challenge.Identifier} goes to {record.Name} in the zone {zone}{alias}.");
+            await Inspector.CompareServersAsync(record.Name, context, cancellationToken);
+        }
+        catch (CertLifecycleException exception)
+        {
+            context.Report(Finding.Error(challenge.Type, exception.Message, "No TXT record can be placed until then."));
+        }
+    }
 
     private async Task<DnsRecord> LocateAsync(Challenge challenge, CancellationToken cancellationToken)
     {

@@ -1,7 +1,7 @@
 namespace CertLifecycle.Hooks;
 
 /// <summary>The <c>script</c> hook, with the arguments of Horizon's client or the tokens of simple-acme.</summary>
-internal sealed class ScriptHook : DeployingHook
+internal sealed class ScriptHook : DeployingHook, IDiagnosable
 {
     public const string Type = "script";
     private const string HorizonParameters = "{CertSerial} {CertThumbprint} {CertSubject} {CertIssuer}";
@@ -32,4 +32,7 @@ internal sealed class ScriptHook : DeployingHook
         List<string?> secrets = [tokens.CachePassword, .. ScriptParameters.SecretsIn(_call.Parameters)];
         await _process.RunAsync(start, context, secrets, cancellationToken);
     }
+
+    public Task DiagnoseAsync(DiagnosisContext context, CancellationToken cancellationToken) =>
+        context.CheckScriptAsync(_call, cancellationToken);
 }

@@ -1,7 +1,7 @@
 namespace CertLifecycle.Hooks;
 
 /// <summary>The <c>shell</c> hook.</summary>
-internal sealed class ShellHook(StepSettings settings, IServiceProvider services) : IDeployHook
+internal sealed class ShellHook(StepSettings settings, IServiceProvider services) : IDeployHook, IDiagnosable
 {
     private readonly string _command = ShellCommand.Read(settings, isHook: true);
     private readonly HookProcess _process = new(settings, defaultSeconds: 30, maxSeconds: 300, services);
@@ -15,5 +15,11 @@ internal sealed class ShellHook(StepSettings settings, IServiceProvider services
         var start = ProcessRunner.ForShell(_command);
         HookVariables.Set(start.Environment, context, files);
         await _process.RunAsync(start, context, secrets: [], cancellationToken);
+    }
+
+    public Task DiagnoseAsync(DiagnosisContext context, CancellationToken cancellationToken)
+    {
+        ShellCheck.Run(_command, _process.WorkingDirectory, context);
+        return Task.CompletedTask;
     }
 }

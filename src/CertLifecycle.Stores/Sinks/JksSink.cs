@@ -25,7 +25,7 @@ internal sealed class JksSink : ICertificateSink
     {
         _time = time;
         _logger = logger;
-        _path = settings.GetPath("path") ?? "";
+        _path = OutputFiles.ReadFilePath(settings, "path") ?? "";
         _alias = EntryName.Read(settings, "alias") ?? "";
         _password = settings.GetSecret("password");
         _keyPassword = settings.GetSecret("keyPassword");

@@ -26,6 +26,16 @@ internal sealed class OutputFiles(StepSettings settings, TimeProvider time, ILog
         && !text.Contains(OrderToken, StringComparison.OrdinalIgnoreCase)
         && !text.Contains("{name}", StringComparison.OrdinalIgnoreCase);
 
+    /// <summary>Reads the path of a file, which cannot end as a folder's does.</summary>
+    public static string? ReadFilePath(StepSettings settings, string setting)
+    {
+        var path = settings.GetPath(setting);
+        if (Path.EndsInDirectorySeparator(path.AsSpan()))
+            settings.ReportProblem(setting, $"is the folder '{Text.Excerpt(path!)}'. Add the file's name.");
+
+        return path;
+    }
+
     public static void RefuseIfShared(StepSettings settings, string setting, string path)
     {
         if (IsShared(settings, path))

@@ -5,7 +5,7 @@ using System.Text;
 namespace CertLifecycle.Stores;
 
 /// <summary>The <c>pem</c> sink.</summary>
-internal sealed class PemSink : ICertificateSink
+internal sealed class PemSink : ICertificateSink, IDiagnosable
 {
     public const string Type = "pem";
 
@@ -41,7 +41,7 @@ internal sealed class PemSink : ICertificateSink
 
         foreach (var part in Parts)
         {
-            var path = settings.GetPath(part.Setting) ?? part.DefaultPathIn(folder);
+            var path = OutputFiles.ReadFilePath(settings, part.Setting) ?? part.DefaultPathIn(folder);
             if (path is null)
                 continue;
 
@@ -145,6 +145,9 @@ internal sealed class PemSink : ICertificateSink
 
     public ValueTask<bool> IsIntactAsync(IReadOnlyList<SinkOutput> outputs, CancellationToken cancellationToken) =>
         OutputFiles.AreIntactAsync(outputs, matches: null, cancellationToken);
+
+    public Task DiagnoseAsync(DiagnosisContext context, CancellationToken cancellationToken) =>
+        context.Options.OnlyEnvironment ? Task.CompletedTask : CertbotCheck.RunAsync(context, cancellationToken);
 
     // Returns the key's password.
     private Task<string?> PrepareAsync(bool hasKey, CancellationToken cancellationToken)

@@ -17,7 +17,7 @@ internal sealed class Pkcs12Sink : ICertificateSink
 
     public Pkcs12Sink(StepSettings settings, TimeProvider time, ILogger<Pkcs12Sink> logger)
     {
-        _path = settings.GetPath("path");
+        _path = OutputFiles.ReadFilePath(settings, "path");
         _folder = settings.GetPath("perHostFolder");
         _password = settings.GetSecret("password");
         _friendlyName = EntryName.Read(settings, "friendlyName");

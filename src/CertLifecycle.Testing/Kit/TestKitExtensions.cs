@@ -51,5 +51,6 @@ public static class TestKitExtensions
         options.RunInBackground = false;
         options.Acme.PollTimeout = TimeSpan.Zero;
         options.Acme.Pace = false;
+        options.Doctor.ExplainFailures = false;
     }
 }

@@ -50,6 +50,36 @@ internal sealed class RateLimits(
         }
     }
 
+    /// <summary>Says why the order would have to wait, and counts nothing.</summary>
+    public async Task<RenewalError?> PeekAsync(
+        AcmeSettings settings,
+        PlannedOrder plan,
+        CancellationToken cancellationToken
+    )
+    {
+        if (
+            (await records.ReadAsync(KeyFor(settings), StoredJson.Default.LimitsRecord, cancellationToken)).Value
+            is not { } record
+        )
+        {
+            return null;
+        }
+
+        var order = await DescribeAsync(settings, plan, cancellationToken);
+        var now = time.GetUtcNow();
+        if (record.Holds.Where(hold => hold.Until > now && hold.Covers(order)).MaxBy(hold => hold.Until) is { } longest)
+            return longest.Error with { RetryAfter = longest.Until };
+
+        var buckets = LetsEncryptPace
+            .ForPlacing(order)
+            .Concat(LetsEncryptPace.ForCertificate(order))
+            .Concat(order.Hosts.Select(host => LetsEncryptPace.ForFailedValidation(order, host)));
+        var tightest = buckets.MaxBy(bucket => bucket.NextTokenAt(record, now));
+        return settings.IsPaced && tightest?.NextTokenAt(record, now) > now
+            ? Describe(tightest, tightest.NextTokenAt(record, now))
+            : null;
+    }
+
     public async Task RecordFailureAsync(AcmeSettings settings, PlannedOrder plan, RenewalError error, bool isOver)
     {
         if (!settings.IsPaced && error is { Kind: not ErrorKind.RateLimited, RetryAfter: null })
@@ -81,6 +111,9 @@ internal sealed class RateLimits(
 
     private static RecordKey KeyFor(AcmeSettings settings) =>
         new(Collections.Limits, Hashes.Short(settings.Directory.AbsoluteUri));
+
+    private static RenewalError Describe(Bucket empty, DateTimeOffset retryAt) =>
+        new(ErrorKind.RateLimited, $"Let's Encrypt allows {empty.Meaning}.") { RetryAfter = retryAt };
 
     private static RateLimitDelay ToDelay(Hold hold)
     {
@@ -147,10 +180,7 @@ internal sealed class RateLimits(
         var nextTokenAt = tightest.NextTokenAt(record, now);
         if (nextTokenAt > now)
         {
-            var error = new RenewalError(ErrorKind.RateLimited, $"Let's Encrypt allows {tightest.Meaning}.")
-            {
-                RetryAfter = ChooseRetryTime(order.Plan, tightest, nextTokenAt),
-            };
+            var error = Describe(tightest, ChooseRetryTime(order.Plan, tightest, nextTokenAt));
             return new RateLimitDelay(error, IsPacing: true);
         }
 

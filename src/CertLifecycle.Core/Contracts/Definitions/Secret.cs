@@ -15,7 +15,9 @@ public sealed class Secret
     internal Secret(string text, string setting, string baseDirectory, ISecretCipher? cipher)
     {
         var isFile = HasPrefix(text, FilePrefix);
-        _text = isFile ? FilePrefix + Path.GetFullPath(text[FilePrefix.Length..], baseDirectory) : text;
+        _text = isFile
+            ? FilePrefix + Path.GetFullPath(HomePaths.Expand(text[FilePrefix.Length..]), baseDirectory)
+            : text;
         _setting = setting;
         _cipher = cipher;
     }
@@ -33,6 +35,9 @@ public sealed class Secret
             return HasPrefix(_text, LiteralPrefix) ? _text[LiteralPrefix.Length..] : _text;
         }
     }
+
+    /// <summary>The environment variable that it names, if it does.</summary>
+    internal string? Variable => HasPrefix(_text, EnvironmentPrefix) ? _text[EnvironmentPrefix.Length..] : null;
 
     private bool IsReference => HasReferencePrefix(_text);
 
@@ -64,8 +69,8 @@ public sealed class Secret
     /// </exception>
     public async ValueTask<string> RevealAsync(CancellationToken cancellationToken)
     {
-        if (HasPrefix(_text, EnvironmentPrefix))
-            return ReadVariable(_text[EnvironmentPrefix.Length..]);
+        if (Variable is { } variable)
+            return ReadVariable(variable);
 
         if (HasPrefix(_text, FilePrefix))
         {

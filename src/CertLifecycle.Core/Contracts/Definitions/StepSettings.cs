@@ -38,6 +38,8 @@ public sealed class StepSettings
 
     internal Dictionary<string, Secret> Secrets { get; } = [];
 
+    internal Dictionary<string, string> Paths { get; } = [];
+
     /// <summary>
     /// Whether the renewal is split into several certificates, so that a sink needs a place for each.
     /// </summary>
@@ -83,7 +85,8 @@ public sealed class StepSettings
         Contains(name) ? Parse(name, $"one of {string.Join(", ", Enum.GetNames<TEnum>())}", ParseEnum<TEnum>) : null;
 
     /// <summary>
-    /// Reads a path and makes it absolute against the application's content root. It is stored that way.
+    /// Reads a path and makes it absolute against the application's content root, or after <c>~/</c> the user's home
+    /// folder. It is stored that way.
     /// </summary>
     public string? GetPath(string name)
     {
@@ -106,7 +109,8 @@ public sealed class StepSettings
             return text;
         }
 
-        var path = Path.GetFullPath(text, _scope.BaseDirectory);
+        var path = Resolve(text);
+        Paths[name] = path;
         Store(name, path);
         return path;
     }
@@ -157,7 +161,7 @@ public sealed class StepSettings
         Store(name, value);
     }
 
-    internal string Resolve(string path) => Path.GetFullPath(path, _scope.BaseDirectory);
+    internal string Resolve(string path) => Path.GetFullPath(HomePaths.Expand(path), _scope.BaseDirectory);
 
     internal void Store(string name, JsonNode value) => Resolved[name] = value;
 

@@ -177,4 +177,12 @@ public interface ICertificateManager
         RenewalDefinition definition,
         CancellationToken cancellationToken = default
     ) => Task.FromResult<IReadOnlyList<OutputClash>>([]);
+
+    /// <summary>
+    /// Describes each setting of a definition that no step reads, which is most often a typing mistake. It stores nothing.
+    /// </summary>
+    Task<IReadOnlyList<string>> FindUnknownSettingsAsync(
+        RenewalDefinition definition,
+        CancellationToken cancellationToken = default
+    ) => Task.FromResult<IReadOnlyList<string>>([]);
 }

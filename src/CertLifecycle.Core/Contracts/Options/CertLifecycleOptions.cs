@@ -12,6 +12,9 @@ public sealed class CertLifecycleOptions
     /// <summary>How challenges are checked before the CA is asked to.</summary>
     public ValidationOptions Validation { get; } = new();
 
+    /// <summary>How the doctor sees the network.</summary>
+    public DoctorOptions Doctor { get; } = new();
+
     /// <summary>
     /// The owner of the renewals that this application defines. Applications that share a store need different names.
     /// The default is the host's application name.

@@ -50,6 +50,9 @@ public sealed record Challenge(string Type, Identifier Identifier, string Token,
     /// <summary>The value of the TXT record.</summary>
     public string DnsValue => Base64Url.EncodeToString(Digest);
 
+    /// <summary>Whether the CA connects to the name's addresses for it.</summary>
+    internal bool IsFetched => Type is Http01 or TlsAlpn01;
+
     internal byte[] Digest => SHA256.HashData(Encoding.ASCII.GetBytes(KeyAuthorization));
 
     private string Host => Identifier.Value.TrimStart('*', '.');

@@ -36,12 +36,23 @@ internal sealed class OutputClaims(
     /// </summary>
     public async Task<OutputOrigin> ClaimAsync(LineageRun run, SinkOutput found, CancellationToken cancellationToken)
     {
-        var place = found.Place;
-        var claimant = _claims.GetOrAdd(place, run.Id);
+        var claimant = _claims.GetOrAdd(found.Place, run.Id);
         if (claimant != run.Id)
-            throw WrittenByRenewal(place, claimant);
+            throw WrittenByRenewal(found.Place, claimant);
 
-        var origin = OutputOwnership.FindOrigin(run.RenewalState, environment.NodeName, found);
+        return await FindOriginAsync(run.Id, run.RenewalState, found, cancellationToken);
+    }
+
+    /// <summary>The same with no claim, for a caller that will not write.</summary>
+    public async Task<OutputOrigin> FindOriginAsync(
+        string id,
+        RenewalState state,
+        SinkOutput found,
+        CancellationToken cancellationToken
+    )
+    {
+        var place = found.Place;
+        var origin = OutputOwnership.FindOrigin(state, environment.NodeName, found);
         if (origin == OutputOrigin.Unchanged)
             return origin;
         if (found.Fingerprint is not null)
@@ -50,7 +61,7 @@ internal sealed class OutputClaims(
         foreach (
             var writer in registry
                 .ListLikelyWriters(place)
-                .Where(writer => !writer.Equals(run.Id, StringComparison.OrdinalIgnoreCase))
+                .Where(writer => !writer.Equals(id, StringComparison.OrdinalIgnoreCase))
         )
         {
             if (await KeepsAsync(writer, place, isAlsoOurs: origin == OutputOrigin.Changed, cancellationToken))

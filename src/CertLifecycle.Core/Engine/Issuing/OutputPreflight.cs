@@ -59,9 +59,33 @@ internal sealed class OutputPreflight(
         return false;
     }
 
+    /// <summary>Throws if it is known that one of a lineage's sinks could not write. Otherwise it returns true.</summary>
+    public static async Task<bool> CheckAsync(
+        List<DeliveryStep> sinks,
+        DeliveryStep sink,
+        OutputContext context,
+        CancellationToken cancellationToken
+    )
+    {
+        var earlier = sinks.TakeWhile(other => other != sink).ToList();
+        foreach (var declared in sink.Sink!.DeclareOutputs(context))
+        {
+            var rival = earlier.Find(other =>
+                other.Sink!.DeclareOutputs(context).Any(output => OutputClaims.Clash(declared, output))
+            );
+            if (rival is not null)
+                throw OutputClaims.WrittenBySink(declared, rival.Bound.Label);
+
+            await context.ClaimAsync(declared, cancellationToken);
+        }
+
+        await sink.Sink.CheckAsync(context, cancellationToken);
+        return true;
+    }
+
     // A script may make the outputs writable, for example by mounting their file system anew.
-    private static bool ScriptMayMend(LineageRun run, Exception exception) =>
-        run.Renewal.PreExecution.Count > 0
+    public static bool ScriptMayMend(BoundRenewal renewal, Exception exception) =>
+        renewal.PreExecution.Count > 0
         && (exception.InnerException ?? exception) is IOException or UnauthorizedAccessException;
 
     private OutputContext CreateContext(LineageRun run)
@@ -124,34 +148,14 @@ internal sealed class OutputPreflight(
         var context = CreateContext(run);
         try
         {
-            await outputs.AskAsync(run.Id, sink, CheckAsync, cancellationToken);
+            await outputs.AskAsync(run.Id, sink, token => CheckAsync(sinks, sink, context, token), cancellationToken);
             return null;
         }
         catch (Exception exception) when (exception.IsFailure(cancellationToken))
         {
-            return ScriptMayMend(run, exception) ? null : DeliveryInvoker.DescribeFailure(sink.Bound, exception);
-        }
-
-        async Task<bool> CheckAsync(CancellationToken token)
-        {
-            foreach (var declared in sink.Sink!.DeclareOutputs(context))
-            {
-                var earlier = sinks.TakeWhile(other => other != sink);
-                if (
-                    earlier.FirstOrDefault(other =>
-                        other.Sink!.DeclareOutputs(context).Any(output => OutputClaims.Clash(declared, output))
-                    ) is
-                    { } rival
-                )
-                {
-                    throw OutputClaims.WrittenBySink(declared, rival.Bound.Label);
-                }
-
-                await context.ClaimAsync(declared, token);
-            }
-
-            await sink.Sink.CheckAsync(context, token);
-            return true;
+            return ScriptMayMend(run.Renewal, exception)
+                ? null
+                : DeliveryInvoker.DescribeFailure(sink.Bound, exception);
         }
     }
 }

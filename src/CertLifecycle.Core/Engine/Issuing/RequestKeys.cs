@@ -49,7 +49,9 @@ internal static class RequestKeys
             !lineage.ReusesKey
             || current is not { Record.Facts: { RevokedAt: null, KeyCompromised: false, Request.Csr: null } }
         )
+        {
             return null;
+        }
 
         var mayBeRevoked = lineage.State.Window?.SignalsRevocation() == true;
         return current.Certificate.KeyType == type && !mayBeRevoked ? current : null;

@@ -268,6 +268,19 @@ internal sealed class CertificateManager(
         );
     }
 
+    public Task<IReadOnlyList<string>> FindUnknownSettingsAsync(
+        RenewalDefinition definition,
+        CancellationToken cancellationToken = default
+    )
+    {
+        ArgumentNullException.ThrowIfNull(definition);
+        return gate.RunAsync(
+            () => Task.FromResult(queries.Binder.Value.FindUnknownSettings(definition)),
+            readOnly: true,
+            cancellationToken
+        );
+    }
+
     public Task RotateEncryptionKeyAsync(CancellationToken cancellationToken = default) =>
         gate.RunAsync(() => store.KeyRotation.Value.RotateAsync(cancellationToken), cancellationToken);
 

@@ -10,7 +10,8 @@ internal sealed record RenewalQueries(
     Deferred<RenewalCatalog> Catalog,
     Deferred<StatusReader> Statuses,
     Deferred<CertificateSearch> Search,
-    Deferred<OutputClashFinder> OutputClashes
+    Deferred<OutputClashFinder> OutputClashes,
+    Deferred<DefinitionBinder> Binder
 );
 
 /// <summary>The calls that add, change and remove renewals.</summary>

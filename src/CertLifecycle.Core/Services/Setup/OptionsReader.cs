@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Net;
 using CertLifecycle.Acme;
 using CertLifecycle.Binding;
 using CertLifecycle.Storage;
@@ -12,6 +13,7 @@ internal static class OptionsReader
     private const int MaxConcurrency = 256;
     private const int MaxAuditDays = 3650;
     private const int MaxNameLength = 256;
+    private const int MaxResolvers = 50;
 
     private static readonly TimeSpan OneSecond = TimeSpan.FromSeconds(1);
     private static readonly TimeSpan OneDay = TimeSpan.FromDays(1);
@@ -77,6 +79,9 @@ internal static class OptionsReader
             Bind(DefinitionJson.ReadSchedule(schedule), options.Schedule);
         if (settings.GetSection(nameof(options.Validation)) is { } validation)
             Bind(validation, options.Validation);
+
+        if (settings.GetSection(nameof(options.Doctor)) is { } doctor)
+            Bind(doctor, options.Doctor);
     }
 
     public static void Check(CertLifecycleOptions options, SettingsScope scope)
@@ -138,6 +143,20 @@ internal static class OptionsReader
             $"NodeName and ApplicationName have at most {MaxNameLength} characters."
         );
 
+        Require(
+            options.Doctor
+                is {
+                    HttpPort: null or (>= 1 and <= IPEndPoint.MaxPort),
+                    TlsPort: null or (>= 1 and <= IPEndPoint.MaxPort)
+                },
+            $"Doctor.HttpPort and Doctor.TlsPort must be from 1 to {IPEndPoint.MaxPort}."
+        );
+        Require(
+            options.Doctor.Resolvers is { Count: <= MaxResolvers } resolvers
+                && resolvers.All(text => Endpoints.Parse(text, defaultPort: 53) is not null),
+            $"Doctor.Resolvers must be at most {MaxResolvers} servers, each as host or host:port."
+        );
+
         void Require(bool condition, string problem)
         {
             if (!condition)
@@ -189,6 +208,17 @@ internal static class OptionsReader
         options.WarmUp = settings.GetBoolean(nameof(options.WarmUp)) ?? options.WarmUp;
         options.WarmUpTimeout = settings.GetTimeSpan(nameof(options.WarmUpTimeout), TimeSpan.Zero, LongestWarmUp)
             ?? options.WarmUpTimeout;
+        settings.WarnOfUnread();
+    }
+
+    private static void Bind(StepSettings settings, DoctorOptions options)
+    {
+        if (settings.GetStrings(nameof(options.Resolvers)) is { Count: > 0 } resolvers)
+            options.Resolvers = resolvers;
+
+        options.HttpPort = settings.GetInt32(nameof(options.HttpPort), 1, IPEndPoint.MaxPort) ?? options.HttpPort;
+        options.TlsPort = settings.GetInt32(nameof(options.TlsPort), 1, IPEndPoint.MaxPort) ?? options.TlsPort;
+        options.ExplainFailures = settings.GetBoolean(nameof(options.ExplainFailures)) ?? options.ExplainFailures;
         settings.WarnOfUnread();
     }
 }

@@ -90,12 +90,16 @@ internal sealed class AnyCertificateRevoker(
             foreach (var lineage in state.Lineages.Where(lineage => lineage.Certificate is { Unusable: false }))
             {
                 if (lineage.Certificate!.Thumbprint == certificate.Thumbprint)
+                {
                     holders.Add((id, certificate));
+                }
                 else if (
                     reason == RevocationReason.KeyCompromise
                     && await FindWithSameKeyAsync(id, lineage) is { } sibling
                 )
+                {
                     holders.Add((id, sibling));
+                }
             }
         }
 
