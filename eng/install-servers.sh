@@ -8,7 +8,7 @@ home="$(cd "$(dirname "$0")/.." && pwd)/.servers"
 wanted=(pebble:pebble pebble-challtestsrv:pebble caddy:caddy lego:lego certbot:certbot tinyproxy:tinyproxy-bin
   nginx:nginx haproxy:haproxy openssl:openssl strace:strace wine64:wine64
   sshd:openssh-server aiosmtpd:python3-aiosmtpd named:bind9 tsig-keygen:bind9 dig:bind9-dnsutils nsupdate:bind9-dnsutils
-  pdns_server:pdns-server moto_server:python3-moto vsftpd:vsftpd chromium:chromium)
+  pdns_server:pdns-server moto_server:python3-moto vsftpd:vsftpd chromium:chromium cron:cron crontab:cron)
 
 # PowerShell comes as a .NET tool. It would otherwise send telemetry and look for updates.
 if [ ! -x "$home/bin/pwsh" ]; then
@@ -17,6 +17,18 @@ if [ ! -x "$home/bin/pwsh" ]; then
   printf '%s\n' '#!/bin/sh' 'export POWERSHELL_TELEMETRY_OPTOUT=1 POWERSHELL_UPDATECHECK=Off' 'exec "$(dirname "$0")/../pwsh/pwsh" "$@"' >"$home/bin/pwsh"
   chmod +x "$home/bin/pwsh"
 fi
+
+# Debian lacks these, so they come from conda-forge. program:package
+from_conda=(vault:vault=2.0.1)
+for entry in "${from_conda[@]}"; do
+  program="${entry%%:*}"
+  if [ -x "$home/bin/$program" ] || command -v "$program" >/dev/null; then continue; fi
+  if command -v micromamba >/dev/null && micromamba create -q -y -p "$home/conda/$program" -c conda-forge "${entry#*:}" >/dev/null; then
+    ln -sf "../conda/$program/bin/$program" "$home/bin/$program"
+  else
+    echo "Cannot fetch $program without micromamba and conda-forge. Put it on PATH to run its tests." >&2
+  fi
+done
 
 programs=() packages=()
 for entry in "${wanted[@]}"; do

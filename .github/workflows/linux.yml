@@ -17,9 +17,10 @@ jobs:
       - name: Install what the tests do not fetch
         run: |
           apt-get update
-          apt-get install --yes --no-install-recommends ca-certificates curl default-jdk-headless git libicu72 \
+          apt-get install --yes --no-install-recommends bzip2 ca-certificates curl default-jdk-headless git libicu72 \
             openssh-client openssl procps python3
       - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
       - uses: actions/setup-dotnet@v4
         with:
           dotnet-version: 10.0.x

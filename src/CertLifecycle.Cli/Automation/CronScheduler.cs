@@ -7,7 +7,7 @@ namespace CertLifecycle.Cli;
 internal sealed class CronScheduler(CancellationToken cancellationToken) : Scheduler(cancellationToken)
 {
     // cron's own PATH lacks the folders in which hooks find programs such as nginx.
-    private const string SearchPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
+    public const string SearchPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 
     public override string Kind => "cron";
 

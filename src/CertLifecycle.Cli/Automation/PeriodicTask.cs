@@ -1,5 +1,3 @@
-using System.Globalization;
-
 namespace CertLifecycle.Cli;
 
 /// <summary>What a scheduler is to run, and when. A period of 7 days is a week, and one of 30 a month.</summary>
@@ -27,6 +25,9 @@ internal sealed record PeriodicTask(
             return string.IsNullOrEmpty(root) || root.Any(char.IsControl) ? null : root;
         }
     }
+
+    /// <summary>The longest that a renewal which falls due just after a run may have to wait.</summary>
+    public TimeSpan LongestGap => Period + RandomDelay;
 
     public static string NameFor(StoreLocation store) =>
         store.IsDefault ? "certlifecycle" : $"certlifecycle-{Hashes.Short(store.ToString())[..8]}";
@@ -56,6 +57,10 @@ internal sealed record PeriodicTask(
         return new PeriodicTask(NameFor(store), command, period, start, randomDelay, options.ExecutionTimeLimit);
     }
 
+    /// <summary>Changes when the task has to be installed again.</summary>
+    public string GetFingerprint(Scheduler scheduler) =>
+        Hashes.Short($"{scheduler.Kind} {string.Join(' ', Command)} {Start} {RandomDelay} {TimeLimit}");
+
     private static string[] ToolCommand()
     {
         var executable = Environment.ProcessPath!;
@@ -71,18 +76,8 @@ internal sealed record PeriodicTask(
             "daily" => TimeSpan.FromDays(1),
             "weekly" => TimeSpan.FromDays(DaysPerWeek),
             "monthly" => TimeSpan.FromDays(DaysPerMonth),
-            [.. var digits, 'm'] => TimeSpan.FromMinutes(ParseCount(digits)),
-            [.. var digits, 'h'] => TimeSpan.FromHours(ParseCount(digits)),
-            [.. var digits, 'd'] => TimeSpan.FromDays(ParseCount(digits)),
-            var other when other.Contains(':') => ParseTimeSpan(other),
-            _ => TimeSpan.Zero,
+            _ => Durations.Parse(text) ?? TimeSpan.Zero,
         };
-
-    private static int ParseCount(string digits) =>
-        ushort.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out var count) ? count : 0;
-
-    private static TimeSpan ParseTimeSpan(string text) =>
-        TimeSpan.TryParse(text, CultureInfo.InvariantCulture, out var span) ? span : TimeSpan.Zero;
 
     // Only the periods that all three schedulers can express.
     private static bool CanBeScheduled(TimeSpan period)

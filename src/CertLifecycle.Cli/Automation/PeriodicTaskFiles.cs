@@ -4,7 +4,11 @@ using System.Text.Json.Nodes;
 namespace CertLifecycle.Cli;
 
 /// <summary>How the periodic task was installed. All members are null once the user has removed it.</summary>
-internal sealed record PeriodicTaskRecord(string? Scheduler, string? Period, string? UnitFolder, string? Fingerprint);
+internal sealed record PeriodicTaskRecord(string? Scheduler, string? Period, string? UnitFolder, string? Fingerprint)
+{
+    /// <summary>Whether the user gave the period. Otherwise it follows the lifetimes of the certificates.</summary>
+    public bool IsPeriodChosen { get; init; }
+}
 
 /// <summary>The two hidden files in the store's folder that say how the task was installed and when it ran.</summary>
 internal sealed class PeriodicTaskFiles(StoreLocation store)
@@ -30,6 +34,7 @@ internal sealed class PeriodicTaskFiles(StoreLocation store)
             ["period"] = record.Period,
             ["unitFolder"] = record.UnitFolder,
             ["content"] = record.Fingerprint,
+            ["periodIsChosen"] = record.IsPeriodChosen,
         };
         StoreFiles.Replace(RecordPath, json.ToJsonString());
     }
@@ -54,9 +59,16 @@ internal sealed class PeriodicTaskFiles(StoreLocation store)
                 json.String("period"),
                 json.String("unitFolder"),
                 json.String("content")
-            );
+            )
+            {
+                // Version 0.1.0 did not record it, and its own choice was always the default.
+                IsPeriodChosen = json.TryGetProperty("periodIsChosen", out var isChosen)
+                    ? isChosen.ValueKind == JsonValueKind.True
+                    : json.String("period") != PeriodicTask.DefaultPeriod,
+            };
         }
-        catch (Exception exception) when (exception is CertLifecycleException or JsonException)
+        catch (Exception exception)
+            when (exception is CertLifecycleException or JsonException or InvalidOperationException)
         {
             return null;
         }

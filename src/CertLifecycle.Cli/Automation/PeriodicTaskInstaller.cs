@@ -1,18 +1,21 @@
 namespace CertLifecycle.Cli;
 
-/// <summary>Installs a store's periodic task, and checks that it still runs.</summary>
+/// <summary>Installs a store's periodic task, and keeps its period short enough.</summary>
 internal sealed class PeriodicTaskInstaller(CommandContext context)
 {
-    // Without a task of ours, the user may have scheduled the routine some other way.
-    private static readonly TimeSpan MaxIdleWithoutTask = TimeSpan.FromDays(2);
-
     private readonly Terminal _terminal = context.Terminal;
     private readonly StoreLocation _store = context.Store;
     private readonly PeriodicTaskFiles _files = new(context.Store);
 
     /// <summary>Also removes the task from another scheduler that had it before.</summary>
     /// <returns>The message for the user.</returns>
-    public async Task<string> InstallAsync(Scheduler scheduler, PeriodicTask task, string period, string? unitFolder)
+    public async Task<string> InstallAsync(
+        Scheduler scheduler,
+        PeriodicTask task,
+        string period,
+        string? unitFolder,
+        bool isPeriodChosen
+    )
     {
         var previous = await _files.ReadRecordAsync(context.Cancellation);
         await scheduler.InstallAsync(task);
@@ -21,53 +24,82 @@ internal sealed class PeriodicTaskInstaller(CommandContext context)
             await SchedulerOf(previous).RemoveAsync(task.Name);
 
         _files.RecordInstallation(
-            new PeriodicTaskRecord(scheduler.Kind, period, unitFolder, Fingerprint(scheduler, task))
+            new PeriodicTaskRecord(scheduler.Kind, period, unitFolder, task.GetFingerprint(scheduler))
+            {
+                IsPeriodChosen = isPeriodChosen,
+            }
         );
         return $"The periodic task {task.Name} is installed ({scheduler.Kind}, {period}).";
     }
 
-    /// <summary>Installs a daily task after the first enrollment, unless --store was given.</summary>
-    public async Task AfterEnrollmentAsync()
+    /// <summary>Installs a task after the first enrollment, unless --store or --notaskscheduler was given.</summary>
+    public async Task AfterEnrollmentAsync(RenewalStatus renewal)
     {
-        if (await _files.ReadRecordAsync(context.Cancellation) is not null)
+        var need = PeriodNeed.Of([renewal]);
+        var check = new PeriodicTaskCheck(context);
+        var hasRecord = await _files.ReadRecordAsync(context.Cancellation) is not null;
+        if (hasRecord || context.Arguments.Has(Flags.NoTask))
         {
-            await WarnIfUnscheduledAsync();
+            await FitPeriodAsync(need);
+            await check.WarnOnTerminalAsync(need: null);
             return;
         }
 
         if (_store.IsExplicit)
         {
-            _terminal.Note($"To have it renewed in time, run once: {InstallCommandLine()}");
+            _terminal.Note($"To have it renewed in time, run once: {check.InstallCommandLine()}");
+            await FitPeriodAsync(need);
             return;
         }
 
         try
         {
+            var period = need?.PeriodText ?? PeriodicTask.DefaultPeriod;
             var scheduler = Scheduler.Choose(kind: null, unitFolder: null, context.Cancellation);
-            var task = PeriodicTask.For(_store, PeriodicTask.DefaultPeriod, context.Services.Options);
-            var message = await InstallAsync(scheduler, task, PeriodicTask.DefaultPeriod, unitFolder: null);
-            _terminal.Note(message);
+            var task = PeriodicTask.For(_store, period, context.Services.Options);
+            _terminal.Note(await InstallAsync(scheduler, task, period, unitFolder: null, isPeriodChosen: false));
             WarnOfLimitations(scheduler, task);
         }
-        catch (Exception exception) when (IsExpected(exception))
+        catch (Exception exception) when (PeriodicTaskCheck.IsExpected(exception))
         {
             _terminal.Warn($"No periodic task was created, so nothing renews the certificate yet. {exception.Message}");
         }
     }
 
-    public async Task WarnIfUnscheduledAsync()
+    /// <summary>Has the task run more often if a new certificate needs that, or else says so.</summary>
+    public async Task FitPeriodAsync(PeriodNeed? need)
     {
-        if (!_terminal.IsInteractive || context.Arguments.Has(Flags.NoTask))
+        if (need is null)
             return;
 
+        var check = new PeriodicTaskCheck(context);
         try
         {
-            if (await FindProblemAsync() is { } problem)
-                _terminal.Warn($"{problem} Run: {InstallCommandLine()}");
+            if (await check.FindSlownessAsync(need) is not { } slowness)
+                return;
+
+            var record = await _files.ReadRecordAsync(context.Cancellation);
+            var mayChange =
+                record is { Period: not null, IsPeriodChosen: false } && !context.Arguments.Has(Flags.NoTask);
+            if (!mayChange)
+            {
+                _terminal.Warn(slowness.ToString());
+                return;
+            }
+
+            var task = PeriodicTask.For(_store, need.PeriodText, context.Services.Options);
+            var message = await InstallAsync(
+                SchedulerOf(record!),
+                task,
+                need.PeriodText,
+                record!.UnitFolder,
+                isPeriodChosen: false
+            );
+            _terminal.Note($"{need} {message}");
         }
-        catch (Exception exception) when (IsExpected(exception))
+        catch (Exception exception) when (PeriodicTaskCheck.IsExpected(exception))
         {
-            _terminal.Warn($"The periodic task cannot be checked. {exception.Message}");
+            _terminal.Warn($"{need} The periodic task could not be changed. {exception.Message}");
         }
     }
 
@@ -102,49 +134,6 @@ internal sealed class PeriodicTaskInstaller(CommandContext context)
         }
     }
 
-    private async Task<string?> FindProblemAsync()
-    {
-        var sinceLastRun = _terminal.Now - _files.LastRunAt;
-        var record = await _files.ReadRecordAsync(context.Cancellation);
-        if (record?.Period is null)
-        {
-            var runsAnyway = sinceLastRun < MaxIdleWithoutTask;
-            return runsAnyway ? null : "The periodic task is missing, so nothing renews these certificates.";
-        }
-
-        var scheduler = SchedulerOf(record);
-        var task = PeriodicTask.For(_store, record.Period, context.Services.Options);
-        if (!await scheduler.IsInstalledAsync(task.Name))
-            return $"The periodic task {task.Name} is missing or switched off.";
-        if (record.Fingerprint != Fingerprint(scheduler, task))
-            return $"The periodic task {task.Name} is stale: the tool has moved, or its settings have changed.";
-
-        var twoRuns = (task.Period * 2) + task.RandomDelay;
-        var sinceInstallation = _terminal.Now - _files.InstalledAt;
-        if (sinceLastRun > twoRuns && sinceInstallation > twoRuns)
-            return $"The periodic task {task.Name} is stale: it has missed its last two runs.";
-
-        return null;
-    }
-
     private Scheduler SchedulerOf(PeriodicTaskRecord record) =>
         Scheduler.Choose(record.Scheduler, record.UnitFolder, context.Cancellation);
-
-    private string InstallCommandLine()
-    {
-        const string Command = "certlifecycle automate create-periodic-task";
-        if (!_store.IsExplicit)
-            return Command;
-
-        var quotedStore = OperatingSystem.IsWindows() ? $"\"{_store}\"" : ShellQuote.Posix(_store.ToString());
-        return $"{Command} {Flags.Store} {quotedStore}";
-    }
-
-    private static string Fingerprint(Scheduler scheduler, PeriodicTask task) =>
-        Hashes.Short(
-            $"{scheduler.Kind} {string.Join(' ', task.Command)} {task.Start} {task.RandomDelay} {task.TimeLimit}"
-        );
-
-    private static bool IsExpected(Exception exception) =>
-        exception is CertLifecycleException or UsageException or IOException or UnauthorizedAccessException;
 }

@@ -7,7 +7,9 @@ internal static class TaskCommands
 {
     public static async Task<int> RoutineAsync(CommandContext context)
     {
-        var exitCode = await RenewalCommands.RenewAsync(context);
+        await context.OpenExistingAsync();
+        var nextRunIn = await new PeriodicTaskCheck(context).EstimateNextRunAsync();
+        var exitCode = await RenewalCommands.RenewAsync(context, nextRunIn);
 
         // A run by hand does not show that anything is scheduled.
         if (context.Terminal.IsInteractive)
@@ -34,11 +36,11 @@ internal static class TaskCommands
         if (arguments.Has(Flags.Remove))
             return await RemoveAsync(context);
 
-        // The task takes its times from the options, which the engine checks only at its first call. Any call will do.
-        await context.OpenAsync();
-        await context.Services.Hooks.GetHistoryAsync(new HookHistoryQuery { Limit = 1 }, context.Cancellation);
+        // The task takes its times from the options, which the engine checks at its first call.
+        var manager = await context.OpenAsync();
+        var need = PeriodNeed.Of(await manager.ListAsync(filter: null, context.Cancellation));
 
-        var period = arguments.Operand ?? PeriodicTask.DefaultPeriod;
+        var period = arguments.Operand ?? need?.PeriodText ?? PeriodicTask.DefaultPeriod;
         var unitFolder = arguments.FullPath(Flags.UnitFolder);
         var scheduler = Scheduler.Choose(arguments.Get(Flags.Scheduler), unitFolder, context.Cancellation);
         var task = PeriodicTask.For(context.Store, period, context.Services.Options);
@@ -55,8 +57,16 @@ internal static class TaskCommands
         installer.WarnOfLimitations(scheduler, task);
         if (!printsOnly)
         {
-            var message = await installer.InstallAsync(scheduler, task, period, unitFolder);
+            var message = await installer.InstallAsync(
+                scheduler,
+                task,
+                period,
+                unitFolder,
+                isPeriodChosen: arguments.Operand is not null
+            );
             context.Terminal.Result(json, message);
+            await installer.FitPeriodAsync(need);
+            await new TimerEnvironment(context).WarnAsync(filter: null);
         }
         else if (context.Terminal.IsJson)
         {

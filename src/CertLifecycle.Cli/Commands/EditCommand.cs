@@ -30,6 +30,9 @@ internal static class EditCommand
             throw new UsageException($"{renewals.Count} renewals match, and edit changes one. Give {Flags.Id}.");
 
         var manager = context.Services.Manager;
+        if (renewals[0].Definition is { } definition)
+            await RefuseUnknownSettingsAsync(context, Change(definition, validators, arguments));
+
         var edited = await UsageException.WrapConfigurationErrorsAsync(
             manager.EditAsync(renewals[0].Id, current => Change(current, validators, arguments), context.Cancellation)
         );
@@ -38,6 +41,22 @@ internal static class EditCommand
         var effect = isPaused ? "It is paused until 'resume'." : "It takes effect with the next 'renew'.";
         context.Terminal.Result(DetailsView.ToJson(edited), $"{edited.Id}: edited. {effect}");
         return ExitCodes.Success;
+    }
+
+    // Only the names on this command line count, so that an old mistake does not block every edit.
+    private static async Task RefuseUnknownSettingsAsync(CommandContext context, RenewalDefinition edited)
+    {
+        var unknown = await context.Services.Manager.FindUnknownSettingsAsync(edited, context.Cancellation);
+        foreach (var name in context.Arguments.All(Flags.Set).Select(assignment => assignment.Split('=')[0].Trim()))
+        {
+            if (
+                unknown.FirstOrDefault(message => message.Contains($".{name} ", StringComparison.OrdinalIgnoreCase)) is
+                { } mistake
+            )
+            {
+                throw new UsageException($"Nothing is changed. {mistake}");
+            }
+        }
     }
 
     private static RenewalDefinition Change(RenewalDefinition definition, List<Step> validators, Arguments arguments)
@@ -65,7 +84,14 @@ internal static class EditCommand
             target[name.Trim()] = ParseValue(name.Trim(), value);
         }
 
-        return RenewalDefinition.FromJson(json);
+        try
+        {
+            return RenewalDefinition.FromJson(json);
+        }
+        catch (CertLifecycleException exception)
+        {
+            throw new UsageException(exception.Message);
+        }
     }
 
     /// <summary>

@@ -12,8 +12,10 @@ internal sealed class EnrollCommand(CommandContext context, bool isWebRa)
 
         var manager = await context.OpenAsync();
         var existing = await _setup.FindExistingAsync(manager, definition.FriendlyName);
-        if (definition.FriendlyName is null)
-            definition = definition with { FriendlyName = existing?.Definition?.FriendlyName };
+        if (existing?.Definition is { } previous)
+            definition = Redefinition.Merge(previous, definition);
+
+        definition = definition with { Validators = ChooseValidators(definition) };
 
         var previousIssuer = isWebRa ? null : existing?.Definition?.Issuer;
         definition = await _setup.ApplyIssuanceFlagsAsync(definition, previousIssuer);
@@ -26,7 +28,7 @@ internal sealed class EnrollCommand(CommandContext context, bool isWebRa)
         WarnOfMissingFiles(definition);
 
         var result = await RenewWithoutBackoffAsync(manager, status);
-        return await _setup.FinishAsync(result);
+        return await _setup.FinishAsync(result, existing);
     }
 
     // Reads the flags that do not depend on what the store holds.
@@ -57,10 +59,18 @@ internal sealed class EnrollCommand(CommandContext context, bool isWebRa)
         {
             FriendlyName = friendlyName,
             AllowSubsetOfNames = _arguments.Has(Flags.AllowSubset) ? true : null,
-            Validators = isWebRa ? [] : ValidatorFlags.ReadOrDefault(_arguments),
+            Validators = isWebRa ? [] : ValidatorFlags.Read(_arguments),
             Sinks = await SinkFlags.ReadAsync(_arguments, context.Cancellation),
             Hooks = HookFlags.Read(_arguments),
         };
+    }
+
+    private IReadOnlyList<Step> ChooseValidators(RenewalDefinition definition)
+    {
+        if (isWebRa)
+            return [];
+
+        return definition.Validators.Count > 0 ? definition.Validators : ValidatorFlags.ReadOrDefault(_arguments);
     }
 
     private string FirstAlternativeName(List<string> names) =>

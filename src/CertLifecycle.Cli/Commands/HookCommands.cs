@@ -27,7 +27,12 @@ internal static class HookCommands
         var json =
             file == "-"
                 ? await ReadStandardInputAsync(context.Cancellation)
-                : await TextFile.ReadAsync(file, MaxDocumentBytes, "the hook document", context.Cancellation);
+                : await TextFile.ReadAsync(
+                    Arguments.ExpandHome(file),
+                    MaxDocumentBytes,
+                    "the hook document",
+                    context.Cancellation
+                );
 
         await context.OpenAsync();
         await context.Services.HookDocument.ReplaceJsonAsync(json, CommandContext.Caller, context.Cancellation);

@@ -8,7 +8,7 @@ internal static class ImportCommand
     public static async Task<int> RunAsync(CommandContext context)
     {
         var terminal = context.Terminal;
-        var source = context.Arguments.Require(Flags.From);
+        var source = Arguments.ExpandHome(context.Arguments.Require(Flags.From));
         var options = ReadOptions(context.Arguments, terminal);
 
         var manager = await context.OpenAsync();

@@ -46,7 +46,7 @@ internal sealed class RenewFileCommand(CommandContext context, bool isWebRa)
             Source = keepsSource ? previous.Source : null,
             Validators = ChooseValidators(validators, inherited),
             Sinks = SinkFiles.Merge(previous.Sinks, sinks),
-            Hooks = hooks.Count > 0 ? hooks : previous.Hooks,
+            Hooks = Redefinition.MergeHooks(previous.Hooks, hooks),
         };
         definition = await _setup.ApplyIssuanceFlagsAsync(definition, inherited?.Issuer);
 
@@ -63,7 +63,7 @@ internal sealed class RenewFileCommand(CommandContext context, bool isWebRa)
         var result = await UsageException.WrapConfigurationErrorsAsync(
             manager.RenewCertificateAsync(definition, input, options, context.Cancellation)
         );
-        return await _setup.FinishAsync(result);
+        return await _setup.FinishAsync(result, target);
     }
 
     private async Task<RenewalStatus?> FindTargetAsync(
@@ -86,12 +86,8 @@ internal sealed class RenewFileCommand(CommandContext context, bool isWebRa)
     {
         if (isWebRa)
             return [];
-        if (given.Count > 0)
-            return given;
-        if (inherited?.Validators.Count > 0)
-            return inherited.Validators;
-
-        return ValidatorFlags.ReadOrDefault(_arguments);
+        var validators = Redefinition.MergeValidators(inherited?.Validators ?? [], given);
+        return validators.Count > 0 ? validators : ValidatorFlags.ReadOrDefault(_arguments);
     }
 
     private static string? FirstName(IssuedCertificate certificate) =>

@@ -5,28 +5,30 @@ namespace CertLifecycle.Cli;
 /// <summary>The commands that select stored renewals.</summary>
 internal static class RenewalCommands
 {
-    public static async Task<int> RenewAsync(CommandContext context)
+    public static async Task<int> RenewAsync(CommandContext context, TimeSpan? nextRunIn = null)
     {
         var filter = context.Arguments.Filter();
-        var manager = await context.OpenAsync();
-        var results = await manager.RenewManyAsync(filter, context.CreateRenewOptions(), context.Cancellation);
+        var manager = await context.OpenExistingAsync();
+        var options = context.CreateRenewOptions() with { NextRunIn = nextRunIn };
+        var results = await manager.RenewManyAsync(filter, options, context.Cancellation);
         if (results.Count == 0 && filter is not null)
             throw context.NoRenewalMatches();
 
         if (results.Count == 0)
             context.Terminal.Warn($"There are no renewals in {context.Store}.");
         else
-            await new PeriodicTaskInstaller(context).WarnIfUnscheduledAsync();
+            await new PeriodicTaskCheck(context).WarnOnTerminalAsync(need: null);
 
-        return ResultView.PrintAll(context.Terminal, results);
+        var exitCode = ResultView.PrintAll(context.Terminal, results);
+        await FitPeriodAsync(context, results);
+        return exitCode;
     }
 
     public static async Task<int> ListAsync(CommandContext context)
     {
         var terminal = context.Terminal;
-        var manager = await context.OpenAsync();
         var filter = context.Arguments.Filter();
-        var renewals = await manager.ListAsync(filter, context.Cancellation);
+        var renewals = await ListWithoutCreatingAsync(context, filter);
 
         if (terminal.IsJson)
             terminal.Print(new JsonArray([.. renewals.Select(ListView.ToJson)]));
@@ -39,7 +41,7 @@ internal static class RenewalCommands
 
         // A renewal that an application defines is renewed by that application, and needs no periodic task.
         if (renewals.Any(renewal => renewal.Owner is null))
-            await new PeriodicTaskInstaller(context).WarnIfUnscheduledAsync();
+            await new PeriodicTaskCheck(context).WarnOnTerminalAsync(PeriodNeed.Of(renewals));
 
         return ExitCodes.Success;
     }
@@ -95,6 +97,32 @@ internal static class RenewalCommands
             results.Add(await RevokeOneAsync(context, id, options));
 
         return ResultView.PrintAll(context.Terminal, results);
+    }
+
+    // A script may ask for the list before its first enrollment, so a store that is not there yet is no error.
+    private static async Task<IReadOnlyList<RenewalStatus>> ListWithoutCreatingAsync(
+        CommandContext context,
+        RenewalFilter? filter
+    )
+    {
+        if (context.Store.SeemsMistyped)
+            return [];
+
+        var manager = await context.OpenAsync();
+        return await manager.ListAsync(filter, context.Cancellation);
+    }
+
+    // A CA may shorten its lifetimes at any renewal.
+    private static async Task FitPeriodAsync(CommandContext context, IReadOnlyList<RenewalResult> results)
+    {
+        List<RenewalStatus> renewed = [];
+        foreach (var result in results.Where(result => result.Outcome == RenewalOutcome.Issued))
+        {
+            if (await context.Services.Manager.GetAsync(result.Id, context.Cancellation) is { } status)
+                renewed.Add(status);
+        }
+
+        await new PeriodicTaskInstaller(context).FitPeriodAsync(PeriodNeed.Of(renewed));
     }
 
     private static async Task<RenewalResult> RevokeOneAsync(CommandContext context, string id, RevokeOptions options)

@@ -25,13 +25,15 @@ internal sealed class RenewalSetup(CommandContext context, bool isWebRa)
     {
         var issuer = isWebRa
             ? IssuerFlags.ReadWebRa(_arguments, previousIssuer)
-            : await IssuerFlags.ReadAcmeAsync(_arguments, previousIssuer, context.Cancellation);
+            : new TimerEnvironment(context).KeepProxy(
+                await IssuerFlags.ReadAcmeAsync(_arguments, previousIssuer, context.Cancellation)
+            );
 
         return definition with
         {
             Issuer = issuer,
             KeyType = _arguments.GetKeyType() ?? definition.KeyType,
-            Schedule = ReadSchedule() ?? definition.Schedule,
+            Schedule = ReadSchedule(definition.Schedule),
         };
     }
 
@@ -46,14 +48,8 @@ internal sealed class RenewalSetup(CommandContext context, bool isWebRa)
             );
         }
 
-        var previousHookCount = existing.Definition?.Hooks.Count;
-        if (previousHookCount > definition.Hooks.Count)
-        {
-            _terminal.Warn(
-                $"With these settings, the renewal {existing.Id} has {definition.Hooks.Count} hooks "
-                    + $"in place of {previousHookCount}."
-            );
-        }
+        foreach (var step in Redefinition.ListLostSteps(existing.Definition ?? new(), definition))
+            _terminal.Warn($"With these settings, the renewal {existing.Id} no longer has {step}.");
 
         var question = $"The renewal {existing.Id} ({existing.FriendlyName}) exists. Replace its settings?";
         await _terminal.ConfirmAsync(question, _arguments, context.Cancellation);
@@ -61,22 +57,34 @@ internal sealed class RenewalSetup(CommandContext context, bool isWebRa)
             _terminal.Note($"This redefines the renewal {existing.Id}. For a second one, give {Flags.Id}.");
     }
 
-    /// <summary>Prints the result, sees to the periodic task and returns the exit code.</summary>
-    public async Task<int> FinishAsync(RenewalResult result)
+    /// <summary>Prints the result and what was lost, sees to the periodic task, and returns the exit code.</summary>
+    public async Task<int> FinishAsync(RenewalResult result, RenewalStatus? before)
     {
         var exitCode = ResultView.PrintOne(_terminal, result);
+        if (
+            await context.Services.Manager.GetAsync(result.Id, context.Cancellation)
+            is not { Definition: { } saved } renewal
+        )
+        {
+            return exitCode;
+        }
+
+        foreach (var loss in Redefinition.ListLostSettings(before?.Definition ?? new(), saved))
+            _terminal.Warn($"{result.Id}: {loss}. The command edit can set that again.");
 
         var hasIssuanceFailed = result.Errors.Any(error => error.Kind != ErrorKind.Delivery);
-        if (!hasIssuanceFailed && !_arguments.Has(Flags.NoTask))
-            await new PeriodicTaskInstaller(context).AfterEnrollmentAsync();
+        if (hasIssuanceFailed)
+            return exitCode;
 
+        await new TimerEnvironment(context).WarnAsync(new RenewalFilter { Id = result.Id });
+        await new PeriodicTaskInstaller(context).AfterEnrollmentAsync(renewal);
         return exitCode;
     }
 
-    private RenewalSchedule? ReadSchedule()
+    private RenewalSchedule? ReadSchedule(RenewalSchedule? previous)
     {
         var days = _arguments.Number(Flags.Interval, MinIntervalDays, MaxIntervalDays);
-        return days is null ? null : new RenewalSchedule { RenewalIntervalDays = days.Value };
+        return days is null ? previous : (previous ?? new()) with { RenewalIntervalDays = days.Value };
     }
 
     private static string EscapePattern(string text) =>

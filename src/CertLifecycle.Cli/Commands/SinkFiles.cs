@@ -33,13 +33,17 @@ internal static class SinkFiles
     /// <summary>Whether the certificate would be written and its key would not.</summary>
     public static bool OmitKey(IReadOnlyList<Step> sinks) => sinks.Count > 0 && !sinks.Any(WritesKey);
 
+    public static bool IsPathSetting(string name) =>
+        name.EndsWith("path", StringComparison.OrdinalIgnoreCase)
+        || name.EndsWith("folder", StringComparison.OrdinalIgnoreCase);
+
     private static bool WritesKey(Step sink) =>
         sink.Type != "pem"
         || sink.Json.String("keyPath") is not null
         || sink.Json.String("combinedPath") is not null
         || sink.Json.String("folder") is not null;
 
-    private static bool HaveSameDestination(Step first, Step second)
+    public static bool HaveSameDestination(Step first, Step second)
     {
         if (first.Type != second.Type)
             return false;

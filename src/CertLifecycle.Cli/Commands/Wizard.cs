@@ -96,7 +96,9 @@ internal sealed class Wizard(CommandContext context)
     private async Task AskForDeliveryAsync(string firstName)
     {
         var defaultFolder = Path.GetFullPath(firstName.Replace('*', '_'));
-        var folder = Path.GetFullPath(await AskAsync("Folder for fullchain.pem and privkey.pem:", defaultFolder));
+        var folder = Path.GetFullPath(
+            Arguments.ExpandHome(await AskAsync("Folder for fullchain.pem and privkey.pem:", defaultFolder))
+        );
         Add(Flags.Cert, Path.Combine(folder, "fullchain.pem"));
         Add(Flags.Key, Path.Combine(folder, "privkey.pem"));
         Add(Flags.Hook, await AskAsync("Command to run after each renewal, if any:", defaultAnswer: ""));
@@ -169,7 +171,8 @@ internal sealed class Wizard(CommandContext context)
         return null;
     }
 
-    private static string? CheckFolder(string answer) => Directory.Exists(answer) ? null : "There is no such folder.";
+    private static string? CheckFolder(string answer) =>
+        Directory.Exists(HomePaths.Expand(answer)) ? null : "There is no such folder.";
 
     private static string[] SplitNames(string text) => text.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries);
 }

@@ -37,6 +37,7 @@ internal sealed class CommandContext(Arguments arguments, Terminal terminal, Can
         if (_services is null)
         {
             var settings = await SettingsFile.ReadAsync(Store.Folder, terminal, cancellationToken);
+            settings.ApplyEnvironment();
             _services = new ToolServices(settings, Store, arguments, terminal);
 
             // Opened here, so that a store that cannot be used is a failure and not wrong usage.
@@ -44,6 +45,20 @@ internal sealed class CommandContext(Arguments arguments, Terminal terminal, Can
         }
 
         return _services.Manager;
+    }
+
+    /// <summary>For a command that makes no sense on a new store.</summary>
+    public Task<ICertificateManager> OpenExistingAsync()
+    {
+        if (Store.SeemsMistyped)
+        {
+            throw new CertLifecycleException(
+                ErrorKind.Store,
+                $"There is no store in {Store}. Correct the path, mount its disk, or enroll a certificate first."
+            );
+        }
+
+        return OpenAsync();
     }
 
     /// <summary>The renewals that --id and --friendlyname select. There must be one at least.</summary>
@@ -54,7 +69,7 @@ internal sealed class CommandContext(Arguments arguments, Terminal terminal, Can
                 $"Say which renewal, with {Flags.Id} or {Flags.FriendlyName}. The command list shows them."
             );
 
-        var manager = await OpenAsync();
+        var manager = await OpenExistingAsync();
         var renewals = await manager.ListAsync(filter, cancellationToken);
         if (renewals.Count == 0)
             throw NoRenewalMatches();

@@ -11,10 +11,15 @@ internal sealed class SettingsFile(string path, Terminal terminal)
 {
     private const int MaxBytes = 4 * 1024 * 1024;
     private const string FileReference = "file:";
+    private const string VariablePrefix = "Environment:";
 
     // By configuration key, such as Acme:Directory.
     private readonly Dictionary<string, string?> _values = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Dictionary<string, string> _variables = [];
     private readonly List<string> _ignoredNames = [];
+
+    /// <summary>The section <c>Environment</c>: variables that every run has, whatever started it.</summary>
+    public IReadOnlyDictionary<string, string> Variables => _variables;
 
     public static string PathIn(string storeFolder) => Path.Combine(storeFolder, "settings.json");
 
@@ -30,6 +35,12 @@ internal sealed class SettingsFile(string path, Terminal terminal)
             await settings.LoadAsync(cancellationToken);
 
         return settings;
+    }
+
+    public void ApplyEnvironment()
+    {
+        foreach (var (name, value) in _variables)
+            Environment.SetEnvironmentVariable(name, value);
     }
 
     public ICertLifecycleBuilder AddEngine(IServiceCollection services) =>
@@ -131,6 +142,12 @@ internal sealed class SettingsFile(string path, Terminal terminal)
         if (text.Length == 0 || key.StartsWith('$'))
             return;
 
+        if (key.StartsWith(VariablePrefix, StringComparison.OrdinalIgnoreCase))
+        {
+            AddVariable(key[VariablePrefix.Length..], text);
+            return;
+        }
+
         if (SimpleAcmeSettings.Translate(key, text, ResolvePath) is not { } setting)
         {
             _ignoredNames.Add(DisplayName(key));
@@ -139,6 +156,17 @@ internal sealed class SettingsFile(string path, Terminal terminal)
 
         if (!_values.TryAdd(setting.Key, WithResolvedPath(setting.Key, setting.Value)))
             throw Invalid($"{Text.Excerpt(DisplayName(key))} is given twice, perhaps under another name. Remove one.");
+    }
+
+    private void AddVariable(string name, string value)
+    {
+        var isName = name.Length > 0 && name.All(c => char.IsAsciiLetterOrDigit(c) || c == '_');
+        if (!isName || value.Contains('\0', StringComparison.Ordinal) || !_variables.TryAdd(name, value))
+        {
+            throw Invalid(
+                $"Environment.{Text.Excerpt(name, 60)} must be a variable's name with one text, and stand there once."
+            );
+        }
     }
 
     private string WithResolvedPath(string key, string value)
@@ -157,7 +185,7 @@ internal sealed class SettingsFile(string path, Terminal terminal)
         if (file.Any(char.IsControl))
             throw Invalid(@"A path has a control character. Write each backslash as \\.");
 
-        return Path.GetFullPath(file, Path.GetDirectoryName(path)!);
+        return Path.GetFullPath(HomePaths.Expand(file), Path.GetDirectoryName(path)!);
     }
 
     private UsageException Invalid(string cause) => new($"{path} cannot be used. {cause}");

@@ -9,6 +9,22 @@ internal sealed record StoreLocation(string Folder, string? DatabaseUrl, bool Is
     /// <summary>Whether it is the store that the tool uses when no flag or variable names one.</summary>
     public bool IsDefault => DatabaseUrl is null && Folder == DefaultFolder;
 
+    /// <summary>Whether the user has named a folder that does not exist, or that holds only other things.</summary>
+    public bool SeemsMistyped
+    {
+        get
+        {
+            if (DatabaseUrl is not null || (IsDefault && !IsExplicit))
+                return false;
+
+            if (!Directory.Exists(Folder))
+                return true;
+
+            var names = Directory.EnumerateFileSystemEntries(Folder).Select(Path.GetFileName).OfType<string>();
+            return names.Any() && !names.Any(IsOurs);
+        }
+    }
+
     private static string DefaultFolder => Path.Combine(GetDataFolder(), "certlifecycle");
 
     public static StoreLocation From(Arguments arguments)
@@ -24,7 +40,7 @@ internal sealed record StoreLocation(string Folder, string? DatabaseUrl, bool Is
         }
 
         if (given.Split("://") is not [var scheme, _, ..])
-            return InFolder(given, isExplicit);
+            return InFolder(Arguments.ExpandHome(given), isExplicit);
         if (scheme is not ("postgres" or "postgresql"))
             throw new UsageException("The store is a URL of an unknown kind. Give a folder, or a postgresql:// URL.");
 
@@ -44,6 +60,11 @@ internal sealed record StoreLocation(string Folder, string? DatabaseUrl, bool Is
         var safeUrl = new UriBuilder(url) { Password = "", Query = string.Join('&', safeParameters) };
         return safeUrl.Uri.AbsoluteUri;
     }
+
+    private static bool IsOurs(string name) =>
+        name is "settings.json" or "accounts" or "keys" or "nodes" or "locks" or "logs" or "hooks"
+        || name.StartsWith(".periodic-", StringComparison.Ordinal)
+        || name.EndsWith(".renewal.json", StringComparison.OrdinalIgnoreCase);
 
     private static StoreLocation InFolder(string folder, bool isExplicit) =>
         new(Path.TrimEndingDirectorySeparator(Path.GetFullPath(folder)), DatabaseUrl: null, isExplicit);

@@ -1,3 +1,4 @@
+using System.Net;
 using Microsoft.Extensions.Options;
 
 namespace CertLifecycle.Cli;
@@ -13,6 +14,7 @@ internal sealed class ToolServices : IAsyncDisposable
 
     public ToolServices(SettingsFile settings, StoreLocation store, Arguments arguments, Terminal terminal)
     {
+        Settings = settings;
         var services = new ServiceCollection();
         AddLogging(services, store, terminal, arguments.Has(Flags.Verbose));
 
@@ -35,6 +37,10 @@ internal sealed class ToolServices : IAsyncDisposable
             .AddHorizon(horizon => horizon.TrustedRootsFile = caBundle);
         _provider = services.BuildServiceProvider();
     }
+
+    public SettingsFile Settings { get; }
+
+    public ICertificateDoctor Doctor => _provider.GetRequiredService<ICertificateDoctor>();
 
     public ICertificateManager Manager => _provider.GetRequiredService<ICertificateManager>();
 
@@ -70,6 +76,14 @@ internal sealed class ToolServices : IAsyncDisposable
             options.Acme.TrustedRootsFile = caBundle;
         if (arguments.Has(Flags.NoWarmUp))
             options.Validation.WarmUp = false;
+
+        if (arguments.Has(Flags.DnsResolvers))
+            options.Doctor.Resolvers = arguments.List(Flags.DnsResolvers);
+
+        options.Doctor.HttpPort = (int?)arguments.Number(Flags.CaHttpPort, 1, IPEndPoint.MaxPort)
+            ?? options.Doctor.HttpPort;
+        options.Doctor.TlsPort = (int?)arguments.Number(Flags.CaTlsPort, 1, IPEndPoint.MaxPort)
+            ?? options.Doctor.TlsPort;
     }
 
     // In a method of its own, so that a run on a folder never loads Npgsql.

@@ -34,7 +34,35 @@ internal sealed class Arguments(Dictionary<string, string[]> values, string? ope
     public static string[] SplitList(string text) =>
         text.Split(',', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
 
-    public string? FullPath(Flag flag) => Get(flag) is { } path ? Path.GetFullPath(path) : null;
+    public string? FullPath(Flag flag) => Get(flag) is { } path ? Path.GetFullPath(ExpandHome(path)) : null;
+
+    /// <summary>The full path of a file that is to be written.</summary>
+    public string? OutputFile(Flag flag)
+    {
+        var path = FullPath(flag);
+        if (Path.EndsInDirectorySeparator(path.AsSpan()) || Directory.Exists(path))
+            throw new UsageException($"{flag} is the folder '{path}'. Add the file's name.");
+
+        return path;
+    }
+
+    /// <summary>The path of a file to read, which stays relative so that messages quote what the user wrote.</summary>
+    public string? InputFile(Flag flag) => Get(flag) is { } path ? ExpandHome(path) : null;
+
+    /// <summary>Does what a shell leaves undone in <c>--cert=~/a.crt</c>.</summary>
+    public static string ExpandHome(string path)
+    {
+        var expanded = HomePaths.Expand(path);
+        if (expanded.StartsWith('~') && expanded.Contains('/', StringComparison.Ordinal))
+            throw new UsageException($"The home folder in '{Text.Excerpt(path)}' is not known. Write the whole path.");
+
+        return expanded;
+    }
+
+    public TimeSpan? Duration(Flag flag) =>
+        Get(flag) is { } text
+            ? Durations.Parse(text) ?? throw InvalidValue(flag, text, "a duration such as 30d, 12h or 90m.")
+            : null;
 
     public double? Number(Flag flag, double min, double max)
     {

@@ -10,7 +10,7 @@ internal static class FlagGroups
     public static IReadOnlyList<Flag> Selection => [Id, FriendlyName];
 
     public static IReadOnlyList<Flag> AcmeIssuer =>
-        [Flags.Directory, Profile, Account, AcceptTos, EabKeyId, EabKey, AcmeProfile, PreferredChain];
+        [Flags.Directory, Profile, Account, AcceptTos, EabKeyId, EabKey, AcmeProfile, PreferredChain, Lifetime];
 
     public static IReadOnlyList<Flag> Names => [CommonName, DnsNames, Ip];
 

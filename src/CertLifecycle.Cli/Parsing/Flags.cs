@@ -80,6 +80,12 @@ internal static class Flags
         "The common name of the chain's topmost issuer."
     );
 
+    public static readonly Flag Lifetime = new(
+        "--lifetime",
+        "DURATION",
+        "Ask for a certificate that lasts so long, such as 30d or 12h. Not every CA allows that."
+    );
+
     // The certificate.
     public static readonly Flag CommonName = new("--cn", "NAME", "The subject's common name.");
     public static readonly Flag DnsNames = new("--dns-names", "NAMES", "DNS names, separated by commas.", "--dnsnames")
@@ -218,6 +224,16 @@ internal static class Flags
     public static readonly Flag InJksKeyPassword = new("--in-jks-alias-pwd", "SECRET", "The entry's own password.");
 
     // Flags of single commands.
+    public static readonly Flag CaHttpPort = new(
+        "--ca-http-port",
+        "PORT",
+        "The port on which the CA asks for http-01, if not 80."
+    );
+    public static readonly Flag CaTlsPort = new(
+        "--ca-tls-port",
+        "PORT",
+        "The port on which the CA asks for tls-alpn-01, if not 443."
+    );
     public static readonly Flag Request = new("--request", null, "Withdraw only its pending request.");
     public static readonly Flag Step = new(
         "--step",

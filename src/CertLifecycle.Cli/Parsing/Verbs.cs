@@ -39,7 +39,7 @@ internal static class Verbs
                     "--directory letsencrypt --accept-tos --in-cert site.pem --in-key site.key "
                     + "--cert site.pem --key site.key --http-01-port 80",
             },
-            new("acme revoke", context => CertificateCommands.RevokeAsync(context, isWebRa: false))
+            new("acme revoke", context => new RevokeFileCommand(context, isWebRa: false).RunAsync())
             {
                 Help = "Revoke a certificate in a file.",
                 GetFlags = () => [.. Revocation, .. AcmeIssuer],
@@ -59,13 +59,13 @@ internal static class Verbs
                 GetFlags = () => [.. InputCertificate, Profile, .. WebRaMetadata, Now, .. Definition],
                 Example = "--in-cert app.pem --in-key app.key --cert app.pem --key app.key --renewal-interval 30",
             },
-            new("webra revoke", context => CertificateCommands.RevokeAsync(context, isWebRa: true))
+            new("webra revoke", context => new RevokeFileCommand(context, isWebRa: true).RunAsync())
             {
                 Help = "Request the revocation of a certificate in a file.",
                 GetFlags = () => [.. Revocation, Discovery],
                 Example = "--cert app.pem --key app.key --reason superseded",
             },
-            new("renew", RenewalCommands.RenewAsync)
+            new("renew", context => RenewalCommands.RenewAsync(context))
             {
                 Help = "Renew what is due. Also --renew.",
                 GetFlags = () => [.. Selection, Force, NoCache, DryRun, Now, NoWarmUp, NoTask],
@@ -81,6 +81,12 @@ internal static class Verbs
             {
                 Help = "Show a renewal's certificates, steps and history.",
                 GetFlags = () => Selection,
+                Example = "--id shop",
+            },
+            new("doctor", DoctorCommand.RunAsync)
+            {
+                Help = "Find what would make a renewal fail, with no order and no change.",
+                GetFlags = () => [.. Selection, DnsResolvers, CaHttpPort, CaTlsPort],
                 Example = "--id shop",
             },
             new("edit", EditCommand.RunAsync)
@@ -133,7 +139,7 @@ internal static class Verbs
             {
                 Help =
                     "Install a systemd timer, cron entry or Windows task for the routine. "
-                    + "The period is daily, hourly, weekly, monthly, or such as 6h or 15m.",
+                    + "The period is daily, hourly, weekly, monthly, or such as 6h or 15m. By default it fits the certificates.",
                 GetFlags = () => [Print, Remove, Flags.Scheduler, UnitFolder],
                 Operand = "period",
                 Example = "6h --print",

@@ -13,9 +13,6 @@ internal static class DetailsView
         var types = ToolJson.Default;
         var json = ListView.ToJson(status);
         json["owner"] = status.Owner;
-        json["errors"] = Format.JsonList(status.Errors.Select(error => error.Message));
-        json["warnings"] = Format.JsonList(status.Warnings);
-        json["needs"] = Format.JsonList(status.Needs);
         json["definition"] = status.Definition is null ? null : SecretMask.ToMaskedJson(status.Definition);
         json["certificates"] = JsonSerializer.SerializeToNode(
             status.Certificates,

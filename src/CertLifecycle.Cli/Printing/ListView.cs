@@ -6,6 +6,7 @@ namespace CertLifecycle.Cli;
 internal static class ListView
 {
     private const int MaxNameWidth = 40;
+    private const int MaxReasonWidth = 300;
 
     public static JsonObject ToJson(RenewalStatus status) =>
         new()
@@ -16,6 +17,9 @@ internal static class ListView
             ["status"] = Format.CamelCase(status.Condition),
             ["notAfter"] = Format.Timestamp(status.NotAfter),
             ["dueAt"] = Format.Timestamp(status.DueAt),
+            ["errors"] = Format.JsonList(status.Errors.Select(error => error.Message)),
+            ["warnings"] = Format.JsonList(status.Warnings),
+            ["needs"] = Format.JsonList(status.Needs),
         };
 
     public static void Print(Terminal terminal, IReadOnlyList<RenewalStatus> renewals)
@@ -34,9 +38,16 @@ internal static class ListView
             Format.Words(status.Condition),
             DaysLeft(status, now),
             DueDate(nextDue, now),
-            nextDue is null ? "" : Format.DueReason(nextDue),
+            Text.Excerpt(Why(status, nextDue), MaxReasonWidth),
         ];
         return new TableRow(cells, ToneOf(status, now));
+    }
+
+    // What is wrong matters more than why it is due.
+    private static string Why(RenewalStatus status, CertificateStatus? nextDue)
+    {
+        var troubles = status.Errors.Select(error => error.Message).Concat(status.Needs).Concat(status.Warnings);
+        return troubles.FirstOrDefault() ?? (nextDue is null ? "" : Format.DueReason(nextDue));
     }
 
     private static string DisplayName(RenewalStatus status)

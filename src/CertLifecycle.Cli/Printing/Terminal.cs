@@ -24,7 +24,16 @@ internal sealed class Terminal(TimeProvider time)
         ("Set StoreKey", "Here that is the variable CERTLIFECYCLE_STORE_KEY."),
         ("as KeyPath", "Here those are --in-cert and --in-key."),
         ("set StagingDirectory", "Here that is: edit --step issuer --set stagingDirectory=URL."),
-        ("SignWithCertificateKey", "For that, give --in-key and no --account."),
+        ("SignWithCertificateKey", "Here those are --account and --in-key."),
+        ("ValidateWithHttp", "Here that is --http-01-port, --tls-alpn-01-port, --webroot or --dns-01-provider."),
+        ("ValidateWithWebRoot", "Here that is --webroot."),
+        ("account's Email", "Here that is --account."),
+        ("another Profile", "Here that is --acme-profile."),
+        ("new AccountName", "Here that is: edit --step issuer --set accountName=NAME."),
+        ("PollTimeout", "Here that is: edit --step issuer --set pollTimeout=SECONDS."),
+        ("fallback CA", "Here that is: edit --step fallbackIssuers --type acme --set directory=URL."),
+        ("Doctor.Resolvers", "Here that is --dns-resolvers."),
+        ("ChainPath", "Here, give --in-cert a file that has the chain too."),
     ];
 
     public bool IsJson { get; init; }
@@ -131,7 +140,8 @@ internal sealed class Terminal(TimeProvider time)
         return TextWriter.Synchronized(new StreamWriter(stream, encoding) { AutoFlush = true });
     }
 
-    private static string WithHints(string text)
+    /// <summary>Adds the tool's words for the library's settings that a text names.</summary>
+    public static string WithHints(string text)
     {
         var hints = Hints
             .Where(hint => text.Contains(hint.Setting, StringComparison.Ordinal))

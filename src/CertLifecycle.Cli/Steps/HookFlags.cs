@@ -14,7 +14,7 @@ internal static class HookFlags
         foreach (var command in arguments.All(Flags.Hook))
             hooks.Add(Shell(command));
         foreach (var path in arguments.All(Flags.Script))
-            hooks.Add(new Step("script").With("path", Path.GetFullPath(path)));
+            hooks.Add(new Step("script").With("path", Path.GetFullPath(Arguments.ExpandHome(path))));
         foreach (var campaign in arguments.All(Flags.Discovery))
             hooks.Add(Discovery(campaign, arguments.FullPath(Flags.CaBundle)));
 

@@ -46,6 +46,7 @@ internal static class IssuerFlags
             .WithOptional("eabKey", await arguments.StoredSecretAsync(Flags.EabKey, cancellationToken))
             .WithOptional("profile", arguments.Get(Flags.AcmeProfile))
             .WithOptional("preferredChain", arguments.Get(Flags.PreferredChain))
+            .WithOptional("lifetime", arguments.Duration(Flags.Lifetime)?.TotalSeconds)
             .WithOptional("trustedRootsFile", arguments.FullPath(Flags.CaBundle));
     }
 

@@ -34,9 +34,9 @@ internal static class SinkFlags
 
     private static Step Pem(Arguments arguments)
     {
-        var certificatePath = arguments.FullPath(Flags.Cert);
-        var keyPath = arguments.FullPath(Flags.Key);
-        var step = new Step("pem").WithOptional("fullChainPath", arguments.FullPath(Flags.FullChain));
+        var certificatePath = arguments.OutputFile(Flags.Cert);
+        var keyPath = arguments.OutputFile(Flags.Key);
+        var step = new Step("pem").WithOptional("fullChainPath", arguments.OutputFile(Flags.FullChain));
 
         if (certificatePath is not null && certificatePath == keyPath)
         {
@@ -50,19 +50,19 @@ internal static class SinkFlags
             step = step.WithOptional("keyPath", keyPath);
         }
 
-        return step.WithOptional("chainPath", arguments.FullPath(Flags.Chain))
+        return step.WithOptional("chainPath", arguments.OutputFile(Flags.Chain))
             .WithSwitch("overwrite", arguments.Has(Flags.Overwrite));
     }
 
     private static async Task<Step> Pkcs12Async(Arguments arguments, CancellationToken cancellationToken) =>
         new Step("pkcs12")
-            .WithOptional("path", arguments.FullPath(Flags.Pfx))
+            .WithOptional("path", arguments.OutputFile(Flags.Pfx))
             .WithOptional("password", await arguments.StoredSecretAsync(Flags.PfxPassword, cancellationToken))
             .WithSwitch("overwrite", arguments.Has(Flags.Overwrite));
 
     private static async Task<Step> JksAsync(Arguments arguments, CancellationToken cancellationToken) =>
         new Step("jks")
-            .WithOptional("path", arguments.FullPath(Flags.Jks))
+            .WithOptional("path", arguments.OutputFile(Flags.Jks))
             .WithOptional("password", await arguments.StoredSecretAsync(Flags.JksPassword, cancellationToken))
             .WithOptional("alias", arguments.Get(Flags.JksAlias))
             .WithOptional("keyPassword", await arguments.StoredSecretAsync(Flags.JksKeyPassword, cancellationToken))

@@ -140,8 +140,10 @@ public sealed class BusyCaTests : Rig
         StartWith(builder =>
         {
             foreach (var number in Enumerable.Range(1, 6))
+            {
                 builder.AddCertificate($"site{number}", site =>
                     site.ForNames($"site{number}.example.com").ValidateWithHttp(Http)
                 );
+            }
         });
 }

@@ -78,4 +78,24 @@ public sealed class LifetimeTests : KitRig
 
     private void StartWithLifetime(TimeSpan lifetime) =>
         Start(shop => Shop(shop).UseAcme(acme => acme.Lifetime = lifetime));
+
+    [Fact]
+    public async Task AClockThatIsAheadByMoreThanALifetime_OrdersNothing()
+    {
+        Start();
+        await RunForAsync();
+        var useKit = Finish;
+        var wrongClock = new Microsoft.Extensions.Time.Testing.FakeTimeProvider(Now + Days(100));
+        Finish = builder =>
+        {
+            useKit(builder);
+            builder.Services.AddSingleton<TimeProvider>(wrongClock);
+        };
+        Start();
+
+        var result = Assert.Single(await Manager.RenewDueAsync());
+
+        Assert.Equal(1, Ca.OrderCount);
+        Assert.Contains("2400 hours ahead", result.Errors[0].Message);
+    }
 }

@@ -53,7 +53,7 @@ internal sealed class Pebble
             "-subj",
             "/CN=Pebble HTTPS",
             "-addext",
-            "subjectAltName=IP:127.0.0.1",
+            "subjectAltName=IP:127.0.0.1,DNS:ca.test",
             "-keyout",
             rig.At("pebble.key"),
             "-out",

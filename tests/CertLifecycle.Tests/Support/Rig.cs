@@ -149,6 +149,7 @@ public abstract class Rig : IAsyncLifetime
             {
                 options.Acme.Directory = Ca.DirectoryUrl;
                 options.Acme.AcceptTermsOfService = true;
+                options.Doctor.ExplainFailures = false;
                 Configure?.Invoke(options);
             })
             .UseFileStore("state")

@@ -29,11 +29,12 @@ internal static class Tools
     /// <summary>
     /// A free port below the ephemeral range, so that no outgoing connection takes it before the test does.
     /// </summary>
-    public static int FreePort()
+    /// <param name="reserved">How many ports in a row no other test gets, for a server that opens the next one too.</param>
+    public static int FreePort(int reserved = 1)
     {
         while (true)
         {
-            var port = Interlocked.Increment(ref _lastPort);
+            var port = Interlocked.Add(ref _lastPort, reserved) - reserved + 1;
             using var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
             try
             {

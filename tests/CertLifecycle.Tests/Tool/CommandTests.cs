@@ -12,7 +12,7 @@ public sealed class CommandTests : ToolRig
         );
         var listed = (await JsonAsync("list"))[0];
         Assert.Equal(
-            ["id", "friendlyName", "names", "status", "notAfter", "dueAt"],
+            ["id", "friendlyName", "names", "status", "notAfter", "dueAt", "errors", "warnings", "needs"],
             listed.AsObject().Select(member => member.Key)
         );
         Assert.Equal("valid", (string)listed["status"]);
@@ -121,6 +121,7 @@ public sealed class CommandTests : ToolRig
     {
         File.SetLastWriteTimeUtc(Write("state/logs/certlifecycle-old.log", ""), DateTime.UtcNow.AddDays(-121));
         File.SetLastWriteTimeUtc(Write("state/logs/certlifecycle-kept.log", ""), DateTime.UtcNow.AddDays(-119));
+        Write("state/settings.json", """{ "Doctor": { "ExplainFailures": false } }""");
         var right = Http.Port;
         Ca.Options.HttpPort = Tools.FreePort();
         var enroll =
