@@ -44,7 +44,7 @@ internal sealed class Mishaps(Deployment deployment, Random random)
         return Any([.. mishaps.SelectMany(mishap => Enumerable.Repeat(mishap.Happen, mishap.Weight))])();
     }
 
-    private T Any<T>(IReadOnlyList<T> choices) => choices[random.Next(choices.Count)];
+    private T Any<T>(List<T> choices) => choices[random.Next(choices.Count)];
 
     private TimeSpan Hours(double atMost) => TimeSpan.FromHours(atMost * random.NextDouble());
 
