@@ -17,7 +17,7 @@ internal static partial class ProgramChecks
         var name = Text.Excerpt(program);
         if (program.AsSpan().ContainsAny('/', Path.DirectorySeparatorChar))
         {
-            if (!Exists(Path.Combine(workingDirectory, program))) { }
+            if (!Exists(Path.Combine(workingDirectory, program)))
             {
                 context.Report(
                     Finding.Error(Check, $"The program {name} does not exist.", "Install it, or correct the path.")
@@ -50,7 +50,7 @@ internal static partial class ProgramChecks
         foreach (var name in read.Except(ShellVariables))
         {
             var isLost = Environment.GetEnvironmentVariable(name) is not null && context.GetVariable(name) is null;
-            if (isLost && !text.Contains($"{name}=", StringComparison.Ordinal)) { }
+            if (isLost && !text.Contains($"{name}=", StringComparison.Ordinal))
             {
                 context.Report(
                     Finding.Warning(
