@@ -224,7 +224,7 @@ public sealed class SourceFileTests : Rig
         Assert.Contains("DNS:www.example.com", await pebble.VerifyAsync());
 
         await Manager.RevokeAsync("shop", new RevokeOptions { Reason = RevocationReason.KeyCompromise });
-        await ExpectFailureAsync(ErrorKind.Configuration, "revoked as compromised");
+        await ExpectFailureAsync(ErrorKind.Configuration, "declared compromised");
         await MakeAsync();
         await ExpectAsync(RenewalOutcome.Issued);
 

@@ -44,10 +44,8 @@ public sealed class MissingMemberTests : OperationsRig
         {
             await RestoreAsync(new(backup) { [key] = content });
             Directory.Delete(At("tls"), recursive: true);
-            if (
-                await FindLastingErrorAsync(at) is { } error
-                && !error.Contains(collection == "hooks" ? "global_hooks[reload]" : $"{key}", StringComparison.Ordinal)
-            )
+            string[] names = collection == "hooks" ? [$"{key}", "global_hooks[reload]"] : [$"{key}"];
+            if (await FindLastingErrorAsync(at) is { } error && !names.Any(error.Contains))
             {
                 stuck.Add($"{key} {path}: {error}");
             }

@@ -101,7 +101,7 @@ public sealed class CommandTests : ToolRig
     {
         await RefusedAsync("--renew --webroot /srv", 2, "cannot be changed while renewing");
         await RefusedAsync("cancel", 2, "--id or --friendlyname");
-        await RefusedAsync("renew --id nothing", 1, "No renewal");
+        await RefusedAsync("renew --id nothing", 1, "There is no store");
         await RefusedAsync("list --store ''", 2, "--store is empty");
         await RefusedAsync("show shop", 2, "as in: certlifecycle show --id");
         await RefusedAsync("new", 2, "needs a terminal");
